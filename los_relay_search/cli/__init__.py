@@ -1,0 +1,1 @@
+"""The los-relay command. Each subcommand is a module with add_arguments and run."""

@@ -1,0 +1,38 @@
+"""Argument types that several subcommands share."""
+
+import argparse
+import math
+from collections.abc import Callable
+
+
+def lat_lon(text: str) -> tuple[float, float]:
+    """Parse LAT,LON in degrees."""
+    try:
+        lat_deg, lon_deg = map(float, text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LAT,LON such as 60.17,24.94") from None
+    if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
+        raise argparse.ArgumentTypeError(f"{text!r} is not on Earth; give the latitude first")
+    return lat_deg, lon_deg
+
+
+def positive(text: str) -> float:
+    """Parse a finite number above zero."""
+    try:
+        number = float(text)
+    except ValueError:
+        number = math.nan
+    if not 0 < number < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number above zero")
+    return number
+
+
+def whole(least: int) -> Callable[[str], int]:
+    """Return a parser of whole numbers that are at least `least`."""
+
+    def parse(text: str) -> int:
+        if not text.isdecimal() or int(text) < least:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} up")
+        return int(text)
+
+    return parse

@@ -1,0 +1,138 @@
+"""Declares a setting once, with its unit, range and description, as a dataclass field.
+
+The ROS parameters, the YAML reader and the manual's table are all derived from these fields.
+"""
+
+import dataclasses
+import difflib
+import math
+import typing
+from collections.abc import Iterator, Mapping
+from dataclasses import MISSING, dataclass
+from typing import Any, TypeVar
+
+from los_relay_search.errors import InputError
+
+Group = TypeVar("Group")
+NUMBERS = tuple[float, ...]
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What a setting means and which values it takes."""
+
+    description: str
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    name: str = ""
+    kind: Any = None
+    default: Any = MISSING
+
+
+def setting(
+    default: Any,  # noqa: ANN401
+    description: str,
+    unit: str = "",
+    limits: tuple[float, float] | None = None,
+    choices: tuple[str, ...] = (),
+) -> Any:  # noqa: ANN401
+    """Declare a field. A default of MISSING makes it required; None makes it optional."""
+    declaration = Declaration(description, unit, limits, choices)
+    return dataclasses.field(default=default, metadata={"declaration": declaration})
+
+
+def declarations(group: type, prefix: str = "") -> Iterator[Declaration]:
+    """List every setting of a group and its subgroups, under its dotted name."""
+    hints = typing.get_type_hints(group)
+    for field in dataclasses.fields(group):
+        kind = hints[field.name]
+        if "declaration" not in field.metadata:
+            subgroup_defaults = {} if field.default is MISSING else flatten(field.default)
+            for inner in declarations(kind):
+                default = subgroup_defaults.get(inner.name, inner.default)
+                name = f"{prefix}{field.name}.{inner.name}"
+                yield dataclasses.replace(inner, name=name, default=default)
+            continue
+        if field.default is None:
+            kind = typing.get_args(kind)[0]
+        yield dataclasses.replace(
+            field.metadata["declaration"],
+            name=prefix + field.name,
+            kind=kind,
+            default=field.default,
+        )
+
+
+def flatten(group: Any) -> dict[str, Any]:  # noqa: ANN401
+    """Return a group's values by dotted name: the inverse of `build`."""
+    values = {}
+    for field in dataclasses.fields(group):
+        value = getattr(group, field.name)
+        if dataclasses.is_dataclass(value):
+            values.update({f"{field.name}.{name}": item for name, item in flatten(value).items()})
+        else:
+            values[field.name] = value
+    return values
+
+
+def build(group: type[Group], values: Mapping[str, Any]) -> Group:
+    """Check values, given by dotted name, and make the group from them and the defaults."""
+    declared = {declaration.name: declaration for declaration in declarations(group)}
+    for name in values:
+        if name not in declared:
+            close = difflib.get_close_matches(name.lower(), declared, n=1, cutoff=0.5)
+            cure = f"did you mean {close[0]!r}?" if close else "see docs/interface.md for the names"
+            raise InputError(f"unknown setting {name!r}; {cure}")
+    checked = {name: _check(item, values.get(name)) for name, item in declared.items()}
+    return _assemble(group, checked, "")
+
+
+def _assemble(group: type[Group], values: Mapping[str, Any], prefix: str) -> Group:
+    arguments = {}
+    for name, kind in typing.get_type_hints(group).items():
+        dotted = prefix + name
+        arguments[name] = (
+            values[dotted] if dotted in values else _assemble(kind, values, f"{dotted}.")
+        )
+    return group(**arguments)
+
+
+def _check(declared: Declaration, value: object) -> object:
+    if value is None:
+        if declared.default is MISSING:
+            raise InputError(f"{declared.name} is required: {declared.description}")
+        return declared.default
+    if declared.kind == NUMBERS:
+        if not isinstance(value, (list, tuple)):
+            raise InputError(f"{declared.name} must be a list of numbers, not {value!r}")
+        return tuple(_number(declared, item) for item in value)
+    if declared.kind in (float, int):
+        return _number(declared, value)
+    if not isinstance(value, declared.kind):
+        expected = "true or false" if declared.kind is bool else "text, in quotes"
+        raise InputError(f"{declared.name} must be {expected}, not {value!r}")
+    if not declared.choices:
+        return value
+    if str(value).lower() not in declared.choices:
+        choices = ", ".join(declared.choices)
+        raise InputError(f"{declared.name} must be one of {choices}, not {value!r}")
+    return str(value).lower()
+
+
+def _number(declared: Declaration, value: object) -> float:
+    try:
+        number = float(str(value))  # Through text, so that true is refused and YAML's 1e3 is not.
+    except ValueError:
+        number = math.nan
+    if math.isnan(number):
+        raise InputError(f"{declared.name} must be a number such as 12.5, not {value!r}")
+    low, high = declared.limits or (-1e12, 1e12)
+    if not low <= number <= high:
+        allowed = f"{low:g} to {high:g} {declared.unit}".strip()
+        raise InputError(f"{declared.name} is {number:g}; it must be from {allowed}")
+    if declared.kind is not int:
+        return number
+    if not number.is_integer():
+        raise InputError(f"{declared.name} must be a whole number, not {value!r}")
+    return int(number)

@@ -1,0 +1,87 @@
+"""Every change of frame: geodetic, local ENU, PX4's local NED, and the terminal pair's own.
+
+The ground is taken as flat. Latitude and longitude map to east and north alone, and heights are
+metres above the take-off point in every frame but PX4's.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import pymap3d
+from transforms3d.axangles import axangle2mat
+
+from los_relay_search.geometry.vector import Floats, Vec3
+
+WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
+PX4_SPHERE = pymap3d.Ellipsoid(6_371_000.0, 6_371_000.0)  # PX4 projects on this, in its geo.cpp.
+
+
+class GeoPoint(NamedTuple):
+    """A place on WGS84, and its height above the take-off point."""
+
+    lat_deg: float
+    lon_deg: float
+    height_m: float = 0.0
+
+
+@dataclass(frozen=True)
+class LocalFrame:
+    """East, north and up about an origin on the ground."""
+
+    lat_deg: float
+    lon_deg: float
+    on_px4_sphere: bool = False
+
+    def to_enu(self, point: GeoPoint) -> Vec3:
+        """Place a geodetic point in this frame."""
+        east_m, north_m, _ = pymap3d.geodetic2enu(
+            point.lat_deg, point.lon_deg, 0.0, self.lat_deg, self.lon_deg, 0.0, self._earth
+        )
+        return Vec3(float(east_m), float(north_m), point.height_m)
+
+    def to_geo(self, position_enu_m: Vec3) -> GeoPoint:
+        """Return the geodetic point of a position in this frame."""
+        east_m, north_m, up_m = position_enu_m
+        lat_deg, lon_deg, _ = pymap3d.enu2geodetic(
+            east_m, north_m, 0.0, self.lat_deg, self.lon_deg, 0.0, self._earth
+        )
+        return GeoPoint(float(lat_deg), float(lon_deg), up_m)
+
+    @property
+    def _earth(self) -> pymap3d.Ellipsoid:
+        return PX4_SPHERE if self.on_px4_sphere else WGS84
+
+
+def swap_enu_ned(vector: Vec3) -> Vec3:
+    """Turn ENU into NED or NED into ENU: the one swap does both."""
+    return Vec3(vector.y, vector.x, -vector.z)
+
+
+def ground_distance_m(first: GeoPoint, second: GeoPoint) -> float:
+    """Return the straight distance between two places, ignoring their heights."""
+    ends = (pymap3d.geodetic2ecef(point.lat_deg, point.lon_deg, 0.0) for point in (first, second))
+    return math.dist(*ends)
+
+
+class PairFrame:
+    """Origin on the ground midway between the terminals; y from terminal 1 to 2; z up."""
+
+    def __init__(self, terminal_1_enu_m: Vec3, terminal_2_enu_m: Vec3) -> None:
+        east_m = terminal_2_enu_m.x - terminal_1_enu_m.x
+        north_m = terminal_2_enu_m.y - terminal_1_enu_m.y
+        self.separation_m = math.hypot(east_m, north_m)
+        self.midpoint_enu_m = terminal_1_enu_m.toward(terminal_2_enu_m, 0.5).at_height(0.0)
+        self._origin_enu_m = np.array(self.midpoint_enu_m)
+        # Terminals on one spot give atan2(0, 0) = 0, so y points north.
+        self._enu_to_pair: Floats = axangle2mat((0, 0, 1), math.atan2(east_m, north_m))
+        self._enu_to_pair[2] = self._enu_to_pair[:, 2] = (0, 0, 1)  # Heights survive to the bit.
+
+    def to_pair(self, points_enu_m: Floats) -> Floats:
+        """Convert one point, or rows of points, from ENU."""
+        return (points_enu_m - self._origin_enu_m) @ self._enu_to_pair.T
+
+    def to_enu(self, points_pair_m: Floats) -> Floats:
+        """Convert one point, or rows of points, to ENU."""
+        return points_pair_m @ self._enu_to_pair + self._origin_enu_m

@@ -1,0 +1,1 @@
+"""From radio readings to clear, blocked or unknown; channel models and objectives."""

@@ -1,0 +1,125 @@
+"""Turns candidates into a verified place to relay from, whichever strategy found them.
+
+The optimum lies on the very edge of a shadow, where a gust drops the link. So the aircraft flies a
+level ring of the margin's radius, moves away from any shadow on it, and parks one margin above a
+ring that was clear all round. Whatever is above a clear point is clear, so that keeps the margin.
+"""
+
+import math
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Samples
+from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Until
+
+_ATTEMPTS = 16
+_LAST_RESORTS = 8
+_REGAIN_ATTEMPTS = 4
+_RING_CHORDS = 12
+_RING_SAMPLES = 30
+_AVOID_GROWTH = 1.4  # Each failure widens the berth given to all the failed places.
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A verified place in the pair frame, and the margin that was shown to be clear about it."""
+
+    position_m: Vec3
+    margin_m: float
+
+
+@dataclass(frozen=True)
+class _Trial:
+    centre_m: Vec3
+    retries: int = 0
+
+
+Parking = Generator[Leg, Flown, Spot | None]
+
+
+def park(strategy: Strategy) -> Parking:
+    """Verify the strategy's candidates, best first; at the last, settle for one with no margin."""
+    problem = strategy.problem
+    failed_m: list[Vec3] = []
+    retries: list[_Trial] = []
+    for _ in range(_ATTEMPTS):
+        fresh_m = _first_untried(strategy.candidates(), failed_m, max(problem.margin_m, 0.02))
+        trials = retries if fresh_m is None else [*retries, _Trial(fresh_m)]
+        if not trials:
+            break
+        trial = min(trials, key=lambda item: float(problem.distance_m(item.centre_m)))
+        result = yield from _attempt(problem, trial)
+        if isinstance(result, Spot):
+            return result
+        failed_m.append(trial.centre_m)
+        retries = [item for item in (*retries, result) if item is not None and item is not trial]
+    failed_m.clear()
+    for _ in range(_LAST_RESORTS):
+        measured_m = _first_untried(strategy.measured_candidates(), failed_m, 1.0)
+        if measured_m is None:
+            break
+        spot = yield from _dwell(measured_m, 0.0)
+        if spot:
+            return spot
+        failed_m.append(measured_m)
+    return None
+
+
+def regain(problem: Problem, lost_at_m: Vec3) -> Parking:
+    """Look for both links beside and above the place where one was lost."""
+    trial: _Trial | Spot | None = _Trial(lost_at_m, retries=1)
+    for _ in range(_REGAIN_ATTEMPTS):
+        if isinstance(trial, _Trial):
+            trial = yield from _attempt(problem, trial)
+    return trial if isinstance(trial, Spot) else None
+
+
+def _first_untried(candidates: Iterator[Vec3], failed_m: list[Vec3], berth_m: float) -> Vec3 | None:
+    berth_m *= _AVOID_GROWTH ** len(failed_m)
+    untried = (c for c in candidates if all(math.dist(c, place) > berth_m for place in failed_m))
+    return next(untried, None)
+
+
+def _attempt(problem: Problem, trial: _Trial) -> Generator[Leg, Flown, Spot | _Trial | None]:
+    """Test one place. Return it verified, or a likelier place nearby, or nothing."""
+    margin_m = problem.margin_m
+    if margin_m == 0:
+        return (yield from _dwell(trial.centre_m, 0.0))
+    centre_m = problem.airspace.clamp_point(trial.centre_m)
+    angles_rad = np.linspace(0, math.tau, _RING_CHORDS + 1)
+    circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros_like(angles_rad)])
+    ring_m = np.array(centre_m) + margin_m * circle
+    yield Leg(ring_m[:1], "to candidate")
+    flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_SAMPLES)
+    if not flown.samples.any_blocked.any():
+        spot = yield from _dwell(centre_m.at_height(centre_m.z + margin_m), margin_m)
+        if spot:
+            return spot
+    moved_m = _away_from_shadow(centre_m, flown.samples, margin_m, trial.retries)
+    moved_m = problem.airspace.clamp_point(moved_m)
+    cornered = math.dist(moved_m, centre_m) < 0.1 * margin_m
+    return None if cornered else _Trial(moved_m, trial.retries + 1)
+
+
+def _away_from_shadow(centre_m: Vec3, ring: Samples, margin_m: float, retries: int) -> Vec3:
+    """Step sideways by as much as the shadow reaches into the ring, and climb ever more boldly."""
+    rise_m = margin_m * (2.0**retries - 1) / 2
+    blocked, clear = ring.any_blocked, ring.both_clear
+    if not (blocked.any() and clear.any()):
+        return centre_m.at_height(centre_m.z + rise_m + margin_m)
+    away = ring.positions_m[clear, :2].mean(axis=0) - ring.positions_m[blocked, :2].mean(axis=0)
+    blocked_share = blocked.sum() / (blocked.sum() + clear.sum())
+    step_m = margin_m * (1.4 - math.cos(math.pi * blocked_share))
+    # A slot between two shadows gives a short `away`, and so hardly a step.
+    x_m, y_m = (away * step_m / max(float(np.linalg.norm(away)), margin_m)).tolist()
+    return centre_m.moved(Vec3(x_m, y_m, rise_m))
+
+
+def _dwell(place_m: Vec3, margin_m: float) -> Parking:
+    yield Leg.to(place_m, "to candidate")
+    flown = yield Leg.to(place_m, "dwell", Until.DWELT)
+    verified = flown.ends_clear and not flown.samples.any_blocked.any()
+    return Spot(flown.end_m, margin_m) if verified else None

@@ -1,0 +1,37 @@
+"""Finds a strategy by name: the built-in ones, and those that other packages plug in."""
+
+from collections.abc import Callable
+from importlib.metadata import entry_points
+
+from los_relay_search.errors import InputError
+from los_relay_search.search.plane import PlaneSearch
+from los_relay_search.search.strategy import Problem, Strategy
+
+ENTRY_POINT_GROUP = "los_relay_search.strategies"
+DEFAULT_STRATEGY = "plane"
+
+StrategyFactory = Callable[[Problem], Strategy]
+BUILT_IN: dict[str, StrategyFactory] = {
+    "plane": PlaneSearch,
+}
+_registered: dict[str, StrategyFactory] = {}
+
+
+def register_strategy(name: str, factory: StrategyFactory) -> None:
+    """Make a strategy available by name in this process."""
+    if name in BUILT_IN:
+        raise InputError(f"{name!r} is a built-in strategy; choose another name")
+    _registered[name] = factory
+
+
+def find_strategy(name: str) -> StrategyFactory:
+    """Return the strategy of that name."""
+    known = {**_registered, **BUILT_IN}
+    if name in known:
+        return known[name]
+    plugins = entry_points(group=ENTRY_POINT_GROUP)
+    if name not in plugins.names:
+        names = ", ".join(sorted({*known, *plugins.names}))
+        raise InputError(f"unknown strategy {name!r}; choose one of {names}")
+    factory: StrategyFactory = plugins[name].load()
+    return factory

@@ -1,0 +1,178 @@
+"""The strategy interface. Every position here is in the pair frame, in metres.
+
+That frame has its origin on the ground midway between the terminals, y from terminal 1 to
+terminal 2, and z up.
+"""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from functools import cached_property
+
+import numpy as np
+
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.paths import Speeds
+from los_relay_search.geometry.vector import Bools, Floats, Vec3
+from los_relay_search.link.samples import Samples
+from los_relay_search.search.options import Tuning
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All that a strategy is told before it flies.
+
+    Attributes:
+        separation_m: Horizontal distance between the terminals. It may be zero.
+        heights_m: The terminals' heights; both are under the floor.
+        airspace: Where legs may go. The ceiling may be infinite and the fence absent.
+        speeds: The vehicle's speed limits.
+        margin_m: How far from the edge of a shadow the aircraft will park.
+        sample_error_m: How far a sample may be from where it was really taken.
+        tuning: Options of the built-in strategies.
+    """
+
+    separation_m: float
+    heights_m: tuple[float, float]
+    airspace: Airspace
+    speeds: Speeds = field(default_factory=Speeds)
+    margin_m: float = 0.0
+    sample_error_m: float = 0.0
+    tuning: Tuning = field(default_factory=Tuning)
+
+    @cached_property
+    def terminals_m(self) -> tuple[Vec3, Vec3]:
+        """The two terminals."""
+        half_m = self.separation_m / 2
+        return Vec3(0.0, -half_m, self.heights_m[0]), Vec3(0.0, half_m, self.heights_m[1])
+
+    @cached_property
+    def start_m(self) -> Vec3:
+        """Where every search begins: the floor above the midpoint, or as near as the fence lets."""
+        return self.airspace.clamp_point(Vec3(0.0, 0.0, self.airspace.floor_m))
+
+    def distance_m(self, points_m: Floats | Vec3) -> Floats:
+        """Return the cost of each point: its distance to the farther terminal."""
+        offsets_m = np.asarray(points_m)[..., None, :] - self._terminal_rows_m
+        distance_m: Floats = np.sqrt((offsets_m * offsets_m).sum(axis=-1).max(axis=-1))
+        return distance_m
+
+    @cached_property
+    def _terminal_rows_m(self) -> Floats:
+        return np.array(self.terminals_m)
+
+
+class Until(Enum):
+    """What ends a leg."""
+
+    END = auto()
+    BOTH_CLEAR = auto()
+    ANY_BLOCKED = auto()
+    DWELT = auto()  # Stay at the end until both links have been measured well.
+
+    def met_by(self, samples: Samples) -> Bools:
+        """Tell which samples would cut the leg short."""
+        if self is Until.BOTH_CLEAR:
+            return samples.both_clear
+        if self is Until.ANY_BLOCKED:
+            return samples.any_blocked
+        return np.zeros(len(samples), dtype=bool)
+
+
+@dataclass(frozen=True)
+class Leg:
+    """A flight from where the aircraft is, through waypoints, to a stop.
+
+    Attributes:
+        waypoints_m: Rows of x, y, z. Those outside the airspace are moved to its boundary.
+        phase: What the leg is for, in a word or two; operators see it.
+        until: What ends it. A real aircraft stops some metres past the sample that did.
+        spacing_m: The greatest distance wanted between samples, if finer than usual.
+    """
+
+    waypoints_m: Floats
+    phase: str
+    until: Until = Until.END
+    spacing_m: float = math.inf
+
+    @classmethod
+    def to(cls, point_m: Vec3, phase: str, until: Until = Until.END) -> Leg:
+        """Make a straight leg."""
+        return cls(np.array([point_m], dtype=float), phase, until)
+
+
+@dataclass(frozen=True)
+class Flown:
+    """Where a leg stopped, and the samples taken on the way. A radio may have given none."""
+
+    end_m: Vec3
+    samples: Samples
+
+    @property
+    def ends_clear(self) -> bool:
+        """Whether the last sample that says anything sees both terminals."""
+        clear = self.samples.both_clear
+        telling = np.flatnonzero(clear | self.samples.any_blocked)
+        return bool(len(telling) and clear[telling[-1]])
+
+
+Legs = Generator[Leg, Flown, None]
+
+
+class Strategy(ABC):
+    """Decides where to fly next. Override `search`; the rest has sound defaults.
+
+    A strategy must be deterministic, because a replay runs it again on the recorded samples.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self._clear_points_m: list[Floats] = []
+        self._best_measured_m = math.inf
+
+    @abstractmethod
+    def search(self) -> Legs:
+        """Yield legs, beginning at `problem.start_m`, and return when the search is over.
+
+        Each yield evaluates to what was flown. A time or battery budget may end the search at
+        any moment; `candidates` is asked next.
+        """
+
+    def observe(self, samples: Samples) -> None:
+        """Take in samples. All pass through here, those from before and after the search too."""
+        points_m = samples.positions_m[samples.both_clear]
+        if len(points_m):
+            points_m = self.problem.airspace.clamp(points_m)
+            self._clear_points_m.append(points_m)
+            nearest_m = float(self.problem.distance_m(points_m).min())
+            self._best_measured_m = min(self._best_measured_m, nearest_m)
+
+    def candidates(self) -> Iterator[Vec3]:
+        """Yield places believed to see both terminals, best first.
+
+        The aircraft goes and measures before it parks, and asks afresh after each failure.
+        """
+        return self.measured_candidates()
+
+    def measured_candidates(self) -> Iterator[Vec3]:
+        """Yield the places where both links were measured clear, best first."""
+        if self._clear_points_m:
+            points_m = np.concatenate(self._clear_points_m)
+            self._clear_points_m = [points_m]
+            for row in np.argsort(self.problem.distance_m(points_m), kind="stable"):
+                yield Vec3.of(points_m[row])
+
+    @property
+    def best_distance_m(self) -> float:
+        """The cost of the best candidate so far, or infinity. It is read often: keep it cheap."""
+        return self._best_measured_m
+
+    @property
+    def least_distance_m(self) -> float:
+        """A cost that no position can beat. It is read often: keep it cheap."""
+        rise_m = self.problem.airspace.floor_m - max(self.problem.heights_m)
+        return math.hypot(self.problem.separation_m / 2, rise_m)

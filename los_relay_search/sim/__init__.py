@@ -1,0 +1,1 @@
+"""Simulated vehicle, radios and autopilot, and sorties flown in one process."""

@@ -1,0 +1,1 @@
+"""Recording a sortie, reading bags, replay and the report."""

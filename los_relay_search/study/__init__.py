@@ -1,0 +1,1 @@
+"""Benchmarks over many terminal pairs: baselines, the optimum and the paper's figures."""

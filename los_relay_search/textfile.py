@@ -1,0 +1,51 @@
+"""Reads text files as editors and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from los_relay_search.errors import InputError
+
+# UTF-32 first: its little-endian mark begins with UTF-16's.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def check_size(path: Path, limit_bytes: int) -> None:
+    """Refuse a file that is missing or too large, without reading it."""
+    if not path.is_file():
+        problem = "is a folder" if path.is_dir() else "does not exist"
+        raise InputError(f"{path} {problem}; give the path of a file")
+    size_bytes = path.stat().st_size
+    if size_bytes > limit_bytes:
+        raise InputError(
+            f"{path} is {size_bytes / 1e6:.0f} MB, over the limit of {limit_bytes / 1e6:.0f} MB;"
+            " cut it down first"
+        )
+
+
+def read_text(path: Path, limit_bytes: int) -> str:
+    """Return a file's text, whatever its Unicode encoding, byte-order mark and line ends."""
+    check_size(path, limit_bytes)
+    try:
+        data = path.read_bytes()
+        text = data.decode(_encoding(data))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from error
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"{path}, line {line}, is not Unicode text; save it as UTF-8") from error
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    # Unmarked UTF-16 gives itself away: the first character is ASCII, so half of it is zero.
+    if len(data) >= 2 and (data[0] == 0) != (data[1] == 0):
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8"

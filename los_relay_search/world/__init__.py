@@ -1,0 +1,1 @@
+"""Cities: reading, generating, ray tests and Gazebo worlds."""

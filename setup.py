@@ -1,0 +1,54 @@
+"""Packaging for both pip and colcon."""
+
+from pathlib import Path
+
+from setuptools import find_packages, setup
+
+PACKAGE = "los_relay_search"
+DESK = ["jinja2", "matplotlib", "osmium", "pyogrio", "pyproj", "rosbags", "shapely>=2", "tqdm"]
+
+
+def files_in(folder):
+    """List the files directly in a folder of the source tree."""
+    return sorted(str(path) for path in Path(folder).iterdir() if path.is_file())
+
+
+setup(
+    name=PACKAGE,
+    version="1.0.0",
+    description="Steers a PX4 drone, with no map, to the nearest place that sees two terminals.",
+    license="Apache-2.0",
+    python_requires=">=3.10",
+    packages=find_packages(include=[PACKAGE, f"{PACKAGE}.*"]),
+    package_data={"": ["py.typed", "*.html", "*.css", "*.js", "*.msg"]},
+    data_files=[
+        ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
+        (f"share/{PACKAGE}", ["package.xml"]),
+        *(
+            (f"share/{PACKAGE}/{name}", files_in(name))
+            for name in ("config", "launch", "sim_worlds")
+        ),
+        # ros2 run and ros2 launch look here; pip and colcon both put the programs in bin/.
+        (f"lib/{PACKAGE}", files_in("libexec")),
+    ],
+    install_requires=[
+        "mcap",
+        "mcap-ros2-support",
+        "numpy>=1.26",
+        "pymap3d",
+        "pymavlink",
+        "pyserial",
+        "pyyaml",
+        "scipy>=1.11",
+        "transforms3d",
+    ],
+    extras_require={"desk": DESK, "test": ["pytest", "hypothesis"]},
+    entry_points={
+        "console_scripts": [
+            f"los-relay = {PACKAGE}.cli.main:main",
+            f"relay_search = {PACKAGE}.ros.main:main",
+            f"simulated_radios = {PACKAGE}.sim.radio_node:main",
+            f"standin_px4 = {PACKAGE}.sim.standin_main:main",
+        ]
+    },
+)
