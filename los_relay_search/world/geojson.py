@@ -1,0 +1,31 @@
+"""Writes a city as GeoJSON: WGS84 polygons with a height in metres."""
+
+import json
+from pathlib import Path
+
+import shapely
+
+from los_relay_search.world.city import City
+from los_relay_search.world.projection import shapes_to_lon_lat
+
+_DECIMALS = 8  # About a millimetre.
+
+
+def write_geojson(city: City, path: Path) -> None:
+    """Write one building a line, so that the file compares well."""
+    lines = []
+    shapes = shapes_to_lon_lat(city.footprints_enu_m, city.frame)
+    for building, shape in zip(city.buildings, shapes, strict=True):
+        rings = shapely.get_rings(shapely.geometry.polygon.orient(shape))
+        corners = [shapely.get_coordinates(ring).round(_DECIMALS).tolist() for ring in rings]
+        name = {"name": building.name} if building.name else {}
+        feature = {
+            "type": "Feature",
+            "properties": {"height": building.height_m, **name},
+            "geometry": {"type": "Polygon", "coordinates": corners},
+        }
+        lines.append(json.dumps(feature, separators=(",", ":"), ensure_ascii=False))
+    credit = f'"attribution":{json.dumps(city.credit, ensure_ascii=False)},' if city.credit else ""
+    features = ",\n".join(lines)
+    text = f'{{"type":"FeatureCollection",{credit}"features":[\n{features}\n]}}\n'
+    path.write_text(text, encoding="utf-8")

@@ -1,0 +1,148 @@
+"""Pairs of terminals: read from a CSV file, or drawn at random in a city."""
+
+import csv
+import io
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.geometry.vector import Floats
+from los_relay_search.textfile import read_text
+from los_relay_search.world.city import City
+from los_relay_search.world.projection import to_lon_lat
+
+SEPARATION_M = (50.0, 250.0)
+WALL_DISTANCE_M = (2.0, 25.0)
+
+_LIMIT_BYTES = 50_000_000
+_RANGES = {
+    "lat1": (-90, 90),
+    "lon1": (-180, 180),
+    "lat2": (-90, 90),
+    "lon2": (-180, 180),
+    "min_altitude_m": (0, 10_000),
+}
+_COLUMNS = ("pair", *_RANGES)
+_TITLE_LINES = 20
+_BATCH = 512  # Fixed, so that the first pairs do not depend on how many are wanted.
+_EMPTY_BATCHES = 200
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two terminals, and the floor for a flight between them."""
+
+    name: str
+    terminal_1: GeoPoint
+    terminal_2: GeoPoint
+    min_altitude_m: float
+
+
+def read_pairs(path: str | Path) -> list[Pair]:
+    """Read the columns pair, lat1, lon1, lat2, lon2 and min_altitude_m, and ignore any others."""
+    pairs: dict[str, Pair] = {}
+    for place, cells in _rows(Path(path)):
+        name = cells["pair"]
+        if not name or name in pairs:
+            problem = f"pair {name!r} appears twice" if name else "the pair has no name"
+            raise InputError(f"{place}: {problem}; give each pair a name of its own")
+        lat1, lon1, lat2, lon2, floor_m = (_number(cells, column, place) for column in _RANGES)
+        pairs[name] = Pair(name, GeoPoint(lat1, lon1), GeoPoint(lat2, lon2), floor_m)
+    if not pairs:
+        raise InputError(f"{path} has no pairs; add a row under the header")
+    return list(pairs.values())
+
+
+def draw_pairs(city: City, count: int, seed: int) -> list[Pair]:
+    """Draw pairs on open ground, 50 to 250 m apart and 2 to 25 m from a wall."""
+    random = np.random.default_rng(seed)
+    floor_m = float(math.ceil(city.max_height_m))
+    pairs: list[Pair] = []
+    batches = 0
+    while len(pairs) < count:
+        batches += 1
+        if not pairs and batches > _EMPTY_BATCHES:
+            raise InputError(
+                f"{city.name} has no room for terminals 50 to 250 m apart and 2 to 25 m from a"
+                " wall; use a larger district, or give the pairs in a file"
+            )
+        ends_m = _draw_batch(city, random)
+        if len(ends_m):
+            rows = to_lon_lat(ends_m.reshape(-1, 2), city.frame).reshape(-1, 4)
+            pairs += [
+                Pair(str(number), GeoPoint(lat1, lon1), GeoPoint(lat2, lon2), floor_m)
+                for number, (lon1, lat1, lon2, lat2) in enumerate(rows.tolist(), len(pairs))
+            ]
+    return pairs[:count]
+
+
+def _draw_batch(city: City, random: np.random.Generator) -> Floats:
+    """Return the usable pairs among a batch of random ones, with shape (pairs, 2, 2)."""
+    low_m, high_m = city.bounds_m[:2], city.bounds_m[2:]
+    first_m = random.uniform(low_m, high_m, (_BATCH, 2))
+    angle_rad = random.uniform(0, math.tau, _BATCH)
+    offset_m = random.uniform(*SEPARATION_M, _BATCH) * [np.cos(angle_rad), np.sin(angle_rad)]
+    ends_m = np.stack([first_m, first_m + offset_m.T], axis=1)
+    ends_m = ends_m[((ends_m >= low_m) & (ends_m <= high_m)).all(axis=(1, 2))]
+    least_m, most_m = WALL_DISTANCE_M
+    for end in (0, 1):
+        clearance_m = city.clearance_m(ends_m[:, end], most_m)
+        ends_m = ends_m[(clearance_m >= least_m) & (clearance_m <= most_m)]
+    return ends_m
+
+
+def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
+    """Yield each row's place in the file and its cells by column, skipping blank rows."""
+    text = read_text(path, _LIMIT_BYTES)
+    try:
+        header_line, delimiter, header = _find_header(text, path)
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        for row in reader:
+            cells = [cell.strip() for cell in row]
+            if reader.line_num <= header_line or not any(cells):
+                continue
+            place = f"{path}, line {reader.line_num}"
+            if any(cells[len(header) :]):
+                raise InputError(
+                    f"{place}: there are more cells than columns; with decimal commas, put"
+                    " semicolons between the cells"
+                )
+            cells += [""] * (len(header) - len(cells))
+            yield place, dict(zip(header, cells, strict=False))
+    except csv.Error as error:
+        raise InputError(f"{path} is not CSV ({error}); save it as CSV") from error
+
+
+def _find_header(text: str, path: Path) -> tuple[int, str, list[str]]:
+    """Return the header's line number, its delimiter and its column names."""
+    missing = list(_COLUMNS)
+    for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
+        for delimiter in ",;\t|":
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            header = [cell.strip().lower() for cell in cells]
+            missing = min(missing, [name for name in _COLUMNS if name not in header], key=len)
+            if not missing:
+                if twice := [name for name in _COLUMNS if header.count(name) > 1]:
+                    raise InputError(f"{path} has two columns named {twice[0]}; remove one")
+                return number, delimiter, header
+    raise InputError(
+        f"{path} has no column {', '.join(missing)}; its header must name {','.join(_COLUMNS)}"
+    )
+
+
+def _number(cells: dict[str, str], column: str, place: str) -> float:
+    least, most = _RANGES[column]
+    try:
+        number = float(cells[column].replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        number = math.nan
+    if not least <= number <= most:
+        raise InputError(
+            f"{place}: {column} is {cells[column][:40]!r}; give a number from {least} to {most}"
+        )
+    return number
