@@ -110,10 +110,10 @@ class Airspace:
         """Return the fractions of a segment between which it is inside the fence."""
         return (0.0, 1.0) if self.fence is None else self.fence.span(start_m, end_m)
 
-    def shrunk(self, margin_m: float) -> Airspace:
+    def shrunk(self, vertical_m: float, horizontal_m: float) -> Airspace:
         """Return the volume that keeps a margin from every limit."""
-        fence = self.fence and Fence(self.fence.corners_m, self.fence.inset_m + margin_m)
-        return Airspace(self.floor_m + margin_m, self.ceiling_m - margin_m, fence)
+        fence = self.fence and Fence(self.fence.corners_m, self.fence.inset_m + horizontal_m)
+        return Airspace(self.floor_m + vertical_m, self.ceiling_m - vertical_m, fence)
 
     def in_pair_frame(self, pair: PairFrame) -> Airspace:
         """Return the same volume, given in ENU, in a pair's frame."""

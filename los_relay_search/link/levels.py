@@ -1,0 +1,221 @@
+"""Two ways to weigh one reading as evidence of sight: a set threshold, and a learned level.
+
+Evidence is a log-likelihood ratio, positive for clear, and capped so that no single reading can
+decide anything.
+"""
+
+import bisect
+import math
+import statistics
+from collections import deque
+from typing import NamedTuple, Protocol
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.options import DetectorOptions
+from los_relay_search.link.samples import Sight
+
+EVIDENCE_CAP = 4.0
+_FREE_SPACE_EXPONENT = 2.0
+_EXPONENT_PRIOR_SD = 0.3
+_BLOCK = 9  # Readings whose median is taken as one sustained level.
+_OVERHEAD_READINGS = 10
+_CONTRAST_DB = 10.0
+_STEP_UP_DB = 7.0
+# A radio this weak at 100 m would sink under its own noise 60 m away in free space. No relay is
+# built from one, so such a level is a shadow's, however steady it is.
+_WEAKEST_CLEAR_DB = -4.0
+_BLOCKED_SD_DB = 5.0
+_READINGS_PER_BIN = 100  # An hour's hover must not outvote the rest of the flight.
+
+
+class Measurement(NamedTuple):
+    """An SNR, placed where it was taken. `range_db` is 10 log10(distance / 100 m).
+
+    An SNR of NaN is unknown, minus infinity is surely blocked, and infinity is surely clear.
+    """
+
+    time_s: float
+    position_enu_m: Vec3
+    snr_db: float
+    range_db: float
+    is_overhead: bool = False
+
+
+class Level(Protocol):
+    """What separates clear from blocked on one link."""
+
+    is_known: bool
+
+    def study(self, measurement: Measurement) -> None:
+        """See a reading before any verdict on it."""
+
+    def evidence(self, measurement: Measurement) -> float:
+        """Weigh a finite reading."""
+
+    def learn(self, measurement: Measurement, sight: Sight) -> None:
+        """Hear the final verdict on a finite reading."""
+
+    def threshold_db(self, range_db: float) -> float:
+        """Return the SNR that divides clear from blocked at a range."""
+
+
+class SetLevel:
+    """A threshold that is fixed or follows distance, with hysteresis."""
+
+    is_known = True
+
+    def __init__(self, options: DetectorOptions) -> None:
+        self._options = options
+
+    def study(self, measurement: Measurement) -> None:
+        """Need nothing."""
+
+    def evidence(self, measurement: Measurement) -> float:
+        """Give full evidence outside the hysteresis band, and none inside."""
+        above_db = measurement.snr_db - self.threshold_db(measurement.range_db)
+        inside = abs(above_db) <= self._options.hysteresis_db / 2
+        return 0.0 if inside else math.copysign(EVIDENCE_CAP, above_db)
+
+    def learn(self, measurement: Measurement, sight: Sight) -> None:
+        """Learn nothing."""
+
+    def threshold_db(self, range_db: float) -> float:
+        """Return the set threshold at a range."""
+        return self._options.threshold_db - self._options.path_loss_exponent * range_db
+
+
+class LearnedLevel:
+    """The clear level against distance, its spread and the drop in shadow, all learned in flight.
+
+    A steady level proves nothing: it may be a shadow's. The level is known only once the link has
+    been measured from straight above its terminal, or has shown two sustained levels far apart.
+    """
+
+    def __init__(self) -> None:
+        self.is_known = False
+        self._recent: deque[Measurement] = deque(maxlen=_BLOCK)
+        self._studied = 0
+        self._sustained_db: list[float] = []
+        self._overhead_db: list[float] = []
+        self._fit = _LineFit()
+        self._variance_db2 = _RunningMean(3.0**2)
+        self._drop_db = _RunningMean(15.0)
+
+    @property
+    def clear_at_100_m_db(self) -> float:
+        """The clear level at the reference distance."""
+        return self._fit.at(0.0)
+
+    def study(self, measurement: Measurement) -> None:
+        """Look for proof of the clear level; once it is known, for proof of a higher one."""
+        self._recent.append(measurement)
+        self._studied += 1
+        if measurement.is_overhead and not self.is_known:
+            self._overhead_db.append(_at_100_m_db(measurement))
+        ends_block = self._studied % _BLOCK == 0
+        if not self.is_known:
+            if ends_block:
+                bisect.insort(self._sustained_db, self._recent_level_db())
+            if ends_block or measurement.is_overhead:
+                self._seek_proof(measurement.range_db)
+        elif ends_block:
+            above_db = statistics.median(m.snr_db - self._fit.at(m.range_db) for m in self._recent)
+            if above_db > _STEP_UP_DB:
+                self._restart_at(self._recent_level_db(), measurement.range_db)
+
+    def evidence(self, measurement: Measurement) -> float:
+        """Compare a Gaussian about the clear level with one a drop lower."""
+        clear_sd_db, drop_db = self._clear_sd_db(), self._expected_drop_db()
+        above_db = measurement.snr_db - self._fit.at(measurement.range_db)
+        above_db = min(max(above_db, -2 * drop_db), clear_sd_db)  # The tails must not cross over.
+        misfit = ((above_db + drop_db) / _BLOCKED_SD_DB) ** 2 - (above_db / clear_sd_db) ** 2
+        ratio = misfit / 2 + math.log(_BLOCKED_SD_DB / clear_sd_db)
+        return min(max(ratio, -EVIDENCE_CAP), EVIDENCE_CAP)
+
+    def learn(self, measurement: Measurement, sight: Sight) -> None:
+        """Refine the line and the spread from clear readings, and the drop from blocked ones."""
+        above_db = measurement.snr_db - self._fit.at(measurement.range_db)
+        if sight is Sight.BLOCKED:
+            self._drop_db.add(-above_db)
+            return
+        clear_sd_db = self._clear_sd_db()
+        if abs(above_db) < 3 * clear_sd_db:
+            self._variance_db2.add(above_db**2)
+            self._fit.add(measurement.range_db, measurement.snr_db, clear_sd_db)
+
+    def threshold_db(self, range_db: float) -> float:
+        """Return about where the evidence changes sign."""
+        clear_sd_db = self._clear_sd_db()
+        share = clear_sd_db / (clear_sd_db + _BLOCKED_SD_DB)
+        return self._fit.at(range_db) - share * self._expected_drop_db()
+
+    def _clear_sd_db(self) -> float:
+        return min(max(math.sqrt(self._variance_db2.value), 2.0), _BLOCKED_SD_DB)
+
+    def _expected_drop_db(self) -> float:
+        return min(max(self._drop_db.value, 10.0), 20.0)
+
+    def _recent_level_db(self) -> float:
+        return statistics.median(map(_at_100_m_db, self._recent))
+
+    def _seek_proof(self, range_db: float) -> None:
+        proven_db = -math.inf
+        if len(self._overhead_db) >= _OVERHEAD_READINGS:
+            proven_db = statistics.median(self._overhead_db)
+        sustained_db = self._sustained_db
+        # The second lowest and second highest, so that each level has been seen twice.
+        if len(sustained_db) >= 4 and sustained_db[-2] - sustained_db[1] >= _CONTRAST_DB:
+            upper_db = sustained_db[bisect.bisect(sustained_db, sustained_db[-2] - 4.0) :]
+            proven_db = max(proven_db, statistics.median(upper_db))
+        if proven_db >= _WEAKEST_CLEAR_DB:
+            self.is_known = True
+            self._restart_at(proven_db, range_db)
+
+    def _restart_at(self, at_100_m_db: float, range_db: float) -> None:
+        self._fit = _LineFit()
+        for _ in range(_BLOCK):
+            self._fit.add(range_db, at_100_m_db - _FREE_SPACE_EXPONENT * range_db, 3.0)
+
+
+def _at_100_m_db(measurement: Measurement) -> float:
+    return measurement.snr_db + _FREE_SPACE_EXPONENT * measurement.range_db
+
+
+class _RunningMean:
+    """Starts from a guess worth ten readings, and remembers about three hundred."""
+
+    def __init__(self, guess: float) -> None:
+        self.value, self._count = guess, 10
+
+    def add(self, value: float) -> None:
+        self._count = min(self._count + 1, 300)
+        self.value += (value - self.value) / self._count
+
+
+class _LineFit:
+    """Least squares of SNR against range in dB, with the slope drawn towards free space."""
+
+    def __init__(self) -> None:
+        self._count_by_bin: dict[int, int] = {}
+        self._count = 0
+        self._mean_range_db = self._mean_snr_db = self._spread = self._covariance = 0.0
+        self._exponent = _FREE_SPACE_EXPONENT
+
+    def at(self, range_db: float) -> float:
+        return self._mean_snr_db - self._exponent * (range_db - self._mean_range_db)
+
+    def add(self, range_db: float, snr_db: float, noise_sd_db: float) -> None:
+        bin_index = round(range_db * 2)
+        in_bin = self._count_by_bin.get(bin_index, 0)
+        if in_bin >= _READINGS_PER_BIN:
+            return
+        self._count_by_bin[bin_index] = in_bin + 1
+        self._count += 1
+        offset_db = range_db - self._mean_range_db
+        self._mean_range_db += offset_db / self._count
+        self._mean_snr_db += (snr_db - self._mean_snr_db) / self._count
+        self._spread += offset_db * (range_db - self._mean_range_db)
+        self._covariance += offset_db * (snr_db - self._mean_snr_db)
+        prior = (noise_sd_db / _EXPONENT_PRIOR_SD) ** 2
+        exponent = (prior * _FREE_SPACE_EXPONENT - self._covariance) / (prior + self._spread)
+        self._exponent = min(max(exponent, 0.0), 3.0)

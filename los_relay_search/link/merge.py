@@ -1,0 +1,54 @@
+"""Pairs the two links' verdicts, which come at their own times, into samples."""
+
+import math
+from collections import deque
+from collections.abc import Iterable
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.detector import Verdict
+from los_relay_search.link.samples import Samples, Sight
+
+_SIMULTANEOUS_S = 0.02
+_LONGEST_QUEUE = 20_000
+
+
+class Merger:
+    """Makes a sample of every verdict.
+
+    The other link takes the verdict that it had both before and after. If those differ, an edge
+    lies somewhere between, and it is unknown.
+    """
+
+    def __init__(self) -> None:
+        self.merged_until_s = -math.inf
+        self._queues: list[deque[Verdict]] = [deque(maxlen=_LONGEST_QUEUE) for _ in range(2)]
+        self._previous = [Sight.UNKNOWN, Sight.UNKNOWN]
+        self._positions_m: list[Vec3] = []
+        self._sights: list[tuple[Sight, Sight]] = []
+
+    def add(self, verdicts: Iterable[Verdict]) -> None:
+        """Queue verdicts, and merge as far as both links have been judged."""
+        queues, previous = self._queues, self._previous
+        for verdict in verdicts:
+            queues[verdict.link].append(verdict)
+        while queues[0] and queues[1]:
+            first = min(queues[0][0], queues[1][0])
+            sights = []
+            for link, queue in enumerate(queues):
+                sight = queue[0].sight
+                if queue[0].time_s - first.time_s <= _SIMULTANEOUS_S:
+                    previous[link] = queue.popleft().sight
+                sights.append(sight if sight is previous[link] else Sight.UNKNOWN)
+            self._positions_m.append(first.position_enu_m)
+            self._sights.append((sights[0], sights[1]))
+            self.merged_until_s = first.time_s
+
+    def take(self) -> Samples | None:
+        """Hand over the samples made since the last call, if there are any."""
+        if not self._sights:
+            return None
+        samples = Samples(np.array(self._positions_m), np.array(self._sights, dtype=np.int8))
+        self._positions_m, self._sights = [], []
+        return samples

@@ -1,0 +1,208 @@
+"""Every setting of the node, declared once. The dotted field names are the ROS parameter names."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import MISSING, dataclass
+from typing import Any
+
+import numpy as np
+
+from los_relay_search.declare import build, setting
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.airspace import Airspace, Fence
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
+from los_relay_search.geometry.paths import Speeds
+from los_relay_search.link.objectives import Channel, PowerTransfer
+from los_relay_search.link.options import DetectorOptions, LinkOptions
+from los_relay_search.search.options import SkylineOptions, StagedOptions
+from los_relay_search.search.registry import DEFAULT_STRATEGY, find_strategy
+
+FARTHEST_TERMINAL_M = 5000.0
+HIGHEST_CEILING_M = 50_000.0
+_ACTIONS = ("hold", "return", "land")
+
+
+@dataclass(frozen=True)
+class Terminal:
+    """A ground terminal, at a set place or wherever a topic says."""
+
+    lat_deg: float | None = setting(None, "Latitude, WGS84.", "deg", (-90, 90))
+    lon_deg: float | None = setting(None, "Longitude, WGS84.", "deg", (-180, 180))
+    height_m: float = setting(0.0, "Antenna height above the take-off point.", "m", (-500, 1000))
+    fix_topic: str = setting("", "NavSatFix topic that gives or moves the latitude and longitude.")
+
+    @property
+    def place(self) -> GeoPoint | None:
+        """Where it is, if that is known."""
+        if self.lat_deg is None or self.lon_deg is None:
+            return None
+        return GeoPoint(self.lat_deg, self.lon_deg, self.height_m)
+
+
+@dataclass(frozen=True)
+class FenceOptions:
+    """The horizontal limit of flight."""
+
+    radius_m: float = setting(
+        1000.0, "Radius about the take-off point. A polygon replaces it.", "m", (20, 100_000)
+    )
+    polygon_deg: tuple[float, ...] = setting(
+        (), "Corners of a convex fence: lat, lon, lat, lon and so on.", "deg", (-180, 180)
+    )
+    margin_m: float = setting(5.0, "Legs keep this far inside the fence.", "m", (0, 100))
+
+    def build(self, frame: LocalFrame) -> Fence:
+        """Make the fence in a frame whose origin is the take-off point."""
+        if not self.polygon_deg:
+            return Fence.circle(self.radius_m)
+        corners_m = np.array([frame.to_enu(corner)[:2] for corner in self.corners])
+        fence = Fence(corners_m)
+        dents_m = fence.depth_m(corners_m)
+        if dents_m.max() > 0.1:
+            raise InputError(
+                f"fence.polygon_deg is not convex at corner {dents_m.argmax() + 1};"
+                " give a convex area inside it"
+            )
+        return fence
+
+    @property
+    def corners(self) -> list[GeoPoint]:
+        """The polygon's corners."""
+        lats_deg, lons_deg = self.polygon_deg[::2], self.polygon_deg[1::2]
+        if len(lats_deg) != len(lons_deg) or any(abs(lat_deg) > 90 for lat_deg in lats_deg):
+            raise InputError("fence.polygon_deg must be pairs of latitude, then longitude")
+        return list(map(GeoPoint, lats_deg, lons_deg))
+
+
+@dataclass(frozen=True)
+class Motion:
+    """How setpoints move."""
+
+    acceleration_m_s2: float = setting(2.0, "Setpoint acceleration.", "m/s²", (0.3, 6))
+    max_lead_m: float = setting(8.0, "Farthest the setpoint may be from the vehicle.", "m", (3, 50))
+    altitude_margin_m: float = setting(
+        2.0, "Legs keep this far above the floor and under the ceiling.", "m", (0.5, 50)
+    )
+    sample_spacing_m: float = setting(
+        2.0, "Slow down so that readings are at most this far apart.", "m", (0.2, 50)
+    )
+
+
+@dataclass(frozen=True)
+class ParkingOptions:
+    """How the relay position is verified and kept."""
+
+    margin_m: float = setting(1.5, "Distance kept from the edges of shadows.", "m", (0, 30))
+    dwell_s: float = setting(3.0, "Both links must stay clear for this long.", "s", (0.5, 120))
+    lost_after_s: float = setting(
+        2.0, "While relaying, a link blocked for this long is lost.", "s", (0, 600)
+    )
+
+
+@dataclass(frozen=True)
+class Budget:
+    """When to stop searching, and when to stop altogether."""
+
+    search_s: float = setting(900.0, "After this, park at the best so far.", "s", (1, 1e6))
+    relay_s: float | None = setting(None, "Finish after relaying for this long.", "s", (1, 1e6))
+    park_battery_percent: float = setting(40.0, "At this charge, park at the best.", "%", (0, 100))
+    reserve_battery_percent: float = setting(25.0, "At this charge, end the sortie.", "%", (0, 100))
+    unknown_link_s: float = setting(30.0, "Wait this long for an unknown link.", "s", (1, 3600))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All the settings. Make them with `from_values`, which checks them."""
+
+    terminal_1: Terminal = Terminal()
+    terminal_2: Terminal = Terminal()
+    min_altitude_m: float = setting(
+        MISSING, "The floor, above every roof in the area.", "m", (2, 5000)
+    )
+    max_altitude_m: float = setting(120.0, "The ceiling.", "m", (2, HIGHEST_CEILING_M))
+    strategy: str = setting(DEFAULT_STRATEGY, "`skyline`, `staged`, `plane` or a plug-in's name.")
+    mavlink_url: str = setting(
+        "udpin:127.0.0.1:14540",
+        "`udpin:HOST:PORT`, `udpout:HOST:PORT`, `tcp:HOST:PORT` or `/dev/PORT,BAUD`.",
+    )
+    system_id: int | None = setting(
+        None, "MAVLink system to follow. Unset: the first PX4 heard.", "", (1, 255)
+    )
+    auto_start: bool = setting(default=False, description="Arm and start unasked, for simulation.")
+    record_dir: str = setting(
+        "~/.ros/los_relay_search", "Folder for each sortie's bag. Empty: no recording."
+    )
+    on_finish: str = setting(
+        "hold", "What PX4 is asked at the battery reserve or after relay_s.", choices=_ACTIONS
+    )
+    on_failure: str = setting("hold", "What PX4 is asked when the search fails.", choices=_ACTIONS)
+    fence: FenceOptions = FenceOptions()
+    speeds: Speeds = Speeds()
+    motion: Motion = Motion()
+    parking: ParkingOptions = ParkingOptions()
+    budget: Budget = Budget()
+    link_1: LinkOptions = LinkOptions(topic="link_1/snr")
+    link_2: LinkOptions = LinkOptions(topic="link_2/snr")
+    detector: DetectorOptions = DetectorOptions()
+    staged: StagedOptions = StagedOptions()
+    skyline: SkylineOptions = SkylineOptions()
+    channel: Channel = Channel()
+    power_transfer: PowerTransfer = PowerTransfer()
+
+    @classmethod
+    def from_values(cls, values: Mapping[str, Any]) -> Settings:
+        """Make settings from values by dotted name, or say what is wrong with them."""
+        settings = build(cls, values)
+        find_strategy(settings.strategy)
+        settings._check_altitudes()
+        settings._check_terminals()
+        settings._check_links()
+        origin = next(iter(settings.fence.corners), GeoPoint(0, 0))
+        settings.airspace(LocalFrame(origin.lat_deg, origin.lon_deg)).shrunk(
+            0.0, settings.fence.margin_m
+        )
+        return settings
+
+    @property
+    def terminals(self) -> tuple[Terminal, Terminal]:
+        """Both terminals."""
+        return self.terminal_1, self.terminal_2
+
+    @property
+    def links(self) -> tuple[LinkOptions, LinkOptions]:
+        """Both links."""
+        return self.link_1, self.link_2
+
+    def airspace(self, frame: LocalFrame) -> Airspace:
+        """Return the hard limits, in a frame whose origin is the take-off point."""
+        return Airspace(self.min_altitude_m, self.max_altitude_m, self.fence.build(frame))
+
+    def _check_altitudes(self) -> None:
+        least_m = self.min_altitude_m + 2 * self.motion.altitude_margin_m
+        if self.max_altitude_m < least_m:
+            raise InputError(
+                f"max_altitude_m is {self.max_altitude_m:g}, which leaves no room above"
+                f" min_altitude_m {self.min_altitude_m:g}; it must be at least {least_m:g}"
+            )
+
+    def _check_terminals(self) -> None:
+        for number, terminal in enumerate(self.terminals, 1):
+            name = f"terminal_{number}"
+            if terminal.place is None and not terminal.fix_topic:
+                raise InputError(f"{name} needs lat_deg and lon_deg, or a fix_topic")
+            if terminal.height_m >= self.min_altitude_m:
+                raise InputError(f"{name}.height_m must be under min_altitude_m; raise the floor")
+        first, second = self.terminal_1.place, self.terminal_2.place
+        if first and second and ground_distance_m(first, second) > FARTHEST_TERMINAL_M:
+            raise InputError(
+                f"the terminals are {ground_distance_m(first, second) / 1000:.0f} km apart;"
+                " check that neither has its latitude and longitude swapped"
+            )
+
+    def _check_links(self) -> None:
+        for number, link in enumerate(self.links, 1):
+            if link.noise_field and link.noise_floor_dbm is not None:
+                raise InputError(f"link_{number} has noise_field and noise_floor_dbm; keep one")
+        if (self.link_1.topic, self.link_1.field) == (self.link_2.topic, self.link_2.field):
+            raise InputError("link_1 and link_2 read the same topic and field; give each its own")

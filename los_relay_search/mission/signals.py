@@ -1,0 +1,112 @@
+"""What goes into the mission each tick, and what comes out.
+
+Positions are in the map frame: east, north and up from the take-off point. Times are seconds on
+whichever clock the driver uses, as long as it is the same for all of them.
+"""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum
+from typing import NamedTuple
+
+from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.link.detector import Verdict
+from los_relay_search.link.health import Reading
+from los_relay_search.mission.states import State
+
+OFFBOARD = "OFFBOARD"
+
+
+class Vehicle(NamedTuple):
+    """The newest word from the autopilot.
+
+    Attributes:
+        heard_s: When it last sent anything.
+        heartbeat_s: When `mode`, `is_armed` and `in_failsafe` were last reported.
+        mode: The flight mode's name.
+        is_armed: Whether the motors are armed.
+        in_failsafe: Whether a failsafe is acting.
+        can_arm: Whether the current mode passes the pre-arm checks.
+        offboard_exits: How often OFFBOARD has been left, so that no brief exit is missed.
+        position_s: When the position was last reported.
+        position_enu_m: The estimate, or None if there is none in the map frame yet.
+        velocity_enu_m_s: The estimated velocity.
+        position_fault: Why the estimate cannot be trusted although it keeps coming, or nothing.
+        battery_percent: Charge left, or NaN.
+        refusal: The autopilot's answer to our last request if that was a no, or nothing.
+    """
+
+    heard_s: float = -math.inf
+    heartbeat_s: float = -math.inf
+    mode: str = ""
+    is_armed: bool = False
+    in_failsafe: bool = False
+    can_arm: bool = False
+    offboard_exits: int = 0
+    position_s: float = -math.inf
+    position_enu_m: Vec3 | None = None
+    velocity_enu_m_s: Vec3 = ZERO
+    position_fault: str = ""
+    battery_percent: float = math.nan
+    refusal: str = ""
+
+
+class Command(Enum):
+    """What the operator, or the process, asks for."""
+
+    START = "start"
+    ABORT = "abort"
+    SHUTDOWN = "shutdown"
+
+
+class TerminalFix(NamedTuple):
+    """A new position for terminal 0 or 1."""
+
+    terminal: int
+    lat_deg: float
+    lon_deg: float
+
+
+class Inputs(NamedTuple):
+    """One tick's inputs. Readings and fixes are those that came since the last tick."""
+
+    time_s: float
+    vehicle: Vehicle
+    readings: tuple[Reading, ...] = ()
+    command: Command | None = None
+    fixes: tuple[TerminalFix, ...] = ()
+
+
+class Setpoint(NamedTuple):
+    """Where to be, and the velocity to feed forward. The heading is left to the autopilot."""
+
+    position_enu_m: Vec3
+    velocity_enu_m_s: Vec3 = ZERO
+
+
+class Request(Enum):
+    """What the autopilot is asked to do. Each is sent once and never retried."""
+
+    OFFBOARD = "offboard"
+    ARM = "arm"
+    HOLD = "hold"
+    RETURN = "return"
+    LAND = "land"
+
+
+class Event(NamedTuple):
+    """A change of state, or something worth a line in the log, and its reason."""
+
+    time_s: float
+    state: State
+    reason: str
+
+
+@dataclass(slots=True)
+class Outputs:
+    """One tick's outputs. With no setpoint, nothing is streamed."""
+
+    setpoint: Setpoint | None = None
+    request: Request | None = None
+    events: list[Event] = field(default_factory=list)
+    verdicts: list[Verdict] = field(default_factory=list)

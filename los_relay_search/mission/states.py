@@ -1,0 +1,71 @@
+"""The states of a sortie, the moves between them, and the ways it can end."""
+
+from enum import Enum
+from typing import NamedTuple
+
+
+class State(Enum):
+    """What the node is doing. The name is what `~/state` carries; the value says what it means."""
+
+    WAITING = "No sortie has started."
+    ENGAGING = "Streaming setpoints, then asking for offboard mode."
+    TAKEOFF = "Leaving the ground."
+    CLIMBING = "Going straight up to the floor."
+    TRANSIT = "Flying to the midpoint between the terminals."
+    CALIBRATING = "Flying over each terminal to learn its clear level."
+    SEARCHING = "The strategy is flying."
+    PARKING = "Verifying the best candidate."
+    RELAYING = "Parked, with both links clear."
+    REGAINING = "Looking nearby for a link that was lost."
+    PAUSED = "Holding until the links or the position can be trusted again."
+    HOLDING = "Over; PX4 was asked for Hold."
+    RETURNING = "Over; PX4 was asked to return."
+    LANDING = "Over; PX4 was asked to land."
+    ABORTED = "Over at the operator's word; PX4 was asked for Hold."
+    TAKEN_OVER = "Over; a pilot, a ground station or a failsafe has the aircraft."
+    FAILED = "Over; the node never had the aircraft, or has lost touch with it."
+
+
+ENDED = frozenset(
+    {State.HOLDING, State.RETURNING, State.LANDING, State.ABORTED, State.TAKEN_OVER, State.FAILED}
+)
+
+# Besides these, any state of flight may pause and resume, and any state may end.
+NEXT_STATES: dict[State, set[State]] = {
+    State.WAITING: {State.ENGAGING},
+    State.ENGAGING: {State.TAKEOFF, State.CLIMBING},
+    State.TAKEOFF: {State.CLIMBING},
+    State.CLIMBING: {State.TRANSIT},
+    State.TRANSIT: {State.CALIBRATING, State.SEARCHING, State.TRANSIT},
+    State.CALIBRATING: {State.SEARCHING, State.TRANSIT},
+    State.SEARCHING: {State.PARKING, State.TRANSIT},
+    State.PARKING: {State.RELAYING, State.TRANSIT},
+    State.RELAYING: {State.REGAINING},
+    State.REGAINING: {State.RELAYING, State.TRANSIT},
+}
+
+
+class Outcome(Enum):
+    """How a sortie stands in the end."""
+
+    RELAYING = "relaying"
+    FINISHED = "finished"
+    NO_POSITION = "no_position"
+    OUT_OF_TIME = "out_of_time"
+    LOW_BATTERY = "low_battery"
+    CANNOT_TELL = "cannot_tell"
+    POSITION_LOST = "position_lost"
+    STUCK = "stuck"
+    ABORTED = "aborted"
+    TAKEN_OVER = "taken_over"
+    REFUSED = "refused"
+    AUTOPILOT_LOST = "autopilot_lost"
+    NODE_STALLED = "node_stalled"
+    INTERNAL_ERROR = "internal_error"
+
+
+class Ending(NamedTuple):
+    """An outcome and its reason."""
+
+    outcome: Outcome
+    reason: str
