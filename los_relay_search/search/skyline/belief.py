@@ -1,0 +1,136 @@
+"""How likely each direction is to be in sight, between and beside the bounds.
+
+Along the azimuth a skyline is modelled as a Markov chain on a ladder of steepnesses. Its steps have
+a Cauchy spread, as the slopes of walls at random angles do, so it mostly drifts and now and then
+jumps, and it looks the same at every zoom. One forward and one backward pass give the posterior.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.linalg import expm
+
+from los_relay_search.geometry.vector import Floats
+from los_relay_search.search.skyline.bounds import WHOLE_SKY, Bounds, Indices
+
+_SPAN = 4.0  # The ladder reaches this far in steepness, a factor of 55, each way from its middle.
+_PRIOR_SPREAD = 0.6
+_DRIFT_PER_RAD = 1.0
+_RESTARTS_PER_RAD = 2.0
+_WRAP_SECTORS = 24  # Each pass starts this far before the seam behind the terminal.
+_RESCALE_EVERY = 16
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """Steepnesses that are closest together within `core` of the middle, and spread out beyond."""
+
+    rungs: int
+    core: float
+    middle: tuple[float, float]
+
+    @property
+    def edges(self) -> Floats:
+        """The steepnesses between the rungs, with the two ends, for each terminal."""
+        return np.array(self.middle)[:, None] + _edge_offsets(self.rungs, self.core)
+
+    def position(self, steep: Floats) -> Floats:
+        """Return how many rungs up each steepness is, with the fraction."""
+        offset = steep - np.reshape(self.middle, (2,) + (1,) * (steep.ndim - 1))
+        share = np.arcsinh(offset / self.core) / math.asinh(_SPAN / self.core)
+        position: Floats = ((share + 1) * (self.rungs / 2)).clip(0, self.rungs - 1e-6)
+        return position
+
+
+class Belief:
+    """The posterior of both skylines.
+
+    Attributes:
+        bounds: What was measured.
+        ladder: The steepnesses.
+        below: By terminal, sector and ladder edge, the chance that the skyline is under that edge.
+    """
+
+    def __init__(self, bounds: Bounds, ladder: Ladder, doubt: float, blur: float = 0.0) -> None:
+        """`doubt` is the chance that a bound is plainly wrong; `blur` its error in steepness."""
+        self.bounds, self.ladder = bounds, ladder
+        edges = ladder.edges[:, None]
+        centres, widths = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) + blur
+        likelihood = ((bounds.clear[..., None] - centres) / widths + 0.5).clip(doubt, 1)
+        likelihood *= ((centres - bounds.blocked[..., None]) / widths + 0.5).clip(doubt, 1)
+        posterior = _smooth(likelihood, bounds, ladder)
+        self.below: Floats = np.zeros((2, bounds.sectors.count, ladder.rungs + 1))
+        posterior.cumsum(axis=-1, out=self.below[..., 1:])
+        self.below /= self.below[..., -1:].copy()
+
+    def chance(self, cell: Indices, steep: Floats) -> Floats:
+        """Return the chance that each direction is in sight; none at or under a blocked sample."""
+        position = self.ladder.position(steep)
+        rung = position.astype(np.intp)
+        at = cell * (self.ladder.rungs + 1) + rung
+        under, over = self.below.take(at), self.below.take(at + 1)
+        chance: Floats = under + (over - under) * (position - rung)
+        return chance * (steep > self.bounds.blocked.take(cell))
+
+    def skyline(self, chance: float) -> Floats:
+        """Return, for each sector, the least steepness that is in sight with this chance."""
+        rung = (self.below >= chance).argmax(axis=-1) - 1
+        at = np.arange(rung.size).reshape(rung.shape) * (self.ladder.rungs + 1) + rung
+        under, over = self.below.take(at), self.below.take(at + 1)
+        position = rung + (chance - under) / (over - under)
+        offsets = _edge_offsets(self.ladder.rungs, self.ladder.core)
+        steep = np.interp(position, np.arange(len(offsets)), offsets)
+        return np.maximum(steep + np.array(self.ladder.middle)[:, None], self.bounds.blocked + 0.01)
+
+
+def _smooth(likelihood: Floats, bounds: Bounds, ladder: Ladder) -> Floats:
+    """Return the unscaled posterior. The chain is reversible, so both passes share one loop."""
+    sectors = bounds.sectors
+    prior = _prior(ladder.rungs, ladder.core)
+    steps = np.stack([_transition(ladder.rungs, ladder.core, w) for w in sectors.width_rad])
+    lead = _WRAP_SECTORS if sectors == WHOLE_SKY else 0
+    order = np.arange(-lead, sectors.count)
+    # The axes are step, terminal, direction and rung.
+    evidence = likelihood.transpose(1, 0, 2)
+    evidence = np.stack([evidence[order], evidence[-1 - order]], axis=2)
+    predicted = np.empty((len(order) + 1, 2, 2, ladder.rungs))
+    predicted[0] = prior
+    for step, (before, seen, after) in enumerate(
+        zip(predicted, evidence, predicted[1:], strict=False)
+    ):
+        seen *= before  # noqa: PLW2901
+        if step % _RESCALE_EVERY == 0:
+            seen /= seen.sum(axis=-1, keepdims=True)  # noqa: PLW2901
+        np.matmul(seen, steps, out=after)
+    posterior: Floats = evidence[lead:, :, 0] * predicted[lead:-1, :, 1][::-1] / prior
+    return posterior.transpose(1, 0, 2)
+
+
+@cache
+def _edge_offsets(rungs: int, core: float) -> Floats:
+    return core * np.sinh(np.linspace(-1, 1, rungs + 1) * math.asinh(_SPAN / core))
+
+
+@cache
+def _prior(rungs: int, core: float) -> Floats:
+    mass = np.diff(np.tanh(_edge_offsets(rungs, core) / (2 * _PRIOR_SPREAD)))
+    prior: Floats = mass / mass.sum()
+    return prior
+
+
+@cache
+def _transition(rungs: int, core: float, width_rad: float) -> Floats:
+    """Return the chance of going from each rung to each other across one sector."""
+    edges, prior = _edge_offsets(rungs, core), _prior(rungs, core)
+    centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
+    density = prior / widths
+    squares = (centres - centres[:, None]) ** 2 + np.eye(rungs)
+    rates = _DRIFT_PER_RAD / math.pi * widths * np.sqrt(density / density[:, None]) / squares
+    rates += _RESTARTS_PER_RAD * prior
+    rates -= np.diag(rates.sum(axis=1))
+    transition: Floats = expm(rates * width_rad)
+    return transition

@@ -1,0 +1,93 @@
+"""Vertical lines through the airspace, on which the search looks for positions.
+
+Whatever is above a clear point is clear, and costs more. So each column has one point that matters
+for a given pair of skylines (the lowest in sight) and one for a given cost (the highest within it).
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Floats
+from los_relay_search.search.skyline.belief import Belief
+from los_relay_search.search.skyline.bounds import WHOLE_SKY, Indices, Sectors, bearings, steepness
+from los_relay_search.search.strategy import Problem
+
+_RANGE_STEPS = 56
+_GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+class Columns:
+    """Columns inside the fence, with their ranges and sectors as the terminals see them."""
+
+    def __init__(self, problem: Problem, xy_m: Floats, sectors: Sectors = WHOLE_SKY) -> None:
+        self.problem = problem
+        fence = problem.airspace.fence
+        self.xy_m = xy_m if fence is None else fence.pull_in(xy_m)
+        azimuth_rad, self.range_m = bearings(problem.terminals_m, *self.xy_m.T)
+        self.cell = sectors.cell(azimuth_rad)
+        self._heights_m = np.array(problem.heights_m)[:, None]
+
+    @classmethod
+    def within(cls, problem: Problem, reach_m: float) -> Columns:
+        """Cover all that is within a range of both terminals, with a spoke in every sector.
+
+        Each terminal's spokes end on the middle plane, where the best position often lies.
+        """
+        half_m = problem.separation_m / 2
+        azimuth_rad = WHOLE_SKY.azimuths_rad[0]
+        ahead, aside = np.cos(azimuth_rad), np.sin(azimuth_rad)
+        chord_m = np.sqrt(np.maximum(reach_m**2 - (2 * half_m * aside) ** 2, 0))
+        to_rim_m = np.maximum(2 * half_m * ahead + chord_m, 0) * (chord_m > 0)
+        to_plane_m = np.where(ahead > 0, half_m / ahead, np.inf)
+        # Staggered spokes leave no ring-shaped gaps.
+        steps = np.arange(_RANGE_STEPS) + (np.arange(len(ahead)) * _GOLDEN % 1)[:, None]
+        range_m = reach_m * (steps / _RANGE_STEPS) ** 1.3
+        kept = range_m < np.minimum(to_rim_m, to_plane_m)[:, None]
+        kept &= range_m > 2 * half_m * ahead[:, None] - chord_m[:, None]
+        spoke = np.nonzero(kept)[0]
+        near_1_m = np.column_stack([aside[spoke], ahead[spoke]]) * range_m[kept, None] - (0, half_m)
+        across_m = np.linspace(-1, 1, 401) * math.sqrt(max(reach_m**2 - half_m**2, 0))
+        on_plane_m = np.column_stack([across_m, np.zeros_like(across_m)])
+        return cls(problem, np.vstack([on_plane_m, near_1_m, near_1_m * (1, -1)]))
+
+    def take(self, rows: Indices) -> Columns:
+        """Return some of the columns, each as often as it is named."""
+        some = copy.copy(self)
+        some.xy_m = self.xy_m.take(rows, axis=0)
+        some.range_m, some.cell = self.range_m.take(rows, axis=1), self.cell.take(rows, axis=1)
+        return some
+
+    def lowest_m(self, skyline: Floats) -> Floats:
+        """Return the lowest allowed height over these skylines; infinite above the ceiling."""
+        airspace = self.problem.airspace
+        z_m = np.maximum(*(np.exp(skyline).take(self.cell) * self.range_m + self._heights_m))
+        return np.where(z_m > airspace.ceiling_m, np.inf, np.maximum(z_m, airspace.floor_m))
+
+    def highest_m(self, distance_m: Floats | float) -> Floats:
+        """Return the greatest height under the ceiling within a cost. It may be under the floor."""
+        rise_m = np.sqrt(np.maximum(distance_m**2 - self.range_m**2, 0))
+        z_m: Floats = np.minimum(*(rise_m + self._heights_m)).clip(
+            max=self.problem.airspace.ceiling_m
+        )
+        return z_m
+
+    def distance_m(self, z_m: Floats) -> Floats:
+        """Return the cost of one height on each column."""
+        distance_m: Floats = np.sqrt(np.maximum(*(self.range_m**2 + (z_m - self._heights_m) ** 2)))
+        return distance_m
+
+    def steepness(self, z_m: Floats) -> Floats:
+        """Return how steeply each terminal looks up at one height on each column."""
+        return steepness(self.problem.terminals_m, self.range_m, z_m)
+
+    def chances(self, belief: Belief, z_m: Floats) -> Floats:
+        """Return the chance that each terminal sees one height on each column."""
+        return belief.chance(self.cell, self.steepness(z_m))
+
+    def points_m(self, z_m: Floats) -> Floats:
+        """Return rows of x, y and z."""
+        return np.column_stack([self.xy_m, z_m])
