@@ -27,7 +27,7 @@ class Declaration:
     choices: tuple[str, ...] = ()
     name: str = ""
     kind: Any = None
-    default: Any = MISSING
+    default: Any = None
 
 
 def setting(
