@@ -1,7 +1,8 @@
 """A city: footprints on flat ground, each extruded to its roof."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from enum import Enum
 from functools import cached_property
 from typing import NamedTuple
 
@@ -11,9 +12,19 @@ import shapely
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.world.horizon import Horizon, Walls
+from los_relay_search.world.survey import LoadReport
 
 STOREY_M = 3.0
 TAKE_OFF_CLEARANCE_M = 5.0
+
+
+class HeightFrom(Enum):
+    """Where a building's height comes from."""
+
+    DATA = "data"
+    STOREYS = "storeys"
+    OUTLINE = "outline"  # A part takes the height of the building that it belongs to.
+    DEFAULT = "default"
 
 
 class Building(NamedTuple):
@@ -22,6 +33,7 @@ class Building(NamedTuple):
     footprint_enu_m: shapely.Polygon
     height_m: float
     name: str = ""
+    height_from: HeightFrom = HeightFrom.DATA
 
     @property
     def rings_enu_m(self) -> list[Floats]:
@@ -34,14 +46,14 @@ class Building(NamedTuple):
 class City:
     """Buildings in an ENU frame about the city's centre.
 
-    `credit` is the data's attribution, and `notes` say what loading it filled in or dropped.
+    `credit` is the data's attribution, and `report` says what loading filled in or dropped.
     """
 
     name: str
     frame: LocalFrame
     buildings: tuple[Building, ...]
     credit: str = ""
-    notes: tuple[str, ...] = ()
+    report: LoadReport = field(default_factory=LoadReport)
 
     def __repr__(self) -> str:
         return f"<City {self.name}: {len(self.buildings)} buildings>"

@@ -14,23 +14,24 @@ from los_relay_search.geometry.vector import Floats
 from los_relay_search.world.city import STOREY_M, Building, City
 
 # Where PX4's simulators stand by default.
-DEFAULT_CENTRE = LocalFrame(47.397742, 8.545594)
+CENTRE = LocalFrame(47.397742, 8.545594)
+SIZE_M, COVERAGE, MEAN_HEIGHT_M, MAX_HEIGHT_M = 800.0, 0.3, 20.0, 60.0
 MAX_SIZE_M = 5000.0
 
-_DISTRICT_M2, _BLOCK_M2, _PLOT_M2 = 90_000.0, 13_000.0, 1900.0
-_AVENUE_M, _STREET_M, _GAP_M = 22.0, 11.0, 2.5
-_PARK_SHARE = 0.12
+_DISTRICT_M2, _BLOCK_M2, _PLOT_M2 = 90_000.0, 15_000.0, 1700.0
+_AVENUE_M, _STREET_M, _GAP_M = 20.0, 14.0, 2.5
+_PARK_SHARE = 0.07
 _LEAST_FOOTPRINT_M2 = 60.0
 
 
 def generate_city(
     *,
     seed: int = 0,
-    size_m: float = 800.0,
-    coverage: float = 0.3,
-    mean_height_m: float = 20.0,
-    max_height_m: float = 60.0,
-    centre: LocalFrame = DEFAULT_CENTRE,
+    size_m: float = SIZE_M,
+    coverage: float = COVERAGE,
+    mean_height_m: float = MEAN_HEIGHT_M,
+    max_height_m: float = MAX_HEIGHT_M,
+    centre: LocalFrame = CENTRE,
 ) -> City:
     """Make a square city with the given coverage and heights. One seed gives one city."""
     if not 100 <= size_m <= MAX_SIZE_M:
@@ -44,7 +45,7 @@ def generate_city(
         )
     random = np.random.default_rng(seed)
     footprints = _footprints(size_m, coverage, random)
-    heights_m = _heights_m(shapely.area(footprints), mean_height_m, max_height_m, random)
+    heights_m = _heights_m(len(footprints), mean_height_m, max_height_m, random)
     buildings = tuple(map(Building, footprints, heights_m.tolist()))
     return City(f"generated_{seed}", centre, buildings)
 
@@ -53,12 +54,13 @@ def _footprints(size_m: float, coverage: float, random: np.random.Generator) -> 
     """Build on every plot, then clear parks and single plots until the coverage is met."""
     square = shapely.box(-size_m / 2, -size_m / 2, size_m / 2, size_m / 2)
     shapes, order = [], []
-    for district in _divide(square, _DISTRICT_M2, _AVENUE_M, 0.3, random):
-        for block in _divide(district, _BLOCK_M2, _STREET_M, 0.06, random):
+    spacing = min(max(0.4 / coverage, 0.8), 2.0)  # A sparse city has wide streets.
+    for district in _divide(square, _DISTRICT_M2, _AVENUE_M * spacing, 0.3, random):
+        for block in _divide(district, _BLOCK_M2, _STREET_M * spacing, 0.06, random):
             is_park = random.random() < _PARK_SHARE
             plot_m2 = _PLOT_M2 * random.lognormal(0, 0.5)
             for plot in _divide(block, plot_m2, _GAP_M, 0.0, random):
-                shape = _build_on(plot, min(0.55 + coverage, 1.0), random)
+                shape = _build_on(plot, min(0.62 + coverage, 1.0), random)
                 if shape.geom_type == "Polygon" and shape.area > _LEAST_FOOTPRINT_M2:
                     shapes.append(shape)
                     order.append(random.random() + is_park)
@@ -110,13 +112,10 @@ def _axes(shape: shapely.Polygon) -> tuple[Floats, Floats, float, float]:
     return corners_m.mean(axis=0), along, length_m, math.hypot(*short_m)
 
 
-def _heights_m(
-    areas_m2: Floats, mean_m: float, max_m: float, random: np.random.Generator
-) -> Floats:
-    """Draw heights with exactly this mean and maximum. Large buildings tend to be the tall ones."""
+def _heights_m(count: int, mean_m: float, max_m: float, random: np.random.Generator) -> Floats:
+    """Draw heights with this mean and maximum: a few towers, or evenly if the two are close."""
     least_m = max(2 * mean_m - max_m, min(2 * STOREY_M, mean_m / 2))
-    standing = np.log(areas_m2) + random.normal(0, 0.7, len(areas_m2))
-    rank = (standing.argsort().argsort() + 1) / len(areas_m2)
+    rank = (random.permutation(count) + 1) / count
 
     def heights_m(power: float) -> Floats:
         return least_m + (max_m - least_m) * rank**power

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import shapely
 
-from los_relay_search.world.city import City
+from los_relay_search.world.city import City, HeightFrom
 from los_relay_search.world.projection import shapes_to_lon_lat
 
 _DECIMALS = 8  # About a millimetre.
@@ -18,10 +18,14 @@ def write_geojson(city: City, path: Path) -> None:
     for building, shape in zip(city.buildings, shapes, strict=True):
         rings = shapely.get_rings(shapely.geometry.polygon.orient(shape))
         corners = [shapely.get_coordinates(ring).round(_DECIMALS).tolist() for ring in rings]
-        name = {"name": building.name} if building.name else {}
+        properties: dict[str, object] = {"height": building.height_m}
+        if building.height_from is not HeightFrom.DATA:
+            properties["height_from"] = building.height_from.value
+        if building.name:
+            properties["name"] = building.name
         feature = {
             "type": "Feature",
-            "properties": {"height": building.height_m, **name},
+            "properties": properties,
             "geometry": {"type": "Polygon", "coordinates": corners},
         }
         lines.append(json.dumps(feature, separators=(",", ":"), ensure_ascii=False))

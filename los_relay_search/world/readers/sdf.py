@@ -1,0 +1,63 @@
+"""Gazebo worlds that `los-relay world export` wrote."""
+
+import re
+from pathlib import Path
+from xml.etree import ElementTree as ET
+
+import shapely
+
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.textfile import read_text
+from los_relay_search.world.sdf import CITY_MODEL, CREDIT_PREFIX
+from los_relay_search.world.survey import MAX_FILE_BYTES, ReadOptions, Survey
+
+
+def read(path: Path, _: ReadOptions) -> Survey:
+    """Read the city's collision shapes, in the world's own frame."""
+    text = read_text(path, MAX_FILE_BYTES)
+    if "<!DOCTYPE" in text.partition("<sdf")[0]:  # Its entities could swell without limit.
+        raise InputError(f"{path} has a DOCTYPE, which SDF does not use; remove it")
+    try:
+        root = ET.fromstring(text.lstrip())  # noqa: S314
+    except ET.ParseError as error:
+        raise InputError(f"{path} is not valid XML ({error}); export it again") from error
+    model = root.find(f"world/model[@name='{CITY_MODEL}']")
+    place = root.find("world/spherical_coordinates")
+    if model is None or place is None:
+        raise InputError(
+            f"{path} is not a world from los-relay world export; give the city that it was made of"
+        )
+    try:
+        survey = _survey(model, place)
+    except ValueError as error:
+        raise InputError(f"{path} has been altered ({error}); export it again") from error
+    if credit := re.search(f"<!--{CREDIT_PREFIX}(.*?) -->", text):
+        survey.credit = credit[1]
+    return survey
+
+
+def _survey(model: ET.Element, place: ET.Element) -> Survey:
+    moves = [*model.iter("pose"), *place.iter("heading_deg")]
+    if any(any(_numbers(move)) for move in moves):
+        raise ValueError("the city is moved or turned")
+    lat_deg, lon_deg = (_number(place, tag) for tag in ("latitude_deg", "longitude_deg"))
+    if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
+        raise ValueError("the origin is not on Earth")
+    survey = Survey(frame=LocalFrame(lat_deg, lon_deg))
+    for collision in model.iter("collision"):
+        polylines = collision.findall("geometry/polyline")
+        rings = [list(map(_numbers, polyline.iter("point"))) for polyline in polylines]
+        if not rings or any(len(corner) != 2 for ring in rings for corner in ring):
+            raise ValueError(f"{collision.get('name')} is not a polyline of x and y")
+        height_m = _number(polylines[0], "height")
+        survey.add(shapely.Polygon(rings[0], rings[1:]), {"height": height_m})
+    return survey
+
+
+def _number(parent: ET.Element, tag: str) -> float:
+    return float(parent.findtext(tag, f"no {tag}"))
+
+
+def _numbers(element: ET.Element) -> list[float]:
+    return [float(word) for word in (element.text or "").split()]
