@@ -84,7 +84,9 @@ class Detector:
         for measurement in self._in_doubt:
             time_s, position_enu_m, snr_db, range_db, _ = measurement
             threshold_db = self.level.threshold_db(range_db) if self.level.is_known else math.nan
-            verdicts.append(Verdict(time_s, self._link, sight, position_enu_m, snr_db, threshold_db))
+            verdicts.append(
+                Verdict(time_s, self._link, sight, position_enu_m, snr_db, threshold_db)
+            )
             if sight is not Sight.UNKNOWN and math.isfinite(snr_db):
                 self.level.learn(measurement, sight)
         self._in_doubt.clear()

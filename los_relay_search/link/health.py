@@ -11,8 +11,6 @@ _DBM_LIKE_DB = -30.0  # No link works this far under the noise, but this is a st
 _SLOWEST_PERIOD_S = 3.0
 _GAPS_TO_SILENCE = 4
 _FROZEN_READINGS = 30
-_FROZEN_S = 10.0
-_FROZEN_RANGE_DB = 2.5
 _JITTER_DB = 0.4
 
 
@@ -37,8 +35,7 @@ class LinkHealth:
         self._arrivals_s: deque[float] = deque(maxlen=20)
         self._last_was_unusable = False
         self._best_snr_db = -math.inf
-        self._jitter_share = 0.0
-        self._run = _Run(math.nan, 0.0, was_jittery=False)
+        self._repeats = _RepeatWatch()
 
     def take(self, reading: Reading, distance_m: float | None = None) -> float | None:
         """Return the reading's SNR in dB, or None if it says nothing. Give the range if known."""
@@ -46,7 +43,8 @@ class LinkHealth:
         self._last_was_unusable = snr_db is None
         if snr_db is None:
             return None
-        self._watch_for_repeats(reading.time_s, snr_db, distance_m)
+        repeats = self._repeats.is_frozen_after(reading.time_s, snr_db, distance_m)
+        self.is_frozen = repeats and not self.is_saturated(snr_db)
         self.snr_db = snr_db
         if self.is_frozen:
             return None
@@ -102,29 +100,38 @@ class LinkHealth:
             snr_db -= options.noise_floor_dbm
         return snr_db if _PLAUSIBLE_SNR_DB[0] < snr_db < _PLAUSIBLE_SNR_DB[1] else None
 
-    def _watch_for_repeats(self, time_s: float, snr_db: float, distance_m: float | None) -> None:
-        """Flag a value that stays the same when noise, or a change of range, should move it."""
-        run = self._run
-        jittered = abs(snr_db - run.snr_db) > _JITTER_DB
-        self._jitter_share += (jittered - self._jitter_share) / 30
-        if snr_db != run.snr_db or self.is_saturated(snr_db):
-            self._run = _Run(snr_db, time_s, was_jittery=self._jitter_share > 0.4)
-            self.is_frozen = False
-            return
-        run.count += 1
+
+class _RepeatWatch:
+    """Notices a value that stays the same when noise, or a change of range, should move it."""
+
+    def __init__(self) -> None:
+        self._snr_db = math.nan
+        self._change_share = self._jitter_share = 0.0
+        self._begin_run(0.0)
+
+    def is_frozen_after(self, time_s: float, snr_db: float, distance_m: float | None) -> bool:
+        has_changed = snr_db != self._snr_db
+        has_jittered = abs(snr_db - self._snr_db) > _JITTER_DB
+        self._change_share += (has_changed - self._change_share) / _FROZEN_READINGS
+        self._jitter_share += (has_jittered - self._jitter_share) / _FROZEN_READINGS
+        self._snr_db = snr_db
+        if has_changed:
+            self._begin_run(time_s)
+        self._count += 1
         if distance_m is not None:
-            run.nearest_m = min(run.nearest_m, distance_m)
-            run.farthest_m = max(run.farthest_m, distance_m)
-        range_changed = run.farthest_m > run.nearest_m * 10 ** (_FROZEN_RANGE_DB / 20)
-        is_long = run.count >= _FROZEN_READINGS and time_s - run.since_s >= _FROZEN_S
-        self.is_frozen = is_long and (run.was_jittery or range_changed)
+            self._nearest_m = min(self._nearest_m, distance_m)
+            self._farthest_m = max(self._farthest_m, distance_m)
+        if self._count < _FROZEN_READINGS:
+            return False
+        if self._was_jittery:
+            return True
+        if self._was_fine_grained:
+            return self._farthest_m > self._nearest_m * 1.02
+        # A radio with coarse steps that holds its value needs longer, and more change of range.
+        return time_s - self._since_s > 10.0 and self._farthest_m > self._nearest_m * 1.35
 
-
-class _Run:
-    """A stretch of identical readings."""
-
-    __slots__ = ("count", "farthest_m", "nearest_m", "since_s", "snr_db", "was_jittery")
-
-    def __init__(self, snr_db: float, since_s: float, *, was_jittery: bool) -> None:
-        self.snr_db, self.since_s, self.was_jittery = snr_db, since_s, was_jittery
-        self.count, self.nearest_m, self.farthest_m = 1, math.inf, 0.0
+    def _begin_run(self, time_s: float) -> None:
+        self._since_s, self._count = time_s, 0
+        self._nearest_m, self._farthest_m = math.inf, 0.0
+        self._was_jittery = self._jitter_share > 0.4
+        self._was_fine_grained = self._change_share > 0.9

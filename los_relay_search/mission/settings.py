@@ -126,9 +126,7 @@ class Settings:
         "udpin:127.0.0.1:14540",
         "`udpin:HOST:PORT`, `udpout:HOST:PORT`, `tcp:HOST:PORT` or `/dev/PORT,BAUD`.",
     )
-    system_id: int | None = setting(
-        None, "MAVLink system to follow. Unset: the first PX4 heard.", "", (1, 255)
-    )
+    system_id: int = setting(1, "The vehicle's MAV_SYS_ID. Others are ignored.", "", (1, 255))
     auto_start: bool = setting(default=False, description="Arm and start unasked, for simulation.")
     record_dir: str = setting(
         "~/.ros/los_relay_search", "Folder for each sortie's bag. Empty: no recording."

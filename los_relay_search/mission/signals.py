@@ -14,6 +14,7 @@ from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.states import State
 
+TICK_S = 0.05
 OFFBOARD = "OFFBOARD"
 
 

@@ -59,6 +59,7 @@ class Outcome(Enum):
     ABORTED = "aborted"
     TAKEN_OVER = "taken_over"
     REFUSED = "refused"
+    AUTOPILOT_WARNING = "autopilot_warning"
     AUTOPILOT_LOST = "autopilot_lost"
     NODE_STALLED = "node_stalled"
     INTERNAL_ERROR = "internal_error"

@@ -1,0 +1,52 @@
+"""The one check that every setpoint of a flight passes, whatever made it."""
+
+import math
+
+import numpy as np
+
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.signals import Setpoint
+
+
+class Gate:
+    """Lets through only finite setpoints, near the vehicle and inside the limits.
+
+    A setpoint under the floor may only move vertically. Where the lead and the limits disagree,
+    the limits win.
+    """
+
+    def __init__(self, airspace: Airspace, max_lead_m: float, anchor_enu_m: Vec3) -> None:
+        self._airspace = airspace
+        self._max_lead_m = max_lead_m
+        self._last_enu_m = anchor_enu_m
+
+    def anchor(self, position_enu_m: Vec3) -> None:
+        """Start afresh from where the vehicle is, after its estimate has jumped."""
+        self._last_enu_m = position_enu_m
+
+    def admit(self, wanted: Setpoint, vehicle_enu_m: Vec3 | None) -> Setpoint:
+        """Return the setpoint, or the nearest safe one with no velocity."""
+        position_m, velocity_m_s = wanted
+        if not (position_m.is_finite() and velocity_m_s.is_finite()):
+            return Setpoint(self._last_enu_m)
+        if vehicle_enu_m is not None:
+            lead_m = math.dist(position_m, vehicle_enu_m)
+            if lead_m > self._max_lead_m:
+                position_m = vehicle_enu_m.toward(position_m, self._max_lead_m / lead_m)
+        position_m = self._within_limits(position_m)
+        self._last_enu_m = position_m
+        if position_m != wanted.position_enu_m:
+            return Setpoint(position_m)
+        if position_m.z < self._airspace.floor_m:
+            return Setpoint(position_m, Vec3(0.0, 0.0, velocity_m_s.z))
+        return wanted
+
+    def _within_limits(self, position_m: Vec3) -> Vec3:
+        airspace, last_m = self._airspace, self._last_enu_m
+        height_m = min(position_m.z, airspace.ceiling_m)
+        if last_m.z < airspace.floor_m:
+            return last_m.at_height(height_m)
+        if airspace.fence is not None and not airspace.fence.holds(position_m):
+            position_m = Vec3.of(airspace.fence.pull_in(np.array([position_m]))[0])
+        return position_m.at_height(max(height_m, airspace.floor_m))

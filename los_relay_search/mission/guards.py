@@ -1,0 +1,73 @@
+"""Checks on the autopilot and its estimate, made before any state's own logic."""
+
+import math
+
+from los_relay_search.mission.signals import OFFBOARD, Vehicle
+from los_relay_search.mission.states import Ending, Outcome
+
+# PX4 starts its failsafe a second after the last setpoint, and a setpoint would then cancel it.
+# So after a gap this long, on either side of the link, we must not send another.
+LONGEST_GAP_S = 0.9
+_HEARTBEAT_TIMEOUT_S = 3.0
+_POSITION_TIMEOUT_S = 0.6
+_JUMP_M = 3.0
+
+
+def autopilot_is_silent(time_s: float, vehicle: Vehicle) -> bool:
+    """Tell whether what we know of the autopilot is too old to act on."""
+    return (
+        time_s - vehicle.heard_s > LONGEST_GAP_S
+        or time_s - vehicle.heartbeat_s > _HEARTBEAT_TIMEOUT_S
+    )
+
+
+def position_fault(time_s: float, vehicle: Vehicle) -> str:
+    """Say why the position cannot be flown by, or nothing."""
+    if vehicle.position_enu_m is None:
+        return "PX4 has not yet given its position, origin and home"
+    if not (vehicle.position_enu_m.is_finite() and vehicle.velocity_enu_m_s.is_finite()):
+        return "PX4's position is not a number"
+    if time_s - vehicle.position_s > _POSITION_TIMEOUT_S:
+        return "PX4's position has stopped coming"
+    return vehicle.position_fault
+
+
+def lost_touch(elapsed_s: float, time_s: float, vehicle: Vehicle) -> Ending | None:
+    """End the sortie if the stream, the clock or the autopilot has had a gap."""
+    if elapsed_s < 0:
+        return Ending(Outcome.NODE_STALLED, f"time ran backwards by {-elapsed_s:.1f} s")
+    if elapsed_s > LONGEST_GAP_S:
+        return Ending(Outcome.NODE_STALLED, f"the node did not run for {elapsed_s:.1f} s")
+    if autopilot_is_silent(time_s, vehicle):
+        return Ending(Outcome.AUTOPILOT_LOST, "the autopilot fell silent")
+    return None
+
+
+def takeover(vehicle: Vehicle, offboard_exits: int) -> Ending | None:
+    """End the sortie if anyone else has the aircraft, or has had it since we took it."""
+    if vehicle.mode != OFFBOARD:
+        who = "a PX4 failsafe" if vehicle.in_failsafe else "someone"
+        reason = f"{who} changed the mode to {vehicle.mode}"
+    elif vehicle.offboard_exits != offboard_exits:
+        reason = "PX4 left offboard mode for a moment"
+    elif not vehicle.is_armed:
+        reason = "the vehicle was disarmed"
+    else:
+        return None
+    return Ending(Outcome.TAKEN_OVER, reason)
+
+
+def jump_m(before: Vehicle, now: Vehicle) -> float:
+    """Return how far the estimate has jumped, or zero.
+
+    The positions themselves decide. PX4's reset counter also rises with no jump, comes in another
+    message, and stays the same when the origin's new coordinates arrive.
+    """
+    if before.position_enu_m is None or now.position_enu_m is None:
+        return 0.0
+    velocity_m_s = before.velocity_enu_m_s.toward(now.velocity_enu_m_s, 0.5)
+    elapsed_s = now.position_s - before.position_s
+    surprise_m = math.dist(now.position_enu_m, before.position_enu_m.moved(velocity_m_s, elapsed_s))
+    # Positions are stamped on arrival, so a burst after a delay looks like a jump along the track.
+    allowed_m = _JUMP_M + 0.3 * math.hypot(*velocity_m_s)
+    return surprise_m if surprise_m > allowed_m else 0.0

@@ -1,0 +1,61 @@
+"""Flies one leg of a search with real radios, whose verdicts come late and at their own rate."""
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Samples
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission.helm import Helm
+from los_relay_search.mission.settings import Settings
+from los_relay_search.search.strategy import Leg, Until
+
+_DWELL_READINGS = 14
+_FINAL_BRAKING_S = 0.4  # The vehicle hardly moves in these, so their samples need not be awaited.
+
+
+class LegFlight:
+    """Keeps the promise made to strategies: when a leg is over, they have seen all its samples."""
+
+    def __init__(
+        self, leg: Leg, time_s: float, settings: Settings, helm: Helm, sensing: Sensing
+    ) -> None:
+        self.leg = leg
+        self._settings, self._helm, self._sensing = settings, helm, sensing
+        self._spacing_m = min(leg.spacing_m, settings.motion.sample_spacing_m)
+        self._began_s = time_s
+        self._arrived_s: float | None = None
+        self._counts_on_arrival = [0, 0]
+        self._judge_until_s: float | None = None
+        helm.fly([Vec3(*row) for row in leg.waypoints_m.tolist()])
+
+    def speed_cap_m_s(self) -> float:
+        """Return the speed at which the slower radio gives the wanted spacing."""
+        first, second = self._sensing.health
+        return self._spacing_m / max(first.period_s, second.period_s)
+
+    def observe(self, samples: Samples) -> None:
+        """Brake if a sample meets the leg's condition."""
+        if self.leg.until.met_by(samples).any():
+            self._helm.cut_short()
+
+    def is_over(self, time_s: float) -> bool:
+        """Tell whether the vehicle has stopped, has dwelt if asked to, and has been judged."""
+        sensing = self._sensing
+        if self._arrived_s is None:
+            if not self._helm.has_arrived:
+                return False
+            self._arrived_s = time_s
+            self._counts_on_arrival = [link.usable_count for link in sensing.health]
+        if self._judge_until_s is None:
+            if self.leg.until is not Until.DWELT:
+                self._judge_until_s = max(time_s - _FINAL_BRAKING_S, self._began_s)
+            elif self._has_dwelt(time_s, time_s - self._arrived_s):
+                self._judge_until_s = time_s
+            else:
+                return False
+        return not sensing.levels_are_known or sensing.merger.merged_until_s >= self._judge_until_s
+
+    def _has_dwelt(self, time_s: float, dwelt_s: float) -> bool:
+        # A silent link here means blocked; where it means unknown, the mission has paused.
+        return dwelt_s >= self._settings.parking.dwell_s and all(
+            link.usable_count - before >= _DWELL_READINGS or link.is_silent(time_s)
+            for link, before in zip(self._sensing.health, self._counts_on_arrival, strict=True)
+        )

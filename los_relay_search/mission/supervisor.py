@@ -1,0 +1,142 @@
+"""Waits between sorties, refuses or starts each one, and passes the ticks on to it."""
+
+import dataclasses
+import math
+
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.health import LinkHealth
+from los_relay_search.mission import guards, preflight
+from los_relay_search.mission.mission import Mission
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import (
+    OFFBOARD,
+    Command,
+    Inputs,
+    Outputs,
+    Setpoint,
+    TerminalFix,
+    Vehicle,
+)
+from los_relay_search.mission.states import ENDED, State
+
+_AUTO_START_PERIOD_S = 0.5
+
+
+class Supervisor:
+    """The whole flight logic of the node.
+
+    Attributes:
+        mission: The present or the last sortie.
+        health: Both links' health, watched at all times.
+        refusal: Why the command of the last tick was refused, or nothing.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.mission: Mission | None = None
+        self.health = [LinkHealth(link) for link in settings.links]
+        self.refusal = ""
+        self._last = Inputs(-math.inf, Vehicle())
+        self._frame: LocalFrame | None = None
+        self._may_auto_start = settings.auto_start
+        self._auto_start_tried_s = -math.inf
+        self._standby_enu_m: Vec3 | None = None
+
+    @property
+    def state(self) -> State:
+        """The state of the present or the last sortie."""
+        return self.mission.state if self.mission else State.WAITING
+
+    @property
+    def is_busy(self) -> bool:
+        """Whether a sortie may still send something."""
+        return self.mission is not None and not self.mission.is_over
+
+    def step(self, inputs: Inputs, frame: LocalFrame | None) -> Outputs:
+        """Run one tick. `frame` is the map frame, once the take-off point is known."""
+        before, self._last, self._frame = self._last, inputs, frame
+        if inputs.time_s < before.time_s:
+            self.health = [LinkHealth(link) for link in self.settings.links]
+        for reading in inputs.readings:
+            self.health[reading.link].take(reading)
+        for fix in inputs.fixes:
+            self._move_terminal(fix)
+        self.refusal = self._refusal_of(inputs.command)
+        is_starting = inputs.command is Command.START and not self.refusal
+        if frame and (is_starting or self._should_auto_start()):
+            self.mission, self._may_auto_start = Mission(self.settings, frame), False
+        if inputs.command is Command.ABORT:
+            self._may_auto_start = False
+        if self.mission:
+            return self.mission.step(inputs)
+        self._stand_by(before)
+        return Outputs(self._standby_enu_m and Setpoint(self._standby_enu_m))
+
+    def problems(self) -> list[str]:
+        """List what would stop a start now, apart from being disarmed."""
+        time_s, vehicle = self._last.time_s, self._last.vehicle
+        problems = list(preflight.vehicle_problems(self.settings, time_s, vehicle))
+        if self._frame and vehicle.position_enu_m and not guards.position_fault(time_s, vehicle):
+            problems += preflight.place_problems(self.settings, self._frame, vehicle.position_enu_m)
+        return problems + [
+            link.complaint(time_s) for link in self.health if link.is_unknown(time_s)
+        ]
+
+    def accepts(self, fix: TerminalFix) -> bool:
+        """Tell whether a fix is a real place within reach. Pass on no other."""
+        if not (abs(fix.lat_deg) <= 90 and abs(fix.lon_deg) <= 180):
+            return False
+        if self.mission is None or not self.is_busy:
+            return True
+        home = GeoPoint(self.mission.frame.lat_deg, self.mission.frame.lon_deg)
+        return not preflight.distance_problem(home, GeoPoint(fix.lat_deg, fix.lon_deg))
+
+    def _refusal_of(self, command: Command | None) -> str:
+        is_flying = self.mission is not None and self.state not in ENDED
+        if command is Command.ABORT and not (is_flying or self._may_auto_start):
+            return f"no sortie is running; the state is {self.state.name}"
+        if command is not Command.START:
+            return ""
+        if is_flying:
+            return f"a sortie is already running; the state is {self.state.name}"
+        problems = self.problems()
+        if not (problems or self._last.vehicle.is_armed or self.settings.auto_start):
+            problems.append("the vehicle is disarmed, and this node never arms it; arm it first")
+        return "; ".join(problems)
+
+    def _should_auto_start(self) -> bool:
+        # A vehicle that is already armed is somebody's: the node may have restarted in flight.
+        self._may_auto_start &= not self._last.vehicle.is_armed
+        is_due = abs(self._last.time_s - self._auto_start_tried_s) >= _AUTO_START_PERIOD_S
+        if not (self._may_auto_start and is_due and self._last.command is None):
+            return False
+        self._auto_start_tried_s = self._last.time_s
+        return not self.problems()
+
+    def _stand_by(self, before: Inputs) -> None:
+        """Stream the vehicle's own position, so that a pilot may switch to offboard with no jump."""
+        time_s, vehicle = self._last.time_s, self._last.vehicle
+        if (
+            vehicle.in_failsafe
+            or guards.lost_touch(time_s - before.time_s, time_s, vehicle)
+            or guards.position_fault(time_s, vehicle)
+        ):
+            self._standby_enu_m = None
+        elif (
+            vehicle.mode != OFFBOARD
+            or not vehicle.is_armed
+            or (self._standby_enu_m and guards.jump_m(before.vehicle, vehicle))
+        ):
+            self._standby_enu_m = vehicle.position_enu_m
+        # Otherwise PX4 is flying in offboard mode. If that is on our stream, the setpoint stays.
+        # If it is not, its failsafe is about to begin, and a setpoint would cancel it.
+
+    def _move_terminal(self, fix: TerminalFix) -> None:
+        terminals = list(self.settings.terminals)
+        terminals[fix.terminal] = dataclasses.replace(
+            terminals[fix.terminal], lat_deg=fix.lat_deg, lon_deg=fix.lon_deg
+        )
+        self.settings = dataclasses.replace(
+            self.settings, terminal_1=terminals[0], terminal_2=terminals[1]
+        )

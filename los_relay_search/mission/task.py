@@ -1,0 +1,244 @@
+"""The states of flight, from take-off to relaying. `Mission` guards them and ends them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.frames import PairFrame
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Sight
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission.helm import Helm
+from los_relay_search.mission.legs import LegFlight
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.states import Ending, Outcome, State
+from los_relay_search.search.options import Tuning
+from los_relay_search.search.registry import find_strategy
+from los_relay_search.search.runner import Search
+from los_relay_search.search.strategy import Leg, Problem, Until
+
+AIRBORNE_M = 2.0
+_SAMPLE_ERROR_M = 1.0
+_TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
+_SAMPLE_BATCH_S = 0.2
+_CONTRAST_CLIMB_M = 100.0
+
+Step = tuple[State, str] | Ending | None  # The next state and why, or the end, or no change.
+
+
+class Task:
+    """What the aircraft does while all is well. Each state's method is called every tick."""
+
+    def __init__(self, settings: Settings, limits: Airspace, helm: Helm, sensing: Sensing) -> None:
+        self._settings, self._helm, self._sensing = settings, helm, sensing
+        self._airspace = limits.shrunk(settings.motion.altitude_margin_m, settings.fence.margin_m)
+        self._time_s = self._observed_s = self._clear_s = 0.0
+        self._vehicle = Vehicle()
+        self._search_began_s: float | None = None
+        self._parked_s: float | None = None
+        self._stopped_early: Ending | None = None
+        self._calibration: list[Leg] | None = None
+        self._searched_terminals_m = sensing.terminals_enu_m
+        self.search = self._new_search()
+        self.flight: LegFlight | None = None
+        self._states: dict[State, Callable[[], Step]] = {
+            State.TAKEOFF: self._takeoff,
+            State.CLIMBING: self._climbing,
+            State.TRANSIT: self._transit,
+            State.CALIBRATING: self._calibrating,
+            State.SEARCHING: self._searching,
+            State.PARKING: self._parking,
+            State.RELAYING: self._relaying,
+            State.REGAINING: self._regaining,
+        }
+        helm.fly([])
+
+    def step(self, state: State, time_s: float, vehicle: Vehicle) -> Step:
+        """Run one state for one tick."""
+        self._time_s, self._vehicle = time_s, vehicle
+        if time_s - self._observed_s >= _SAMPLE_BATCH_S:
+            self._observe()
+        return self._states[state]()
+
+    def speed_cap_m_s(self) -> float:
+        """Return the speed at which the slower radio still samples the path finely enough."""
+        if self.flight is None:
+            return math.hypot(self._settings.speeds.level_m_s, self._settings.speeds.climb_m_s)
+        return self.flight.speed_cap_m_s()
+
+    def _takeoff(self) -> Step:
+        position_m = self._vehicle.position_enu_m
+        return (State.CLIMBING, "airborne") if position_m and position_m.z > AIRBORNE_M else None
+
+    def _climbing(self) -> Step:
+        return self._go_to_start("above the floor") if self._helm.has_arrived else None
+
+    def _transit(self) -> Step:
+        if not self._helm.has_arrived:
+            return None
+        if self._search_began_s is None:
+            self._search_began_s = self._time_s
+        if self._settings.detector.mode == "learned" and self._calibration is None:
+            self._calibration = self._calibration_legs()
+            return State.CALIBRATING, "straight above a terminal, its link must be clear"
+        return self._begin_search()
+
+    def _calibrating(self) -> Step:
+        if self._is_flying():
+            return None
+        while self._calibration:
+            leg = self._calibration.pop(0)
+            if leg.until is not Until.BOTH_CLEAR or not self._sensing.levels_are_known:
+                self._fly(leg)
+                return None
+        if not self._sensing.levels_are_known:
+            return self._cannot_tell(self._sensing.doubt())
+        return self._begin_search()
+
+    def _searching(self) -> Step:
+        self._stopped_early = self._stopped_early or self._spent_budget()
+        if self._stopped_early or self._terminal_has_moved():
+            self._helm.cut_short()
+        if self._is_flying():
+            return None
+        if self._stopped_early:
+            self.search.wrap_up()
+        elif self._terminal_has_moved():
+            return self._search_again("a terminal has moved")
+        has_leg = self._fly_next_leg()
+        if not self.search.is_parking:
+            return None
+        if not has_leg:
+            return self._nothing_found()
+        return State.PARKING, self._stopped_early.reason if self._stopped_early else "search over"
+
+    def _parking(self) -> Step:
+        if self._is_flying() or self._fly_next_leg():
+            return None
+        if self.search.spot:
+            return self._relay()
+        if self._terminal_has_moved() and not self._stopped_early:
+            return self._search_again("a terminal has moved")
+        return self._nothing_found()
+
+    def _relaying(self) -> Step:
+        settings, sights = self._settings, self._sensing.sights
+        relay_s = settings.budget.relay_s
+        if relay_s and self._parked_s is not None and self._time_s - self._parked_s >= relay_s:
+            return Ending(Outcome.FINISHED, f"relayed for {relay_s:g} s")
+        if Sight.BLOCKED not in sights:
+            self._clear_s = self._time_s
+        elif self._time_s - self._clear_s >= settings.parking.lost_after_s:
+            self._search_began_s, self._stopped_early = self._time_s, None
+            self.search.regain(self._helm.place_enu_m)
+            return State.REGAINING, f"link {sights.index(Sight.BLOCKED) + 1} is blocked"
+        return None
+
+    def _regaining(self) -> Step:
+        if self._is_flying() or self._fly_next_leg():
+            return None
+        if self.search.spot:
+            return self._relay()
+        return self._spent_budget() or self._search_again("no place nearby sees both terminals")
+
+    def _relay(self) -> Step:
+        if doubt := self._sensing.doubt():
+            return self._cannot_tell(doubt)
+        self._clear_s = self._time_s
+        if self._parked_s is None:
+            self._parked_s = self._time_s
+        margin_m = self.search.spot.margin_m if self.search.spot else 0.0
+        return State.RELAYING, f"both links are clear, with a margin of {margin_m:g} m"
+
+    def _begin_search(self) -> Step:
+        self._observe()
+        return State.SEARCHING, f"strategy {self._settings.strategy}"
+
+    def _search_again(self, reason: str) -> Step:
+        self._searched_terminals_m = self._sensing.terminals_enu_m
+        self.search = self._new_search()
+        return self._go_to_start(reason)
+
+    def _go_to_start(self, reason: str) -> Step:
+        self._helm.fly([self._start_enu_m()])
+        return State.TRANSIT, reason
+
+    def _nothing_found(self) -> Ending:
+        reason = "no place inside the limits could be verified to see both terminals"
+        if self._stopped_early:
+            return Ending(
+                self._stopped_early.outcome, f"{self._stopped_early.reason}, and {reason}"
+            )
+        return Ending(Outcome.NO_POSITION, reason)
+
+    def _cannot_tell(self, doubt: str) -> Ending:
+        complaints = filter(None, (link.complaint(self._time_s) for link in self._sensing.health))
+        cure = "check the terminal, or set detector.mode to threshold"
+        return Ending(Outcome.CANNOT_TELL, f"{doubt}; {next(complaints, cure)}")
+
+    def _spent_budget(self) -> Ending | None:
+        budget, charge_percent = self._settings.budget, self._vehicle.battery_percent
+        if charge_percent <= budget.park_battery_percent:
+            return Ending(Outcome.LOW_BATTERY, f"the battery is at {charge_percent:.0f} %")
+        began_s = self._time_s if self._search_began_s is None else self._search_began_s
+        if self._time_s - began_s >= budget.search_s:
+            return Ending(Outcome.OUT_OF_TIME, f"the search has had its {budget.search_s:g} s")
+        return None
+
+    def _terminal_has_moved(self) -> bool:
+        now_m, searched_m = self._sensing.terminals_enu_m, self._searched_terminals_m
+        return now_m != searched_m and max(map(math.dist, now_m, searched_m)) > _TERMINAL_MOVED_M
+
+    def _new_search(self) -> Search:
+        settings, terminals_m = self._settings, self._searched_terminals_m
+        pair = PairFrame(*terminals_m)
+        problem = Problem(
+            separation_m=pair.separation_m,
+            heights_m=(terminals_m[0].z, terminals_m[1].z),
+            airspace=self._airspace.in_pair_frame(pair),
+            speeds=settings.speeds,
+            margin_m=settings.parking.margin_m,
+            sample_error_m=_SAMPLE_ERROR_M,
+            tuning=Tuning(settings.staged, settings.skyline),
+        )
+        return Search(find_strategy(settings.strategy)(problem), pair)
+
+    def _calibration_legs(self) -> list[Leg]:
+        """Hover over each terminal. If a level is still unknown, climb in the hope of a step."""
+        legs = []
+        for number, terminal_m in enumerate(self._sensing.terminals_enu_m, 1):
+            overhead_m = self._airspace.clamp_point(terminal_m)
+            legs.append(Leg.to(overhead_m, f"over terminal {number}", Until.DWELT))
+        start_m = self._start_enu_m()
+        high_m = self._airspace.clamp_point(start_m.at_height(start_m.z + _CONTRAST_CLIMB_M))
+        climb = Leg(np.array([start_m, high_m]), "climb for contrast", Until.BOTH_CLEAR)
+        return [*legs, climb, Leg.to(start_m, "to the midpoint")]
+
+    def _start_enu_m(self) -> Vec3:
+        return self.search.to_enu(self.search.strategy.problem.start_m)
+
+    def _observe(self) -> None:
+        self._observed_s = self._time_s
+        samples = self._sensing.merger.take()
+        if samples is not None:
+            self.search.observe(samples)
+            if self.flight:
+                self.flight.observe(samples)
+
+    def _is_flying(self) -> bool:
+        if self.flight and self.flight.is_over(self._time_s):
+            self._observe()
+            self.flight = None
+        return self.flight is not None
+
+    def _fly_next_leg(self) -> bool:
+        leg = self.search.next_leg(self._helm.place_enu_m)
+        if leg:
+            self._fly(leg)
+        return leg is not None
+
+    def _fly(self, leg: Leg) -> None:
+        self.flight = LegFlight(leg, self._time_s, self._settings, self._helm, self._sensing)

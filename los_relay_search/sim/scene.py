@@ -1,0 +1,41 @@
+"""Puts a sortie's terminals, radios and take-off point in a city."""
+
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
+from los_relay_search.sim.radio import Radio, find_profile
+from los_relay_search.world.city import City
+
+
+def terminals_in(city: City, settings: Settings) -> tuple[Vec3, Vec3]:
+    """Return the terminals in the city's frame, or say why they cannot stand there."""
+    centre = GeoPoint(city.frame.lat_deg, city.frame.lon_deg)
+    reach_m = FARTHEST_TERMINAL_M + max(map(abs, city.bounds_m))
+    terminals_enu_m = []
+    for number, terminal in enumerate(settings.terminals, 1):
+        if terminal.place is None:
+            raise InputError(f"a simulation needs terminal_{number}.lat_deg and .lon_deg")
+        if (away_m := ground_distance_m(centre, terminal.place)) > reach_m:
+            raise InputError(
+                f"terminal {number} is {away_m / 1000:.0f} km from {city.name}, whose centre is at"
+                f" {centre.lat_deg:.5f},{centre.lon_deg:.5f}; give the latitude first"
+            )
+        terminals_enu_m.append(city.frame.to_enu(terminal.place))
+        if city.is_indoors(terminals_enu_m[-1]):
+            raise InputError(f"terminal {number} is inside a building; move it, or raise it")
+    return terminals_enu_m[0], terminals_enu_m[1]
+
+
+def take_off_point(city: City, settings: Settings) -> GeoPoint:
+    """Return the open ground nearest to the midpoint between the terminals."""
+    first_m, second_m = terminals_in(city, settings)
+    return city.frame.to_geo(city.clear_place_near(first_m.toward(second_m, 0.5)))
+
+
+def radios_for(city: City, settings: Settings, profile: str, seed: int) -> list[Radio]:
+    """Make both links' radios."""
+    return [
+        Radio(city, terminal_enu_m, find_profile(profile), settings.channel, f"radio {link} {seed}")
+        for link, terminal_enu_m in enumerate(terminals_in(city, settings))
+    ]
