@@ -6,6 +6,7 @@ from importlib.metadata import entry_points
 from los_relay_search.errors import InputError
 from los_relay_search.search.plane import PlaneSearch
 from los_relay_search.search.skyline import SkylineSearch
+from los_relay_search.search.staged import StagedSearch
 from los_relay_search.search.strategy import Problem, Strategy
 
 ENTRY_POINT_GROUP = "los_relay_search.strategies"
@@ -14,6 +15,7 @@ DEFAULT_STRATEGY = "plane"
 StrategyFactory = Callable[[Problem], Strategy]
 BUILT_IN: dict[str, StrategyFactory] = {
     "plane": PlaneSearch,
+    "staged": StagedSearch,
     "skyline": SkylineSearch,
 }
 _registered: dict[str, StrategyFactory] = {}

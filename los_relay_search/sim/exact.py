@@ -27,6 +27,7 @@ class ExactSortie:
     time_s: float = 0.0
     path_by_phase_m: dict[str, float] = field(default_factory=lambda: defaultdict(float))
     progress: list[tuple[float, float]] = field(default_factory=list)
+    legs: list[Leg] = field(default_factory=list)
 
     @property
     def path_m(self) -> float:
@@ -52,6 +53,7 @@ def fly_exactly(
         here_enu_m = Vec3.of(samples.positions_m[-1])
         sortie.time_s = float(np.interp(flown_m, path.along_m, times_s))
         sortie.path_by_phase_m[leg.phase] += flown_m
+        sortie.legs.append(leg)
         sortie.progress.append((sortie.time_s, search.strategy.best_distance_m))
         if out_of_time and flown_m == reach_m:
             search.wrap_up()
