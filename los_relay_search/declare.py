@@ -29,6 +29,13 @@ class Declaration:
     kind: Any = None
     default: Any = None
 
+    @property
+    def allowed(self) -> str:
+        """The values that it takes, in words."""
+        if self.limits:
+            return f"{self.limits[0]:g} to {self.limits[1]:g} {self.unit}".strip()
+        return ", ".join(self.choices)
+
 
 def setting(
     default: Any,  # noqa: ANN401
@@ -129,7 +136,7 @@ def _number(declared: Declaration, value: object) -> float:
         raise InputError(f"{declared.name} must be a number such as 12.5, not {value!r}")
     low, high = declared.limits or (-1e12, 1e12)
     if not low <= number <= high:
-        allowed = f"{low:g} to {high:g} {declared.unit}".strip()
+        allowed = declared.allowed or f"{low:g} to {high:g}"
         raise InputError(f"{declared.name} is {number:g}; it must be from {allowed}")
     if declared.kind is not int:
         return number

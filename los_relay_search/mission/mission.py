@@ -83,6 +83,13 @@ class Mission:
         flight = self.task.flight if self.task and self.state not in ENDED else None
         return flight.leg.phase if flight else ""
 
+    @property
+    def best_enu_m(self) -> Vec3 | None:
+        """The best place so far: where it is parked, or else the last leg's best candidate."""
+        if self.outcome is Outcome.RELAYING or self.task is None:
+            return self.relay_enu_m
+        return self.task.best_enu_m
+
     def step(self, inputs: Inputs) -> Outputs:
         """Run one tick. Faults and takeovers are looked for before any state's own logic."""
         self._outputs = outputs = Outputs()

@@ -1,4 +1,4 @@
-"""What would stop a sortie from starting."""
+"""What would stop a sortie from starting, or endanger it."""
 
 import math
 from collections.abc import Iterator
@@ -8,6 +8,20 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission import guards
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Vehicle
+
+_USUAL_CEILING_M = 120.0
+
+
+def cautions(settings: Settings) -> Iterator[str]:
+    """Yield the settings that are allowed, but that an operator should know the cost of."""
+    if settings.auto_start:
+        yield "auto_start is set: the node will arm and take off unasked; it is for simulation only"
+    if "land" in (settings.on_finish, settings.on_failure):
+        yield "the land action comes down on whatever is below, which may be a roof or a street"
+    if settings.max_altitude_m > _USUAL_CEILING_M:
+        yield f"max_altitude_m is over {_USUAL_CEILING_M:g} m, the usual legal limit"
+    if settings.mavlink_url.startswith(("udpin:0.0.0.0", "udp:0.0.0.0", "tcpin:0.0.0.0")):
+        yield "mavlink_url listens on every network, so anyone there can pose as the autopilot"
 
 
 def vehicle_problems(settings: Settings, time_s: float, vehicle: Vehicle) -> Iterator[str]:

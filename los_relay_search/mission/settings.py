@@ -153,13 +153,10 @@ class Settings:
         """Make settings from values by dotted name, or say what is wrong with them."""
         settings = build(cls, values)
         find_strategy(settings.strategy)
-        settings._check_altitudes()
-        settings._check_terminals()
-        settings._check_links()
-        origin = next(iter(settings.fence.corners), GeoPoint(0, 0))
-        settings.airspace(LocalFrame(origin.lat_deg, origin.lon_deg)).shrunk(
-            0.0, settings.fence.margin_m
-        )
+        _check_altitudes(settings)
+        _check_terminals(settings)
+        _check_links(settings)
+        _check_fence(settings.fence)
         return settings
 
     @property
@@ -176,31 +173,42 @@ class Settings:
         """Return the hard limits, in a frame whose origin is the take-off point."""
         return Airspace(self.min_altitude_m, self.max_altitude_m, self.fence.build(frame))
 
-    def _check_altitudes(self) -> None:
-        least_m = self.min_altitude_m + 2 * self.motion.altitude_margin_m
-        if self.max_altitude_m < least_m:
-            raise InputError(
-                f"max_altitude_m is {self.max_altitude_m:g}, which leaves no room above"
-                f" min_altitude_m {self.min_altitude_m:g}; it must be at least {least_m:g}"
-            )
 
-    def _check_terminals(self) -> None:
-        for number, terminal in enumerate(self.terminals, 1):
-            name = f"terminal_{number}"
-            if terminal.place is None and not terminal.fix_topic:
-                raise InputError(f"{name} needs lat_deg and lon_deg, or a fix_topic")
-            if terminal.height_m >= self.min_altitude_m:
-                raise InputError(f"{name}.height_m must be under min_altitude_m; raise the floor")
-        first, second = self.terminal_1.place, self.terminal_2.place
-        if first and second and ground_distance_m(first, second) > FARTHEST_TERMINAL_M:
-            raise InputError(
-                f"the terminals are {ground_distance_m(first, second) / 1000:.0f} km apart;"
-                " check that neither has its latitude and longitude swapped"
-            )
+def _check_altitudes(settings: Settings) -> None:
+    least_m = settings.min_altitude_m + 2 * settings.motion.altitude_margin_m
+    if settings.max_altitude_m < least_m:
+        raise InputError(
+            f"max_altitude_m is {settings.max_altitude_m:g}, which leaves no room above"
+            f" min_altitude_m {settings.min_altitude_m:g}; it must be at least {least_m:g}"
+        )
 
-    def _check_links(self) -> None:
-        for number, link in enumerate(self.links, 1):
-            if link.noise_field and link.noise_floor_dbm is not None:
-                raise InputError(f"link_{number} has noise_field and noise_floor_dbm; keep one")
-        if (self.link_1.topic, self.link_1.field) == (self.link_2.topic, self.link_2.field):
-            raise InputError("link_1 and link_2 read the same topic and field; give each its own")
+
+def _check_terminals(settings: Settings) -> None:
+    for number, terminal in enumerate(settings.terminals, 1):
+        name = f"terminal_{number}"
+        if terminal.place is None and not terminal.fix_topic:
+            raise InputError(f"{name} needs lat_deg and lon_deg, or a fix_topic")
+        if terminal.height_m >= settings.min_altitude_m:
+            raise InputError(f"{name}.height_m must be under min_altitude_m; raise the floor")
+    first, second = settings.terminal_1.place, settings.terminal_2.place
+    if first and second and ground_distance_m(first, second) > FARTHEST_TERMINAL_M:
+        raise InputError(
+            f"the terminals are {ground_distance_m(first, second) / 1000:.0f} km apart;"
+            " check that neither has its latitude and longitude swapped"
+        )
+
+
+def _check_links(settings: Settings) -> None:
+    for number, link in enumerate(settings.links, 1):
+        if link.noise_field and link.noise_floor_dbm is not None:
+            raise InputError(f"link_{number} has noise_field and noise_floor_dbm; keep one")
+    if (settings.link_1.topic, settings.link_1.field) == (
+        settings.link_2.topic,
+        settings.link_2.field,
+    ):
+        raise InputError("link_1 and link_2 read the same topic and field; give each its own")
+
+
+def _check_fence(fence: FenceOptions) -> None:
+    anywhere = next(iter(fence.corners), GeoPoint(0, 0))
+    Fence(fence.build(LocalFrame(anywhere.lat_deg, anywhere.lon_deg)).corners_m, fence.margin_m)

@@ -1,12 +1,13 @@
 """Reads the settings YAML: a ROS parameter file, or the same settings with no wrapping."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from los_relay_search.errors import InputError
+from los_relay_search.mission.settings import Settings
 from los_relay_search.textfile import read_text
 
 NODE_NAME = "relay_search"
@@ -27,6 +28,15 @@ class _Loader(yaml.SafeLoader):
                 )
             seen.add(str(key.value))
         return super().construct_mapping(node, deep)
+
+
+def load_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Settings:
+    """Read and check a settings file. Overrides, by dotted name, win over it."""
+    values = {**read_values(path), **(overrides or {})}
+    try:
+        return Settings.from_values(values)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def read_values(path: Path) -> dict[str, Any]:

@@ -95,6 +95,14 @@ class Request(Enum):
     LAND = "land"
 
 
+MODE_OF = {
+    Request.OFFBOARD: OFFBOARD,
+    Request.HOLD: "HOLD",
+    Request.RETURN: "RTL",
+    Request.LAND: "LAND",
+}
+
+
 class Event(NamedTuple):
     """A change of state, or something worth a line in the log, and its reason."""
 

@@ -115,7 +115,7 @@ class Supervisor:
         return not self.problems()
 
     def _stand_by(self, before: Inputs) -> None:
-        """Stream the vehicle's own position, so that a pilot may switch to offboard with no jump."""
+        """Stream the vehicle's own position, so that a switch to offboard makes no jump."""
         time_s, vehicle = self._last.time_s, self._last.vehicle
         if (
             vehicle.in_failsafe

@@ -44,6 +44,7 @@ class Task:
         self._searched_terminals_m = sensing.terminals_enu_m
         self.search = self._new_search()
         self.flight: LegFlight | None = None
+        self.best_enu_m: Vec3 | None = None
         self._states: dict[State, Callable[[], Step]] = {
             State.TAKEOFF: self._takeoff,
             State.CLIMBING: self._climbing,
@@ -238,6 +239,9 @@ class Task:
         leg = self.search.next_leg(self._helm.place_enu_m)
         if leg:
             self._fly(leg)
+        # Asked here and not by whoever displays it, so that looking cannot change the flight.
+        best_m = next(self.search.strategy.candidates(), None)
+        self.best_enu_m = best_m and self.search.to_enu(best_m)
         return leg is not None
 
     def _fly(self, leg: Leg) -> None:

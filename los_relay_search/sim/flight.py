@@ -13,6 +13,7 @@ from los_relay_search.link.options import LinkOptions
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
+    MODE_OF,
     OFFBOARD,
     TICK_S,
     Command,
@@ -33,12 +34,6 @@ from los_relay_search.world.city import City
 _POSITION_NOISE_M, _POSITION_MEMORY_S = Vec3(0.5, 0.5, 0.5), 10.0
 _GUSTS_M_S, _GUST_MEMORY_S = Vec3(3.0, 3.0, 1.0), 4.0
 _START_PATIENCE_S = 60.0
-_MODES = {
-    Request.OFFBOARD: OFFBOARD,
-    Request.HOLD: "HOLD",
-    Request.RETURN: "RTL",
-    Request.LAND: "LAND",
-}
 
 Recorder = Callable[[Mission, Inputs, Outputs], None]
 
@@ -121,7 +116,7 @@ class SimulatedFlight:
         if outputs.request is Request.ARM:
             px4.set_armed(armed=True)
         elif outputs.request:
-            px4.set_mode(_MODES[outputs.request])
+            px4.set_mode(MODE_OF[outputs.request])
         return outputs
 
     def readings(self) -> tuple[Reading, ...]:

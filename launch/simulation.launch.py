@@ -1,0 +1,51 @@
+"""The node, simulated radios and the stand-in PX4. It arms and starts by itself."""
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch_ros.actions import Node
+
+from launch import LaunchDescription
+from los_relay_search.sim.processes import Simulation, settings_beside
+
+ARGUMENTS = {
+    "world": ("helsinki", "City file, or the name of a shipped world"),
+    "settings": ("", "Settings YAML; by default the one beside the world"),
+    "strategy": ("", "Overrides the settings"),
+    "record_dir": ("", "Overrides the settings"),
+    "radio": ("ideal", "ideal, mmwave or harsh"),
+    "seed": ("0", "Seed of the radios' noise"),
+    "speed": ("1.0", "Simulated seconds per second, for the stand-in"),
+    "px4": ("standin", "standin, or sitl for a PX4 SITL that you start yourself"),
+}
+
+
+def _processes(context):
+    arguments = context.launch_configurations
+    simulation = Simulation(
+        world=arguments["world"],
+        settings_file=arguments["settings"] or settings_beside(arguments["world"]),
+        overrides={name: arguments[name] for name in ("strategy", "record_dir")},
+        radio=arguments["radio"],
+        seed=int(arguments["seed"]),
+        speed=float(arguments["speed"]),
+        is_sitl=arguments["px4"] == "sitl",
+    )
+    shared = {"output": "screen", "on_exit": Shutdown()}
+    processes = [
+        Node(package="los_relay_search", executable=name, parameters=[values], **shared)
+        for name, values in simulation.nodes().items()
+    ]
+    if not simulation.is_sitl:
+        processes.append(ExecuteProcess(cmd=simulation.standin(), name="standin_px4", **shared))
+    return processes
+
+
+def generate_launch_description():
+    """Declare the arguments, and start the processes."""
+    choices = {"px4": ["standin", "sitl"]}
+    declarations = [
+        DeclareLaunchArgument(
+            name, default_value=value, description=text, choices=choices.get(name)
+        )
+        for name, (value, text) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_processes)])

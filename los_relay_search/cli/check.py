@@ -1,0 +1,83 @@
+"""`los-relay check`: what would stop or endanger a flight. It changes no mode and no parameter."""
+
+import argparse
+import json
+import time
+from pathlib import Path
+
+from los_relay_search.autopilot import audit
+from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.cli import arguments
+from los_relay_search.cli.main import DONE, FAILED
+from los_relay_search.mission import guards, preflight
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.mission.signals import TICK_S, Vehicle
+
+_ANSWER_S = 7.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.epilog = (
+        "Run it while the node is stopped: both would read the same MAVLink port.\n\n"
+        "example:\n  los-relay check config/aircraft.yaml"
+    )
+    add = parser.add_argument
+    add("settings", type=Path, metavar="CONFIG.yaml", help="the node's settings")
+    add("--wait", type=arguments.positive, default=3.0, metavar="S", help="for a heartbeat")
+    add("--json", action="store_true", help="print the result as JSON")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Check the settings, then the autopilot if it answers."""
+    settings = load_settings(options.settings)
+    link = Px4Link(settings.mavlink_url, settings.system_id)
+    link.start()
+    try:
+        time_s, vehicle = _listen(link, options.wait)
+        hints = link.hints()
+    finally:
+        link.close()
+    answered = not guards.autopilot_is_silent(time_s, vehicle)
+    problems = _autopilot_problems(settings, link, time_s, vehicle) if answered else []
+    notes = list(preflight.cautions(settings))
+    if not answered:
+        notes += [f"PX4 did not answer on {settings.mavlink_url}, so it was not checked", *hints]
+    if options.json:
+        report = {"ok": not problems, "autopilot_checked": answered}
+        print(json.dumps({**report, "problems": problems, "notes": notes}, indent=2))
+    else:
+        print(f"{options.settings}: the settings are valid")
+        for label, lines in (("problem", problems), ("note", notes)):
+            for line in lines:
+                print(f"{label}: {line}")
+        if answered and not problems:
+            print("PX4 answered, and nothing in it stops or endangers a flight")
+    return FAILED if problems else DONE
+
+
+def _listen(link: Px4Link, wait_s: float) -> tuple[float, Vehicle]:
+    began_s = time.monotonic()
+    while True:
+        time.sleep(TICK_S)
+        time_s = time.monotonic() - began_s
+        vehicle = link.receive(time_s)
+        if guards.autopilot_is_silent(time_s, vehicle):
+            is_done = time_s > wait_s
+        else:
+            has_all = link.has_read_parameters and vehicle.position_enu_m is not None
+            is_done = has_all or time_s > wait_s + _ANSWER_S
+        if is_done:
+            return time_s, vehicle
+
+
+def _autopilot_problems(
+    settings: Settings, link: Px4Link, time_s: float, vehicle: Vehicle
+) -> list[str]:
+    problems = list(preflight.vehicle_problems(settings, time_s, vehicle))
+    # Terminals that come by topic are the node's to check, once it has heard them.
+    has_terminals = all(terminal.place for terminal in settings.terminals)
+    if link.frame and vehicle.position_enu_m and has_terminals:
+        problems += preflight.place_problems(settings, link.frame, vehicle.position_enu_m)
+    return [*problems, *audit.dangers(link.telemetry.parameters, settings)]

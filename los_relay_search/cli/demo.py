@@ -1,0 +1,147 @@
+"""`los-relay demo`: the node, a stand-in PX4 and simulated radios, as three processes."""
+
+import argparse
+import importlib.util
+import math
+import os
+import signal
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import yaml
+
+from los_relay_search.cli import arguments, sorties
+from los_relay_search.cli.main import DONE, FAILED
+from los_relay_search.errors import InputError
+from los_relay_search.mission.settings import Settings
+from los_relay_search.sim.processes import Processes, Simulation, free_ports
+from los_relay_search.sim.radio import PROFILES
+from los_relay_search.world.city import City
+from los_relay_search.world.load import load_city
+from los_relay_search.world.pairs import draw_pairs
+
+if TYPE_CHECKING:
+    from los_relay_search.sim.watcher import Watcher
+
+_SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search, yet a short one.
+_PAIRS_TO_TRY = 500
+_PROGRESS_PERIOD_S = 2.0
+_START_PATIENCE_S = 60.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.epilog = "example:\n  los-relay demo --world map_c --strategy plane --radio mmwave"
+    add = parser.add_argument
+    add("--world", default="helsinki", metavar="CITY", help="city file, or a shipped world's name")
+    add("--strategy", default=Settings.strategy, metavar="S", help="default: %(default)s")
+    add("--radio", choices=PROFILES, default="mmwave", help="default: %(default)s")
+    add("--seed", type=arguments.whole(0), default=0, metavar="N", help="picks the terminals")
+    add("--speed", type=arguments.positive, default=20.0, metavar="X", help="times real time")
+    add("--json", action="store_true", help="print the result as JSON")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Pick two terminals, fly, and report."""
+    city = load_city(options.world)
+    values = {**_pick_terminals(city, options.seed), "strategy": options.strategy}
+    settings = Settings.from_values(values)
+    if importlib.util.find_spec("rclpy") is None:
+        _say("rclpy is not installed here, so the same sortie flies in this process, without ROS.")
+        return sorties.fly_in_process(city, settings, options)
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with tempfile.TemporaryDirectory(prefix="los_relay_demo_") as scratch:
+        settings_file = Path(scratch, "settings.yaml")
+        settings_file.write_text(yaml.safe_dump(values), "utf-8")
+        simulation = Simulation(
+            options.world,
+            settings_file,
+            {},
+            options.radio,
+            options.seed,
+            options.speed,
+            ports=free_ports(),
+        )
+        failure = _fly(simulation, Path(scratch))
+    if failure:
+        _say(f"los-relay: {failure}")
+        return FAILED
+    return DONE
+
+
+def _pick_terminals(city: City, seed: int) -> dict[str, Any]:
+    """Draw pairs until one is hidden from the floor above its midpoint."""
+    best = None
+    for pair in draw_pairs(city, _PAIRS_TO_TRY, seed):
+        first_m, second_m = (city.frame.to_enu(end) for end in (pair.terminal_1, pair.terminal_2))
+        midpoint_m = np.array([first_m.toward(second_m, 0.5)[:2]])
+        clear_m = max(
+            city.horizon(end).lowest_altitude_m(midpoint_m)[0] for end in (first_m, second_m)
+        )
+        depth_m = clear_m - pair.min_altitude_m
+        if _SHADOW_DEPTH_M[0] <= depth_m <= _SHADOW_DEPTH_M[1]:
+            best = pair
+            break
+    if best is None:
+        raise InputError(f"{city.name} hides no terminal from its floor; choose a denser city")
+    _say(
+        f"{city.name}: two terminals {math.dist(first_m, second_m):.0f} m apart. The floor is at"
+        f" {best.min_altitude_m:g} m, and their midpoint is blocked up to {clear_m:.0f} m."
+    )
+    return {
+        "terminal_1.lat_deg": best.terminal_1.lat_deg,
+        "terminal_1.lon_deg": best.terminal_1.lon_deg,
+        "terminal_2.lat_deg": best.terminal_2.lat_deg,
+        "terminal_2.lon_deg": best.terminal_2.lon_deg,
+        "min_altitude_m": best.min_altitude_m,
+        "max_altitude_m": max(Settings.max_altitude_m, math.ceil(clear_m) + 10.0),
+    }
+
+
+def _fly(simulation: Simulation, scratch: Path) -> str:
+    """Run the processes until the sortie has an outcome. Return what went wrong, if anything."""
+    from los_relay_search.sim.watcher import Watcher  # noqa: PLC0415 - it needs rclpy.
+
+    namespace = f"/demo_{os.getpid()}"
+    processes, watcher = Processes(scratch, namespace), Watcher(namespace)
+    _say("Starting the node, the simulated radios and the stand-in PX4...")
+    try:
+        processes.start_all(simulation)
+        return _follow(watcher, processes)
+    finally:
+        processes.stop()
+        watcher.close()
+
+
+def _follow(watcher: "Watcher", processes: Processes) -> str:
+    began_s, state = time.monotonic(), ""
+    while not (watcher.text("outcome") and state == watcher.text("state")):
+        watcher.wait_for(lambda seen=state: watcher.text("state") != seen, _PROGRESS_PERIOD_S)
+        state = watcher.text("state")
+        if casualty := processes.casualty():
+            return casualty
+        if state in ("", "WAITING") and time.monotonic() - began_s > _START_PATIENCE_S:
+            return f"the node did not start; it said: {processes.log('relay_search').strip()}"
+        if state:
+            _say(_progress(watcher))
+    return ""
+
+
+def _progress(watcher: "Watcher") -> str:
+    line = f"{watcher.text('state'):<12}"
+    if pose := watcher.newest.get("relay_search/pose"):
+        at = pose.pose.position
+        line += f"east {at.x:6.1f}  north {at.y:6.1f}  up {at.z:5.1f} m"
+    best = watcher.newest.get("relay_search/best_distance_m")
+    if best and math.isfinite(best.data):
+        line += f"  best {best.data:5.1f} m"
+    return f"  {line}  {watcher.text('phase')}".rstrip()
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)

@@ -1,0 +1,68 @@
+"""`los-relay simulate`: one sortie in this process, with no ROS."""
+
+import argparse
+import math
+import sys
+from pathlib import Path
+from typing import Any
+
+from los_relay_search.cli import arguments, sorties
+from los_relay_search.errors import InputError
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings_file import read_values
+from los_relay_search.sim.radio import PROFILES
+from los_relay_search.world.city import City
+from los_relay_search.world.load import load_city
+
+_ROOM_ABOVE_FLOOR_M = 10.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.epilog = (
+        "example:\n  los-relay simulate --world helsinki"
+        " --terminal 60.16790,24.94124 --terminal 60.16725,24.93981"
+    )
+    add = parser.add_argument
+    add("--world", required=True, metavar="CITY", help="city file, or a shipped world's name")
+    add("--terminal", action="append", type=arguments.lat_lon, metavar="LAT,LON", help="give twice")
+    add("--settings", type=Path, metavar="FILE.yaml", help="the node's settings; options win")
+    add("--strategy", metavar="S", help=f"skyline, staged or plane (default: {Settings.strategy})")
+    add("--min-altitude", type=arguments.positive, metavar="M", help="default: the tallest roof")
+    add("--max-altitude", type=arguments.positive, metavar="M", help="default: 120")
+    add("--radio", choices=PROFILES, default="ideal", help="default: ideal")
+    add("--seed", type=arguments.whole(0), default=0, metavar="N", help="seed of the radio noise")
+    add("--json", action="store_true", help="print the result as JSON")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Fly, and report."""
+    city = load_city(options.world)
+    settings = Settings.from_values(_values(options, city))
+    if settings.min_altitude_m < city.max_height_m:
+        _note(f"the floor is under the tallest roof, {city.max_height_m:g} m; nothing will collide")
+    return sorties.fly_in_process(city, settings, options)
+
+
+def _values(options: argparse.Namespace, city: City) -> dict[str, Any]:
+    values = read_values(options.settings) if options.settings else {}
+    if len(options.terminal or ()) != 2 and (options.terminal or not options.settings):
+        raise InputError("give --terminal LAT,LON exactly twice, or --settings with both terminals")
+    for number, (lat_deg, lon_deg) in enumerate(options.terminal or (), 1):
+        values |= {f"terminal_{number}.lat_deg": lat_deg, f"terminal_{number}.lon_deg": lon_deg}
+    given = {
+        "strategy": options.strategy,
+        "min_altitude_m": options.min_altitude,
+        "max_altitude_m": options.max_altitude,
+    }
+    values |= {name: value for name, value in given.items() if value is not None}
+    floor_m = values.setdefault("min_altitude_m", max(math.ceil(city.max_height_m), 5))
+    has_no_room = not options.settings and floor_m + _ROOM_ABOVE_FLOOR_M > Settings.max_altitude_m
+    if has_no_room and options.max_altitude is None:
+        values["max_altitude_m"] = floor_m + Settings.max_altitude_m
+        _note(f"the floor is at {floor_m:g} m, so the ceiling is at {values['max_altitude_m']:g} m")
+    return values
+
+
+def _note(text: str) -> None:
+    print(f"los-relay: note: {text}", file=sys.stderr)

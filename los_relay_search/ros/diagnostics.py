@@ -1,0 +1,98 @@
+"""Standard diagnostics for each link, the autopilot, the search and the recording."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rclpy.node import Node
+
+from los_relay_search.link.health import LinkHealth
+from los_relay_search.link.samples import Sight
+from los_relay_search.mission.mission import Mission
+from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.states import Outcome, State
+from los_relay_search.ros.status import header
+
+_OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+_GOOD_OUTCOMES = (None, Outcome.RELAYING, Outcome.FINISHED)
+
+
+class Diagnostics:
+    """Publishes on /diagnostics, with the node's name before each status's own."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def publish(self, statuses: Iterable[DiagnosticStatus]) -> None:
+        """Publish one array."""
+        array = DiagnosticArray(header=header(self._node), status=list(statuses))
+        for status in array.status:
+            status.hardware_id = self._node.get_name()
+            status.name = f"{status.hardware_id}: {status.name}"
+        self._publisher.publish(array)
+
+
+def link_status(link: int, health: LinkHealth, sight: Sight, time_s: float) -> DiagnosticStatus:
+    """Describe one link."""
+    complaint = health.complaint(time_s)
+    level = _ERROR if health.is_unknown(time_s) else _WARN if complaint else _OK
+    values = {
+        "topic": health.options.topic,
+        "sight": sight.name.lower(),
+        "snr_db": health.snr_db,
+        "rate_hz": 0.0 if health.is_silent(time_s) else 1 / health.period_s,
+    }
+    return _status(f"link {link + 1}", level, complaint or sight.name.lower(), values)
+
+
+def autopilot_status(
+    vehicle: Vehicle, faults: Sequence[str], dangers: Sequence[str]
+) -> DiagnosticStatus:
+    """Describe the autopilot. A fault stops a flight; a danger is an unsafe parameter."""
+    level = _ERROR if faults else _WARN if dangers else _OK
+    values = {
+        "mode": vehicle.mode,
+        "armed": vehicle.is_armed,
+        "failsafe": vehicle.in_failsafe,
+        "battery_percent": vehicle.battery_percent,
+    }
+    return _status("autopilot", level, "; ".join([*faults, *dangers]) or "connected", values)
+
+
+def search_status(mission: Mission | None, problems: Sequence[str]) -> DiagnosticStatus:
+    """Describe the sortie, or before the first, what would stop it."""
+    if mission is None:
+        message = "; ".join(problems) or "ready to start"
+        return _status("search", _WARN if problems else _OK, message, {"state": State.WAITING.name})
+    settings = mission.settings
+    values: dict[str, object] = {
+        "state": mission.state.name,
+        "phase": mission.phase,
+        "strategy": settings.strategy,
+        "path_m": mission.path_m,
+        "time_s": mission.time_s,
+    }
+    if mission.task and math.isfinite(best_m := mission.task.search.strategy.best_distance_m):
+        values["best_distance_m"] = best_m
+        values["gap_m"] = max(best_m - mission.task.search.strategy.least_distance_m, 0.0)
+        values["capacity_bit_s"] = settings.channel.capacity_bit_s(best_m)
+        values["harvested_w"] = settings.power_transfer.harvested_w(best_m)
+    level = _WARN if mission.state in (State.PAUSED, State.REGAINING) else _OK
+    level = level if mission.outcome in _GOOD_OUTCOMES else _ERROR
+    return _status("search", level, f"{mission.state.name}: {mission.reason}", values)
+
+
+def part_status(name: str, problem: str) -> DiagnosticStatus:
+    """Describe a part that either works or has one problem."""
+    return _status(name, _ERROR if problem else _OK, problem or "working", {})
+
+
+def _status(
+    name: str, level: bytes, message: str, values: Mapping[str, object]
+) -> DiagnosticStatus:
+    entries = [
+        KeyValue(key=key, value=f"{value:.5g}" if isinstance(value, float) else str(value))
+        for key, value in values.items()
+    ]
+    return DiagnosticStatus(level=level, name=name, message=message, values=entries)

@@ -1,0 +1,86 @@
+"""The picture for RViz: terminals, the track coloured by link state, the leg and the best point."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from geometry_msgs.msg import Vector3
+from nav_msgs.msg import Path
+from rclpy.node import Node
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Sight
+from los_relay_search.ros.status import header, point, pose
+
+_MOST_POINTS = 500
+_BLUE = ColorRGBA(r=0.1, g=0.45, b=0.9, a=1.0)
+_WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
+_GREEN = ColorRGBA(r=0.1, g=0.75, b=0.4, a=1.0)
+_AMBER = ColorRGBA(r=0.95, g=0.7, b=0.1, a=1.0)
+_RED = ColorRGBA(r=0.85, g=0.2, b=0.15, a=1.0)
+_GREY = ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0)
+
+
+class Picture:
+    """Keeps a track of bounded size, and publishes it only while somebody listens."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._path = node.create_publisher(Path, "~/path", 1)
+        self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the track."""
+        self._track: list[tuple[Vec3, ColorRGBA]] = []
+        self._spacing_m = 2.0
+
+    def extend(self, position_enu_m: Vec3, sights: tuple[Sight, Sight]) -> None:
+        """Add to the track if the vehicle has moved. A full track is thinned by half."""
+        if self._track and math.dist(position_enu_m, self._track[-1][0]) < self._spacing_m:
+            return
+        colour = (_RED, _AMBER, _GREEN)[sights.count(Sight.CLEAR)]
+        self._track.append((position_enu_m, _GREY if Sight.UNKNOWN in sights else colour))
+        if len(self._track) > _MOST_POINTS:
+            self._track, self._spacing_m = self._track[::2], 2 * self._spacing_m
+
+    def publish(
+        self, terminals_enu_m: Sequence[Vec3], leg_enu_m: Sequence[Vec3], best_enu_m: Vec3 | None
+    ) -> None:
+        """Publish the path and the markers."""
+        stamp = header(self._node)
+        if self._path.get_subscription_count():
+            poses = [pose(stamp, position_m) for position_m, _ in self._track]
+            self._path.publish(Path(header=stamp, poses=poses))
+        if not self._markers.get_subscription_count():
+            return
+        track = _line(stamp, "track", [position_m for position_m, _ in self._track], _GREY)
+        track.colors = [colour for _, colour in self._track]
+        markers = [
+            _spheres(stamp, "terminals", terminals_enu_m, _BLUE),
+            track,
+            _line(stamp, "leg", leg_enu_m, _WHITE),
+            _spheres(stamp, "best", [best_enu_m] if best_enu_m else [], _GREEN),
+        ]
+        self._markers.publish(MarkerArray(markers=markers))
+
+
+def _line(stamp: Header, name: str, points_m: Sequence[Vec3], colour: ColorRGBA) -> Marker:
+    action = Marker.ADD if len(points_m) > 1 else Marker.DELETE
+    marker = Marker(type=Marker.LINE_STRIP, action=action, scale=Vector3(x=0.8))
+    return _filled(marker, stamp, name, points_m, colour)
+
+
+def _spheres(stamp: Header, name: str, points_m: Sequence[Vec3], colour: ColorRGBA) -> Marker:
+    action = Marker.ADD if points_m else Marker.DELETE
+    marker = Marker(type=Marker.SPHERE_LIST, action=action, scale=Vector3(x=5.0, y=5.0, z=5.0))
+    return _filled(marker, stamp, name, points_m, colour)
+
+
+def _filled(
+    marker: Marker, stamp: Header, name: str, points_m: Iterable[Vec3], colour: ColorRGBA
+) -> Marker:
+    marker.header, marker.ns, marker.color = stamp, name, colour
+    marker.points = [point(position_m) for position_m in points_m]
+    return marker

@@ -1,0 +1,67 @@
+"""The life of a node's process: start-up errors as one line, and a clean end on any signal."""
+
+import re
+import signal
+import sys
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Protocol
+
+from los_relay_search.errors import InputError
+
+if TYPE_CHECKING:
+    from rclpy.node import Node
+
+
+class Program(Protocol):
+    """What a node's process runs."""
+
+    def run(self) -> None:
+        """Work until KeyboardInterrupt."""
+
+    def close(self) -> None:
+        """Leave things safe. ROS is still up."""
+
+
+def run_node(name: str, make: "Callable[[Node], Program]") -> int:
+    """Run a program on a new node, and return the exit status."""
+    try:
+        _run(name, make)
+    except InputError as error:
+        sys.stderr.write(f"{name}: {error}\n")
+        return 2
+    except KeyboardInterrupt:
+        pass
+    return 0
+
+
+def _run(name: str, make: "Callable[[Node], Program]") -> None:
+    try:
+        import rclpy  # noqa: PLC0415 - its absence deserves a better message than a traceback.
+        from rclpy.signals import SignalHandlerOptions  # noqa: PLC0415
+    except ImportError as error:
+        raise InputError("rclpy is missing; source ROS 2 Jazzy, or run `make venv`") from error
+    try:
+        # rclpy's own handlers would shut ROS down before the program could close.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+        node = rclpy.create_node(name, automatically_declare_parameters_from_overrides=True)
+    except RuntimeError as error:
+        cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
+        raise InputError(f"ROS refused the arguments: {cause}") from error
+    try:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, _interrupt_once)
+        program = make(node)
+        try:
+            program.run()
+        finally:
+            program.close()
+    finally:
+        node.destroy_node()
+        rclpy.try_shutdown()
+
+
+def _interrupt_once(_number: int, _frame: object) -> None:
+    # Ctrl-C under ros2 launch comes twice, and the second must not cut the closing short.
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt

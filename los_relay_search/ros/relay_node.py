@@ -1,0 +1,173 @@
+"""The `relay_search` node: ROS and MAVLink on the outside, the mission within."""
+
+import functools
+import signal
+import threading
+import time
+
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+from std_srvs.srv import Trigger
+
+from los_relay_search.autopilot import audit
+from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Sight
+from los_relay_search.mission import guards, preflight
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
+from los_relay_search.mission.states import Outcome, State
+from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.ros import diagnostics
+from los_relay_search.ros.markers import Picture
+from los_relay_search.ros.sources import Sources
+from los_relay_search.ros.status import Status
+
+_REPORT_PERIOD_S = 1.0
+_QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks missing.
+_CLOSING_S = 2.0
+_NO_CLOCK = "use_sim_time is set, but /clock is silent; publish it, or unset use_sim_time"
+
+
+class RelayNode:
+    """Ticks the supervisor at 20 Hz, and reports once a second."""
+
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._node, self._log = node, node.get_logger()
+        self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
+        self._began_wall_s = self._ticked_wall_s = time.monotonic()
+        self._supervisor = Supervisor(settings)
+        self._link = Px4Link(settings.mavlink_url, settings.system_id)
+        self._sources = Sources(node, settings, self._now_s)
+        self._status, self._picture = Status(node), Picture(node)
+        self._diagnostics = diagnostics.Diagnostics(node)
+        self._inputs = Inputs(0.0, Vehicle())
+        self._warned: set[str] = set()
+        self._stop = threading.Event()
+        for command in (Command.START, Command.ABORT):
+            node.create_service(
+                Trigger, f"~/{command.value}", functools.partial(self._ask, command)
+            )
+        # The wall clock can step; the steady one cannot.
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        node.create_timer(TICK_S, self._tick, clock=None if self._uses_sim_time else steady)
+        node.create_timer(_REPORT_PERIOD_S, self._report, clock=steady)
+        self._log.info(f"WAITING: strategy {settings.strategy}, PX4 on {settings.mavlink_url}")
+        for caution in preflight.cautions(settings):
+            self._log.warning(caution)
+
+    def run(self) -> None:
+        """Spin until a signal, which is heeded between ticks and never in the middle of one."""
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: self._stop.set())
+        self._link.start()
+        executor = SingleThreadedExecutor()
+        executor.add_node(self._node)
+        while not self._stop.is_set():
+            executor.spin_once(timeout_sec=0.1)
+
+    def close(self) -> None:
+        """Hand the aircraft to PX4's Hold, if it is ours to hand over."""
+        time_s = self._now_s()
+        give_up_s = time.monotonic() + _CLOSING_S
+        while self._supervisor.is_busy and time.monotonic() < give_up_s:
+            self._step(time_s, Command.SHUTDOWN)
+            time.sleep(TICK_S)
+            time_s += TICK_S  # /clock may have stopped with the rest of the launch.
+        self._link.close()
+
+    def _now_s(self) -> float:
+        if self._uses_sim_time:
+            return float(self._node.get_clock().now().nanoseconds / 1e9)
+        return time.monotonic() - self._began_wall_s
+
+    def _tick(self) -> None:
+        self._ticked_wall_s = time.monotonic()
+        self._step(self._now_s(), None)
+
+    def _ask(self, command: Command, _: object, response: Trigger.Response) -> Trigger.Response:
+        refusal = self._clock_problem() if command is Command.START else ""
+        if not refusal:
+            self._step(self._now_s(), command)
+            refusal = self._supervisor.refusal
+        if refusal:
+            self._log.warning(f"{command.value} refused: {refusal}")
+        response.success, response.message = not refusal, refusal or self._supervisor.state.name
+        return response
+
+    def _step(self, time_s: float, command: Command | None) -> None:
+        supervisor = self._supervisor
+        vehicle = self._link.receive(time_s, in_sortie=supervisor.is_busy)
+        fixes = tuple(filter(supervisor.accepts, self._sources.take_fixes()))
+        self._inputs = Inputs(time_s, vehicle, self._sources.take_readings(), command, fixes)
+        outputs = supervisor.step(self._inputs, self._link.frame)
+        self._link.send(time_s, outputs)
+        self._show(outputs)
+
+    def _show(self, outputs: Outputs) -> None:
+        mission, position_enu_m = self._supervisor.mission, self._inputs.vehicle.position_enu_m
+        self._status.publish(mission, self._inputs, outputs)
+        for event in outputs.events:
+            self._log.info(f"{event.state.name}: {event.reason}")
+            if event.state is State.ENGAGING:
+                self._picture.clear()
+        if self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite():
+            self._picture.extend(position_enu_m, self._sights())
+
+    def _report(self) -> None:
+        supervisor, time_s = self._supervisor, self._inputs.time_s
+        clock_problem = self._clock_problem()
+        faults, dangers = self._autopilot_faults(), self._autopilot_dangers()
+        problems = [] if supervisor.mission else supervisor.problems()
+        problems = [clock_problem] if clock_problem else problems
+        links = map(
+            diagnostics.link_status, (0, 1), supervisor.health, self._sights(), [time_s] * 2
+        )
+        self._diagnostics.publish(
+            [
+                *links,
+                diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
+                diagnostics.search_status(supervisor.mission, problems),
+            ]
+        )
+        if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
+            self._warn_of_new({*problems, *dangers, *self._link_hints()})
+        self._draw()
+
+    def _warn_of_new(self, warnings: set[str]) -> None:
+        for warning in sorted(warnings - self._warned):
+            self._log.warning(warning)
+        self._warned = warnings
+
+    def _draw(self) -> None:
+        mission, frame = self._supervisor.mission, self._link.frame
+        places = [terminal.place for terminal in self._supervisor.settings.terminals]
+        terminals_m = [frame.to_enu(place) for place in places if place and frame]
+        leg_m: list[Vec3] = []
+        if mission and mission.helm and self._supervisor.is_busy:
+            leg_m = [mission.helm.place_enu_m, *mission.helm.points_ahead_m]
+        self._picture.publish(terminals_m, leg_m, mission.best_enu_m if mission else None)
+
+    def _sights(self) -> tuple[Sight, Sight]:
+        mission = self._supervisor.mission
+        is_judging = mission and mission.outcome in (None, Outcome.RELAYING) and not mission.is_over
+        return mission.sensing.sights if mission and is_judging else (Sight.UNKNOWN, Sight.UNKNOWN)
+
+    def _clock_problem(self) -> str:
+        is_stopped = time.monotonic() - self._ticked_wall_s > 2.0 or self._now_s() == 0
+        return _NO_CLOCK if self._uses_sim_time and is_stopped else ""
+
+    def _autopilot_faults(self) -> list[str]:
+        time_s, vehicle = self._inputs[:2]
+        if guards.autopilot_is_silent(time_s, vehicle):
+            return [f"no heartbeat on {self._link.port.url}", *self._link_hints()]
+        return list(filter(None, [guards.position_fault(time_s, vehicle)]))
+
+    def _autopilot_dangers(self) -> list[str]:
+        if not self._link.has_read_parameters:
+            return []
+        return list(audit.dangers(self._link.telemetry.parameters, self._supervisor.settings))
+
+    def _link_hints(self) -> list[str]:
+        return self._link.hints() if guards.autopilot_is_silent(*self._inputs[:2]) else []

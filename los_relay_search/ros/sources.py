@@ -1,0 +1,81 @@
+"""Subscribes to the links and the terminals' fixes, and collects what comes between ticks."""
+
+import functools
+import importlib
+from collections import deque
+from collections.abc import Callable
+
+from rclpy.exceptions import InvalidTopicNameException
+from rclpy.node import Node
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from sensor_msgs.msg import NavSatFix, NavSatStatus
+
+from los_relay_search.errors import InputError
+from los_relay_search.link.fields import reading_in
+from los_relay_search.link.health import Reading
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import TerminalFix
+
+# A best-effort subscription matches reliable and best-effort publishers alike.
+SENSOR_QOS = QoSProfile(depth=50, reliability=ReliabilityPolicy.BEST_EFFORT)
+_MOST_WAITING = 1000  # In case ticks stop, as under use_sim_time with no clock.
+
+
+class Sources:
+    """The node's subscriptions. `now_s` stamps each reading on arrival."""
+
+    def __init__(self, node: Node, settings: Settings, now_s: Callable[[], float]) -> None:
+        self._node, self._links, self._now_s = node, settings.links, now_s
+        self._readings: deque[Reading] = deque(maxlen=_MOST_WAITING)
+        self._fixes: dict[int, TerminalFix] = {}
+        for link, options in enumerate(settings.links):
+            kind = message_class(options.type)
+            reading_in(kind(), options, link, 0.0)  # A wrong field is an error now, not in flight.
+            subscribe(node, kind, options.topic, functools.partial(self._on_reading, link))
+        for index, terminal in enumerate(settings.terminals):
+            if terminal.fix_topic:
+                subscribe(
+                    node, NavSatFix, terminal.fix_topic, functools.partial(self._on_fix, index)
+                )
+
+    def take_readings(self) -> tuple[Reading, ...]:
+        """Hand over the readings that came since the last call."""
+        readings = tuple(self._readings)
+        self._readings.clear()
+        return readings
+
+    def take_fixes(self) -> tuple[TerminalFix, ...]:
+        """Hand over each terminal's newest fix, if it has had one since the last call."""
+        fixes, self._fixes = tuple(self._fixes.values()), {}
+        return fixes
+
+    def _on_reading(self, link: int, message: object) -> None:
+        try:
+            reading = reading_in(message, self._links[link], link, self._now_s())
+        except InputError as error:
+            self._node.get_logger().error(str(error), once=True)
+            return
+        if reading:
+            self._readings.append(reading)
+
+    def _on_fix(self, terminal: int, fix: NavSatFix) -> None:
+        if fix.status.status != NavSatStatus.STATUS_NO_FIX:
+            self._fixes[terminal] = TerminalFix(terminal, fix.latitude, fix.longitude)
+
+
+def subscribe(node: Node, kind: type, topic: str, callback: Callable[..., None]) -> None:
+    """Subscribe to a topic that the user named."""
+    try:
+        node.create_subscription(kind, topic, callback, SENSOR_QOS)
+    except InvalidTopicNameException as error:
+        raise InputError(f"{topic!r} is no topic name; use letters, digits, _ and /") from error
+
+
+def message_class(name: str) -> type:
+    """Import a message type named as `std_msgs/msg/Float32` or `std_msgs/Float32`."""
+    package, _, kind = name.replace("/msg/", "/").partition("/")
+    try:
+        found: type = getattr(importlib.import_module(f"{package}.msg"), kind)
+    except (ImportError, AttributeError, TypeError, ValueError) as error:
+        raise InputError(f"no message type {name!r}; check it, and source its workspace") from error
+    return found

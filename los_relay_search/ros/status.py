@@ -1,0 +1,94 @@
+"""Publishes what the mission is doing. Positions are ENU, in the frame `map`."""
+
+import math
+
+from geometry_msgs.msg import Point, Pose, PoseStamped
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import NavSatFix, NavSatStatus
+from std_msgs.msg import Float32, Header, String
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.mission import Mission
+from los_relay_search.mission.signals import Inputs, Outputs
+from los_relay_search.mission.states import State
+
+FRAME = "map"
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def header(node: Node) -> Header:
+    """Stamp something now, in the map frame."""
+    return Header(stamp=node.get_clock().now().to_msg(), frame_id=FRAME)
+
+
+def point(position_enu_m: Vec3) -> Point:
+    """Convert a position."""
+    return Point(x=float(position_enu_m.x), y=float(position_enu_m.y), z=float(position_enu_m.z))
+
+
+def pose(stamp: Header, position_enu_m: Vec3) -> PoseStamped:
+    """Convert a position to a pose with no turn."""
+    return PoseStamped(header=stamp, pose=Pose(position=point(position_enu_m)))
+
+
+class Status:
+    """The state, phase, outcome, relay position, pose, setpoint and the search's progress."""
+
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._texts = {
+            name: node.create_publisher(String, f"~/{name}", LATCHED)
+            for name in ("state", "phase", "outcome")
+        }
+        self._said: dict[str, str] = {}
+        self._relay = node.create_publisher(NavSatFix, "~/relay", LATCHED)
+        self._pose = node.create_publisher(PoseStamped, "~/pose", 10)
+        self._setpoint = node.create_publisher(PoseStamped, "~/setpoint", 10)
+        self._best = node.create_publisher(Float32, "~/best_distance_m", LATCHED)
+        self._gap = node.create_publisher(Float32, "~/gap_m", LATCHED)
+        self._progress_m = (math.inf, math.inf)
+        self._say("state", State.WAITING.name)
+
+    def publish(self, mission: Mission | None, inputs: Inputs, outputs: Outputs) -> None:
+        """Publish one tick's worth."""
+        stamp, position_enu_m = header(self._node), inputs.vehicle.position_enu_m
+        if position_enu_m and position_enu_m.is_finite():
+            self._pose.publish(pose(stamp, position_enu_m))
+        if outputs.setpoint:
+            self._setpoint.publish(pose(stamp, outputs.setpoint.position_enu_m))
+        if mission is None:
+            return
+        self._say("phase", mission.phase)
+        self._say("outcome", mission.outcome.value if mission.outcome else "")
+        for event in outputs.events:
+            # The position first, so that whoever hears RELAYING can read it.
+            if event.state is State.RELAYING and mission.relay_enu_m:
+                self._publish_relay(stamp, *mission.frame.to_geo(mission.relay_enu_m))
+            self._say("state", event.state.name)
+        if mission.task:
+            strategy = mission.task.search.strategy
+            self.publish_progress(strategy.best_distance_m, strategy.least_distance_m)
+
+    def publish_progress(self, best_m: float, least_m: float) -> None:
+        """Publish the best distance so far and the bound on its gap, if either has changed."""
+        progress_m = best_m, max(best_m - least_m, 0.0)
+        if progress_m != self._progress_m:
+            self._progress_m = progress_m
+            self._best.publish(Float32(data=progress_m[0]))
+            self._gap.publish(Float32(data=progress_m[1]))
+
+    def _say(self, name: str, text: str) -> None:
+        if self._said.get(name) != text:
+            self._said[name] = text
+            self._texts[name].publish(String(data=text))
+
+    def _publish_relay(
+        self, stamp: Header, lat_deg: float, lon_deg: float, height_m: float
+    ) -> None:
+        status = NavSatStatus(status=NavSatStatus.STATUS_FIX, service=NavSatStatus.SERVICE_GPS)
+        self._relay.publish(
+            NavSatFix(
+                header=stamp, status=status, latitude=lat_deg, longitude=lon_deg, altitude=height_m
+            )
+        )

@@ -1,0 +1,141 @@
+"""The three processes of a simulation: what each is given, and running them without `launch`."""
+
+import contextlib
+import signal
+import socket
+import subprocess
+import sys
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from los_relay_search.errors import InputError
+from los_relay_search.ros.launching import node_parameters
+from los_relay_search.sim.radio import find_profile
+from los_relay_search.world.load import find_city
+
+_MODULES = {
+    "relay_search": "los_relay_search.ros.main",
+    "simulated_radios": "los_relay_search.sim.radio_node",
+}
+_STOP_PATIENCE_S = 10.0
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A simulated sortie as ROS processes. All its MAVLink traffic stays on loopback."""
+
+    world: str
+    settings_file: str | Path
+    overrides: Mapping[str, Any] = field(default_factory=dict)
+    radio: str = "ideal"
+    seed: int = 0
+    speed: float = 1.0
+    is_sitl: bool = False
+    ports: tuple[int, int] = (14540, 14550)  # PX4 SITL's onboard and ground-station ports.
+
+    def nodes(self) -> dict[str, dict[str, Any]]:
+        """Return each node's parameters, by the name of its executable."""
+        delay_s = find_profile(self.radio).delay_s
+        overrides = {
+            "auto_start": True,
+            # Never the settings file's own: that may be a real aircraft, and this arms it.
+            "mavlink_url": f"udpin:127.0.0.1:{self.ports[0]}",
+            "link_1.delay_s": delay_s,
+            "link_2.delay_s": delay_s,
+            **self.overrides,
+        }
+        relay = {**node_parameters(self.settings_file, overrides), "use_sim_time": True}
+        radios = {
+            "world": self.world,
+            "settings": str(self.settings_file),
+            "profile": self.radio,
+            "seed": self.seed,
+            "mavlink_url": f"udpin:127.0.0.1:{self.ports[1]}",
+            "publish_clock": True,
+        }
+        return {"relay_search": relay, "simulated_radios": radios}
+
+    def standin(self) -> list[str]:
+        """Return the command that runs the stand-in autopilot."""
+        return [
+            *(sys.executable, "-m", "los_relay_search.sim.standin_main"),
+            f"--world={self.world}",
+            f"--settings={self.settings_file}",
+            f"--onboard-url=udpout:127.0.0.1:{self.ports[0]}",
+            f"--ground-url=udpout:127.0.0.1:{self.ports[1]}",
+            f"--speed={self.speed}",
+        ]
+
+
+def settings_beside(world: str) -> Path:
+    """Return the settings file that has a world's name."""
+    path = find_city(world).with_suffix(".yaml")
+    if not path.is_file():
+        raise InputError(f"{path} does not exist; name the terminals' settings with settings:=FILE")
+    return path
+
+
+def free_ports() -> tuple[int, int]:
+    """Return two UDP ports on loopback that nothing is using."""
+    with socket.socket(type=socket.SOCK_DGRAM) as one, socket.socket(type=socket.SOCK_DGRAM) as two:
+        one.bind(("127.0.0.1", 0))
+        two.bind(("127.0.0.1", 0))
+        return one.getsockname()[1], two.getsockname()[1]
+
+
+class Processes:
+    """Child processes, each logging to a file in a folder. `stop` leaves none behind."""
+
+    def __init__(self, folder: Path, namespace: str = "/") -> None:
+        self.running: dict[str, subprocess.Popen[bytes]] = {}
+        self._folder, self._namespace = folder, namespace
+
+    def start_all(self, simulation: Simulation) -> None:
+        """Start the nodes, and the stand-in unless PX4 SITL is the autopilot."""
+        if not simulation.is_sitl:
+            self.start("standin_px4", simulation.standin())
+        for name, values in reversed(simulation.nodes().items()):
+            self.start_node(name, values)
+
+    def start_node(self, name: str, values: Mapping[str, Any]) -> None:
+        """Start a node. Its namespace holds its clock too, so that simulations do not meet."""
+        path = self._folder / f"{name}.parameters.yaml"
+        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(values)}}), "utf-8")
+        remaps = ("-r", f"__ns:={self._namespace}", "-r", "/clock:=clock")
+        arguments = ("--ros-args", "--params-file", str(path), *remaps)
+        self.start(name, [sys.executable, "-m", _MODULES[name], *arguments])
+
+    def start(self, name: str, command: list[str], **options: Any) -> None:  # noqa: ANN401
+        """Start any program."""
+        with (self._folder / f"{name}.log").open("ab") as log:
+            self.running[name] = subprocess.Popen(  # noqa: S603
+                command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, **options
+            )
+
+    def log(self, name: str) -> str:
+        """Return what a process has printed."""
+        return (self._folder / f"{name}.log").read_text("utf-8", errors="replace")
+
+    def casualty(self) -> str:
+        """Name a process that has exited, with its last words; or return nothing."""
+        for name, process in self.running.items():
+            if process.poll() is not None:
+                last_line = self.log(name).strip().rpartition("\n")[2]
+                return f"{name} exited with status {process.returncode}: {last_line}"
+        return ""
+
+    def stop(self) -> dict[str, int]:
+        """Stop the processes, the last started first, and return their exit statuses."""
+        statuses = {}
+        while self.running:
+            name, process = self.running.popitem()
+            process.send_signal(signal.SIGTERM)
+            with contextlib.suppress(subprocess.TimeoutExpired, KeyboardInterrupt):
+                process.wait(_STOP_PATIENCE_S)
+            process.kill()
+            statuses[name] = process.wait()
+        return statuses

@@ -1,0 +1,121 @@
+"""The `simulated_radios` node: both SNR topics, from a city and the vehicle's true position.
+
+It reads the truth where a ground station would connect, so it works beside the stand-in and beside
+PX4 SITL alike. Its heartbeat is a ground station's, which some airframes need before they arm.
+"""
+
+import math
+import sys
+import time
+from dataclasses import MISSING, dataclass
+from pathlib import Path
+
+import rclpy
+from pymavlink.dialects.v20 import common as mavlink
+from rclpy.node import Node
+from rclpy.time import Time
+from rosgraph_msgs.msg import Clock
+from std_msgs.msg import Float32
+
+from los_relay_search.autopilot.port import Port, command, heartbeat
+from los_relay_search.declare import build, setting
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.mission.signals import TICK_S
+from los_relay_search.ros import parameters
+from los_relay_search.ros.process import run_node
+from los_relay_search.sim import scene
+from los_relay_search.sim.radio import PROFILES
+from los_relay_search.world.load import load_city
+
+_STREAMS = (mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION, mavlink.MAVLINK_MSG_ID_SYSTEM_TIME)
+_STREAM_PERIOD_S = 0.02
+
+
+@dataclass(frozen=True)
+class RadioParameters:
+    """The node's parameters."""
+
+    world: str = setting(MISSING, "City file, or the name of a shipped world.")
+    settings: str = setting(MISSING, "The relay node's settings YAML, for the terminals.")
+    profile: str = setting("ideal", "How the radios behave.", choices=tuple(PROFILES))
+    seed: int = setting(0, "Seed of the noise.", "", (0, 2**31))
+    mavlink_url: str = setting("udpin:127.0.0.1:14550", "Where the true position comes from.")
+    publish_clock: bool = setting(default=False, description="Publish PX4's time on /clock.")
+
+
+class SimulatedRadios:
+    """Publishes whatever the radios deliver each time that PX4's clock advances."""
+
+    def __init__(self, node: Node) -> None:
+        options = build(RadioParameters, parameters.given_values(node))
+        parameters.declare(node, options)
+        settings = load_settings(Path(options.settings))
+        self._node, self._system_id = node, settings.system_id
+        self._city = load_city(options.world)
+        self._radios = scene.radios_for(self._city, settings, options.profile, options.seed)
+        self._publishers = [node.create_publisher(Float32, f"link_{n}/snr", 10) for n in (1, 2)]
+        self._clock = node.create_publisher(Clock, "/clock", 10) if options.publish_clock else None
+        self._port = Port(options.mavlink_url, 254, mavlink.MAV_COMP_ID_MISSIONPLANNER)
+        if not self._port.open():
+            raise InputError(self._port.problem)
+        self._position_m: Vec3 | None = None
+        self._ground_amsl_m = math.inf
+        self._tick = -1
+        self._greeted_s = self._truth_s = -math.inf
+
+    def run(self) -> None:
+        """Serve until interrupted."""
+        while rclpy.ok():
+            self._port.wait(0.1)
+            for message in self._port.drain():
+                if message.get_srcSystem() != self._system_id:
+                    continue
+                if message.get_type() == "HIL_STATE_QUATERNION":
+                    self._take_truth(message.lat / 1e7, message.lon / 1e7, message.alt / 1000)
+                elif message.get_type() == "SYSTEM_TIME":
+                    self._take_time(message.time_boot_ms)
+            if time.monotonic() - self._greeted_s >= 0.5:
+                self._greet()
+                rclpy.spin_once(self._node, timeout_sec=0)
+
+    def close(self) -> None:
+        """Close the port."""
+        self._port.close()
+
+    def _greet(self) -> None:
+        self._greeted_s = time.monotonic()
+        self._port.send(heartbeat(mavlink.MAV_TYPE_GCS))
+        if self._greeted_s - self._truth_s > 1.0:
+            for message_id in _STREAMS:
+                interval = mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, _STREAM_PERIOD_S * 1e6
+                self._port.send(command(self._system_id, *interval))
+
+    def _take_truth(self, lat_deg: float, lon_deg: float, altitude_amsl_m: float) -> None:
+        if (lat_deg, lon_deg) == (0, 0):
+            return
+        self._truth_s = time.monotonic()
+        self._ground_amsl_m = min(self._ground_amsl_m, altitude_amsl_m)  # It starts on the ground.
+        place = GeoPoint(lat_deg, lon_deg, altitude_amsl_m - self._ground_amsl_m)
+        self._position_m = self._city.frame.to_enu(place)
+
+    def _take_time(self, boot_ms: int) -> None:
+        tick = boot_ms // round(TICK_S * 1000)
+        if tick != self._tick and self._position_m is not None:
+            self._tick = tick
+            for radio, publisher in zip(self._radios, self._publishers, strict=True):
+                for snr_db in radio.poll(boot_ms / 1000, self._position_m):
+                    publisher.publish(Float32(data=snr_db))
+        if self._clock:
+            self._clock.publish(Clock(clock=Time(nanoseconds=boot_ms * 1_000_000).to_msg()))
+
+
+def main() -> int:
+    """Run the node."""
+    return run_node("simulated_radios", SimulatedRadios)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,57 @@
+"""Follows a running relay node from outside, as an operator's tools would."""
+
+import functools
+import time
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from geometry_msgs.msg import PoseStamped
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.qos import qos_profile_sensor_data
+from sensor_msgs.msg import NavSatFix
+from std_msgs.msg import Float32, String
+
+from los_relay_search.ros.status import LATCHED
+
+
+class Watcher:
+    """Keeps the newest message of each topic, by its name under the node's namespace."""
+
+    def __init__(self, namespace: str) -> None:
+        self._context = rclpy.Context()
+        self._context.init(args=[])
+        self.node = rclpy.create_node("watcher", namespace=namespace, context=self._context)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self.node)
+        self.newest: dict[str, Any] = {}
+        for name in ("state", "phase", "outcome"):
+            self.watch(String, f"relay_search/{name}", LATCHED)
+        self.watch(NavSatFix, "relay_search/relay", LATCHED)
+        self.watch(Float32, "relay_search/best_distance_m", LATCHED)
+        self.watch(PoseStamped, "relay_search/pose", qos_profile_sensor_data)
+
+    def watch(self, kind: type, topic: str, qos: Any) -> None:  # noqa: ANN401
+        """Follow one more topic."""
+        keep = functools.partial(self.newest.__setitem__, topic)
+        self.node.create_subscription(kind, topic, lambda message: keep(message), qos)  # noqa: PLW0108
+
+    def text(self, name: str) -> str:
+        """Return the node's `state`, `phase` or `outcome`, or nothing if none has come."""
+        message = self.newest.get(f"relay_search/{name}")
+        return str(message.data) if message else ""
+
+    def wait_for(self, condition: Callable[[], object], timeout_s: float) -> bool:
+        """Spin until the condition holds, and tell whether it did in time."""
+        give_up_s = time.monotonic() + timeout_s
+        while not condition():
+            if time.monotonic() > give_up_s:
+                return False
+            self._executor.spin_once(timeout_sec=0.05)
+        return True
+
+    def close(self) -> None:
+        """Leave the ROS graph."""
+        self._executor.shutdown()
+        self.node.destroy_node()
+        self._context.try_shutdown()
