@@ -85,7 +85,7 @@ class Horizon:
         sector = int((bearing + 2) * _PER_BEARING)
         faces = self._faces_by_sector.get(sector)
         if faces is None:
-            first, count = self._index.first[sector], self._index.count[sector]
+            first, count = self._index.first[sector], self._index.length[sector]
             faces = self._index.faces[:, first : first + count].T.tolist()
             self._faces_by_sector[sector] = faces
         for low, high, dual_x, dual_y, rise_m in faces:
@@ -122,7 +122,7 @@ class Horizon:
         x, y = points_m[:, 0] - terminal.x, points_m[:, 1] - terminal.y
         bearing, _ = _polar(x, y)
         sector = _sector(bearing)
-        point, face = _spread(self._index.first.take(sector), self._index.count.take(sector))
+        point, face = _spread(self._index.first.take(sector), self._index.length.take(sector))
         low, high, dual_x, dual_y, rise_m = (row.take(face) for row in self._index.faces)
         beyond = dual_x * x.take(point) + dual_y * y.take(point)
         bearing = bearing.take(point)
@@ -140,7 +140,7 @@ class _Index(NamedTuple):
 
     faces: Floats  # As from `_faces`, in order of sector, once for each sector that they touch.
     first: Indices
-    count: Indices
+    length: Indices
     clear_slope: Floats  # Everything this steep is in sight.
     blocked_slope: Floats  # Everything less steep is hidden, if it is beyond `blocked_from_m`.
     blocked_from_m: Floats
@@ -219,7 +219,8 @@ def _sector(bearing: Floats) -> Indices:
 
 def _nearness(dual_x: Floats, dual_y: Floats, bearing: Floats) -> Floats:
     x = 1 - np.abs(bearing)
-    return np.maximum(dual_x * x + dual_y * np.copysign(1 - np.abs(x), bearing), _TINY_M)
+    nearness: Floats = dual_x * x + dual_y * np.copysign(1 - np.abs(x), bearing)
+    return np.maximum(nearness, _TINY_M)
 
 
 def _band(nearness: Floats) -> Indices:

@@ -18,13 +18,12 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.world.city import City
-from los_relay_search.world.polygons import polygons_of
+from los_relay_search.world.polylines import polylines_of
 from los_relay_search.world.projection import shapes_to_enu, shapes_to_lon_lat
 
 CITY_MODEL = "city"
 CREDIT_PREFIX = " Buildings: "
 
-_GRID_M = 0.001
 _FARTHEST_M = 2000.0  # Farther from the city than this, a place is surely a mistake.
 _STEP_S = 0.004  # PX4's lockstep in Classic accepts only 250 Hz and its multiples.
 _TERMINAL_COLOURS = ("0.9 0.2 0.1 1", "0.1 0.4 0.9 1")
@@ -135,21 +134,20 @@ def _add_marker(world: ET.Element, number: int, place_m: Vec3) -> None:
 
 def _add_buildings(link: ET.Element, city: City, footprints_m: np.ndarray) -> None:
     """Add a collision and a visual for each building, one to a line."""
-    # Gazebo cannot extrude an outline with corners that coincide, or lie in a row.
-    snapped_m = shapely.simplify(shapely.set_precision(footprints_m, _GRID_M), _GRID_M)
     link.text = "\n"
-    for number, (footprint_m, owner) in enumerate(zip(*polygons_of(snapped_m, 0.0), strict=True)):
+    for number, (owner, origin_m, rings_m) in enumerate(polylines_of(footprints_m)):
         building = city.buildings[owner]
         geometry = ET.Element("geometry")
-        for ring_m in shapely.get_rings(footprint_m):  # Rings after the first are courtyards.
+        for ring_m in rings_m:  # Rings after the first are courtyards.
             polyline = _add(geometry, "polyline")
-            for east_m, north_m in shapely.get_coordinates(ring_m)[:-1].tolist():
-                _fill(polyline, point=f"{round(east_m, 3)} {round(north_m, 3)}")
+            for east_m, north_m in ring_m.tolist():
+                _fill(polyline, point=f"{east_m} {north_m}")
             _fill(polyline, height=round(building.height_m, 3))
         name = f"b{number}_{_slug(building.name)}".rstrip("_")
         shade = 0.9 - 0.3 * building.height_m / city.max_height_m
         colour = f"{shade:.2f} {shade - 0.03:.2f} 0.8 1"
         for part in (_add(link, "collision", name=name), _add_visual(link, f"v{name[1:]}", colour)):
+            _fill(part, pose="{:.0f} {:.0f} 0 0 0 0".format(*origin_m))
             part.append(geometry)
             part.tail = "\n"
 

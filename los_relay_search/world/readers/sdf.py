@@ -38,7 +38,7 @@ def read(path: Path, _: ReadOptions) -> Survey:
 
 
 def _survey(model: ET.Element, place: ET.Element) -> Survey:
-    moves = [*model.iter("pose"), *place.iter("heading_deg")]
+    moves = [*model.findall("pose"), *model.findall("link/pose"), *place.iter("heading_deg")]
     if any(any(_numbers(move)) for move in moves):
         raise ValueError("the city is moved or turned")
     lat_deg, lon_deg = (_number(place, tag) for tag in ("latitude_deg", "longitude_deg"))
@@ -51,7 +51,11 @@ def _survey(model: ET.Element, place: ET.Element) -> Survey:
         if not rings or any(len(corner) != 2 for ring in rings for corner in ring):
             raise ValueError(f"{collision.get('name')} is not a polyline of x and y")
         height_m = _number(polylines[0], "height")
-        survey.add(shapely.Polygon(rings[0], rings[1:]), {"height": height_m})
+        east_m, north_m, *rest = map(float, collision.findtext("pose", "0 0").split())
+        if any(rest):
+            raise ValueError(f"{collision.get('name')} is lifted or turned")
+        outline, *courtyards = ([(x + east_m, y + north_m) for x, y in ring] for ring in rings)
+        survey.add(shapely.Polygon(outline, courtyards), {"height": height_m})
     return survey
 
 
