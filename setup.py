@@ -32,8 +32,8 @@ setup(
         (f"lib/{PACKAGE}", files_in("libexec")),
     ],
     install_requires=[
-        "mcap",
-        "mcap-ros2-support",
+        "mcap>=1.6",
+        "mcap-ros2-support>=0.6,<1",
         "numpy>=1.26",
         "pymap3d",
         "pymavlink",

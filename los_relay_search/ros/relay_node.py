@@ -4,6 +4,7 @@ import functools
 import signal
 import threading
 import time
+from pathlib import Path
 
 from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
@@ -23,6 +24,7 @@ from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.sources import Sources
 from los_relay_search.ros.status import Status
+from los_relay_search.sortie.recorder import Recorder
 
 _REPORT_PERIOD_S = 1.0
 _QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks missing.
@@ -42,6 +44,8 @@ class RelayNode:
         self._sources = Sources(node, settings, self._now_s)
         self._status, self._picture = Status(node), Picture(node)
         self._diagnostics = diagnostics.Diagnostics(node)
+        self._recorder = Recorder(settings.record_dir)
+        self._announced_bag: Path | None = None
         self._inputs = Inputs(0.0, Vehicle())
         self._warned: set[str] = set()
         self._stop = threading.Event()
@@ -76,6 +80,7 @@ class RelayNode:
             time.sleep(TICK_S)
             time_s += TICK_S  # /clock may have stopped with the rest of the launch.
         self._link.close()
+        self._recorder.close()
 
     def _now_s(self) -> float:
         if self._uses_sim_time:
@@ -103,6 +108,8 @@ class RelayNode:
         self._inputs = Inputs(time_s, vehicle, self._sources.take_readings(), command, fixes)
         outputs = supervisor.step(self._inputs, self._link.frame)
         self._link.send(time_s, outputs)
+        if supervisor.mission:
+            self._recorder.record(supervisor.mission, self._inputs, outputs)
         self._show(outputs)
 
     def _show(self, outputs: Outputs) -> None:
@@ -129,14 +136,18 @@ class RelayNode:
                 *links,
                 diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
                 diagnostics.search_status(supervisor.mission, problems),
+                diagnostics.part_status("recording", self._recorder.problem),
             ]
         )
+        if self._recorder.path not in (None, self._announced_bag):
+            self._announced_bag = self._recorder.path
+            self._log.info(f"recording to {self._announced_bag}")
         if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
-            self._warn_of_new({*problems, *dangers, *self._link_hints()})
+            self._warn_of_new({*problems, *dangers, *self._link_hints(), self._recorder.problem})
         self._draw()
 
     def _warn_of_new(self, warnings: set[str]) -> None:
-        for warning in sorted(warnings - self._warned):
+        for warning in sorted(warnings - self._warned - {""}):
             self._log.warning(warning)
         self._warned = warnings
 

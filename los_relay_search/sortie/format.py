@@ -1,0 +1,124 @@
+"""What a recording holds: a header, one record a tick, and an end mark, each as JSON text.
+
+Python's JSON keeps every float to the bit, NaN and the infinities too. Everything is stored by
+name. A reader skips names that it does not know and takes defaults for those that are missing, so
+adding a name needs no new version; changing the meaning of one does.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+from los_relay_search.declare import flatten
+from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.detector import Verdict
+from los_relay_search.mission.mission import Mission
+from los_relay_search.mission.signals import Inputs, Outputs, Setpoint
+
+VERSION = 1
+NODE = "/relay_search"
+HEADER_TOPIC, TICK_TOPIC, END_TOPIC = (f"{NODE}/{name}" for name in ("sortie", "tick", "end"))
+
+
+class Header(NamedTuple):
+    """What is fixed for a sortie: the release that flew it, its settings and its map frame."""
+
+    release: str
+    settings: dict[str, Any]
+    frame: LocalFrame
+
+    @classmethod
+    def of(cls, mission: Mission) -> Header:
+        """Describe a mission that this release flies."""
+        return cls(version("los_relay_search"), flatten(mission.settings), mission.frame)
+
+    def to_json(self) -> str:
+        """Return the header's record."""
+        frame = dataclasses.asdict(self.frame)
+        return _dumps({"format_version": VERSION, **self._asdict(), "frame": frame})
+
+
+class Note(NamedTuple):
+    """An event. Its state is text, because another release may have other states."""
+
+    time_s: float
+    state: str
+    reason: str
+
+
+class Standing(NamedTuple):
+    """How the sortie stands after a tick. The fields are `Mission`'s, and its strategy's."""
+
+    state: str = "WAITING"
+    phase: str = ""
+    outcome: str = ""
+    relay_enu_m: Vec3 | None = None
+    path_m: float = 0.0
+    time_s: float = 0.0
+    best_distance_m: float = math.inf
+    least_distance_m: float = 0.0
+
+
+class Tick(NamedTuple):
+    """One tick: what the mission was given, and all that it decided."""
+
+    inputs: Inputs
+    setpoint: Setpoint | None
+    request: str
+    events: tuple[Note, ...]
+    verdicts: tuple[Verdict, ...]
+    standing: Standing
+
+    @classmethod
+    def of(cls, mission: Mission, inputs: Inputs, outputs: Outputs) -> Tick:
+        """Copy the tick that has just run, so that it can be written later."""
+        strategy = mission.task.search.strategy if mission.task else None
+        standing = Standing(
+            mission.state.name,
+            mission.phase,
+            mission.outcome.value if mission.outcome else "",
+            mission.relay_enu_m,
+            mission.path_m,
+            mission.time_s,
+            strategy.best_distance_m if strategy else math.inf,
+            strategy.least_distance_m if strategy else 0.0,
+        )
+        events = tuple(Note(e.time_s, e.state.name, e.reason) for e in outputs.events)
+        request = outputs.request.value if outputs.request else ""
+        return cls(inputs, outputs.setpoint, request, events, tuple(outputs.verdicts), standing)
+
+    def to_json(self, number: int) -> str:
+        """Return the tick's record. Numbers count from zero, so that a gap shows."""
+        inputs = self.inputs
+        optional = {
+            "readings": [reading._asdict() for reading in inputs.readings],
+            "command": inputs.command and inputs.command.value,
+            "fixes": [fix._asdict() for fix in inputs.fixes],
+            "setpoint": self.setpoint and self.setpoint._asdict(),
+            "request": self.request,
+            "events": [event._asdict() for event in self.events],
+            "verdicts": [verdict._asdict() for verdict in self.verdicts],
+        }
+        return _dumps(
+            {
+                "number": number,
+                "time_s": inputs.time_s,
+                "vehicle": inputs.vehicle._asdict(),
+                **{name: value for name, value in optional.items() if value},
+                "standing": self.standing._asdict(),
+            }
+        )
+
+
+def end_json(tick_count: int) -> str:
+    """Return the record that marks a recording as whole."""
+    return _dumps({"ticks": tick_count})
+
+
+# A numpy scalar from a strategy is written as the plain number that it is.
+_dumps = json.JSONEncoder(separators=(",", ":"), default=lambda scalar: scalar.item()).encode

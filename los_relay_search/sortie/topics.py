@@ -1,0 +1,123 @@
+"""Turns ticks into the standard messages of a recording, on the live node's topic names."""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+from los_relay_search.declare import build
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.health import LinkHealth
+from los_relay_search.mission.settings import Settings
+from los_relay_search.sortie.format import NODE, Header, Tick
+
+STRING, FLOAT, INT8 = "std_msgs/msg/String", "std_msgs/msg/Float32", "std_msgs/msg/Int8"
+POSE, FIX = "geometry_msgs/msg/PoseStamped", "sensor_msgs/msg/NavSatFix"
+LOG = "rcl_interfaces/msg/Log"
+POSE_TOPIC, LINK_TOPICS = f"{NODE}/pose", ("/link_1/snr", "/link_2/snr")
+
+_FIX_PERIOD_NS = 10**9
+_LOG_INFO = 20
+_LEVEL = {"x": 0.0, "y": 0.0, "z": 0.0, "w": 1.0}
+_FIELDS = {
+    "builtin_interfaces/Time": "int32 sec, uint32 nanosec",
+    "geometry_msgs/Point": "float64 x, float64 y, float64 z",
+    "geometry_msgs/Pose": "geometry_msgs/Point position, geometry_msgs/Quaternion orientation",
+    "geometry_msgs/PoseStamped": "std_msgs/Header header, geometry_msgs/Pose pose",
+    "geometry_msgs/Quaternion": "float64 x 0, float64 y 0, float64 z 0, float64 w 1",
+    "rcl_interfaces/Log": "builtin_interfaces/Time stamp, uint8 level, string name, string msg,"
+    " string file, string function, uint32 line",
+    "sensor_msgs/NavSatFix": "std_msgs/Header header, sensor_msgs/NavSatStatus status,"
+    " float64 latitude, float64 longitude, float64 altitude, float64[9] position_covariance,"
+    " uint8 position_covariance_type",
+    "sensor_msgs/NavSatStatus": "int8 status, uint16 service",
+    "std_msgs/Float32": "float32 data",
+    "std_msgs/Header": "builtin_interfaces/Time stamp, string frame_id",
+    "std_msgs/Int8": "int8 data",
+    "std_msgs/String": "string data",
+}
+
+
+class Message(NamedTuple):
+    """A message to write: its topic, its type, its fields as nested dicts, and its time."""
+
+    topic: str
+    kind: str
+    fields: dict[str, Any]
+    time_ns: int
+
+
+def definition(kind: str) -> str:
+    """Return a type's definition, followed by those of the types inside it, as MCAP keeps it."""
+    names = [kind.replace("/msg/", "/")]
+    for name in names:
+        inner = [field.split()[0] for field in _FIELDS[name].split(", ")]
+        names += [used for used in inner if used in _FIELDS and used not in names]
+    first, *others = (_FIELDS[name].replace(", ", "\n") + "\n" for name in names)
+    labelled = (f"MSG: {name}\n{text}" for name, text in zip(names[1:], others, strict=True))
+    return ("=" * 80 + "\n").join([first, *labelled])
+
+
+class Views:
+    """The topics that are there for people and their tools. Replay needs none of them."""
+
+    def __init__(self, header: Header) -> None:
+        self._frame = header.frame
+        self._health = [LinkHealth(link) for link in build(Settings, header.settings).links]
+        self._said: dict[str, object] = {}
+        self._fix_due_ns = 0
+
+    def of(self, tick: Tick, time_ns: int, last_tick_ns: int) -> Iterator[Message]:
+        """Yield a tick's messages in order of time: the readings came since the last tick."""
+        for reading in tick.inputs.readings:
+            snr_db = self._health[reading.link].take(reading)
+            age_ns = round(max(tick.inputs.time_s - reading.time_s, 0.0) * 1e9)
+            fields = {"data": math.nan if snr_db is None else snr_db}
+            yield Message(
+                LINK_TOPICS[reading.link], FLOAT, fields, max(time_ns - age_ns, last_tick_ns)
+            )
+        for name, kind, fields in self._at_tick(tick, time_ns):
+            yield Message(f"{NODE}/{name}", kind, fields, time_ns)
+
+    def _at_tick(self, tick: Tick, time_ns: int) -> Iterator[tuple[str, str, dict[str, Any]]]:
+        stamp = {"sec": time_ns // 10**9, "nanosec": time_ns % 10**9}
+        header = {"stamp": stamp, "frame_id": "map"}
+        position_enu_m, standing = tick.inputs.vehicle.position_enu_m, tick.standing
+        if position_enu_m and position_enu_m.is_finite():
+            yield "pose", POSE, _pose(header, position_enu_m)
+            if time_ns >= self._fix_due_ns:
+                self._fix_due_ns = time_ns + _FIX_PERIOD_NS
+                yield "fix", FIX, self._fix(header, position_enu_m)
+        if tick.setpoint:
+            yield "setpoint", POSE, _pose(header, tick.setpoint.position_enu_m)
+        if standing.relay_enu_m and self._is_news("relay", standing.relay_enu_m):
+            yield "relay", FIX, self._fix(header, standing.relay_enu_m)
+        for event in tick.events:
+            text = f"{event.state}: {event.reason}"
+            yield "events", LOG, {"stamp": stamp, "level": _LOG_INFO, "name": NODE[1:], "msg": text}
+        values: dict[str, tuple[str, object]] = {
+            "state": (STRING, standing.state),
+            "phase": (STRING, standing.phase),
+            "outcome": (STRING, standing.outcome),
+            "best_distance_m": (FLOAT, standing.best_distance_m),
+            "gap_m": (FLOAT, max(standing.best_distance_m - standing.least_distance_m, 0.0)),
+        }
+        for verdict in tick.verdicts:
+            values[f"link_{verdict.link + 1}/sight"] = INT8, int(verdict.sight)
+            if math.isfinite(threshold_db := verdict.threshold_db):
+                values[f"link_{verdict.link + 1}/threshold_db"] = FLOAT, round(threshold_db, 1)
+        for name, (kind, value) in values.items():
+            if self._is_news(name, value):
+                yield name, kind, {"data": value}
+
+    def _is_news(self, name: str, value: object) -> bool:
+        before, self._said[name] = self._said.get(name), value
+        return before != value
+
+    def _fix(self, header: dict[str, Any], position_enu_m: Vec3) -> dict[str, Any]:
+        lat_deg, lon_deg, height_m = self._frame.to_geo(position_enu_m)
+        place = {"latitude": lat_deg, "longitude": lon_deg, "altitude": height_m}
+        return {"header": header, "status": {"status": 0, "service": 1}, **place}
+
+
+def _pose(header: dict[str, Any], position_enu_m: Vec3) -> dict[str, Any]:
+    return {"header": header, "pose": {"position": position_enu_m._asdict(), "orientation": _LEVEL}}
