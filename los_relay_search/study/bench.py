@@ -1,18 +1,28 @@
 """Scores strategies over many pairs: one result for each pair and strategy."""
 
 import math
-from collections.abc import Sequence
+import zlib
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.mission.settings import HIGHEST_CEILING_M, Settings
+from los_relay_search.mission.states import Outcome
+from los_relay_search.sim.flight import simulate
+from los_relay_search.sim.scene import terminals_in
 from los_relay_search.study.scene import Scene, Setup
+from los_relay_search.study.text import as_text
 from los_relay_search.world.city import City
 from los_relay_search.world.pairs import Pair
 
 COLUMNS = ("pair", "strategy", "outcome", "lat", "lon", "altitude_m", "path_m", "time_s")
+
+_FLIGHT_GROUPS = {"staged", "skyline", "speeds", "channel", "motion", "parking", "detector"}
+_UNBOUNDED = {"fence.radius_m": 100_000, "budget.search_s": 1e6}
 
 
 class Result(NamedTuple):
@@ -38,7 +48,7 @@ class Result(NamedTuple):
 
 @dataclass(frozen=True)
 class Bench:
-    """Strategies, and the conditions in which they fly."""
+    """The paper's setting: exact flight, and perfect samples."""
 
     city: City
     strategies: Sequence[str]
@@ -58,6 +68,48 @@ class Bench:
         return results
 
 
+@dataclass(frozen=True)
+class FlightBench:
+    """The whole mission in rough air. `values` are the node's settings, by dotted name."""
+
+    city: City
+    strategies: Sequence[str]
+    values: Mapping[str, Any]
+    ceiling_m: float
+    radio: str
+    seed: int
+
+    def check(self, pair: Pair) -> None:
+        """Refuse, before any work is done, a pair that the node would refuse."""
+        try:
+            terminals_in(self.city, self._settings(pair, self.strategies[0]))
+        except InputError as error:
+            raise InputError(f"pair {pair.name!r}: {error}") from error
+
+    def run(self, pair: Pair) -> list[Result]:
+        """Fly every strategy for one pair, all in the same weather. Positions are the true ones."""
+        scene = Scene(self.city, pair)
+        seed = self.seed << 32 | zlib.crc32(pair.name.encode())
+        results = []
+        for strategy in self.strategies:
+            settings = self._settings(pair, strategy)
+            sortie = simulate(self.city, settings, radio=self.radio, seed=seed, rough_air=True)
+            relay = sortie.true_position if sortie.outcome is Outcome.RELAYING else None
+            place_m = relay and self.city.frame.to_enu(relay)
+            is_clear = place_m and all(horizon.sees_point(place_m) for horizon in scene.horizons)
+            figures = scene.distance_m(place_m if is_clear else None), sortie.path_m, sortie.time_s
+            results.append(Result(pair.name, strategy, sortie.outcome.value, relay, *figures))
+        return results
+
+    def _settings(self, pair: Pair, strategy: str) -> Settings:
+        values = {k: v for k, v in self.values.items() if k.partition(".")[0] in _FLIGHT_GROUPS}
+        for number, terminal in enumerate((pair.terminal_1, pair.terminal_2), 1):
+            values |= {f"terminal_{number}.{k}": v for k, v in terminal._asdict().items()}
+        ceiling_m = min(self.ceiling_m, HIGHEST_CEILING_M)
+        limits = {"min_altitude_m": pair.min_altitude_m, "max_altitude_m": ceiling_m}
+        return Settings.from_values({**values, **limits, **_UNBOUNDED, "strategy": strategy})
+
+
 def summarise(results: Sequence[Result], setup: Setup) -> dict[str, float]:
     """Return the means over one strategy's results. A pair with no position is worth zero."""
     distances_m = np.array([result.distance_m for result in results])
@@ -69,9 +121,3 @@ def summarise(results: Sequence[Result], setup: Setup) -> dict[str, float]:
         "mean_path_m": float(np.mean([result.path_m for result in results])),
         "mean_time_s": float(np.mean([result.time_s for result in results])),
     }
-
-
-def as_text(name: str) -> str:
-    """Keep a spreadsheet from running a name as a formula."""
-    is_formula = name.startswith(("=", "+", "-", "@", "\t", "\r")) and not name[1:].isdecimal()
-    return f"'{name}" if is_formula or name.startswith("=") else name

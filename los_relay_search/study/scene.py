@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -45,6 +45,14 @@ class Setup:
         return build(cls, {name: value for name, value in values.items() if name in names})
 
 
+class World(NamedTuple):
+    """A city and its pairs. `source` says where those came from, such as "seed 1"."""
+
+    city: City
+    pairs: list[Pair]
+    source: str
+
+
 class Scene:
     """One pair in one city. Positions are in the pair frame unless their names say otherwise."""
 
@@ -63,6 +71,12 @@ class Scene:
         """What each terminal sees, in ENU."""
         first, second = map(self.city.horizon, self.terminals_enu_m)
         return first, second
+
+    @cached_property
+    def first_clear_m(self) -> Vec3 | None:
+        """The lowest place above the midpoint that sees both. A terminal indoors has none."""
+        altitude_m = float(self.lowest_altitude_m(np.zeros((1, 2)))[0])
+        return Vec3(0.0, 0.0, altitude_m) if math.isfinite(altitude_m) else None
 
     def lowest_altitude_m(self, points_xy_m: Floats) -> Floats:
         """Return the lowest altitude over each point that sees both and keeps the floor."""

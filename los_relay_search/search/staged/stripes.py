@@ -55,4 +55,4 @@ def lowest_parts_m(stripes_m: Floats, terminal_m: Vec3) -> Floats:
     is_whole = (bounds[:, 0] == left[owner]) & (bounds[:, 1] == right[owner])
     depths_m = np.abs(parts_m[:, :1] - terminal_m.y)
     parts_m[:, 2:] = np.tan(bounds - 2 * wedges.facing[owner, None]) * depths_m
-    return parts_m[is_whole | (parts_m[:, 3] - parts_m[:, 2] > _SLIVER_M)]
+    return parts_m.compress(is_whole | (parts_m[:, 3] - parts_m[:, 2] > _SLIVER_M), axis=0)
