@@ -1,0 +1,77 @@
+"""Gazebo, your PX4 SITL, simulated radios and the node. It arms and starts by itself."""
+
+import tempfile
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.logging import launch_config
+from launch_ros.actions import Node
+
+from launch import LaunchDescription
+from los_relay_search.sim.gazebo import prepare
+from los_relay_search.sim.processes import Simulation, settings_beside
+from los_relay_search.world.sdf import Gazebo
+
+ARGUMENTS = {
+    "world": ("helsinki", "City file, exported world, or the name of a shipped world"),
+    "settings": ("", "Settings YAML; by default the one beside the world"),
+    "gazebo": (Gazebo.HARMONIC.value, "Which Gazebo"),
+    "px4_dir": ("~/PX4-Autopilot", "PX4's source folder, built for that Gazebo"),
+    "gui": ("true", "Open Gazebo's window"),
+    "strategy": ("", "Overrides the settings"),
+    "record_dir": ("", "Overrides the settings"),
+    "radio": ("ideal", "ideal, mmwave or harsh"),
+    "seed": ("0", "Seed of the radios' noise"),
+}
+CHOICES = {"gazebo": [line.value for line in Gazebo], "gui": ["true", "false"]}
+
+
+def _processes(context):
+    arguments = context.launch_configurations
+    settings_file = Path(arguments["settings"] or settings_beside(arguments["world"])).expanduser()
+    # PX4 keeps its parameters and logs where it runs, so each flight starts from the defaults.
+    folder = Path(tempfile.mkdtemp(prefix="gazebo-", dir=launch_config.log_dir))
+    gazebo, px4_dir = Gazebo(arguments["gazebo"]), Path(arguments["px4_dir"])
+    flight = prepare(arguments["world"], settings_file, gazebo, px4_dir, folder)
+    simulation = Simulation(
+        world=str(flight.world_file),
+        settings_file=settings_file,
+        overrides={name: arguments[name] for name in ("strategy", "record_dir")},
+        radio=arguments["radio"],
+        seed=int(arguments["seed"]),
+        is_sitl=True,
+    )
+    nodes = [
+        Node(
+            package="los_relay_search",
+            executable=name,
+            parameters=[values],
+            output="screen",
+            on_exit=Shutdown(),
+        )
+        for name, values in simulation.nodes().items()
+    ]
+    programs = [flight.server, flight.px4, *([flight.viewer] if arguments["gui"] == "true" else [])]
+    others = [
+        ExecuteProcess(
+            cmd=program.command,
+            name=program.name,
+            additional_env=program.environment,
+            cwd=str(folder),
+            output="screen",
+            on_exit=None if program is flight.viewer else Shutdown(),
+        )
+        for program in programs
+    ]
+    return [LogInfo(msg=f"The world and PX4's files are in {folder}"), *others, *nodes]
+
+
+def generate_launch_description():
+    """Declare the arguments, and start the processes."""
+    declarations = [
+        DeclareLaunchArgument(
+            name, default_value=value, description=text, choices=CHOICES.get(name)
+        )
+        for name, (value, text) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declarations, OpaqueFunction(function=_processes)])
