@@ -131,6 +131,15 @@ class Settings:
     record_dir: str = setting(
         "~/.ros/los_relay_search", "Folder for each sortie's bag. Empty: no recording."
     )
+    position_topic: str = setting(
+        "", "For replay: take the position from this topic, never open MAVLink, and only judge."
+    )
+    position_type: str = setting(
+        "geometry_msgs/msg/PoseStamped", "Type of position_topic; or Odometry, or NavSatFix."
+    )
+    position_origin: tuple[float, ...] = setting(
+        (), "Take-off point of position_topic: latitude, longitude and, for NavSatFix, altitude."
+    )
     on_finish: str = setting(
         "hold", "What PX4 is asked at the battery reserve or after relay_s.", choices=_ACTIONS
     )
