@@ -13,8 +13,8 @@ class StagedOptions:
     stages: int | None = setting(
         None, "Number of stages M. Unset: from the Lambert W formula.", "", (1, 12)
     )
-    overhead_passes: bool = setting(
-        default=True, description="Also pass close by each terminal. False: Algorithm 2 as printed."
+    as_printed: bool = setting(
+        default=False, description="Keep the paper's blind spots, for study; see docs/paper.md."
     )
 
 

@@ -15,7 +15,7 @@ from los_relay_search.study.figures import Figure, Point
 _STYLES = {
     "plane": ("#0072B2", "o", "-"),
     "staged": ("#D55E00", "s", "-"),
-    "staged as printed": ("#E69F00", "D", "--"),
+    "staged as printed": ("#332288", "D", "--"),
     "skyline": ("#009E73", "^", "-"),
     "exhaustive 3D": ("#777777", "x", "--"),
     "exhaustive horizontal": ("#CC79A7", "v", "--"),
@@ -23,7 +23,7 @@ _STYLES = {
     "statistical": ("#E69F00", "*", "--"),
     "true optimum": ("#000000", "", ":"),
 }
-_SPARE_COLOURS = ("#882255", "#999933", "#332288", "#44AA99")
+_SPARE_COLOURS = ("#882255", "#999933", "#44AA99")
 _PANELS_IN_A_ROW = 4
 
 

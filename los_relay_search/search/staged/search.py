@@ -1,24 +1,31 @@
 """The stages of Algorithm 2: fly passes, solve, prune, halve the spacing."""
 
+import dataclasses
 import heapq
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
+from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.plane import PlaneSearch
 from los_relay_search.search.staged import passes
 from los_relay_search.search.staged.closed_form import Wedges, double_stripe
-from los_relay_search.search.staged.stripes import clear_stripes_m, lowest_parts_m
+from los_relay_search.search.staged.stripes import (
+    RAY_WIDTH_M,
+    clear_stripes_m,
+    lowest_parts_m,
+    widened_m,
+)
 from los_relay_search.search.staged.tour import short_tour
 from los_relay_search.search.strategy import Leg, Legs, Problem
 
 _LEG_M = 400.0  # After about this length of passes, see whether the cap has shrunk.
 _RUN_UP_M = 1.0  # A stripe's true ends lie up to a sample beyond the measured ones.
 # These bound the time between two legs, however fine the step or noisy the radio.
-_MOST_STRIPES = 150
+_MOST_STRIPES = 200
 _MOST_TOURED = 60
 
 
@@ -28,7 +35,6 @@ class StagedSearch(PlaneSearch):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._stripes_m = [np.empty((0, 4)), np.empty((0, 4))]
-        self._promise_m = [np.empty(0), np.empty(0)]  # The cost of each stripe's best solution.
         self._inferred_m: list[Floats] = [np.empty((0, 3))]
         self._best_inferred_m = math.inf
         self._here_m = np.array(problem.start_m)
@@ -45,7 +51,8 @@ class StagedSearch(PlaneSearch):
         stages = options.stages or passes.stage_count(top_m, options.step_m)
         spacing_m = options.step_m * 2 ** (stages - 1)
         passes_m = passes.first_passes_m(problem, top_m, spacing_m)
-        if options.overhead_passes:
+        if not options.as_printed:
+            self._start_from_first_point()
             offset_m = max(options.step_m, 2 * self._least_depth_m)
             passes_m = np.vstack([passes_m, passes.overhead_passes_m(problem, offset_m)])
         for stage in range(1, stages + 1):
@@ -91,6 +98,12 @@ class StagedSearch(PlaneSearch):
         """Closer than this to a terminal's own y, a pass says nothing sure about directions."""
         return max(0.25, 2 * self.problem.sample_error_m)
 
+    def _start_from_first_point(self) -> None:
+        """Count p0 as a ray for both terminals. No pass is as high, so none would replace it."""
+        if first_m := next(self.measured_candidates(), None):
+            ray_m = np.array([[self.problem.start_m.y, first_m.z, first_m.x, first_m.x]])
+            self._add([widened_m(ray_m, RAY_WIDTH_M)] * 2)
+
     def _fly(self, passes_m: Floats, phase: str) -> Legs:
         """Fly one stage, leg by leg, cutting what remains down to the cap as that shrinks."""
         passes_m = passes.inside_cap_m(self.problem, passes.merged_m(passes_m), self._cap_m)
@@ -113,43 +126,49 @@ class StagedSearch(PlaneSearch):
             passes_m = passes.inside_cap_m(self.problem, passes_m, self._cap_m)
 
     def _learn(self, samples: Samples, passes_m: Floats) -> None:
-        """Add the stripes that a leg found, and solve problem (9) again."""
+        """Add the stripes that a leg found, less what is too near their ends to park in."""
         found_m = clear_stripes_m(samples, passes_m, 0.01 + 1.5 * self.problem.sample_error_m)
-        for link, terminal_m in enumerate(self.problem.terminals_m):
-            new_m = found_m[link] + [0, 0, self._inset_m, -self._inset_m]
-            depths_m = np.abs(new_m[:, 0] - terminal_m.y)
-            new_m = new_m[(new_m[:, 2] < new_m[:, 3]) & (depths_m > self._least_depth_m)]
-            new_m = new_m[(new_m[:, 2] - new_m[:, 3]).argsort(kind="stable")[:_MOST_STRIPES]]
-            promising = self._promise_m[link].argsort(kind="stable")[:_MOST_STRIPES]
-            stripes_m = np.vstack([self._stripes_m[link][promising], new_m])
-            self._stripes_m[link] = lowest_parts_m(stripes_m, terminal_m)
-        self._solve()
+        self._add([widened_m(stripes_m, -self._inset_m) for stripes_m in found_m])
 
-    def _solve(self) -> None:
-        wedges = map(Wedges.of, self._stripes_m, self.problem.terminals_m)
-        points_m, distances_m, *owners = double_stripe(self.problem, *wedges)
-        distances_m[~self.problem.airspace.contains(points_m)] = np.inf
-        is_a_best = np.zeros(len(distances_m), dtype=bool)
-        for link, owner in enumerate(owners):
-            self._promise_m[link] = np.full(len(self._stripes_m[link]), np.inf)
-            np.minimum.at(self._promise_m[link], owner, distances_m)
-            is_a_best |= distances_m == self._promise_m[link][owner]
-        self._inferred_m.append(points_m[is_a_best & np.isfinite(distances_m)])
+    def _add(self, found_m: list[Floats]) -> None:
+        """Add stripes for each terminal, and take the best place of each as a candidate."""
+        for link, terminal_m in enumerate(self.problem.terminals_m):
+            stripes_m = np.vstack([self._stripes_m[link], found_m[link]])
+            stripes_m = stripes_m[np.abs(stripes_m[:, 0] - terminal_m.y) > self._least_depth_m]
+            widths_m = stripes_m[:, 3] - stripes_m[:, 2]
+            widest = (-widths_m).argsort(kind="stable")[: min((widths_m > 0).sum(), _MOST_STRIPES)]
+            self._stripes_m[link] = lowest_parts_m(stripes_m[widest], terminal_m)
+        points_m, distances_m, _ = self._solve(self.problem)
+        self._inferred_m.append(points_m)
         self._best_inferred_m = float(distances_m.min(initial=self._best_inferred_m))
+
+    def _solve(self, problem: Problem) -> tuple[Floats, Floats, list[Floats]]:
+        """Solve problem (9) for each stripe. Return the places, their costs, and each stripe's."""
+        wedges = map(Wedges.of, self._stripes_m, problem.terminals_m)
+        points_m, distances_m, *owners = double_stripe(problem, *wedges)
+        distances_m[~problem.airspace.contains(points_m)] = np.inf
+        is_a_best = np.zeros(len(distances_m), dtype=bool)
+        by_stripe_m = [np.full(len(stripes_m), np.inf) for stripes_m in self._stripes_m]
+        for least_m, owner in zip(by_stripe_m, owners, strict=True):
+            np.minimum.at(least_m, owner, distances_m)
+            is_a_best |= distances_m == least_m[owner]
+        is_a_best &= np.isfinite(distances_m)
+        return points_m[is_a_best], distances_m[is_a_best], by_stripe_m
 
     def _prune(self, spacing_m: float) -> None:
         """Drop the stripes that, by Theorem 2, no finer pass can turn into the best."""
-        problem = self.problem
-        for link, promise_m in enumerate(self._promise_m):
-            (kept,) = np.isfinite(promise_m).nonzero()  # One with no partner never gains one.
-            rise_m = problem.airspace.floor_m - max(problem.heights_m)
-            range_m = np.sqrt(np.maximum(promise_m[kept] ** 2 - rise_m**2, 0.0))
-            behind_m = promise_m[kept] - self.best_distance_m
+        # A finer pass may bring a place down under the ceiling, or in past the fence.
+        problem = dataclasses.replace(
+            self.problem, airspace=Airspace(self.problem.airspace.floor_m)
+        )
+        rise_m = problem.airspace.floor_m - max(problem.heights_m)
+        for link, costs_m in enumerate(self._solve(problem)[2]):
+            (kept,) = np.isfinite(costs_m).nonzero()  # One with no partner never gains one.
+            range_m = np.sqrt(np.maximum(costs_m[kept] ** 2 - rise_m**2, 0.0))
+            behind_m = costs_m[kept] - self._cap_m
             kept = kept[behind_m * problem.separation_m <= 2 * spacing_m * range_m]
             self._stripes_m[link] = self._stripes_m[link][kept]
-            self._promise_m[link] = promise_m[kept]
 
     def _critical_m(self, link: int, spacing_m: float) -> Floats:
-        extra_m = self._inset_m + _RUN_UP_M
-        widened_m = self._stripes_m[link] + [0, 0, -extra_m, extra_m]
-        return passes.passes_under_m(self.problem, widened_m, link, spacing_m)
+        stripes_m = widened_m(self._stripes_m[link], self._inset_m + _RUN_UP_M)
+        return passes.passes_under_m(self.problem, stripes_m, link, spacing_m)

@@ -9,8 +9,9 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.staged.closed_form import Wedges
 
+RAY_WIDTH_M = 1e-4  # Added to either side, so that a single sample makes a stripe.
+
 _WIDEST_GAP_M = 6.0  # Clear samples farther apart than this say nothing of what lies between.
-_LEAST_WIDTH_M = 1e-4  # Given to a stripe of one sample.
 _SLIVER_M = 1.0  # What a lower stripe leaves of a higher one is sampling noise under this.
 
 
@@ -30,10 +31,16 @@ def clear_stripes_m(samples: Samples, passes_m: Floats, tolerance_m: float) -> l
         )
         at_m, firsts = at_m[clear], starts[clear].nonzero()[0]
         stripes_m = passes_m[on[starts]]
-        stripes_m[:, 2] = np.minimum.reduceat(at_m, firsts) - _LEAST_WIDTH_M
-        stripes_m[:, 3] = np.maximum.reduceat(at_m, firsts) + _LEAST_WIDTH_M
-        found_m.append(stripes_m)
+        stripes_m[:, 2] = np.minimum.reduceat(at_m, firsts)
+        stripes_m[:, 3] = np.maximum.reduceat(at_m, firsts)
+        found_m.append(widened_m(stripes_m, RAY_WIDTH_M))
     return found_m
+
+
+def widened_m(stripes_m: Floats, amount_m: float) -> Floats:
+    """Move both ends of each stripe outwards."""
+    moves_m: Floats = np.array([0, 0, -amount_m, amount_m])
+    return stripes_m + moves_m
 
 
 def lowest_parts_m(stripes_m: Floats, terminal_m: Vec3) -> Floats:
