@@ -6,7 +6,6 @@ import math
 import os
 import signal
 import sys
-import tempfile
 import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -15,11 +14,14 @@ import numpy as np
 import yaml
 
 from los_relay_search.cli import arguments, sorties
-from los_relay_search.cli.main import DONE, FAILED
+from los_relay_search.cli.main import FAILED
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
 from los_relay_search.sim.radio import PROFILES
+from los_relay_search.sortie.bag import open_bag
+from los_relay_search.sortie.replay import replay
+from los_relay_search.sortie.writer import new_folder
 from los_relay_search.world.city import City
 from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import draw_pairs
@@ -27,6 +29,7 @@ from los_relay_search.world.pairs import draw_pairs
 if TYPE_CHECKING:
     from los_relay_search.sim.watcher import Watcher
 
+_SORTIES, _SETTINGS, _LOGS = Path("sorties"), "settings.yaml", "logs"
 _SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search, yet a short one.
 _PAIRS_TO_TRY = 500
 _PROGRESS_PERIOD_S = 2.0
@@ -50,28 +53,20 @@ def run(options: argparse.Namespace) -> int:
     city = load_city(options.world)
     values = {**_pick_terminals(city, options.seed), "strategy": options.strategy}
     settings = Settings.from_values(values)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    folder = new_folder(_SORTIES, "demo")
+    (folder / _SETTINGS).write_text(yaml.safe_dump(values), "utf-8")
     if importlib.util.find_spec("rclpy") is None:
         _say("rclpy is not installed here, so the same sortie flies in this process, without ROS.")
-        return sorties.fly_in_process(city, settings, options)
-    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with tempfile.TemporaryDirectory(prefix="los_relay_demo_") as scratch:
-        settings_file = Path(scratch, "settings.yaml")
-        settings_file.write_text(yaml.safe_dump(values), "utf-8")
-        simulation = Simulation(
-            options.world,
-            settings_file,
-            {},
-            options.radio,
-            options.seed,
-            options.speed,
-            ports=free_ports(),
-        )
-        failure = _fly(simulation, Path(scratch))
-    if failure:
-        _say(f"los-relay: {failure}")
+        sorties.fly_in_process(city, settings, options.radio, options.seed, folder / "sortie")
+    elif failure := _fly(options, folder):
+        _say(f"los-relay: {failure}; the logs are in {folder / _LOGS}")
         return FAILED
-    return DONE
+    with open_bag(folder) as bag:
+        review = replay(bag, {"strategy": options.strategy})
+    sorties.add_truth(review, city)
+    files = {"bag": bag.path, "report": folder / "report.html", "picture": folder / "track.png"}
+    return sorties.tell(review, files, as_json=options.json)
 
 
 def _pick_terminals(city: City, seed: int) -> dict[str, Any]:
@@ -103,12 +98,23 @@ def _pick_terminals(city: City, seed: int) -> dict[str, Any]:
     }
 
 
-def _fly(simulation: Simulation, scratch: Path) -> str:
+def _fly(options: argparse.Namespace, folder: Path) -> str:
     """Run the processes until the sortie has an outcome. Return what went wrong, if anything."""
     from los_relay_search.sim.watcher import Watcher  # noqa: PLC0415 - it needs rclpy.
 
+    os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+    simulation = Simulation(
+        options.world,
+        folder / _SETTINGS,
+        {"record_dir": str(folder.resolve())},
+        options.radio,
+        options.seed,
+        options.speed,
+        ports=free_ports(),
+    )
     namespace = f"/demo_{os.getpid()}"
-    processes, watcher = Processes(scratch, namespace), Watcher(namespace)
+    (folder / _LOGS).mkdir()
+    processes, watcher = Processes(folder / _LOGS, namespace), Watcher(namespace)
     _say("Starting the node, the simulated radios and the stand-in PX4...")
     try:
         processes.start_all(simulation)
@@ -121,8 +127,7 @@ def _fly(simulation: Simulation, scratch: Path) -> str:
 def _follow(watcher: "Watcher", processes: Processes) -> str:
     began_s, state = time.monotonic(), ""
     while not (watcher.text("outcome") and state == watcher.text("state")):
-        watcher.wait_for(lambda seen=state: watcher.text("state") != seen, _PROGRESS_PERIOD_S)
-        state = watcher.text("state")
+        state = _next_state(watcher, state)
         if casualty := processes.casualty():
             return casualty
         if state in ("", "WAITING") and time.monotonic() - began_s > _START_PATIENCE_S:
@@ -130,6 +135,11 @@ def _follow(watcher: "Watcher", processes: Processes) -> str:
         if state:
             _say(_progress(watcher))
     return ""
+
+
+def _next_state(watcher: "Watcher", seen: str) -> str:
+    watcher.wait_for(lambda: watcher.text("state") != seen, _PROGRESS_PERIOD_S)
+    return watcher.text("state")
 
 
 def _progress(watcher: "Watcher") -> str:

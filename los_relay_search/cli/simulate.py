@@ -32,16 +32,23 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-altitude", type=arguments.positive, metavar="M", help="default: 120")
     add("--radio", choices=PROFILES, default="ideal", help="default: ideal")
     add("--seed", type=arguments.whole(0), default=0, metavar="N", help="seed of the radio noise")
-    add("--json", action="store_true", help="print the result as JSON")
+    add("--record", type=Path, metavar="BAG", help="a new folder, or a new .mcap file")
+    sorties.add_outputs(parser)
 
 
 def run(options: argparse.Namespace) -> int:
     """Fly, and report."""
     city = load_city(options.world)
     settings = Settings.from_values(_values(options, city))
+    bag = options.record
+    if bag and bag.exists() and not (bag.is_dir() and not any(bag.iterdir())):
+        raise InputError(f"{bag} exists, and a sortie is never overwritten; name a new bag")
+    files = ({"bag": bag} if bag else {}) | sorties.output_files(options)
     if settings.min_altitude_m < city.max_height_m:
         _note(f"the floor is under the tallest roof, {city.max_height_m:g} m; nothing will collide")
-    return sorties.fly_in_process(city, settings, options)
+    review = sorties.fly_in_process(city, settings, options.radio, options.seed, bag)
+    sorties.add_truth(review, city)
+    return sorties.tell(review, files, as_json=options.json)
 
 
 def _values(options: argparse.Namespace, city: City) -> dict[str, Any]:

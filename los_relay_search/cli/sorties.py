@@ -1,18 +1,148 @@
-"""How `demo` and `simulate` fly in process, and how a sortie's end is told."""
+"""What `demo`, `simulate` and `replay` share: flying in process, and telling how a sortie went."""
 
 import argparse
 import json
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
 
 from los_relay_search.cli.main import DONE, FAILED
-from los_relay_search.mission.settings import Settings
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.mission import Mission
+from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
+from los_relay_search.mission.signals import Inputs, Outputs
 from los_relay_search.sim.flight import simulate
+from los_relay_search.sortie.format import Header, Tick
+from los_relay_search.sortie.log import Log
+from los_relay_search.sortie.report import words
+from los_relay_search.sortie.report.export import Export
+from los_relay_search.sortie.report.summary import Summary, summarize
+from los_relay_search.sortie.review import Review
+from los_relay_search.sortie.truth import Truth
+from los_relay_search.sortie.writer import BagWriter
+from los_relay_search.study.optimum import true_optimum_m
+from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City
+from los_relay_search.world.pairs import Pair
+
+_OUTPUTS = {
+    "report": ("OUT.html", "write the report, one page that works offline"),
+    "geojson": ("OUT.geojson", "write the track and the position as GeoJSON"),
+    "csv": ("OUT.csv", "write the track and the position as CSV"),
+}
+_BAG_SUFFIXES = (".mcap", ".db3", ".zstd", ".yaml")
 
 
-def fly_in_process(city: City, settings: Settings, options: argparse.Namespace) -> int:
-    """Fly one sortie and print its result."""
-    result = simulate(city, settings, radio=options.radio, seed=options.seed)
-    relay = result.relay and dict(zip(("lat", "lon", "altitude_m"), result.relay, strict=True))
-    summary = {"outcome": result.outcome.value, "relay": relay}
-    print(json.dumps({**summary, "path_m": result.path_m, "time_s": result.time_s}, indent=2))
-    return DONE if relay else FAILED
+def add_outputs(parser: argparse.ArgumentParser) -> None:
+    """Declare the options that name output files, and `--json`."""
+    for name, (metavar, text) in _OUTPUTS.items():
+        parser.add_argument(f"--{name}", type=Path, metavar=metavar, help=text)
+    parser.add_argument("--json", action="store_true", help="print the result as JSON")
+
+
+def output_files(options: argparse.Namespace) -> dict[str, Path]:
+    """Return the files asked for, by option. One that cannot be written is refused up front."""
+    files = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
+    for name, path in files.items():
+        if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
+            example = _OUTPUTS[name][0]
+            raise InputError(f"--{name} would overwrite a folder or a bag; name a file, {example}")
+        path.parent.mkdir(parents=True, exist_ok=True)
+    if len({path.resolve() for path in files.values()}) < len(files):
+        raise InputError("two outputs have the same path; give each its own")
+    return files
+
+
+def fly_in_process(
+    city: City, settings: Settings, radio: str, seed: int, bag: Path | None
+) -> Review:
+    """Fly one sortie, and record it if a new bag is named."""
+    witness = _Witness(bag)
+    try:
+        simulate(city, settings, radio=radio, seed=seed, recorder=witness.record)
+    except BaseException:
+        if witness.writer:
+            witness.writer.abandon()
+        raise
+    if witness.writer:
+        witness.writer.finish()
+    return Review(f"Simulation with the {radio} radio, seed {seed}", witness.log)
+
+
+def add_truth(review: Review, city: City) -> None:
+    """Hold a flight against a city, whose optimum is for the same terminals and floor."""
+    log, settings = review.log, review.log.settings
+    first, second = map(log.frame.to_geo, log.terminals.enu_m)
+    away_m = ground_distance_m(GeoPoint(city.frame.lat_deg, city.frame.lon_deg), first)
+    if away_m > FARTHEST_TERMINAL_M + max(map(abs, city.bounds_m)):
+        raise InputError(
+            f"the flight was {away_m / 1000:.0f} km from {city.name}; give --world its own city"
+        )
+    scene = Scene(city, Pair("flown", first, second, settings.min_altitude_m))
+    best_m = true_optimum_m(scene)
+    optimum = best_m and city.frame.to_geo(Vec3.of(scene.frame.to_enu(np.array(best_m))))
+    review.truth = Truth(log, city, optimum)
+    if optimum and optimum.height_m > settings.max_altitude_m:
+        review.notes.append(f"The optimum is above the ceiling of {settings.max_altitude_m:g} m.")
+    if settings.min_altitude_m < city.max_height_m:
+        review.notes.append(
+            f"The floor is under the tallest roof, {city.max_height_m:g} m, so a better place than"
+            " this optimum may lie among the buildings."
+        )
+
+
+def tell(review: Review, files: Mapping[str, Path], *, as_json: bool) -> int:
+    """Write the files, print the verdict, and return the exit status.
+
+    `files` may name a `report`, a `picture`, a `geojson` and a `csv` to write, and the `bag`.
+    """
+    summary = summarize(review)
+    _write(review, summary, files)
+    if as_json:
+        paths = {name: str(path) for name, path in files.items()}
+        print(json.dumps({**summary, "files": paths}, indent=2, allow_nan=False))
+    else:
+        print(words.verdict_text(summary))
+        for name, path in files.items():
+            print(words.row("Saved", f"{name}: {path}"))
+    has_answer = summary["relay"] or (summary["outcome"] == "survey" and summary["best_sampled"])
+    return DONE if has_answer and not review.has_failed_to_replay else FAILED
+
+
+def _write(review: Review, summary: Summary, files: Mapping[str, Path]) -> None:
+    if not files.keys() - {"bag"}:
+        return
+    export = Export(review)
+    for name, text in (("geojson", export.geojson), ("csv", export.csv)):
+        if name in files:
+            files[name].write_text(text(), "utf-8")
+    if files.keys() & {"report", "picture"}:
+        from los_relay_search.sortie.report import page  # noqa: PLC0415 - matplotlib loads slowly.
+
+        if "report" in files:
+            files["report"].write_text(page.page(review, summary, export), "utf-8")
+        if "picture" in files:
+            page.save_picture(review, files["picture"])
+
+
+class _Witness:
+    """Keeps the log of a simulated sortie. Unlike the node, it can wait for the disk."""
+
+    log: Log
+
+    def __init__(self, bag: Path | None) -> None:
+        self.writer: BagWriter | None = None
+        self._bag, self._has_begun = bag, False
+
+    def record(self, mission: Mission, inputs: Inputs, outputs: Outputs) -> None:
+        if not self._has_begun:
+            self.log, self._has_begun = Log(mission.settings, mission.frame), True
+            if self._bag:
+                self.writer = BagWriter(self._bag, Header.of(mission))
+        tick = Tick.of(mission, inputs, outputs)
+        self.log.add(tick)
+        if self.writer:
+            self.writer.write(tick)

@@ -17,10 +17,12 @@ def main() -> int:
 def _make(node: "Node") -> Program:
     # Imported here, so that run_node can first say if ROS is missing.
     from los_relay_search.mission.settings import Settings  # noqa: PLC0415
-    from los_relay_search.ros import parameters, relay_node  # noqa: PLC0415
+    from los_relay_search.ros import parameters, passive_node, relay_node  # noqa: PLC0415
 
     settings = Settings.from_values(parameters.given_values(node))
     parameters.declare(node, settings)
+    if settings.position_topic:
+        return passive_node.PassiveNode(node, settings)
     return relay_node.RelayNode(node, settings)
 
 

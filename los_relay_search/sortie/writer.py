@@ -42,21 +42,21 @@ def new_folder(parent: Path, prefix: str) -> Path:
 
 
 class BagWriter:
-    """Fills an empty folder with a bag; or, given a new path that ends in .mcap, that one file.
+    """Writes a bag into a new or empty folder; or, if the path ends in .mcap, as that one file.
 
     Its methods wait for the disk and raise OSError. In flight, use `Recorder`.
     """
 
     def __init__(self, path: Path, header: Header) -> None:
-        self._path, self._views = path, Views(header)
+        self._path, self._header, self._views = path, header, Views(header)
         self._is_bare = path.suffix == ".mcap"
         self._time_ns = self._flushed_ns = time.time_ns()
         self._time_s: float | None = None
         self._tick_count = 0
         self._counts: Counter[tuple[str, str]] = Counter()
         self._closed_files: list[dict[str, Any]] = []
-        self._file = self._open()
-        self._add(Message(HEADER_TOPIC, STRING, {"data": header.to_json()}, self._time_ns))
+        (path.parent if self._is_bare else path).mkdir(parents=True, exist_ok=True)
+        self._open()
 
     def write(self, tick: Tick) -> None:
         """Add a tick. Bag time follows the mission's clock, but never backwards or in leaps."""
@@ -71,7 +71,7 @@ class BagWriter:
         self._tick_count += 1
         if self._time_ns - self._file.began_ns >= _FILE_SPAN_NS and not self._is_bare:
             self._closed_files.append(self._file.finish(self._time_ns))
-            self._file = self._open()
+            self._open()
         elif self._tick_count == 1 or self._time_ns - self._flushed_ns >= FLUSH_PERIOD_S * 1e9:
             self._flushed_ns = self._time_ns
             self._file.writer.flush()
@@ -94,9 +94,10 @@ class BagWriter:
         with contextlib.suppress(OSError, ValueError), self._file.stream:
             self._file.writer.flush()
 
-    def _open(self) -> "_File":
+    def _open(self) -> None:
         name = f"{self._path.name}_{len(self._closed_files)}.mcap"
-        return _File(self._path if self._is_bare else self._path / name, self._time_ns)
+        self._file = _File(self._path if self._is_bare else self._path / name, self._time_ns)
+        self._add(Message(HEADER_TOPIC, STRING, {"data": self._header.to_json()}, self._time_ns))
 
     def _add(self, message: Message) -> None:
         self._counts[message.topic, message.kind] += 1
@@ -124,7 +125,7 @@ class _File:
     def __init__(self, path: Path, began_ns: int) -> None:
         self.began_ns, self._name, self._count = began_ns, path.name, 0
         self.stream = path.open("xb")
-        self.writer = Writer(self.stream)
+        self.writer: Any = Writer(self.stream)  # Only some of its methods are typed.
         self.writer.start(profile="ros2")
         self._schemas: dict[str, int] = {}
         self._channels: dict[str, int] = {}
@@ -144,7 +145,7 @@ class _File:
     def finish(self, ended_ns: int) -> dict[str, Any]:
         """Close the file, and return its entry in the metadata."""
         with self.stream:
-            self.writer.finish()  # type: ignore[no-untyped-call]
+            self.writer.finish()
         return {"path": self._name, **_span(self.began_ns, ended_ns, self._count)}
 
 

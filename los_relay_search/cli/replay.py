@@ -1,0 +1,85 @@
+"""`los-relay replay`: run a recorded sortie again, or judge a survey, and report. No ROS needed."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from los_relay_search.cli import arguments, sorties
+from los_relay_search.errors import InputError
+from los_relay_search.mission.settings_file import read_values
+from los_relay_search.sortie.bag import open_bag
+from los_relay_search.sortie.replay import is_recording, replay
+from los_relay_search.sortie.survey import review_survey
+from los_relay_search.world.load import load_city
+
+_EXAMPLES = """examples:
+  los-relay replay BAG --world helsinki --report sortie.html
+  los-relay replay BAG --set detector.mode=threshold --set detector.threshold_db=0
+  los-relay replay SURVEY --position-topic /gps/fix --link-topic /a/snr --link-topic /b/snr \\
+      --terminal 60.16790,24.94124 --terminal 60.16725,24.93981 --min-altitude 75"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the options."""
+    parser.epilog = _EXAMPLES
+    add = parser.add_argument
+    add("bag", type=Path, metavar="BAG", help="a bag's folder, or one .mcap or .db3 file")
+    add("--world", metavar="CITY", help="compare with the true optimum in this city")
+    add("--settings", type=Path, metavar="FILE.yaml", help="settings to use instead; options win")
+    add("--set", action="append", type=_assignment, metavar="NAME=VALUE", help="change one setting")
+    sorties.add_outputs(parser)
+    add = parser.add_argument_group("for a bag that `ros2 bag record` made").add_argument
+    add("--position-topic", metavar="TOPIC", help="PoseStamped, Odometry or NavSatFix")
+    add("--link-topic", action="append", metavar="TOPIC", help="give twice")
+    add("--terminal", action="append", type=arguments.lat_lon, metavar="LAT,LON", help="give twice")
+    add("--min-altitude", type=arguments.positive, metavar="M", help="the floor, above every roof")
+    add("--origin", type=_origin, metavar="LAT,LON[,ALT]", help="the take-off point")
+
+
+def run(options: argparse.Namespace) -> int:
+    """Read the bag, and report."""
+    values, files = _values(options), sorties.output_files(options)
+    city = load_city(options.world) if options.world else None
+    with open_bag(options.bag) as bag:
+        is_replay = is_recording(bag) and not (options.position_topic or options.link_topic)
+        review = replay(bag, values) if is_replay else review_survey(bag, values)
+    if city:
+        sorties.add_truth(review, city)
+    return sorties.tell(review, files, as_json=options.json)
+
+
+def _values(options: argparse.Namespace) -> dict[str, Any]:
+    values = read_values(options.settings) if options.settings else {}
+    for flag, given in (("--terminal", options.terminal), ("--link-topic", options.link_topic)):
+        if given and len(given) != 2:
+            raise InputError(f"give {flag} exactly twice: for terminal 1, then for terminal 2")
+    for number, (lat_deg, lon_deg) in enumerate(options.terminal or (), 1):
+        values |= {f"terminal_{number}.lat_deg": lat_deg, f"terminal_{number}.lon_deg": lon_deg}
+    for number, topic in enumerate(options.link_topic or (), 1):
+        values[f"link_{number}.topic"] = topic
+    named = {
+        "position_topic": options.position_topic,
+        "position_origin": options.origin,
+        "min_altitude_m": options.min_altitude,
+    }
+    return values | {name: v for name, v in named.items() if v} | dict(options.set or ())
+
+
+def _assignment(text: str) -> tuple[str, Any]:
+    name, equals, value = text.partition("=")
+    try:
+        if equals:
+            return name.strip(), yaml.safe_load(value)
+    except yaml.YAMLError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE such as detector.mode=threshold")
+
+
+def _origin(text: str) -> list[float]:
+    parts = text.split(",", 2)
+    try:
+        return [*arguments.lat_lon(",".join(parts[:2])), *map(float, parts[2:])]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not LAT,LON or LAT,LON,ALT") from None

@@ -1,0 +1,108 @@
+"""The node for `ros2 bag play`: it judges the links along a path that it only hears about."""
+
+import signal
+import threading
+import time
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import Node
+
+from los_relay_search.errors import InputError
+from los_relay_search.link.health import LinkHealth
+from los_relay_search.link.samples import Sight
+from los_relay_search.mission.settings import Settings
+from los_relay_search.ros import diagnostics
+from los_relay_search.ros.markers import Picture
+from los_relay_search.ros.sources import Sources, message_class, subscribe
+from los_relay_search.ros.status import Status
+from los_relay_search.sortie.judge import LONGEST_GAP_S, Judge, with_fix
+from los_relay_search.sortie.positions import PACKAGES, Locator
+
+_REPORT_PERIOD_S = 1.0
+
+
+class PassiveNode:
+    """Publishes verdicts, the track and the best place. It has no MAVLink and no services."""
+
+    def __init__(self, node: Node, settings: Settings) -> None:
+        self._node, self._settings = node, settings
+        self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
+        self._locator = Locator(settings.position_type, settings.position_origin)
+        if self._locator.needs_origin:
+            raise InputError("a local position needs position_origin: [LAT, LON] of the take-off")
+        self._judge: Judge | None = None
+        self._position_s = 0.0
+        self._heard_wall_s = -LONGEST_GAP_S
+        self._sources = Sources(node, settings, self._now_s)
+        self._status, self._picture = Status(node), Picture(node)
+        self._diagnostics = diagnostics.Diagnostics(node)
+        kind = self._locator.kind
+        position_class = message_class(f"{PACKAGES[kind]}/{kind}")
+        subscribe(node, position_class, settings.position_topic, self._on_position)
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        node.create_timer(_REPORT_PERIOD_S, self._report, clock=steady)
+        node.get_logger().info(f"passive: position from {settings.position_topic}, no MAVLink")
+
+    def run(self) -> None:
+        """Spin until a signal, which is heeded between messages."""
+        stop = threading.Event()
+        for number in (signal.SIGINT, signal.SIGTERM):
+            signal.signal(number, lambda *_: stop.set())
+        executor = SingleThreadedExecutor()
+        executor.add_node(self._node)
+        while not stop.is_set():
+            executor.spin_once(timeout_sec=0.1)
+
+    def close(self) -> None:
+        """Log the best place that was passed."""
+        judge, frame = self._judge, self._locator.frame
+        verdict = "no sample saw both terminals"
+        if judge and frame and judge.best_enu_m:
+            lat_deg, lon_deg, height_m = frame.to_geo(judge.best_enu_m)
+            verdict = (
+                f"best sample: {lat_deg:.7f}, {lon_deg:.7f} at {height_m:.1f} m,"
+                f" {judge.best_distance_m:.1f} m from the farther terminal"
+            )
+        self._node.get_logger().info(verdict)
+
+    def _now_s(self) -> float:
+        if self._uses_sim_time:
+            return float(self._node.get_clock().now().nanoseconds / 1e9)
+        return time.monotonic()
+
+    def _on_position(self, message: Any) -> None:  # noqa: ANN401
+        time_s, position_enu_m = self._now_s(), self._locator.position_enu_m(message)
+        readings, fixes = self._sources.take_readings(), self._sources.take_fixes()
+        for fix in fixes:
+            self._settings = with_fix(self._settings, fix)
+        if time_s < self._position_s:  # The bag has begun again.
+            self._judge, readings = None, ()
+            self._picture.clear()
+        self._position_s, self._heard_wall_s = time_s, time.monotonic()
+        frame, settings = self._locator.frame, self._settings
+        if self._judge is None and frame and all(end.place for end in settings.terminals):
+            self._judge = Judge(settings, frame)
+        if judge := self._judge:
+            judge.update(time_s, position_enu_m, readings, fixes)
+            self._status.publish_progress(judge.best_distance_m, judge.least_distance_m)
+            if position_enu_m:
+                self._picture.extend(position_enu_m, judge.sensing.sights)
+
+    def _report(self) -> None:
+        judge = self._judge
+        health = judge.sensing.health if judge else map(LinkHealth, self._settings.links)
+        sights = judge.sensing.sights if judge else (Sight.UNKNOWN, Sight.UNKNOWN)
+        links = map(diagnostics.link_status, (0, 1), health, sights, [self._position_s] * 2)
+        self._diagnostics.publish([*links, diagnostics.part_status("position", self._problem())])
+        if judge:
+            self._picture.publish(judge.terminals.enu_m, [], judge.best_enu_m)
+
+    def _problem(self) -> str:
+        settings = self._settings
+        if time.monotonic() - self._heard_wall_s >= LONGEST_GAP_S:
+            return f"no {self._locator.kind} is coming on {settings.position_topic}"
+        if self._uses_sim_time and self._position_s == 0:
+            return "use_sim_time is set, but /clock is silent; play the bag with --clock"
+        return "" if self._judge else "waiting for a fix of the vehicle and of both terminals"

@@ -1,0 +1,107 @@
+"""Judges the links along a path that somebody else flies, and keeps the best place on it."""
+
+import dataclasses
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.detector import Verdict
+from los_relay_search.link.health import Reading
+from los_relay_search.link.samples import Samples
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import TerminalFix
+
+LONGEST_GAP_S = 2.5  # Between positions. A plain GPS receiver gives one a second.
+_MOVED_M = 10.0
+
+
+class Terminals:
+    """Where the terminals are in the map frame, and since when."""
+
+    def __init__(self, settings: Settings, frame: LocalFrame) -> None:
+        first, second = (terminal.place for terminal in settings.terminals)
+        if first is None or second is None:
+            raise InputError("a terminal has no position; give --terminal LAT,LON twice")
+        self.enu_m = self._settled_enu_m = frame.to_enu(first), frame.to_enu(second)
+        self.since_s = -math.inf
+        self._frame = frame
+
+    def follow(self, time_s: float, fixes: Iterable[TerminalFix]) -> None:
+        """Take in fixes. A real move, unlike a receiver's wander, outdates every sample so far."""
+        for terminal, lat_deg, lon_deg in fixes:
+            place_m = self._frame.to_enu(GeoPoint(lat_deg, lon_deg, self.enu_m[terminal].z))
+            self.enu_m = (self.enu_m[0], place_m) if terminal else (place_m, self.enu_m[1])
+            if math.dist(place_m, self._settled_enu_m[terminal]) > _MOVED_M:
+                self._settled_enu_m, self.since_s = self.enu_m, time_s
+
+    def distance_m(self, position_enu_m: Vec3 | None) -> float:
+        """Return the distance to the farther terminal; infinite where there is no position."""
+        if position_enu_m is None:
+            return math.inf
+        return max(math.dist(position_enu_m, terminal_m) for terminal_m in self.enu_m)
+
+    def best_of(self, samples: Samples, ceiling_m: float) -> Vec3 | None:
+        """Return the best sampled place under a ceiling that saw both terminals."""
+        points_m = samples.positions_m
+        points_m = points_m[samples.both_clear & (points_m[:, 2] <= ceiling_m)]
+        distances_m = np.linalg.norm(points_m[:, None] - np.array(self.enu_m), axis=2).max(axis=1)
+        return Vec3.of(points_m[distances_m.argmin()]) if len(points_m) else None
+
+
+def with_fix(settings: Settings, fix: TerminalFix) -> Settings:
+    """Return the settings with one terminal placed by a fix."""
+    terminals = list(settings.terminals)
+    terminals[fix.terminal] = dataclasses.replace(
+        terminals[fix.terminal], lat_deg=fix.lat_deg, lon_deg=fix.lon_deg
+    )
+    return dataclasses.replace(settings, terminal_1=terminals[0], terminal_2=terminals[1])
+
+
+class Judge:
+    """The mission's senses without the mission. Only samples at or above the floor count."""
+
+    def __init__(self, settings: Settings, frame: LocalFrame) -> None:
+        self.terminals = Terminals(settings, frame)
+        self.sensing = Sensing(settings.links, settings.detector, self.terminals.enu_m)
+        self.best_enu_m: Vec3 | None = None
+        self._settings = settings
+        self._time_s = -math.inf
+
+    @property
+    def best_distance_m(self) -> float:
+        """The cost of the best place so far, or infinity."""
+        return self.terminals.distance_m(self.best_enu_m)
+
+    @property
+    def least_distance_m(self) -> float:
+        """A cost that no place above the floor can beat."""
+        first_m, second_m = self.terminals.enu_m
+        rise_m = self._settings.min_altitude_m - max(first_m.z, second_m.z)
+        return math.hypot(math.dist(first_m[:2], second_m[:2]) / 2, rise_m)
+
+    def update(
+        self,
+        time_s: float,
+        position_enu_m: Vec3 | None,
+        readings: Iterable[Reading],
+        fixes: Iterable[TerminalFix] = (),
+    ) -> list[Verdict]:
+        """Advance to a position, with the readings since the last; return the new verdicts."""
+        self.terminals.follow(time_s, fixes)
+        self.sensing.terminals_enu_m = self.terminals.enu_m
+        if time_s - self._time_s > LONGEST_GAP_S:
+            self.sensing.update(self._time_s, None, ())  # Nobody knows the way in between.
+        self._time_s = time_s
+        is_usable = position_enu_m and position_enu_m.z >= self._settings.min_altitude_m
+        verdicts = self.sensing.update(time_s, position_enu_m if is_usable else None, readings)
+        if samples := self.sensing.merger.take():
+            newest_m = self.terminals.best_of(samples, self._settings.max_altitude_m)
+            self.best_enu_m = min(self.best_enu_m, newest_m, key=self.terminals.distance_m)
+        if self.terminals.since_s == time_s:
+            self.best_enu_m = None
+        return verdicts

@@ -1,0 +1,114 @@
+"""What the node's own topics tell of a sortie, in a bag that `ros2 bag record` made."""
+
+import bisect
+import itertools
+import math
+from typing import Any
+
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings import Motion
+from los_relay_search.mission.states import State
+from los_relay_search.sortie.bag import Bag
+from los_relay_search.sortie.format import Note, Standing
+from los_relay_search.sortie.parsing import printable
+from los_relay_search.sortie.positions import has_fix, is_plausible
+from los_relay_search.sortie.topics import FIX, POSE, STRING
+
+_KINDS = {
+    "state": STRING,
+    "outcome": STRING,
+    "relay": FIX,
+    "setpoint": POSE,
+    "markers": "visualization_msgs/msg/MarkerArray",
+}
+_COUNTED_FROM = {State.CALIBRATING.name, State.SEARCHING.name}
+
+Track = list[tuple[float, Vec3]]
+
+
+class NodeTopics:
+    """Collects the topics beside the node's `~/pose`. A hand-flown survey has none.
+
+    Attributes:
+        names: The topics to pass to `take`.
+        events: The changes of state.
+        terminals_enu_m: The terminals as the markers last showed them, if they did.
+    """
+
+    def __init__(self, bag: Bag, position_topic: str) -> None:
+        node = position_topic.rpartition("/")[0]
+        is_node = node.endswith("/relay_search")
+        self.names = [
+            f"{node}/{name}"
+            for name, kind in _KINDS.items()
+            if is_node and bag.kinds.get(f"{node}/{name}") == kind
+        ]
+        self.events: list[Note] = []
+        self.terminals_enu_m: list[Vec3] = []
+        self._outcome = ""
+        self._relay: tuple[float, GeoPoint] | None = None
+        self._setpoints: Track = []
+
+    def take(self, topic: str, time_s: float, message: Any) -> None:  # noqa: ANN401
+        """Take in a message."""
+        name = topic.rpartition("/")[2]
+        if name == "state":
+            self.events.append(Note(time_s, printable(message.data), ""))
+        elif name == "outcome":
+            self._outcome = printable(message.data)
+        elif name == "relay" and has_fix(message):
+            self._relay = time_s, GeoPoint(message.latitude, message.longitude, message.altitude)
+        elif name == "setpoint" and is_plausible(setpoint_m := _vector(message.pose.position)):
+            self._setpoints.append((time_s, setpoint_m))
+        elif name == "markers":
+            for marker in message.markers:
+                points_m = list(map(_vector, marker.points)) if marker.ns == "terminals" else []
+                if len(points_m) == 2 and all(map(is_plausible, points_m)):
+                    self.terminals_enu_m = points_m
+
+    def origin(self, track: Track, terminal_1: GeoPoint | None) -> tuple[float, ...]:
+        """Work out the take-off point from a place that is known in both frames, if one is."""
+        if self._relay:
+            return _origin(self._relay[1], _at(self._setpoints or track, self._relay[0]))
+        if terminal_1 and self.terminals_enu_m:
+            return _origin(terminal_1, self.terminals_enu_m[0])
+        return ()
+
+    def floor_m(self, track: Track) -> float | None:
+        """Guess the floor from the altitude of the flight to the midpoint."""
+        arrivals = (event for event in self.events if event.state in _COUNTED_FROM)
+        if (arrival := next(arrivals, None)) is None or arrival is self.events[0]:
+            return None
+        return round(_at(self._setpoints or track, arrival.time_s).z - Motion.altitude_margin_m, 1)
+
+    def standing(self, track: Track, frame: LocalFrame) -> Standing:
+        """Sum up as the mission does; for a survey, over the whole track."""
+        from_s = min((e.time_s for e in self.events if e.state in _COUNTED_FROM), default=-math.inf)
+        parkings_s = [event.time_s for event in self.events if event.state == State.RELAYING.name]
+        until_s = min(parkings_s, default=math.inf)
+        counted = [row for row in self._setpoints or track if from_s <= row[0] <= until_s]
+        outcome = self._outcome or ("relaying" if parkings_s else "" if self.events else "survey")
+        return Standing(
+            state=self.events[-1].state if self.events else "",
+            outcome=outcome,
+            relay_enu_m=self._relay and frame.to_enu(self._relay[1]),
+            path_m=sum(math.dist(one[1], two[1]) for one, two in itertools.pairwise(counted)),
+            time_s=counted[-1][0] - counted[0][0] if counted else 0.0,
+        )
+
+
+def _vector(point: Any) -> Vec3:  # noqa: ANN401
+    return Vec3(float(point.x), float(point.y), float(point.z))
+
+
+def _at(track: Track, time_s: float) -> Vec3:
+    return track[max(bisect.bisect(track, time_s, key=lambda row: row[0]) - 1, 0)][1]
+
+
+def _origin(place: GeoPoint, place_enu_m: Vec3) -> tuple[float, float]:
+    frame = LocalFrame(place.lat_deg, place.lon_deg)
+    for _ in range(3):  # North turns a little between the two places, so one step is not enough.
+        origin = frame.to_geo(frame.to_enu(place).moved(place_enu_m, -1))
+        frame = LocalFrame(origin.lat_deg, origin.lon_deg)
+    return frame.lat_deg, frame.lon_deg

@@ -1,0 +1,46 @@
+"""The parameters of the passive node, for the replay launch file. It imports no ROS."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from los_relay_search.declare import flatten
+from los_relay_search.errors import InputError
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings_file import read_values
+from los_relay_search.sortie.bag import open_bag
+from los_relay_search.sortie.parsing import usable_values
+from los_relay_search.sortie.replay import header_of, is_recording
+from los_relay_search.sortie.topics import POSE_TOPIC
+
+# A recording's link topics hold the SNR in dB, whatever the radios sent: only these still apply.
+_LINK_TIMING = ("delay_s", "silence_means", "timeout_s", "saturation_db")
+
+
+def passive_parameters(
+    bag: str, settings_file: str, overrides: Mapping[str, str]
+) -> dict[str, Any]:
+    """Merge and check the three sources of settings. An empty string is one that was not given."""
+    if not (bag or settings_file):
+        raise InputError("give bag:=BAG for a recorded sortie, or settings:=FILE for a survey")
+    values = _recorded_values(Path(bag).expanduser()) if bag else {}
+    values |= read_values(Path(settings_file).expanduser()) if settings_file else {}
+    values |= {name: value for name, value in overrides.items() if value}
+    values["position_topic"] = values.get("position_topic") or POSE_TOPIC
+    # A ROS parameter cannot be empty, and needs one type throughout a list.
+    checked = flatten(Settings.from_values(values))
+    return {name: value for name, value in checked.items() if value not in (None, (), "")}
+
+
+def _recorded_values(path: Path) -> dict[str, Any]:
+    with open_bag(path) as bag:
+        if not is_recording(bag):
+            raise InputError(f"{path} holds no settings; leave out bag:= and give settings:=FILE")
+        header = header_of(bag)
+    values = {
+        name: value
+        for name, value in usable_values(header.settings)[0].items()
+        # A bag may not choose what is imported: a strategy, or a message package.
+        if name != "strategy" and (not name.startswith("link_") or name.endswith(_LINK_TIMING))
+    }
+    return {**values, "position_origin": (header.frame.lat_deg, header.frame.lon_deg)}

@@ -1,0 +1,93 @@
+"""Judges a recorded sortie's readings under other settings, along the path that was flown."""
+
+import itertools
+import math
+from collections import defaultdict, deque
+from collections.abc import Iterator
+from functools import cached_property
+from typing import NamedTuple
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Sight
+from los_relay_search.mission import guards
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.states import ENDED
+from los_relay_search.sortie.format import Tick
+from los_relay_search.sortie.judge import Judge
+from los_relay_search.sortie.log import Log, Verdicts
+
+_ENDED = {state.name for state in ENDED}
+_SETTLE_AFTER_JUMP_S = 2.0  # As in the mission; a test holds the two together.
+
+
+class Change(NamedTuple):
+    """A run of readings on one link, all of whose verdicts change in the same way."""
+
+    link: int
+    from_s: float
+    until_s: float
+    readings: int
+    flown: Sight
+    now: Sight
+
+
+class Rejudged:
+    """The verdicts that other settings give. Add every tick before reading any."""
+
+    def __init__(self, settings: Settings, flown: Log) -> None:
+        self.settings, self.verdicts = settings, Verdicts()
+        self._flown, self._judge = flown, Judge(settings, flown.frame)
+        self._vehicle, self._jumped_s = Vehicle(), -math.inf
+
+    def add(self, tick: Tick) -> None:
+        """Judge a tick's readings, if the mission did, and trust its position as it did."""
+        if tick.standing.state in _ENDED:
+            return
+        time_s, vehicle, readings, _, fixes = tick.inputs
+        before, self._vehicle = self._vehicle, vehicle
+        position_enu_m = None if guards.position_fault(time_s, vehicle) else vehicle.position_enu_m
+        if position_enu_m and guards.jump_m(before, vehicle):
+            self._jumped_s = time_s
+        if time_s - self._jumped_s < _SETTLE_AFTER_JUMP_S:
+            position_enu_m = None
+        self.verdicts.add(self._judge.update(time_s, position_enu_m, readings, fixes))
+
+    @property
+    def best_enu_m(self) -> Vec3 | None:
+        """The best place on the flown path where both links are now judged clear."""
+        return self._judge.best_enu_m
+
+    @property
+    def best_distance_m(self) -> float:
+        """Its distance to the farther terminal."""
+        return self._judge.best_distance_m
+
+    @cached_property
+    def changes(self) -> list[Change]:
+        """Every run of changed verdicts, in order of time."""
+        changes = []
+        for link in (0, 1):
+            for (flown, now), run in itertools.groupby(self._pairs(link), lambda pair: pair[1:]):
+                if flown is not now:
+                    times_s = [time_s for time_s, _, _ in run]
+                    changes.append(Change(link, times_s[0], times_s[-1], len(times_s), flown, now))
+        return sorted(changes, key=lambda change: change.from_s)
+
+    def _pairs(self, link: int) -> list[tuple[float, Sight, Sight]]:
+        """Match verdicts by their readings' arrival. A reading that has none is unknown."""
+        flown: dict[float, deque[Sight]] = defaultdict(deque)
+        for arrival_s, sight in _by_arrival(self._flown.verdicts, self._flown.settings, link):
+            flown[arrival_s].append(sight)
+        pairs = [
+            (arrival_s, flown[arrival_s].popleft() if flown[arrival_s] else Sight.UNKNOWN, sight)
+            for arrival_s, sight in _by_arrival(self.verdicts, self.settings, link)
+        ]
+        pairs += [(time_s, left, Sight.UNKNOWN) for time_s in flown for left in flown[time_s]]
+        return sorted(pairs, key=lambda pair: pair[0])
+
+
+def _by_arrival(verdicts: Verdicts, settings: Settings, link: int) -> Iterator[tuple[float, Sight]]:
+    delay_s = settings.links[link].delay_s
+    for time_s, sight in verdicts.of(link)[["time_s", "sight"]].tolist():
+        yield round(time_s + delay_s, 4), Sight(int(sight))

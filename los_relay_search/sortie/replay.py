@@ -1,0 +1,103 @@
+"""Reads a sortie that the node or the simulator recorded, and runs its inputs again."""
+
+import json
+from collections.abc import Iterator, Mapping
+from importlib.metadata import version
+from typing import Any
+
+from los_relay_search.declare import build, flatten
+from los_relay_search.errors import InputError
+from los_relay_search.mission.mission import Mission
+from los_relay_search.mission.settings import Settings
+from los_relay_search.search.registry import BUILT_IN
+from los_relay_search.sortie.bag import Bag
+from los_relay_search.sortie.compare import first_difference
+from los_relay_search.sortie.format import END_TOPIC, HEADER_TOPIC, TICK_TOPIC, Header, Tick
+from los_relay_search.sortie.log import Log
+from los_relay_search.sortie.parsing import (
+    MALFORMED,
+    parse_header,
+    parse_tick,
+    printable,
+    usable_values,
+)
+from los_relay_search.sortie.rejudge import Rejudged
+from los_relay_search.sortie.review import Rerun, Review
+from los_relay_search.sortie.topics import STRING
+
+
+def is_recording(bag: Bag) -> bool:
+    """Tell whether a bag holds a mission's own record, and not just topics."""
+    topics = HEADER_TOPIC, TICK_TOPIC
+    return all(bag.counts[topic] and bag.kinds[topic] == STRING for topic in topics)
+
+
+def header_of(bag: Bag) -> Header:
+    """Return a recording's header."""
+    for _, _, message in bag.messages([HEADER_TOPIC]):
+        return parse_header(message.data)
+    raise InputError(f"{bag.path} is damaged from its start; find another copy of the bag")
+
+
+def replay(bag: Bag, overrides: Mapping[str, Any]) -> Review:
+    """Review a recording. Overrides, by dotted name, replace recorded settings in the rerun."""
+    header = header_of(bag)
+    values, notes = usable_values(header.settings)
+    if header.release != (release := version("los_relay_search")):
+        notes.append(f"Release {header.release} flew this sortie, and {release} replays it.")
+    log = Log(build(Settings, values), header.frame)
+    review = Review(printable(bag.path.resolve().name), log, notes=notes, rerun=(rerun := Rerun()))
+    settings = _other_settings(values, overrides)
+    old, new = flatten(log.settings), flatten(settings)
+    rerun.changes = {name: (old[name], new[name]) for name in old if old[name] != new[name]}
+    review.rejudged = Rejudged(settings, log) if rerun.changes else None
+    mission = None
+    if settings.strategy in BUILT_IN or "strategy" in overrides:
+        mission = Mission(settings, header.frame)
+    else:
+        rerun.obstacle = printable(
+            "the bag names a plug-in, and a bag may not choose what code runs;"
+            f" allow it with --set strategy={settings.strategy}"
+        )
+    for number, tick in _ticks(bag, review.losses):
+        if mission and number != log.tick_count:
+            mission, rerun.obstacle = None, "the ticks that follow are missing from the bag"
+        if mission:
+            replayed = Tick.of(mission, tick.inputs, mission.step(tick.inputs))
+            rerun.difference = first_difference(tick, replayed, only_actions=bool(rerun.changes))
+            mission = None if rerun.difference else mission
+            rerun.tick_count += mission is not None
+        log.add(tick)
+        if review.rejudged:
+            review.rejudged.add(tick)
+    review.losses[:0] = bag.losses
+    return review
+
+
+def _other_settings(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> Settings:
+    merged = {**values, **overrides}
+    if overrides:
+        # Checking a strategy's name loads it, so only a name that the user gave is checked.
+        Settings.from_values({**merged, "strategy": overrides.get("strategy", Settings.strategy)})
+    return build(Settings, merged)
+
+
+def _ticks(bag: Bag, losses: list[str]) -> Iterator[tuple[int, Tick]]:
+    """Yield the ticks that can be read, and in the end say what is missing."""
+    count, newest, promised = 0, -1, None
+    for topic, _, message in bag.messages([TICK_TOPIC, END_TOPIC]):
+        try:
+            if topic == END_TOPIC:
+                promised = int(json.loads(message.data)["ticks"])
+                break
+            number, tick = parse_tick(message.data)
+        except MALFORMED:
+            continue
+        if number <= newest:
+            raise InputError(f"{bag.path} holds more than one sortie; replay each one's own bag")
+        count, newest = count + 1, number
+        yield number, tick
+    if promised is None:
+        losses.append("the recording has no end mark, so the sortie went on beyond it")
+    if (missing := (promised or newest + 1) - count) > 0:
+        losses.append(f"{missing} of its ticks cannot be read")

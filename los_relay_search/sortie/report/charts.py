@@ -1,0 +1,168 @@
+"""The links and the search against time, and the skylines that the samples measured."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from los_relay_search.geometry.frames import PairFrame
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.samples import Samples, Sight
+from los_relay_search.search.skyline import Skylines
+from los_relay_search.sortie.log import Log
+from los_relay_search.sortie.report import style
+from los_relay_search.sortie.review import Review
+
+_SAMPLE_ERROR_M = 1.0
+_FAR_M = 1e5
+_LETTER_INCHES = 0.07
+_MOST_STATES = 300
+_DOTS: dict[str, Any] = {
+    "linestyle": "none",
+    "marker": "o",
+    "markersize": 2.2,
+    "markeredgewidth": 0,
+}
+_SIGHT_COLOURS = {Sight.CLEAR: style.CLEAR, Sight.BLOCKED: style.BLOCKED}
+
+
+def links_figure(review: Review, *, is_wide: bool) -> Figure:
+    """Draw both SNRs, with their verdicts and thresholds, under the states."""
+    figure = Figure((10.4, 5.2) if is_wide else (4.1, 5.4), layout="constrained")
+    states, *links = figure.subplots(3, sharex=True, height_ratios=(0.13, 1, 1))
+    _draw_states(states, review.log, 0.88 * figure.get_figwidth())
+    for link, axes in enumerate(links):
+        _draw_link(axes, review, link)
+    _set_time_axis(links[1], review.log)
+    _add_legend(figure, links, 7 if is_wide else 3, markerscale=2.5)
+    return figure
+
+
+def progress_figure(review: Review, *, is_wide: bool) -> Figure:
+    """Draw the best distance so far, and the bound that closes in on it from below."""
+    log = review.log
+    figure = Figure((10.4, 2.9) if is_wide else (4.1, 3.2), layout="constrained")
+    axes = figure.subplots()
+    times_s, best_m, least_m = log.progress.T
+    times_s, least_m = times_s - log.began_s, np.where(least_m > 0, least_m, np.nan)
+    axes.plot(times_s, best_m, color=style.INK, drawstyle="steps-post", label="best so far")
+    axes.plot(times_s, least_m, color=style.UNKNOWN, drawstyle="steps-post", label="lower bound")
+    if review.truth and review.truth.optimum_enu_m:
+        optimum_m = log.terminals.distance_m(review.truth.optimum_enu_m)
+        axes.axhline(optimum_m, color=style.TERMINAL, lw=1, ls="--", label="true optimum")
+    if log.relay_enu_m:
+        parkings_s = [event.time_s for event in log.events if event.state == "RELAYING"]
+        parked_s = max(parkings_s, default=log.ended_s) - log.began_s
+        relay_m = log.terminals.distance_m(log.relay_enu_m)
+        axes.plot(parked_s, relay_m, label="relay", clip_on=False, **style.MARKS["relay"])
+    axes.set(ylabel="to the farther terminal (m)")
+    axes.grid(axis="y")
+    _set_time_axis(axes, log)
+    _add_legend(figure, [axes], 4 if is_wide else 2)
+    return figure
+
+
+def skylines_figure(review: Review, *, is_wide: bool) -> Figure:
+    """Draw what each terminal was measured to see, as if standing there and facing the other."""
+    log = review.log
+    pair = PairFrame(*log.terminals.enu_m)
+    first_m, second_m = map(Vec3.of, pair.to_pair(np.array(log.terminals.enu_m)))
+    skylines = Skylines((first_m, second_m), _SAMPLE_ERROR_M)
+    skylines.add(Samples(pair.to_pair(log.samples.positions_m), log.samples.sight))
+    bounds = skylines.bounds()
+    lower_deg, upper_deg = bounds.elevations_deg()
+    figure = Figure((10.4, 3.5) if is_wide else (4.1, 5.8), layout="constrained")
+    views = list(figure.subplots(*((1, 2) if is_wide else (2, 1))))
+    is_measured = ((lower_deg > 0) | (upper_deg < 90)).any(axis=0)
+    for link, axes in enumerate(views):
+        # The pair frame's +x is on the right of terminal 1, and on the left of terminal 2.
+        right_deg = np.degrees(bounds.sectors.azimuths_rad[link]) * (1, -1)[link]
+        for edge_deg, far_deg, colour, label in (
+            (lower_deg[link], 0, style.BLOCKED, "measured blocked"),
+            (upper_deg[link], 90, style.CLEAR, "measured clear"),
+        ):
+            look = {"step": "mid", "color": colour, "alpha": 0.45, "linewidth": 0, "label": label}
+            axes.fill_between(right_deg, edge_deg, far_deg, **look)
+        if review.truth:
+            fine_deg = np.linspace(-180, 180, 1441)
+            terminal_m = np.array(log.terminals.enu_m[link])
+            far_m = terminal_m + _FAR_M * _directions_enu(pair, np.radians(fine_deg), link)
+            rise_m = review.truth.lowest_altitude_m(link, far_m) - terminal_m[2]
+            true_deg = np.degrees(np.arctan2(rise_m, _FAR_M))
+            axes.plot(fine_deg, true_deg, color=style.INK, linewidth=0.9, label="true skyline")
+        reach_deg = min(np.abs(right_deg[is_measured]).max(initial=30) + 10, 180)
+        axes.set(title=f"From terminal {link + 1}", xlim=(-reach_deg, reach_deg), ylim=(0, 90))
+        axes.set(xlabel=f"right of terminal {2 - link} (°)", ylabel="elevation (°)")
+        axes.set_yticks(range(0, 91, 15))
+    _add_legend(figure, views, 3 if is_wide else 2)
+    return figure
+
+
+def _directions_enu(pair: PairFrame, right_rad: Floats, link: int) -> Floats:
+    ahead = np.column_stack([np.sin(right_rad), np.cos(right_rad), np.zeros_like(right_rad)])
+    directions: Floats = pair.to_enu(ahead * (1, -1)[link]) - np.array(pair.midpoint_enu_m)
+    return directions
+
+
+def _draw_states(axes: Axes, log: Log, width_inches: float) -> None:
+    axes.set_axis_off()
+    events = log.events[:_MOST_STATES]
+    edges_s = [event.time_s - log.began_s for event in log.events[: _MOST_STATES + 1]]
+    spans_s = itertools.pairwise([*edges_s, log.ended_s - log.began_s])
+    for event, (from_s, until_s) in zip(events, spans_s, strict=False):
+        colour = {"RELAYING": "#bfe5db", "PAUSED": "#f9e7bd"}.get(event.state, "#e6e9ee")
+        axes.axvspan(from_s, until_s, facecolor=colour, edgecolor="white", linewidth=1.5)
+        room_inches = width_inches * (until_s - from_s) / max(log.ended_s - log.began_s, 1.0)
+        if room_inches > _LETTER_INCHES * len(event.state):
+            axes.text((from_s + until_s) / 2, 0.45, event.state, size=7, ha="center", va="center")
+
+
+def _draw_link(axes: Axes, review: Review, link: int) -> None:
+    log = review.log
+    (times_s, snr_db), verdicts = log.snr(link).T, log.verdicts.of(link)
+    # A verdict has its reading's time, give or take rounding.
+    sights = log.verdicts.sights_at(times_s + 1e-6)[:, link]
+    sights *= np.isin(times_s.round(4), verdicts["time_s"].round(4))
+    for sight in (Sight.UNKNOWN, Sight.CLEAR, Sight.BLOCKED):
+        axes.plot(
+            times_s[sights == sight] - log.began_s,
+            snr_db[sights == sight],
+            color=_SIGHT_COLOURS.get(sight, style.UNKNOWN),
+            label=sight.name.lower() if sight else "not judged",
+            rasterized=True,
+            **_DOTS,
+        )
+    judged_s = verdicts["time_s"] - log.began_s
+    axes.plot(judged_s, verdicts["threshold_db"], color=style.INK, lw=1, label="threshold")
+    if review.rejudged:
+        other = review.rejudged.verdicts.of(link)
+        other_s = other["time_s"] - log.began_s
+        axes.plot(other_s, other["threshold_db"], color=style.OTHER, lw=1, label="other threshold")
+        changes = [change for change in review.rejudged.changes if change.link == link]
+        spans_s = [(c.from_s - log.began_s, c.until_s - c.from_s) for c in changes]
+        axes.broken_barh(
+            spans_s,
+            (0, 0.04),
+            color=style.OTHER,
+            lw=1,
+            transform=axes.get_xaxis_transform(),
+            label="verdict changes",
+        )
+    events_s = [event.time_s - log.began_s for event in log.events[:_MOST_STATES]]
+    axes.vlines(events_s, 0, 1, style.RULE, lw=0.7, transform=axes.get_xaxis_transform(), zorder=0)
+    axes.set(ylabel=f"link {link + 1} SNR (dB)")
+    axes.grid(axis="y")
+
+
+def _set_time_axis(axes: Axes, log: Log) -> None:
+    axes.set(xlabel="time (s)", xlim=(0, max(math.ceil(log.ended_s - log.began_s), 1)))
+
+
+def _add_legend(figure: Figure, views: list[Axes], columns: int, markerscale: float = 0.8) -> None:
+    handles, labels = views[0].get_legend_handles_labels()
+    figure.legend(
+        handles, labels, loc="outside lower center", ncols=columns, markerscale=markerscale
+    )

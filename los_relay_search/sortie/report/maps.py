@@ -1,0 +1,141 @@
+"""The track from above and from two sides, coloured by what the links said along it."""
+
+import math
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.collections import PathCollection
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.path import Path
+
+from los_relay_search.geometry.frames import PairFrame
+from los_relay_search.geometry.vector import ZERO, Floats, Vec3
+from los_relay_search.link.samples import Sight
+from los_relay_search.sortie.report import style
+from los_relay_search.sortie.report.summary import answer_enu_m
+from los_relay_search.sortie.review import Review
+from los_relay_search.sortie.truth import Truth
+
+_BORDER_M = 20.0
+_PROFILE_POINTS = 600
+
+
+def track_figure(review: Review, *, is_wide: bool) -> Figure:
+    """Draw the three views side by side, or for a phone, one under another."""
+    if is_wide:
+        figure = Figure((10.4, 5.9), layout="constrained")
+        views = figure.subplot_mosaic("AB;AC", width_ratios=(1.2, 1))
+    else:
+        figure = Figure((4.1, 9.6), layout="constrained")
+        views = figure.subplot_mosaic("A;B;C", height_ratios=(1.6, 1, 1))
+    _from_above(views["A"], review)
+    _from_the_side(views["B"], review, axis=1)
+    _from_the_side(views["C"], review, axis=0)
+    handles, labels = views["A"].get_legend_handles_labels()
+    figure.legend(handles, labels, loc="outside lower center", ncols=9 if is_wide else 3)
+    return figure
+
+
+def _places(review: Review) -> dict[str, list[Vec3]]:
+    log = review.log
+    places = {
+        "take-off": ZERO,
+        "relay" if log.relay_enu_m else "best sample": answer_enu_m(log),
+        "best with other settings": review.rejudged.best_enu_m if review.rejudged else None,
+        "true optimum": review.truth.optimum_enu_m if review.truth else None,
+    }
+    return {"terminal": list(log.terminals.enu_m)} | {k: [v] for k, v in places.items() if v}
+
+
+def _extent_m(review: Review) -> Floats:
+    """Return every point that must be in view."""
+    return np.vstack([review.log.track[:, 1:], *_places(review).values()])
+
+
+def _from_above(axes: Axes, review: Review) -> None:
+    points_m = _extent_m(review)[:, :2]
+    centre_m = (points_m.min(axis=0) + points_m.max(axis=0)) / 2
+    half_m = 0.55 * np.ptp(points_m, axis=0).max() + _BORDER_M
+    if review.truth:
+        _draw_roofs(axes, review.truth, centre_m, half_m)
+    _draw_flight(axes, review, np.eye(3)[:, :2], np.zeros(3))
+    axes.set(title="From above", xlabel="east of take-off (m)", ylabel="north of take-off (m)")
+    east_m, north_m = np.add.outer(centre_m, (-half_m, half_m))
+    axes.set(xlim=east_m, ylim=north_m, aspect="equal")
+    axes.grid(visible=review.truth is None)
+
+
+def _draw_roofs(axes: Axes, truth: Truth, centre_m: Floats, half_m: float) -> None:
+    """Draw the buildings in view, the taller the darker."""
+    city, outlines, heights_m = truth.city, [], []
+    window = shapely.Point(truth.to_city(centre_m[None])[0]).buffer(1.5 * half_m)
+    in_view = np.flatnonzero(shapely.intersects(city.footprints_enu_m, window))
+    for index in sorted(in_view, key=lambda index: city.heights_m[index]):
+        footprint = shapely.orient_polygons(city.footprints_enu_m[index])  # So that holes show.
+        rings_m = map(shapely.get_coordinates, shapely.get_rings(footprint))
+        rings = [Path(truth.from_city(ring_m), closed=True) for ring_m in rings_m]
+        outlines.append(Path.make_compound_path(*rings))
+        heights_m.append(city.heights_m[index])
+    shades = LinearSegmentedColormap.from_list("roofs", style.ROOFS)
+    colours = shades(np.array(heights_m) / max(heights_m, default=1.0))
+    roofs = PathCollection(outlines, facecolors=colours, edgecolors="white", linewidths=0.5)
+    axes.add_collection(roofs, autolim=False)
+
+
+def _from_the_side(axes: Axes, review: Review, axis: int) -> None:
+    """Draw height against one axis of the pair frame, over a cut through the city along it."""
+    log, settings = review.log, review.log.settings
+    pair = PairFrame(*log.terminals.enu_m)
+    origin_m = np.array(pair.midpoint_enu_m)
+    direction = pair.to_enu(np.eye(3)[axis]) - origin_m
+    points_m = _extent_m(review)
+    along_m = (points_m - origin_m) @ direction
+    span_m = along_m.min() - _BORDER_M, along_m.max() + _BORDER_M
+    top_m = 1.12 * max(points_m[:, 2].max(), settings.min_altitude_m)
+    if review.truth:
+        steps_m = np.linspace(*span_m, _PROFILE_POINTS)
+        roofs_m = review.truth.roof_height_m(origin_m + steps_m[:, None] * direction)
+        axes.fill_between(steps_m, roofs_m, step="mid", color=style.RULE, linewidth=0)
+    for name, limit_m in (("floor", settings.min_altitude_m), ("ceiling", settings.max_altitude_m)):
+        if limit_m < top_m:
+            axes.axhline(limit_m, color=style.MUTED, linewidth=0.6, linestyle=(0, (5, 4)))
+            axes.text(span_m[0], limit_m, f" {name}", color=style.MUTED, size=8, va="bottom")
+    _draw_flight(axes, review, np.column_stack([direction, (0, 0, 1)]), origin_m)
+    title, label = (
+        ("From the side", "towards terminal 2 (m)")
+        if axis
+        else ("From behind terminal 1", "to the right (m)")
+    )
+    bottom_m = min(points_m[:, 2].min(), 0.0)
+    axes.set(title=title, xlabel=label, ylabel="altitude (m)", xlim=span_m, ylim=(bottom_m, top_m))
+
+
+def _draw_flight(axes: Axes, review: Review, projection: Floats, origin_m: Floats) -> None:
+    log = review.log
+
+    def flat(points_m: Floats | list[Vec3]) -> Floats:
+        columns_m: Floats = ((np.array(points_m) - origin_m) @ projection).T
+        return columns_m
+
+    sights = log.track_sights
+    kinds = (1 + (sights == Sight.CLEAR).sum(axis=1)) * (sights != Sight.UNKNOWN).all(axis=1)
+    track_m = flat(log.track[:, 1:])
+    for kind, (label, colour) in enumerate(style.TRACK_KINDS):
+        # Each step takes the colour of its start.
+        starts = np.flatnonzero(kinds[:-1] == kind)
+        runs = np.split(starts, np.flatnonzero(np.diff(starts) > 1) + 1) if len(starts) else []
+        gap = np.full((2, 1), np.nan)
+        parts = [part for run in runs for part in (track_m[:, run[0] : run[-1] + 2], gap)]
+        axes.plot(*np.hstack([gap, *parts]), color=colour, linewidth=2 if kind else 1, label=label)
+    if answer_m := answer_enu_m(log):
+        first_m, second_m = log.terminals.enu_m
+        sight_lines_m = flat([first_m, answer_m, second_m])
+        axes.plot(*sight_lines_m, color=style.TERMINAL, linewidth=0.8, linestyle=":", zorder=1.5)
+    for label, places_m in _places(review).items():
+        axes.plot(*flat(places_m), label=label, **style.MARKS[label])
+    ends_m = flat(list(log.terminals.enu_m)).T
+    if math.dist(*ends_m) > _BORDER_M / 2:  # From behind, one hides the other.
+        for label, (x_m, y_m) in zip(("   1", "   2"), ends_m, strict=True):
+            axes.text(x_m, y_m, label, color=style.TERMINAL, weight="bold", va="bottom")

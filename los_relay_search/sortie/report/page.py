@@ -1,0 +1,88 @@
+"""The report as one HTML file that needs no network and no script, and the track as a picture."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from los_relay_search.declare import declarations, flatten
+from los_relay_search.mission.settings import Settings
+from los_relay_search.sortie.parsing import printable
+from los_relay_search.sortie.report import charts, maps, style, words
+from los_relay_search.sortie.report.export import Export
+from los_relay_search.sortie.report.summary import Summary
+from los_relay_search.sortie.review import Review
+
+_FIGURES: dict[str, Callable[..., Figure]] = {
+    "track": maps.track_figure,
+    "links": charts.links_figure,
+    "skylines": charts.skylines_figure,
+    "progress": charts.progress_figure,
+}
+
+
+def page(review: Review, summary: Summary, export: Export) -> str:
+    """Return the page. Each chart is in it twice: for a wide screen, and for a phone."""
+    with _styled():
+        figures = {
+            name: [_svg(draw(review, is_wide=is_wide)) for is_wide in (True, False)]
+            for name, draw in _FIGURES.items()
+        }
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    values = flatten(review.log.settings)
+    html = environment.get_template("page.html").render(
+        summary,
+        summary=summary,
+        name=review.name,
+        words=words,
+        figures=figures,
+        downloads={
+            "geojson": _data_url("application/geo+json", export.geojson().encode()),
+            "csv": _data_url("text/csv", export.csv().encode()),
+        },
+        settings=[(declared, values[declared.name]) for declared in declarations(Settings)],
+        bandwidth_mhz=review.log.settings.channel.bandwidth_hz / 1e6,
+        credit=review.truth.city.credit if review.truth else "",
+        release=version("los_relay_search"),
+    )
+    return html.encode(errors="replace").decode()  # JSON can carry half of a surrogate pair.
+
+
+def save_picture(review: Review, path: Path) -> None:
+    """Save the track over the city as a PNG, with the credit for the city's data."""
+    with _styled():
+        figure = maps.track_figure(review, is_wide=True)
+        if review.truth and review.truth.city.credit:
+            credit = printable(review.truth.city.credit)
+            figure.suptitle(credit, x=0.995, ha="right", size=6.5, color=style.MUTED, wrap=True)
+        figure.savefig(path, format="png", dpi=150)
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with mpl.rc_context(style.RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _svg(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return _data_url("image/svg+xml", image.getvalue())
+
+
+def _data_url(media_type: str, data: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"

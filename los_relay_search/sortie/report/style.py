@@ -1,0 +1,58 @@
+"""The look that all the charts share. The colours stay apart for colour-blind readers."""
+
+from typing import Any
+
+INK, MUTED, RULE = "#1c2430", "#66707e", "#dfe3e8"
+CLEAR, HALF, BLOCKED, UNKNOWN = "#00896b", "#e9a820", "#c8372d", "#9aa3af"
+TERMINAL, OTHER = "#1f62c4", "#8a3ffc"
+ROOFS = ("#eceef1", "#a9b1bc")
+
+TRACK_KINDS = (
+    ("not judged", UNKNOWN),
+    ("both blocked", BLOCKED),
+    ("one blocked", HALF),
+    ("both clear", CLEAR),
+)
+_MARK = {"linestyle": "none", "markeredgecolor": "white", "markeredgewidth": 0.9, "zorder": 5}
+MARKS: dict[str, dict[str, Any]] = {
+    "terminal": {**_MARK, "marker": "^", "markersize": 10, "color": TERMINAL, "clip_on": False},
+    "take-off": {**_MARK, "marker": "s", "markersize": 6, "color": MUTED, "clip_on": False},
+    "relay": {**_MARK, "marker": "*", "markersize": 16, "color": INK},
+    "best sample": {**_MARK, "marker": "D", "markersize": 8, "color": INK},
+    "best with other settings": {**_MARK, "marker": "D", "markersize": 8, "color": OTHER},
+    "true optimum": {
+        **_MARK,
+        "marker": "o",
+        "markersize": 11,
+        "fillstyle": "none",
+        "zorder": 6,
+        "markeredgecolor": TERMINAL,
+        "markeredgewidth": 1.5,
+    },
+}
+
+RC: dict[Any, Any] = {
+    "font.size": 9,
+    "text.color": INK,
+    "text.parse_math": False,  # A dollar sign in somebody's text is a dollar sign.
+    "text.usetex": False,
+    "axes.edgecolor": RULE,
+    "axes.labelcolor": MUTED,
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.axisbelow": True,
+    "grid.color": "#eef0f3",
+    "xtick.color": RULE,
+    "ytick.color": RULE,
+    "xtick.labelcolor": MUTED,
+    "ytick.labelcolor": MUTED,
+    "legend.frameon": False,
+    "legend.fontsize": 8.5,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.5,
+    "lines.solid_capstyle": "round",
+    "svg.hashsalt": "los_relay_search",
+}

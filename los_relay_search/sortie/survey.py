@@ -1,0 +1,157 @@
+"""Reads a bag of plain topics, from a hand-flown survey or from the node, and judges its links."""
+
+import bisect
+from collections.abc import Mapping
+from typing import Any, TypeVar
+
+from los_relay_search.declare import build
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
+from los_relay_search.link.fields import reading_in
+from los_relay_search.link.health import Reading
+from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
+from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
+from los_relay_search.sortie.bag import Bag
+from los_relay_search.sortie.format import Standing, Tick
+from los_relay_search.sortie.judge import Judge, with_fix
+from los_relay_search.sortie.log import Log
+from los_relay_search.sortie.node_topics import NodeTopics, Track
+from los_relay_search.sortie.parsing import printable
+from los_relay_search.sortie.positions import Locator, has_fix
+from los_relay_search.sortie.review import Review
+from los_relay_search.sortie.topics import FIX, POSE_TOPIC
+
+_HEADROOM_M = 10.0  # With no ceiling given, none of the track is ruled out.
+
+Timed = TypeVar("Timed", Reading, tuple[float, TerminalFix])
+
+
+def review_survey(bag: Bag, values: Mapping[str, Any]) -> Review:
+    """Review a bag that has no record of a mission. The values are settings, by dotted name."""
+    # The floor may yet come from the bag, and reading it needs none.
+    given = build(Settings, {"min_altitude_m": Settings.max_altitude_m, **values})
+    streams = _Streams(bag, given)
+    notes = ["The bag has no record of a mission, so its links are judged here, by these settings."]
+    frame = streams.locator.frame or _frame_from_node(streams, given)
+    if streams.is_from_first_fix:
+        notes.append("Altitudes count from the first fix; if that is wrong, use --origin.")
+    values = {**_terminals_from_node(streams.node, frame), **values}
+    if "min_altitude_m" not in values:
+        values["min_altitude_m"] = floor_m = streams.node.floor_m(streams.track)
+        if floor_m is None:
+            raise InputError(
+                "the bag does not give the floor above the roofs; add --min-altitude M"
+            )
+        notes.append(f"The floor is taken as {floor_m:g} m, from where the search began.")
+    highest_m = max(position_m.z for _, position_m in streams.track)
+    ceiling_m = max(highest_m, float(values["min_altitude_m"])) + _HEADROOM_M
+    values.setdefault("max_altitude_m", max(given.max_altitude_m, round(ceiling_m)))
+    log = _judged(streams, _placed(values, streams, frame), frame)
+    if not (len(log.verdicts.of(0)) or len(log.verdicts.of(1))):
+        notes.append(f"Nothing was read above the floor; the track reaches {highest_m:.0f} m.")
+    return Review(printable(bag.path.resolve().name), log, bag.losses, notes, is_recording=False)
+
+
+class _Streams:
+    """The few topics that matter, each sorted by arrival. No other is decoded."""
+
+    def __init__(self, bag: Bag, settings: Settings) -> None:
+        wanted = [settings.position_topic or POSE_TOPIC[1:], *(o.topic for o in settings.links)]
+        wanted += [terminal.fix_topic for terminal in settings.terminals]
+        found = [name and bag.find(name) for name in wanted]
+        if missing := [name for name, topic in zip(wanted, found, strict=True) if topic is None]:
+            found_text = "; ".join([bag.listing(), *bag.losses])
+            raise InputError(
+                f"{bag.path} has no messages on {', '.join(missing)}; name its topics with"
+                f" --position-topic and --link-topic. It has: {found_text}"
+            )
+        position, *others = map(str, found)
+        self._link_topics, self._fix_topics = others[:2], others[2:]
+        if any(topic and bag.kinds[topic] != FIX for topic in self._fix_topics):
+            raise InputError("a terminal's fix_topic must be a NavSatFix; name another")
+        self.locator = Locator(bag.kinds[position], settings.position_origin)
+        self.is_from_first_fix = bag.kinds[position] == FIX and len(settings.position_origin) < 3
+        self.node = NodeTopics(bag, position)
+        self.track: Track = []
+        self.readings: list[Reading] = []
+        self.fixes: list[tuple[float, TerminalFix]] = []
+        self._read(bag, position, settings)
+        if not self.track:
+            raise InputError(printable(f"{position} never has a valid position; name another"))
+
+    def _read(self, bag: Bag, position_topic: str, settings: Settings) -> None:
+        names = {position_topic, *self._link_topics, *self._fix_topics, *self.node.names}
+        began_ns = None
+        for topic, time_ns, message in bag.messages(names):
+            began_ns = time_ns if began_ns is None else began_ns
+            time_s = (time_ns - began_ns) / 1e9
+            if topic == position_topic and (position_m := self.locator.position_enu_m(message)):
+                self.track.append((time_s, position_m))
+            if topic in self.node.names:
+                self.node.take(topic, time_s, message)
+            for index, options in enumerate(settings.links):
+                is_link = topic == self._link_topics[index]
+                if is_link and (reading := reading_in(message, options, index, time_s)):
+                    self.readings.append(reading)
+                if topic == self._fix_topics[index] and has_fix(message):
+                    fix = TerminalFix(index, message.latitude, message.longitude)
+                    self.fixes.append((time_s, fix))
+        for stream in (self.track, self.readings, self.fixes):
+            stream.sort(key=lambda row: row[0])
+
+
+def _frame_from_node(streams: _Streams, given: Settings) -> LocalFrame:
+    origin = streams.node.origin(streams.track, given.terminal_1.place)
+    if not origin:
+        raise InputError(
+            "the bag's positions are local; add --origin LAT,LON of the take-off point"
+        )
+    return LocalFrame(origin[0], origin[1])
+
+
+def _terminals_from_node(node: NodeTopics, frame: LocalFrame) -> dict[str, Any]:
+    return {
+        f"terminal_{number}.{name}": value
+        for number, terminal_m in enumerate(node.terminals_enu_m, 1)
+        for name, value in frame.to_geo(terminal_m)._asdict().items()
+    }
+
+
+def _placed(values: Mapping[str, Any], streams: _Streams, frame: LocalFrame) -> Settings:
+    """Check the settings, with each terminal that follows a topic at its first fix."""
+    if not any(name.startswith("terminal_") and "height" not in name for name in values):
+        raise InputError("the bag does not give the terminals; add --terminal LAT,LON twice")
+    settings = Settings.from_values(values)
+    for fix in {fix.terminal: fix for _, fix in reversed(streams.fixes)}.values():
+        settings = with_fix(settings, fix)
+    origin = GeoPoint(frame.lat_deg, frame.lon_deg)
+    for place in filter(None, (terminal.place for terminal in settings.terminals)):
+        if (away_m := ground_distance_m(origin, place)) > 2 * FARTHEST_TERMINAL_M:
+            raise InputError(
+                f"a terminal is {away_m / 1000:.0f} km from the take-off point at"
+                f" {origin.lat_deg:.5f},{origin.lon_deg:.5f}; give each latitude first"
+            )
+    return settings
+
+
+def _judged(streams: _Streams, settings: Settings, frame: LocalFrame) -> Log:
+    log, judge = Log(settings, frame), Judge(settings, frame)
+    before_s = float("-inf")
+    for time_s, position_enu_m in streams.track:
+        readings = _between(streams.readings, before_s, time_s)
+        fixes = tuple(fix for _, fix in _between(streams.fixes, before_s, time_s))
+        verdicts = tuple(judge.update(time_s, position_enu_m, readings, fixes))
+        standing = Standing(
+            best_distance_m=judge.best_distance_m, least_distance_m=judge.least_distance_m
+        )
+        inputs = Inputs(time_s, Vehicle(position_enu_m=position_enu_m), readings, None, fixes)
+        log.add(Tick(inputs, None, "", (), verdicts, standing))
+        before_s = time_s
+    log.verdicts.add(judge.sensing.finish())
+    log.events, log.standing = streams.node.events, streams.node.standing(streams.track, frame)
+    return log
+
+
+def _between(rows: list[Timed], after_s: float, until_s: float) -> tuple[Timed, ...]:
+    first, end = (bisect.bisect(rows, s, key=lambda row: row[0]) for s in (after_s, until_s))
+    return tuple(rows[first:end])
