@@ -20,7 +20,7 @@ def repaired(shape: shapely.Geometry) -> shapely.Geometry:
     Shapely's `make_valid` would turn ground that is enclosed twice into a courtyard.
     """
     pieces = []
-    for polygon in polygons_of(np.array([shape]), -1.0)[0]:
+    for polygon in polygons_of(np.array([shape]), -np.inf)[0]:
         if rings := [_enclosed(ring) for ring in shapely.get_rings(polygon)]:
             outline, *holes = rings
             # A "courtyard" that does not lie in the outline is another outline, wrongly filed.

@@ -34,7 +34,7 @@ def running(command, environment, **options):
 
 
 def scan(world_path, origins_m, folder):
-    """Load a world. Return the server's log, and the range along each direction from each origin."""
+    """Load a world. Return the server's log, and each origin's range in each direction."""
     environment = os.environ | {
         "GAZEBO_MASTER_URI": f"http://127.0.0.1:{_free_port()}",
         "GAZEBO_IP": "127.0.0.1",

@@ -1,6 +1,7 @@
 """CityJSON: each building or part becomes its outline from above, as tall as its highest point."""
 
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,7 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.world.crs import height_unit_m
+from los_relay_search.world.polygons import polygons_of
 from los_relay_search.world.survey import ReadOptions, Survey, check_count
 
 _KINDS = {"Building", "BuildingPart", "BuildingInstallation"}
@@ -88,11 +90,15 @@ def _finest_surfaces(member: dict[str, Any]) -> list[Surface]:
 
 
 def _from_above(surfaces: list[Surface], vertices: Floats) -> shapely.Geometry:
-    shadows = np.array(
-        [
-            shapely.Polygon(vertices[outline, :2], [vertices[hole, :2] for hole in holes])
-            for outline, *holes in surfaces
-        ]
-    )
-    pieces = shapely.get_parts(shapely.make_valid(shadows[shapely.area(shadows) > 0]))
-    return shapely.union_all(pieces[shapely.area(pieces) > 0])
+    """Join the surfaces' shadows. Most are walls, which cast none, or a floor like its roof."""
+    east_north = vertices[[index for surface in surfaces for index in surface[0]], :2]
+    places = iter(map(tuple, east_north.tolist()))
+    distinct = {frozenset(islice(places, len(surface[0]))): surface for surface in surfaces}
+    shadows = [
+        shapely.Polygon(vertices[outline, :2], [vertices[hole, :2] for hole in holes])
+        for corners, (outline, *holes) in distinct.items()
+        if len(corners) >= 3
+    ]
+    if len(shadows) == 1:
+        return shadows[0]
+    return shapely.union_all(polygons_of(shapely.make_valid(np.array(shadows, dtype=object)), 0)[0])

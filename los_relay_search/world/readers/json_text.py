@@ -25,7 +25,8 @@ _NOT_AREAS = {"point", "multipoint", "linestring", "multilinestring"}
 
 def read(path: Path, options: ReadOptions) -> Survey:
     """Read either format, by what the file says that it is."""
-    records = _parse(path, options)
+    with np.errstate(invalid="ignore"):  # A corner that is not a number is counted later.
+        records = _parse(path, options)
     if records and isinstance(records[0], dict) and _kind(records[0]) == "cityjson":
         return survey_cityjson(records, path, options)
     survey = Survey()
