@@ -15,6 +15,7 @@ from los_relay_search.study.scene import Scene
 _AZIMUTHS = 8192  # Finds any gap between buildings that is 8 cm wide at 100 m.
 _BEYOND_THE_CITY_M = 1e5
 _TOLERANCE_M = 0.02
+_MOST_SQUARES = 1500  # Only a smooth, flat minimum leaves more, and any of them will do there.
 _NINTHS = np.array([(x, y) for x in (-2, 0, 2) for y in (-2, 0, 2)], dtype=float)
 
 
@@ -70,5 +71,6 @@ def true_optimum_m(scene: Scene) -> Vec3 | None:
         costs_m = problem.distance_m(points_m)
         if costs_m.min(initial=math.inf) < distance_m:
             best_m, distance_m = Vec3.of(points_m[costs_m.argmin()]), float(costs_m.min())
-        centres_m = centres_m[least_m < distance_m - _TOLERANCE_M]
+        hopeful = least_m.argsort()[:_MOST_SQUARES]
+        centres_m = centres_m[hopeful[least_m[hopeful] < distance_m - _TOLERANCE_M]]
     return best_m
