@@ -53,13 +53,8 @@ def assemble(survey: Survey, options: ReadOptions, path: Path) -> City:
         raise _nothing_left(features.dropped(), options.crop, path)
     features.report.dropped = features.dropped()
     features.warn(path, options.default_height_m)
-    return City(
-        _printable(path.name.split(".")[0]),
-        frame,
-        buildings,
-        _printable(survey.credit),
-        features.report,
-    )
+    name = _printable(path.stem.removesuffix(".osm").removesuffix(".city"))
+    return City(name, frame, buildings, _printable(survey.credit), features.report)
 
 
 class _Features:

@@ -44,6 +44,8 @@ def load_city(path_or_shipped_name: str | Path, options: ReadOptions | None = No
 def find_city(path_or_shipped_name: str | Path) -> Path:
     """Return the file that a path or a shipped world's name stands for."""
     path = Path(path_or_shipped_name)
+    if path.parts[:1] == ("~",):  # A shell leaves it alone in a launch argument.
+        path = path.expanduser()
     if path.suffix or len(path.parts) > 1 or path.is_file():
         return path
     if path.name not in shipped_worlds():

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -137,6 +138,11 @@ def _find_header(text: str, path: Path) -> tuple[int, str, list[str]]:
 
 def _number(cells: dict[str, str], column: str, place: str) -> float:
     least, most = _RANGES[column]
+    if column == "min_altitude_m" and re.fullmatch(r"[1-9][.,]\d{3}", cells[column]):
+        raise InputError(
+            f"{place}: {column} {cells[column]} could be in thousands; write it with no thousands"
+            " separator, and at most two decimals"
+        )
     try:
         number = float(cells[column].replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:

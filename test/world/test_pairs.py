@@ -45,6 +45,7 @@ def test_a_file_reads_the_same_however_it_was_saved(tmp_path, data):
         (CLEAN.replace("-33.5", "nan"), "line 3: lat1 is 'nan'"),
         (CLEAN.replace("-33.5,151.2", "151.2,-33.5"), "from -90 to 90"),
         (CLEAN.replace(".", ","), "more cells than columns"),
+        (CLEAN.replace("75.5", '"1,200"'), "could be in thousands"),
         (CLEAN.replace("b,", "a,"), "'a' appears twice"),
         (HEADER + "a,1,2\n", "lat2 is ''"),
     ],

@@ -39,12 +39,15 @@ def _survey(records: list[Any], path: Path, options: ReadOptions) -> Survey:
         raise InputError(f"{path} has no referenceSystem; name one, as in --crs EPSG:7415")
     survey, unit_m = Survey(crs=str(crs)), height_unit_m(str(crs), path)
     transform = header.get("transform", {"scale": 1, "translate": 0})
+    scale, shift = (np.array(transform[key], dtype=float) for key in ("scale", "translate"))
     if not options.crop:
         objects = (item for record in records for item in record["CityObjects"].values())
         check_count(sum(item["type"] == "Building" for item in objects), path)
     for record in records:
         vertices = np.array(record["vertices"], dtype=float).reshape(-1, 3)
-        vertices = (vertices * transform["scale"] + transform["translate"]) * (1, 1, unit_m)
+        vertices = (vertices * scale + shift) * (1, 1, unit_m)
+        if not np.isfinite(vertices).all():
+            raise ValueError("a vertex is not a number")
         for city_object in record["CityObjects"].values():
             if city_object["type"] == "Building":
                 _add_building(city_object, record["CityObjects"], vertices, survey)

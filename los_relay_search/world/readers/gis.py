@@ -57,7 +57,7 @@ def _survey(path: Path, options: ReadOptions) -> Survey:
     try:
         table, _, shapes_wkb, columns = pyogrio.raw.read(source, layer, force_2d=True, **query)
     except UnicodeDecodeError:  # A wrong code page garbles names, but leaves the numbers alone.
-        table, _, shapes_wkb, columns = pyogrio.raw.read(source, layer, "latin-1", **query)
+        table, _, shapes_wkb, columns = pyogrio.raw.read(source, layer, "ISO-8859-1", **query)
     check_count(len(shapes_wkb), path)
     survey = Survey(crs=crs)
     shapes = shapely.from_wkb(shapes_wkb, on_invalid="ignore")

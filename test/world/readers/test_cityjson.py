@@ -111,7 +111,8 @@ def test_a_missing_reference_system_can_be_named(document, tmp_path):
     assert_same_city(document.load(tmp_path, crs="EPSG:3879"), hamlet())
 
 
-def test_missing_vertices_are_refused(document, tmp_path):
-    del document["vertices"][-5:]
+@pytest.mark.parametrize("last", [[], [[float("nan"), 0, 0]]])
+def test_missing_vertices_are_refused(document, tmp_path, last):
+    document["vertices"][-1:] = last
     with pytest.raises(InputError, match="not valid CityJSON"):
         document.load(tmp_path)
