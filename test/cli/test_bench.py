@@ -1,0 +1,164 @@
+import csv
+import json
+import math
+import subprocess
+import sys
+
+import pytest
+from support.searching import FRAME, scene_of, walled_scene
+
+from los_relay_search.cli.main import main
+from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.study import report
+from los_relay_search.world.geojson import write_geojson
+
+HEADER = "pair,lat1,lon1,lat2,lon2,min_altitude_m\n"
+
+
+def pair_line(name, y1_m=-50, y2_m=50, floor_m=50):
+    first, second = (FRAME.to_geo(Vec3(0, y_m, 0)) for y_m in (y1_m, y2_m))
+    return ",".join(map(str, [name, *first[:2], *second[:2], floor_m])) + "\n"
+
+
+@pytest.fixture
+def bench(tmp_path, monkeypatch, capsys):
+    """Runs bench beside a wall that hides terminal 1 from the first pair's midpoint."""
+    monkeypatch.chdir(tmp_path)
+    write_geojson(
+        scene_of([(-400, -40, 400, -38, 40), (-400, 300, 400, 302, 9)]).city,
+        tmp_path / "wall.geojson",
+    )
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("007") + pair_line("=1+1", y1_m=0))
+
+    def run(words):
+        status = main(["bench", "--world", "wall.geojson", *words.split()])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def read_csv(path):
+    with path.open() as file:
+        return list(csv.DictReader(file))
+
+
+def test_the_csv_has_a_row_for_each_pair_and_strategy(bench, tmp_path):
+    status, out, _ = bench("--pairs pairs.csv --strategy plane --strategy staged --csv out.csv")
+    rows = read_csv(tmp_path / "out.csv")
+    assert status == 0
+    assert [line.split()[1] for line in out.splitlines()[2:]] == ["plane", "staged"]
+    assert ",".join(rows[0]) == "pair,strategy,outcome,lat,lon,altitude_m,path_m,time_s"
+    assert [(row["pair"], row["strategy"], row["outcome"]) for row in rows] == [
+        (name, strategy, "relaying")
+        for name in ("007", "'=1+1")
+        for strategy in ("plane", "staged")
+    ]
+    assert len(rows[1]["lat"].partition(".")[2]) == 8
+    relay_m = FRAME.to_enu(GeoPoint(*(float(rows[1][key]) for key in ("lat", "lon", "altitude_m"))))
+    assert walled_scene().distance_m(relay_m) == pytest.approx(math.hypot(87.5, 50), abs=2)
+
+
+def test_no_position_leaves_the_place_empty(bench, tmp_path):
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("a"))
+    status, *_ = bench("--pairs pairs.csv --strategy plane --max-altitude 120 --csv out.csv")
+    (row,) = read_csv(tmp_path / "out.csv")
+    assert status == 1
+    assert [row[key] for key in ("outcome", "lat", "lon", "altitude_m")] == [
+        "no_position",
+        "",
+        "",
+        "",
+    ]
+
+
+def test_the_nodes_settings_apply(bench, tmp_path):
+    (tmp_path / "node.yaml").write_text(
+        "relay_search:\n  ros__parameters:\n    max_altitude_m: 60\n"
+        "    power_transfer: {efficiency: 0.3}\n"
+        "    speeds: {level_m_s: 5, climb_m_s: 1.5, descent_m_s: 0.75}\n"
+    )
+    words = "--pairs pairs.csv --strategy plane --json"
+    usual, halved = (
+        json.loads(bench(words + more)[1])["plane"] for more in ("", " --settings node.yaml")
+    )
+    assert halved["relaying"] == 2
+    assert halved["mean_harvested_w"] == pytest.approx(usual["mean_harvested_w"] / 2)
+    assert halved["mean_time_s"] == pytest.approx(usual["mean_time_s"] * 2)
+
+
+def test_drawn_pairs_depend_on_the_seed_and_not_on_the_cores(bench):
+    words = "--count 6 --strategy plane --json --seed "
+    assert bench(words + "1 --jobs 1") == bench(words + "1 --jobs 2") != bench(words + "2")
+
+
+def test_a_flight_keeps_its_margins_and_is_the_same_on_any_cores(bench, tmp_path):
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("a", y1_m=0) + pair_line("b", y1_m=0))
+    for jobs in (1, 2):
+        assert (
+            bench(f"--pairs pairs.csv --strategy staged --flight --jobs {jobs} --csv {jobs}.csv")[0]
+            == 0
+        )
+    first, second = rows = read_csv(tmp_path / "1.csv")
+    assert rows == read_csv(tmp_path / "2.csv")
+    assert all(row["outcome"] == "relaying" and 51 < float(row["altitude_m"]) < 57 for row in rows)
+    assert first["lat"] != second["lat"]  # Each pair has weather of its own.
+
+
+def test_the_study_reports_as_json(bench, monkeypatch):
+    monkeypatch.setattr(report, "draw", lambda *_: None)
+    status, out, _ = bench("--study out --pairs pairs.csv --json")
+    schemes = json.loads(out)["wall"]
+    assert status == 0
+    assert schemes["plane"]["capacity_percent_of_optimum"] < 80
+    assert schemes["staged"]["capacity_percent_of_optimum"] == pytest.approx(100, abs=1)
+    assert schemes["true optimum"]["path_km"] is None
+
+
+def test_a_floor_under_the_roofs_draws_a_warning(bench, tmp_path):
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("a", y1_m=0, floor_m=30))
+    assert "under the tallest roof" in bench("--pairs pairs.csv --strategy plane")[2]
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--count 1", "no strategy is named"),
+        ("--count 0 --strategy plane", "whole number from 1"),
+        ("--count 1 --strategy plain", "unknown strategy"),
+        ("--count 1 --strategy plane --radio harsh", "add --flight"),
+        ("--count 1 --strategy plane --world wall.geojson", "only a study"),
+        ("--count 1 --strategy plane --max-altitude 20", "above the ceiling"),
+        ("--count 1 --strategy plane --settings typo.yaml", "did you mean 'staged.step_m'"),
+        ("--count 1 --strategy plane --csv nowhere/out.csv", "No such file"),
+        ("--count 1 --study out --flight", "drop --flight"),
+        ("--count 1 --study out --world wall.geojson", "two worlds are named"),
+        ("--count 1 --study pairs.csv", "File exists"),
+        ("--pairs pairs.csv --study out --world wall.geojson", "one --pairs for each"),
+        ("--pairs pairs.csv --strategy plane --csv ./pairs.csv", "would overwrite"),
+        ("--pairs swapped.csv --strategy plane", "order of lat and lon"),
+        ("--pairs grounded.csv --strategy plane", "on the ground"),
+        ("--pairs indoors.csv --strategy plane --flight", "pair 'a': terminal 1 is inside"),
+    ],
+)
+def test_bad_input_gets_one_line(bench, tmp_path, words, cause):
+    (tmp_path / "typo.yaml").write_text("staged: {step: 2}\n")
+    (tmp_path / "swapped.csv").write_text(HEADER + "a,8,47,8.001,47,50\n")
+    (tmp_path / "grounded.csv").write_text(HEADER + pair_line("a", floor_m=0))
+    (tmp_path / "indoors.csv").write_text(HEADER + pair_line("a", y1_m=-39))
+    status, out, error = bench(words)
+    assert (status, out, error.count("\n")) == (2, "", 1)
+    assert cause in error
+
+
+def test_an_independent_judge_agrees(reference_data, tmp_path):
+    city, pairs = reference_data / "cities/dense.geojson", tmp_path / "pairs.csv"
+    lines = (reference_data / "cities/dense.pairs.csv").read_text().splitlines()
+    pairs.write_text("\n".join(lines[:41]))
+    files = ["--world", str(city), "--pairs", str(pairs), "--csv", str(tmp_path / "out.csv")]
+    assert main(["bench", *files, "--strategy", "plane", "--strategy", "staged"]) == 0
+    judge = [sys.executable, reference_data / "tools/judge", city, pairs, tmp_path / "out.csv"]
+    scores = json.loads(subprocess.check_output(judge))
+    assert all(s["blocked"] == s["under_floor"] == s["missing"] == 0 for s in scores.values())
+    assert scores["plane"]["percent_of_plane"] >= 99.5
+    assert scores["staged"]["percent_of_best"] >= 97
