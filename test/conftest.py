@@ -18,3 +18,14 @@ def reference_data():
     if not (folder / "cities").is_dir():
         pytest.skip("the third-party reference data is not beside this checkout")
     return folder
+
+
+@pytest.fixture
+def station(tmp_path):
+    """Runs ROS processes for one test, and leaves none behind."""
+    pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
+    from support.processes import Station  # noqa: PLC0415
+
+    station = Station(tmp_path)
+    yield station
+    station.close()

@@ -4,10 +4,13 @@ PX4's local origin is not its home, either can move, and its projection is on a 
 through latitude, longitude and altitude above sea level keeps every place physically right.
 """
 
+import functools
 from dataclasses import dataclass
 
-from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
+from los_relay_search.geometry.frames import FrameShift, LocalFrame, swap_enu_ned
 from los_relay_search.geometry.vector import Vec3
+
+_shift = functools.lru_cache(maxsize=8)(FrameShift)
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,7 @@ class Datum:
 
     def convert(self, position_enu_m: Vec3, target: "Datum") -> Vec3:
         """Express a position in this frame in another."""
-        converted_m = target.frame.to_enu(self.frame.to_geo(position_enu_m))
+        converted_m = _shift(self.frame, target.frame)(position_enu_m)
         return converted_m.at_height(converted_m.z + self.altitude_amsl_m - target.altitude_amsl_m)
 
 

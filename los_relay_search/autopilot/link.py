@@ -10,7 +10,7 @@ from los_relay_search.autopilot import audit
 from los_relay_search.autopilot.datum import map_to_local_ned
 from los_relay_search.autopilot.modes import MAIN_AND_SUB
 from los_relay_search.autopilot.port import Port, command, heartbeat
-from los_relay_search.autopilot.telemetry import Telemetry
+from los_relay_search.autopilot.telemetry import Message, Telemetry
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
 from los_relay_search.mission.signals import MODE_OF, Outputs, Request, Setpoint, Vehicle
 
@@ -90,7 +90,7 @@ class Px4Link:
             self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
         if abs(time_s - self._housekept_s) >= _HOUSEKEEPING_S:
             self._housekept_s = time_s
-            self._keep_house(time_s, vehicle, in_sortie=in_sortie)
+            self._keep_house(time_s, vehicle)
         return vehicle
 
     def send(self, time_s: float, outputs: Outputs) -> None:
@@ -112,7 +112,7 @@ class Px4Link:
                 mavlink.MAV_CMD_DO_SET_MODE, custom, *MAIN_AND_SUB[MODE_OF[outputs.request]]
             )
 
-    def _encode(self, time_s: float, setpoint: Setpoint) -> object | None:
+    def _encode(self, time_s: float, setpoint: Setpoint) -> Message | None:
         origin, take_off = self.telemetry.origin, self.telemetry.take_off
         if origin is None or take_off is None:
             return None
@@ -127,7 +127,7 @@ class Px4Link:
             *[0.0] * 5,  # Acceleration, yaw and yaw rate, all masked.
         )
 
-    def _keep_house(self, time_s: float, vehicle: Vehicle, *, in_sortie: bool) -> None:
+    def _keep_house(self, time_s: float, vehicle: Vehicle) -> None:
         self.port.send(heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER))
         if time_s - vehicle.heartbeat_s > 3 * _HOUSEKEEPING_S:
             self._streams_are_set = False  # It may be rebooting.
@@ -137,8 +137,7 @@ class Px4Link:
             for message_id, rate_hz in _STREAM_RATES_HZ.items():
                 self._command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
         # PX4 sends its origin once per change, and that one packet can be lost.
-        if self.telemetry.origin is None or in_sortie or not vehicle.is_armed:
-            self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
+        self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
         if not self.has_read_parameters:
             self._parameter_tries += 1
             target = self.telemetry.system_id, mavlink.MAV_COMP_ID_AUTOPILOT1

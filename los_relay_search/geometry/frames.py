@@ -12,7 +12,7 @@ import numpy as np
 import pymap3d
 from transforms3d.axangles import axangle2mat
 
-from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.geometry.vector import ZERO, Floats, Vec3
 
 WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 PX4_SPHERE = pymap3d.Ellipsoid(6_371_000.0, 6_371_000.0)  # PX4 projects on this, in its geo.cpp.
@@ -54,6 +54,31 @@ class LocalFrame:
         return PX4_SPHERE if self.on_px4_sphere else WGS84
 
 
+class FrameShift:
+    """Converts east and north from one local frame to another nearby, in a microsecond.
+
+    The map between two such frames is affine to a millimetre at 1 km, and to 5 cm at 5 km.
+    """
+
+    def __init__(self, source: LocalFrame, target: LocalFrame) -> None:
+        def exact(east_m: float, north_m: float) -> Vec3:
+            return target.to_enu(source.to_geo(Vec3(east_m, north_m, 0.0)))
+
+        self._origin_m = exact(0, 0)
+        self._east = ZERO.moved(exact(50, 0).moved(exact(-50, 0), -1), 0.01)
+        self._north = ZERO.moved(exact(0, 50).moved(exact(0, -50), -1), 0.01)
+
+    def __call__(self, position_enu_m: Vec3) -> Vec3:
+        """Convert a position, keeping its height."""
+        east_m, north_m, up_m = position_enu_m
+        origin_m, east, north = self._origin_m, self._east, self._north
+        return Vec3(
+            origin_m.x + east.x * east_m + north.x * north_m,
+            origin_m.y + east.y * east_m + north.y * north_m,
+            up_m,
+        )
+
+
 def swap_enu_ned(vector: Vec3) -> Vec3:
     """Turn ENU into NED or NED into ENU: the one swap does both."""
     return Vec3(vector.y, vector.x, -vector.z)
@@ -80,8 +105,10 @@ class PairFrame:
 
     def to_pair(self, points_enu_m: Floats) -> Floats:
         """Convert one point, or rows of points, from ENU."""
-        return (points_enu_m - self._origin_enu_m) @ self._enu_to_pair.T
+        points_pair_m: Floats = (points_enu_m - self._origin_enu_m) @ self._enu_to_pair.T
+        return points_pair_m
 
     def to_enu(self, points_pair_m: Floats) -> Floats:
         """Convert one point, or rows of points, to ENU."""
-        return points_pair_m @ self._enu_to_pair + self._origin_enu_m
+        points_enu_m: Floats = points_pair_m @ self._enu_to_pair + self._origin_enu_m
+        return points_enu_m

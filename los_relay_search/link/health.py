@@ -107,7 +107,9 @@ class _RepeatWatch:
     def __init__(self) -> None:
         self._snr_db = math.nan
         self._change_share = self._jitter_share = 0.0
-        self._begin_run(0.0)
+        self._since_s, self._count = 0.0, 0
+        self._nearest_m, self._farthest_m = math.inf, 0.0
+        self._was_jittery = self._was_fine_grained = False
 
     def is_frozen_after(self, time_s: float, snr_db: float, distance_m: float | None) -> bool:
         has_changed = snr_db != self._snr_db

@@ -11,13 +11,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Until
 
 _ATTEMPTS = 16
 _LAST_RESORTS = 8
-_REGAIN_ATTEMPTS = 4
+_REGAIN_RADII_M = (5.0, 12.0)
+_REGAIN_ATTEMPTS = 2
+_UP = Vec3(0.0, 0.0, 1.0)
 _RING_CHORDS = 12
 _RING_SAMPLES = 30
 _AVOID_GROWTH = 1.4  # Each failure widens the berth given to all the failed places.
@@ -69,12 +71,32 @@ def park(strategy: Strategy) -> Parking:
 
 
 def regain(problem: Problem, lost_at_m: Vec3) -> Parking:
-    """Look for both links beside and above the place where one was lost."""
-    trial: _Trial | Spot | None = _Trial(lost_at_m, retries=1)
-    for _ in range(_REGAIN_ATTEMPTS):
-        if isinstance(trial, _Trial):
-            trial = yield from _attempt(problem, trial)
-    return trial if isinstance(trial, Spot) else None
+    """Circle ever wider and higher about the place where a link was lost, and try each opening."""
+    for radius_m in _REGAIN_RADII_M:
+        flown = yield Leg(_ring(lost_at_m.moved(_UP, radius_m / 2), radius_m), "look around")
+        opening_m = _middle_of_longest_opening(flown.samples)
+        trial: _Trial | Spot | None = opening_m and _Trial(opening_m)
+        for _ in range(_REGAIN_ATTEMPTS):
+            if isinstance(trial, _Trial):
+                trial = yield from _attempt(problem, trial)
+        if isinstance(trial, Spot):
+            return trial
+    return None
+
+
+def _middle_of_longest_opening(samples: Samples) -> Vec3 | None:
+    clear = samples.both_clear
+    if not clear.any():
+        return None
+    opening = np.cumsum(samples.any_blocked)[clear]
+    longest_m = samples.positions_m[clear][opening == np.bincount(opening).argmax()]
+    return Vec3.of(longest_m[len(longest_m) // 2])
+
+
+def _ring(centre_m: Vec3, radius_m: float) -> Floats:
+    angles_rad = np.linspace(0, math.tau, _RING_CHORDS + 1)
+    circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros_like(angles_rad)])
+    return np.array(centre_m) + radius_m * circle
 
 
 def _first_untried(candidates: Iterator[Vec3], failed_m: list[Vec3], berth_m: float) -> Vec3 | None:
@@ -89,9 +111,7 @@ def _attempt(problem: Problem, trial: _Trial) -> Generator[Leg, Flown, Spot | _T
     if margin_m == 0:
         return (yield from _dwell(trial.centre_m, 0.0))
     centre_m = problem.airspace.clamp_point(trial.centre_m)
-    angles_rad = np.linspace(0, math.tau, _RING_CHORDS + 1)
-    circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros_like(angles_rad)])
-    ring_m = np.array(centre_m) + margin_m * circle
+    ring_m = _ring(centre_m, margin_m)
     yield Leg(ring_m[:1], "to candidate")
     flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_SAMPLES)
     if not flown.samples.any_blocked.any():

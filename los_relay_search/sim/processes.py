@@ -102,10 +102,11 @@ class Processes:
             self.start_node(name, values)
 
     def start_node(self, name: str, values: Mapping[str, Any]) -> None:
-        """Start a node. Its namespace holds its clock too, so that simulations do not meet."""
+        """Start a node. Its namespace holds all its topics, so that simulations do not meet."""
         path = self._folder / f"{name}.parameters.yaml"
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(values)}}), "utf-8")
-        remaps = ("-r", f"__ns:={self._namespace}", "-r", "/clock:=clock")
+        rules = (f"__ns:={self._namespace}", "/clock:=clock", "/diagnostics:=diagnostics")
+        remaps = (word for rule in rules for word in ("-r", rule))
         arguments = ("--ros-args", "--params-file", str(path), *remaps)
         self.start(name, [sys.executable, "-m", _MODULES[name], *arguments])
 

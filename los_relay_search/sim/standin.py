@@ -30,13 +30,14 @@ class StandIn:
         battery_percent: Charge left; it does not drain by itself.
         gps_lost_s: When GPS was lost, or infinity.
         ignored_modes: Modes that are acknowledged and not entered.
+        is_warning: Report a failsafe and stay in the mode, as PX4 1.14 does for a mere warning.
     """
 
     def __init__(self, vehicle: Multicopter | None = None) -> None:
         self.vehicle = vehicle or Multicopter()
         self.time_s = 0.0
         self.mode = "HOLD"
-        self.is_armed = self.in_failsafe = False
+        self.is_armed = self.in_failsafe = self.is_warning = False
         self.parameters: dict[str, float] = {
             "COM_OF_LOSS_T": 1.0,
             "COM_OBL_RC_ACT": 0,

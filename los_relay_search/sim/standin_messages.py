@@ -44,7 +44,8 @@ def _heartbeat(source: Source) -> object:
     status = mavlink.MAV_STATE_STANDBY
     if px4.is_armed:
         base_mode |= mavlink.MAV_MODE_FLAG_SAFETY_ARMED
-        status = mavlink.MAV_STATE_CRITICAL if px4.in_failsafe else mavlink.MAV_STATE_ACTIVE
+        is_critical = px4.in_failsafe or px4.is_warning
+        status = mavlink.MAV_STATE_CRITICAL if is_critical else mavlink.MAV_STATE_ACTIVE
     packed = modes.custom_mode(*modes.MAIN_AND_SUB[px4.mode])
     return mavlink.MAVLink_heartbeat_message(
         mavlink.MAV_TYPE_QUADROTOR, mavlink.MAV_AUTOPILOT_PX4, base_mode, packed, status, 3

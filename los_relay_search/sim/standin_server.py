@@ -56,7 +56,7 @@ class StandInServer:
             self._take_target(self._last_target)
             self.px4.setpoint_s = taken_s
         for port in self.ports:
-            self._send(port, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
+            self.send(port, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
 
     def receive(self) -> None:
         """Act on every waiting message that is addressed to this autopilot."""
@@ -85,7 +85,7 @@ class StandInServer:
             for message_id, period_s in periods_s.items():
                 if now_s - self._sent_s.get((port, message_id), -math.inf) >= period_s - 1e-6:
                     self._sent_s[port, message_id] = now_s
-                    self._send(port, message_id)
+                    self.send(port, message_id)
 
     def close(self) -> None:
         """Close every port."""
@@ -125,7 +125,7 @@ class StandInServer:
         elif number == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
             result = _result(is_done=self.px4.set_armed(armed=first == 1))
         elif number == mavlink.MAV_CMD_REQUEST_MESSAGE:
-            result = _result(is_done=self._send(port, int(first)))
+            result = _result(is_done=self.send(port, int(first)))
         elif number == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:
             result = mavlink.MAV_RESULT_FAILED
             if first in standin_messages.MAKERS and first != mavlink.MAVLINK_MSG_ID_HEARTBEAT:
@@ -134,7 +134,8 @@ class StandInServer:
                 result = mavlink.MAV_RESULT_ACCEPTED
         return result
 
-    def _send(self, port: Port, message_id: int) -> bool:
+    def send(self, port: Port, message_id: int) -> bool:
+        """Send one message now, and tell whether there is such a message."""
         if maker := standin_messages.MAKERS.get(message_id):
             port.send(maker(self))
         return maker is not None

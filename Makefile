@@ -1,0 +1,39 @@
+# Each target sets up what it needs. PYTHON picks the interpreter of a new .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/ready
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: demo test test-gazebo test-install lint venv docs clean
+
+demo: $(READY)
+	$(BIN)/los-relay demo
+
+test: $(READY)
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+
+test-gazebo: $(READY)
+	LOS_RELAY_GAZEBO=1 $(BIN)/pytest test/gazebo
+
+test-install: $(READY)
+	tools/check_install.sh
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(READY)
+	$(BIN)/python tools/parameter_table.py
+
+venv: $(READY)
+
+$(READY): setup.py tools/make_venv.sh tools/requirements-dev.txt tools/requirements-ros.txt
+	tools/make_venv.sh "$(PYTHON)"
+	touch $@
+
+clean:
+	rm -rf .venv build dist install log *.egg-info

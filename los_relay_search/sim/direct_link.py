@@ -1,0 +1,44 @@
+"""Joins the flight logic to the stand-in with no MAVLink, for sorties flown by the thousand."""
+
+from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.mission.signals import MODE_OF, OFFBOARD, Outputs, Request, Vehicle
+from los_relay_search.sim.standin import StandIn
+
+
+class DirectLink:
+    """Does for the stand-in what `Px4Link` does for PX4. `frame` is where the stand-in starts."""
+
+    def __init__(self, px4: StandIn, frame: LocalFrame) -> None:
+        self.frame = frame
+        self._px4 = px4
+        self._mode = ""
+        self._offboard_exits = 0
+
+    def receive(self, time_s: float, **_: bool) -> Vehicle:
+        """Return the vehicle's state."""
+        px4 = self._px4
+        self._offboard_exits += self._mode == OFFBOARD != px4.mode
+        self._mode = px4.mode
+        return Vehicle(
+            heard_s=time_s,
+            heartbeat_s=time_s,
+            mode=px4.mode,
+            is_armed=px4.is_armed,
+            in_failsafe=px4.in_failsafe or px4.is_warning,
+            can_arm=px4.can_arm,
+            offboard_exits=self._offboard_exits,
+            position_s=time_s,
+            position_enu_m=px4.estimate_enu_m,
+            velocity_enu_m_s=px4.vehicle.velocity_enu_m_s,
+            position_fault="GPS has no fix" if px4.time_s >= px4.gps_lost_s else "",
+            battery_percent=px4.battery_percent,
+        )
+
+    def send(self, _: float, outputs: Outputs) -> None:
+        """Pass on the tick's setpoint and request."""
+        if outputs.setpoint:
+            self._px4.take_setpoint(outputs.setpoint)
+        if outputs.request is Request.ARM:
+            self._px4.set_armed(armed=True)
+        elif outputs.request:
+            self._px4.set_mode(MODE_OF[outputs.request])

@@ -1,0 +1,129 @@
+"""Flights on real PX4 SITL with its built-in SIH quadrotor, in real time: minutes each.
+
+They run when LOS_RELAY_PX4 names a PX4 build folder, such as PX4-Autopilot/build/px4_sitl_default.
+PX4 listens on every interface, so run them in a network namespace; docs/simulation.md says how.
+"""
+
+import math
+import os
+import shutil
+import time
+from pathlib import Path
+
+import pytest
+from pymavlink.dialects.v20 import common as mavlink
+from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both, write_town
+
+from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.port import command
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.sim.processes import Simulation
+
+BUILD = os.environ.get("LOS_RELAY_PX4")
+PATIENCE_S = 600
+pytestmark = pytest.mark.skipif(not BUILD, reason="LOS_RELAY_PX4 does not name a built PX4")
+
+
+class SecondClient:
+    """A ground station on PX4's payload port."""
+
+    def __init__(self):
+        self.link = Px4Link("udpin:127.0.0.1:14030")
+        assert self.link.port.open()
+        self.town_frame = None
+
+    def vehicle(self):
+        return self.link.receive(time.monotonic(), in_sortie=self.town_frame is not None)
+
+    def watch(self, station, seconds):
+        seen = []
+        station.watcher.wait_for(lambda: seen.append(self.vehicle()), seconds)
+        return seen
+
+
+@pytest.fixture
+def fly(station, tmp_path):
+    client = SecondClient()
+
+    def start(**overrides):
+        build, work = Path(BUILD), tmp_path / "px4"
+        work.mkdir()
+        assert shutil.which(build / "bin/px4"), f"{build}/bin/px4 is not a program"
+        environment = {**os.environ, "PX4_SIM_MODEL": "sihsim_quadx"}
+        px4 = [str(build / "bin/px4"), "-d", str(build / "etc")]
+        station.processes.start("px4", px4, cwd=work, env=environment)
+        # Each version has another default home, so the town is built around it.
+        assert station.watcher.wait_for(lambda: client.vehicle().position_enu_m, 120)
+        client.town_frame = client.link.frame
+        overrides["record_dir"] = str(tmp_path / "bags")
+        world, settings = write_town(tmp_path, overrides, client.town_frame)
+        nodes = Simulation(str(world), settings, radio="mmwave", is_sitl=True).nodes()
+        nodes["relay_search"]["use_sim_time"] = False  # As on an aircraft.
+        station.processes.start_node("simulated_radios", nodes["simulated_radios"])
+        station.processes.start_node("relay_search", nodes["relay_search"])
+        return client, nodes["relay_search"]
+
+    yield start
+    client.link.close()
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_a_sortie_ends_relaying_and_stopping_the_node_leaves_px4_in_hold(station, fly, strategy):
+    client, _ = fly(strategy=strategy)
+    station.until("SEARCHING", PATIENCE_S)
+    heights_m = []
+
+    def has_parked():
+        position_m = client.vehicle().position_enu_m
+        heights_m.append(position_m.z if position_m else math.inf)
+        return station.watcher.text("state") == "RELAYING"
+
+    station.until(has_parked, PATIENCE_S)
+    relay_m = station.relay_m(client.town_frame)
+    assert min(heights_m) >= FLOOR_M
+    assert sees_both(relay_m)
+    assert max(math.dist(relay_m, end_m) for end_m in TERMINALS_M) < 60  # 66.7 over the midpoint.
+    assert "COM_OBL_RC_ACT is 0" in station.log()
+    node = station.processes.running.pop("relay_search")
+    node.terminate()
+    assert node.wait(10) == 0
+    last = client.watch(station, 3)[-1]
+    assert (last.mode, last.in_failsafe) == ("HOLD", False)
+
+
+def test_a_takeover_by_a_second_client_is_latched(station, fly):
+    client, _ = fly()
+    station.until("CALIBRATING", PATIENCE_S)
+    client.watch(station, 3)
+    client.link.port.send(command(1, mavlink.MAV_CMD_DO_SET_MODE, 1, 4, 3))
+    station.until("TAKEN_OVER")
+    client.watch(station, 1)
+    assert {vehicle.mode for vehicle in client.watch(station, 10)} == {"HOLD"}
+    assert station.call("start").success
+    station.until("SEARCHING", PATIENCE_S)
+
+
+def test_a_node_killed_and_restarted_in_flight_leaves_the_failsafe_alone(station, fly):
+    client, parameters = fly()
+    station.until("CALIBRATING", PATIENCE_S)
+    client.watch(station, 2)
+    station.kill_node()
+    station.processes.start_node("relay_search", parameters)
+    station.until("WAITING")
+    seen = client.watch(station, 10)[20:]
+    assert all(vehicle.in_failsafe and vehicle.mode != "OFFBOARD" for vehicle in seen)
+    assert "failsafe" in station.call("start").message
+
+
+def test_an_origin_shift_does_not_move_the_relay(station, fly):
+    client, _ = fly(**{"detector.mode": "threshold", "detector.threshold_db": -3})
+    station.until("RELAYING", PATIENCE_S)
+    before_m = client.watch(station, 3)[-1].position_enu_m
+    origin = client.link.telemetry.origin
+    lat_deg, lon_deg, _ = origin.frame.to_geo(Vec3(0, 22, 0))
+    place = round(lat_deg * 1e7), round(lon_deg * 1e7), round(origin.altitude_amsl_m * 1000)
+    client.link.port.send(mavlink.MAVLink_set_gps_global_origin_message(1, *place))
+    after_m = client.watch(station, 20)[-1].position_enu_m
+    assert client.link.telemetry.origin.frame.lat_deg == pytest.approx(lat_deg, abs=1e-6)
+    assert math.dist(before_m, after_m) < 2.0
+    assert station.watcher.text("state") == "RELAYING", station.log()

@@ -1,0 +1,66 @@
+"""A relay node, its radios and its autopilot as real processes, with an operator's view of them."""
+
+import itertools
+import os
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_srvs.srv import Trigger
+from support.town import FRAME
+
+from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.sim.processes import Processes
+from los_relay_search.sim.watcher import Watcher
+
+PATIENCE_S = 240  # Only a hang takes this long, however busy the machine.
+_numbers = itertools.count()
+
+
+class Station:
+    def __init__(self, folder):
+        self.namespace = f"/test_{os.getpid()}_{next(_numbers)}"
+        self.processes = Processes(folder, self.namespace)
+        self.watcher = Watcher(self.namespace)
+        self.watcher.watch(DiagnosticArray, "diagnostics", 10)
+
+    def close(self):
+        statuses = self.processes.stop()
+        self.watcher.close()
+        return statuses
+
+    def until(self, goal, patience_s=PATIENCE_S):
+        """Wait for a state by name, or a condition. A sortie that ends otherwise fails at once."""
+        is_met = goal if callable(goal) else lambda: self.watcher.text("state") == goal
+        outcome = self.watcher.text("outcome")
+
+        def is_hopeless():
+            has_failed = self.watcher.text("outcome") not in (outcome, "", "relaying")
+            return self.processes.casualty() or has_failed
+
+        self.watcher.wait_for(lambda: is_met() or is_hopeless(), patience_s)
+        assert self.watcher.wait_for(is_met, 5), f"{self.processes.casualty()}\n{self.log()}"
+
+    def log(self):
+        return self.processes.log("relay_search")
+
+    def call(self, service):
+        client = self.watcher.node.create_client(Trigger, f"relay_search/{service}")
+        assert client.wait_for_service(PATIENCE_S)
+        answer = client.call_async(Trigger.Request())
+        assert self.watcher.wait_for(answer.done, PATIENCE_S)
+        return answer.result()
+
+    def diagnostic(self, name):
+        array = self.watcher.newest.get("diagnostics")
+        statuses = [s for s in array.status if s.name == f"relay_search: {name}"] if array else []
+        return statuses[0].message if statuses else ""
+
+    def relay_m(self, frame=FRAME):
+        """Where the node says that it parked, in the town's frame."""
+        self.until(lambda: "relay_search/relay" in self.watcher.newest)
+        fix = self.watcher.newest["relay_search/relay"]
+        return frame.to_enu(GeoPoint(fix.latitude, fix.longitude, fix.altitude))
+
+    def kill_node(self):
+        process = self.processes.running.pop("relay_search")
+        process.kill()
+        process.wait()

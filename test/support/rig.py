@@ -1,0 +1,160 @@
+"""The flight logic against the stand-in PX4 and simulated radios, with faults to inject.
+
+Take-off is at the town's origin, so the map frame, the stand-in's frame and the town's are one.
+"""
+
+import math
+
+from pymavlink.dialects.v20 import common as mavlink
+from support.town import FRAME, town, town_settings
+
+from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.geometry.vector import ZERO
+from los_relay_search.link.health import Reading
+from los_relay_search.mission.signals import TICK_S, Command, Inputs
+from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.sim import scene
+from los_relay_search.sim.direct_link import DirectLink
+from los_relay_search.sim.processes import free_ports
+from los_relay_search.sim.standin import StandIn
+from los_relay_search.sim.standin_server import StandInServer
+
+
+class Rig:
+    """With no MAVLink in between, which is several times quicker.
+
+    `tamper(link, snr_db)` may replace a reading, or drop it by returning None. `sent` has the
+    outputs of every tick.
+    """
+
+    def __init__(self, overrides=None, radio="ideal", city=None, settings=None):
+        self.settings = settings or town_settings({"auto_start": True, **(overrides or {})})
+        self.radios = scene.radios_for(city or town(), self.settings, radio, seed=1)
+        self.tamper = lambda _link, snr_db: snr_db
+        self.clock_offset_s = 0.0
+        self.px4 = StandIn()
+        self.sent, self.track_m, self.events, self.verdicts = [], [], [], []
+        self.restart_node()
+
+    def restart_node(self):
+        self.supervisor = Supervisor(self.settings)
+        self.link = DirectLink(self.px4, FRAME)
+
+    def close(self):
+        pass
+
+    @property
+    def state(self):
+        return self.supervisor.state.name
+
+    @property
+    def mission(self):
+        return self.supervisor.mission
+
+    @property
+    def position_m(self):
+        return self.px4.vehicle.position_enu_m
+
+    def setpoints(self, since=0):
+        return [outputs.setpoint for outputs in self.sent[since:] if outputs.setpoint]
+
+    def requests(self, since=0):
+        return [outputs.request.value for outputs in self.sent[since:] if outputs.request]
+
+    def tick(self, command=None, fixes=(), node_runs=True):
+        self.px4.advance(TICK_S)
+        self.track_m.append(self.position_m)
+        self.before_node()
+        time_s = self.px4.time_s + self.clock_offset_s
+        readings = tuple(
+            Reading(time_s, link, value)
+            for link, radio in enumerate(self.radios)
+            for snr_db in radio.poll(self.px4.time_s, self.position_m)
+            if (value := self.tamper(link, snr_db)) is not None
+        )
+        if node_runs:
+            vehicle = self.link.receive(time_s, in_sortie=self.supervisor.is_busy)
+            self.inputs = Inputs(time_s, vehicle, readings, command, fixes)
+            outputs = self.supervisor.step(self.inputs, self.link.frame)
+            self.link.send(time_s, outputs)
+            self.sent.append(outputs)
+            self.events += outputs.events
+            self.verdicts += outputs.verdicts
+        self.after_node()
+
+    def before_node(self):
+        pass
+
+    def after_node(self):
+        pass
+
+    def run(self, seconds, **options):
+        for _ in range(round(seconds / TICK_S)):
+            self.tick(**options)
+
+    def until(self, goal, limit_s=600):
+        """Tick until the state has that name, or the condition holds."""
+        is_met = goal if callable(goal) else lambda: self.state == goal
+        give_up_s = self.px4.time_s + limit_s
+        while not is_met():
+            assert self.px4.time_s < give_up_s, f"never {goal}: {self.state}, {self.events[-1:]}"
+            self.tick()
+
+    def until_cruising(self, speed_m_s=4.0):
+        self.until(lambda: math.hypot(*self.px4.vehicle.velocity_enu_m_s[:2]) > speed_m_s)
+
+    def start(self):
+        """Call the start service, and return its refusal."""
+        self.tick(Command.START)
+        return self.supervisor.refusal
+
+    def hover_by_hand(self, position_m):
+        """Put the vehicle in the air as a pilot would have: armed, in position mode."""
+        self.run(3)
+        assert self.px4.set_armed(armed=True)
+        self.px4.vehicle.position_enu_m = position_m
+        self.px4.set_mode("POSCTL")
+        self.run(3)
+
+
+class WiredRig(Rig):
+    """With real MAVLink over UDP in between. `packets` has all that the stand-in was sent."""
+
+    def __init__(self, *arguments, **options):
+        self.port, self.link = free_ports()[0], None
+        super().__init__(*arguments, **options)
+        self.server = StandInServer(self.px4, FRAME.to_geo(ZERO), [f"udpout:127.0.0.1:{self.port}"])
+        self.server.ports[0].open()
+        self.packets = []
+        self.is_cable_in = True
+
+    def restart_node(self):
+        if self.link:
+            self.link.close()
+        self.supervisor = Supervisor(self.settings)
+        self.link = Px4Link(f"udpin:127.0.0.1:{self.port}")
+        self.link.port.open()
+
+    def close(self):
+        self.link.close()
+        self.server.close()
+
+    def targets(self, since=0):
+        """The setpoint packets."""
+        kind = "SET_POSITION_TARGET_LOCAL_NED"
+        return [packet for packet in self.packets[since:] if packet.get_type() == kind]
+
+    def commands(self, since=0):
+        """The mode and arming packets."""
+        numbers = mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_CMD_COMPONENT_ARM_DISARM
+        return [p for p in self.packets[since:] if getattr(p, "command", 0) in numbers]
+
+    def before_node(self):
+        if self.is_cable_in:
+            self.server.publish()
+
+    def after_node(self):
+        for packet in self.server.ports[0].drain():
+            self.packets.append(packet)
+            if self.is_cable_in:
+                self.server.handle(self.server.ports[0], packet)

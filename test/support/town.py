@@ -1,0 +1,48 @@
+"""A town small enough to work out by hand.
+
+The terminals are at (0, -40) and (0, 40). One block, 20 m high, stands 15 m in front of terminal 1
+and hides it from the midpoint up to 53.3 m. On the middle plane, its shadow ends 21.3 m to the east.
+"""
+
+import shapely
+import yaml
+
+from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings import Settings
+from los_relay_search.world.city import Building, City
+from los_relay_search.world.geojson import write_geojson
+
+FRAME = LocalFrame(47.397742, 8.545594)
+TERMINALS_M = (Vec3(0.0, -40.0, 0.0), Vec3(0.0, 40.0, 0.0))
+FLOOR_M = 22.0
+BLOCK = Building(shapely.box(-30, -25, 8, -15), 20.0)
+STRATEGIES = ("plane", "staged", "skyline")
+
+
+def town(*more_buildings, frame=FRAME):
+    return City("town", frame, (BLOCK, *more_buildings))
+
+
+def town_values(overrides=None, terminals_m=TERMINALS_M, frame=FRAME):
+    values = {"min_altitude_m": FLOOR_M, "strategy": "plane", "record_dir": ""}
+    for number, terminal_m in enumerate(terminals_m, 1):
+        lat_deg, lon_deg, _ = frame.to_geo(terminal_m)
+        values |= {f"terminal_{number}.lat_deg": lat_deg, f"terminal_{number}.lon_deg": lon_deg}
+    return values | (overrides or {})
+
+
+def town_settings(overrides=None, terminals_m=TERMINALS_M):
+    return Settings.from_values(town_values(overrides, terminals_m))
+
+
+def write_town(folder, overrides=None, frame=FRAME):
+    """Write the town and its settings, and return both paths."""
+    world, settings = folder / "town.geojson", folder / "town.yaml"
+    write_geojson(town(frame=frame), world)
+    settings.write_text(yaml.safe_dump(town_values(overrides, frame=frame)))
+    return world, settings
+
+
+def sees_both(position_m, city=None, terminals_m=TERMINALS_M):
+    return all((city or town()).horizon(end_m).sees_point(position_m) for end_m in terminals_m)
