@@ -146,7 +146,7 @@ def _progress(watcher: "Watcher") -> str:
     line = f"{watcher.text('state'):<12}"
     if pose := watcher.newest.get("relay_search/pose"):
         at = pose.pose.position
-        line += f"east {at.x:6.1f}  north {at.y:6.1f}  up {at.z:5.1f} m"
+        line += f"east {round(at.x):4}  north {round(at.y):4}  up {round(at.z):3} m"
     best = watcher.newest.get("relay_search/best_distance_m")
     if best and math.isfinite(best.data):
         line += f"  best {best.data:5.1f} m"

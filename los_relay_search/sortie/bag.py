@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import os
 import re
 import shutil
 import tempfile
@@ -19,7 +20,14 @@ from rosbags.typesys.store import Typestore
 
 from los_relay_search.errors import InputError
 from los_relay_search.sortie.parsing import MALFORMED, printable
-from los_relay_search.sortie.storage import McapStorage, SqliteStorage, Storage, Topic, log_of
+from los_relay_search.sortie.storage import (
+    McapStorage,
+    SqliteStorage,
+    Storage,
+    Topic,
+    log_of,
+    torn_bytes,
+)
 from los_relay_search.textfile import read_text
 
 _ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
@@ -62,7 +70,10 @@ class Bag:
         losses = [
             *(f"{name} is cut short or damaged" for name in broken),
             *self._losses,
-            *(f"{n} messages on {name} cannot be decoded" for name, n in self._undecoded.items()),
+            *(
+                f"{name} has messages that do not decode: {n}"
+                for name, n in self._undecoded.items()
+            ),
         ]
         return list(map(printable, losses))
 
@@ -108,6 +119,9 @@ class Bag:
             shutil.copyfile(log_of(file), log_of(copy))  # Merging the log changes the file.
             file = shutil.copyfile(file, copy)
         storage = _STORAGE_BY_MAGIC.get(_magic(file))
+        if storage is SqliteStorage and (excess_bytes := torn_bytes(file)):
+            file = file if file == copy else shutil.copyfile(file, copy)
+            os.truncate(file, file.stat().st_size - excess_bytes)
         return storage(file) if storage else None
 
 

@@ -1,5 +1,6 @@
 """Finds the first decision in which a replayed tick differs from the flown one."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
@@ -10,6 +11,8 @@ from los_relay_search.sortie.format import Tick
 
 # Another processor rounds a sine differently. This is far above that, and far under anything flown.
 _TOLERANCE = 1e-6
+
+_Decision = tuple[str, Any, Any, Callable[[Any], str]]
 
 
 class Difference(NamedTuple):
@@ -25,8 +28,7 @@ def first_difference(flown: Tick, replayed: Tick, *, only_actions: bool) -> Diff
     """Compare two ticks. `only_actions` leaves out what the mission merely believed."""
     if flown == replayed:
         return None
-    for name, pick, describe in _ACTIONS if only_actions else _BELIEFS + _ACTIONS:
-        first, second = pick(flown), pick(replayed)
+    for name, first, second, describe in _decisions(flown, replayed, only_actions=only_actions):
         if not _is_close(first, second):
             return Difference(flown.inputs.time_s, name, describe(first), describe(second))
     return None
@@ -55,25 +57,24 @@ def _setpoint_text(setpoint: Setpoint | None) -> str:
     return f"({_text(setpoint.position_enu_m)}) m at ({_text(setpoint.velocity_enu_m_s)}) m/s"
 
 
-def _verdicts_text(verdicts: tuple[Verdict, ...]) -> str:
-    def each_link() -> Iterator[str]:
-        for link in (0, 1):
-            if own := [verdict for verdict in verdicts if verdict.link == link]:
-                sight, threshold_db = own[-1].sight.name.lower(), _text(own[-1].threshold_db)
-                yield f"{len(own)} on link {link + 1}, ending {sight} against {threshold_db} dB"
+def _verdict_text(verdict: Verdict | None) -> str:
+    if verdict is None:
+        return "none"
+    return (
+        f"link {verdict.link + 1} {verdict.sight.name.lower()} at ({_text(verdict.position_enu_m)})"
+        f" m, {_text(verdict.snr_db)} against {_text(verdict.threshold_db)} dB"
+    )
 
-    return " and ".join(each_link()) or "none"
 
-
-_Decision = tuple[str, Callable[[Tick], Any], Callable[[Any], str]]
-_BELIEFS: list[_Decision] = [
-    ("verdicts", lambda tick: tick.verdicts, _verdicts_text),
-    ("best distance", lambda tick: tick.standing.best_distance_m, _text),
-]
-_ACTIONS: list[_Decision] = [
-    ("state", lambda tick: tick.standing.state, _text),
-    ("outcome", lambda tick: tick.standing.outcome, _text),
-    ("request", lambda tick: tick.request, _text),
-    ("setpoint", lambda tick: tick.setpoint, _setpoint_text),
-    ("relay position", lambda tick: tick.standing.relay_enu_m, _text),
-]
+def _decisions(flown: Tick, replayed: Tick, *, only_actions: bool) -> Iterator[_Decision]:
+    """Yield each decision's name, both values, and the way to write them. Causes come first."""
+    first, second = flown.standing, replayed.standing
+    if not only_actions:
+        for verdicts in itertools.zip_longest(flown.verdicts, replayed.verdicts):
+            yield "verdict", verdicts[0], verdicts[1], _verdict_text
+        yield "best distance", first.best_distance_m, second.best_distance_m, _text
+    yield "state", first.state, second.state, _text
+    yield "outcome", first.outcome, second.outcome, _text
+    yield "request", flown.request, replayed.request, _text
+    yield "setpoint", flown.setpoint, replayed.setpoint, _setpoint_text
+    yield "relay position", first.relay_enu_m, second.relay_enu_m, _text

@@ -130,6 +130,16 @@ def log_of(database: Path) -> Path:
     return database.with_name(f"{database.name}-wal")
 
 
+def torn_bytes(database: Path) -> int:
+    """Return the length of an sqlite3 file's last page if it is not whole, or else zero.
+
+    sqlite would fill such a page with zeros, and give them out as messages.
+    """
+    with database.open("rb") as stream:
+        page_bytes = int.from_bytes(stream.read(18)[16:], "big")
+    return database.stat().st_size % (page_bytes if page_bytes > 1 else 65536)
+
+
 def _topic(channel: Channel, schemas: dict[int, Schema]) -> Topic:
     schema = schemas.get(channel.schema_id)
     if schema is None:

@@ -46,9 +46,13 @@ def review_survey(bag: Bag, values: Mapping[str, Any]) -> Review:
     highest_m = max(position_m.z for _, position_m in streams.track)
     ceiling_m = max(highest_m, float(values["min_altitude_m"])) + _HEADROOM_M
     values.setdefault("max_altitude_m", max(given.max_altitude_m, round(ceiling_m)))
-    log = _judged(streams, _placed(values, streams, frame), frame)
+    log, doubt = _judged(streams, _placed(values, streams, frame), frame)
     if not (len(log.verdicts.of(0)) or len(log.verdicts.of(1))):
         notes.append(f"Nothing was read above the floor; the track reaches {highest_m:.0f} m.")
+    elif doubt:
+        notes.append(
+            f"In doubt: {doubt}. If you know the threshold, --set detector.mode=threshold."
+        )
     return Review(printable(bag.path.resolve().name), log, bag.losses, notes, is_recording=False)
 
 
@@ -134,7 +138,8 @@ def _placed(values: Mapping[str, Any], streams: _Streams, frame: LocalFrame) -> 
     return settings
 
 
-def _judged(streams: _Streams, settings: Settings, frame: LocalFrame) -> Log:
+def _judged(streams: _Streams, settings: Settings, frame: LocalFrame) -> tuple[Log, str]:
+    """Return the log, and why its clear verdicts may not be, if there is a reason."""
     log, judge = Log(settings, frame), Judge(settings, frame)
     before_s = float("-inf")
     for time_s, position_enu_m in streams.track:
@@ -149,7 +154,7 @@ def _judged(streams: _Streams, settings: Settings, frame: LocalFrame) -> Log:
         before_s = time_s
     log.verdicts.add(judge.sensing.finish())
     log.events, log.standing = streams.node.events, streams.node.standing(streams.track, frame)
-    return log
+    return log, judge.sensing.doubt()
 
 
 def _between(rows: list[Timed], after_s: float, until_s: float) -> tuple[Timed, ...]:

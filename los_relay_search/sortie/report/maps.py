@@ -31,8 +31,8 @@ def track_figure(review: Review, *, is_wide: bool) -> Figure:
         figure = Figure((4.1, 9.6), layout="constrained")
         views = figure.subplot_mosaic("A;B;C", height_ratios=(1.6, 1, 1))
     _from_above(views["A"], review)
-    _from_the_side(views["B"], review, axis=1)
-    _from_the_side(views["C"], review, axis=0)
+    _from_the_side(views["B"], review)
+    _from_behind(views["C"], review)
     handles, labels = views["A"].get_legend_handles_labels()
     figure.legend(handles, labels, loc="outside lower center", ncols=9 if is_wide else 3)
     return figure
@@ -60,10 +60,10 @@ def _from_above(axes: Axes, review: Review) -> None:
     half_m = 0.55 * np.ptp(points_m, axis=0).max() + _BORDER_M
     if review.truth:
         _draw_roofs(axes, review.truth, centre_m, half_m)
-    _draw_flight(axes, review, np.eye(3)[:, :2], np.zeros(3))
     axes.set(title="From above", xlabel="east of take-off (m)", ylabel="north of take-off (m)")
     east_m, north_m = np.add.outer(centre_m, (-half_m, half_m))
     axes.set(xlim=east_m, ylim=north_m, aspect="equal")
+    _draw_flight(axes, review, np.eye(3)[:, :2], np.zeros(3))
     axes.grid(visible=review.truth is None)
 
 
@@ -84,32 +84,44 @@ def _draw_roofs(axes: Axes, truth: Truth, centre_m: Floats, half_m: float) -> No
     axes.add_collection(roofs, autolim=False)
 
 
-def _from_the_side(axes: Axes, review: Review, axis: int) -> None:
-    """Draw height against one axis of the pair frame, over a cut through the city along it."""
-    log, settings = review.log, review.log.settings
-    pair = PairFrame(*log.terminals.enu_m)
+def _from_the_side(axes: Axes, review: Review) -> None:
+    """Draw everything, over a cut through the city from one terminal to the other."""
+    origin_m, direction = _side_view(axes, review, 1, _extent_m(review))
+    axes.set(title="From the side", xlabel="from the midpoint towards terminal 2 (m)")
+    axes.set_ylim(bottom=min(_extent_m(review)[:, 2].min(), 0.0))
+    if review.truth:
+        steps_m = np.linspace(*axes.get_xlim(), _PROFILE_POINTS)
+        roofs_m = review.truth.roof_height_m(origin_m + steps_m[:, None] * direction)
+        axes.fill_between(steps_m, roofs_m, step="mid", color=style.RULE, linewidth=0, zorder=0)
+
+
+def _from_behind(axes: Axes, review: Review) -> None:
+    """Look closely at what is above the floor, where the search takes place."""
+    points_m = _extent_m(review)
+    is_above = points_m[:, 2] >= review.log.settings.min_altitude_m
+    _side_view(axes, review, 0, points_m[is_above] if is_above.any() else points_m)
+    axes.set(title="From behind terminal 1, above the floor", xlabel="right of the midpoint (m)")
+
+
+def _side_view(axes: Axes, review: Review, axis: int, in_view_m: Floats) -> tuple[Floats, Floats]:
+    """Draw height against one axis of the pair frame, and return its origin and direction."""
+    settings, pair = review.log.settings, PairFrame(*review.log.terminals.enu_m)
     origin_m = np.array(pair.midpoint_enu_m)
     direction = pair.to_enu(np.eye(3)[axis]) - origin_m
-    points_m = _extent_m(review)
-    along_m = (points_m - origin_m) @ direction
-    span_m = along_m.min() - _BORDER_M, along_m.max() + _BORDER_M
-    top_m = 1.12 * max(points_m[:, 2].max(), settings.min_altitude_m)
-    if review.truth:
-        steps_m = np.linspace(*span_m, _PROFILE_POINTS)
-        roofs_m = review.truth.roof_height_m(origin_m + steps_m[:, None] * direction)
-        axes.fill_between(steps_m, roofs_m, step="mid", color=style.RULE, linewidth=0)
+    left_m, right_m = _padded((in_view_m - origin_m) @ direction)
+    bottom_m, top_m = _padded(np.append(in_view_m[:, 2], settings.min_altitude_m))
     for name, limit_m in (("floor", settings.min_altitude_m), ("ceiling", settings.max_altitude_m)):
         if limit_m < top_m:
             axes.axhline(limit_m, color=style.MUTED, linewidth=0.6, linestyle=(0, (5, 4)))
-            axes.text(span_m[0], limit_m, f" {name}", color=style.MUTED, size=8, va="bottom")
+            axes.text(left_m, limit_m, f" {name}", color=style.MUTED, size=8, va="bottom")
+    axes.set(ylabel="altitude (m)", xlim=(left_m, right_m), ylim=(bottom_m, top_m))
     _draw_flight(axes, review, np.column_stack([direction, (0, 0, 1)]), origin_m)
-    title, label = (
-        ("From the side", "towards terminal 2 (m)")
-        if axis
-        else ("From behind terminal 1", "to the right (m)")
-    )
-    bottom_m = min(points_m[:, 2].min(), 0.0)
-    axes.set(title=title, xlabel=label, ylabel="altitude (m)", xlim=span_m, ylim=(bottom_m, top_m))
+    return origin_m, direction
+
+
+def _padded(values_m: Floats) -> tuple[float, float]:
+    border_m = max(0.12 * np.ptp(values_m), 3.0)
+    return values_m.min() - border_m, values_m.max() + border_m
 
 
 def _draw_flight(axes: Axes, review: Review, projection: Floats, origin_m: Floats) -> None:
@@ -134,7 +146,9 @@ def _draw_flight(axes: Axes, review: Review, projection: Floats, origin_m: Float
         sight_lines_m = flat([first_m, answer_m, second_m])
         axes.plot(*sight_lines_m, color=style.TERMINAL, linewidth=0.8, linestyle=":", zorder=1.5)
     for label, places_m in _places(review).items():
-        axes.plot(*flat(places_m), label=label, **style.MARKS[label])
+        # A mark on the ground sits on the axis, where it would be cut in half.
+        is_in_view = min(flat(places_m)[1]) >= axes.get_ylim()[0]
+        axes.plot(*flat(places_m), label=label, clip_on=not is_in_view, **style.MARKS[label])
     ends_m = flat(list(log.terminals.enu_m)).T
     if math.dist(*ends_m) > _BORDER_M / 2:  # From behind, one hides the other.
         for label, (x_m, y_m) in zip(("   1", "   2"), ends_m, strict=True):

@@ -15,8 +15,8 @@ TRACK_KINDS = (
 )
 _MARK = {"linestyle": "none", "markeredgecolor": "white", "markeredgewidth": 0.9, "zorder": 5}
 MARKS: dict[str, dict[str, Any]] = {
-    "terminal": {**_MARK, "marker": "^", "markersize": 10, "color": TERMINAL, "clip_on": False},
-    "take-off": {**_MARK, "marker": "s", "markersize": 6, "color": MUTED, "clip_on": False},
+    "terminal": {**_MARK, "marker": "^", "markersize": 10, "color": TERMINAL},
+    "take-off": {**_MARK, "marker": "s", "markersize": 6, "color": MUTED},
     "relay": {**_MARK, "marker": "*", "markersize": 16, "color": INK},
     "best sample": {**_MARK, "marker": "D", "markersize": 8, "color": INK},
     "best with other settings": {**_MARK, "marker": "D", "markersize": 8, "color": OTHER},

@@ -7,7 +7,7 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.states import State
+from los_relay_search.mission.states import Outcome, State
 from los_relay_search.sortie.log import Log, Verdicts
 from los_relay_search.sortie.rejudge import Rejudged
 from los_relay_search.sortie.review import Rerun, Review
@@ -24,7 +24,7 @@ def summarize(review: Review) -> Summary:
     links = [_link(log, link) for link in (0, 1)]
     summary = {
         "outcome": standing.outcome or "unfinished",
-        "reason": log.events[-1].reason if log.events and standing.outcome else "",
+        "reason": _reason(log),
         "partial": bool(review.losses),
         "relay": _place(log, log.relay_enu_m),
         "path_m": standing.path_m,
@@ -49,6 +49,14 @@ def summarize(review: Review) -> Summary:
 def answer_enu_m(log: Log) -> Vec3 | None:
     """Return where the aircraft parked, or else the best place that it sampled."""
     return log.relay_enu_m or log.best_sampled_enu_m
+
+
+def _reason(log: Log) -> str:
+    """Give the outcome's reason. Stopping the node after it has parked does not replace that."""
+    events = log.events if log.standing.outcome else []
+    if log.standing.outcome == Outcome.RELAYING.value:
+        events = [event for event in events if event.state == State.RELAYING.name]
+    return events[-1].reason if events else ""
 
 
 def _place(log: Log, position_enu_m: Vec3 | None) -> Summary | None:
