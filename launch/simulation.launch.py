@@ -15,6 +15,8 @@ ARGUMENTS = {
     "seed": ("0", "Seed of the radios' noise"),
     "speed": ("1.0", "Simulated seconds per second, for the stand-in"),
     "px4": ("standin", "standin, or sitl for a PX4 SITL that you start yourself"),
+    "onboard_port": ("14540", "UDP port on loopback where PX4 reaches the node"),
+    "ground_port": ("14550", "UDP port on loopback where PX4 reaches the simulated radios"),
 }
 
 
@@ -28,6 +30,7 @@ def _processes(context):
         seed=int(arguments["seed"]),
         speed=float(arguments["speed"]),
         is_sitl=arguments["px4"] == "sitl",
+        ports=(int(arguments["onboard_port"]), int(arguments["ground_port"])),
     )
     shared = {"output": "screen", "on_exit": Shutdown()}
     processes = [

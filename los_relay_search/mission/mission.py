@@ -246,7 +246,7 @@ class Mission:
             state = State.ABORTED
         settle_s = 0.0 if self.helm else _REQUEST_IN_FLIGHT_S
         self._handover = Handover(self._now_s, Request(action), settle_s)
-        self._enter(state, f"{ending.outcome.value}: {ending.reason}")
+        self._enter(state, f"{ending.reason} (outcome: {ending.outcome.value})")
 
     def _action_after(self, ending: Ending) -> str:
         # Return would fly sideways among the roofs, and a failing node should ask the least.

@@ -15,6 +15,8 @@ _WRAPPER = "ros__parameters"
 _SIZE_LIMIT_BYTES = 1_000_000
 _DEEPEST = 8
 
+_Entry = tuple[tuple[str, ...], Any]
+
 
 class _Loader(yaml.SafeLoader):
     """Refuses a key that is given twice, where plain YAML would quietly keep the last."""
@@ -50,23 +52,34 @@ def read_values(path: Path) -> dict[str, Any]:
         raise InputError(f"{path} is not YAML: {error}") from error
     if not isinstance(document, dict):
         raise InputError(f"{path} holds no settings; write lines such as 'min_altitude_m: 60'")
-    entries = list(_entries(document, ()))
-    if not any(_WRAPPER in keys for keys, _ in entries):
-        return {".".join(keys): value for keys, value in entries}
-    values = {}
-    for keys, value in entries:
-        if _WRAPPER not in keys:
-            raise InputError(f"{path}: {'.'.join(keys)} is outside {_WRAPPER}; indent it")
-        split = keys.index(_WRAPPER)
-        if "/".join(keys[:split]).rpartition("/")[2] in (NODE_NAME, "*", "**"):
-            values[".".join(keys[split + 1 :])] = value
+    values: dict[str, Any] = {}
+    for name, value in _own_entries(path, list(_entries(document, ()))):
+        if name in values:
+            raise InputError(f"{path}: {name} is given twice; keep one")
+        if value is None:
+            raise InputError(f"{path}: {name} has no value; give one, or remove the line")
+        values[name] = value
     if not values:
         raise InputError(f"{path} has no parameters for this node; put them under '{NODE_NAME}:'")
     values.pop("use_sim_time", None)  # ROS's own, and no setting of the mission.
     return values
 
 
-def _entries(tree: dict[Any, Any], above: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _own_entries(path: Path, entries: list[_Entry]) -> Iterator[tuple[str, Any]]:
+    """Strip ROS's wrapping, if there is any, and skip other nodes' sections."""
+    is_wrapped = any(_WRAPPER in keys for keys, _ in entries)
+    for keys, value in entries:
+        if not is_wrapped:
+            yield ".".join(keys), value
+            continue
+        if _WRAPPER not in keys:
+            raise InputError(f"{path}: {'.'.join(keys)} is outside {_WRAPPER}; indent it")
+        split = keys.index(_WRAPPER)
+        if "/".join(keys[:split]).rpartition("/")[2] in (NODE_NAME, "*", "**"):
+            yield ".".join(keys[split + 1 :]), value
+
+
+def _entries(tree: dict[Any, Any], above: tuple[str, ...]) -> Iterator[_Entry]:
     for key, value in tree.items():
         keys = (*above, str(key))
         if isinstance(value, dict) and len(keys) < _DEEPEST:

@@ -52,7 +52,7 @@ def park(strategy: Strategy) -> Parking:
         trials = retries if fresh_m is None else [*retries, _Trial(fresh_m)]
         if not trials:
             break
-        trial = min(trials, key=lambda item: float(problem.distance_m(item.centre_m)))
+        trial = min(trials, key=lambda item: _likely_cost_m(problem, item))
         result = yield from _attempt(problem, trial)
         if isinstance(result, Spot):
             return result
@@ -97,6 +97,11 @@ def _ring(centre_m: Vec3, radius_m: float) -> Floats:
     angles_rad = np.linspace(0, math.tau, _RING_CHORDS + 1)
     circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros_like(angles_rad)])
     return np.array(centre_m) + radius_m * circle
+
+
+def _likely_cost_m(problem: Problem, trial: _Trial) -> float:
+    # A fresh candidate is on an edge, and has yet to pay for stepping away from it.
+    return float(problem.distance_m(trial.centre_m)) + (0 if trial.retries else problem.margin_m)
 
 
 def _first_untried(candidates: Iterator[Vec3], failed_m: list[Vec3], berth_m: float) -> Vec3 | None:

@@ -101,14 +101,14 @@ class Processes:
         for name, values in reversed(simulation.nodes().items()):
             self.start_node(name, values)
 
-    def start_node(self, name: str, values: Mapping[str, Any]) -> None:
+    def start_node(self, name: str, values: Mapping[str, Any], **options: Any) -> None:  # noqa: ANN401
         """Start a node. Its namespace holds all its topics, so that simulations do not meet."""
         path = self._folder / f"{name}.parameters.yaml"
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(values)}}), "utf-8")
         rules = (f"__ns:={self._namespace}", "/clock:=clock", "/diagnostics:=diagnostics")
         remaps = (word for rule in rules for word in ("-r", rule))
         arguments = ("--ros-args", "--params-file", str(path), *remaps)
-        self.start(name, [sys.executable, "-m", _MODULES[name], *arguments])
+        self.start(name, [sys.executable, "-m", _MODULES[name], *arguments], **options)
 
     def start(self, name: str, command: list[str], **options: Any) -> None:  # noqa: ANN401
         """Start any program."""

@@ -12,6 +12,7 @@ from los_relay_search.sim.vehicle import Multicopter
 
 _READY_AFTER_S = 2.0
 _SPOOL_UP_S = 2.0
+_TAKE_OFF_RAMP_S = 3.0
 _IDLE_DISARM_S = 11.0
 _LANDED_DISARM_S = 2.0
 _GPS_COAST_S = 5.0
@@ -109,7 +110,8 @@ class StandIn:
         if not self.is_armed:
             return
         self._run_failsafes()
-        if self.time_s - self._armed_s >= _SPOOL_UP_S:
+        if (running_s := self.time_s - self._armed_s - _SPOOL_UP_S) >= 0:
+            self.vehicle.take_off_ramp = min(running_s / _TAKE_OFF_RAMP_S, 1.0)
             target_m, feed_forward_m_s = self._target()
             self.vehicle.fly(elapsed_s, target_m.moved(self.estimate_enu_m, -1.0), feed_forward_m_s)
         if not self.vehicle.is_on_ground:

@@ -11,7 +11,7 @@ _INTEGRAL_GAIN = Vec3(0.4, 0.4, 2.0)  # MPC_XY_VEL_I_ACC, MPC_Z_VEL_I_ACC
 _LEVEL_M_S, _CLIMB_M_S, _DESCENT_M_S = 12.0, 3.0, 1.5
 _LEVEL_M_S2 = 9.81  # At the tilt limit of 45 degrees.
 _VERTICAL_M_S2 = 5.0
-_TILT_LAG_S = 0.12
+_TILT_LAG_S = 0.16
 LOW_DRAG_PER_S = 0.2
 SIH_DRAG_PER_S = 1.0  # PX4's built-in quadrotor, which tops out at 9.8 m/s.
 
@@ -21,6 +21,7 @@ class Multicopter:
 
     def __init__(self, drag_per_s: float = LOW_DRAG_PER_S) -> None:
         self.position_enu_m = self.velocity_enu_m_s = self.wind_enu_m_s = ZERO
+        self.take_off_ramp = 1.0  # The share of the climb rate that PX4 allows so far.
         self._drag_per_s = drag_per_s
         self._integral_m_s2 = self._thrust_m_s2 = ZERO
 
@@ -37,7 +38,7 @@ class Multicopter:
             _LEVEL_M_S,
         )
         wanted_z = feed_forward_enu_m_s.z + _POSITION_GAIN.z * error_enu_m.z
-        wanted_z = min(max(wanted_z, -_DESCENT_M_S), _CLIMB_M_S)
+        wanted_z = min(max(wanted_z, -_DESCENT_M_S), _CLIMB_M_S * self.take_off_ramp)
         if self.is_on_ground and wanted_z <= 0:
             self.velocity_enu_m_s = self._integral_m_s2 = self._thrust_m_s2 = ZERO
             return

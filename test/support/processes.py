@@ -42,17 +42,26 @@ class Station:
     def log(self):
         return self.processes.log("relay_search")
 
-    def call(self, service):
-        client = self.watcher.node.create_client(Trigger, f"relay_search/{service}")
+    def ask(self, kind, service, **fields):
+        client = self.watcher.node.create_client(kind, f"relay_search/{service}")
         assert client.wait_for_service(PATIENCE_S)
-        answer = client.call_async(Trigger.Request())
+        # The server may not have discovered us yet, and would then drop its answer.
+        self.until(lambda: self.diagnostic("search"))
+        self.watcher.wait_for(lambda: False, 0.5)
+        answer = client.call_async(kind.Request(**fields))
         assert self.watcher.wait_for(answer.done, PATIENCE_S)
         return answer.result()
 
-    def diagnostic(self, name):
+    def call(self, service):
+        return self.ask(Trigger, service)
+
+    def diagnostic(self, name, key=None):
+        """The newest message of one status, or one of its values."""
         array = self.watcher.newest.get("diagnostics")
-        statuses = [s for s in array.status if s.name == f"relay_search: {name}"] if array else []
-        return statuses[0].message if statuses else ""
+        for status in array.status if array else ():
+            if status.name == f"relay_search: {name}":
+                return {entry.key: entry.value for entry in status.values}.get(key, status.message)
+        return ""
 
     def relay_m(self, frame=FRAME):
         """Where the node says that it parked, in the town's frame."""

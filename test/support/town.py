@@ -1,7 +1,7 @@
 """A town small enough to work out by hand.
 
 The terminals are at (0, -40) and (0, 40). One block, 20 m high, stands 15 m in front of terminal 1
-and hides it from the midpoint up to 53.3 m. On the middle plane, its shadow ends 21.3 m to the east.
+and hides it from the midpoint up to 53.3 m. On the middle plane its shadow ends 21.3 m east.
 """
 
 import shapely

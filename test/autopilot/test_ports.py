@@ -1,0 +1,96 @@
+import os
+import pty
+import socket
+import time
+
+import pytest
+from pymavlink.dialects.v20 import common as mavlink
+from support.town import FRAME
+
+from los_relay_search.autopilot.datum import Datum
+from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.port import Port
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.signals import Outputs, Setpoint
+from los_relay_search.sim.processes import free_ports
+
+
+def heartbeat_bytes(custom_mode):
+    heartbeat = mavlink.MAVLink_heartbeat_message(2, 12, 1, custom_mode, 3, 3)
+    return heartbeat.pack(mavlink.MAVLink(None, 1, 1))
+
+
+def until(condition):
+    give_up_s = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < give_up_s
+        time.sleep(0.01)
+
+
+@pytest.fixture
+def connect():
+    links = []
+
+    def start(url):
+        links.append(Px4Link(url))
+        links[-1].start()
+        return links[-1]
+
+    yield start
+    for link in links:
+        link.close()
+
+
+def test_a_serial_port_that_vanishes_and_returns_is_reopened(tmp_path, connect):
+    device = tmp_path / "ttyACM0"
+    link = connect(f"{device},921600")
+    until(lambda: "cannot open" in link.port.problem)
+    for custom_mode, mode in ((0x30000, "POSCTL"), (0x60000, "OFFBOARD")):
+        ours, theirs = pty.openpty()
+        device.symlink_to(os.ttyname(theirs))
+        until(lambda: not link.port.problem)
+        os.write(ours, b"noise" + heartbeat_bytes(custom_mode))
+        until(lambda mode=mode: link.receive(0.0).mode == mode)
+        device.unlink()
+        os.close(theirs)
+        os.close(ours)
+        until(lambda: link.receive(0.0) and link.port.problem)
+
+
+def test_a_tcp_connection_that_closes_is_made_again(connect):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(60)
+        link = connect(f"tcp:127.0.0.1:{server.getsockname()[1]}")
+        for custom_mode, mode in ((0x30000, "POSCTL"), (0x60000, "OFFBOARD")):
+            with server.accept()[0] as connection:
+                connection.sendall(heartbeat_bytes(custom_mode))
+                until(lambda mode=mode: link.receive(0.0).mode == mode)
+            until(lambda: link.receive(0.0) and link.port.problem)
+
+
+def test_a_late_tick_is_covered_by_repeats_but_a_hung_node_falls_silent(connect):
+    number = free_ports()[0]
+    px4 = Port(f"udpin:127.0.0.1:{number}", 1, 1)
+    assert px4.open()
+    link = connect(f"udpout:127.0.0.1:{number}")
+    link.telemetry.origin = link.telemetry.take_off = Datum(FRAME, 0.0)
+    until(lambda: not link.port.problem)
+
+    def copies_of_one_setpoint():
+        link.send(0.0, Outputs(Setpoint(Vec3(1, 2, 3))))
+        time.sleep(0.7)
+        return len(px4.drain())
+
+    until(lambda: copies_of_one_setpoint() > 1)
+    time.sleep(0.3)
+    assert px4.drain() == []
+    px4.close()
+
+
+@pytest.mark.parametrize(
+    "url", ["", "14540", "udpin:127.0.0.1", "udp://:14540", "tcp:a:99999", "x.elf"]
+)
+def test_what_is_no_address_is_refused(url):
+    with pytest.raises(InputError, match="is not an address"):
+        Port(url, 1, 191)

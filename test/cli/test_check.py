@@ -1,0 +1,72 @@
+import json
+import threading
+
+import pytest
+from support.town import FRAME, write_town
+
+from los_relay_search.cli.main import main
+from los_relay_search.geometry.vector import ZERO
+from los_relay_search.sim.processes import free_ports
+from los_relay_search.sim.standin import StandIn
+from los_relay_search.sim.standin_server import StandInServer
+
+SAFE = {"COM_OBL_RC_ACT": 5, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3}
+
+
+@pytest.fixture
+def check(tmp_path, capsys):
+    def run(overrides=None, parameters=None):
+        port, done = free_ports()[0], threading.Event()
+        _, path = write_town(
+            tmp_path, {"mavlink_url": f"udpin:127.0.0.1:{port}", **(overrides or {})}
+        )
+        server = StandInServer(StandIn(), FRAME.to_geo(ZERO), [f"udpout:127.0.0.1:{port}"])
+        server.px4.parameters.update(parameters or {})
+
+        def serve():
+            while parameters is not None and server.ports[0].open() and not done.wait(0.01):
+                server.px4.advance(0.05)
+                server.publish()
+                server.receive()
+
+        thread = threading.Thread(target=serve)
+        thread.start()
+        status = main(
+            ["check", str(path), "--json", "--wait", "0.2" if parameters is None else "30"]
+        )
+        done.set()
+        thread.join()
+        server.close()
+        out, err = capsys.readouterr()
+        return status, json.loads(out) if out else err
+
+    return run
+
+
+def test_with_no_autopilot_it_says_that_only_the_settings_were_checked(check):
+    status, report = check({"auto_start": True})
+    assert (status, report["autopilot_checked"]) == (0, False)
+    assert "auto_start is set" in report["notes"][0]
+    assert "PX4 did not answer" in report["notes"][1]
+
+
+def test_a_safe_autopilot_passes(check):
+    report = {"ok": True, "autopilot_checked": True, "problems": [], "notes": []}
+    assert check(parameters=SAFE) == (0, report)
+
+
+def test_px4s_defaults_and_far_terminals_fail(check):
+    status, report = check({"terminal_1.lat_deg": 47.41, "terminal_2.lat_deg": 47.411}, {})
+    assert status == 1
+    assert [problem.split()[0] for problem in report["problems"]] == ["the", *SAFE]
+    assert "outside the fence" in report["problems"][0]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "cause"),
+    [({"max_altitude": 90}, "did you mean 'max_altitude_m'"), ({"mavlink_url": "COM3"}, "address")],
+)
+def test_bad_settings_get_one_line_and_status_2(check, overrides, cause):
+    status, error = check(overrides)
+    assert (status, error.count("\n")) == (2, 1)
+    assert cause in error

@@ -1,0 +1,40 @@
+"""Runs aircraft.launch.py under real launch. The package must be installed, as by colcon."""
+
+import unittest
+
+import pytest
+
+launch_testing = pytest.importorskip("launch_testing", reason="ROS 2's launch_testing is absent")
+
+from launch.actions import IncludeLaunchDescription
+from launch_testing.actions import ReadyToTest
+from launch_testing.asserts import assertExitCodes
+
+from launch import LaunchDescription
+from los_relay_search.resources import shipped
+from los_relay_search.sim.processes import free_ports
+
+URL = f"udpin:127.0.0.1:{free_ports()[0]}"
+
+
+@pytest.mark.launch_test
+def generate_test_description():
+    settings = str(shipped("config") / "wifi_dbm.yaml")
+    arguments = {"settings": settings, "mavlink_url": URL, "namespace": "drone_7"}
+    path = str(shipped("launch") / "aircraft.launch.py")
+    return LaunchDescription(
+        [IncludeLaunchDescription(path, launch_arguments=arguments.items()), ReadyToTest()]
+    )
+
+
+class TestWaiting(unittest.TestCase):
+    def test_it_takes_its_arguments_and_says_what_it_waits_for(self, proc_output):
+        proc_output.assertWaitFor("[drone_7.relay_search]: WAITING", timeout=120)
+        proc_output.assertWaitFor(f"no heartbeat from PX4 system 1 on {URL}", timeout=120)
+        proc_output.assertWaitFor("/diagnostics is silent", timeout=120)
+
+
+@launch_testing.post_shutdown_test()
+class TestShutdown(unittest.TestCase):
+    def test_the_node_exits_cleanly(self, proc_info):
+        assertExitCodes(proc_info)

@@ -1,0 +1,91 @@
+"""The three processes, flying over DDS and UDP."""
+
+import math
+import signal
+
+import pytest
+
+pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
+
+from nav_msgs.msg import Path
+from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
+from visualization_msgs.msg import MarkerArray
+
+from los_relay_search.sim.flight import simulate
+from los_relay_search.sim.processes import Simulation, free_ports
+
+
+def launch(station, tmp_path, overrides=None, speed=50.0):
+    world, settings = write_town(tmp_path, overrides)
+    station.processes.start_all(Simulation(str(world), settings, speed=speed, ports=free_ports()))
+
+
+def test_a_whole_sortie_ends_relaying_where_the_same_sortie_does_in_process(station, tmp_path):
+    newest = station.watcher.newest
+    station.watcher.watch(MarkerArray, "relay_search/markers", 1)
+    station.watcher.watch(Path, "relay_search/path", 1)
+    launch(station, tmp_path)
+    station.until("RELAYING")
+    relay_m = station.relay_m()
+    assert sees_both(relay_m)
+    assert math.dist(relay_m, FRAME.to_enu(simulate(town(), town_settings()).relay)) < 2.5
+    assert "already running" in station.call("start").message
+
+    station.until(lambda: station.diagnostic("search").startswith("RELAYING"))
+    assert [station.diagnostic(f"link {n}") for n in (1, 2)] == ["clear", "clear"]
+    assert station.diagnostic("autopilot") == "connected"
+    best_m = max(math.dist(relay_m, end_m) for end_m in TERMINALS_M)
+    assert newest["relay_search/best_distance_m"].data == pytest.approx(best_m, abs=4)
+
+    del newest["relay_search/markers"], newest["relay_search/path"]
+    station.until(lambda: {"relay_search/markers", "relay_search/path"} <= newest.keys())
+    markers = {marker.ns: marker for marker in newest["relay_search/markers"].markers}
+    assert [point.y for point in markers["terminals"].points] == pytest.approx([-40, 40], abs=0.1)
+    assert len({(colour.r, colour.g) for colour in markers["track"].colors}) >= 3
+    assert markers["best"].points[0].z == pytest.approx(relay_m.z)
+    assert newest["relay_search/path"].poses[-1].pose.position.z > FLOOR_M
+    pose = newest["relay_search/pose"]
+    assert (pose.header.frame_id, pose.pose.position.x) == (
+        "map",
+        pytest.approx(relay_m.x, abs=0.5),
+    )
+
+    said = [line.split(": ")[1] for line in station.log().splitlines() if "[INFO]" in line]
+    assert [word for word in said if word.isupper()] == [
+        *("WAITING", "ENGAGING", "TAKEOFF", "CLIMBING", "TRANSIT"),
+        *("CALIBRATING", "SEARCHING", "PARKING", "RELAYING"),
+    ]
+    assert set(station.processes.stop().values()) == {0}
+
+
+def test_abort_and_start_again_by_service(station, tmp_path):
+    launch(station, tmp_path, {"detector.mode": "threshold"}, speed=4.0)
+    station.until("CLIMBING")
+    assert station.call("abort").success
+    station.until("ABORTED")
+    assert station.watcher.text("outcome") == "aborted"
+    refusal = station.call("abort")
+    assert (refusal.success, refusal.message) == (
+        False,
+        "no sortie is running; the state is ABORTED",
+    )
+    station.until(lambda: station.diagnostic("autopilot", "mode") == "HOLD")
+    assert station.call("start").success
+    station.until("SEARCHING")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_in_flight_leaves_px4_in_hold(station, tmp_path, number):
+    launch(station, tmp_path, speed=4.0)
+    station.until("CLIMBING")
+    node = station.processes.running.pop("relay_search")
+    node.send_signal(number)
+    node.send_signal(number)
+    assert node.wait(60) == 0
+    assert "Traceback" not in station.log()
+    station.watcher.newest.clear()
+    station.processes.start("relay_search", node.args)
+    station.until(lambda: station.watcher.text("state") == "WAITING")
+    station.until(lambda: station.diagnostic("autopilot") == "connected")
+    seen = [station.diagnostic("autopilot", key) for key in ("mode", "failsafe")]
+    assert seen == ["HOLD", "False"]

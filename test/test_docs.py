@@ -1,0 +1,63 @@
+"""The manual says what the code does."""
+
+import re
+import runpy
+from pathlib import Path
+
+import pytest
+from support.town import town, town_settings
+
+import los_relay_search
+from los_relay_search.mission.states import NEXT_STATES, Outcome, State
+from los_relay_search.search.registry import find_strategy
+
+ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def page(name):
+    return (ROOT / "docs" / name).read_text("utf-8")
+
+
+def run_example(name):
+    names = {}
+    exec(re.search(r"```python\n(.*?)```", page(name), re.DOTALL)[1], names)  # noqa: S102
+    return names
+
+
+def test_the_parameter_table_is_current():
+    current_page = runpy.run_path(ROOT / "tools" / "parameter_table.py")["current_page"]
+    assert page("interface.md") == current_page(), "run: make docs"
+
+
+def test_the_state_diagram_is_the_transition_table():
+    drawn = set(re.findall(r"(\w+) --> (\w+)", page("operating.md")))
+    assert drawn == {(a.name, b.name) for a, targets in NEXT_STATES.items() for b in targets}
+
+
+def test_every_state_outcome_and_public_name_is_explained():
+    assert [state for state in State if state.name not in page("operating.md")] == []
+    assert [end for end in Outcome if f"| `{end.value}` |" not in page("operating.md")] == []
+    for name in los_relay_search.__all__:
+        assert getattr(los_relay_search, name).__name__ == name
+        assert f"`{name}" in page("interface.md")
+
+
+def test_the_python_example_relays():
+    assert run_example("interface.md")["result"].outcome is Outcome.RELAYING
+
+
+def test_the_strategy_example_flies():
+    assert run_example("architecture.md")["StraightUp"] is find_strategy("straight_up")
+    result = los_relay_search.simulate(town(), town_settings({"strategy": "straight_up"}))
+    assert 53.3 < result.relay.height_m < 65
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_links_between_pages_lead_somewhere(path):
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", path.read_text("utf-8")):
+        target = path.parent / name if name else path
+        assert target.exists(), name
+        if anchor:
+            headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8"))
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
