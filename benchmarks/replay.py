@@ -18,9 +18,16 @@ import numpy as np
 from mcap.reader import make_reader
 from mcap.writer import Writer
 
+from los_relay_search.geometry.frames import FrameShift, LocalFrame
+from los_relay_search.link.health import Reading
 from los_relay_search.mission.settings_file import load_settings
-from los_relay_search.sim.flight import SimulatedFlight, for_simulated_radios
+from los_relay_search.mission.signals import TICK_S, Inputs
+from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.sim import scene
+from los_relay_search.sim.direct_link import DirectLink
+from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.processes import settings_beside
+from los_relay_search.sim.standin import StandIn
 from los_relay_search.sortie.format import Header, Tick
 from los_relay_search.sortie.topics import LINK_TOPICS, POSE_TOPIC
 from los_relay_search.sortie.writer import BagWriter
@@ -31,24 +38,40 @@ HOUR_S = 3600
 IMAGE_BYTES = 640 * 480
 
 
+def fly(settings):
+    """Yield the mission, inputs and outputs of each tick of an hour."""
+    city, px4, supervisor = load_city(WORLD), StandIn(), Supervisor(settings)
+    frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
+    link, to_city = DirectLink(px4, frame), FrameShift(frame, city.frame)
+    radios = list(enumerate(scene.radios_for(city, settings, RADIO, seed=0)))
+    while px4.time_s < HOUR_S:
+        px4.advance(TICK_S)
+        time_s, place_m = px4.time_s, to_city(px4.vehicle.position_enu_m)
+        readings = [
+            Reading(time_s, n, db) for n, radio in radios for db in radio.poll(time_s, place_m)
+        ]
+        inputs = Inputs(time_s, link.receive(time_s), tuple(readings))
+        outputs = supervisor.step(inputs, frame)
+        link.send(time_s, outputs)
+        if supervisor.mission:
+            yield supervisor.mission, inputs, outputs
+
+
 def record(path):
-    """Fly for an hour, print what recording cost, and return the frame."""
+    """Record the hour, print what that cost, and return the map frame."""
     settings = load_settings(settings_beside(WORLD), {"strategy": "skyline"})
-    flight = SimulatedFlight(load_city(WORLD), for_simulated_radios(settings, RADIO), radio=RADIO)
     writer, ticks, writing_s = None, 0, 0.0
-    while flight.px4.time_s < HOUR_S:
-        outputs = flight.tick()
-        if mission := flight.supervisor.mission:
-            began_s = time.process_time()
-            writer = writer or BagWriter(path, Header.of(mission))
-            writer.write(Tick.of(mission, flight.inputs, outputs))
-            ticks, writing_s = ticks + 1, writing_s + time.process_time() - began_s
+    for mission, inputs, outputs in fly(for_simulated_radios(settings, RADIO)):
+        began_s = time.process_time()
+        writer = writer or BagWriter(path, Header.of(mission))
+        writer.write(Tick.of(mission, inputs, outputs))
+        ticks, writing_s = ticks + 1, writing_s + time.process_time() - began_s
     writer.finish()
     print(
         f"recording: {ticks} ticks, ending in {mission.state.name}; {path.stat().st_size / 1e6:.0f}"
         f" MB; {1e3 * writing_s / ticks:.2f} ms a tick, {100 * writing_s / HOUR_S:.1f} % of a core"
     )
-    return flight.frame
+    return mission.frame
 
 
 def copy_as_survey(source, target):

@@ -98,6 +98,6 @@ def _ticks(bag: Bag, losses: list[str]) -> Iterator[tuple[int, Tick]]:
         count, newest = count + 1, number
         yield number, tick
     if promised is None:
-        losses.append("the recording has no end mark, so the sortie went on beyond it")
+        losses.append("the recording has no end mark, so the sortie may have gone on")
     if (missing := (promised or newest + 1) - count) > 0:
         losses.append(f"{missing} of its ticks cannot be read")

@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Bools, Floats, Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.sortie.log import Log, Verdicts
 from los_relay_search.world.city import City
 
-_AXES_M = (Vec3(0.0, 0.0, 0.0), Vec3(1000.0, 0.0, 0.0), Vec3(0.0, 1000.0, 0.0))
+_AXES_M = (Vec3(0.0, 0.0, 0.0), Vec3(1.0, 0.0, 0.0), Vec3(0.0, 1.0, 0.0))
 
 
 class Mistakes(NamedTuple):
@@ -57,11 +57,11 @@ class Truth:
 
 
 class _Shift:
-    """Moves rows of east, north and perhaps up between two frames that are near one another."""
+    """A `FrameShift` for rows of east, north and perhaps up."""
 
     def __init__(self, source: LocalFrame, target: LocalFrame) -> None:
-        images_m = np.array([target.to_enu(source.to_geo(axis_m))[:2] for axis_m in _AXES_M])
-        self._origin_m, self._turn = images_m[0], (images_m[1:] - images_m[0]) / 1000
+        images_m = np.array(list(map(FrameShift(source, target), _AXES_M)))[:, :2]
+        self._origin_m, self._turn = images_m[0], images_m[1:] - images_m[0]
 
     def __call__(self, points_m: Floats) -> Floats:
         return np.hstack([points_m[:, :2] @ self._turn + self._origin_m, points_m[:, 2:]])

@@ -39,7 +39,7 @@ def processes(tmp_path):
 def watcher():
     watcher = Watcher(NAMESPACE)
     watcher.watch(MarkerArray, "relay_search/markers", 1)
-    watcher.watch(DiagnosticArray, "/diagnostics", 10)
+    watcher.watch(DiagnosticArray, "diagnostics", 10)
     yield watcher
     watcher.close()
 
@@ -94,7 +94,7 @@ def test_the_passive_node_finds_the_best_sample_and_never_opens_mavlink(processe
     assert watcher.newest["relay_search/best_distance_m"].data == pytest.approx(54.4, abs=0.6)
 
     def statuses():
-        array = watcher.newest.get("/diagnostics", DiagnosticArray())
+        array = watcher.newest.get("diagnostics", DiagnosticArray())
         return {status.name: status.message for status in array.status}
 
     assert watcher.wait_for(

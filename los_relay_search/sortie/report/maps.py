@@ -9,6 +9,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.path import Path
+from matplotlib.patheffects import withStroke
 
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
@@ -20,16 +21,17 @@ from los_relay_search.sortie.truth import Truth
 
 _BORDER_M = 20.0
 _PROFILE_POINTS = 600
+_SPACING = {"hspace": 0.07, "wspace": 0.04}
 
 
 def track_figure(review: Review, *, is_wide: bool) -> Figure:
     """Draw the three views side by side, or for a phone, one under another."""
     if is_wide:
         figure = Figure((10.4, 5.9), layout="constrained")
-        views = figure.subplot_mosaic("AB;AC", width_ratios=(1.2, 1))
+        views = figure.subplot_mosaic("AB;AC", width_ratios=(1.2, 1), gridspec_kw=_SPACING)
     else:
         figure = Figure((4.1, 9.6), layout="constrained")
-        views = figure.subplot_mosaic("A;B;C", height_ratios=(1.6, 1, 1))
+        views = figure.subplot_mosaic("A;B;C", height_ratios=(1.6, 1, 1), gridspec_kw=_SPACING)
     _from_above(views["A"], review)
     _from_the_side(views["B"], review)
     _from_behind(views["C"], review)
@@ -152,4 +154,5 @@ def _draw_flight(axes: Axes, review: Review, projection: Floats, origin_m: Float
     ends_m = flat(list(log.terminals.enu_m)).T
     if math.dist(*ends_m) > _BORDER_M / 2:  # From behind, one hides the other.
         for label, (x_m, y_m) in zip(("   1", "   2"), ends_m, strict=True):
-            axes.text(x_m, y_m, label, color=style.TERMINAL, weight="bold", va="bottom")
+            text = axes.text(x_m, y_m, label, color=style.TERMINAL, weight="bold", va="bottom")
+            text.set_path_effects([withStroke(linewidth=3, foreground="white")])

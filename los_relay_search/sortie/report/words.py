@@ -37,7 +37,7 @@ def reason(summary: Summary) -> str:
         return f"the record ends in {state}" if state else "the record ends before any outcome"
     if summary["outcome"] == "survey":
         return "no mission flew; the links were judged along the track"
-    return str(summary["reason"]).removeprefix(f"{summary['outcome']}: ")
+    return str(summary["reason"]).removesuffix(f" (outcome: {summary['outcome']})")
 
 
 def losses(summary: Summary) -> str:
@@ -159,4 +159,6 @@ def _rerun(rerun: Summary, *, has_changes: bool) -> str:
 
 
 def _value(value: object) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value or "unset")
+    if value in (None, "", []):
+        return "unset"
+    return f"{value:.10g}" if isinstance(value, float) else str(value)
