@@ -53,6 +53,11 @@ class Sensing:
         self.merger.add(verdicts)
         return verdicts
 
+    def move_terminal(self, terminal: int, position_enu_m: Vec3) -> None:
+        """Measure range from a new place."""
+        first_m, second_m = self.terminals_enu_m
+        self.terminals_enu_m = (first_m, position_enu_m) if terminal else (position_enu_m, second_m)
+
     def finish(self) -> list[Verdict]:
         """At the end of a recording, call whatever is still undecided unknown."""
         verdicts = [verdict for detector in self.detectors for verdict in detector.flush()]

@@ -57,17 +57,25 @@ def takeover(vehicle: Vehicle, offboard_exits: int) -> Ending | None:
     return Ending(Outcome.TAKEN_OVER, reason)
 
 
-def jump_m(before: Vehicle, now: Vehicle) -> float:
-    """Return how far the estimate has jumped, or zero.
+def lost_control(vehicle: Vehicle, offboard_exits: int) -> Ending | None:
+    """End the sortie on a takeover, or on a failsafe that has not taken over."""
+    ending = takeover(vehicle, offboard_exits)
+    if ending is None and vehicle.in_failsafe:
+        # PX4 1.14 flags a mere warning as a failsafe. Falling silent would make it a real one.
+        return Ending(Outcome.AUTOPILOT_WARNING, "PX4 reports a failsafe but is still offboard")
+    return ending
+
+
+def has_jumped(before: Vehicle, now: Vehicle) -> bool:
+    """Tell whether the estimate has moved in a way that its velocity does not explain.
 
     The positions themselves decide. PX4's reset counter also rises with no jump, comes in another
     message, and stays the same when the origin's new coordinates arrive.
     """
     if before.position_enu_m is None or now.position_enu_m is None:
-        return 0.0
+        return False
     velocity_m_s = before.velocity_enu_m_s.toward(now.velocity_enu_m_s, 0.5)
     elapsed_s = now.position_s - before.position_s
     surprise_m = math.dist(now.position_enu_m, before.position_enu_m.moved(velocity_m_s, elapsed_s))
     # Positions are stamped on arrival, so a burst after a delay looks like a jump along the track.
-    allowed_m = _JUMP_M + 0.3 * math.hypot(*velocity_m_s)
-    return surprise_m if surprise_m > allowed_m else 0.0
+    return surprise_m > _JUMP_M + 0.3 * math.hypot(*velocity_m_s)

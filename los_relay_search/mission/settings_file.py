@@ -43,8 +43,9 @@ def load_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Set
 
 def read_values(path: Path) -> dict[str, Any]:
     """Return this node's values by dotted name, unchecked."""
+    text = read_text(path, _SIZE_LIMIT_BYTES)
     try:
-        document = yaml.load(read_text(path, _SIZE_LIMIT_BYTES), _Loader)  # noqa: S506
+        document = yaml.load(text, _Loader)  # noqa: S506
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{path}{line}: {error.problem}; mend the YAML there") from error

@@ -126,7 +126,7 @@ class Supervisor:
         elif (
             vehicle.mode != OFFBOARD
             or not vehicle.is_armed
-            or (self._standby_enu_m and guards.jump_m(before.vehicle, vehicle))
+            or (self._standby_enu_m and guards.has_jumped(before.vehicle, vehicle))
         ):
             self._standby_enu_m = vehicle.position_enu_m
         # Otherwise PX4 is flying in offboard mode. If that is on our stream, the setpoint stays.

@@ -94,6 +94,18 @@ def test_a_jump_of_the_estimate_is_held_through_and_the_search_goes_on(make_rig,
     assert sees_both(rig.position_m)
 
 
+def test_an_estimate_that_comes_back_elsewhere_after_a_gps_gap_moves_nothing(make_rig):
+    rig = make_rig(THRESHOLD)
+    rig.until("RELAYING")
+    where_m = rig.position_m
+    rig.px4.gps_lost_s = rig.px4.time_s
+    rig.run(1)
+    rig.px4.gps_lost_s, rig.px4.estimate_error_m = math.inf, Vec3(0, 10, 0)
+    rig.run(10)
+    assert rig.state == "RELAYING"
+    assert math.dist(where_m, rig.position_m) < 0.5
+
+
 def test_a_reset_count_with_no_jump_is_harmless(make_wired_rig):
     rig = make_wired_rig()
     rig.until_cruising()

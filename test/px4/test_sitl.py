@@ -71,6 +71,7 @@ def fly(station, tmp_path):
 def test_a_sortie_ends_relaying_and_stopping_the_node_leaves_px4_in_hold(station, fly, strategy):
     client, _ = fly(strategy=strategy)
     station.until("SEARCHING", PATIENCE_S)
+    client.watch(station, 1)  # Its socket has been holding old messages.
     heights_m = []
 
     def has_parked():

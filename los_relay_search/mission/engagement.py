@@ -1,4 +1,4 @@
-"""Taking the aircraft from PX4 and giving it back. Only a heartbeat confirms anything."""
+"""Taking the aircraft from PX4. Only a heartbeat confirms anything."""
 
 from los_relay_search.mission.signals import OFFBOARD, Request, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
@@ -6,7 +6,6 @@ from los_relay_search.mission.states import Ending, Outcome
 _STREAM_FIRST_S = 1.0
 _CONFIRM_S = 3.0
 _PREARM_S = 30.0
-_HANDOVER_S = 5.0
 
 
 class Engagement:
@@ -17,11 +16,11 @@ class Engagement:
         self._may_arm = may_arm
         self._asked: Request | None = None
         self._has_been_offboard = False
-        self.asked_s = time_s
+        self._asked_s = time_s
 
     def has_control(self, time_s: float, vehicle: Vehicle) -> bool:
         """Tell whether PX4 is armed and following our stream."""
-        has_streamed = self._asked is not None or time_s - self.asked_s >= _STREAM_FIRST_S
+        has_streamed = self._asked is not None or time_s - self._asked_s >= _STREAM_FIRST_S
         return has_streamed and vehicle.mode == OFFBOARD and vehicle.is_armed
 
     def step(self, time_s: float, vehicle: Vehicle) -> Request | Ending | None:
@@ -29,7 +28,7 @@ class Engagement:
         ending = self._interference(vehicle)
         if ending:
             return ending
-        waited_s = time_s - self.asked_s
+        waited_s = time_s - self._asked_s
         if vehicle.mode != OFFBOARD:
             if self._asked is None:
                 return self._ask(time_s, Request.OFFBOARD) if waited_s >= _STREAM_FIRST_S else None
@@ -54,37 +53,10 @@ class Engagement:
         return None
 
     def _ask(self, time_s: float, request: Request) -> Request:
-        self._asked, self.asked_s = request, time_s
+        self._asked, self._asked_s = request, time_s
         return request
 
 
 def _refusal(what: str, vehicle: Vehicle) -> Ending:
     answer = vehicle.refusal or "it gave no refusal"
     return Ending(Outcome.REFUSED, f"{what}: {answer}, and its mode is {vehicle.mode}")
-
-
-class Handover:
-    """Asks once for another mode, and only if a heartbeat newer than the decision allows it.
-
-    An older heartbeat could hide a takeover, which our request would then override.
-    """
-
-    def __init__(self, time_s: float, request: Request, settle_s: float = 0.0) -> None:
-        self._request: Request | None = request
-        self._began_s = time_s
-        self._fresh_after_s = time_s + settle_s
-
-    def knows_mode(self, vehicle: Vehicle) -> bool:
-        """Tell whether a heartbeat has come since the decision."""
-        return vehicle.heartbeat_s > self._fresh_after_s
-
-    def has_timed_out(self, time_s: float) -> bool:
-        """Tell whether PX4 has had time enough to answer."""
-        return abs(time_s - self._began_s) > _HANDOVER_S
-
-    def step(self, time_s: float, vehicle: Vehicle) -> Request | None:
-        """Return the request when its moment has come. Call it only while we are in control."""
-        if not self.knows_mode(vehicle) or self.has_timed_out(time_s):
-            return None
-        request, self._request = self._request, None
-        return request
