@@ -45,8 +45,8 @@ class Ramp:
 
     @property
     def points_ahead_m(self) -> list[Vec3]:
-        """The points not yet reached; at least the last."""
-        return self._points_m[self._step + 1 :] or self._points_m[-1:]
+        """The points not yet reached."""
+        return self._points_m[self._step + 1 :]
 
     def advance(self, elapsed_s: float, speed_cap_m_s: float) -> Setpoint:
         """Move on. A cap under the present speed brakes along the path."""
