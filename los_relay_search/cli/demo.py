@@ -63,7 +63,8 @@ def run(options: argparse.Namespace) -> int:
         _say(f"los-relay: {failure}; the logs are in {folder / _LOGS}")
         return FAILED
     with open_bag(folder) as bag:
-        review = replay(bag, {"strategy": options.strategy})
+        # At this speed, many seconds go by between parking and stopping the node.
+        review = replay(bag, {"strategy": options.strategy}, until_outcome=True)
     sorties.add_truth(review, city)
     files = {"bag": bag.path, "report": folder / "report.html", "picture": folder / "track.png"}
     return sorties.tell(review, files, as_json=options.json)

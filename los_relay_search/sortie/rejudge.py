@@ -1,7 +1,6 @@
 """Judges a recorded sortie's readings under other settings, along the path that was flown."""
 
 import itertools
-import math
 from collections import defaultdict, deque
 from collections.abc import Iterator
 from functools import cached_property
@@ -10,6 +9,7 @@ from typing import NamedTuple
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission import guards
+from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import ENDED
@@ -18,7 +18,6 @@ from los_relay_search.sortie.judge import Judge
 from los_relay_search.sortie.log import Log, Verdicts
 
 _ENDED = {state.name for state in ENDED}
-_SETTLE_AFTER_JUMP_S = 2.0  # As in the mission; a test holds the two together.
 
 
 class Change(NamedTuple):
@@ -38,18 +37,19 @@ class Rejudged:
     def __init__(self, settings: Settings, flown: Log) -> None:
         self.settings, self.verdicts = settings, Verdicts()
         self._flown, self._judge = flown, Judge(settings, flown.frame)
-        self._vehicle, self._jumped_s = Vehicle(), -math.inf
+        self._last_trusted, self._pauses = Vehicle(), Pauses(0.0, settings.budget.unknown_link_s)
 
     def add(self, tick: Tick) -> None:
         """Judge a tick's readings, if the mission did, and trust its position as it did."""
         if tick.standing.state in _ENDED:
             return
         time_s, vehicle, readings, _, fixes = tick.inputs
-        before, self._vehicle = self._vehicle, vehicle
         position_enu_m = None if guards.position_fault(time_s, vehicle) else vehicle.position_enu_m
-        if position_enu_m and guards.jump_m(before, vehicle):
-            self._jumped_s = time_s
-        if time_s - self._jumped_s < _SETTLE_AFTER_JUMP_S:
+        if position_enu_m:
+            if guards.has_jumped(self._last_trusted, vehicle):
+                self._pauses.note_jump(time_s)
+            self._last_trusted = vehicle
+        if not self._pauses.is_settled(time_s):
             position_enu_m = None
         self.verdicts.add(self._judge.update(time_s, position_enu_m, readings, fixes))
 

@@ -39,8 +39,11 @@ def header_of(bag: Bag) -> Header:
     raise InputError(f"{bag.path} is damaged from its start; find another copy of the bag")
 
 
-def replay(bag: Bag, overrides: Mapping[str, Any]) -> Review:
-    """Review a recording. Overrides, by dotted name, replace recorded settings in the rerun."""
+def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = False) -> Review:
+    """Review a recording, to its end or else to its first outcome.
+
+    Overrides, by dotted name, replace recorded settings in the rerun.
+    """
     header = header_of(bag)
     values, notes = usable_values(header.settings)
     if header.release != (release := version("los_relay_search")):
@@ -70,6 +73,8 @@ def replay(bag: Bag, overrides: Mapping[str, Any]) -> Review:
         log.add(tick)
         if review.rejudged:
             review.rejudged.add(tick)
+        if until_outcome and tick.standing.outcome:
+            break
     review.losses[:0] = bag.losses
     return review
 

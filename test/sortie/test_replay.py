@@ -21,6 +21,7 @@ from los_relay_search.search.plane import PlaneSearch
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.format import Header, Standing, Tick
 from los_relay_search.sortie.parsing import parse_tick
+from los_relay_search.sortie.replay import replay
 from los_relay_search.sortie.report.summary import summarize
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "sortie_v1"
@@ -135,6 +136,15 @@ def test_another_releases_names_are_skipped_or_defaulted(tmp_path, records):
 def test_a_header_that_cannot_be_used_is_refused(tmp_path, records, change, message):
     with pytest.raises(InputError, match=message):
         review_of(write_records(tmp_path / "bag", records[0] | change, records[1][:3]))
+
+
+def test_a_review_can_stop_at_the_first_outcome(tmp_path, records):
+    header, ticks = records
+    ticks[200]["standing"]["outcome"] = "relaying"
+    with open_bag(write_records(tmp_path / "bag", header, ticks)) as opened:
+        review = replay(opened, {}, until_outcome=True)
+    assert (review.log.tick_count, review.log.standing.outcome) == (201, "relaying")
+    assert review.losses == []
 
 
 def test_two_sorties_in_one_bag_are_refused(tmp_path, records):

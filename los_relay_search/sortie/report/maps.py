@@ -115,7 +115,8 @@ def _side_view(axes: Axes, review: Review, axis: int, in_view_m: Floats) -> tupl
     for name, limit_m in (("floor", settings.min_altitude_m), ("ceiling", settings.max_altitude_m)):
         if limit_m < top_m:
             axes.axhline(limit_m, color=style.MUTED, linewidth=0.6, linestyle=(0, (5, 4)))
-            axes.text(left_m, limit_m, f" {name}", color=style.MUTED, size=8, va="bottom")
+            side = "bottom" if name == "floor" else "top"
+            axes.text(left_m, limit_m, f" {name}", color=style.MUTED, size=8, va=side)
     axes.set(ylabel="altitude (m)", xlim=(left_m, right_m), ylim=(bottom_m, top_m))
     _draw_flight(axes, review, np.column_stack([direction, (0, 0, 1)]), origin_m)
     return origin_m, direction
