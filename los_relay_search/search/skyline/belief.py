@@ -14,13 +14,13 @@ from functools import cache
 import numpy as np
 from scipy.linalg import expm
 
-from los_relay_search.geometry.vector import Floats
+from los_relay_search.geometry.vector import Bools, Floats
 from los_relay_search.search.skyline.bounds import WHOLE_SKY, Bounds, Indices
 
 _SPAN = 4.0  # The ladder reaches this far in steepness, a factor of 55, each way from its middle.
-_PRIOR_SPREAD = 0.6
+_PRIOR_SPREAD = 0.8  # Of the logistic law of steepness about the middle, before any sample.
 _DRIFT_PER_RAD = 1.0
-_RESTARTS_PER_RAD = 2.0
+_RESTARTS_PER_RAD = 2.0  # Jumps to an unrelated steepness, as at the corner of a building.
 _WRAP_SECTORS = 24  # Each pass starts this far before the seam behind the terminal.
 _RESCALE_EVERY = 16
 
@@ -36,7 +36,8 @@ class Ladder:
     @property
     def edges(self) -> Floats:
         """The steepnesses between the rungs, with the two ends, for each terminal."""
-        return np.array(self.middle)[:, None] + _edge_offsets(self.rungs, self.core)
+        edges: Floats = np.array(self.middle)[:, None] + _edge_offsets(self.rungs, self.core)
+        return edges
 
     def position(self, steep: Floats) -> Floats:
         """Return how many rungs up each steepness is, with the fraction."""
@@ -76,6 +77,19 @@ class Belief:
         chance: Floats = under + (over - under) * (position - rung)
         return chance * (steep > self.bounds.blocked.take(cell))
 
+    def greatest_by_rung(self, cell: Indices, steep: Floats, values: Floats) -> Floats:
+        """File values by terminal, sector and rung, keeping the greatest of each; else zero."""
+        at = cell * self.ladder.rungs + self.ladder.position(steep).astype(np.intp)
+        greatest = np.zeros((2, self.bounds.sectors.count, self.ladder.rungs))
+        np.maximum.at(greatest.ravel(), at.ravel(), values.ravel())
+        return greatest
+
+    def unmeasured(self) -> Bools:
+        """Tell, by terminal, sector and rung, where the bounds leave the verdict open."""
+        edges = self.ladder.edges[:, None]
+        over_blocked = edges[..., 1:] > self.bounds.blocked[..., None]
+        return over_blocked & (edges[..., :-1] < self.bounds.clear[..., None])
+
     def skyline(self, chance: float) -> Floats:
         """Return, for each sector, the least steepness that is in sight with this chance."""
         rung = (self.below >= chance).argmax(axis=-1) - 1
@@ -83,8 +97,9 @@ class Belief:
         under, over = self.below.take(at), self.below.take(at + 1)
         position = rung + (chance - under) / (over - under)
         offsets = _edge_offsets(self.ladder.rungs, self.ladder.core)
-        steep = np.interp(position, np.arange(len(offsets)), offsets)
-        return np.maximum(steep + np.array(self.ladder.middle)[:, None], self.bounds.blocked + 0.01)
+        steep: Floats = np.interp(position, np.arange(len(offsets)), offsets)
+        steep += np.array(self.ladder.middle)[:, None]
+        return np.maximum(steep, self.bounds.blocked + 0.01)
 
 
 def _smooth(likelihood: Floats, bounds: Bounds, ladder: Ladder) -> Floats:
@@ -99,13 +114,11 @@ def _smooth(likelihood: Floats, bounds: Bounds, ladder: Ladder) -> Floats:
     evidence = np.stack([evidence[order], evidence[-1 - order]], axis=2)
     predicted = np.empty((len(order) + 1, 2, 2, ladder.rungs))
     predicted[0] = prior
-    for step, (before, seen, after) in enumerate(
-        zip(predicted, evidence, predicted[1:], strict=False)
-    ):
-        seen *= before  # noqa: PLW2901
+    for step, filtered in enumerate(evidence):
+        np.multiply(filtered, predicted[step], out=filtered)
         if step % _RESCALE_EVERY == 0:
-            seen /= seen.sum(axis=-1, keepdims=True)  # noqa: PLW2901
-        np.matmul(seen, steps, out=after)
+            np.divide(filtered, filtered.sum(axis=-1, keepdims=True), out=filtered)
+        np.matmul(filtered, steps, out=predicted[step + 1])
     posterior: Floats = evidence[lead:, :, 0] * predicted[lead:-1, :, 1][::-1] / prior
     return posterior.transpose(1, 0, 2)
 

@@ -25,6 +25,7 @@ _DOUBT = 1e-3
 _RADIUS_SHARE = 0.1
 _COLUMNS = 300
 _GAINS = np.array([0.001, 0.002, 0.004, 0.008, 0.016, 0.03, 0.05, 0.08])
+_HIGHEST_TRY, _WORST_CASE = 1.04, 1.1  # In costs of the focus, until a place near it is clear.
 _PROBE_S = 0.2
 
 
@@ -32,9 +33,8 @@ def _spiral() -> Floats:
     """Return points in the unit disc, thickest about its centre."""
     order = np.arange(_COLUMNS)
     angle_rad = order * math.pi * (3 - math.sqrt(5))
-    return (
-        np.column_stack([np.cos(angle_rad), np.sin(angle_rad)]) * (order[:, None] / _COLUMNS) ** 1.5
-    )
+    radius: Floats = (order / _COLUMNS) ** 1.5
+    return np.column_stack([radius * np.cos(angle_rad), radius * np.sin(angle_rad)])
 
 
 def plan_probe(
@@ -44,18 +44,25 @@ def plan_probe(
     scale_m = float(problem.distance_m(focus_m))
     belief = _zoom(problem, skylines, focus_m, scale_m)
     xy_m = np.array(focus_m[:2]) + _spiral() * (_RADIUS_SHARE * scale_m)
-    if abs(focus_m.y) < _RADIUS_SHARE * scale_m:
-        xy_m = np.vstack([xy_m, xy_m[::5] * (1, 0)])
+    ridge_y_m = _ridge_y_m(problem, focus_m.z)
+    if abs(focus_m.y - ridge_y_m) < _RADIUS_SHARE * scale_m:
+        xy_m = np.vstack([xy_m, xy_m[::5] * (1, 0) + (0, ridge_y_m)])
     columns = Columns(problem, xy_m, belief.bounds.sectors)
-    levels_m = min(to_beat_m, scale_m * 1.04) * (1 - _GAINS)
+    levels_m = min(to_beat_m, scale_m * _HIGHEST_TRY) * (1 - _GAINS)
     columns = columns.take(np.tile(np.arange(len(xy_m)), len(_GAINS)))
     z_m = columns.highest_m(levels_m.repeat(len(xy_m))).clip(problem.airspace.floor_m)
-    gain = np.log(min(to_beat_m, scale_m * 1.1) / columns.distance_m(z_m))
+    gain = np.log(min(to_beat_m, scale_m * _WORST_CASE) / columns.distance_m(z_m))
     points_m = columns.points_m(z_m)
     time_s = effort_s(problem, points_m - here_m) + _PROBE_S
-    rates = gain * columns.chances(belief, z_m).prod(axis=0) / time_s
+    rates = gain * columns.chance_of_both(belief, z_m) / time_s
     best = rates.argmax()
     return Vec3.of(points_m[best]), float(rates[best])
+
+
+def _ridge_y_m(problem: Problem, z_m: float) -> float:
+    """Return where the terminals are equally far. The cost has a crease there, so optima do too."""
+    first_m, second_m = (z_m - height_m for height_m in problem.heights_m)
+    return (second_m**2 - first_m**2) / (2 * max(problem.separation_m, 1e-3))
 
 
 def _zoom(problem: Problem, skylines: Skylines, focus_m: Vec3, scale_m: float) -> Belief:

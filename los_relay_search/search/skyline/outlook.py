@@ -1,101 +1,161 @@
-"""What the skylines say of the airspace: the best places, the bound, and what is worth knowing."""
+"""What the samples so far say of the airspace: where to park, and what is worth finding out.
+
+Gains are logarithms of a ratio of costs, so 0.01 is one per cent off the distance.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter1d
+from scipy.ndimage import minimum_filter1d
 
-from los_relay_search.geometry.vector import Floats
-from los_relay_search.search.skyline.belief import Belief
-from los_relay_search.search.skyline.bounds import WHOLE_SKY, Bounds, Indices
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.search.skyline.belief import Belief, Ladder
+from los_relay_search.search.skyline.bounds import Skylines
 from los_relay_search.search.skyline.columns import Columns
+from los_relay_search.search.skyline.sweeps import effort_s
+from los_relay_search.search.strategy import Problem
 
-RESOLUTION_SECTORS = 3
-_LONG_SHOT = 0.003
-_LEVELS = 5
-_OTHER_POWER = 1.0
-_RIVAL = 0.0
-_BLUR = 3
-_SUM = 0.0
-_LEVEL_POWER = 1.3
+LADDER = Ladder(rungs=80, core=1.0, middle=(0.3, 0.3))
 
+# Chances that one terminal sees a place.
+_SURE, _LIKELY, _WITNESSED, _LONG_SHOT = 0.85, 0.75, 0.4, 0.003
+_VISIT_CHANCES = (0.1, 0.3, 0.55, 0.8)
 
-@dataclass(frozen=True)
-class Prospects:
-    """Points that may beat the best so far: `gain` is by what share, if both terminals see them."""
+_DOUBT, _NOISY_DOUBT, _NOISY_BLUR = 0.003, 0.02, 0.01
+_WITNESS_SECTORS, _WITNESS_SLACK = 5, 0.02  # How near a found place its clear samples must be.
+_UNSEEN = 1.04  # What a place that no sample has shown clear may be expected to cost in the end.
+_LEVELS = (np.arange(5) / 5 + 0.06) ** 1.3  # Shares of the greatest gain at which prospects lie.
+_REFINED_COLUMNS = 16
 
-    columns: Columns
-    z_m: Floats
-    gain: Floats
-    chances: Floats
+_FIRST_FIND_GAIN = 1.0  # What any position is worth while there is none.
+_REACH_IN_CEILINGS = 4  # How far to look for it: streets are seldom open to a lower angle.
+_FARTHEST_M = 50_000.0
 
-    @property
-    def expected_gain(self) -> Floats:
-        """The gain, times the chance of it."""
-        expected: Floats = self.gain * self.chances[0] * self.chances[1]
-        return expected
+_TRIED_SHARE = 0.04  # Of the cost: the radius that closing in on a place has dealt with.
+_RETURN_SHARE = 0.7  # How often a visit ends in flying back to the best so far.
 
 
-def lowest_with_margin_m(columns: Columns, skyline: Floats) -> Floats:
-    """Return the lowest height on each column at which a level ring of the margin is in sight."""
-    problem = columns.problem
-    if problem.margin_m == 0:
-        return columns.lowest_m(skyline)
-    reach = np.rint(problem.margin_m / columns.range_m / WHOLE_SKY.width_rad[0]).astype(np.intp)
-    widest = 12
-    widened = np.stack([maximum_filter1d(skyline, 2 * r + 1, mode="wrap") for r in range(widest)])
-    slope = np.exp(widened).take(reach.clip(max=widest - 1) * skyline.size + columns.cell)
-    rise_m = slope * (columns.range_m + problem.margin_m)
-    z_m = np.maximum(rise_m[0] + problem.heights_m[0], rise_m[1] + problem.heights_m[1])
-    airspace = problem.airspace
-    return np.where(z_m > airspace.ceiling_m, np.inf, np.maximum(z_m, airspace.floor_m))
+def is_exact(problem: Problem) -> bool:
+    """Tell whether one clear sample makes a place good to park at."""
+    return not (problem.sample_error_m or problem.margin_m)
 
 
-def lowest_possible(bounds: Bounds) -> Floats:
-    """Return skylines that the true ones are not under, but for openings too narrow to resolve."""
-    lower = np.minimum(bounds.blocked, bounds.clear)
-    bridged = maximum_filter1d(lower, RESOLUTION_SECTORS, mode="wrap")
-    # A sample says nothing of the far side of an edge in its own sector: hence one more each way.
-    possible: Floats = minimum_filter1d(bridged, RESOLUTION_SECTORS + 2, mode="wrap")
-    return np.minimum(possible, bounds.clear)
+class Outlook:
+    """One reading of the samples, over one set of columns."""
 
+    def __init__(self, columns: Columns, skylines: Skylines, measured_m: Vec3 | None) -> None:
+        """`measured_m` is the best place at which both links were clear, if it can be parked at."""
+        self._columns, self._problem, self._measured_m = columns, columns.problem, measured_m
+        if self._problem.sample_error_m:
+            self.belief = Belief(skylines.bounds().reconciled(), LADDER, _NOISY_DOUBT, _NOISY_BLUR)
+        else:
+            self.belief = Belief(skylines.bounds(), LADDER, _DOUBT)
 
-def find_prospects(columns: Columns, belief: Belief, to_beat_m: float, prize: float) -> Prospects:
-    """Return a few points on each column that has any chance of beating a cost."""
-    hope_m = columns.distance_m(columns.lowest_m(belief.skyline(_LONG_SHOT)))
-    hopeful = np.flatnonzero(hope_m < to_beat_m)
-    room = math.log(to_beat_m / hope_m[hopeful].min(initial=to_beat_m))
-    gains = room * ((np.arange(_LEVELS) + 0.3) / _LEVELS) ** _LEVEL_POWER
-    level, row = np.nonzero(hope_m[hopeful] < to_beat_m * np.exp(-gains)[:, None])
-    some = columns.take(hopeful[row])
-    z_m = some.highest_m(to_beat_m * np.exp(-gains)[level])
-    gain = np.log(to_beat_m / some.distance_m(z_m)) + prize
-    return Prospects(some, z_m, gain, some.chances(belief, z_m))
+    def found(self) -> Iterator[Vec3]:
+        """Yield the places that clear samples show to be in sight, with the margin, best first."""
+        bounds = self.belief.bounds
+        skyline = np.minimum(self.belief.skyline(_WITNESSED), bounds.clear)
+        witness = minimum_filter1d(bounds.clear, _WITNESS_SECTORS, mode="wrap") - _WITNESS_SLACK
+        return self._places(np.max([skyline, witness, bounds.blocked], axis=0))
 
+    @cached_property
+    def found_m(self) -> float:
+        """The cost of the best place found, or infinity."""
+        return self._cost_m(next(self.found(), None))
 
-def worth_of_looking(prospects: Prospects, belief: Belief) -> Floats:
-    """Return, by terminal, sector and rung, what a sample there would settle of the best prospect.
+    def guessed(self) -> Iterator[Vec3]:
+        """Yield places that are probably in sight, witnessed or not, best first."""
+        return self._places(self.belief.skyline(_SURE))
 
-    A sample settles the squared correlation between its verdict and the prospect's. Within one
-    sector that is the ratio of their odds, the lesser over the greater.
-    """
-    columns, chances, ladder = prospects.columns, prospects.chances, belief.ladder
-    rung = ladder.position(columns.steepness(prospects.z_m)).astype(np.intp)
-    stakes = np.zeros((2, WHOLE_SKY.count, ladder.rungs))
-    at: Indices = columns.cell * ladder.rungs + rung
-    stake = prospects.gain * chances[::-1] ** _OTHER_POWER * chances * (1 - chances)
-    np.maximum.at(stakes.ravel(), at.ravel(), stake.ravel())
-    chance = ((belief.below[..., 1:] + belief.below[..., :-1]) / 2).clip(1e-6, 1 - 1e-6)
-    odds = chance / (1 - chance)
-    from_under = np.maximum.accumulate(stakes * odds, axis=-1) / odds
-    from_over = np.maximum.accumulate((stakes / odds)[..., ::-1], axis=-1)[..., ::-1] * odds
-    worth = np.maximum(from_under, from_over)
-    edges, bounds = ladder.edges[:, None], belief.bounds
-    worth *= (edges[..., 1:] > bounds.blocked[..., None]) & (
-        edges[..., :-1] < bounds.clear[..., None]
-    )
-    blurred: Floats = uniform_filter1d(worth, _BLUR, axis=1, mode="wrap").clip(0)
-    return blurred
+    @cached_property
+    def goal_m(self) -> Vec3 | None:
+        """Where the search would probably end if it learnt no more."""
+        places_m = [self._measured_m, next(self._places(self.belief.skyline(_LIKELY)), None)]
+        return min(filter(None, places_m), key=self._cost_m, default=None)
+
+    @cached_property
+    def to_beat_m(self) -> float:
+        """The cost under which a place would be news."""
+        if self._has_nothing:
+            reach_m = _REACH_IN_CEILINGS * self._problem.airspace.ceiling_m
+            return min(self._cost_m(self._problem.start_m) + reach_m, _FARTHEST_M)
+        if is_exact(self._problem):
+            return self._cost_m(self.goal_m)
+        # No visit will put a guess to the test, so a sweep has to.
+        return min(self.found_m, _UNSEEN * self._cost_m(self.goal_m))
+
+    def worth_of_looking(self) -> Floats:
+        """Return, by terminal, sector and rung, the most that a sample would settle of a prospect.
+
+        It settles the squared correlation between its verdict and the prospect's. Within one sector
+        that is the ratio of their odds, the lesser over the greater.
+        """
+        belief = self.belief
+        columns, z_m = self._prospects()
+        gain = np.log(self.to_beat_m / columns.distance_m(z_m))
+        gain += _FIRST_FIND_GAIN * self._has_nothing
+        steep = columns.steepness(z_m)
+        chances = belief.chance(columns.cell, steep)
+        stake = gain * chances.prod(axis=0) * (1 - chances)
+        stakes = belief.greatest_by_rung(columns.cell, steep, stake)
+        chance = ((belief.below[..., 1:] + belief.below[..., :-1]) / 2).clip(1e-6, 1 - 1e-6)
+        odds = chance / (1 - chance)
+        from_under = np.maximum.accumulate(stakes * odds, axis=-1) / odds
+        from_over = np.maximum.accumulate((stakes / odds)[..., ::-1], axis=-1)[..., ::-1] * odds
+        worth: Floats = np.maximum(from_under, from_over)
+        return worth
+
+    def worth_visiting(self, here_m: Vec3, tried_m: Sequence[Vec3], price: float) -> Vec3 | None:
+        """Return the untried place whose expected gain most exceeds the price of its seconds."""
+        problem, measured_m = self._problem, self._measured_m
+        fallback_m = _UNSEEN * self._cost_m(next(self.guessed(), None))
+        to_beat_m = min(self._cost_m(measured_m), fallback_m, _FARTHEST_M)
+        columns = self._columns
+        heights_m = np.array([columns.lowest_m(self.belief.skyline(c)) for c in _VISIT_CHANCES])
+        is_better = np.array([columns.distance_m(z_m) < to_beat_m for z_m in heights_m])
+        columns, z_m = columns.take(np.nonzero(is_better)[1]), heights_m[is_better]
+        points_m, distance_m = columns.points_m(z_m), columns.distance_m(z_m)
+        gain = np.log(to_beat_m / distance_m) * columns.chance_of_both(self.belief, z_m)
+        for place_m in tried_m:
+            gain *= np.linalg.norm(points_m - place_m, axis=1) > _TRIED_SHARE * distance_m
+        if measured_m:
+            back_s = effort_s(problem, measured_m - points_m)
+            back_s -= effort_s(problem, np.subtract(measured_m, here_m))
+            gain -= price * (effort_s(problem, points_m - here_m) + _RETURN_SHARE * back_s + 1)
+        return Vec3.of(points_m[gain.argmax()]) if gain.max(initial=0) > 0 else None
+
+    @cached_property
+    def _has_nothing(self) -> bool:
+        return self._measured_m is None and next(self.guessed(), None) is None
+
+    def _cost_m(self, place_m: Vec3 | None) -> float:
+        return math.inf if place_m is None else float(self._problem.distance_m(place_m))
+
+    def _places(self, skyline: Floats) -> Iterator[Vec3]:
+        """Yield the lowest point of each column that keeps the margin over skylines, best first."""
+        columns = self._columns
+        z_m = columns.lowest_with_margin_m(skyline)
+        points_m, distance_m = columns.points_m(z_m), columns.distance_m(z_m)
+        if not is_exact(self._problem):  # There will be no closing in, so look between the columns.
+            patches = columns.around(distance_m.argpartition(_REFINED_COLUMNS)[:_REFINED_COLUMNS])
+            z_m = patches.lowest_with_margin_m(skyline)
+            points_m = np.vstack([points_m, patches.points_m(z_m)])
+            distance_m = np.append(distance_m, patches.distance_m(z_m))
+        # Nearly always only the first is wanted, and a sort would be wasted.
+        if np.isfinite(distance_m[first := distance_m.argmin()]):
+            yield Vec3.of(points_m[first])
+            for row in np.argsort(distance_m, kind="stable")[1 : np.isfinite(distance_m).sum()]:
+                yield Vec3.of(points_m[row])
+
+    def _prospects(self) -> tuple[Columns, Floats]:
+        """Return a few heights on each column that has any chance of being news."""
+        columns = self._columns
+        hope_m = columns.distance_m(columns.lowest_with_margin_m(self.belief.skyline(_LONG_SHOT)))
+        levels_m = self.to_beat_m * min(hope_m.min() / self.to_beat_m, 1.0) ** _LEVELS
+        level, row = np.nonzero(hope_m < levels_m[:, None])
+        columns = columns.take(row)
+        return columns, columns.highest_m(levels_m[level])

@@ -1,0 +1,61 @@
+"""The least cost that the blocked samples still allow, and what would raise it.
+
+It rests on one assumption: that no opening in a skyline is narrower than `RESOLUTION_DEG`. So two
+blocked samples that close together hide all that is between them and under both.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
+
+from los_relay_search.geometry.vector import Floats
+from los_relay_search.search.skyline.belief import Belief
+from los_relay_search.search.skyline.bounds import FINE_SKY, WHOLE_SKY, Skylines
+from los_relay_search.search.skyline.columns import Columns
+
+RESOLUTION_DEG = 1
+
+_SPLIT = FINE_SKY.count // WHOLE_SKY.count
+_REFINED_COLUMNS = 48
+_ERROR_RANGE_M = 60.0  # The range at which a sample's error is turned into an angle.
+
+
+class Gap:
+    """The lower bound on the cost.
+
+    Attributes:
+        least_m: No position costs less.
+    """
+
+    def __init__(self, columns: Columns, skylines: Skylines) -> None:
+        problem = columns.problem
+        bounds = skylines.bounds(FINE_SKY)
+        error_rad = problem.sample_error_m / _ERROR_RANGE_M
+        bridge = RESOLUTION_DEG * _SPLIT
+        # A sample says nothing of the far side of an edge in its own sector, or within its error.
+        trim = 1 + math.ceil(error_rad / FINE_SKY.width_rad[0])
+        fine = maximum_filter1d(bounds.blocked, bridge, mode="wrap")
+        fine = minimum_filter1d(fine, bridge + 2 * trim, mode="wrap")
+        fine = np.minimum(fine, bounds.clear) - error_rad
+        # A column stands for the ground about it, so it is judged by the lowest skyline nearby.
+        coarse = minimum_filter1d(fine, 2 * _SPLIT + 1, mode="wrap")[:, _SPLIT // 2 :: _SPLIT]
+        self._columns = columns
+        self._possible_m = columns.distance_m(columns.lowest_m(coarse))
+        lowest = np.argpartition(self._possible_m, _REFINED_COLUMNS)
+        patches = columns.around(lowest[:_REFINED_COLUMNS], FINE_SKY)
+        refined_m = patches.distance_m(patches.lowest_m(fine)).min() - columns.spacing_m / 8
+        others_m = self._possible_m[lowest[_REFINED_COLUMNS]] - columns.spacing_m / 2
+        self.least_m = float(min(refined_m, others_m, columns.covered_m))
+
+    def worth_of_looking(self, belief: Belief, wanted_m: float) -> Floats:
+        """Return, by terminal, sector and rung, how far a sample should lift the bound there."""
+        rows = np.flatnonzero(self._possible_m < wanted_m)
+        columns = self._columns.take(rows)
+        steep = columns.steepness(columns.highest_m(wanted_m))
+        shortfall = np.log(wanted_m / self._possible_m[rows])
+        stakes = belief.greatest_by_rung(columns.cell, steep, np.stack([shortfall, shortfall]))
+        worth: Floats = np.maximum.accumulate(stakes, axis=-1) * (1 - belief.below[..., 1:])
+        return worth
