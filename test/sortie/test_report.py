@@ -49,14 +49,15 @@ def review(bag):
     return review
 
 
-def test_the_verdict_agrees_with_the_geometry_and_the_channel(review):
+def test_the_verdict_agrees_with_the_geometry_and_the_readings(review):
     summary, relay_m = summarize(review), review.log.relay_enu_m
     distances_m = [math.dist(relay_m, end_m) for end_m in review.log.terminals.enu_m]
     assert summary["distance_m"] == max(distances_m)
-    for link, distance_m in zip(summary["links"], distances_m, strict=True):
-        assert link["snr_db"] == pytest.approx(
-            review.log.settings.channel.snr_db(distance_m), abs=4
-        )
+    dwell_began_s = review.log.ended_s - review.log.settings.parking.dwell_s
+    readings = [r for tick in flown()[1] for r in tick.inputs.readings if r.time_s > dwell_began_s]
+    for index, (link, distance_m) in enumerate(zip(summary["links"], distances_m, strict=True)):
+        heard_db = [reading.value for reading in readings if reading.link == index]
+        assert link["snr_db"] == pytest.approx(np.median(heard_db), abs=1)  # The radio's step.
         assert link["threshold_db"] == pytest.approx(
             -3 - 20 * math.log10(distance_m / 100), abs=0.3
         )
