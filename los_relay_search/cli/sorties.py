@@ -14,7 +14,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Inputs, Outputs
-from los_relay_search.sim.flight import simulate
+from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sortie.format import Header, Tick
 from los_relay_search.sortie.log import Log
 from los_relay_search.sortie.report import words
@@ -62,7 +62,7 @@ def fly_in_process(
     """Fly one sortie, and record it if a new bag is named."""
     witness = _Witness(bag)
     try:
-        simulate(city, settings, radio=radio, seed=seed, recorder=witness.record)
+        fly(city, settings, Conditions(radio, seed), witness.record)
     except BaseException:
         if witness.writer:
             witness.writer.abandon()

@@ -11,6 +11,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission import guards
 from los_relay_search.mission.engagement import Engagement
+from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.handover import Handover, last_request
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.pauses import Pauses
@@ -57,11 +58,11 @@ class Mission:
         self._engagement: Engagement | None = None
         self._handover: Handover | None = None
         self._pauses = Pauses(-math.inf, settings.budget.unknown_link_s)
-        self._paused_state = State.WAITING
+        self._active_state = State.WAITING  # The state, or while paused the one to resume.
         self._offboard_exits = 0
         self._counting_from: tuple[float, float] | None = None
         self._now_s, self._vehicle, self._outputs = -math.inf, Vehicle(), Outputs()
-        self._last_trusted = Vehicle()
+        self._estimate = Estimate()
 
     @property
     def is_over(self) -> bool:
@@ -88,13 +89,13 @@ class Mission:
             return self._outputs
         elapsed_s = 0.0 if self.state is State.WAITING else inputs.time_s - self._now_s
         self._now_s, self._vehicle = inputs.time_s, inputs.vehicle
-        fault = guards.position_fault(self._now_s, self._vehicle)
-        position_enu_m = None if fault else self._vehicle.position_enu_m
-        if position_enu_m:
-            self._follow_jumps(position_enu_m)
+        self._estimate.update(self._now_s, self._vehicle)
+        position_enu_m = self._estimate.position_enu_m
+        if self.helm and position_enu_m and self._estimate.has_jumped:
+            self.helm.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
         if self._handover is None:
             try:
-                ending = self._guard(elapsed_s, inputs.command) or self._run(inputs, fault)
+                ending = self._guard(elapsed_s, inputs.command) or self._run(inputs)
             except Exception as error:  # noqa: BLE001 - whatever broke, the aircraft must hold.
                 ending = Ending(Outcome.INTERNAL_ERROR, f"{type(error).__name__}: {error}")
             if ending:
@@ -107,13 +108,6 @@ class Mission:
             self._outputs.setpoint = self.helm.steer(elapsed_s, position_enu_m, self._speed_m_s())
         return self._outputs
 
-    def _follow_jumps(self, position_enu_m: Vec3) -> None:
-        """Move the setpoint with the estimate, so that the vehicle itself stays where it is."""
-        if self.helm and guards.has_jumped(self._last_trusted, self._vehicle):
-            self.helm.anchor(position_enu_m)
-            self._pauses.note_jump(self._now_s)
-        self._last_trusted = self._vehicle
-
     def _guard(self, elapsed_s: float, command: Command | None) -> Ending | None:
         vehicle = self._vehicle
         if ending := guards.lost_touch(elapsed_s, self._now_s, vehicle):
@@ -123,7 +117,8 @@ class Mission:
         if command is Command.ABORT:
             return Ending(Outcome.ABORTED, "the operator aborted")
         if command is Command.SHUTDOWN:
-            return Ending(self.outcome or Outcome.ABORTED, "the node is shutting down")
+            outcome = Outcome.RELAYING if self._active_state is State.RELAYING else Outcome.ABORTED
+            return Ending(outcome, "the node is shutting down")
         if vehicle.battery_percent <= self.settings.budget.reserve_battery_percent:
             reason = f"the battery is at its reserve, {vehicle.battery_percent:.0f} %"
             return Ending(Outcome.LOW_BATTERY, reason)
@@ -131,23 +126,22 @@ class Mission:
             return Ending(Outcome.STUCK, f"the vehicle has not followed for {_HELD_BACK_S:g} s")
         return None
 
-    def _run(self, inputs: Inputs, fault: str) -> Ending | None:
-        position_enu_m = None if fault else self._vehicle.position_enu_m
-        self._sense(inputs, position_enu_m)
+    def _run(self, inputs: Inputs) -> Ending | None:
+        self._sense(inputs)
         if self.task:
-            return self._fly(self.task, fault)
-        if position_enu_m:
-            return self._engage(position_enu_m)
-        return Ending(Outcome.POSITION_LOST, fault)
+            return self._fly(self.task)
+        if self._estimate.position_enu_m:
+            return self._engage(self._estimate.position_enu_m)
+        return Ending(Outcome.POSITION_LOST, self._estimate.fault)
 
-    def _sense(self, inputs: Inputs, position_enu_m: Vec3 | None) -> None:
+    def _sense(self, inputs: Inputs) -> None:
         for terminal, lat_deg, lon_deg in inputs.fixes:
             height_m = self.settings.terminals[terminal].height_m
             moved_enu_m = self.frame.to_enu(GeoPoint(lat_deg, lon_deg, height_m))
             self.sensing.move_terminal(terminal, moved_enu_m)
         # Under the floor a sample says nothing of the skyline: there may be a wall behind us.
-        is_above = position_enu_m is not None and position_enu_m.z >= self._limits.floor_m
-        is_usable = is_above and self._pauses.is_settled(self._now_s)
+        position_enu_m = self._estimate.settled_enu_m
+        is_usable = position_enu_m is not None and position_enu_m.z >= self._limits.floor_m
         self._outputs.verdicts = self.sensing.update(
             self._now_s, position_enu_m if is_usable else None, inputs.readings
         )
@@ -171,19 +165,17 @@ class Mission:
             self._enter(state, "PX4 is armed and in offboard mode")
         return None
 
-    def _fly(self, task: Task, fault: str) -> Ending | None:
-        active = self._paused_state if self.state is State.PAUSED else self.state
-        links = self.sensing.health if active in _ON_STATION else ()
-        wait = self._pauses.check(self._now_s, fault, links)
+    def _fly(self, task: Task) -> Ending | None:
+        links = self.sensing.health if self._active_state in _ON_STATION else ()
+        wait = self._pauses.check(self._now_s, self._estimate, links)
         if isinstance(wait, Ending):
             return wait
         if wait:
             if self.state is not State.PAUSED:
-                self._paused_state = active
                 self._enter(State.PAUSED, wait)
             return None
         if self.state is State.PAUSED:
-            self._enter(active, "resumed")
+            self._enter(self._active_state, "resumed")
         step = task.step(self.state, self._now_s, self._vehicle)
         self._count()
         if step is None or isinstance(step, Ending):
@@ -208,6 +200,8 @@ class Mission:
 
     def _enter(self, state: State, reason: str) -> None:
         self.state, self.reason = state, reason
+        if state is not State.PAUSED:
+            self._active_state = state
         self._outputs.events.append(Event(self._now_s, state, reason))
         self.outcome = Outcome.RELAYING if state is State.RELAYING else None
         if state is State.RELAYING and self.helm:

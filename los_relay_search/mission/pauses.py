@@ -1,12 +1,11 @@
 """When the aircraft must hold still and wait, and when it has waited too long."""
 
-import math
 from collections.abc import Iterable
 
 from los_relay_search.link.health import LinkHealth
+from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.states import Ending, Outcome
 
-_SETTLE_AFTER_JUMP_S = 2.0
 _POSITION_PATIENCE_S = 3.0
 _JUMPING_PATIENCE_S = 20.0
 
@@ -16,26 +15,15 @@ class Pauses:
 
     def __init__(self, time_s: float, link_patience_s: float) -> None:
         self._link_patience_s = link_patience_s
-        self._jumped_s = -math.inf
         self._position_good_s = self._links_good_s = time_s
 
-    def note_jump(self, time_s: float) -> None:
-        """Begin the wait for the estimate to settle."""
-        self._jumped_s = time_s
-
-    def is_settled(self, time_s: float) -> bool:
-        """Tell whether the estimate has not jumped lately."""
-        return time_s - self._jumped_s >= _SETTLE_AFTER_JUMP_S
-
-    def check(
-        self, time_s: float, position_fault: str, links: Iterable[LinkHealth]
-    ) -> str | Ending:
+    def check(self, time_s: float, estimate: Estimate, links: Iterable[LinkHealth]) -> str | Ending:
         """Return why to wait, or why to give up, or nothing."""
         without_position_s = time_s - self._position_good_s
-        if position_fault:
+        if estimate.fault:
             is_overdue = without_position_s > _POSITION_PATIENCE_S
-            return Ending(Outcome.POSITION_LOST, position_fault) if is_overdue else position_fault
-        if not self.is_settled(time_s):
+            return Ending(Outcome.POSITION_LOST, estimate.fault) if is_overdue else estimate.fault
+        if not estimate.is_settled:
             if without_position_s > _JUMPING_PATIENCE_S:
                 return Ending(Outcome.POSITION_LOST, "the position estimate keeps jumping")
             return "the position estimate jumped"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distan
 from los_relay_search.geometry.paths import Speeds
 from los_relay_search.link.objectives import Channel, PowerTransfer
 from los_relay_search.link.options import DetectorOptions, LinkOptions
+from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.search.options import SkylineOptions, StagedOptions
 from los_relay_search.search.registry import DEFAULT_STRATEGY, find_strategy
 
@@ -177,6 +178,14 @@ class Settings:
     def links(self) -> tuple[LinkOptions, LinkOptions]:
         """Both links."""
         return self.link_1, self.link_2
+
+    def with_fix(self, fix: TerminalFix) -> Settings:
+        """Return the settings with one terminal placed by a fix."""
+        terminals = list(self.terminals)
+        terminals[fix.terminal] = replace(
+            terminals[fix.terminal], lat_deg=fix.lat_deg, lon_deg=fix.lon_deg
+        )
+        return replace(self, terminal_1=terminals[0], terminal_2=terminals[1])
 
     def airspace(self, frame: LocalFrame) -> Airspace:
         """Return the hard limits, in a frame whose origin is the take-off point."""

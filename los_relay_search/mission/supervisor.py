@@ -1,6 +1,5 @@
 """Waits between sorties, refuses or starts each one, and passes the ticks on to it."""
 
-import dataclasses
 import math
 
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
@@ -61,7 +60,7 @@ class Supervisor:
         for reading in inputs.readings:
             self.health[reading.link].take(reading)
         for fix in inputs.fixes:
-            self._move_terminal(fix)
+            self.settings = self.settings.with_fix(fix)
         self.refusal = self._refusal_of(inputs.command)
         is_starting = inputs.command is Command.START and not self.refusal
         if frame and (is_starting or self._should_auto_start()):
@@ -131,12 +130,3 @@ class Supervisor:
             self._standby_enu_m = vehicle.position_enu_m
         # Otherwise PX4 is flying in offboard mode. If that is on our stream, the setpoint stays.
         # If it is not, its failsafe is about to begin, and a setpoint would cancel it.
-
-    def _move_terminal(self, fix: TerminalFix) -> None:
-        terminals = list(self.settings.terminals)
-        terminals[fix.terminal] = dataclasses.replace(
-            terminals[fix.terminal], lat_deg=fix.lat_deg, lon_deg=fix.lon_deg
-        )
-        self.settings = dataclasses.replace(
-            self.settings, terminal_1=terminals[0], terminal_2=terminals[1]
-        )

@@ -17,7 +17,7 @@ from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.sources import Sources, message_class, subscribe
 from los_relay_search.ros.status import Status
-from los_relay_search.sortie.judge import LONGEST_GAP_S, Judge, with_fix
+from los_relay_search.sortie.judge import LONGEST_GAP_S, Judge
 from los_relay_search.sortie.positions import PACKAGES, Locator
 
 _REPORT_PERIOD_S = 1.0
@@ -76,7 +76,7 @@ class PassiveNode:
         time_s, position_enu_m = self._now_s(), self._locator.position_enu_m(message)
         readings, fixes = self._sources.take_readings(), self._sources.take_fixes()
         for fix in fixes:
-            self._settings = with_fix(self._settings, fix)
+            self._settings = self._settings.with_fix(fix)
         if time_s < self._position_s:  # The bag has begun again.
             self._judge, readings = None, ()
             self._picture.clear()

@@ -96,7 +96,8 @@ def _middle_of_longest_opening(samples: Samples) -> Vec3 | None:
 def _ring(centre_m: Vec3, radius_m: float) -> Floats:
     angles_rad = np.linspace(0, math.tau, _RING_CHORDS + 1)
     circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros_like(angles_rad)])
-    return np.array(centre_m) + radius_m * circle
+    ring_m: Floats = np.array(centre_m) + radius_m * circle
+    return ring_m
 
 
 def _likely_cost_m(problem: Problem, trial: _Trial) -> float:

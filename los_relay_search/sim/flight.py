@@ -4,6 +4,7 @@ import dataclasses
 import random
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
@@ -54,6 +55,15 @@ class SortieResult:
     time_s: float
 
 
+class Conditions(NamedTuple):
+    """The arguments of `simulate`, and the mission's period: at most 0.1 s."""
+
+    radio: str = "ideal"
+    seed: int = 0
+    rough_air: bool = False
+    tick_s: float = TICK_S
+
+
 class _RoughAir:
     """Gusts, and the wander of the position estimate."""
 
@@ -74,15 +84,8 @@ def for_simulated_radios(settings: Settings, radio: str) -> Settings:
     return dataclasses.replace(settings, auto_start=True, link_1=first, link_2=second)
 
 
-def simulate(  # noqa: PLR0913
-    city: City,
-    settings: Settings,
-    *,
-    radio: str = "ideal",
-    seed: int = 0,
-    rough_air: bool = False,
-    tick_s: float = TICK_S,
-    recorder: Recorder | None = None,
+def simulate(
+    city: City, settings: Settings, *, radio: str = "ideal", seed: int = 0, rough_air: bool = False
 ) -> SortieResult:
     """Fly one sortie from the ground near the midpoint, until it is relaying or has ended.
 
@@ -92,9 +95,15 @@ def simulate(  # noqa: PLR0913
         radio: `ideal`, `mmwave` or `harsh`.
         seed: The same seed gives the same sortie.
         rough_air: Adds gusts, and 0.5 m of noise to each axis of the position estimate.
-        tick_s: The mission's period, at most 0.1 s.
-        recorder: Called after every tick of the mission.
     """
+    return fly(city, settings, Conditions(radio, seed, rough_air))
+
+
+def fly(
+    city: City, settings: Settings, conditions: Conditions, recorder: Recorder | None = None
+) -> SortieResult:
+    """Do as `simulate`, and call the recorder after every tick of the mission."""
+    radio, seed, rough_air, tick_s = conditions
     settings = for_simulated_radios(settings, radio)
     frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
     to_city = FrameShift(frame, city.frame)

@@ -1,6 +1,5 @@
 """Judges the links along a path that somebody else flies, and keeps the best place on it."""
 
-import dataclasses
 import math
 from collections.abc import Iterable
 
@@ -51,15 +50,6 @@ class Terminals:
         points_m = points_m[samples.both_clear & (points_m[:, 2] <= ceiling_m)]
         distances_m = np.linalg.norm(points_m[:, None] - np.array(self.enu_m), axis=2).max(axis=1)
         return Vec3.of(points_m[distances_m.argmin()]) if len(points_m) else None
-
-
-def with_fix(settings: Settings, fix: TerminalFix) -> Settings:
-    """Return the settings with one terminal placed by a fix."""
-    terminals = list(settings.terminals)
-    terminals[fix.terminal] = dataclasses.replace(
-        terminals[fix.terminal], lat_deg=fix.lat_deg, lon_deg=fix.lon_deg
-    )
-    return dataclasses.replace(settings, terminal_1=terminals[0], terminal_2=terminals[1])
 
 
 class Judge:

@@ -8,10 +8,8 @@ from typing import NamedTuple
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission import guards
-from los_relay_search.mission.pauses import Pauses
+from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import ENDED
 from los_relay_search.sortie.format import Tick
 from los_relay_search.sortie.judge import Judge
@@ -37,21 +35,15 @@ class Rejudged:
     def __init__(self, settings: Settings, flown: Log) -> None:
         self.settings, self.verdicts = settings, Verdicts()
         self._flown, self._judge = flown, Judge(settings, flown.frame)
-        self._last_trusted, self._pauses = Vehicle(), Pauses(0.0, settings.budget.unknown_link_s)
+        self._estimate = Estimate()
 
     def add(self, tick: Tick) -> None:
         """Judge a tick's readings, if the mission did, and trust its position as it did."""
         if tick.standing.state in _ENDED:
             return
         time_s, vehicle, readings, _, fixes = tick.inputs
-        position_enu_m = None if guards.position_fault(time_s, vehicle) else vehicle.position_enu_m
-        if position_enu_m:
-            if guards.has_jumped(self._last_trusted, vehicle):
-                self._pauses.note_jump(time_s)
-            self._last_trusted = vehicle
-        if not self._pauses.is_settled(time_s):
-            position_enu_m = None
-        self.verdicts.add(self._judge.update(time_s, position_enu_m, readings, fixes))
+        self._estimate.update(time_s, vehicle)
+        self.verdicts.add(self._judge.update(time_s, self._estimate.settled_enu_m, readings, fixes))
 
     @property
     def best_enu_m(self) -> Vec3 | None:

@@ -13,7 +13,7 @@ from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.sortie.bag import Bag
 from los_relay_search.sortie.format import Standing, Tick
-from los_relay_search.sortie.judge import Judge, with_fix
+from los_relay_search.sortie.judge import Judge
 from los_relay_search.sortie.log import Log
 from los_relay_search.sortie.node_topics import NodeTopics, Track
 from los_relay_search.sortie.parsing import printable
@@ -127,7 +127,7 @@ def _placed(values: Mapping[str, Any], streams: _Streams, frame: LocalFrame) -> 
         raise InputError("the bag does not give the terminals; add --terminal LAT,LON twice")
     settings = Settings.from_values(values)
     for fix in {fix.terminal: fix for _, fix in reversed(streams.fixes)}.values():
-        settings = with_fix(settings, fix)
+        settings = settings.with_fix(fix)
     origin = GeoPoint(frame.lat_deg, frame.lon_deg)
     for place in filter(None, (terminal.place for terminal in settings.terminals)):
         if (away_m := ground_distance_m(origin, place)) > 2 * FARTHEST_TERMINAL_M:

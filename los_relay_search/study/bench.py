@@ -12,7 +12,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.mission.settings import HIGHEST_CEILING_M, Settings
 from los_relay_search.mission.states import Outcome
-from los_relay_search.sim.flight import simulate
+from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sim.scene import terminals_in
 from los_relay_search.study.scene import Scene, Setup
 from los_relay_search.study.text import as_text
@@ -22,6 +22,7 @@ from los_relay_search.world.pairs import Pair
 COLUMNS = ("pair", "strategy", "outcome", "lat", "lon", "altitude_m", "path_m", "time_s")
 
 _FLIGHT_GROUPS = {"staged", "skyline", "speeds", "channel", "motion", "parking", "detector"}
+_TICK_S = 0.1  # Half the node's rate, and so half the work; no radio profile is faster.
 _UNBOUNDED = {"fence.radius_m": 100_000, "budget.search_s": 1e6}
 
 
@@ -90,10 +91,11 @@ class FlightBench:
         """Fly every strategy for one pair, all in the same weather. Positions are the true ones."""
         scene = Scene(self.city, pair)
         seed = self.seed << 32 | zlib.crc32(pair.name.encode())
+        conditions = Conditions(self.radio, seed, rough_air=True, tick_s=_TICK_S)
         results = []
         for strategy in self.strategies:
             settings = self._settings(pair, strategy)
-            sortie = simulate(self.city, settings, radio=self.radio, seed=seed, rough_air=True)
+            sortie = fly(self.city, settings, conditions)
             relay = sortie.true_position if sortie.outcome is Outcome.RELAYING else None
             place_m = relay and self.city.frame.to_enu(relay)
             is_clear = place_m and all(horizon.sees_point(place_m) for horizon in scene.horizons)

@@ -51,7 +51,7 @@ def test_the_noisy_radios_have_their_profiles(profile, rate_hz, spreads_db, drop
 @pytest.mark.parametrize("radio", ["mmwave", "harsh"])
 def test_in_rough_air_it_parks_clear_with_its_margin(strategy, radio):
     settings = town_settings({"strategy": strategy})
-    result = simulate(town(), settings, radio=radio, rough_air=True, tick_s=0.1)
+    result = simulate(town(), settings, radio=radio, rough_air=True)
     assert result.outcome is Outcome.RELAYING
     relay_m = FRAME.to_enu(result.relay)
     assert sees_both(FRAME.to_enu(result.true_position))
@@ -61,7 +61,7 @@ def test_in_rough_air_it_parks_clear_with_its_margin(strategy, radio):
 
 
 def test_a_wider_margin_parks_farther_from_the_edge():
-    result = simulate(town(), town_settings({"parking.margin_m": 6}), tick_s=0.1)
+    result = simulate(town(), town_settings({"parking.margin_m": 6}))
     relay_m = FRAME.to_enu(result.relay)
     for angle_rad in np.linspace(0, math.tau, 16):
         assert sees_both(relay_m.moved(Vec3(math.cos(angle_rad), math.sin(angle_rad), 0), 5.7))
@@ -78,7 +78,7 @@ def test_path_and_time_count_from_the_floor_above_the_midpoint():
 
 def test_the_seed_decides_the_sortie():
     first, again, other = (
-        simulate(town(), town_settings(), radio="mmwave", seed=seed, rough_air=True, tick_s=0.1)
+        simulate(town(), town_settings(), radio="mmwave", seed=seed, rough_air=True)
         for seed in (1, 1, 2)
     )
     assert first == again != other

@@ -18,7 +18,7 @@ from support.town import FLOOR_M, FRAME, TERMINALS_M, town, town_settings
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.objectives import Channel
-from los_relay_search.sim.flight import simulate
+from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.format import Header, Tick
 from los_relay_search.sortie.replay import replay
@@ -51,7 +51,7 @@ def flown(strategy="plane", mode="threshold"):
         ticks.append(Tick.of(mission, inputs, outputs))
 
     settings = town_settings({"strategy": strategy, "detector.mode": mode})
-    simulate(town(), settings, radio="mmwave", seed=3, rough_air=True, tick_s=0.1, recorder=keep)
+    fly(town(), settings, Conditions("mmwave", 3, rough_air=True, tick_s=0.1), keep)
     return headers[0], tuple(ticks)
 
 

@@ -1,0 +1,43 @@
+"""Follows PX4's position estimate, and decides when it can be flown by and measured at."""
+
+import math
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission import guards
+from los_relay_search.mission.signals import Vehicle
+
+_SETTLE_AFTER_JUMP_S = 2.0
+
+
+class Estimate:
+    """The estimate as of the last `update`.
+
+    Attributes:
+        fault: Why it cannot be trusted, or nothing.
+        position_enu_m: The position, if it can.
+        has_jumped: Whether it has just jumped from the last that could.
+        is_settled: Whether it has not jumped lately.
+    """
+
+    def __init__(self) -> None:
+        self.fault = ""
+        self.position_enu_m: Vec3 | None = None
+        self.has_jumped, self.is_settled = False, True
+        self._last_trusted = Vehicle()
+        self._jumped_s = -math.inf
+
+    def update(self, time_s: float, vehicle: Vehicle) -> None:
+        """Take this tick's word from the autopilot."""
+        self.fault = guards.position_fault(time_s, vehicle)
+        self.position_enu_m = None if self.fault else vehicle.position_enu_m
+        self.has_jumped = not self.fault and guards.has_jumped(self._last_trusted, vehicle)
+        if not self.fault:
+            self._last_trusted = vehicle
+        if self.has_jumped:
+            self._jumped_s = time_s
+        self.is_settled = time_s - self._jumped_s >= _SETTLE_AFTER_JUMP_S
+
+    @property
+    def settled_enu_m(self) -> Vec3 | None:
+        """The position, if a sample may be placed by it."""
+        return self.position_enu_m if self.is_settled else None
