@@ -23,8 +23,8 @@ class SkylineOptions:
     """Settings of the skyline search."""
 
     tolerance_percent: float = setting(
-        1.0,
-        "Stop when the gap to the optimum is under this share of the distance.",
+        0.5,
+        "Stop when the gap to the optimum is under this share of the distance, or no leg pays.",
         "%",
         (0.05, 50),
     )

@@ -10,7 +10,7 @@ from los_relay_search.search.staged import StagedSearch
 from los_relay_search.search.strategy import Problem, Strategy
 
 ENTRY_POINT_GROUP = "los_relay_search.strategies"
-DEFAULT_STRATEGY = "plane"
+DEFAULT_STRATEGY = "skyline"
 
 StrategyFactory = Callable[[Problem], Strategy]
 BUILT_IN: dict[str, StrategyFactory] = {

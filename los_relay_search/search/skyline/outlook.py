@@ -23,7 +23,7 @@ LADDER = Ladder(rungs=80, core=1.0, middle=(0.3, 0.3))
 
 # Chances that one terminal sees a place.
 _SURE, _LIKELY, _WITNESSED, _LONG_SHOT = 0.85, 0.75, 0.4, 0.003
-_VISIT_CHANCES = (0.1, 0.3, 0.55, 0.8)
+_VISIT_CHANCES = (0.03, 0.12, 0.3, 0.55, 0.8)
 
 _DOUBT, _NOISY_DOUBT, _NOISY_BLUR = 0.003, 0.02, 0.01
 _WITNESS_SECTORS, _WITNESS_SLACK = 5, 0.02  # How near a found place its clear samples must be.
@@ -31,7 +31,7 @@ _UNSEEN = 1.04  # What a place that no sample has shown clear may be expected to
 _LEVELS = (np.arange(5) / 5 + 0.06) ** 1.3  # Shares of the greatest gain at which prospects lie.
 _REFINED_COLUMNS = 16
 
-_FIRST_FIND_GAIN = 1.0  # What any position is worth while there is none.
+_FIRST_FIND_GAIN = 5.0  # What any position is worth while there is none.
 _REACH_IN_CEILINGS = 4  # How far to look for it: streets are seldom open to a lower angle.
 _FARTHEST_M = 50_000.0
 
