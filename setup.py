@@ -35,7 +35,7 @@ setup(
         "mcap>=1.6",
         "mcap-ros2-support>=0.6,<1",
         "numpy>=1.26",
-        "pymap3d",
+        "pymap3d>=3",
         "pymavlink",
         "pyserial",
         "pyyaml",

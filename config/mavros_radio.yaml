@@ -7,11 +7,12 @@ relay_search:
 
     # A SiK radio reports signal and noise in steps of 1/1.9 dB from -127 dBm, about once a
     # second, so the aircraft will slow to about 2 m/s. MAVLink uses 255 for unknown.
+    # The remote figures fall to 0 when the link drops; the local rssi would keep its last value.
     link_1:
       topic: /radio_1/mavros/radio_status
       type: mavros_msgs/msg/RadioStatus
-      field: rssi
-      noise_field: noise
+      field: remrssi
+      noise_field: remnoise
       scale: 0.526
       offset_db: -127
       unknown_values: [0, 255]
@@ -19,8 +20,8 @@ relay_search:
     link_2:
       topic: /radio_2/mavros/radio_status
       type: mavros_msgs/msg/RadioStatus
-      field: rssi
-      noise_field: noise
+      field: remrssi
+      noise_field: remnoise
       scale: 0.526
       offset_db: -127
       unknown_values: [0, 255]

@@ -24,8 +24,8 @@ _RULES = {
         "moving the sticks will not take over from the node; set 3",
     ),
     "COM_OF_LOSS_T": _Rule(
-        lambda value, _: value >= 0.5,
-        "one late setpoint would start the failsafe; set 1",
+        lambda value, _: 1 <= value <= 2,
+        "the node counts on a failsafe a second after its last setpoint; set 1",
     ),
     "COM_LOW_BAT_ACT": _Rule(
         lambda value, _: value != 0,

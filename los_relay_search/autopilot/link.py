@@ -32,7 +32,7 @@ _MODE_POLL_S = 0.19  # PX4's own heartbeat can be a second late with a change of
 _HOUSEKEEPING_S = 1.0
 _PARAMETER_TRIES = 5
 _REPEAT_AFTER_S = 0.07
-_REPEAT_FOR_S = 0.5
+_FRESH_FOR_S = 0.5
 
 
 class Px4Link:
@@ -51,7 +51,7 @@ class Px4Link:
         self._streams_are_set = False
         self._stream_lock = threading.Lock()
         self._last_setpoint: object | None = None
-        self._made_wall_s = self._sent_wall_s = -math.inf
+        self._received_wall_s = self._made_wall_s = self._sent_wall_s = -math.inf
         self._is_closing = threading.Event()
 
     @property
@@ -81,6 +81,7 @@ class Px4Link:
 
     def receive(self, time_s: float, *, in_sortie: bool = False) -> Vehicle:
         """Read all that has come, ask for what is missing, and return the newest state."""
+        self._received_wall_s = time.monotonic()
         self.telemetry.is_pinned = in_sortie
         for message in self.port.drain():
             self.telemetry.take(message, time_s)
@@ -94,7 +95,9 @@ class Px4Link:
         return vehicle
 
     def send(self, time_s: float, outputs: Outputs) -> None:
-        """Send the tick's setpoint, and its request if it has one."""
+        """Send the tick's setpoint and request, unless the tick has taken too long to trust."""
+        if time.monotonic() - self._received_wall_s > _FRESH_FOR_S:
+            outputs = Outputs()  # Meanwhile a pilot or a failsafe may have taken over.
         message = outputs.setpoint and self._encode(time_s, outputs.setpoint)
         with self._stream_lock:
             self._last_setpoint = message
@@ -157,7 +160,7 @@ class Px4Link:
             with self._stream_lock:
                 now_s = time.monotonic()
                 is_late = now_s - self._sent_wall_s >= _REPEAT_AFTER_S
-                if self._last_setpoint and is_late and now_s - self._made_wall_s <= _REPEAT_FOR_S:
+                if self._last_setpoint and is_late and now_s - self._made_wall_s <= _FRESH_FOR_S:
                     self.port.send(self._last_setpoint)
                     self._sent_wall_s = now_s
         self.port.close()

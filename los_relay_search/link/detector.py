@@ -16,6 +16,7 @@ from los_relay_search.link.samples import Sight
 
 _EVIDENCE_TO_CHANGE = 2.25 * EVIDENCE_CAP  # Three readings at the least.
 _LONGEST_DOUBT = 15
+_SURE_SHADOW = 12  # Readings; noise alone makes shorter ones.
 _LONGEST_BACKLOG = 20_000
 
 
@@ -34,9 +35,13 @@ class Detector:
     """One link's verdicts, in the order of the readings. None is ever revised."""
 
     def __init__(self, link: int, options: DetectorOptions) -> None:
-        self.level: Level = LearnedLevel() if options.mode == "learned" else SetLevel(options)
+        is_learned = options.mode == "learned"
+        self.level: Level = (
+            LearnedLevel(options.weakest_clear_db) if is_learned else SetLevel(options)
+        )
         self.sight = Sight.UNKNOWN
-        self.has_been_blocked = False
+        self.has_seen_shadow = False
+        self._blocked_in_a_row = 0
         self._link = link
         self._backlog: deque[Measurement] = deque(maxlen=_LONGEST_BACKLOG)
         self._in_doubt: list[Measurement] = []
@@ -73,7 +78,6 @@ class Detector:
         )
         if abs(self._evidence) >= _EVIDENCE_TO_CHANGE:
             self.sight = Sight.CLEAR if self._evidence > 0 else Sight.BLOCKED
-            self.has_been_blocked |= self.sight is Sight.BLOCKED
             return self._settle(self.sight)
         if self.sight is not Sight.UNKNOWN and self._evidence * self.sight >= 0:
             return self._settle(self.sight)
@@ -89,6 +93,8 @@ class Detector:
             )
             if sight is not Sight.UNKNOWN and math.isfinite(snr_db):
                 self.level.learn(measurement, sight)
+        self._blocked_in_a_row = (self._blocked_in_a_row + len(verdicts)) * (sight is Sight.BLOCKED)
+        self.has_seen_shadow |= self._blocked_in_a_row >= _SURE_SHADOW
         self._in_doubt.clear()
         self._evidence = 0.0
         return verdicts

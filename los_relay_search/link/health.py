@@ -35,7 +35,7 @@ class LinkHealth:
         self._arrivals_s: deque[float] = deque(maxlen=20)
         self._last_was_unusable = False
         self._best_snr_db = -math.inf
-        self._repeats = _RepeatWatch()
+        self._repeats = _RepeatWatch(options.frozen_after_s)
 
     def take(self, reading: Reading, distance_m: float | None = None) -> float | None:
         """Return the reading's SNR in dB, or None if it says nothing. Give the range if known."""
@@ -43,7 +43,9 @@ class LinkHealth:
         self._last_was_unusable = snr_db is None
         if snr_db is None:
             return None
-        repeats = self._repeats.is_frozen_after(reading.time_s, snr_db, distance_m)
+        # The signal alone: a live noise figure would hide a frozen one.
+        signal_db = reading.value * self.options.scale
+        repeats = self._repeats.is_frozen_after(reading.time_s, signal_db, distance_m)
         self.is_frozen = repeats and not self.is_saturated(snr_db)
         self.snr_db = snr_db
         if self.is_frozen:
@@ -104,36 +106,44 @@ class LinkHealth:
 class _RepeatWatch:
     """Notices a value that stays the same when noise, or a change of range, should move it."""
 
-    def __init__(self) -> None:
-        self._snr_db = math.nan
+    def __init__(self, frozen_after_s: float) -> None:
+        self._frozen_after_s = frozen_after_s
+        self._signal_db = math.nan
         self._change_share = self._jitter_share = 0.0
+        self._changes, self._has_fine_steps = 0, False
         self._since_s, self._count = 0.0, 0
         self._nearest_m, self._farthest_m = math.inf, 0.0
-        self._was_jittery = self._was_fine_grained = False
+        self._was_jittery = self._was_ever_changing = False
 
-    def is_frozen_after(self, time_s: float, snr_db: float, distance_m: float | None) -> bool:
-        has_changed = snr_db != self._snr_db
-        has_jittered = abs(snr_db - self._snr_db) > _JITTER_DB
+    def is_frozen_after(self, time_s: float, signal_db: float, distance_m: float | None) -> bool:
+        has_changed = signal_db != self._signal_db
+        change_db = abs(signal_db - self._signal_db)
         self._change_share += (has_changed - self._change_share) / _FROZEN_READINGS
-        self._jitter_share += (has_jittered - self._jitter_share) / _FROZEN_READINGS
-        self._snr_db = snr_db
+        self._jitter_share += ((change_db > _JITTER_DB) - self._jitter_share) / _FROZEN_READINGS
+        self._signal_db = signal_db
         if has_changed:
+            self._changes += 1
+            self._has_fine_steps |= change_db < 0.05
             self._begin_run(time_s)
         self._count += 1
         if distance_m is not None:
             self._nearest_m = min(self._nearest_m, distance_m)
             self._farthest_m = max(self._farthest_m, distance_m)
-        if self._count < _FROZEN_READINGS:
-            return False
-        if self._was_jittery:
-            return True
-        if self._was_fine_grained:
-            return self._farthest_m > self._nearest_m * 1.02
-        # A radio with coarse steps that holds its value needs longer, and more change of range.
-        return time_s - self._since_s > 10.0 and self._farthest_m > self._nearest_m * 1.35
+        return self._count >= _FROZEN_READINGS and self._should_have_moved(time_s - self._since_s)
+
+    def _should_have_moved(self, run_s: float) -> bool:
+        range_ratio = self._farthest_m / self._nearest_m if self._nearest_m else 1.0
+        moves_in_steps = self._changes >= 10 and not self._has_fine_steps
+        return (
+            self._was_jittery
+            or (self._was_ever_changing and range_ratio > 1.02)
+            # A radio with coarse steps that holds its value needs longer, or far more range.
+            or (run_s > 10.0 and range_ratio > 1.35)
+            or (moves_in_steps and run_s > self._frozen_after_s)
+        )
 
     def _begin_run(self, time_s: float) -> None:
         self._since_s, self._count = time_s, 0
         self._nearest_m, self._farthest_m = math.inf, 0.0
         self._was_jittery = self._jitter_share > 0.4
-        self._was_fine_grained = self._change_share > 0.9
+        self._was_ever_changing = self._change_share > 0.9

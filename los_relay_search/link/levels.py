@@ -21,9 +21,6 @@ _BLOCK = 9  # Readings whose median is taken as one sustained level.
 _OVERHEAD_READINGS = 10
 _CONTRAST_DB = 10.0
 _STEP_UP_DB = 7.0
-# A radio this weak at 100 m would sink under its own noise 60 m away in free space. No relay is
-# built from one, so such a level is a shadow's, however steady it is.
-_WEAKEST_CLEAR_DB = -4.0
 _BLOCKED_SD_DB = 5.0
 _READINGS_PER_BIN = 100  # An hour's hover must not outvote the rest of the flight.
 
@@ -91,8 +88,9 @@ class LearnedLevel:
     been measured from straight above its terminal, or has shown two sustained levels far apart.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, weakest_clear_db: float) -> None:
         self.is_known = False
+        self._weakest_clear_db = weakest_clear_db
         self._recent: deque[Measurement] = deque(maxlen=_BLOCK)
         self._studied = 0
         self._sustained_db: list[float] = []
@@ -105,6 +103,11 @@ class LearnedLevel:
     def clear_at_100_m_db(self) -> float:
         """The clear level at the reference distance."""
         return self._fit.at(0.0)
+
+    @property
+    def clear_sd_db(self) -> float:
+        """The spread of clear readings."""
+        return min(max(math.sqrt(self._variance_db2.value), 2.0), _BLOCKED_SD_DB)
 
     def study(self, measurement: Measurement) -> None:
         """Look for proof of the clear level; once it is known, for proof of a higher one."""
@@ -125,7 +128,7 @@ class LearnedLevel:
 
     def evidence(self, measurement: Measurement) -> float:
         """Compare a Gaussian about the clear level with one a drop lower."""
-        clear_sd_db, drop_db = self._clear_sd_db(), self._expected_drop_db()
+        clear_sd_db, drop_db = self.clear_sd_db, self._expected_drop_db()
         above_db = measurement.snr_db - self._fit.at(measurement.range_db)
         above_db = min(max(above_db, -2 * drop_db), clear_sd_db)  # The tails must not cross over.
         misfit = ((above_db + drop_db) / _BLOCKED_SD_DB) ** 2 - (above_db / clear_sd_db) ** 2
@@ -138,19 +141,16 @@ class LearnedLevel:
         if sight is Sight.BLOCKED:
             self._drop_db.add(-above_db)
             return
-        clear_sd_db = self._clear_sd_db()
+        clear_sd_db = self.clear_sd_db
         if abs(above_db) < 3 * clear_sd_db:
             self._variance_db2.add(above_db**2)
             self._fit.add(measurement.range_db, measurement.snr_db, clear_sd_db)
 
     def threshold_db(self, range_db: float) -> float:
         """Return about where the evidence changes sign."""
-        clear_sd_db = self._clear_sd_db()
+        clear_sd_db = self.clear_sd_db
         share = clear_sd_db / (clear_sd_db + _BLOCKED_SD_DB)
         return self._fit.at(range_db) - share * self._expected_drop_db()
-
-    def _clear_sd_db(self) -> float:
-        return min(max(math.sqrt(self._variance_db2.value), 2.0), _BLOCKED_SD_DB)
 
     def _expected_drop_db(self) -> float:
         return min(max(self._drop_db.value, 10.0), 20.0)
@@ -167,7 +167,7 @@ class LearnedLevel:
         if len(sustained_db) >= 4 and sustained_db[-2] - sustained_db[1] >= _CONTRAST_DB:
             upper_db = sustained_db[bisect.bisect(sustained_db, sustained_db[-2] - 4.0) :]
             proven_db = max(proven_db, statistics.median(upper_db))
-        if proven_db >= _WEAKEST_CLEAR_DB:
+        if proven_db >= self._weakest_clear_db:
             self.is_known = True
             self._restart_at(proven_db, range_db)
 

@@ -35,6 +35,12 @@ class LinkOptions:
     timeout_s: float = setting(
         1.5, "Silence begins after this, or four usual gaps if that is longer.", "s", (0.1, 60)
     )
+    frozen_after_s: float = setting(
+        60.0,
+        "A reading in whole steps that stays the same this long is a dead peer's.",
+        "s",
+        (1, 1e6),
+    )
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,13 @@ class DetectorOptions:
         "learned",
         "`learned` finds each link's clear level in flight. `threshold` uses the values below.",
         choices=("learned", "threshold"),
+    )
+    # A radio under the default would sink into its own noise 60 m away, even in free space.
+    weakest_clear_db: float = setting(
+        -4.0,
+        "Learned mode: a level under this, at 100 m, is taken for a shadow's however steady it is.",
+        "dB",
+        (-100, 100),
     )
     threshold_db: float = setting(
         -3.0, "Threshold mode: a link is clear above this SNR at 100 m.", "dB", (-100, 100)

@@ -7,14 +7,13 @@ from collections.abc import Iterable
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Detector, Verdict
 from los_relay_search.link.health import LinkHealth, Reading
-from los_relay_search.link.levels import LearnedLevel, Measurement
+from los_relay_search.link.levels import LearnedLevel, Level, Measurement
 from los_relay_search.link.merge import Merger
 from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
 
 _TRACK_S = 30.0
 _OVERHEAD_RADIUS_M = 2.5
-_LIKE_RADIOS_DB = 14.0
 
 
 class Sensing:
@@ -80,13 +79,20 @@ class Sensing:
             level, other = detector.level, self.detectors[1 - link].level
             if not level.is_known:
                 return f"link {link + 1} never showed a level that must be clear"
-            if isinstance(level, LearnedLevel) and isinstance(other, LearnedLevel):
-                weaker_db = other.clear_at_100_m_db - level.clear_at_100_m_db
-                if other.is_known and weaker_db > _LIKE_RADIOS_DB and not detector.has_been_blocked:
-                    return (
-                        f"link {link + 1} is {weaker_db:.0f} dB weaker than the other everywhere,"
-                        " so it may never have been clear"
-                    )
+            if not detector.has_seen_shadow and _looks_shadowed(level, other):
+                return (
+                    f"link {link + 1} was so much weaker than the other everywhere"
+                    " that it may never have been clear"
+                )
+        return ""
+
+    def unknown(self, time_s: float, *, needs_verdicts: bool) -> str:
+        """Say which link nothing can be said of now, or nothing."""
+        for health, detector in zip(self.health, self.detectors, strict=True):
+            if health.is_unknown(time_s):
+                return health.complaint(time_s)
+            if needs_verdicts and detector.sight is Sight.UNKNOWN:
+                return f"{health.options.topic} gives too little to judge by"
         return ""
 
     def _extend_track(self, time_s: float, position_enu_m: Vec3 | None) -> None:
@@ -129,3 +135,11 @@ class Sensing:
             verdicts += self._measure(link, due_s, snr_db)
             due_s += period_s
         return verdicts
+
+
+def _looks_shadowed(level: Level, other: Level) -> bool:
+    """Tell whether a level is far under the other link's, or well under it and far less steady."""
+    if not (isinstance(level, LearnedLevel) and isinstance(other, LearnedLevel) and other.is_known):
+        return False
+    weaker_db = other.clear_at_100_m_db - level.clear_at_100_m_db
+    return weaker_db > 14.0 or (weaker_db > 5.0 and level.clear_sd_db > 1.6 * other.clear_sd_db)

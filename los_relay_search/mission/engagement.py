@@ -29,13 +29,15 @@ class Engagement:
         if ending:
             return ending
         waited_s = time_s - self._asked_s
+        # On an older heartbeat than this tick's, a request could override the pilot's last choice.
+        may_ask = waited_s >= _STREAM_FIRST_S and vehicle.heartbeat_s >= time_s
         if vehicle.mode != OFFBOARD:
             if self._asked is None:
-                return self._ask(time_s, Request.OFFBOARD) if waited_s >= _STREAM_FIRST_S else None
+                return self._ask(time_s, Request.OFFBOARD) if may_ask else None
             failure = "PX4 did not enter offboard mode", _CONFIRM_S
         elif self._asked is Request.ARM:
             failure = "PX4 did not arm", _CONFIRM_S
-        elif self._may_arm and vehicle.can_arm and waited_s >= _STREAM_FIRST_S:
+        elif self._may_arm and vehicle.can_arm and may_ask:
             return self._ask(time_s, Request.ARM)
         else:
             failure = "PX4 did not pass its pre-arm checks", _PREARM_S

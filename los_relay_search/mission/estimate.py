@@ -17,12 +17,14 @@ class Estimate:
         position_enu_m: The position, if it can.
         has_jumped: Whether it has just jumped from the last that could.
         is_settled: Whether it has not jumped lately.
+        height_jumped_m: The sum of its jumps in height. Those of an origin shift cancel.
     """
 
     def __init__(self) -> None:
         self.fault = ""
         self.position_enu_m: Vec3 | None = None
         self.has_jumped, self.is_settled = False, True
+        self.height_jumped_m = 0.0
         self._last_trusted = Vehicle()
         self._jumped_s = -math.inf
 
@@ -30,11 +32,13 @@ class Estimate:
         """Take this tick's word from the autopilot."""
         self.fault = guards.position_fault(time_s, vehicle)
         self.position_enu_m = None if self.fault else vehicle.position_enu_m
-        self.has_jumped = not self.fault and guards.has_jumped(self._last_trusted, vehicle)
+        jump_m = None if self.fault else guards.jump_enu_m(self._last_trusted, vehicle)
+        self.has_jumped = jump_m is not None
         if not self.fault:
             self._last_trusted = vehicle
-        if self.has_jumped:
+        if jump_m:
             self._jumped_s = time_s
+            self.height_jumped_m += jump_m.z
         self.is_settled = time_s - self._jumped_s >= _SETTLE_AFTER_JUMP_S
 
     @property

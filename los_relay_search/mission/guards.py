@@ -2,6 +2,7 @@
 
 import math
 
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import OFFBOARD, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
 
@@ -11,6 +12,8 @@ LONGEST_GAP_S = 0.9
 _HEARTBEAT_TIMEOUT_S = 3.0
 _POSITION_TIMEOUT_S = 0.6
 _JUMP_M = 3.0
+HEIGHT_JUMP_M = 1.5
+_BURST_S = 0.3
 
 
 def autopilot_is_silent(time_s: float, vehicle: Vehicle) -> bool:
@@ -66,16 +69,20 @@ def lost_control(vehicle: Vehicle, offboard_exits: int) -> Ending | None:
     return ending
 
 
-def has_jumped(before: Vehicle, now: Vehicle) -> bool:
-    """Tell whether the estimate has moved in a way that its velocity does not explain.
+def jump_enu_m(before: Vehicle, now: Vehicle) -> Vec3 | None:
+    """Return the move of the estimate that its velocity does not explain, if that is large.
 
     The positions themselves decide. PX4's reset counter also rises with no jump, comes in another
     message, and stays the same when the origin's new coordinates arrive.
     """
     if before.position_enu_m is None or now.position_enu_m is None:
-        return False
-    velocity_m_s = before.velocity_enu_m_s.toward(now.velocity_enu_m_s, 0.5)
+        return None
     elapsed_s = now.position_s - before.position_s
-    surprise_m = math.dist(now.position_enu_m, before.position_enu_m.moved(velocity_m_s, elapsed_s))
+    velocity_m_s = before.velocity_enu_m_s.toward(now.velocity_enu_m_s, 0.5)
+    jump_m = now.position_enu_m.moved(before.position_enu_m.moved(velocity_m_s, elapsed_s), -1.0)
     # Positions are stamped on arrival, so a burst after a delay looks like a jump along the track.
-    return surprise_m > _JUMP_M + 0.3 * math.hypot(*velocity_m_s)
+    # And across a gap, the mean velocity is only a guess.
+    slack_s = _BURST_S + elapsed_s / 2
+    is_sideways = math.hypot(*jump_m[:2]) > _JUMP_M + slack_s * math.hypot(*velocity_m_s[:2])
+    is_vertical = abs(jump_m.z) > HEIGHT_JUMP_M + slack_s * abs(velocity_m_s.z)
+    return jump_m if is_sideways or is_vertical else None

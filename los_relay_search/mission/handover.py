@@ -39,14 +39,15 @@ class Handover:
     Attributes:
         state: The state that the sortie has ended in.
         is_over: Whether nothing more will be sent.
+        was_ignored: Whether PX4 has had its time, and is still in offboard mode.
     """
 
     def __init__(
         self, time_s: float, outcome: Outcome, request: Request, *, had_control: bool
     ) -> None:
         self.state = _STATE_AFTER.get(outcome, _STATE_AFTER[request])
-        self.is_over = outcome is Outcome.TAKEN_OVER
-        self._may_stream = had_control and self.state is not State.FAILED
+        self.is_over, self.was_ignored = outcome is Outcome.TAKEN_OVER, False
+        self._may_stream = self.state is not State.FAILED
         self._had_control = had_control
         self._request: Request | None = request
         self._began_s = time_s
@@ -63,14 +64,16 @@ class Handover:
     ) -> Request | None:
         """Return the request when its moment has come."""
         knows_mode = vehicle.heartbeat_s > self._fresh_after_s
+        is_late = abs(time_s - self._began_s) > _PATIENCE_S
         if self._may_stream and guards.lost_touch(elapsed_s, time_s, vehicle):
             self.is_over = True
         elif guards.takeover(vehicle, offboard_exits):
-            self.is_over |= self._had_control or knows_mode
-        elif abs(time_s - self._began_s) <= _PATIENCE_S and knows_mode and not self.is_over:
+            self.is_over |= self._had_control or knows_mode or vehicle.in_failsafe
+        elif knows_mode and not (is_late or self.is_over):
             request, self._request = self._request, None
             return request
         # If PX4 will not take over, holding the aircraft ourselves beats its offboard-loss action.
         can_hold = self._may_stream and not guards.position_fault(time_s, vehicle)
-        self.is_over |= abs(time_s - self._began_s) > _PATIENCE_S and not can_hold
+        self.is_over |= is_late and not can_hold
+        self.was_ignored = is_late and not self.is_over
         return None

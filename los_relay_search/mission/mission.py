@@ -16,7 +16,15 @@ from los_relay_search.mission.handover import Handover, last_request
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.signals import Command, Event, Inputs, Outputs, Setpoint, Vehicle
+from los_relay_search.mission.signals import (
+    Command,
+    Event,
+    Inputs,
+    Outputs,
+    Request,
+    Setpoint,
+    Vehicle,
+)
 from los_relay_search.mission.states import ENDED, NEXT_STATES, Ending, Outcome, State
 from los_relay_search.mission.task import AIRBORNE_M, Task
 
@@ -101,9 +109,7 @@ class Mission:
             if ending:
                 self._end(ending)
         if self._handover:
-            self._outputs.request = self._handover.step(
-                elapsed_s, self._now_s, self._vehicle, self._offboard_exits
-            )
+            self._hand_over(self._handover, elapsed_s, inputs.command)
         if self.helm and (self._handover is None or self._handover.is_streaming):
             self._outputs.setpoint = self.helm.steer(elapsed_s, position_enu_m, self._speed_m_s())
         return self._outputs
@@ -166,8 +172,11 @@ class Mission:
         return None
 
     def _fly(self, task: Task) -> Ending | None:
-        links = self.sensing.health if self._active_state in _ON_STATION else ()
-        wait = self._pauses.check(self._now_s, self._estimate, links)
+        unknown_link = ""
+        if self._active_state in _ON_STATION:
+            is_relaying = self._active_state is State.RELAYING
+            unknown_link = self.sensing.unknown(self._now_s, needs_verdicts=is_relaying)
+        wait = self._pauses.check(self._now_s, self._estimate, unknown_link)
         if isinstance(wait, Ending):
             return wait
         if wait:
@@ -203,14 +212,26 @@ class Mission:
         if state is not State.PAUSED:
             self._active_state = state
         self._outputs.events.append(Event(self._now_s, state, reason))
-        self.outcome = Outcome.RELAYING if state is State.RELAYING else None
+        if state not in ENDED:
+            self.outcome = Outcome.RELAYING if state is State.RELAYING else None
         if state is State.RELAYING and self.helm:
             self.relay_enu_m = self.helm.place_enu_m
 
     def _end(self, ending: Ending) -> None:
-        outcome, helm = ending.outcome, self.helm
-        is_above_floor = helm is not None and helm.place_enu_m.z >= self._limits.floor_m
+        outcome, position_enu_m = ending.outcome, self._estimate.position_enu_m
+        is_above_floor = position_enu_m is not None and position_enu_m.z >= self._limits.floor_m
         request = last_request(outcome, self.settings, is_above_floor=is_above_floor)
-        self._handover = Handover(self._now_s, outcome, request, had_control=helm is not None)
-        self._enter(self._handover.state, f"{ending.reason} (outcome: {outcome.value})")
+        self._handover = Handover(self._now_s, outcome, request, had_control=self.helm is not None)
         self.outcome, self._outputs.setpoint = outcome, None
+        self._enter(self._handover.state, f"{ending.reason} (outcome: {outcome.value})")
+        if self.helm is None and self._engagement and position_enu_m:
+            # PX4 may be in offboard mode already, where silence would start its failsafe.
+            self.helm = Helm(self.settings, self._limits, position_enu_m)
+
+    def _hand_over(self, handover: Handover, elapsed_s: float, command: Command | None) -> None:
+        now_s, was_ignored = self._now_s, handover.was_ignored
+        self._outputs.request = handover.step(elapsed_s, now_s, self._vehicle, self._offboard_exits)
+        if handover.was_ignored and not was_ignored:
+            self._enter(State.HOLDING, "PX4 did not change mode, so the node holds it; take over")
+        elif handover.was_ignored and command in (Command.ABORT, Command.SHUTDOWN):
+            self._handover = Handover(now_s, Outcome.ABORTED, Request.HOLD, had_control=True)

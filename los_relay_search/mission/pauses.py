@@ -1,9 +1,7 @@
 """When the aircraft must hold still and wait, and when it has waited too long."""
 
-from collections.abc import Iterable
-
-from los_relay_search.link.health import LinkHealth
 from los_relay_search.mission.estimate import Estimate
+from los_relay_search.mission.guards import HEIGHT_JUMP_M
 from los_relay_search.mission.states import Ending, Outcome
 
 _POSITION_PATIENCE_S = 3.0
@@ -17,7 +15,7 @@ class Pauses:
         self._link_patience_s = link_patience_s
         self._position_good_s = self._links_good_s = time_s
 
-    def check(self, time_s: float, estimate: Estimate, links: Iterable[LinkHealth]) -> str | Ending:
+    def check(self, time_s: float, estimate: Estimate, unknown_link: str) -> str | Ending:
         """Return why to wait, or why to give up, or nothing."""
         without_position_s = time_s - self._position_good_s
         if estimate.fault:
@@ -27,11 +25,13 @@ class Pauses:
             if without_position_s > _JUMPING_PATIENCE_S:
                 return Ending(Outcome.POSITION_LOST, "the position estimate keeps jumping")
             return "the position estimate jumped"
+        if abs(estimate.height_jumped_m) > HEIGHT_JUMP_M:
+            # Nobody knows which height was the true one, and so where the floor is.
+            reason = f"the height estimate jumped by {estimate.height_jumped_m:+.0f} m"
+            return Ending(Outcome.POSITION_LOST, reason)
         self._position_good_s = time_s
-        for link in links:
-            if link.is_unknown(time_s):
-                is_overdue = time_s - self._links_good_s > self._link_patience_s
-                complaint = link.complaint(time_s)
-                return Ending(Outcome.CANNOT_TELL, complaint) if is_overdue else complaint
+        if unknown_link:
+            is_overdue = time_s - self._links_good_s > self._link_patience_s
+            return Ending(Outcome.CANNOT_TELL, unknown_link) if is_overdue else unknown_link
         self._links_good_s = time_s
         return ""

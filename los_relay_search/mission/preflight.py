@@ -10,6 +10,7 @@ from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Vehicle
 
 _USUAL_CEILING_M = 120.0
+_HOVERING_M_S = 1.5
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -33,6 +34,10 @@ def vehicle_problems(settings: Settings, time_s: float, vehicle: Vehicle) -> Ite
         yield "PX4 is in a failsafe, which a start would override; clear it first"
     if fault := guards.position_fault(time_s, vehicle):
         yield fault
+    elif vehicle.position_enu_m and vehicle.position_enu_m.z < settings.min_altitude_m:
+        speed_m_s = math.hypot(*vehicle.velocity_enu_m_s[:2])
+        if speed_m_s > _HOVERING_M_S:
+            yield f"the vehicle is moving at {speed_m_s:.0f} m/s under the floor; hover first"
     if vehicle.battery_percent <= settings.budget.park_battery_percent:
         yield f"the battery is at {vehicle.battery_percent:.0f} %, too low to search"
 

@@ -105,7 +105,9 @@ class ParkingOptions:
 class Budget:
     """When to stop searching, and when to stop altogether."""
 
-    search_s: float = setting(900.0, "After this, park at the best so far.", "s", (1, 1e6))
+    search_s: float = setting(
+        900.0, "After searching this long, park at the best so far.", "s", (1, 1e6)
+    )
     relay_s: float | None = setting(None, "Finish after relaying for this long.", "s", (1, 1e6))
     park_battery_percent: float = setting(40.0, "At this charge, park at the best.", "%", (0, 100))
     reserve_battery_percent: float = setting(25.0, "At this charge, end the sortie.", "%", (0, 100))

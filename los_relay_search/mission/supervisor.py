@@ -6,6 +6,7 @@ from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.mission import guards, preflight
+from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
@@ -40,6 +41,7 @@ class Supervisor:
         self._frame: LocalFrame | None = None
         self._may_auto_start = settings.auto_start
         self._auto_start_tried_s = -math.inf
+        self._estimate = Estimate()
         self._standby_enu_m: Vec3 | None = None
 
     @property
@@ -93,7 +95,7 @@ class Supervisor:
 
     def _refusal_of(self, command: Command | None) -> str:
         is_flying = self.mission is not None and self.state not in ENDED
-        if command is Command.ABORT and not (is_flying or self._may_auto_start):
+        if command is Command.ABORT and not (self.is_busy or self._may_auto_start):
             return f"no sortie is running; the state is {self.state.name}"
         if command is not Command.START:
             return ""
@@ -116,17 +118,12 @@ class Supervisor:
     def _stand_by(self, before: Inputs) -> None:
         """Stream the vehicle's own position, so that a switch to offboard makes no jump."""
         time_s, vehicle = self._last.time_s, self._last.vehicle
-        if (
-            vehicle.in_failsafe
-            or guards.lost_touch(time_s - before.time_s, time_s, vehicle)
-            or guards.position_fault(time_s, vehicle)
-        ):
+        self._estimate.update(time_s, vehicle)
+        is_followed = vehicle.mode == OFFBOARD and vehicle.is_armed
+        position_enu_m = self._estimate.position_enu_m
+        if vehicle.in_failsafe or guards.lost_touch(time_s - before.time_s, time_s, vehicle):
             self._standby_enu_m = None
-        elif (
-            vehicle.mode != OFFBOARD
-            or not vehicle.is_armed
-            or (self._standby_enu_m and guards.has_jumped(before.vehicle, vehicle))
-        ):
-            self._standby_enu_m = vehicle.position_enu_m
+        elif not is_followed or (self._standby_enu_m and self._estimate.has_jumped):
+            self._standby_enu_m = position_enu_m
         # Otherwise PX4 is flying in offboard mode. If that is on our stream, the setpoint stays.
         # If it is not, its failsafe is about to begin, and a setpoint would cancel it.

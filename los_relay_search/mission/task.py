@@ -80,14 +80,15 @@ class Task:
     def _transit(self) -> Step:
         if not self._helm.has_arrived:
             return None
-        if self._search_began_s is None:
-            self._search_began_s = self._time_s
         if self._settings.detector.mode == "learned" and self._calibration is None:
             self._calibration = self._calibration_legs()
             return State.CALIBRATING, "straight above a terminal, its link must be clear"
         return self._begin_search()
 
     def _calibrating(self) -> Step:
+        if spent := self._spent_budget():
+            self._helm.cut_short()
+            self._calibration = []
         if self._is_flying():
             return None
         while self._calibration:
@@ -96,7 +97,7 @@ class Task:
                 self._fly(leg)
                 return None
         if not self._sensing.levels_are_known:
-            return self._cannot_tell(self._sensing.doubt())
+            return spent or self._cannot_tell(self._sensing.doubt())
         return self._begin_search()
 
     def _searching(self) -> Step:
@@ -156,6 +157,8 @@ class Task:
 
     def _begin_search(self) -> Step:
         self._observe()
+        if self._search_began_s is None:
+            self._search_began_s = self._time_s
         return State.SEARCHING, f"strategy {self._settings.strategy}"
 
     def _search_again(self, reason: str) -> Step:

@@ -11,6 +11,8 @@ from los_relay_search.errors import InputError
 if TYPE_CHECKING:
     from rclpy.node import Node
 
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
 
 class Program(Protocol):
     """What a node's process runs."""
@@ -48,7 +50,7 @@ def _run(name: str, make: "Callable[[Node], Program]") -> None:
         cause = re.sub(r", at \S+:\d+", "", " ".join(str(error).split()))
         raise InputError(f"ROS refused the arguments: {cause}") from error
     try:
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in STOP_SIGNALS:
             signal.signal(number, _interrupt_once)
         program = make(node)
         try:
@@ -62,6 +64,6 @@ def _run(name: str, make: "Callable[[Node], Program]") -> None:
 
 def _interrupt_once(_number: int, _frame: object) -> None:
     # Ctrl-C under ros2 launch comes twice, and the second must not cut the closing short.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt

@@ -1,5 +1,6 @@
 """The `relay_search` node: ROS and MAVLink on the outside, the mission within."""
 
+import contextlib
 import functools
 import signal
 import threading
@@ -22,6 +23,7 @@ from los_relay_search.mission.states import Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
+from los_relay_search.ros.process import STOP_SIGNALS
 from los_relay_search.ros.sources import Sources
 from los_relay_search.ros.status import Status
 from los_relay_search.sortie.recorder import Recorder
@@ -63,7 +65,7 @@ class RelayNode:
 
     def run(self) -> None:
         """Spin until a signal, which is heeded between ticks and never in the middle of one."""
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: self._stop.set())
         self._link.start()
         executor = SingleThreadedExecutor()
@@ -76,7 +78,8 @@ class RelayNode:
         time_s = self._now_s()
         give_up_s = time.monotonic() + _CLOSING_S
         while self._supervisor.is_busy and time.monotonic() < give_up_s:
-            self._step(time_s, Command.SHUTDOWN)
+            with contextlib.suppress(Exception):  # What brought us here may well break again.
+                self._step(time_s, Command.SHUTDOWN)
             time.sleep(TICK_S)
             time_s += TICK_S  # /clock may have stopped with the rest of the launch.
         self._link.close()

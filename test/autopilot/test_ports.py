@@ -12,7 +12,7 @@ from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.autopilot.port import Port
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.signals import Outputs, Setpoint
+from los_relay_search.mission.signals import Outputs, Request, Setpoint
 from los_relay_search.sim.processes import free_ports
 
 
@@ -78,11 +78,13 @@ def test_a_late_tick_is_covered_by_repeats_but_a_hung_node_falls_silent(connect)
     until(lambda: not link.port.problem)
 
     def copies_of_one_setpoint():
+        link.receive(0.0)
         link.send(0.0, Outputs(Setpoint(Vec3(1, 2, 3))))
         time.sleep(0.7)
-        return len(px4.drain())
+        return sum(packet.get_type() != "HEARTBEAT" for packet in px4.drain())
 
     until(lambda: copies_of_one_setpoint() > 1)
+    link.send(0.0, Outputs(Setpoint(Vec3(1, 2, 3)), Request.OFFBOARD))  # From a tick that stalled.
     time.sleep(0.3)
     assert px4.drain() == []
     px4.close()

@@ -90,6 +90,60 @@ def test_a_takeover_at_the_moment_of_an_abort_is_not_overridden(make_wired_rig):
     assert (rig.commands(mark), rig.px4.mode) == ([], "RTL")
 
 
+def test_offboard_is_not_asked_for_on_a_stale_heartbeat(make_wired_rig):
+    for delay_s in (0.3, 0.6, 0.9):
+        rig = make_wired_rig(BY_HAND)
+        rig.server.handle = lambda port, packet, handle=rig.server.handle: (
+            None
+            if getattr(packet, "command", 0) == 512 and packet.param1 == 0
+            else handle(port, packet)
+        )
+        rig.hover_by_hand(Vec3(0, 0, 30))
+        rig.run(0.3)
+        assert rig.start() == ""
+        rig.run(delay_s)
+        rig.px4.set_mode("RTL")
+        rig.run(3)
+        assert (rig.state, rig.commands()) == ("TAKEN_OVER", [])
+
+
+def test_an_abort_just_after_the_request_for_offboard_keeps_streaming_until_hold(make_rig):
+    rig = make_rig(BY_HAND)
+    rig.hover_by_hand(Vec3(0, 0, 30))
+    rig.start()
+    rig.until(rig.requests)
+    mark = len(rig.sent)
+    rig.tick(Command.ABORT)
+    rig.until(lambda: rig.px4.mode == "HOLD", limit_s=2)
+    assert (rig.state, rig.requests(mark)) == ("ABORTED", ["hold"])
+    assert len(rig.setpoints(mark)) == len(rig.sent[mark:])
+
+
+def test_a_brief_loss_of_gps_does_not_drop_a_pilot_who_is_in_offboard_on_our_stream(make_rig):
+    rig = make_rig(BY_HAND)
+    rig.hover_by_hand(Vec3(0, 0, 30))
+    rig.px4.set_mode("OFFBOARD")
+    rig.px4.gps_lost_s = rig.px4.time_s + 1
+    rig.run(1.3)
+    rig.px4.gps_lost_s = math.inf
+    rig.run(5)
+    assert (rig.px4.mode, rig.px4.in_failsafe) == ("OFFBOARD", False)
+
+
+def test_a_return_that_px4_ignores_is_told_and_an_abort_still_asks_for_hold(make_rig):
+    rig = make_rig({"on_finish": "return"})
+    rig.px4.ignored_modes.add("RTL")
+    rig.until_cruising()
+    rig.px4.battery_percent = 20
+    rig.run(6)
+    assert (rig.state, rig.mission.outcome) == ("HOLDING", Outcome.LOW_BATTERY)
+    assert "PX4 did not change mode" in rig.mission.reason
+    rig.tick(Command.ABORT)
+    assert rig.supervisor.refusal == ""
+    rig.run(1)
+    assert (rig.px4.mode, rig.requests()[2:]) == ("HOLD", ["return", "hold"])
+
+
 def test_after_a_takeover_the_operator_can_start_again(make_rig):
     rig = make_rig()
     rig.until_cruising()

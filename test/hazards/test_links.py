@@ -79,12 +79,31 @@ def test_dbm_sent_as_snr_is_flagged_and_works_once_it_is_configured(make_rig):
     assert sees_both(converted.position_m)
 
 
-def test_a_terminal_that_is_only_ever_blocked_is_not_taken_for_clear(make_rig):
+@pytest.mark.parametrize("gain_db", [0, 5, 25])
+@pytest.mark.parametrize("hidden", [0, 1])
+def test_a_terminal_that_is_only_ever_blocked_is_not_taken_for_clear(make_rig, hidden, gain_db):
     rig = make_rig(LATE, "mmwave")
-    rig.radios[1].horizon.sees_point = lambda _: False
+    rig.radios[hidden].horizon.sees_point = lambda _: False
+    rig.tamper = lambda _, snr_db: snr_db + gain_db
     rig.until("HOLDING")
+    assert "RELAYING" not in states(rig)
     assert rig.mission.outcome is Outcome.CANNOT_TELL
-    assert "link 2" in rig.mission.reason
+    assert f"link {hidden + 1}" in rig.mission.reason
+
+
+def test_a_packet_now_and_then_does_not_keep_it_relaying(make_rig):
+    rig = make_rig()
+    rig.until("RELAYING")
+    mark = len(rig.events)
+    rig.tamper = lambda link, snr_db: (
+        snr_db
+        if link
+        else -25 - rig.px4.time_s / 99
+        if round(rig.px4.time_s * 20) % 300 == 0
+        else None
+    )
+    rig.until("HOLDING", limit_s=35)
+    assert states(rig)[mark:] == ["PAUSED", "HOLDING"]
 
 
 def test_slow_and_late_samples_slow_the_flight_and_are_placed_where_taken(make_rig, monkeypatch):

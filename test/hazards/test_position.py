@@ -94,6 +94,31 @@ def test_a_jump_of_the_estimate_is_held_through_and_the_search_goes_on(make_rig,
     assert sees_both(rig.position_m)
 
 
+@pytest.mark.parametrize("jump_m", [10, 2.5, -10])
+def test_a_jump_of_the_height_ends_in_hold_because_the_floor_is_in_doubt(make_rig, jump_m):
+    rig = make_rig()
+    rig.until_cruising()
+    rig.px4.estimate_error_m, mark = Vec3(0, 0, jump_m), len(rig.track_m)
+    rig.run(10)
+    assert (rig.mission.outcome, rig.px4.mode) == (Outcome.POSITION_LOST, "HOLD")
+    assert min(position_m.z for position_m in rig.track_m[mark:]) > FLOOR_M
+
+
+def test_a_start_at_speed_under_the_floor_is_refused(make_rig):
+    rig = make_rig(BY_HAND)
+    rig.hover_by_hand(Vec3(0, 0, 8))
+    rig.px4.vehicle.velocity_enu_m_s = Vec3(6, 0, 0)
+    assert "under the floor; hover first" in rig.start()
+
+
+def test_a_low_battery_cuts_the_calibration_short(make_rig):
+    rig = make_rig()
+    rig.until_cruising()
+    rig.px4.battery_percent = 35
+    rig.until("HOLDING", limit_s=8)
+    assert rig.mission.outcome is Outcome.LOW_BATTERY
+
+
 def test_an_estimate_that_comes_back_elsewhere_after_a_gps_gap_moves_nothing(make_rig):
     rig = make_rig(THRESHOLD)
     rig.until("RELAYING")

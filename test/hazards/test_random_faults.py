@@ -48,7 +48,7 @@ SURVIVABLE = [
     lambda rig, chance: for_a_while(rig, chance, lambda _: 17.0),
     lambda rig, chance: for_a_while(rig, chance, lambda snr_db: snr_db + chance.gauss(0, 20)),
     lambda rig, chance: for_a_while(rig, chance, lambda snr_db: snr_db - 25),
-    lambda rig, chance: setattr(rig.px4, "estimate_error_m", anywhere(chance, 8)),
+    lambda rig, chance: setattr(rig.px4, "estimate_error_m", anywhere(chance, 8).at_height(0)),
     lambda rig, chance: setattr(rig.px4.vehicle, "wind_enu_m_s", anywhere(chance, 15)),
     move_terminal,
     lambda *_: {"command": Command.START},
@@ -60,6 +60,7 @@ FATAL = [
     lambda rig, _: rig.px4.ignored_modes.add("HOLD"),
     lambda rig, _: setattr(rig, "clock_offset_s", rig.clock_offset_s - 5),
     lambda *_: {"command": Command.ABORT},
+    lambda rig, chance: setattr(rig.px4, "estimate_error_m", anywhere(chance, 8)),
     stall,
 ]
 

@@ -101,7 +101,7 @@ def test_a_link_far_weaker_than_the_other_everywhere_is_doubted():
         return sensing.doubt()
 
     assert doubt(32.0) == ""
-    assert doubt(20.0).startswith("link 2 is 20 dB weaker")
+    assert doubt(20.0).startswith("link 2 was so much weaker")
 
 
 def measured(reference_data, name):

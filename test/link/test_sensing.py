@@ -54,6 +54,20 @@ def test_a_constant_is_frozen_only_if_the_range_should_have_moved_it(
     assert health.is_frozen == is_frozen
 
 
+def test_live_noise_does_not_hide_a_frozen_signal():
+    health = LinkHealth(LinkOptions(noise_field="noise"))
+    for count in range(100):
+        health.take(Reading(count, 0, 90 + count % 3 * (count < 60), 40 + count % 2))
+    assert health.is_frozen
+
+
+def test_a_held_value_that_dies_in_a_hover_is_frozen_after_a_minute():
+    health = LinkHealth(LinkOptions())
+    for count in range(1000):
+        health.take(Reading(count / 10, 0, 20 + min(count, 395) // 5 % 2), 100)
+        assert health.is_frozen == (count > 995)
+
+
 def test_samples_are_placed_where_the_vehicle_was_and_pair_links_of_different_rates():
     links = LinkOptions("fast"), LinkOptions("slow", delay_s=1.0)
     sensing = Sensing(links, FIXED, ENDS_M)

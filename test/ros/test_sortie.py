@@ -74,7 +74,7 @@ def test_abort_and_start_again_by_service(station, tmp_path):
     station.until("SEARCHING")
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_in_flight_leaves_px4_in_hold(station, tmp_path, number):
     launch(station, tmp_path, speed=4.0)
     station.until("CLIMBING")
