@@ -201,6 +201,17 @@ def test_a_vehicle_stalled_by_wind_is_never_led_far_and_the_sortie_ends(make_rig
     assert rig.mission.outcome is Outcome.STUCK
 
 
+def test_every_setpoint_passes_the_gate_even_while_a_gust_carries_the_vehicle_off(make_rig):
+    rig = make_rig(THRESHOLD)
+    rig.until("RELAYING")
+    rig.px4.vehicle.wind_enu_m_s = Vec3(90, 0, 0)
+    leads_m = []
+    for _ in range(100):
+        rig.tick()
+        leads_m.append(math.dist(rig.setpoints(-1)[0].position_enu_m, rig.position_m))
+    assert max(leads_m) == pytest.approx(8)
+
+
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_the_vehicle_itself_goes_straight_up_and_then_stays_above_the_floor(make_rig, strategy):
     rig = make_rig({"strategy": strategy, "link_1.delay_s": 0.2, "link_2.delay_s": 0.2}, "mmwave")

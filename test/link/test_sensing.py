@@ -83,6 +83,8 @@ def test_samples_are_placed_where_the_vehicle_was_and_pair_links_of_different_ra
     assert set(slow[east_m < 9.01]) == {1}
     assert set(slow[(east_m > 9.01) & (east_m < 9.99)]) == {0}
     assert set(slow[east_m > 9.99]) == {-1}
+    assert samples.both_clear.tolist() == (east_m < 9.01).tolist()
+    assert samples.any_blocked.tolist() == (east_m > 9.99).tolist()
 
 
 def test_a_field_is_found_by_its_path():

@@ -16,6 +16,8 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.objectives import Channel
 from los_relay_search.mission.states import Outcome
+from los_relay_search.search.registry import register_strategy
+from los_relay_search.search.strategy import Leg, Strategy
 from los_relay_search.sim.flight import simulate
 from los_relay_search.sim.radio import PROFILES, Radio
 
@@ -74,6 +76,19 @@ def test_path_and_time_count_from_the_floor_above_the_midpoint():
     assert result.path_m == pytest.approx(0, abs=0.01)
     assert 2 <= result.time_s < 4
     assert FRAME.to_enu(result.relay) == pytest.approx((100, 0, FLOOR_M + 2), abs=0.01)
+
+
+def test_a_strategy_is_told_which_terminal_is_which():
+    told = []
+
+    class Curious(Strategy):
+        def search(self):
+            flown = yield Leg.to(Vec3(0, self.problem.terminals_m[1].y, 30), "over terminal 2")
+            told.append((self.problem.heights_m, flown.samples.sight[-1].tolist()))
+
+    register_strategy("curious", Curious)
+    simulate(town(), town_settings({"strategy": "curious", "terminal_2.height_m": 7}))
+    assert told == [((0, 7), [-1, 1])]
 
 
 def test_the_seed_decides_the_sortie():
