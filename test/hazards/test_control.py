@@ -72,6 +72,7 @@ def test_a_takeover_in_any_state_is_latched(make_rig, state, mode):
     mark = len(rig.sent)
     rig.run(0.5)
     assert (rig.state, rig.mission.outcome) == ("TAKEN_OVER", Outcome.TAKEN_OVER)
+    assert mode in rig.mission.reason
     noticed = len(rig.sent)
     rig.tick(Command.ABORT)
     rig.tick(Command.SHUTDOWN)
