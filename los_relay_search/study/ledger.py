@@ -109,7 +109,7 @@ def _read_rows(file: TextIO, path: Path, ledger: Ledger) -> None:
             for line in raw:
                 if line.endswith(b"\n"):
                     whole_bytes += len(line)
-                    yield line.decode("utf-8-sig")
+                    yield line.decode("utf-8-sig", errors="replace")
 
     reader = csv.reader(whole_lines())
     try:

@@ -29,7 +29,9 @@ def run_study(
     """Measure what the folder lacks, write the report, and return the findings and the tables."""
     _check(worlds)
     pairs = {world.city.name: world.pairs for world in worlds}
-    inputs = {"version": version("los_relay_search"), **flatten(setup)}
+    groups = ("speeds", "channel", *PAPER_STRATEGIES, *strategies)  # No row depends on the rest.
+    inputs = {name: value for name, value in flatten(setup).items() if name.split(".")[0] in groups}
+    inputs["version"] = version("los_relay_search")
     for city, _, source in worlds:
         inputs[f"layout of {city.name}"] = hashlib.sha256(
             np.round(city.walls, 3).tobytes()
