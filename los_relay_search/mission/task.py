@@ -60,7 +60,9 @@ class Task:
     def step(self, state: State, time_s: float, vehicle: Vehicle) -> Step:
         """Run one state for one tick."""
         self._time_s, self._vehicle = time_s, vehicle
-        if time_s - self._observed_s >= _SAMPLE_BATCH_S:
+        if state is State.RELAYING:
+            self._sensing.merger.take()  # Hours of samples from one spot would only fill memory.
+        elif time_s - self._observed_s >= _SAMPLE_BATCH_S:
             self._observe()
         return self._states[state]()
 

@@ -21,6 +21,8 @@ def terminals_in(city: City, settings: Settings) -> tuple[Vec3, Vec3]:
                 f"terminal {number} is {away_m / 1000:.0f} km from {city.name}, whose centre is at"
                 f" {centre.lat_deg:.5f},{centre.lon_deg:.5f}; give the latitude first"
             )
+        if terminal.height_m < 0:
+            raise InputError(f"simulated ground is flat; give terminal_{number}.height_m 0 or more")
         terminals_enu_m.append(city.frame.to_enu(terminal.place))
         if city.is_indoors(terminals_enu_m[-1]):
             raise InputError(f"terminal {number} is inside a building; move it, or raise it")

@@ -99,6 +99,8 @@ def test_the_seed_decides_the_sortie():
     assert first == again != other
 
 
-def test_a_terminal_indoors_is_refused():
+def test_a_terminal_indoors_or_under_the_ground_is_refused():
+    with pytest.raises(InputError, match="ground is flat"):
+        simulate(town(), town_settings({"terminal_1.height_m": -3}))
     with pytest.raises(InputError, match="terminal 2 is inside a building"):
         simulate(town(), town_settings({}, (TERMINALS_M[0], Vec3(0, -20, 0))))
