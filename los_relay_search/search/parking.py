@@ -1,8 +1,8 @@
 """Turns candidates into a verified place to relay from, whichever strategy found them.
 
 The optimum lies on the very edge of a shadow, where a gust drops the link. So the aircraft flies a
-level ring of the margin's radius, moves away from any shadow on it, and parks one margin above a
-ring that was clear all round. Whatever is above a clear point is clear, so that keeps the margin.
+level ring of the margin's radius, moves away from any shadow on it, and parks a little above the
+centre of a ring that was clear all round.
 """
 
 import math
@@ -121,13 +121,26 @@ def _attempt(problem: Problem, trial: _Trial) -> Generator[Leg, Flown, Spot | _T
     yield Leg(ring_m[:1], "to candidate")
     flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_SAMPLES)
     if not flown.samples.any_blocked.any():
-        spot = yield from _dwell(centre_m.at_height(centre_m.z + margin_m), margin_m)
+        spot = yield from _dwell(centre_m.moved(_UP, _rise_m(problem, centre_m)), margin_m)
         if spot:
             return spot
     moved_m = _away_from_shadow(centre_m, flown.samples, margin_m, trial.retries)
     moved_m = problem.airspace.clamp_point(moved_m)
     cornered = math.dist(moved_m, centre_m) < 0.1 * margin_m
     return None if cornered else _Trial(moved_m, trial.retries + 1)
+
+
+def _rise_m(problem: Problem, centre_m: Vec3) -> float:
+    """Return how far above a clear ring the margin holds in every direction.
+
+    The edge of a shadow contains the line of sight, at elevation e. The ring keeps margin * sin(e)
+    from the edge of a roof, and each metre of rise adds cos(e).
+    """
+    elevation_rad = min(
+        math.atan2(centre_m.z - terminal_m.z, math.dist(centre_m[:2], terminal_m[:2]))
+        for terminal_m in problem.terminals_m
+    )
+    return problem.margin_m * math.tan(math.pi / 4 - elevation_rad / 2)
 
 
 def _away_from_shadow(centre_m: Vec3, ring: Samples, margin_m: float, retries: int) -> Vec3:

@@ -318,4 +318,4 @@ def test_terminals_on_one_spot_are_served_from_the_floor_above_it(make_rig, stra
     settings = town_settings({"auto_start": True, "strategy": strategy}, (spot_m, spot_m))
     rig = make_rig(settings=settings)
     rig.until("RELAYING")
-    assert math.dist(rig.position_m, spot_m.at_height(FLOOR_M + 3.5)) < 1.5
+    assert math.dist(rig.position_m, spot_m.at_height(FLOOR_M + 2)) < 1.5

@@ -1,3 +1,5 @@
+import math
+
 import numpy as np
 import pytest
 
@@ -39,10 +41,18 @@ def test_with_nothing_clear_there_is_no_spot():
     assert park([(5, 0, 20)], lambda x, _y, _z: np.zeros(len(x), bool), margin_m=2) is None
 
 
-def test_it_steps_away_from_a_wall_of_shadow_and_rises_by_the_margin():
+@pytest.mark.parametrize("slope", [0.6, 1.0, 1.3])
+def test_it_keeps_the_margin_from_the_shadow_of_a_roof(slope):
+    edge_m = (0, 0, 40 * slope)
+    spot = park([edge_m], lambda _x, y, z: z > slope * (y + 40), margin_m=2)
+    _, y_m, z_m = spot.position_m
+    assert 2 <= (z_m - slope * (y_m + 40)) / math.hypot(1, slope) < 3.5
+
+
+def test_it_steps_away_from_a_wall_of_shadow():
     spot = park([(10.1, 0, 20)], lambda x, _y, _z: x > 10, margin_m=3)
     assert 13 <= spot.position_m.x < 15.5
-    assert (spot.position_m.z, spot.margin_m) == (23, 3)
+    assert (spot.position_m.z, spot.margin_m) == (pytest.approx(21.9, abs=0.1), 3)
 
 
 def test_a_slot_too_narrow_for_the_margin_is_used_last_and_said_to_have_none():
