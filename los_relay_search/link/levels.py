@@ -5,6 +5,7 @@ decide anything.
 """
 
 import bisect
+import itertools
 import math
 import statistics
 from collections import deque
@@ -20,6 +21,7 @@ _EXPONENT_PRIOR_SD = 0.3
 _BLOCK = 9  # Readings whose median is taken as one sustained level.
 _OVERHEAD_READINGS = 10
 _CONTRAST_DB = 10.0
+_CONTRAST_IN_SCATTERS = 3.0  # Scatter is the mean step from one reading to the next.
 _STEP_UP_DB = 7.0
 _BLOCKED_SD_DB = 5.0
 _READINGS_PER_BIN = 100  # An hour's hover must not outvote the rest of the flight.
@@ -95,6 +97,7 @@ class LearnedLevel:
         self._studied = 0
         self._sustained_db: list[float] = []
         self._overhead_db: list[float] = []
+        self._scatter_db = _RunningMean(3.0)
         self._fit = _LineFit()
         self._variance_db2 = _RunningMean(3.0**2)
         self._drop_db = _RunningMean(15.0)
@@ -119,6 +122,8 @@ class LearnedLevel:
         if not self.is_known:
             if ends_block:
                 bisect.insort(self._sustained_db, self._recent_level_db())
+                for earlier, later in itertools.pairwise(self._recent):
+                    self._scatter_db.add(abs(later.snr_db - earlier.snr_db))
             if ends_block or measurement.is_overhead:
                 self._seek_proof(measurement.range_db)
         elif ends_block:
@@ -163,8 +168,10 @@ class LearnedLevel:
         if len(self._overhead_db) >= _OVERHEAD_READINGS:
             proven_db = statistics.median(self._overhead_db)
         sustained_db = self._sustained_db
+        # In a long deep shadow, scatter alone makes levels that are 10 dB apart.
+        contrast_db = max(_CONTRAST_DB, _CONTRAST_IN_SCATTERS * self._scatter_db.value)
         # The second lowest and second highest, so that each level has been seen twice.
-        if len(sustained_db) >= 4 and sustained_db[-2] - sustained_db[1] >= _CONTRAST_DB:
+        if len(sustained_db) >= 4 and sustained_db[-2] - sustained_db[1] >= contrast_db:
             upper_db = sustained_db[bisect.bisect(sustained_db, sustained_db[-2] - 4.0) :]
             proven_db = max(proven_db, statistics.median(upper_db))
         if proven_db >= self._weakest_clear_db:

@@ -40,6 +40,7 @@ class Task:
         self._search_began_s: float | None = None
         self._parked_s: float | None = None
         self._stopped_early: Ending | None = None
+        self._has_retried = False
         self._calibration: list[Leg] | None = None
         self._searched_terminals_m = sensing.terminals_enu_m
         self.search = self._new_search()
@@ -124,9 +125,10 @@ class Task:
             return None
         if self.search.spot:
             return self._relay()
-        if self._terminal_has_moved() and not self._stopped_early:
-            return self._search_again("a terminal has moved")
-        return self._nothing_found()
+        if self._stopped_early or (self._has_retried and not self._terminal_has_moved()):
+            return self._nothing_found()
+        self._has_retried = True
+        return self._search_again("no candidate held up, so the samples may have been wrong")
 
     def _relaying(self) -> Step:
         settings, sights = self._settings, self._sensing.sights

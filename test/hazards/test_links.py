@@ -144,6 +144,17 @@ def test_lone_spikes_and_dropouts_move_no_edge_and_end_no_search(make_rig, strat
     assert len(wrong) <= 2  # A spike right beside an edge cannot be told from the edge.
 
 
+def test_when_wrong_samples_leave_no_candidate_standing_it_searches_once_more(make_rig):
+    rig = make_rig({"detector.mode": "threshold", "max_altitude_m": 30})
+    rig.until("CLIMBING")
+    rig.tamper = lambda _, snr_db: snr_db + 40
+    rig.until("PARKING")
+    rig.tamper = lambda _, snr_db: snr_db
+    rig.until("RELAYING")
+    assert states(rig)[-5:] == ["PARKING", "TRANSIT", "SEARCHING", "PARKING", "RELAYING"]
+    assert sees_both(rig.position_m)
+
+
 def test_a_brief_blockage_while_relaying_is_ridden_out(make_rig):
     rig = make_rig()
     rig.until("RELAYING")

@@ -78,7 +78,7 @@ def test_the_learned_level_follows_the_links_own_law_of_distance(exponent):
 @pytest.mark.parametrize("level_db", [-15, 20])
 def test_a_link_that_has_only_ever_been_blocked_is_never_called_clear(seed, level_db):
     noise = random.Random(seed)
-    assert "C" not in judge(LEARNED, [noise.gauss(level_db, 5) for _ in range(1000)])
+    assert "C" not in judge(LEARNED, [noise.gauss(level_db, 5) for _ in range(4000)])
 
 
 def test_a_level_too_weak_for_any_radio_is_not_clear_even_from_overhead():
