@@ -94,7 +94,12 @@ class Motion:
 class ParkingOptions:
     """How the relay position is verified and kept."""
 
-    margin_m: float = setting(1.5, "Distance kept from the edges of shadows.", "m", (0, 30))
+    margin_m: float = setting(
+        1.5,
+        "Distance kept from the edges of shadows; 1 m more if a radio is slower than 2 Hz.",
+        "m",
+        (0, 30),
+    )
     dwell_s: float = setting(3.0, "Both links must stay clear for this long.", "s", (0.5, 120))
     lost_after_s: float = setting(
         2.0, "While relaying, a link blocked for this long is lost.", "s", (0, 600)

@@ -23,6 +23,7 @@ from los_relay_search.search.strategy import Leg, Problem, Until
 AIRBORNE_M = 2.0
 _SAMPLE_ERROR_M = 1.0
 _TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
+_SLOW_RADIO_S = 0.5
 _SAMPLE_BATCH_S = 0.2
 _CONTRAST_CLIMB_M = 100.0
 
@@ -208,11 +209,17 @@ class Task:
             heights_m=(terminals_m[0].z, terminals_m[1].z),
             airspace=self._airspace.in_pair_frame(pair),
             speeds=settings.speeds,
-            margin_m=settings.parking.margin_m,
+            margin_m=self._margin_m(),
             sample_error_m=_SAMPLE_ERROR_M,
             tuning=Tuning(settings.staged, settings.skyline),
         )
         return Search(find_strategy(settings.strategy)(problem), pair)
+
+    def _margin_m(self) -> float:
+        """With a slow radio, the estimate has time to wander between the ring and the parking."""
+        is_slow = any(link.period_s > _SLOW_RADIO_S for link in self._sensing.health)
+        margin_m = self._settings.parking.margin_m
+        return margin_m + _SAMPLE_ERROR_M if is_slow and margin_m else margin_m
 
     def _calibration_legs(self) -> list[Leg]:
         """Hover over each terminal. If a level is still unknown, climb in the hope of a step."""

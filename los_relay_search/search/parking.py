@@ -17,6 +17,7 @@ from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Unti
 
 _ATTEMPTS = 16
 _LAST_RESORTS = 8
+_DWELLS_WITHOUT_MARGIN = 8  # Long enough for the aircraft to wander into any shadow close by.
 _REGAIN_RADII_M = (5.0, 12.0)
 _REGAIN_ATTEMPTS = 2
 _UP = Vec3(0.0, 0.0, 1.0)
@@ -63,7 +64,7 @@ def park(strategy: Strategy) -> Parking:
         measured_m = _first_untried(strategy.measured_candidates(), failed_m, 1.0)
         if measured_m is None:
             break
-        spot = yield from _dwell(measured_m, 0.0)
+        spot = yield from _dwell(measured_m, 0.0, _DWELLS_WITHOUT_MARGIN)
         if spot:
             return spot
         failed_m.append(measured_m)
@@ -157,8 +158,10 @@ def _away_from_shadow(centre_m: Vec3, ring: Samples, margin_m: float, retries: i
     return centre_m.moved(Vec3(x_m, y_m, rise_m))
 
 
-def _dwell(place_m: Vec3, margin_m: float) -> Parking:
+def _dwell(place_m: Vec3, margin_m: float, times: int = 1) -> Parking:
     yield Leg.to(place_m, "to candidate")
-    flown = yield Leg.to(place_m, "dwell", Until.DWELT)
-    verified = flown.ends_clear and not flown.samples.any_blocked.any()
-    return Spot(flown.end_m, margin_m) if verified else None
+    for _ in range(times):
+        flown = yield Leg.to(place_m, "dwell", Until.DWELT)
+        if not flown.ends_clear or flown.samples.any_blocked.any():
+            return None
+    return Spot(flown.end_m, margin_m)
