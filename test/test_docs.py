@@ -5,7 +5,7 @@ import runpy
 from pathlib import Path
 
 import pytest
-from support.town import town, town_settings
+from support.town import FRAME, sees_both, town, town_settings
 
 import los_relay_search
 from los_relay_search.mission.states import NEXT_STATES, Outcome, State
@@ -50,7 +50,8 @@ def test_the_python_example_relays():
 def test_the_strategy_example_flies():
     assert run_example("architecture.md")["StraightUp"] is find_strategy("straight_up")
     result = los_relay_search.simulate(town(), town_settings({"strategy": "straight_up"}))
-    assert 53.3 < result.relay.height_m < 65
+    assert result.outcome is Outcome.RELAYING
+    assert sees_both(FRAME.to_enu(result.true_position))
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

@@ -30,7 +30,8 @@ class LinkHealth:
         self.options = options
         self.snr_db = math.nan
         self.usable_count = 0
-        self.period_s = 1.0
+        # Until measured: a link that is quiet when blocked may not be heard for a long time.
+        self.period_s = 1.0 if options.silence_means == "unknown" else 0.5
         self.is_frozen = False
         self._arrivals_s: deque[float] = deque(maxlen=20)
         self._last_was_unusable = False
@@ -53,6 +54,8 @@ class LinkHealth:
         self._best_snr_db = max(self._best_snr_db, snr_db)
         self.usable_count += 1
         arrivals_s = self._arrivals_s
+        if self.options.silence_means == "blocked" and self.is_silent(reading.time_s):
+            arrivals_s.clear()  # That gap was a shadow, and says nothing of the radio's rate.
         arrivals_s.append(reading.time_s)
         if len(arrivals_s) > 1:
             mean_gap_s = (arrivals_s[-1] - arrivals_s[0]) / (len(arrivals_s) - 1)

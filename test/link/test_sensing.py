@@ -54,6 +54,13 @@ def test_a_constant_is_frozen_only_if_the_range_should_have_moved_it(
     assert health.is_frozen == is_frozen
 
 
+def test_a_shadows_silence_does_not_lower_the_measured_rate():
+    health = LinkHealth(LinkOptions(silence_means="blocked"))
+    for time_s in (0.0, 0.1, 0.2, 30.0, 30.1):
+        health.take(Reading(time_s, 0, time_s))
+    assert health.period_s == pytest.approx(0.1)
+
+
 def test_live_noise_does_not_hide_a_frozen_signal():
     health = LinkHealth(LinkOptions(noise_field="noise"))
     for count in range(100):
