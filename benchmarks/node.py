@@ -6,7 +6,9 @@ python benchmarks/node.py hour      a simulated hour of RELAYING, in lock-step
 
 import argparse
 import contextlib
+import fcntl
 import os
+import struct
 import sys
 import tempfile
 import threading
@@ -23,6 +25,8 @@ from los_relay_search.sim.standin_server import StandInServer
 from los_relay_search.world.load import load_city
 
 WORLD = "helsinki"
+SETPOINT_ID = (84).to_bytes(3, "little")
+SIOCGSTAMP = 0x8906
 
 
 def cpu_s(pid):
@@ -62,21 +66,20 @@ def wait_for(processes, state):
 
 
 def time_setpoints(server):
-    """Note each setpoint's arrival on a thread that does nothing else."""
-    port, arrivals_s, inbox = server.ports[0], [], []
-    drain = port.drain
+    """Note when the kernel received each setpoint, so that our own delays do not count."""
+    connection, arrivals_s = server.ports[0]._connection, []  # noqa: SLF001
+    receive = connection.recv
 
-    def listen():
-        while True:
-            port.wait(1.0)
-            now_s = time.monotonic()
-            for message in drain():
-                inbox.append(message)
-                if message.get_type() == "SET_POSITION_TARGET_LOCAL_NED":
-                    arrivals_s.append(now_s)
+    def stamped(size):
+        packet = receive(size)
+        if packet and packet[7:10] == SETPOINT_ID:
+            seconds, microseconds = struct.unpack(
+                "qq", fcntl.ioctl(connection.fd, SIOCGSTAMP, bytes(16))
+            )
+            arrivals_s.append(seconds + microseconds / 1e6)
+        return packet
 
-    port.drain = lambda: [inbox.pop(0) for _ in range(len(inbox))]
-    threading.Thread(target=listen, daemon=True).start()
+    connection.recv = stamped
     return arrivals_s
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import signal
 import threading
 import time
@@ -67,6 +68,7 @@ class RelayNode:
         """Spin until a signal, which is heeded between ticks and never in the middle of one."""
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: self._stop.set())
+        gc.freeze()  # A full collection of all that was imported would stop the stream for 0.1 s.
         self._link.start()
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
