@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 import time
 from pathlib import Path
 
@@ -25,7 +26,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("settings", type=Path, metavar="CONFIG.yaml", help="the node's settings")
-    add("--wait", type=arguments.positive, default=3.0, metavar="S", help="for a heartbeat")
+    add(
+        "--wait",
+        type=arguments.positive,
+        default=3.0,
+        metavar="S",
+        help="seconds to wait for PX4 (default 3)",
+    )
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -33,6 +40,7 @@ def run(options: argparse.Namespace) -> int:
     """Check the settings, then the autopilot if it answers."""
     settings = load_settings(options.settings)
     link = Px4Link(settings.mavlink_url, settings.system_id)
+    print(f"Listening for PX4 on {settings.mavlink_url}...", file=sys.stderr)
     link.start()
     try:
         time_s, vehicle = _listen(link, options.wait)

@@ -22,6 +22,8 @@ from los_relay_search.sim.radio import PROFILES
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.replay import replay
 from los_relay_search.sortie.writer import new_folder
+from los_relay_search.study.optimum import true_optimum_m
+from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City
 from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import draw_pairs
@@ -31,6 +33,7 @@ if TYPE_CHECKING:
 
 _SORTIES, _SETTINGS, _LOGS = Path("sorties"), "settings.yaml", "logs"
 _SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search, yet a short one.
+_LEAST_OFFSET_M = 30.0
 _PAIRS_TO_TRY = 500
 _PROGRESS_PERIOD_S = 2.0
 _START_PATIENCE_S = 60.0
@@ -40,11 +43,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.epilog = "example:\n  los-relay demo --world map_c --strategy plane --radio mmwave"
     add = parser.add_argument
-    add("--world", default="helsinki", metavar="CITY", help="city file, or a shipped world's name")
+    add("--world", default="helsinki", metavar="CITY", help="file or name (default: helsinki)")
     add("--strategy", default=Settings.strategy, metavar="S", help="default: %(default)s")
     add("--radio", choices=PROFILES, default="mmwave", help="default: %(default)s")
     add("--seed", type=arguments.whole(0), default=0, metavar="N", help="picks the terminals")
-    add("--speed", type=arguments.positive, default=20.0, metavar="X", help="times real time")
+    add(
+        "--speed",
+        type=arguments.positive,
+        default=20.0,
+        metavar="X",
+        help="most times real time (default: 20)",
+    )
     add("--json", action="store_true", help="print the result as JSON")
 
 
@@ -71,30 +80,27 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _pick_terminals(city: City, seed: int) -> dict[str, Any]:
-    """Draw pairs until one is hidden from the floor above its midpoint."""
-    best = None
+    """Draw pairs until one is hidden from its midpoint, and best served from well off it."""
     for pair in draw_pairs(city, _PAIRS_TO_TRY, seed):
-        first_m, second_m = (city.frame.to_enu(end) for end in (pair.terminal_1, pair.terminal_2))
-        midpoint_m = np.array([first_m.toward(second_m, 0.5)[:2]])
-        clear_m = max(
-            city.horizon(end).lowest_altitude_m(midpoint_m)[0] for end in (first_m, second_m)
-        )
-        depth_m = clear_m - pair.min_altitude_m
-        if _SHADOW_DEPTH_M[0] <= depth_m <= _SHADOW_DEPTH_M[1]:
-            best = pair
-            break
-    if best is None:
+        scene = Scene(city, pair)
+        midpoint_m = scene.frame.to_enu(np.zeros((1, 3)))[:, :2]
+        clear_m = max(horizon.lowest_altitude_m(midpoint_m)[0] for horizon in scene.horizons)
+        if _SHADOW_DEPTH_M[0] <= clear_m - pair.min_altitude_m <= _SHADOW_DEPTH_M[1]:
+            best_m = true_optimum_m(scene)
+            if best_m and math.hypot(best_m.x, best_m.y) >= _LEAST_OFFSET_M:
+                break
+    else:
         raise InputError(f"{city.name} hides no terminal from its floor; choose a denser city")
     _say(
-        f"{city.name}: two terminals {math.dist(first_m, second_m):.0f} m apart. The floor is at"
-        f" {best.min_altitude_m:g} m, and their midpoint is blocked up to {clear_m:.0f} m."
+        f"{city.name}: two terminals {scene.frame.separation_m:.0f} m apart. The floor is at"
+        f" {pair.min_altitude_m:g} m, and their midpoint is blocked up to {clear_m:.0f} m."
     )
     return {
-        "terminal_1.lat_deg": best.terminal_1.lat_deg,
-        "terminal_1.lon_deg": best.terminal_1.lon_deg,
-        "terminal_2.lat_deg": best.terminal_2.lat_deg,
-        "terminal_2.lon_deg": best.terminal_2.lon_deg,
-        "min_altitude_m": best.min_altitude_m,
+        "terminal_1.lat_deg": pair.terminal_1.lat_deg,
+        "terminal_1.lon_deg": pair.terminal_1.lon_deg,
+        "terminal_2.lat_deg": pair.terminal_2.lat_deg,
+        "terminal_2.lon_deg": pair.terminal_2.lon_deg,
+        "min_altitude_m": pair.min_altitude_m,
         "max_altitude_m": max(Settings.max_altitude_m, math.ceil(clear_m) + 10.0),
     }
 
@@ -116,7 +122,7 @@ def _fly(options: argparse.Namespace, folder: Path) -> str:
     namespace = f"/demo_{os.getpid()}"
     (folder / _LOGS).mkdir()
     processes, watcher = Processes(folder / _LOGS, namespace), Watcher(namespace)
-    _say("Starting the node, the simulated radios and the stand-in PX4...")
+    _say(f"Starting the node, the simulated radios and the stand-in PX4; recording in {folder}...")
     try:
         processes.start_all(simulation)
         return _follow(watcher, processes)

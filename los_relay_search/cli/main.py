@@ -73,7 +73,9 @@ def _run(arguments: list[str]) -> int:
     parser.add_argument("--version", action="version", version=version("los_relay_search"))
     commands = parser.add_subparsers(dest="command", metavar="COMMAND", required=True)
     for name, summary in COMMANDS.items():
-        command = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        command = commands.add_parser(
+            name, help=summary, description=f"{summary[0].upper()}{summary[1:]}."
+        )
         if arguments[:1] == [name]:  # Only the chosen module is imported, so help is quick.
             module = importlib.import_module(f"los_relay_search.cli.{name}")
             module.add_arguments(command)

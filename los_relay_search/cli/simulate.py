@@ -12,7 +12,7 @@ from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import read_values
 from los_relay_search.sim.radio import PROFILES
 from los_relay_search.world.city import City
-from los_relay_search.world.load import load_city
+from los_relay_search.world.load import find_city, load_city
 
 _ROOM_ABOVE_FLOOR_M = 10.0
 
@@ -45,13 +45,18 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"{bag} exists, and a sortie is never overwritten; name a new bag")
     files = ({"bag": bag} if bag else {}) | sorties.output_files(options)
     if settings.min_altitude_m < city.max_height_m:
-        _note(f"the floor is under the tallest roof, {city.max_height_m:g} m; nothing will collide")
+        _note(f"the floor is under a roof of {city.max_height_m:g} m; collisions are not simulated")
+    if sys.stderr.isatty():
+        print(f"Flying {settings.strategy} over {city.name}...", file=sys.stderr)
     review = sorties.fly_in_process(city, settings, options.radio, options.seed, bag)
     sorties.add_truth(review, city)
     return sorties.tell(review, files, as_json=options.json)
 
 
 def _values(options: argparse.Namespace, city: City) -> dict[str, Any]:
+    beside = find_city(options.world).with_suffix(".yaml")
+    if not (options.terminal or options.settings) and beside.is_file():
+        options.settings = beside
     values = read_values(options.settings) if options.settings else {}
     if len(options.terminal or ()) != 2 and (options.terminal or not options.settings):
         raise InputError("give --terminal LAT,LON exactly twice, or --settings with both terminals")

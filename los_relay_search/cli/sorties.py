@@ -100,12 +100,13 @@ def tell(review: Review, files: Mapping[str, Path], *, as_json: bool) -> int:
     `files` may name a `report`, a `picture`, a `geojson` and a `csv` to write, and the `bag`.
     """
     summary = summarize(review)
+    if not as_json:
+        print(words.verdict_text(summary), flush=True)  # Drawing the report takes seconds.
     _write(review, summary, files)
     if as_json:
         paths = {name: str(path) for name, path in files.items()}
         print(json.dumps({**summary, "files": paths}, indent=2, allow_nan=False))
     else:
-        print(words.verdict_text(summary))
         for name, path in files.items():
             print(words.row("Saved", f"{name}: {path}"))
     has_answer = summary["relay"] or (summary["outcome"] == "survey" and summary["best_sampled"])

@@ -99,8 +99,7 @@ def _add_exporting(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--gazebo",
         choices=[line.value for line in Gazebo],
-        default=Gazebo.HARMONIC.value,
-        help="which Gazebo it is for (default: %(default)s)",
+        help="which Gazebo it is for (default: harmonic, or classic for a .world file)",
     )
     group.add_argument(
         "--take-off",
@@ -148,7 +147,8 @@ def _export(options: argparse.Namespace) -> dict[str, Any]:
         return report
     near = GeoPoint(*options.take_off) if options.take_off else None
     take_off = take_off_place(city, terminals, near)
-    write_sdf(city, options.out, Gazebo(options.gazebo), take_off, terminals)
+    usual = Gazebo.CLASSIC if options.out.suffix.lower() == ".world" else Gazebo.HARMONIC
+    write_sdf(city, options.out, Gazebo(options.gazebo or usual), take_off, terminals)
     return report | {"take_off": {"lat": take_off.lat_deg, "lon": take_off.lon_deg}}
 
 

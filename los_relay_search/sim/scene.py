@@ -17,15 +17,21 @@ def terminals_in(city: City, settings: Settings) -> tuple[Vec3, Vec3]:
         if terminal.place is None:
             raise InputError(f"a simulation needs terminal_{number}.lat_deg and .lon_deg")
         if (away_m := ground_distance_m(centre, terminal.place)) > reach_m:
+            swapped = GeoPoint(min(max(terminal.place.lon_deg, -90), 90), terminal.place.lat_deg)
+            is_swapped = ground_distance_m(centre, swapped) <= reach_m
             raise InputError(
                 f"terminal {number} is {away_m / 1000:.0f} km from {city.name}, whose centre is at"
-                f" {centre.lat_deg:.5f},{centre.lon_deg:.5f}; give the latitude first"
+                f" {centre.lat_deg:.5f},{centre.lon_deg:.5f};"
+                f" {'give the latitude first' if is_swapped else 'choose a place in that city'}"
             )
         if terminal.height_m < 0:
             raise InputError(f"simulated ground is flat; give terminal_{number}.height_m 0 or more")
         terminals_enu_m.append(city.frame.to_enu(terminal.place))
         if city.is_indoors(terminals_enu_m[-1]):
-            raise InputError(f"terminal {number} is inside a building; move it, or raise it")
+            raise InputError(
+                f"terminal {number} is inside a building; move it outdoors, or put it on the roof"
+                f" with terminal_{number}.height_m in the settings"
+            )
     return terminals_enu_m[0], terminals_enu_m[1]
 
 

@@ -107,7 +107,9 @@ def check_pairs(city: City, pairs: list[Pair], ceiling_m: float = math.inf) -> N
         if pair.min_altitude_m <= max(end.height_m for end in ends):
             problem = "its floor is on the ground; give a min_altitude_m above every roof"
         elif pair.min_altitude_m > ceiling_m:
-            problem = f"its floor of {pair.min_altitude_m:g} m is above the ceiling; raise that"
+            problem = (
+                f"its floor of {pair.min_altitude_m:g} m is above the ceiling; raise --max-altitude"
+            )
         elif max(ground_distance_m(centre, end) for end in ends) > reach_m:
             problem = f"it is far outside {city.name}; check the city, and the order of lat and lon"
         else:

@@ -31,6 +31,12 @@ def test_simulate_and_a_replay_of_its_bag_give_one_result(tmp_path, capsys, comm
     assert "never overwritten" in refusal(capsys, *command, "--record", bag)
 
 
+def test_with_no_terminals_it_takes_the_settings_beside_the_world(tmp_path, capsys):
+    world, _ = write_town(tmp_path, {"detector.mode": "threshold"})
+    assert main(["simulate", "--world", str(world)]) == 0
+    assert "RELAYING" in capsys.readouterr().out
+
+
 def test_with_terminals_alone_it_prints_the_verdict_and_writes_nothing(
     tmp_path, capsys, command, monkeypatch
 ):

@@ -60,7 +60,7 @@ def test_export_crops_and_converts(world):
 def test_export_is_for_harmonic_unless_told_otherwise(world, tmp_path):
     terminals = "--terminal 60.17,24.94 --terminal 60.1701,24.94"
     report = report_of(world(f"export town.geojson new.sdf {terminals} --json"))
-    assert world("export town.geojson old.world --gazebo classic")[0] == 0
+    assert world("export town.geojson old.world")[0] == 0
 
     assert report["take_off"] == pytest.approx({"lat": 60.17005, "lon": 24.94}, abs=1e-7)
     assert "gz-sim-physics-system" in (tmp_path / "new.sdf").read_text()

@@ -48,7 +48,7 @@ def _parse(path: Path, options: ReadOptions) -> list[Any]:
             records += record if isinstance(record, list) else [record]
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path} is not valid JSON at line {error.lineno}, column {error.colno} ({error.msg});"
+            f"{path} is not valid JSON at line {error.lineno}, column {error.colno};"
             " mend it there, or export it again"
         ) from error
     except (RecursionError, ValueError) as error:
