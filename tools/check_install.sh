@@ -38,7 +38,8 @@ wheel() (
 
 git_url() (
     new_venv git_env
-    pip install -q "los_relay_search[desk] @ git+file://$work/src/los_relay_search"
+    pip install -q "git+file://$work/src/los_relay_search"
+    pip install -q 'los_relay_search[desk]'  # It is installed now, so this adds only the extras.
     fly "$VIRTUAL_ENV"
 )
 
