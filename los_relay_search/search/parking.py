@@ -6,7 +6,7 @@ centre of a ring that was clear all round.
 """
 
 import math
-from collections.abc import Generator, Iterator
+from collections.abc import Callable, Generator, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ _DWELLS_WITHOUT_MARGIN = 8  # Long enough for the aircraft to wander into any sh
 _REGAIN_RADII_M = (5.0, 12.0)
 _REGAIN_ATTEMPTS = 2
 _UP = Vec3(0.0, 0.0, 1.0)
+_WIDE_BERTH_M = 40.0  # One long slot can hold all of the best candidates.
 _RING_CHORDS = 12
 _RING_SAMPLES = 30
 _AVOID_GROWTH = 1.4  # Each failure widens the berth given to all the failed places.
@@ -44,12 +45,22 @@ Parking = Generator[Leg, Flown, Spot | None]
 
 
 def park(strategy: Strategy) -> Parking:
-    """Verify the strategy's candidates, best first; at the last, settle for one with no margin."""
+    """Verify the best candidates; failing that, a narrow slot; failing that, a place far off."""
     problem = strategy.problem
+    return (
+        (yield from _with_margin(problem, strategy.candidates, max(problem.margin_m, 0.02)))
+        or (yield from _without_margin(strategy))
+        or (yield from _with_margin(problem, strategy.measured_candidates, _WIDE_BERTH_M))
+    )
+
+
+def _with_margin(
+    problem: Problem, candidates: Callable[[], Iterator[Vec3]], berth_m: float
+) -> Parking:
     failed_m: list[Vec3] = []
     retries: list[_Trial] = []
     for _ in range(_ATTEMPTS):
-        fresh_m = _first_untried(strategy.candidates(), failed_m, max(problem.margin_m, 0.02))
+        fresh_m = _first_untried(candidates(), failed_m, berth_m)
         trials = retries if fresh_m is None else [*retries, _Trial(fresh_m)]
         if not trials:
             break
@@ -59,7 +70,11 @@ def park(strategy: Strategy) -> Parking:
             return result
         failed_m.append(trial.centre_m)
         retries = [item for item in (*retries, result) if item is not None and item is not trial]
-    failed_m.clear()
+    return None
+
+
+def _without_margin(strategy: Strategy) -> Parking:
+    failed_m: list[Vec3] = []
     for _ in range(_LAST_RESORTS):
         measured_m = _first_untried(strategy.measured_candidates(), failed_m, 1.0)
         if measured_m is None:

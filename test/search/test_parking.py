@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -58,6 +59,17 @@ def test_it_steps_away_from_a_wall_of_shadow():
 def test_a_slot_too_narrow_for_the_margin_is_used_last_and_said_to_have_none():
     spot = park([(10, 0, 20)], lambda x, _y, _z: abs(x - 10) < 0.6, 3, waypoint_m=(20, 0, 20))
     assert (spot.position_m, spot.margin_m) == (pytest.approx((10, 0, 20)), 0)
+
+
+def test_when_nothing_holds_in_the_best_slot_it_parks_in_an_opening_far_off():
+    calls = itertools.count()
+
+    def is_clear(x, _y, _z):
+        is_first_pass = next(calls) < 4  # After that, the slot has closed.
+        return (x > 100) | ((x < 80) & is_first_pass)
+
+    spot = park([], is_clear, 2, waypoint_m=(150, 0, 20))
+    assert (spot.position_m.x, spot.margin_m) == (pytest.approx(103, abs=2), 2)
 
 
 def test_a_leg_that_is_not_finite_is_an_error():
