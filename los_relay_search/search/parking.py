@@ -50,17 +50,20 @@ def park(strategy: Strategy) -> Parking:
     return (
         (yield from _with_margin(problem, strategy.candidates, max(problem.margin_m, 0.02)))
         or (yield from _without_margin(strategy))
-        or (yield from _with_margin(problem, strategy.measured_candidates, _WIDE_BERTH_M))
+        or (yield from _with_margin(problem, strategy.measured_candidates, _WIDE_BERTH_M, 1.0))
     )
 
 
 def _with_margin(
-    problem: Problem, candidates: Callable[[], Iterator[Vec3]], berth_m: float
+    problem: Problem,
+    candidates: Callable[[], Iterator[Vec3]],
+    berth_m: float,
+    growth: float = _AVOID_GROWTH,
 ) -> Parking:
     failed_m: list[Vec3] = []
     retries: list[_Trial] = []
     for _ in range(_ATTEMPTS):
-        fresh_m = _first_untried(candidates(), failed_m, berth_m)
+        fresh_m = _first_untried(candidates(), failed_m, berth_m * growth ** len(failed_m))
         trials = retries if fresh_m is None else [*retries, _Trial(fresh_m)]
         if not trials:
             break
@@ -76,7 +79,8 @@ def _with_margin(
 def _without_margin(strategy: Strategy) -> Parking:
     failed_m: list[Vec3] = []
     for _ in range(_LAST_RESORTS):
-        measured_m = _first_untried(strategy.measured_candidates(), failed_m, 1.0)
+        berth_m = _AVOID_GROWTH ** len(failed_m)
+        measured_m = _first_untried(strategy.measured_candidates(), failed_m, berth_m)
         if measured_m is None:
             break
         spot = yield from _dwell(measured_m, 0.0, _DWELLS_WITHOUT_MARGIN)
@@ -122,7 +126,6 @@ def _likely_cost_m(problem: Problem, trial: _Trial) -> float:
 
 
 def _first_untried(candidates: Iterator[Vec3], failed_m: list[Vec3], berth_m: float) -> Vec3 | None:
-    berth_m *= _AVOID_GROWTH ** len(failed_m)
     untried = (c for c in candidates if all(math.dist(c, place) > berth_m for place in failed_m))
     return next(untried, None)
 
