@@ -22,7 +22,7 @@ from los_relay_search.search.strategy import Leg, Problem, Until
 
 AIRBORNE_M = 2.0
 _SAMPLE_ERROR_M = 1.0
-_TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
+TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
 _SLOW_RADIO_S = 0.5
 _SAMPLE_BATCH_S = 0.2
 _CONTRAST_CLIMB_M = 100.0
@@ -199,7 +199,7 @@ class Task:
 
     def _terminal_has_moved(self) -> bool:
         now_m, searched_m = self._sensing.terminals_enu_m, self._searched_terminals_m
-        return now_m != searched_m and max(map(math.dist, now_m, searched_m)) > _TERMINAL_MOVED_M
+        return now_m != searched_m and max(map(math.dist, now_m, searched_m)) > TERMINAL_MOVED_M
 
     def _new_search(self) -> Search:
         settings, terminals_m = self._settings, self._searched_terminals_m

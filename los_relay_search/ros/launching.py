@@ -19,5 +19,5 @@ def node_parameters(settings_file: str | Path, overrides: dict[str, Any]) -> dic
     return {
         name: [float(item) for item in value] if isinstance(value, list) else value
         for name, value in values.items()
-        if value not in (None, [])
+        if value != []
     }

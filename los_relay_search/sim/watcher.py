@@ -1,6 +1,5 @@
 """Follows a running relay node from outside, as an operator's tools would."""
 
-import functools
 import time
 from collections.abc import Callable
 from typing import Any
@@ -33,8 +32,11 @@ class Watcher:
 
     def watch(self, kind: type, topic: str, qos: Any) -> None:  # noqa: ANN401
         """Follow one more topic."""
-        keep = functools.partial(self.newest.__setitem__, topic)
-        self.node.create_subscription(kind, topic, lambda message: keep(message), qos)  # noqa: PLW0108
+
+        def keep(message: object) -> None:
+            self.newest[topic] = message
+
+        self.node.create_subscription(kind, topic, keep, qos)
 
     def text(self, name: str) -> str:
         """Return the node's `state`, `phase` or `outcome`, or nothing if none has come."""

@@ -14,9 +14,9 @@ from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.mission.task import TERMINAL_MOVED_M
 
 LONGEST_GAP_S = 2.5  # Between positions. A plain GPS receiver gives one a second.
-_MOVED_M = 10.0
 
 
 class Terminals:
@@ -35,7 +35,7 @@ class Terminals:
         for terminal, lat_deg, lon_deg in fixes:
             place_m = self._frame.to_enu(GeoPoint(lat_deg, lon_deg, self.enu_m[terminal].z))
             self.enu_m = (self.enu_m[0], place_m) if terminal else (place_m, self.enu_m[1])
-            if math.dist(place_m, self._settled_enu_m[terminal]) > _MOVED_M:
+            if math.dist(place_m, self._settled_enu_m[terminal]) > TERMINAL_MOVED_M:
                 self._settled_enu_m, self.since_s = self.enu_m, time_s
 
     def distance_m(self, position_enu_m: Vec3 | None) -> float:

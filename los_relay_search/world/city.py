@@ -35,12 +35,6 @@ class Building(NamedTuple):
     name: str = ""
     height_from: HeightFrom = HeightFrom.DATA
 
-    @property
-    def rings_enu_m(self) -> list[Floats]:
-        """The closed outline, then each courtyard, as rows of east and north."""
-        rings = [self.footprint_enu_m.exterior, *self.footprint_enu_m.interiors]
-        return [shapely.get_coordinates(ring) for ring in rings]
-
 
 @dataclass(frozen=True, eq=False)
 class City:
