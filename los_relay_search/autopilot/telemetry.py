@@ -9,6 +9,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map
 from los_relay_search.autopilot.modes import mode_name
+from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import OFFBOARD, Vehicle
@@ -46,6 +47,7 @@ class Telemetry:
         self._handlers: dict[str, Callable[[Message, float], None]] = {
             "HEARTBEAT": self._heartbeat,
             "LOCAL_POSITION_NED": self._local_position,
+            "ATTITUDE": self._attitude,
             "GPS_GLOBAL_ORIGIN": self._origin,
             "HOME_POSITION": self._home,
             "SYS_STATUS": self._system_status,
@@ -103,6 +105,10 @@ class Telemetry:
         self._position_ned_m = Vec3(message.x, message.y, message.z)
         velocity_enu_m_s = swap_enu_ned(Vec3(message.vx, message.vy, message.vz))
         self._update(position_s=time_s, velocity_enu_m_s=velocity_enu_m_s)
+
+    def _attitude(self, message: Message, _: float) -> None:
+        attitude = Attitude(*map(math.degrees, (message.roll, message.pitch, message.yaw)))
+        self._update(attitude=attitude if math.isfinite(sum(attitude)) else LEVEL)
 
     def _origin(self, message: Message, _: float) -> None:
         self.origin = _datum(message, on_px4_sphere=True) or self.origin

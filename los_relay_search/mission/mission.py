@@ -78,6 +78,11 @@ class Mission:
         return self._handover is not None and self._handover.is_over
 
     @property
+    def in_sight(self) -> bool:
+        """Whether it has parked, and claims line of sight to every terminal from there."""
+        return self.outcome is Outcome.RELAYING
+
+    @property
     def phase(self) -> str:
         """What the present leg is for, or nothing."""
         flight = self.task.flight if self.task and self.state not in ENDED else None

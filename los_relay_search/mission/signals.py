@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from enum import Enum
 from typing import NamedTuple
 
+from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
@@ -35,6 +36,7 @@ class Vehicle(NamedTuple):
         position_fault: Why the estimate cannot be trusted although it keeps coming, or nothing.
         battery_percent: Charge left, or NaN.
         refusal: The autopilot's answer to our last request if that was a no, or nothing.
+        attitude: How it is turned; level until the autopilot says.
     """
 
     heard_s: float = -math.inf
@@ -50,6 +52,7 @@ class Vehicle(NamedTuple):
     position_fault: str = ""
     battery_percent: float = math.nan
     refusal: str = ""
+    attitude: Attitude = LEVEL
 
 
 class Command(Enum):

@@ -30,6 +30,7 @@ class DirectLink:
             position_s=time_s,
             position_enu_m=px4.estimate_enu_m,
             velocity_enu_m_s=px4.vehicle.velocity_enu_m_s,
+            attitude=px4.vehicle.attitude,
             position_fault="GPS has no fix" if px4.time_s >= px4.gps_lost_s else "",
             battery_percent=px4.battery_percent,
         )

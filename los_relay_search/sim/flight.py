@@ -2,11 +2,12 @@
 
 import dataclasses
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import Reading
@@ -24,7 +25,7 @@ from los_relay_search.sim import scene
 from los_relay_search.sim.direct_link import DirectLink
 from los_relay_search.sim.radio import find_profile
 from los_relay_search.sim.standin import StandIn
-from los_relay_search.sim.vehicle import Wander
+from los_relay_search.sim.vehicle import Multicopter, Wander
 from los_relay_search.world.city import City
 
 _POSITION_NOISE_M, _POSITION_MEMORY_S = Vec3(0.5, 0.5, 0.5), 10.0
@@ -32,6 +33,8 @@ _GUSTS_M_S, _GUST_MEMORY_S = Vec3(3.0, 3.0, 1.0), 4.0
 _START_PATIENCE_S = 60.0
 
 Recorder = Callable[[Mission, Inputs, Outputs], None]
+RadioFunction = Callable[[float, GeoPoint, Attitude], Iterable[tuple[int, float]]]
+_Receiver = Callable[[float, Multicopter], list[Reading]]
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class SortieResult:
         true_position: Where it really was in the end.
         path_m: Distance from the floor above the midpoint until parked.
         time_s: The time that took.
+        in_sight: Whether it claims line of sight to every terminal from where it parked.
     """
 
     outcome: Outcome
@@ -53,12 +57,13 @@ class SortieResult:
     true_position: GeoPoint
     path_m: float
     time_s: float
+    in_sight: bool = False
 
 
 class Conditions(NamedTuple):
     """The arguments of `simulate`, and the mission's period: at most 0.1 s."""
 
-    radio: str = "ideal"
+    radio: str | RadioFunction = "ideal"
     seed: int = 0
     rough_air: bool = False
     tick_s: float = TICK_S
@@ -85,14 +90,21 @@ def for_simulated_radios(settings: Settings, radio: str) -> Settings:
 
 
 def simulate(
-    city: City, settings: Settings, *, radio: str = "ideal", seed: int = 0, rough_air: bool = False
+    city: City,
+    settings: Settings,
+    *,
+    radio: str | RadioFunction = "ideal",
+    seed: int = 0,
+    rough_air: bool = False,
 ) -> SortieResult:
     """Fly one sortie from the ground near the midpoint, until it is relaying or has ended.
 
     Args:
         city: Where to fly.
-        settings: The node's settings. Those of the links give way to the simulated radio's.
-        radio: `ideal`, `mmwave` or `harsh`.
+        settings: The node's settings. Those of the links give way to a named radio's.
+        radio: A radio's name, or a function. That is called every tick with the time, the
+            vehicle's true latitude, longitude and altitude, and its roll, pitch and yaw in degrees.
+            It returns the readings that arrive now, each as a link's number, from 1, and a value.
         seed: The same seed gives the same sortie.
         rough_air: Adds gusts, and 0.5 m of noise to each axis of the position estimate.
     """
@@ -104,10 +116,13 @@ def fly(
 ) -> SortieResult:
     """Do as `simulate`, and call the recorder after every tick of the mission."""
     radio, seed, rough_air, tick_s = conditions
-    settings = for_simulated_radios(settings, radio)
     frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
-    to_city = FrameShift(frame, city.frame)
-    radios = scene.radios_for(city, settings, radio, seed)
+    if callable(radio):
+        settings = dataclasses.replace(settings, auto_start=True)
+        receive = _function_receiver(radio, frame, len(settings.links))
+    else:
+        settings = for_simulated_radios(settings, radio)
+        receive = _simulated_receiver(city, settings, radio, seed, frame)
     px4, air, supervisor = StandIn(), _RoughAir(seed), Supervisor(settings)
     link = DirectLink(px4, frame)
     while (mission := supervisor.mission) is None or mission.outcome is None:
@@ -116,13 +131,8 @@ def fly(
         if rough_air:
             air.disturb(px4, tick_s)
         px4.advance(tick_s)
-        time_s, position_city_m = px4.time_s, to_city(px4.vehicle.position_enu_m)
-        readings = [
-            Reading(time_s, index, snr_db)
-            for index, each in enumerate(radios)
-            for snr_db in each.poll(time_s, position_city_m)
-        ]
-        inputs = Inputs(time_s, link.receive(time_s), tuple(readings))
+        time_s = px4.time_s
+        inputs = Inputs(time_s, link.receive(time_s), tuple(receive(time_s, px4.vehicle)))
         outputs = supervisor.step(inputs, frame)
         link.send(time_s, outputs)
         if recorder and supervisor.mission:
@@ -134,4 +144,38 @@ def fly(
         true_position=frame.to_geo(px4.vehicle.position_enu_m),
         path_m=mission.path_m,
         time_s=mission.time_s,
+        in_sight=mission.in_sight,
     )
+
+
+def _simulated_receiver(
+    city: City, settings: Settings, radio: str, seed: int, frame: LocalFrame
+) -> _Receiver:
+    to_city, radios = FrameShift(frame, city.frame), scene.radios_for(city, settings, radio, seed)
+
+    def receive(time_s: float, vehicle: Multicopter) -> list[Reading]:
+        position_city_m = to_city(vehicle.position_enu_m)
+        return [
+            Reading(time_s, link, snr_db)
+            for link, each in enumerate(radios)
+            for snr_db in each.poll(time_s, position_city_m)
+        ]
+
+    return receive
+
+
+def _function_receiver(radio: RadioFunction, frame: LocalFrame, link_count: int) -> _Receiver:
+    def receive(time_s: float, vehicle: Multicopter) -> list[Reading]:
+        arrived = radio(time_s, frame.to_geo(vehicle.position_enu_m), vehicle.attitude)
+        try:
+            return [
+                Reading(time_s, range(1, link_count + 1).index(number), float(value))
+                for number, value in arrived
+            ]
+        except (TypeError, ValueError) as error:
+            raise InputError(
+                f"the radio function must return pairs of a link's number, from 1 to {link_count},"
+                f" and a value; at {time_s:.2f} s it returned {arrived!r}"
+            ) from error
+
+    return receive

@@ -1,9 +1,11 @@
 """The MAVLink messages that the stand-in autopilot can send."""
 
+import math
 from collections.abc import Callable
 from typing import Protocol
 
 from pymavlink.dialects.v20 import common as mavlink
+from transforms3d.euler import euler2quat
 
 from los_relay_search.autopilot import modes
 from los_relay_search.autopilot.datum import Datum
@@ -67,9 +69,15 @@ def _global_position(source: Source) -> object:
     )
 
 
+def _attitude(source: Source) -> object:
+    angles_rad = map(math.radians, source.px4.vehicle.attitude)
+    return mavlink.MAVLink_attitude_message(_boot_ms(source), *angles_rad, 0, 0, 0)
+
+
 def _truth(source: Source) -> object:
     place = _global(source.ground, source.px4.vehicle.position_enu_m)
-    return mavlink.MAVLink_hil_state_quaternion_message(0, _LEVEL, 0, 0, 0, *place, *[0] * 8)
+    turn = euler2quat(*map(math.radians, source.px4.vehicle.attitude)).tolist()
+    return mavlink.MAVLink_hil_state_quaternion_message(0, turn, 0, 0, 0, *place, *[0] * 8)
 
 
 def _gps(source: Source) -> object:
@@ -105,6 +113,7 @@ def _system_time(source: Source) -> object:
 MAKERS: dict[int, Callable[[Source], object]] = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT: _heartbeat,
     mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: _local_position,
+    mavlink.MAVLINK_MSG_ID_ATTITUDE: _attitude,
     mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: _global_position,
     mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION: _truth,
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: _gps,

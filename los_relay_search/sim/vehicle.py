@@ -3,13 +3,15 @@
 import math
 import random
 
+from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
 
 _POSITION_GAIN = Vec3(0.95, 0.95, 1.0)  # MPC_XY_P, MPC_Z_P
 _VELOCITY_GAIN = Vec3(1.8, 1.8, 4.0)  # MPC_XY_VEL_P_ACC, MPC_Z_VEL_P_ACC
 _INTEGRAL_GAIN = Vec3(0.4, 0.4, 2.0)  # MPC_XY_VEL_I_ACC, MPC_Z_VEL_I_ACC
 _LEVEL_M_S, _CLIMB_M_S, _DESCENT_M_S = 12.0, 3.0, 1.5
-_LEVEL_M_S2 = 9.81  # At the tilt limit of 45 degrees.
+_GRAVITY_M_S2 = 9.81
+_LEVEL_M_S2 = _GRAVITY_M_S2  # At the tilt limit of 45 degrees.
 _VERTICAL_M_S2 = 5.0
 _TILT_LAG_S = 0.16
 LOW_DRAG_PER_S = 0.2
@@ -17,10 +19,11 @@ SIH_DRAG_PER_S = 1.0  # PX4's built-in quadrotor, which tops out at 9.8 m/s.
 
 
 class Multicopter:
-    """Position and velocity in ENU, with the ground at zero."""
+    """Position and velocity in ENU, with the ground at zero. It keeps the heading `yaw_deg`."""
 
     def __init__(self, drag_per_s: float = LOW_DRAG_PER_S) -> None:
         self.position_enu_m = self.velocity_enu_m_s = self.wind_enu_m_s = ZERO
+        self.yaw_deg = 0.0
         self.take_off_ramp = 1.0  # The share of the climb rate that PX4 allows so far.
         self._drag_per_s = drag_per_s
         self._integral_m_s2 = self._thrust_m_s2 = ZERO
@@ -29,6 +32,13 @@ class Multicopter:
     def is_on_ground(self) -> bool:
         """Whether it rests on the ground."""
         return self.position_enu_m.z <= 0
+
+    @property
+    def attitude(self) -> Attitude:
+        """It leans into its acceleration, and into the wind."""
+        thrust_m_s2 = self._thrust_m_s2
+        lifting_m_s2 = thrust_m_s2.at_height(thrust_m_s2.z + _GRAVITY_M_S2)
+        return Attitude.along_thrust(lifting_m_s2, self.yaw_deg)
 
     def fly(self, elapsed_s: float, error_enu_m: Vec3, feed_forward_enu_m_s: Vec3) -> None:
         """Advance by at most 0.1 s, given the controller's position error."""

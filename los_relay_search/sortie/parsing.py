@@ -6,6 +6,7 @@ from typing import Any
 
 from los_relay_search.declare import build, declarations
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.detector import Verdict
@@ -100,6 +101,8 @@ def _fields(record: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
         value, default = record[name], defaults[name]
         if name in _VECTORS:
             fields[name] = default if value is None else _vector(value)
+        elif isinstance(default, Attitude):
+            fields[name] = Attitude(*_vector(value))
         elif isinstance(default, str):
             fields[name] = printable(value)
         else:
