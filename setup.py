@@ -26,7 +26,7 @@ setup(
         (f"share/{PACKAGE}", ["package.xml"]),
         *(
             (f"share/{PACKAGE}/{name}", files_in(name))
-            for name in ("config", "launch", "sim_worlds")
+            for name in ("config", "config/radios", "launch", "sim_worlds")
         ),
         # ros2 run and ros2 launch look here; pip and colcon both put the programs in bin/.
         (f"lib/{PACKAGE}", files_in("libexec")),

@@ -10,6 +10,7 @@ from launch_ros.actions import Node
 from launch import LaunchDescription
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation, settings_beside
+from los_relay_search.sim.radios.catalog import radio_choices
 from los_relay_search.world.sdf import Gazebo
 
 ARGUMENTS = {
@@ -20,7 +21,7 @@ ARGUMENTS = {
     "gui": ("true", "Open Gazebo's window"),
     "strategy": ("", "Overrides the settings"),
     "record_dir": ("", "Overrides the settings"),
-    "radio": ("ideal", "ideal, mmwave or harsh"),
+    "radio": ("ideal", radio_choices()),
     "seed": ("0", "Seed of the radios' noise"),
 }
 CHOICES = {"gazebo": [line.value for line in Gazebo], "gui": ["true", "false"]}

@@ -5,13 +5,14 @@ from launch_ros.actions import Node
 
 from launch import LaunchDescription
 from los_relay_search.sim.processes import Simulation, settings_beside
+from los_relay_search.sim.radios.catalog import radio_choices
 
 ARGUMENTS = {
     "world": ("helsinki", "City file, or the name of a shipped world"),
     "settings": ("", "Settings YAML; by default the one beside the world"),
     "strategy": ("", "Overrides the settings"),
     "record_dir": ("", "Overrides the settings"),
-    "radio": ("ideal", "ideal, mmwave or harsh"),
+    "radio": ("ideal", radio_choices()),
     "seed": ("0", "Seed of the radios' noise"),
     "speed": ("1.0", "Simulated seconds per second, for the stand-in"),
     "px4": ("standin", "standin, or sitl for a PX4 SITL that you start yourself"),

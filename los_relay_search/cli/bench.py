@@ -14,11 +14,12 @@ from los_relay_search.cli.arguments import positive, whole
 from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings_file import read_values
-from los_relay_search.search.registry import find_strategy
-from los_relay_search.sim.radio import PROFILES
+from los_relay_search.search.registry import BUILT_IN, find_strategy
+from los_relay_search.sim.radios.catalog import radio_choices
 from los_relay_search.study.bench import COLUMNS, Bench, FlightBench, Result, summarise
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.scene import Setup, World, check_pairs
+from los_relay_search.study.shortfall import Score
 from los_relay_search.study.text import markdown
 from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import draw_pairs, read_pairs
@@ -29,18 +30,35 @@ metre, and no margin. Of the settings file it uses the groups staged, skyline, s
 power_transfer; --flight also uses motion, parking and detector. The exit status is 1 if no relay
 position was found for any pair.
 
+With a physical radio, --flight scores the shortfall: how far the weakest link's mean SNR is under
+that of the best place within 200 m of the midpoint. "hover dB" is that of the best height over the
+midpoint. Both are medians, and a sortie that does not relay counts as the worst.
+
 examples:
   los-relay bench --world map_c --count 200 --strategy plane --strategy staged --csv out.csv
   los-relay bench --world helsinki --count 10 --strategy skyline --flight --max-altitude 120
+  los-relay bench --world helsinki --count 10 --strategy skyline --flight --radio mesh_2g4
   los-relay bench --study out --world map_a --world map_b --world map_c --world map_d \\
       --count 5000 --seed 1"""
-_HEADINGS = {
+_Headings = dict[str, tuple[str, float, int]]  # A summary's key: its heading, scale and decimals.
+_HEADINGS: _Headings = {
     "pairs": ("pairs", 1, 0),
     "relaying": ("relaying", 1, 0),
     "mean_capacity_bit_s": ("Gbit/s", 1e-9, 3),
     "mean_harvested_w": ("harvested nW", 1e9, 2),
     "mean_path_m": ("path m", 1, 0),
     "mean_time_s": ("time s", 1, 0),
+}
+_PHYSICAL_HEADINGS: _Headings = {
+    "pairs": ("pairs", 1, 0),
+    "relaying": ("relaying", 1, 0),
+    "median_shortfall_db": ("shortfall dB", 1, 1),
+    "median_hover_shortfall_db": ("hover dB", 1, 1),
+    "within_3_db": ("within 3 dB", 1, 0),
+    "within_6_db": ("within 6 dB", 1, 0),
+    "mean_time_s": ("time s", 1, 0),
+    "sight_claims": ("claim sight", 1, 0),
+    "false_sight_claims": ("falsely", 1, 0),
 }
 
 
@@ -53,10 +71,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source("--pairs", action="append", type=Path, metavar="FILE.csv", help="one for each world")
     source("--count", type=whole(1), metavar="N", help="draw this many pairs in each world")
     add("--seed", type=whole(0), default=0, metavar="N", help="for all that is random (default 0)")
-    add("--strategy", action="append", default=[], metavar="S", help="may be repeated")
+    add(
+        "--strategy",
+        action="append",
+        default=[],
+        metavar="S",
+        help=f"{', '.join(BUILT_IN)}; may be repeated",
+    )
     add("--flight", action="store_true", help="fly the whole mission, with gusts and a noisy radio")
-    add("--radio", choices=PROFILES, help="the radio for --flight (default mmwave)")
-    add("--max-altitude", type=positive, metavar="M", help="the ceiling (default: none)")
+    add("--radio", metavar="R", help=f"for --flight: {radio_choices()} (default mmwave)")
+    add(
+        "--max-altitude",
+        type=positive,
+        metavar="M",
+        help="the ceiling (default: none; with a physical radio, 120 m or 60 m over the floor,"
+        " whichever is higher)",
+    )
     add("--settings", type=Path, metavar="FILE.yaml", help="the node's settings file")
     add("--csv", type=Path, metavar="OUT.csv", help="write a row for each pair and strategy")
     add(
@@ -86,22 +116,25 @@ def run(options: argparse.Namespace) -> int:
     strategies = list(dict.fromkeys(options.strategy))
     ceiling_m = options.max_altitude or math.inf
     bench: Bench | FlightBench = Bench(city, strategies, setup, ceiling_m)
+    columns, headings = list(COLUMNS), _HEADINGS
     if options.flight:
         radio = options.radio or "mmwave"
         bench = FlightBench(city, strategies, values, ceiling_m, radio, options.seed)
+        if bench.physical_radio:
+            columns, headings = [*COLUMNS, *Score._fields], _PHYSICAL_HEADINGS
         for pair in pairs:
             bench.check(pair)
     results: dict[str, list[Result]] = {name: [] for name in strategies}
     with (options.csv or Path(os.devnull)).open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(COLUMNS)
+        writer.writerow(columns)
         for batch in map_in_order(bench.run, pairs, city.name, options.jobs):
             for result in batch:
                 writer.writerow(result.cells())
                 results[result.strategy].append(result)
             file.flush()
     summaries = {name: summarise(its_results, setup) for name, its_results in results.items()}
-    print(json.dumps(summaries, indent=1) if options.json else _table(summaries))
+    print(json.dumps(summaries, indent=1) if options.json else _table(summaries, headings))
     return DONE if any(summary["relaying"] for summary in summaries.values()) else FAILED
 
 
@@ -126,7 +159,8 @@ def _check_files(options: argparse.Namespace) -> None:
             "the pair files do not match the worlds; give one --pairs for each --world"
         )
     if options.csv and options.csv.exists():
-        for path in map(Path, [*options.world, *(options.pairs or []), options.settings or ""]):
+        inputs = *options.world, *(options.pairs or []), options.settings, options.radio
+        for path in map(Path, filter(None, inputs)):
             if path.exists() and path.samefile(options.csv):
                 raise InputError(f"--csv would overwrite the input {path}; name another file")
 
@@ -168,9 +202,13 @@ def _study(worlds: list[World], setup: Setup, options: argparse.Namespace) -> in
     return DONE
 
 
-def _table(summaries: dict[str, dict[str, float]]) -> str:
+def _table(summaries: dict[str, dict[str, float | None]], headings: _Headings) -> str:
     rows = [
-        [name, *(f"{summary[key] * scale:.{n}f}" for key, (_, scale, n) in _HEADINGS.items())]
+        [name, *(_cell(summary[key], scale, n) for key, (_, scale, n) in headings.items())]
         for name, summary in summaries.items()
     ]
-    return markdown([["strategy", *(heading for heading, _, _ in _HEADINGS.values())], *rows])
+    return markdown([["strategy", *(heading for heading, _, _ in headings.values())], *rows])
+
+
+def _cell(number: float | None, scale: float, decimals: int) -> str:
+    return "-" if number is None else f"{number * scale:.{decimals}f}"

@@ -17,8 +17,9 @@ from los_relay_search.cli import arguments, sorties
 from los_relay_search.cli.main import FAILED
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings
+from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
-from los_relay_search.sim.radio import PROFILES
+from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.replay import replay
 from los_relay_search.sortie.writer import new_folder
@@ -44,8 +45,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "example:\n  los-relay demo --world map_c --strategy plane --radio mmwave"
     add = parser.add_argument
     add("--world", default="helsinki", metavar="CITY", help="file or name (default: helsinki)")
-    add("--strategy", default=Settings.strategy, metavar="S", help="default: %(default)s")
-    add("--radio", choices=PROFILES, default="mmwave", help="default: %(default)s")
+    add(
+        "--strategy",
+        default=Settings.strategy,
+        metavar="S",
+        help=f"{', '.join(BUILT_IN)} (default: %(default)s)",
+    )
+    add("--radio", default="mmwave", metavar="R", help=f"{radio_choices()} (default: %(default)s)")
     add("--seed", type=arguments.whole(0), default=0, metavar="N", help="picks the terminals")
     add(
         "--speed",
@@ -59,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Pick two terminals, fly, and report."""
+    find_radio(options.radio)  # Refuse a bad one before a folder is made.
     city = load_city(options.world)
     values = {**_pick_terminals(city, options.seed), "strategy": options.strategy}
     settings = Settings.from_values(values)

@@ -10,7 +10,8 @@ from los_relay_search.cli import arguments, sorties
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import read_values
-from los_relay_search.sim.radio import PROFILES
+from los_relay_search.search.registry import BUILT_IN
+from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.world.city import City
 from los_relay_search.world.load import find_city, load_city
 
@@ -27,10 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--world", required=True, metavar="CITY", help="city file, or a shipped world's name")
     add("--terminal", action="append", type=arguments.lat_lon, metavar="LAT,LON", help="give twice")
     add("--settings", type=Path, metavar="FILE.yaml", help="the node's settings; options win")
-    add("--strategy", metavar="S", help=f"skyline, staged or plane (default: {Settings.strategy})")
+    add("--strategy", metavar="S", help=f"{', '.join(BUILT_IN)} (default: {Settings.strategy})")
     add("--min-altitude", type=arguments.positive, metavar="M", help="default: the tallest roof")
     add("--max-altitude", type=arguments.positive, metavar="M", help="default: 120")
-    add("--radio", choices=PROFILES, default="ideal", help="default: ideal")
+    add("--radio", default="ideal", metavar="R", help=f"{radio_choices()} (default: %(default)s)")
     add("--seed", type=arguments.whole(0), default=0, metavar="N", help="seed of the radio noise")
     add("--record", type=Path, metavar="BAG", help="a new folder, or a new .mcap file")
     sorties.add_outputs(parser)
@@ -38,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Fly, and report."""
+    find_radio(options.radio)
     city = load_city(options.world)
     settings = Settings.from_values(_values(options, city))
     bag = options.record

@@ -4,7 +4,8 @@ import dataclasses
 import random
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import Attitude
@@ -23,7 +24,7 @@ from los_relay_search.mission.states import Outcome
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim import scene
 from los_relay_search.sim.direct_link import DirectLink
-from los_relay_search.sim.radio import find_profile
+from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.sim.standin import StandIn
 from los_relay_search.sim.vehicle import Multicopter, Wander
 from los_relay_search.world.city import City
@@ -63,7 +64,7 @@ class SortieResult:
 class Conditions(NamedTuple):
     """The arguments of `simulate`, and the mission's period: at most 0.1 s."""
 
-    radio: str | RadioFunction = "ideal"
+    radio: str | Path | RadioFunction = "ideal"
     seed: int = 0
     rough_air: bool = False
     tick_s: float = TICK_S
@@ -82,18 +83,22 @@ class _RoughAir:
         px4.vehicle.wind_enu_m_s = self._gusts.advance(elapsed_s)
 
 
-def for_simulated_radios(settings: Settings, radio: str) -> Settings:
+def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
     """Return the settings with `auto_start` on, and both links set up for a simulated radio."""
-    delay_s = find_profile(radio).delay_s
-    first, second = (LinkOptions(f"link_{number}/snr", delay_s=delay_s) for number in (1, 2))
-    return dataclasses.replace(settings, auto_start=True, link_1=first, link_2=second)
+    kind = find_radio(radio)
+    links: dict[str, Any] = {
+        f"link_{number}": LinkOptions(f"link_{number}/snr", **told_link_options(kind, number))
+        for number, _ in enumerate(settings.links, 1)
+    }
+    channel = dataclasses.replace(settings.channel, bandwidth_hz=told_bandwidth_hz(kind, settings))
+    return dataclasses.replace(settings, auto_start=True, channel=channel, **links)
 
 
 def simulate(
     city: City,
     settings: Settings,
     *,
-    radio: str | RadioFunction = "ideal",
+    radio: str | Path | RadioFunction = "ideal",
     seed: int = 0,
     rough_air: bool = False,
 ) -> SortieResult:
@@ -102,9 +107,10 @@ def simulate(
     Args:
         city: Where to fly.
         settings: The node's settings. Those of the links give way to a named radio's.
-        radio: A radio's name, or a function. That is called every tick with the time, the
-            vehicle's true latitude, longitude and altitude, and its roll, pitch and yaw in degrees.
-            It returns the readings that arrive now, each as a link's number, from 1, and a value.
+        radio: A radio's name, the path of its YAML file, or a function. That is called every tick
+            with the time, the vehicle's true latitude, longitude and altitude, and its roll, pitch
+            and yaw in degrees. It returns the readings that arrive now, each as a link's number,
+            from 1, and a value.
         seed: The same seed gives the same sortie.
         rough_air: Adds gusts, and 0.5 m of noise to each axis of the position estimate.
     """
@@ -149,16 +155,16 @@ def fly(
 
 
 def _simulated_receiver(
-    city: City, settings: Settings, radio: str, seed: int, frame: LocalFrame
+    city: City, settings: Settings, radio: str | Path, seed: int, frame: LocalFrame
 ) -> _Receiver:
     to_city, radios = FrameShift(frame, city.frame), scene.radios_for(city, settings, radio, seed)
 
     def receive(time_s: float, vehicle: Multicopter) -> list[Reading]:
-        position_city_m = to_city(vehicle.position_enu_m)
+        position_city_m, attitude = to_city(vehicle.position_enu_m), vehicle.attitude
         return [
             Reading(time_s, link, snr_db)
             for link, each in enumerate(radios)
-            for snr_db in each.poll(time_s, position_city_m)
+            for snr_db in each.poll(time_s, position_city_m, attitude)
         ]
 
     return receive

@@ -13,8 +13,9 @@ from typing import Any
 import yaml
 
 from los_relay_search.errors import InputError
+from los_relay_search.mission.settings import Settings
 from los_relay_search.ros.launching import node_parameters
-from los_relay_search.sim.radio import find_profile
+from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.world.load import find_city
 
 _MODULES = {
@@ -39,13 +40,11 @@ class Simulation:
 
     def nodes(self) -> dict[str, dict[str, Any]]:
         """Return each node's parameters, by the name of its executable."""
-        delay_s = find_profile(self.radio).delay_s
         overrides = {
             "auto_start": True,
             # Never the settings file's own: that may be a real aircraft, and this arms it.
             "mavlink_url": f"udpin:127.0.0.1:{self.ports[0]}",
-            "link_1.delay_s": delay_s,
-            "link_2.delay_s": delay_s,
+            **self._told_of_the_radio(),
             **self.overrides,
         }
         relay = {**node_parameters(self.settings_file, overrides), "use_sim_time": True}
@@ -69,6 +68,16 @@ class Simulation:
             f"--ground-url=udpout:127.0.0.1:{self.ports[1]}",
             f"--speed={self.speed}",
         ]
+
+    def _told_of_the_radio(self) -> dict[str, Any]:
+        radio = find_radio(self.radio)
+        settings = Settings.from_values(node_parameters(self.settings_file, dict(self.overrides)))
+        told = {
+            f"link_{number}.{name}": value
+            for number, _ in enumerate(settings.links, 1)
+            for name, value in told_link_options(radio, number).items()
+        }
+        return {**told, "channel.bandwidth_hz": told_bandwidth_hz(radio, settings)}
 
 
 def settings_beside(world: str) -> Path:

@@ -1,11 +1,11 @@
-"""A simulated radio: the SNR of one link, from the city and the vehicle's true position."""
+"""A two-level radio: the SNR of one link, from the city and the vehicle's true position."""
 
 import math
 import random
 from collections import deque
 from dataclasses import dataclass
 
-from los_relay_search.errors import InputError
+from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.objectives import Channel
 from los_relay_search.world.city import City
@@ -36,15 +36,8 @@ PROFILES = {
 }
 
 
-def find_profile(name: str) -> Profile:
-    """Return the profile of that name."""
-    if name not in PROFILES:
-        raise InputError(f"unknown radio profile {name!r}; choose one of {', '.join(PROFILES)}")
-    return PROFILES[name]
-
-
 class Radio:
-    """One link. Positions are in the city's frame."""
+    """One link. Positions are in the city's frame. It has no antennas, and ignores attitude."""
 
     def __init__(
         self, city: City, terminal_enu_m: Vec3, profile: Profile, channel: Channel, seed: str
@@ -62,7 +55,7 @@ class Radio:
         self.terminal_enu_m = terminal_enu_m
         self.horizon = self._city.horizon(terminal_enu_m)
 
-    def poll(self, time_s: float, position_enu_m: Vec3) -> list[float]:
+    def poll(self, time_s: float, position_enu_m: Vec3, attitude: Attitude = LEVEL) -> list[float]:  # noqa: ARG002
         """Measure if it is time to, and return the SNRs in dB that arrive now."""
         time_s += 1e-6  # So that rounding never puts off by a tick what is due on one.
         if time_s >= self._due_s:

@@ -1,4 +1,4 @@
-"""The `simulated_radios` node: both SNR topics, from a city and the vehicle's true position.
+"""The `simulated_radios` node: both SNR topics, from a city and the vehicle's true pose.
 
 It reads the truth where a ground station would connect, so it works beside the stand-in and beside
 PX4 SITL alike. Its heartbeat is a ground station's, which some airframes need before they arm.
@@ -7,6 +7,7 @@ PX4 SITL alike. Its heartbeat is a ground station's, which some airframes need b
 import math
 import sys
 import time
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass
 from pathlib import Path
 
@@ -16,10 +17,12 @@ from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float32
+from transforms3d.euler import quat2euler
 
 from los_relay_search.autopilot.port import Port, command, heartbeat
 from los_relay_search.declare import build, setting
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.settings_file import load_settings
@@ -27,7 +30,6 @@ from los_relay_search.mission.signals import TICK_S
 from los_relay_search.ros import parameters
 from los_relay_search.ros.process import run_node
 from los_relay_search.sim import scene
-from los_relay_search.sim.radio import PROFILES
 from los_relay_search.world.load import load_city
 
 _STREAMS = (mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION, mavlink.MAVLINK_MSG_ID_SYSTEM_TIME)
@@ -40,7 +42,7 @@ class RadioParameters:
 
     world: str = setting(MISSING, "City file, or the name of a shipped world.")
     settings: str = setting(MISSING, "The relay node's settings YAML, for the terminals.")
-    profile: str = setting("ideal", "How the radios behave.", choices=tuple(PROFILES))
+    profile: str = setting("ideal", "A radio's name, or the path of its YAML file.")
     seed: int = setting(0, "Seed of the noise.", "", (0, 2**31))
     mavlink_url: str = setting("udpin:127.0.0.1:14550", "Where the true position comes from.")
     publish_clock: bool = setting(default=False, description="Publish PX4's time on /clock.")
@@ -62,6 +64,7 @@ class SimulatedRadios:
         if not self._port.open():
             raise InputError(self._port.problem)
         self._position_m: Vec3 | None = None
+        self._attitude = LEVEL
         self._ground_amsl_m = math.inf
         self._tick = -1
         self._greeted_s = self._truth_s = -math.inf
@@ -75,6 +78,7 @@ class SimulatedRadios:
                     continue
                 if message.get_type() == "HIL_STATE_QUATERNION":
                     self._take_truth(message.lat / 1e7, message.lon / 1e7, message.alt / 1000)
+                    self._attitude = true_attitude(message.attitude_quaternion)
                 elif message.get_type() == "SYSTEM_TIME":
                     self._take_time(message.time_boot_ms)
             if time.monotonic() - self._greeted_s >= 0.5:
@@ -106,10 +110,15 @@ class SimulatedRadios:
         if tick != self._tick and self._position_m is not None:
             self._tick = tick
             for radio, publisher in zip(self._radios, self._publishers, strict=True):
-                for snr_db in radio.poll(boot_ms / 1000, self._position_m):
+                for snr_db in radio.poll(boot_ms / 1000, self._position_m, self._attitude):
                     publisher.publish(Float32(data=snr_db))
         if self._clock:
             self._clock.publish(Clock(clock=Time(nanoseconds=boot_ms * 1_000_000).to_msg()))
+
+
+def true_attitude(quaternion_wxyz: Sequence[float]) -> Attitude:
+    """Convert PX4's rotation from the body to NED. It is all zeros, read as level, until known."""
+    return Attitude(*map(math.degrees, quat2euler(quaternion_wxyz)))
 
 
 def main() -> int:

@@ -1,10 +1,16 @@
 """Puts a sortie's terminals, radios and take-off point in a city."""
 
+from collections.abc import Sequence
+from pathlib import Path
+
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
-from los_relay_search.sim.radio import Radio, find_profile
+from los_relay_search.sim.radio import Profile, Radio
+from los_relay_search.sim.radios.catalog import find_radio
+from los_relay_search.sim.radios.physical import PhysicalRadio
+from los_relay_search.sim.radios.radio_file import RadioFile
 from los_relay_search.world.city import City
 
 
@@ -41,9 +47,24 @@ def take_off_point(city: City, settings: Settings) -> GeoPoint:
     return city.frame.to_geo(city.clear_place_near(first_m.toward(second_m, 0.5)))
 
 
-def radios_for(city: City, settings: Settings, profile: str, seed: int) -> list[Radio]:
-    """Make both links' radios."""
+def radios_for(
+    city: City, settings: Settings, radio: str | Path, seed: int
+) -> Sequence[Radio | PhysicalRadio]:
+    """Make each link's radio, from a radio's name or file."""
+    kind = find_radio(radio)
+    if not isinstance(kind, Profile):
+        return physical_radios_for(city, settings, kind, seed)
     return [
-        Radio(city, terminal_enu_m, find_profile(profile), settings.channel, f"radio {link} {seed}")
+        Radio(city, terminal_enu_m, kind, settings.channel, f"radio {link} {seed}")
+        for link, terminal_enu_m in enumerate(terminals_in(city, settings))
+    ]
+
+
+def physical_radios_for(
+    city: City, settings: Settings, radio: RadioFile, seed: int
+) -> list[PhysicalRadio]:
+    """Make each link's physical radio. The same seed gives the same scatter."""
+    return [
+        PhysicalRadio(city, terminal_enu_m, radio.link(link + 1), f"radio {link} {seed}")
         for link, terminal_enu_m in enumerate(terminals_in(city, settings))
     ]

@@ -1,0 +1,1 @@
+"""How a wave gets from a terminal to the aircraft: past edges, off walls and off the ground."""

@@ -1,0 +1,96 @@
+"""Reads a radio's YAML file. A section such as `link_2` changes the rest for that link alone."""
+
+import itertools
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from los_relay_search.declare import build
+from los_relay_search.errors import InputError
+from los_relay_search.mission.settings_file import read_values
+from los_relay_search.sim.radios.spec import AntennaSpec, RadioSpec
+
+_SECTIONS = {f"link_{number}": number for number in range(1, 9)}
+_ANTENNAS = ("terminal_antenna", "aircraft_antenna")
+# The readers are the node's, and their advice is about its settings.
+_OWN_ADVICE = {
+    "min_altitude_m: 60": "frequency_hz: 2.4e9",
+    "docs/interface.md": "docs/radios.md",
+    "has no parameters for this node; put them under 'relay_search:'": "describes no radio",
+}
+
+
+class RadioFile(NamedTuple):
+    """The radio of every link, and those of the links that differ, by number."""
+
+    common: RadioSpec
+    unequal: Mapping[int, RadioSpec]
+
+    def link(self, number: int) -> RadioSpec:
+        """Return the radio of a link, counted from 1."""
+        return self.unequal.get(number, self.common)
+
+
+def read_radio(path: Path) -> RadioFile:
+    """Read and check a radio's file."""
+    try:
+        common: dict[str, Any] = {}
+        changes: dict[str, dict[str, Any]] = {}
+        for name, value in read_values(path).items():
+            section, _, rest = name.partition(".")
+            if section in _SECTIONS and rest:
+                changes.setdefault(section, {})[_spelt_out(rest)] = value
+            else:
+                common[_spelt_out(name)] = value
+        return RadioFile(
+            _checked(common, str(path)),
+            {
+                _SECTIONS[section]: _checked(_changed(common, its_own), f"{path}, {section}")
+                for section, its_own in changes.items()
+            },
+        )
+    except InputError as error:
+        problem = str(error)
+        for theirs, ours in _OWN_ADVICE.items():
+            problem = problem.replace(theirs, ours)
+        raise InputError(problem) from error
+
+
+def _spelt_out(name: str) -> str:
+    """Let `terminal_antenna: patch` stand for `terminal_antenna: {pattern: patch}`."""
+    return f"{name}.pattern" if name in _ANTENNAS else name
+
+
+def _changed(common: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Apply a link's changes. An antenna with a pattern of its own inherits nothing."""
+    replaced = tuple(antenna for antenna in _ANTENNAS if f"{antenna}.pattern" in changes)
+    kept = {name: value for name, value in common.items() if not name.startswith(replaced)}
+    return {**kept, **changes}
+
+
+def _checked(values: Mapping[str, Any], place: str) -> RadioSpec:
+    try:
+        spec = build(RadioSpec, values)
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from error
+    if spec.bandwidth_hz > spec.frequency_hz:
+        raise InputError(f"{place}: bandwidth_hz is more than frequency_hz; give both in Hz")
+    for name in _ANTENNAS:
+        if problem := _table_problem(getattr(spec, name)):
+            raise InputError(f"{place}: {name} {problem}")
+    return spec
+
+
+def _table_problem(antenna: AntennaSpec) -> str:
+    elevations, gains = len(antenna.elevations_deg), len(antenna.gains_dbi)
+    if antenna.pattern != "table":
+        has_table = elevations or gains
+        return f"is a {antenna.pattern} with a table; write 'pattern: table'" if has_table else ""
+    if elevations != gains or gains < 2:
+        return (
+            f"has {elevations} elevations_deg and {gains} gains_dbi;"
+            " give two elevations or more, and a gain for each"
+        )
+    if any(low >= high for low, high in itertools.pairwise(antenna.elevations_deg)):
+        return "has elevations_deg out of order; list them from the lowest up, each once"
+    return ""
