@@ -13,8 +13,7 @@ scatter:
   sigma_db: 3
   correlation_m: 35
 fading:
-  k_factor_db: 12
-  branches: 2  # It hops in frequency.
+  k_factor_db: 6
 driver:
   rate_hz: 1
   averaging_s: 0.5

@@ -15,7 +15,6 @@ scatter:
   correlation_m: 20
 fading:
   k_factor_db: 6
-  branches: 2
 driver:
   rate_hz: 2
   averaging_s: 0.7  # Each of ten frames a second weighs 1/8.

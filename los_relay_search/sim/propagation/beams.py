@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.geometry.vector import Bools, Floats, Vec3
 from los_relay_search.sim.propagation.concrete import Complexes
 from los_relay_search.world.horizon import Indices, Walls
 
@@ -37,7 +37,7 @@ class Edges(NamedTuple):
         """Return those of some rays."""
         return Edges(self.elevation_rad[rays], self.range_m[rays])
 
-    def replaced(self, where: np.ndarray, others: Edges) -> Edges:
+    def replaced(self, where: Bools, others: Edges) -> Edges:
         """Return the edges, with the others' values where the mask is set."""
         return Edges(*np.where(where, others, self))
 
@@ -68,7 +68,7 @@ class Hits(NamedTuple):
     roof: Edges
 
     @property
-    def is_last(self) -> np.ndarray:
+    def is_last(self) -> Bools:
         """Which of them have only sky behind."""
         return np.diff(self.ray, append=RAYS) > 0
 
@@ -158,7 +158,7 @@ class Tracer:
             )
 
 
-def runs_along_walls(hits: Hits, is_chosen: np.ndarray) -> Iterator[Indices]:
+def runs_along_walls(hits: Hits, is_chosen: Bools) -> Iterator[Indices]:
     """Split the chosen hits into runs of neighbouring rays on one wall, each counterclockwise."""
     (chosen,) = is_chosen.nonzero()
     ray, wall = hits.ray[chosen], hits.wall[chosen]

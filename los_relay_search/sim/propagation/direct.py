@@ -3,7 +3,8 @@
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.sim.propagation.beams import RAYS, Hits, runs_along_walls
+from los_relay_search.sim.propagation.beams import RAY_STEP_RAD, RAYS, Hits, runs_along_walls
+from los_relay_search.sim.propagation.concrete import Complexes
 from los_relay_search.sim.propagation.knife_edge import edge_gain
 from los_relay_search.world.horizon import Horizon
 
@@ -46,28 +47,25 @@ def _roof_edges(hits: Hits) -> Floats:
     """Return the starts and the ends of the roof edges that stand against the sky."""
     runs = [(run[0], run[-1]) for run in runs_along_walls(hits, hits.is_last)]
     ends = np.array(runs, dtype=np.intp).reshape(-1, 2).T
-    return _places_m(hits, ends, hits.roof.elevation_rad[ends])
+    return _places_m(hits.heading[ends], *hits.roof.take(ends))
 
 
 def _corners(hits: Hits) -> Floats:
     """Return the tops and the feet of the upright edges, where the skyline steps down."""
     (last,) = hits.is_last.nonzero()
     skyline_rad, wall = np.zeros(RAYS), np.full(RAYS, -1)
-    skyline_rad[hits.ray[last]], wall[hits.ray[last]] = (
-        hits.roof.elevation_rad[last],
-        hits.wall[last],
-    )
-    hit = np.tile(last, 2)
-    beside = (hits.ray[hit] + np.repeat([-1, 1], len(last))) % RAYS
-    tops_m = _places_m(hits, hit, hits.roof.elevation_rad[hit])
-    feet_m = _places_m(hits, hit, skyline_rad[beside])
+    skyline_rad[hits.ray[last]] = hits.roof.elevation_rad[last]
+    wall[hits.ray[last]] = hits.wall[last]
+    hit, side = np.tile(last, 2), np.repeat([-1, 1], len(last))
+    beside = (hits.ray[hit] + side) % RAYS
+    between = hits.heading[hit] * np.exp(0.5j * RAY_STEP_RAD * side)
+    tops_m = _places_m(between, *hits.roof.take(hit))
+    feet_m = _places_m(between, skyline_rad[beside], hits.roof.range_m[hit])
     is_corner = (wall[beside] != hits.wall[hit]) & (tops_m[:, 2] - feet_m[:, 2] > _LEAST_CORNER_M)
     return np.array([tops_m[is_corner], feet_m[is_corner]])
 
 
-def _places_m(hits: Hits, chosen: np.ndarray, elevations_rad: Floats) -> Floats:
-    """Return the places on the walls that are hit, from the terminal, at these elevations."""
-    heading = hits.heading[chosen]
-    directions = np.stack([heading.real, heading.imag, np.tan(elevations_rad)], axis=-1)
-    places_m: Floats = directions * hits.roof.range_m[chosen][..., None]
-    return places_m
+def _places_m(heading: Complexes, elevation_rad: Floats, range_m: Floats) -> Floats:
+    """Return east, north and up from the terminal."""
+    directions: Floats = np.stack([heading.real, heading.imag, np.tan(elevation_rad)], axis=-1)
+    return directions * range_m[..., None]

@@ -34,14 +34,7 @@ class RadioFile(NamedTuple):
 def read_radio(path: Path) -> RadioFile:
     """Read and check a radio's file."""
     try:
-        common: dict[str, Any] = {}
-        changes: dict[str, dict[str, Any]] = {}
-        for name, value in read_values(path).items():
-            section, _, rest = name.partition(".")
-            if section in _SECTIONS and rest:
-                changes.setdefault(section, {})[_spelt_out(rest)] = value
-            else:
-                common[_spelt_out(name)] = value
+        common, changes = _sections(path)
         return RadioFile(
             _checked(common, str(path)),
             {
@@ -56,9 +49,23 @@ def read_radio(path: Path) -> RadioFile:
         raise InputError(problem) from error
 
 
-def _spelt_out(name: str) -> str:
-    """Let `terminal_antenna: patch` stand for `terminal_antenna: {pattern: patch}`."""
-    return f"{name}.pattern" if name in _ANTENNAS else name
+def _sections(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
+    """Return the values for all links, and those under each link's section."""
+    sections: dict[str, dict[str, Any]] = {"": {}}
+    for written, value in read_values(path).items():
+        section, name = "", written
+        if written.startswith("link"):
+            section, _, name = written.partition(".")
+            if section not in _SECTIONS or not name:
+                raise InputError(
+                    f"{path}: cannot use {written}; put a link's changes under link_1 to link_8"
+                )
+        if name in _ANTENNAS:  # `terminal_antenna: patch` is short for its pattern.
+            name += ".pattern"
+        if name in sections.setdefault(section, {}):
+            raise InputError(f"{path}: {name} is given twice; keep one")
+        sections[section][name] = value
+    return sections.pop(""), sections
 
 
 def _changed(common: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
