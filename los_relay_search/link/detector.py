@@ -10,14 +10,21 @@ from collections import deque
 from typing import NamedTuple
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.levels import EVIDENCE_CAP, LearnedLevel, Level, Measurement, SetLevel
+from los_relay_search.link.graded import Gradation, GradedLevel
+from los_relay_search.link.levels import EVIDENCE_CAP, LearnedLevel, Level, SetLevel
+from los_relay_search.link.measurement import Measurement
+from los_relay_search.link.objectives import Channel
 from los_relay_search.link.options import DetectorOptions
 from los_relay_search.link.samples import Sight
 
-_EVIDENCE_TO_CHANGE = 2.25 * EVIDENCE_CAP  # Three readings at the least.
+_READINGS_TO_CHANGE = 3
+_EVIDENCE_TO_CHANGE = (_READINGS_TO_CHANGE - 0.75) * EVIDENCE_CAP
 _LONGEST_DOUBT = 15
 _SURE_SHADOW = 12  # Readings; noise alone makes shorter ones.
 _LONGEST_BACKLOG = 20_000
+_HALF_WINDOW = 4  # Readings on each side of one that is judged without a level.
+_UNDECIDED_READINGS = 80  # Enough to have shown that a level is steady, if it is.
+_PAPERS = Channel()
 
 
 class Verdict(NamedTuple):
@@ -32,31 +39,74 @@ class Verdict(NamedTuple):
 
 
 class Detector:
-    """One link's verdicts, in the order of the readings. None is ever revised."""
+    """One link's verdicts, in the order of the readings. None is ever revised.
 
-    def __init__(self, link: int, options: DetectorOptions) -> None:
-        is_learned = options.mode == "learned"
+    In learned mode it starts by taking the radio for one with two levels, and changes over to
+    `GradedLevel` as soon as the readings show that it is not.
+
+    Attributes:
+        level: What the readings are weighed against.
+        sight: The standing verdict.
+        has_seen_shadow: Whether the link has surely been blocked at some time.
+    """
+
+    def __init__(self, link: int, options: DetectorOptions, budget: Channel = _PAPERS) -> None:
+        self._is_learned = options.mode == "learned"
+        self._weakest_clear_db = options.weakest_clear_db
+        self._graded = GradedLevel(options.weakest_clear_db)
         self.level: Level = (
-            LearnedLevel(options.weakest_clear_db) if is_learned else SetLevel(options)
+            LearnedLevel(options.weakest_clear_db, budget)
+            if self._is_learned
+            else SetLevel(options)
         )
         self.sight = Sight.UNKNOWN
         self.has_seen_shadow = False
         self._blocked_in_a_row = 0
         self._link = link
         self._backlog: deque[Measurement] = deque(maxlen=_LONGEST_BACKLOG)
+        self._recent_db: deque[float] = deque(maxlen=2 * _HALF_WINDOW + 1)
         self._in_doubt: list[Measurement] = []
         self._evidence = 0.0
+
+    @property
+    def gradation(self) -> Gradation:
+        """What the flight has shown of whether the radio is graded."""
+        return self._graded.gradation
+
+    @property
+    def is_judging(self) -> bool:
+        """Whether verdicts are keeping up with the readings."""
+        is_ruled_out = self.sight is Sight.BLOCKED and len(self._backlog) <= _HALF_WINDOW
+        return self.level.is_known or is_ruled_out
+
+    @property
+    def is_presuming(self) -> bool:
+        """Whether only the link budget says that its clear level is not a shadow's."""
+        return isinstance(self.level, LearnedLevel) and self.level.is_presumed
+
+    @property
+    def needs_overflight(self) -> bool:
+        """Whether it takes a flight over the terminal to learn the clear level."""
+        if isinstance(self.level, LearnedLevel):
+            return self.level.was_misled or len(self._backlog) >= _UNDECIDED_READINGS
+        return self.level is self._graded
 
     def feed(self, measurement: Measurement) -> list[Verdict]:
         """Take a reading and return the verdicts that are now final.
 
-        Until the clear level is known there are none; then the whole backlog is judged.
+        Until the clear level is known, only a level too weak for sight is judged. The rest wait.
         """
         if math.isfinite(measurement.snr_db):
-            self.level.study(measurement)
+            self._graded.study(measurement)
+            if self._is_learned and self.gradation.is_evident:
+                self.level = self._graded
+            else:
+                self.level.study(measurement)
         self._backlog.append(measurement)
+        if not self.level.is_known:
+            return self._rule_out(measurement)
         verdicts = []
-        while self._backlog and self.level.is_known:
+        while self._backlog:
             verdicts += self._weigh(self._backlog.popleft())
         return verdicts
 
@@ -66,6 +116,20 @@ class Detector:
         self._backlog.clear()
         return self._settle(Sight.UNKNOWN)
 
+    def _rule_out(self, measurement: Measurement) -> list[Verdict]:
+        """Call a reading blocked if it is amid others that are mostly too weak for sight."""
+        recent_db, backlog = self._recent_db, self._backlog
+        recent_db.append(measurement.at_100_m_db)
+        weak = sum(level_db < self._weakest_clear_db for level_db in recent_db)
+        # A long backlog is kept for when the level is known.
+        if weak <= _HALF_WINDOW or not _HALF_WINDOW < len(backlog) < _UNDECIDED_READINGS:
+            return []
+        self._in_doubt += [backlog.popleft() for _ in range(len(backlog) - _HALF_WINDOW - 1)]
+        verdicts = self._settle(Sight.UNKNOWN)
+        self._in_doubt.append(middle := backlog.popleft())
+        self.sight = Sight.UNKNOWN if math.isnan(middle.snr_db) else Sight.BLOCKED
+        return verdicts + self._settle(self.sight)
+
     def _weigh(self, measurement: Measurement) -> list[Verdict]:
         self._in_doubt.append(measurement)
         snr_db = measurement.snr_db
@@ -73,9 +137,15 @@ class Detector:
             self.sight = Sight.UNKNOWN
             return self._settle(Sight.UNKNOWN)
         is_certain = math.isinf(snr_db)
-        self._evidence += (
+        evidence = (
             math.copysign(EVIDENCE_CAP, snr_db) if is_certain else self.level.evidence(measurement)
         )
+        if evidence is None:
+            if self.sight is not Sight.UNKNOWN and len(self._in_doubt) < _READINGS_TO_CHANGE:
+                return []
+            self.sight = Sight.UNKNOWN
+            return self._settle(Sight.UNKNOWN)
+        self._evidence += evidence
         if abs(self._evidence) >= _EVIDENCE_TO_CHANGE:
             self.sight = Sight.CLEAR if self._evidence > 0 else Sight.BLOCKED
             return self._settle(self.sight)
@@ -84,15 +154,17 @@ class Detector:
         return self._settle(Sight.UNKNOWN) if len(self._in_doubt) >= _LONGEST_DOUBT else []
 
     def _settle(self, sight: Sight) -> list[Verdict]:
-        verdicts = []
+        if not self._in_doubt:
+            return []
+        verdicts, level, is_known = [], self.level, self.level.is_known
         for measurement in self._in_doubt:
-            time_s, position_enu_m, snr_db, range_db, _ = measurement
-            threshold_db = self.level.threshold_db(range_db) if self.level.is_known else math.nan
+            time_s, position_enu_m, snr_db = measurement[:3]
+            threshold_db = level.threshold_db(measurement) if is_known else math.nan
             verdicts.append(
                 Verdict(time_s, self._link, sight, position_enu_m, snr_db, threshold_db)
             )
-            if sight is not Sight.UNKNOWN and math.isfinite(snr_db):
-                self.level.learn(measurement, sight)
+            if is_known and sight is not Sight.UNKNOWN and math.isfinite(snr_db):
+                level.learn(measurement, sight)
         self._blocked_in_a_row = (self._blocked_in_a_row + len(verdicts)) * (sight is Sight.BLOCKED)
         self.has_seen_shadow |= self._blocked_in_a_row >= _SURE_SHADOW
         self._in_doubt.clear()

@@ -1,4 +1,4 @@
-"""Two ways to weigh one reading as evidence of sight: a set threshold, and a learned level.
+"""Weighs a reading of a radio that has two levels: by a set threshold, or by a learned level.
 
 Evidence is a log-likelihood ratio, positive for clear, and capped so that no single reading can
 decide anything.
@@ -9,53 +9,45 @@ import itertools
 import math
 import statistics
 from collections import deque
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.measurement import FREE_SPACE_EXPONENT, Measurement
+from los_relay_search.link.objectives import Channel
 from los_relay_search.link.options import DetectorOptions
 from los_relay_search.link.samples import Sight
 
 EVIDENCE_CAP = 4.0
-_FREE_SPACE_EXPONENT = 2.0
 _EXPONENT_PRIOR_SD = 0.3
 _BLOCK = 9  # Readings whose median is taken as one sustained level.
 _OVERHEAD_READINGS = 10
 _CONTRAST_DB = 10.0
 _CONTRAST_IN_SCATTERS = 3.0  # Scatter is the mean step from one reading to the next.
 _STEP_UP_DB = 7.0
+_OUT_OF_SHADOW_DB = 13.0  # Six standard errors of a block's median, in a shadow that fades by 5 dB.
+_BUDGET_ERROR_DB = 6.5  # A steady level this near the link budget is presumed clear.
+_STEADY_SCATTER_DB = 3.6  # Between that of sight (2.3 at a spread of 2 dB) and of shadow (5.6).
 _BLOCKED_SD_DB = 5.0
 _READINGS_PER_BIN = 100  # An hour's hover must not outvote the rest of the flight.
-
-
-class Measurement(NamedTuple):
-    """An SNR, placed where it was taken. `range_db` is 10 log10(distance / 100 m).
-
-    An SNR of NaN is unknown, minus infinity is surely blocked, and infinity is surely clear.
-    """
-
-    time_s: float
-    position_enu_m: Vec3
-    snr_db: float
-    range_db: float
-    is_overhead: bool = False
 
 
 class Level(Protocol):
     """What separates clear from blocked on one link."""
 
-    is_known: bool
+    @property
+    def is_known(self) -> bool:
+        """Whether readings can be weighed yet."""
 
     def study(self, measurement: Measurement) -> None:
         """See a reading before any verdict on it."""
 
-    def evidence(self, measurement: Measurement) -> float:
-        """Weigh a finite reading."""
+    def evidence(self, measurement: Measurement) -> float | None:
+        """Weigh a finite reading. None means that it is neither clear nor blocked."""
 
     def learn(self, measurement: Measurement, sight: Sight) -> None:
         """Hear the final verdict on a finite reading."""
 
-    def threshold_db(self, range_db: float) -> float:
-        """Return the SNR that divides clear from blocked at a range."""
+    def threshold_db(self, measurement: Measurement) -> float:
+        """Return the SNR under which a reading from that place is blocked."""
 
 
 class SetLevel:
@@ -71,27 +63,36 @@ class SetLevel:
 
     def evidence(self, measurement: Measurement) -> float:
         """Give full evidence outside the hysteresis band, and none inside."""
-        above_db = measurement.snr_db - self.threshold_db(measurement.range_db)
+        above_db = measurement.snr_db - self.threshold_db(measurement)
         inside = abs(above_db) <= self._options.hysteresis_db / 2
         return 0.0 if inside else math.copysign(EVIDENCE_CAP, above_db)
 
     def learn(self, measurement: Measurement, sight: Sight) -> None:
         """Learn nothing."""
 
-    def threshold_db(self, range_db: float) -> float:
-        """Return the set threshold at a range."""
-        return self._options.threshold_db - self._options.path_loss_exponent * range_db
+    def threshold_db(self, measurement: Measurement) -> float:
+        """Return the set threshold at that range."""
+        return self._options.threshold_db - self._options.path_loss_exponent * measurement.range_db
 
 
 class LearnedLevel:
     """The clear level against distance, its spread and the drop in shadow, all learned in flight.
 
-    A steady level proves nothing: it may be a shadow's. The level is known only once the link has
-    been measured from straight above its terminal, or has shown two sustained levels far apart.
+    A level alone may be a shadow's. It is known to be clear once the link has been measured from
+    straight above its terminal, or has shown two sustained levels far apart. It is presumed clear
+    if it hardly fades and agrees with the link budget.
+
+    Attributes:
+        is_known: Whether the level is known or presumed.
+        is_presumed: Whether it is presumed, and no shadow has confirmed it yet.
+        was_misled: Whether a presumed level has turned out to be a shadow's.
     """
 
-    def __init__(self, weakest_clear_db: float) -> None:
-        self.is_known = False
+    def __init__(self, weakest_clear_db: float, budget: Channel) -> None:
+        self.is_known = self.is_presumed = self.was_misled = False
+        self._budget_db = budget.snr_db(100.0)
+        self._weak_db, self._weak_readings = 0.0, 0
+        self._strong_db: list[float] = []
         self._weakest_clear_db = weakest_clear_db
         self._recent: deque[Measurement] = deque(maxlen=_BLOCK)
         self._studied = 0
@@ -117,7 +118,7 @@ class LearnedLevel:
         self._recent.append(measurement)
         self._studied += 1
         if measurement.is_overhead and not self.is_known:
-            self._overhead_db.append(_at_100_m_db(measurement))
+            self._overhead_db.append(measurement.at_100_m_db)
         ends_block = self._studied % _BLOCK == 0
         if not self.is_known:
             if ends_block:
@@ -126,9 +127,12 @@ class LearnedLevel:
                     self._scatter_db.add(abs(later.snr_db - earlier.snr_db))
             if ends_block or measurement.is_overhead:
                 self._seek_proof(measurement.range_db)
+            if not self.is_known and len(self._recent) == _BLOCK:
+                self._follow_unproven(measurement)
         elif ends_block:
             above_db = statistics.median(m.snr_db - self._fit.at(m.range_db) for m in self._recent)
             if above_db > _STEP_UP_DB:
+                self.was_misled |= self.is_presumed
                 self._restart_at(self._recent_level_db(), measurement.range_db)
 
     def evidence(self, measurement: Measurement) -> float:
@@ -145,23 +149,43 @@ class LearnedLevel:
         above_db = measurement.snr_db - self._fit.at(measurement.range_db)
         if sight is Sight.BLOCKED:
             self._drop_db.add(-above_db)
+            self.is_presumed &= above_db > -_OUT_OF_SHADOW_DB
             return
         clear_sd_db = self.clear_sd_db
         if abs(above_db) < 3 * clear_sd_db:
             self._variance_db2.add(above_db**2)
             self._fit.add(measurement.range_db, measurement.snr_db, clear_sd_db)
 
-    def threshold_db(self, range_db: float) -> float:
+    def threshold_db(self, measurement: Measurement) -> float:
         """Return about where the evidence changes sign."""
         clear_sd_db = self.clear_sd_db
         share = clear_sd_db / (clear_sd_db + _BLOCKED_SD_DB)
-        return self._fit.at(range_db) - share * self._expected_drop_db()
+        return self._fit.at(measurement.range_db) - share * self._expected_drop_db()
 
     def _expected_drop_db(self) -> float:
         return min(max(self._drop_db.value, 10.0), 20.0)
 
     def _recent_level_db(self) -> float:
-        return statistics.median(map(_at_100_m_db, self._recent))
+        return statistics.median(measurement.at_100_m_db for measurement in self._recent)
+
+    def _follow_unproven(self, measurement: Measurement) -> None:
+        """Notice a step out of a shadow too weak to be anything else, or a level to presume."""
+        level_db = self._recent_level_db()
+        if level_db < self._weakest_clear_db:
+            self._weak_readings += 1
+            self._weak_db += (level_db - self._weak_db) / self._weak_readings
+            self._strong_db.clear()
+            return
+        if len(self._strong_db) < _READINGS_PER_BIN:
+            fresh = [measurement] if self._strong_db else self._recent
+            self._strong_db += [each.at_100_m_db for each in fresh]
+        if self._weak_readings >= _BLOCK and level_db - self._weak_db >= _OUT_OF_SHADOW_DB:
+            self._accept(level_db, measurement.range_db)
+        elif len(self._strong_db) >= 2 * _BLOCK and _is_steady(self._strong_db):
+            level_db = statistics.median(self._strong_db)
+            if abs(level_db - self._budget_db) <= _BUDGET_ERROR_DB:
+                self.is_presumed = True
+                self._accept(level_db, measurement.range_db)
 
     def _seek_proof(self, range_db: float) -> None:
         proven_db = -math.inf
@@ -175,17 +199,22 @@ class LearnedLevel:
             upper_db = sustained_db[bisect.bisect(sustained_db, sustained_db[-2] - 4.0) :]
             proven_db = max(proven_db, statistics.median(upper_db))
         if proven_db >= self._weakest_clear_db:
-            self.is_known = True
-            self._restart_at(proven_db, range_db)
+            self._accept(proven_db, range_db)
+
+    def _accept(self, at_100_m_db: float, range_db: float) -> None:
+        self.is_known = True
+        self._restart_at(at_100_m_db, range_db)
 
     def _restart_at(self, at_100_m_db: float, range_db: float) -> None:
         self._fit = _LineFit()
         for _ in range(_BLOCK):
-            self._fit.add(range_db, at_100_m_db - _FREE_SPACE_EXPONENT * range_db, 3.0)
+            self._fit.add(range_db, at_100_m_db - FREE_SPACE_EXPONENT * range_db, 3.0)
 
 
-def _at_100_m_db(measurement: Measurement) -> float:
-    return measurement.snr_db + _FREE_SPACE_EXPONENT * measurement.range_db
+def _is_steady(levels_db: list[float]) -> bool:
+    """Tell whether the scatter is low, by about three of its standard errors."""
+    steps_db = [abs(later - earlier) for earlier, later in itertools.pairwise(levels_db)]
+    return statistics.fmean(steps_db) * (1 + 2 / math.sqrt(len(steps_db))) < _STEADY_SCATTER_DB
 
 
 class _RunningMean:
@@ -206,7 +235,7 @@ class _LineFit:
         self._count_by_bin: dict[int, int] = {}
         self._count = 0
         self._mean_range_db = self._mean_snr_db = self._spread = self._covariance = 0.0
-        self._exponent = _FREE_SPACE_EXPONENT
+        self._exponent = FREE_SPACE_EXPONENT
 
     def at(self, range_db: float) -> float:
         return self._mean_snr_db - self._exponent * (range_db - self._mean_range_db)
@@ -224,5 +253,5 @@ class _LineFit:
         self._spread += offset_db * (range_db - self._mean_range_db)
         self._covariance += offset_db * (snr_db - self._mean_snr_db)
         prior = (noise_sd_db / _EXPONENT_PRIOR_SD) ** 2
-        exponent = (prior * _FREE_SPACE_EXPONENT - self._covariance) / (prior + self._spread)
+        exponent = (prior * FREE_SPACE_EXPONENT - self._covariance) / (prior + self._spread)
         self._exponent = min(max(exponent, 0.0), 3.0)

@@ -18,7 +18,7 @@ class Merger:
     """Makes a sample of every verdict.
 
     The other link takes the verdict that it had both before and after. If those differ, an edge
-    lies somewhere between, and it is unknown.
+    lies somewhere between, and it is unknown. It has an SNR only if it was read at that moment.
     """
 
     def __init__(self) -> None:
@@ -27,6 +27,7 @@ class Merger:
         self._previous = [Sight.UNKNOWN, Sight.UNKNOWN]
         self._positions_m: list[Vec3] = []
         self._sights: list[tuple[Sight, Sight]] = []
+        self._snrs_db: list[list[float]] = []
 
     def add(self, verdicts: Iterable[Verdict]) -> None:
         """Queue verdicts, and merge as far as both links have been judged."""
@@ -35,20 +36,22 @@ class Merger:
             queues[verdict.link].append(verdict)
         while queues[0] and queues[1]:
             first = min(queues[0][0], queues[1][0])
-            sights = []
+            sights, snrs_db = [], [math.nan, math.nan]
             for link, queue in enumerate(queues):
                 sight = queue[0].sight
                 if queue[0].time_s - first.time_s <= _SIMULTANEOUS_S:
-                    previous[link] = queue.popleft().sight
+                    previous[link], snrs_db[link] = sight, queue.popleft().snr_db
                 sights.append(sight if sight is previous[link] else Sight.UNKNOWN)
             self._positions_m.append(first.position_enu_m)
             self._sights.append((sights[0], sights[1]))
+            self._snrs_db.append(snrs_db)
             self.merged_until_s = first.time_s
 
     def take(self) -> Samples | None:
         """Hand over the samples made since the last call, if there are any."""
         if not self._sights:
             return None
-        samples = Samples(np.array(self._positions_m), np.array(self._sights, dtype=np.int8))
-        self._positions_m, self._sights = [], []
+        sights = np.array(self._sights, dtype=np.int8)
+        samples = Samples(np.array(self._positions_m), sights, np.array(self._snrs_db))
+        self._positions_m, self._sights, self._snrs_db = [], [], []
         return samples

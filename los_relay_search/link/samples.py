@@ -1,9 +1,9 @@
-"""What the radios tell a strategy: at this place, each link was clear, blocked or unknown."""
+"""What the radios tell a strategy: each link's SNR at a place, and the verdict on it."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
@@ -22,26 +22,48 @@ class Sight(IntEnum):
 
 @dataclass(frozen=True)
 class Samples:
-    """Samples in the order flown: positions as n x 3, and a Sight for each link as n x 2."""
+    """Samples in the order flown. Each array but the first has a column for each link.
+
+    Attributes:
+        positions_m: Rows of x, y and z.
+        sight: The verdicts, as Sight.
+        snr_db: NaN where the link gave no reading at that moment, minus infinity where its
+            silence means that it is blocked, and infinity where a verdict rests on the radio
+            being saturated.
+        tilt_rad: How much farther under the aircraft's own horizon the terminal was than if it
+            had been level. Zero where that is not known.
+    """
 
     positions_m: Floats
     sight: NDArray[np.int8]
+    snr_db: Floats = field(default_factory=lambda: np.empty(0))
+    tilt_rad: Floats = field(default_factory=lambda: np.empty(0))
+
+    def __post_init__(self) -> None:
+        for name, unknown in (("snr_db", np.nan), ("tilt_rad", 0.0)):
+            if getattr(self, name).ndim == 1:
+                object.__setattr__(self, name, np.full(np.shape(self.sight), unknown))
 
     @classmethod
     def join(cls, batches: Sequence[Samples]) -> Samples:
         """Put batches end to end."""
         if len(batches) == 1:
             return batches[0]
-        return cls(
-            np.concatenate([np.empty((0, 3)), *(batch.positions_m for batch in batches)]),
-            np.concatenate([np.empty((0, 2), np.int8), *(batch.sight for batch in batches)]),
-        )
+        if not batches:
+            return cls(np.empty((0, 3)), np.empty((0, 2), np.int8))
+        return cls(*map(np.concatenate, zip(*(batch._arrays for batch in batches), strict=True)))  # noqa: SLF001
 
     def __len__(self) -> int:
         return len(self.sight)
 
     def __getitem__(self, rows: slice | Bools) -> Samples:
-        return Samples(self.positions_m[rows], self.sight[rows])
+        return Samples(
+            self.positions_m[rows], self.sight[rows], self.snr_db[rows], self.tilt_rad[rows]
+        )
+
+    @property
+    def _arrays(self) -> tuple[np.ndarray, ...]:
+        return self.positions_m, self.sight, self.snr_db, self.tilt_rad
 
     @property
     def both_clear(self) -> Bools:

@@ -4,39 +4,50 @@ import math
 from collections import deque
 from collections.abc import Iterable
 
+from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Detector, Verdict
 from los_relay_search.link.health import LinkHealth, Reading
-from los_relay_search.link.levels import LearnedLevel, Level, Measurement
+from los_relay_search.link.hearing import Hearing
+from los_relay_search.link.levels import LearnedLevel, Level
+from los_relay_search.link.measurement import Measurement
 from los_relay_search.link.merge import Merger
+from los_relay_search.link.objectives import Channel
 from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
 
 _TRACK_S = 30.0
-_OVERHEAD_RADIUS_M = 2.5
+_SLOW_RADIO_S = 0.5
+_PAPERS = Channel()
 
 
 class Sensing:
-    """Both links' health and detectors. Samples collect in `merger`."""
+    """Both links' health and detectors. Samples collect in `merger`, and unjudged in `hearing`."""
 
     def __init__(
         self,
         links: tuple[LinkOptions, LinkOptions],
         detector: DetectorOptions,
         terminals_enu_m: tuple[Vec3, Vec3],
+        budget: Channel = _PAPERS,
     ) -> None:
         self.terminals_enu_m = terminals_enu_m
         self.health = [LinkHealth(options) for options in links]
-        self.detectors = [Detector(link, detector) for link in range(2)]
+        self.detectors = [Detector(link, detector, budget) for link in range(2)]
         self.merger = Merger()
-        self._track: deque[tuple[float, Vec3]] = deque()
+        self.hearing = Hearing(len(links))
+        self._track: deque[tuple[float, Vec3, Attitude]] = deque()
         self._measured_until_s = [-math.inf, -math.inf]
 
     def update(
-        self, time_s: float, position_enu_m: Vec3 | None, readings: Iterable[Reading]
+        self,
+        time_s: float,
+        position_enu_m: Vec3 | None,
+        readings: Iterable[Reading],
+        attitude: Attitude = LEVEL,
     ) -> list[Verdict]:
         """Advance to a time. With no position to trust, readings count for health alone."""
-        self._extend_track(time_s, position_enu_m)
+        self._extend_track(time_s, position_enu_m, attitude)
         verdicts = []
         for reading in readings:
             health = self.health[reading.link]
@@ -44,7 +55,6 @@ class Sensing:
             distance_m = position_enu_m and math.dist(position_enu_m, terminal_enu_m)
             snr_db = health.take(reading, distance_m)
             if snr_db is not None:
-                snr_db = math.inf if health.is_saturated(snr_db) else snr_db
                 verdicts += self._measure(reading.link, reading.time_s, snr_db)
         for link, health in enumerate(self.health):
             if self._track and health.is_silent(time_s):
@@ -73,6 +83,16 @@ class Sensing:
         """Whether both links can be judged."""
         return self.detectors[0].level.is_known and self.detectors[1].level.is_known
 
+    @property
+    def is_judging(self) -> bool:
+        """Whether both links' verdicts are keeping up with their readings."""
+        return all(detector.is_judging for detector in self.detectors)
+
+    @property
+    def is_slow(self) -> bool:
+        """Whether a radio reports less than twice a second."""
+        return any(link.period_s > _SLOW_RADIO_S for link in self.health)
+
     def doubt(self) -> str:
         """Say why a link that reads as clear may not be, or nothing."""
         for link, detector in enumerate(self.detectors):
@@ -86,42 +106,42 @@ class Sensing:
                 )
         return ""
 
-    def unknown(self, time_s: float, *, needs_verdicts: bool) -> str:
+    def unknown(self, time_s: float, *, needs_a_stream: bool) -> str:
         """Say which link nothing can be said of now, or nothing."""
-        for health, detector in zip(self.health, self.detectors, strict=True):
+        for link, health in enumerate(self.health):
             if health.is_unknown(time_s):
                 return health.complaint(time_s)
-            if needs_verdicts and detector.sight is Sight.UNKNOWN:
+            if needs_a_stream and math.isnan(self.hearing.level_db(link)):
                 return f"{health.options.topic} gives too little to judge by"
         return ""
 
-    def _extend_track(self, time_s: float, position_enu_m: Vec3 | None) -> None:
+    def _extend_track(self, time_s: float, position_enu_m: Vec3 | None, attitude: Attitude) -> None:
         if position_enu_m is None:
             self._track.clear()
             return
-        self._track.append((time_s, position_enu_m))
+        self._track.append((time_s, position_enu_m, attitude))
         while self._track[0][0] < time_s - _TRACK_S:
             self._track.popleft()
 
-    def _position_at(self, time_s: float) -> Vec3 | None:
+    def _pose_at(self, time_s: float) -> tuple[Vec3, Attitude] | None:
         later_s, later_m = math.inf, None
-        for earlier_s, earlier_m in reversed(self._track):
+        for earlier_s, earlier_m, attitude in reversed(self._track):
             if earlier_s <= time_s:
                 fraction = (time_s - earlier_s) / (later_s - earlier_s)
-                return earlier_m.toward(later_m or earlier_m, fraction)
+                return earlier_m.toward(later_m or earlier_m, fraction), attitude
             later_s, later_m = earlier_s, earlier_m
         return None
 
     def _measure(self, link: int, arrival_s: float, snr_db: float) -> list[Verdict]:
         self._measured_until_s[link] = arrival_s
-        taken_s = arrival_s - self.health[link].options.delay_s
-        position_enu_m = self._position_at(taken_s)
-        if position_enu_m is None:
+        health, terminal_enu_m = self.health[link], self.terminals_enu_m[link]
+        taken_s = arrival_s - health.options.delay_s
+        if (pose := self._pose_at(taken_s)) is None:
             return []
-        terminal_enu_m = self.terminals_enu_m[link]
-        range_db = 10 * math.log10(max(math.dist(position_enu_m, terminal_enu_m), 1.0) / 100)
-        is_overhead = math.dist(position_enu_m[:2], terminal_enu_m[:2]) <= _OVERHEAD_RADIUS_M
-        measurement = Measurement(taken_s, position_enu_m, snr_db, range_db, is_overhead)
+        measurement = Measurement.of(taken_s, snr_db, terminal_enu_m, pose[0], pose[1].up_enu)
+        self.hearing.add(link, measurement)
+        if health.is_saturated(snr_db):
+            measurement = measurement._replace(snr_db=math.inf)
         return self.detectors[link].feed(measurement)
 
     def _measure_silence(self, link: int, time_s: float) -> list[Verdict]:

@@ -1,5 +1,7 @@
 """Flies one leg of a search with real radios, whose verdicts come late and at their own rate."""
 
+from collections.abc import Callable
+
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
@@ -12,14 +14,23 @@ _FINAL_BRAKING_S = 0.4  # The vehicle hardly moves in these, so their samples ne
 
 
 class LegFlight:
-    """Keeps the promise made to strategies: when a leg is over, they have seen all its samples."""
+    """Keeps the promise made to strategies: when a leg is over, they have seen all its samples.
+
+    `sampled_until_s` tells how far the samples have got. The leg's `spacing_m` must be finite.
+    """
 
     def __init__(
-        self, leg: Leg, time_s: float, settings: Settings, helm: Helm, sensing: Sensing
+        self,
+        leg: Leg,
+        time_s: float,
+        settings: Settings,
+        helm: Helm,
+        sensing: Sensing,
+        sampled_until_s: Callable[[], float],
     ) -> None:
         self.leg = leg
         self._settings, self._helm, self._sensing = settings, helm, sensing
-        self._spacing_m = min(leg.spacing_m, settings.motion.sample_spacing_m)
+        self._sampled_until_s = sampled_until_s
         self._began_s = time_s
         self._arrived_s: float | None = None
         self._counts_on_arrival = [0, 0]
@@ -29,7 +40,7 @@ class LegFlight:
     def speed_cap_m_s(self) -> float:
         """Return the speed at which the slower radio gives the wanted spacing."""
         first, second = self._sensing.health
-        return self._spacing_m / max(first.period_s, second.period_s)
+        return self.leg.spacing_m / max(first.period_s, second.period_s)
 
     def observe(self, samples: Samples) -> None:
         """Brake if a sample meets the leg's condition."""
@@ -51,7 +62,7 @@ class LegFlight:
                 self._judge_until_s = time_s
             else:
                 return False
-        return not sensing.levels_are_known or sensing.merger.merged_until_s >= self._judge_until_s
+        return self._sampled_until_s() >= self._judge_until_s
 
     def _has_dwelt(self, time_s: float, dwelt_s: float) -> bool:
         # A silent link here means blocked; where it means unknown, the mission has paused.

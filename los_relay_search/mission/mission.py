@@ -55,7 +55,7 @@ class Mission:
         if first is None or second is None:
             raise ValueError("a mission needs the positions of both terminals")
         terminals_enu_m = frame.to_enu(first), frame.to_enu(second)
-        self.sensing = Sensing(settings.links, settings.detector, terminals_enu_m)
+        self.sensing = Sensing(settings.links, settings.detector, terminals_enu_m, settings.channel)
         self.state, self.reason = State.WAITING, ""
         self.outcome: Outcome | None = None
         self.relay_enu_m: Vec3 | None = None
@@ -80,7 +80,7 @@ class Mission:
     @property
     def in_sight(self) -> bool:
         """Whether it has parked, and claims line of sight to every terminal from there."""
-        return self.outcome is Outcome.RELAYING
+        return self.outcome is Outcome.RELAYING and self.task is not None and self.task.in_sight
 
     @property
     def phase(self) -> str:
@@ -154,7 +154,10 @@ class Mission:
         position_enu_m = self._estimate.settled_enu_m
         is_usable = position_enu_m is not None and position_enu_m.z >= self._limits.floor_m
         self._outputs.verdicts = self.sensing.update(
-            self._now_s, position_enu_m if is_usable else None, inputs.readings
+            self._now_s,
+            position_enu_m if is_usable else None,
+            inputs.readings,
+            self._vehicle.attitude,
         )
 
     def _engage(self, position_enu_m: Vec3) -> Ending | None:
@@ -180,7 +183,7 @@ class Mission:
         unknown_link = ""
         if self._active_state in _ON_STATION:
             is_relaying = self._active_state is State.RELAYING
-            unknown_link = self.sensing.unknown(self._now_s, needs_verdicts=is_relaying)
+            unknown_link = self.sensing.unknown(self._now_s, needs_a_stream=is_relaying)
         wait = self._pauses.check(self._now_s, self._estimate, unknown_link)
         if isinstance(wait, Ending):
             return wait

@@ -85,8 +85,11 @@ class Motion:
     altitude_margin_m: float = setting(
         2.0, "Legs keep this far above the floor and under the ceiling.", "m", (0.5, 50)
     )
-    sample_spacing_m: float = setting(
-        2.0, "Slow down so that readings are at most this far apart.", "m", (0.2, 50)
+    sample_spacing_m: float | None = setting(
+        None,
+        "Slow down so that readings are at most this far apart. Unset: 8 for `strongest`, else 2.",
+        "m",
+        (0.2, 50),
     )
 
 
@@ -100,9 +103,12 @@ class ParkingOptions:
         "m",
         (0, 30),
     )
-    dwell_s: float = setting(3.0, "Both links must stay clear for this long.", "s", (0.5, 120))
+    dwell_s: float = setting(3.0, "The links are measured at rest for this long.", "s", (0.5, 120))
     lost_after_s: float = setting(
-        2.0, "While relaying, a link blocked for this long is lost.", "s", (0, 600)
+        2.0,
+        "While relaying, a link is lost when it has been blocked this long; with `strongest`, 10 dB under the level parked at.",
+        "s",
+        (0, 600),
     )
 
 
@@ -129,7 +135,9 @@ class Settings:
         MISSING, "The floor, above every roof in the area.", "m", (2, 5000)
     )
     max_altitude_m: float = setting(120.0, "The ceiling.", "m", (2, HIGHEST_CEILING_M))
-    strategy: str = setting(DEFAULT_STRATEGY, "`skyline`, `staged`, `plane` or a plug-in's name.")
+    strategy: str = setting(
+        DEFAULT_STRATEGY, "`strongest`, `skyline`, `staged`, `plane` or a plug-in's name."
+    )
     mavlink_url: str = setting(
         "udpin:127.0.0.1:14540",
         "`udpin:HOST:PORT`, `udpout:HOST:PORT`, `tcp:HOST:PORT` or `/dev/PORT,BAUD`.",

@@ -1,31 +1,36 @@
 """The states of flight, from take-off to relaying. `Mission` guards them and ends them."""
 
+import dataclasses
 import math
-from collections.abc import Callable
-
-import numpy as np
+from collections.abc import Callable, Iterator
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.samples import Sight
+from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission import station
+from los_relay_search.mission.calibration import Calibration
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.legs import LegFlight
+from los_relay_search.mission.proof import Proof, Witness
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import Ending, Outcome, State
 from los_relay_search.search.options import Tuning
+from los_relay_search.search.parking import Spot
 from los_relay_search.search.registry import find_strategy
 from los_relay_search.search.runner import Search
-from los_relay_search.search.strategy import Leg, Problem, Until
+from los_relay_search.search.strategy import Leg, Problem
 
 AIRBORNE_M = 2.0
 _SAMPLE_ERROR_M = 1.0
 TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
-_SLOW_RADIO_S = 0.5
 _SAMPLE_BATCH_S = 0.2
-_CONTRAST_CLIMB_M = 100.0
+# Between readings. Verdicts must place an edge to within the margin; levels change more slowly.
+_VERDICT_SPACING_M, _SNR_SPACING_M = 2.0, 8.0
+_MOVED = "a terminal has moved"
+_MISJUDGING = "the links cannot be judged without a flight over the terminals"
 
 Step = tuple[State, str] | Ending | None  # The next state and why, or the end, or no change.
 
@@ -36,13 +41,16 @@ class Task:
     def __init__(self, settings: Settings, limits: Airspace, helm: Helm, sensing: Sensing) -> None:
         self._settings, self._helm, self._sensing = settings, helm, sensing
         self._airspace = limits.shrunk(settings.motion.altitude_margin_m, settings.fence.margin_m)
-        self._time_s = self._observed_s = self._clear_s = 0.0
+        self._time_s = self._observed_s = self._held_s = 0.0
         self._vehicle = Vehicle()
         self._search_began_s: float | None = None
         self._parked_s: float | None = None
         self._stopped_early: Ending | None = None
         self._has_retried = False
-        self._calibration: list[Leg] | None = None
+        self._calibration = Calibration(sensing, self._airspace)
+        self._calibration_legs: Iterator[Leg] = iter(())
+        self._proof: Proof | None = None
+        self.in_sight = False
         self._searched_terminals_m = sensing.terminals_enu_m
         self.search = self._new_search()
         self.flight: LegFlight | None = None
@@ -63,7 +71,7 @@ class Task:
         """Run one state for one tick."""
         self._time_s, self._vehicle = time_s, vehicle
         if state is State.RELAYING:
-            self._sensing.merger.take()  # Hours of samples from one spot would only fill memory.
+            self._take_samples()  # Hours of samples from one spot would only fill memory.
         elif time_s - self._observed_s >= _SAMPLE_BATCH_S:
             self._observe()
         return self._states[state]()
@@ -84,36 +92,38 @@ class Task:
     def _transit(self) -> Step:
         if not self._helm.has_arrived:
             return None
-        if self._settings.detector.mode == "learned" and self._calibration is None:
-            self._calibration = self._calibration_legs()
-            return State.CALIBRATING, "straight above a terminal, its link must be clear"
+        if self._needs_levels and not self._calibration.has_overflown:
+            self._calibration_legs = self._calibration.legs(self._start_enu_m())
+            return State.CALIBRATING, "learning each link's clear level"
         return self._begin_search()
 
     def _calibrating(self) -> Step:
         if spent := self._spent_budget():
             self._helm.cut_short()
-            self._calibration = []
+            self._calibration_legs = iter(())
         if self._is_flying():
             return None
-        while self._calibration:
-            leg = self._calibration.pop(0)
-            if leg.until is not Until.BOTH_CLEAR or not self._sensing.levels_are_known:
-                self._fly(leg)
-                return None
-        if not self._sensing.levels_are_known:
-            return spent or self._cannot_tell(self._sensing.doubt())
+        sensing = self._sensing
+        if leg := next(self._calibration_legs, None):
+            self._fly(
+                leg, lambda: sensing.merger.merged_until_s if sensing.is_judging else math.inf
+            )
+            return None
+        if (spent or self._calibration.has_overflown) and not sensing.levels_are_known:
+            return spent or self._cannot_tell(sensing.doubt())
         return self._begin_search()
 
     def _searching(self) -> Step:
         self._stopped_early = self._stopped_early or self._spent_budget()
-        if self._stopped_early or self._terminal_has_moved():
+        outdated = self._why_outdated()
+        if self._stopped_early or outdated:
             self._helm.cut_short()
         if self._is_flying():
             return None
         if self._stopped_early:
             self.search.wrap_up()
-        elif self._terminal_has_moved():
-            return self._search_again("a terminal has moved")
+        elif outdated:
+            return self._search_again(outdated)
         has_leg = self._fly_next_leg()
         if not self.search.is_parking:
             return None
@@ -122,43 +132,62 @@ class Task:
         return State.PARKING, self._stopped_early.reason if self._stopped_early else "search over"
 
     def _parking(self) -> Step:
-        if self._is_flying() or self._fly_next_leg():
+        if self._is_flying():
+            return None
+        if self._is_misjudging and not self._stopped_early:
+            return self._search_again(_MISJUDGING)
+        if self._fly_next_leg():
             return None
         if self.search.spot:
-            return self._relay()
-        if self._stopped_early or (self._has_retried and not self._terminal_has_moved()):
+            return self._relay(self.search.spot)
+        # Levels, unlike verdicts, are never wrong enough to be worth forgetting.
+        has_no_retry = self._has_retried or self.search.is_by_snr
+        if self._stopped_early or (has_no_retry and not self._terminal_has_moved()):
             return self._nothing_found()
         self._has_retried = True
-        return self._search_again("no candidate held up, so the samples may have been wrong")
+        doubt = "no candidate held up, so the samples may have been wrong"
+        return self._search_again(_MOVED if self._terminal_has_moved() else doubt)
 
     def _relaying(self) -> Step:
-        settings, sights = self._settings, self._sensing.sights
+        settings = self._settings
         relay_s = settings.budget.relay_s
         if relay_s and self._parked_s is not None and self._time_s - self._parked_s >= relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {relay_s:g} s")
-        if Sight.BLOCKED not in sights:
-            self._clear_s = self._time_s
-        elif self._time_s - self._clear_s >= settings.parking.lost_after_s:
+        if not (loss := station.loss(self._sensing, self.search.spot)):
+            self._held_s = self._time_s
+        elif self._time_s - self._held_s >= settings.parking.lost_after_s:
             self._search_began_s, self._stopped_early = self._time_s, None
             self.search.regain(self._helm.place_enu_m)
-            return State.REGAINING, f"link {sights.index(Sight.BLOCKED) + 1} is blocked"
+            return State.REGAINING, loss
         return None
 
     def _regaining(self) -> Step:
         if self._is_flying() or self._fly_next_leg():
             return None
         if self.search.spot:
-            return self._relay()
-        return self._spent_budget() or self._search_again("no place nearby sees both terminals")
+            return self._relay(self.search.spot)
+        return self._spent_budget() or self._search_again("no place nearby brings the link back")
 
-    def _relay(self) -> Step:
-        if doubt := self._sensing.doubt():
+    def _relay(self, spot: Spot) -> Step:
+        """Fly what the claim of sight needs, and then begin to relay."""
+        if doubt := station.doubt(self._sensing, by_snr=self.search.is_by_snr):
             return self._cannot_tell(doubt)
-        self._clear_s = self._time_s
-        if self._parked_s is None:
-            self._parked_s = self._time_s
-        margin_m = self.search.spot.margin_m if self.search.spot else 0.0
-        return State.RELAYING, f"both links are clear, with a margin of {margin_m:g} m"
+        self._proof = self._proof or self._new_proof()
+        try:
+            self._fly(next(self._proof), lambda: self._sensing.hearing.until_s)
+        except StopIteration as proved:
+            self._proof, self.in_sight, self._held_s = None, proved.value, self._time_s
+            if self._parked_s is None:
+                self._parked_s = self._time_s
+            return State.RELAYING, station.account(spot, in_sight=self.in_sight)
+        return None
+
+    def _new_proof(self) -> Proof:
+        witness = Witness(self._sensing, self._airspace, self._helm.place_enu_m)
+        if self._stopped_early or self._settings.parking.margin_m == 0:
+            return witness.as_it_stands()
+        # The other strategies are after sight, and so will give up a little distance for it.
+        return witness.by_approaching() if self.search.is_by_snr else witness.by_climbing()
 
     def _begin_search(self) -> Step:
         self._observe()
@@ -167,16 +196,21 @@ class Task:
         return State.SEARCHING, f"strategy {self._settings.strategy}"
 
     def _search_again(self, reason: str) -> Step:
+        if self._terminal_has_moved():
+            self._sensing.hearing.forget()
         self._searched_terminals_m = self._sensing.terminals_enu_m
-        self.search = self._new_search()
+        self.search, self._proof = self._new_search(), None
         return self._go_to_start(reason)
 
     def _go_to_start(self, reason: str) -> Step:
         self._helm.fly([self._start_enu_m()])
         return State.TRANSIT, reason
 
-    def _nothing_found(self) -> Ending:
-        reason = "no place inside the limits could be verified to see both terminals"
+    def _nothing_found(self) -> Step:
+        if self._needs_levels and not self._stopped_early and self._calibration.insist():
+            return self._search_again("a link has never been clear")
+        goal = "hear" if self.search.is_by_snr else "see"
+        reason = f"no place inside the limits could be verified to {goal} both terminals"
         if self._stopped_early:
             return Ending(
                 self._stopped_early.outcome, f"{self._stopped_early.reason}, and {reason}"
@@ -196,6 +230,18 @@ class Task:
         if self._time_s - began_s >= budget.search_s:
             return Ending(Outcome.OUT_OF_TIME, f"the search has had its {budget.search_s:g} s")
         return None
+
+    @property
+    def _needs_levels(self) -> bool:
+        return self._settings.detector.mode == "learned" and not self.search.is_by_snr
+
+    @property
+    def _is_misjudging(self) -> bool:
+        return self._needs_levels and self._calibration.is_overdue
+
+    def _why_outdated(self) -> str:
+        """Say why what the search has learned no longer holds, or nothing."""
+        return _MOVED if self._terminal_has_moved() else _MISJUDGING if self._is_misjudging else ""
 
     def _terminal_has_moved(self) -> bool:
         now_m, searched_m = self._sensing.terminals_enu_m, self._searched_terminals_m
@@ -217,31 +263,23 @@ class Task:
 
     def _margin_m(self) -> float:
         """With a slow radio, the estimate has time to wander between the ring and the parking."""
-        is_slow = any(link.period_s > _SLOW_RADIO_S for link in self._sensing.health)
         margin_m = self._settings.parking.margin_m
-        return margin_m + _SAMPLE_ERROR_M if is_slow and margin_m else margin_m
-
-    def _calibration_legs(self) -> list[Leg]:
-        """Hover over each terminal. If a level is still unknown, climb in the hope of a step."""
-        legs = []
-        for number, terminal_m in enumerate(self._sensing.terminals_enu_m, 1):
-            overhead_m = self._airspace.clamp_point(terminal_m)
-            legs.append(Leg.to(overhead_m, f"over terminal {number}", Until.DWELT))
-        start_m = self._start_enu_m()
-        high_m = self._airspace.clamp_point(start_m.at_height(start_m.z + _CONTRAST_CLIMB_M))
-        climb = Leg(np.array([start_m, high_m]), "climb for contrast", Until.BOTH_CLEAR)
-        return [*legs, climb, Leg.to(start_m, "to the midpoint")]
+        return margin_m + _SAMPLE_ERROR_M if self._sensing.is_slow and margin_m else margin_m
 
     def _start_enu_m(self) -> Vec3:
         return self.search.to_enu(self.search.strategy.problem.start_m)
 
     def _observe(self) -> None:
         self._observed_s = self._time_s
-        samples = self._sensing.merger.take()
+        samples = self._take_samples()
         if samples is not None:
             self.search.observe(samples)
             if self.flight:
                 self.flight.observe(samples)
+
+    def _take_samples(self) -> Samples | None:
+        judged, heard = self._sensing.merger.take(), self._sensing.hearing.take()
+        return heard if self.search.is_by_snr else judged
 
     def _is_flying(self) -> bool:
         if self.flight and self.flight.is_over(self._time_s):
@@ -250,13 +288,27 @@ class Task:
         return self.flight is not None
 
     def _fly_next_leg(self) -> bool:
+        if self.search.spot:
+            return False
         leg = self.search.next_leg(self._helm.place_enu_m)
         if leg:
-            self._fly(leg)
+            self._fly(leg, self._sampled_until_s)
         # Asked here and not by whoever displays it, so that looking cannot change the flight.
         best_m = next(self.search.strategy.candidates(), None)
         self.best_enu_m = best_m and self.search.to_enu(best_m)
         return leg is not None
 
-    def _fly(self, leg: Leg) -> None:
-        self.flight = LegFlight(leg, self._time_s, self._settings, self._helm, self._sensing)
+    def _sampled_until_s(self) -> float:
+        sensing = self._sensing
+        if self.search.is_by_snr:
+            return sensing.hearing.until_s
+        is_stuck = any(each.needs_overflight and not each.is_judging for each in sensing.detectors)
+        return math.inf if is_stuck else sensing.merger.merged_until_s
+
+    def _fly(self, leg: Leg, sampled_until_s: Callable[[], float]) -> None:
+        usual_m = _SNR_SPACING_M if self.search.is_by_snr else _VERDICT_SPACING_M
+        spacing_m = min(leg.spacing_m, self._settings.motion.sample_spacing_m or usual_m)
+        leg = dataclasses.replace(leg, spacing_m=spacing_m)
+        self.flight = LegFlight(
+            leg, self._time_s, self._settings, self._helm, self._sensing, sampled_until_s
+        )

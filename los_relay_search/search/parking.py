@@ -18,7 +18,7 @@ from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Unti
 _ATTEMPTS = 16
 _LAST_RESORTS = 8
 _DWELLS_WITHOUT_MARGIN = 8  # Long enough for the aircraft to wander into any shadow close by.
-_REGAIN_RADII_M = (5.0, 12.0)
+REGAIN_RADII_M = (5.0, 12.0)
 _REGAIN_ATTEMPTS = 2
 _UP = Vec3(0.0, 0.0, 1.0)
 _WIDE_BERTH_M = 40.0  # One long slot can hold all of the best candidates.
@@ -29,10 +29,14 @@ _AVOID_GROWTH = 1.4  # Each failure widens the berth given to all the failed pla
 
 @dataclass(frozen=True)
 class Spot:
-    """A verified place in the pair frame, and the margin that was shown to be clear about it."""
+    """A verified place in the pair frame, and the margin that was shown to hold about it.
+
+    A search by SNR also gives the weakest link's there.
+    """
 
     position_m: Vec3
     margin_m: float
+    snr_db: float = math.nan
 
 
 @dataclass(frozen=True)
@@ -92,8 +96,8 @@ def _without_margin(strategy: Strategy) -> Parking:
 
 def regain(problem: Problem, lost_at_m: Vec3) -> Parking:
     """Circle ever wider and higher about the place where a link was lost, and try each opening."""
-    for radius_m in _REGAIN_RADII_M:
-        flown = yield Leg(_ring(lost_at_m.moved(_UP, radius_m / 2), radius_m), "look around")
+    for radius_m in REGAIN_RADII_M:
+        flown = yield Leg(ring(lost_at_m.moved(_UP, radius_m / 2), radius_m), "look around")
         opening_m = _middle_of_longest_opening(flown.samples)
         trial: _Trial | Spot | None = opening_m and _Trial(opening_m)
         for _ in range(_REGAIN_ATTEMPTS):
@@ -113,7 +117,8 @@ def _middle_of_longest_opening(samples: Samples) -> Vec3 | None:
     return Vec3.of(longest_m[len(longest_m) // 2])
 
 
-def _ring(centre_m: Vec3, radius_m: float) -> Floats:
+def ring(centre_m: Vec3, radius_m: float) -> Floats:
+    """Return the waypoints of a level circle, the first and last the same."""
     angles_rad = np.linspace(0, math.tau, _RING_CHORDS + 1)
     circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros_like(angles_rad)])
     ring_m: Floats = np.array(centre_m) + radius_m * circle
@@ -136,7 +141,7 @@ def _attempt(problem: Problem, trial: _Trial) -> Generator[Leg, Flown, Spot | _T
     if margin_m == 0:
         return (yield from _dwell(trial.centre_m, 0.0))
     centre_m = problem.airspace.clamp_point(trial.centre_m)
-    ring_m = _ring(centre_m, margin_m)
+    ring_m = ring(centre_m, margin_m)
     yield Leg(ring_m[:1], "to candidate")
     flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_SAMPLES)
     if not flown.samples.any_blocked.any():
@@ -162,13 +167,13 @@ def _rise_m(problem: Problem, centre_m: Vec3) -> float:
     return problem.margin_m * math.tan(math.pi / 4 - elevation_rad / 2)
 
 
-def _away_from_shadow(centre_m: Vec3, ring: Samples, margin_m: float, retries: int) -> Vec3:
+def _away_from_shadow(centre_m: Vec3, probe: Samples, margin_m: float, retries: int) -> Vec3:
     """Step sideways by as much as the shadow reaches into the ring, and climb ever more boldly."""
     rise_m = margin_m * (2.0**retries - 1) / 2
-    blocked, clear = ring.any_blocked, ring.both_clear
+    blocked, clear = probe.any_blocked, probe.both_clear
     if not (blocked.any() and clear.any()):
         return centre_m.at_height(centre_m.z + rise_m + margin_m)
-    away = ring.positions_m[clear, :2].mean(axis=0) - ring.positions_m[blocked, :2].mean(axis=0)
+    away = probe.positions_m[clear, :2].mean(axis=0) - probe.positions_m[blocked, :2].mean(axis=0)
     blocked_share = blocked.sum() / (blocked.sum() + clear.sum())
     step_m = margin_m * (1.4 - math.cos(math.pi * blocked_share))
     # A slot between two shadows gives a short `away`, and so hardly a step.

@@ -8,29 +8,32 @@ from los_relay_search.search.plane import PlaneSearch
 from los_relay_search.search.skyline import SkylineSearch
 from los_relay_search.search.staged import StagedSearch
 from los_relay_search.search.strategy import Problem, Strategy
+from los_relay_search.search.strongest import StrongestSearch
 
 ENTRY_POINT_GROUP = "los_relay_search.strategies"
-DEFAULT_STRATEGY = "skyline"
+DEFAULT_STRATEGY = "strongest"
 
 StrategyFactory = Callable[[Problem], Strategy]
 BUILT_IN: dict[str, StrategyFactory] = {
     "plane": PlaneSearch,
     "staged": StagedSearch,
     "skyline": SkylineSearch,
+    "strongest": StrongestSearch,
 }
 _registered: dict[str, StrategyFactory] = {}
 
 
 def register_strategy(name: str, factory: StrategyFactory) -> None:
     """Make a strategy available by name in this process."""
-    if name in BUILT_IN:
+    # A program may have used the newest built-in name before we did; its own strategy wins.
+    if name in BUILT_IN and name != "strongest":
         raise InputError(f"{name!r} is a built-in strategy; choose another name")
     _registered[name] = factory
 
 
 def find_strategy(name: str) -> StrategyFactory:
     """Return the strategy of that name."""
-    known = {**_registered, **BUILT_IN}
+    known = {**BUILT_IN, **_registered}
     if name in known:
         return known[name]
     plugins = entry_points(group=ENTRY_POINT_GROUP)

@@ -1,6 +1,7 @@
 """Runs one strategy from its first leg to a verified spot, for a driver that thinks in ENU."""
 
 import dataclasses
+import math
 from collections.abc import Generator
 
 import numpy as np
@@ -9,6 +10,7 @@ from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search import parking
+from los_relay_search.search.snr_strategy import SnrStrategy
 from los_relay_search.search.strategy import Flown, Leg, Strategy
 
 
@@ -18,15 +20,27 @@ class Search:
     def __init__(self, strategy: Strategy, pair: PairFrame) -> None:
         self.strategy = strategy
         self.pair = pair
+        self._by_snr = strategy if isinstance(strategy, SnrStrategy) else None
         self.is_parking = False
         self.spot: parking.Spot | None = None
         self._legs: Generator[Leg, Flown, parking.Spot | None] = strategy.search()
         self._leg_is_out = False
         self._leg_samples: list[Samples] = []
 
+    @property
+    def is_by_snr(self) -> bool:
+        """Whether the strategy reads the SNR itself, and needs no verdicts."""
+        return self._by_snr is not None
+
+    @property
+    def best_snr_db(self) -> float:
+        """The weakest link's SNR at the best place so far, if the search is by SNR; else NaN."""
+        return self._by_snr.best_snr_db if self._by_snr else math.nan
+
     def observe(self, samples_enu: Samples) -> None:
         """Pass on samples taken anywhere at or above the floor."""
-        samples = Samples(self.pair.to_pair(samples_enu.positions_m), samples_enu.sight)
+        positions_m = self.pair.to_pair(samples_enu.positions_m)
+        samples = Samples(positions_m, samples_enu.sight, samples_enu.snr_db, samples_enu.tilt_rad)
         self._leg_samples.append(samples)
         self.strategy.observe(samples)
 
@@ -51,11 +65,14 @@ class Search:
     def wrap_up(self) -> None:
         """Stop searching; the legs that follow park at the best candidate so far."""
         if not self.is_parking:
-            self._switch_to(parking.park(self.strategy))
+            self._switch_to(self._by_snr.park() if self._by_snr else parking.park(self.strategy))
 
     def regain(self, lost_at_enu_m: Vec3) -> None:
         """Make the legs that follow look for both links near where one was lost."""
-        self._switch_to(parking.regain(self.strategy.problem, self.to_pair(lost_at_enu_m)))
+        lost_at_m, by_snr = self.to_pair(lost_at_enu_m), self._by_snr
+        self._switch_to(
+            by_snr.regain(lost_at_m) if by_snr else parking.regain(self.strategy.problem, lost_at_m)
+        )
 
     def to_pair(self, point_enu_m: Vec3) -> Vec3:
         """Convert one point into the strategy's frame."""

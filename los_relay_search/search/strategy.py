@@ -34,6 +34,7 @@ class Problem:
         margin_m: How far from the edge of a shadow the aircraft will park.
         sample_error_m: How far a sample may be from where it was really taken.
         tuning: Options of the built-in strategies.
+        more_terminals_m: Any terminals beyond the two that define the frame.
     """
 
     separation_m: float
@@ -43,6 +44,7 @@ class Problem:
     margin_m: float = 0.0
     sample_error_m: float = 0.0
     tuning: Tuning = field(default_factory=Tuning)
+    more_terminals_m: tuple[Vec3, ...] = ()
 
     @cached_property
     def terminals_m(self) -> tuple[Vec3, Vec3]:
@@ -63,7 +65,7 @@ class Problem:
 
     @cached_property
     def _terminal_rows_m(self) -> Floats:
-        return np.array(self.terminals_m)
+        return np.array([*self.terminals_m, *self.more_terminals_m])
 
 
 class Until(Enum):

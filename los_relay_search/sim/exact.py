@@ -9,6 +9,7 @@ import numpy as np
 
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Bools, Floats, Vec3
+from los_relay_search.link.objectives import Channel
 from los_relay_search.link.samples import Samples, Sight
 from los_relay_search.search.runner import Search
 from los_relay_search.search.strategy import Leg, Until
@@ -17,6 +18,8 @@ SAMPLE_SPACING_M = 1.0
 _FIRST_BATCH = 32  # Most legs that can be cut short are cut early, so test few points at first.
 
 RayTest = Callable[[Floats], Bools]
+_Sampler = Callable[[Floats], Samples]
+_PAPERS = Channel()
 
 
 @dataclass
@@ -36,19 +39,33 @@ class ExactSortie:
 
 
 def fly_exactly(
-    search: Search, sees: tuple[RayTest, RayTest], time_budget_s: float = math.inf
+    search: Search,
+    sees: tuple[RayTest, RayTest],
+    time_budget_s: float = math.inf,
+    channel: Channel = _PAPERS,
 ) -> ExactSortie:
     """Fly a search to its end. `sees` tells, for each terminal, which ENU points it sees."""
     problem = search.strategy.problem
     sortie = ExactSortie()
+    terminals_enu_m = list(map(search.to_enu, problem.terminals_m))
+
+    def sample(points_enu_m: Floats) -> Samples:
+        samples = _sample(points_enu_m, sees)
+        if search.is_by_snr:  # The others never look, and the study would pay for it.
+            for link, terminal_m in enumerate(terminals_enu_m):
+                range_m = np.linalg.norm(points_enu_m - terminal_m, axis=1)
+                levels_db = channel.snr_db(range_m), channel.snr_db(range_m, in_sight=False)
+                samples.snr_db[:, link] = np.where(samples.sight[:, link] > 0, *levels_db)
+        return samples
+
     here_enu_m = search.to_enu(problem.start_m)
-    search.observe(_sample(np.array([here_enu_m]), sees))
+    search.observe(sample(np.array([here_enu_m])))
     while leg := search.next_leg(here_enu_m):
         path = Polyline(np.vstack([here_enu_m, leg.waypoints_m]))
         times_s = sortie.time_s + path.times_s(problem.speeds)
         out_of_time = not search.is_parking and times_s[-1] > time_budget_s
         reach_m = np.interp(time_budget_s, times_s, path.along_m) if out_of_time else path.length_m
-        samples, flown_m = _fly_leg(leg, path, float(reach_m), sees)
+        samples, flown_m = _fly_leg(leg, path, float(reach_m), sample)
         search.observe(samples)
         here_enu_m = Vec3.of(samples.positions_m[-1])
         sortie.time_s = float(np.interp(flown_m, path.along_m, times_s))
@@ -61,9 +78,7 @@ def fly_exactly(
     return sortie
 
 
-def _fly_leg(
-    leg: Leg, path: Polyline, reach_m: float, sees: tuple[RayTest, RayTest]
-) -> tuple[Samples, float]:
+def _fly_leg(leg: Leg, path: Polyline, reach_m: float, sample: _Sampler) -> tuple[Samples, float]:
     """Sample each metre of a leg and its end. Return the samples and the distance flown."""
     count = max(math.ceil(reach_m / SAMPLE_SPACING_M - 1e-9), 1)
     batches: list[Samples] = []
@@ -71,7 +86,7 @@ def _fly_leg(
     while done < count:
         steps = np.arange(done + 1, min(done + size, count) + 1)
         along_m = np.minimum(steps * SAMPLE_SPACING_M, reach_m)
-        samples = _sample(path.at(along_m), sees)
+        samples = sample(path.at(along_m))
         met = leg.until.met_by(samples)
         if met.any():
             last = int(met.argmax())

@@ -57,7 +57,9 @@ class Judge:
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
         self.terminals = Terminals(settings, frame)
-        self.sensing = Sensing(settings.links, settings.detector, self.terminals.enu_m)
+        self.sensing = Sensing(
+            settings.links, settings.detector, self.terminals.enu_m, settings.channel
+        )
         self.best_enu_m: Vec3 | None = None
         self._settings = settings
         self._time_s = -math.inf

@@ -95,7 +95,8 @@ class Scene:
         tuning = Tuning(setup.staged, setup.skyline)
         problem = dataclasses.replace(self.problem, speeds=setup.speeds, tuning=tuning)
         search = Search(find_strategy(strategy)(problem), self.frame)
-        return fly_exactly(search, (self.horizons[0].sees, self.horizons[1].sees))
+        sees = self.horizons[0].sees, self.horizons[1].sees
+        return fly_exactly(search, sees, channel=setup.channel)
 
 
 def check_pairs(city: City, pairs: list[Pair], ceiling_m: float = math.inf) -> None:

@@ -1,0 +1,175 @@
+"""Judges a radio whose level is graded: by its antennas, by reflections and by soft edges.
+
+Such a link wanders by 5 to 7 dB from place to place even in plain sight, so no single line parts
+clear from blocked. A reading near the best that its elevation has given is clear, one far under
+that is blocked, and one in between says nothing.
+"""
+
+import bisect
+import math
+import statistics
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from los_relay_search.link import antennas
+from los_relay_search.link.levels import EVIDENCE_CAP
+from los_relay_search.link.measurement import FREE_SPACE_EXPONENT, Measurement
+from los_relay_search.link.samples import Sight
+
+# Under the clear level. The first is the loss on an edge. The second trades shadows that go
+# unnoticed for false ones in the open; `benchmarks/verdicts.py` measures the false ones.
+_CLEAR_WITHIN_DB, _BLOCKED_UNDER_DB = 5.0, 14.0
+
+_STRETCH_M, _STRETCH_READINGS, _LONGEST_STRETCH = 5.0, 5, 200
+_BAND_RAD = math.radians(5)
+_BANDS_RAD = (np.arange(18) + 0.5) * _BAND_RAD
+_STRETCHES_PER_BAND = 200  # An hour's circling must not outvote the rest of the flight.
+_TOP_SHARE = 0.75  # This quantile of a band stands for its clear level, if it has seen sight.
+_BAND_SD_DB = 3.0
+_SHADOWED_BAND_DB = 5.0  # A band this far under the fit has probably seen only shadow.
+_STRETCHES_TO_KNOW = 80  # Without a flight overhead, 400 m is taken to have seen some sight.
+
+_COMPARED_BACK = 3  # Stretches: 15 m, over which scatter that belongs to the place has changed.
+_LEAST_ERROR_DB = 0.35
+_STEP_IN_ERRORS = 3.5
+_EDGE_DB = 8.0  # A radio with two levels steps by more than this, or not at all.
+_SMALL_STEPS, _SMALL_STEP_SHARE = 4, 0.12
+
+
+class Stretch(NamedTuple):
+    """A few metres of flight: the level at 100 m, its standard error, and the elevation."""
+
+    level_db: float
+    error_db: float
+    elevation_rad: float
+
+
+class Gradation:
+    """Cuts the flight into stretches, and tells from them whether the level is graded.
+
+    Attributes:
+        is_evident: Whether it is. Once true, it stays so.
+        comparisons: How many pairs of stretches it has compared.
+    """
+
+    def __init__(self) -> None:
+        self.is_evident = False
+        self.comparisons = self._small_steps = 0
+        self._open: deque[Measurement] = deque(maxlen=_LONGEST_STRETCH)
+        self._closed: deque[Stretch] = deque(maxlen=_COMPARED_BACK + 1)
+        self._usual_spread_db = 0.0
+        self._stretches = 0
+
+    @property
+    def is_likely(self) -> bool:
+        """Whether the level has made small steps too often for noise, however few so far."""
+        return self._small_steps > _SMALL_STEP_SHARE * self.comparisons
+
+    def add(self, measurement: Measurement) -> Stretch | None:
+        """Take a finite reading, and return the stretch that it ends, if any."""
+        readings = self._open
+        readings.append(measurement)
+        flown_m = math.dist(readings[0].position_enu_m, measurement.position_enu_m)
+        if flown_m < _STRETCH_M or len(readings) < _STRETCH_READINGS:
+            return None
+        levels_db = np.array([reading.at_100_m_db for reading in readings])
+        # From reading to reading, so that a slope within the stretch is not taken for noise.
+        spread_db = math.sqrt(np.mean(np.diff(levels_db) ** 2) / 2)
+        self._stretches += 1
+        self._usual_spread_db += (spread_db - self._usual_spread_db) / min(self._stretches, 20)
+        error_db = max(spread_db, self._usual_spread_db) / math.sqrt(min(len(readings), 12))
+        elevation_rad = readings[len(readings) // 2].elevation_rad
+        readings.clear()
+        median_db = statistics.median(levels_db.tolist())
+        self._closed.append(Stretch(median_db, max(error_db, _LEAST_ERROR_DB), elevation_rad))
+        if len(self._closed) > _COMPARED_BACK:
+            self._compare(self._closed[0], self._closed[-1])
+        return self._closed[-1]
+
+    def _compare(self, earlier: Stretch, later: Stretch) -> None:
+        noise_db = _STEP_IN_ERRORS * math.hypot(earlier.error_db, later.error_db)
+        self._small_steps += noise_db < abs(later.level_db - earlier.level_db) < _EDGE_DB
+        self.comparisons += 1
+        self.is_evident |= self._small_steps >= _SMALL_STEPS and self.is_likely
+
+
+class GradedLevel:
+    """The clear level against elevation and range: antennas' shapes, fitted to the best readings."""
+
+    def __init__(self, weakest_clear_db: float) -> None:
+        self.gradation = Gradation()
+        self._weakest_clear_db = weakest_clear_db
+        self._bands_db: list[list[float]] = [[] for _ in _BANDS_RAD]
+        self._stretches = 0
+        self._was_overhead = False
+        self._fitted_db: list[float] | None = None
+
+    @property
+    def is_known(self) -> bool:
+        """Whether the flight must have had sight by now."""
+        has_flown = self._stretches >= (
+            _COMPARED_BACK if self._was_overhead else _STRETCHES_TO_KNOW
+        )
+        return has_flown and max(self._clear_by_band_db()) >= self._weakest_clear_db
+
+    def study(self, measurement: Measurement) -> None:
+        """File each stretch under its elevation."""
+        self._was_overhead |= measurement.is_overhead
+        if stretch := self.gradation.add(measurement):
+            self._stretches += 1
+            band = min(max(int(stretch.elevation_rad / _BAND_RAD), 0), len(_BANDS_RAD) - 1)
+            if len(self._bands_db[band]) < _STRETCHES_PER_BAND:
+                bisect.insort(self._bands_db[band], stretch.level_db)
+                self._fitted_db = None
+
+    def evidence(self, measurement: Measurement) -> float | None:
+        """Give full evidence near the clear level or far under it, and nothing in between."""
+        under_db = self._clear_db(measurement) - measurement.snr_db
+        if under_db <= _CLEAR_WITHIN_DB:
+            return EVIDENCE_CAP
+        return -EVIDENCE_CAP if under_db >= _BLOCKED_UNDER_DB else None
+
+    def learn(self, measurement: Measurement, sight: Sight) -> None:
+        """Learn nothing: a level learned from its own verdicts would confirm its own mistakes."""
+
+    def threshold_db(self, measurement: Measurement) -> float:
+        """Return the SNR under which a reading from there is blocked."""
+        return self._clear_db(measurement) - _BLOCKED_UNDER_DB
+
+    def _clear_db(self, measurement: Measurement) -> float:
+        by_band_db = self._clear_by_band_db()
+        place = min(max(measurement.elevation_rad / _BAND_RAD - 0.5, 0), len(by_band_db) - 1.001)
+        lower_db, upper_db = by_band_db[int(place) : int(place) + 2]
+        at_100_m_db = lower_db + (upper_db - lower_db) * (place % 1)
+        return at_100_m_db - FREE_SPACE_EXPONENT * measurement.range_db
+
+    def _clear_by_band_db(self) -> list[float]:
+        if self._fitted_db is None:
+            self._fitted_db = _fit(self._bands_db)
+        return self._fitted_db
+
+
+_BASIS = np.column_stack([np.ones_like(_BANDS_RAD), antennas.shapes_db(_BANDS_RAD)])
+_USUAL_DB = _BASIS[:, 1:] @ antennas.USUAL_COUNTS
+# Any gain, the two shapes, and a few decibels that follow neither over some 10 degrees.
+_COVARIANCE_DB2 = (_BASIS * np.array([50.0, *antennas.COUNTS_SD]) ** 2) @ _BASIS.T + (
+    _BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / 0.25) ** 2))
+)
+
+
+def _fit(bands_db: list[list[float]]) -> list[float]:
+    """Regress on each band's top, trusting a band the less the farther it is under the fit."""
+    seen = [band for band, levels_db in enumerate(bands_db) if levels_db]
+    tops_db = np.array([bands_db[band][int(_TOP_SHARE * len(bands_db[band]))] for band in seen])
+    errors_db2 = _BAND_SD_DB**2 * (0.3 + 1 / np.array([len(bands_db[band]) for band in seen]))
+    above_db = tops_db - _USUAL_DB[seen]
+    fitted_db = _USUAL_DB + above_db.max()
+    for _ in range(3):
+        under = np.maximum(fitted_db[seen] - tops_db, 0) / _SHADOWED_BAND_DB
+        among_db2 = _COVARIANCE_DB2[np.ix_(seen, seen)] + np.diag(errors_db2 * (1 + under**2) ** 2)
+        weights = np.linalg.solve(among_db2, above_db - above_db.max())
+        fitted_db = _USUAL_DB + above_db.max() + _COVARIANCE_DB2[:, seen] @ weights
+    by_band_db: list[float] = fitted_db.tolist()
+    return by_band_db

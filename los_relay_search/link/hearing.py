@@ -1,0 +1,65 @@
+"""What the links have been heard at, with no verdict to wait for."""
+
+import math
+import statistics
+from collections import deque
+
+import numpy as np
+
+from los_relay_search.link.measurement import Measurement
+from los_relay_search.link.samples import Samples
+from los_relay_search.link.sky.cells import CellGrid
+
+_LONGEST_QUEUE = 20_000
+_RECENT_READINGS = 3  # The fewest whose median ignores one spike.
+
+
+class Hearing:
+    """Each link's newest readings, and all of them by place.
+
+    Attributes:
+        grids: For each link, what it has given in each cell of the airspace.
+    """
+
+    def __init__(self, link_count: int) -> None:
+        self.grids = [CellGrid() for _ in range(link_count)]
+        self._queue: deque[tuple[int, Measurement]] = deque(maxlen=_LONGEST_QUEUE)
+        self._recent_db = [deque([math.nan], _RECENT_READINGS) for _ in range(link_count)]
+        self._until_s = [-math.inf] * link_count
+
+    @property
+    def until_s(self) -> float:
+        """The time up to which every link has been heard."""
+        return min(self._until_s)
+
+    def add(self, link: int, measurement: Measurement) -> None:
+        """Take in a reading, or the stand-in for one that did not come."""
+        self._until_s[link] = measurement.time_s
+        self._recent_db[link].append(measurement.snr_db)
+        if not math.isnan(measurement.snr_db):
+            self._queue.append((link, measurement))
+            self.grids[link].add(
+                measurement.position_enu_m, measurement.snr_db, measurement.tilt_rad
+            )
+
+    def forget(self) -> None:
+        """Drop what was heard in each place, as when a terminal has moved."""
+        self.grids = [CellGrid() for _ in self.grids]
+
+    def level_db(self, link: int) -> float:
+        """Return a link's level now; NaN unless its last few readings came without a gap."""
+        recent_db = self._recent_db[link]
+        return math.nan if any(map(math.isnan, recent_db)) else statistics.median(recent_db)
+
+    def take(self) -> Samples | None:
+        """Hand over the readings since the last call, if any, as a sample each."""
+        if not self._queue:
+            return None
+        links, heard = zip(*self._queue, strict=True)
+        self._queue.clear()
+        shape, rows = (len(heard), len(self.grids)), np.arange(len(heard))
+        positions_m = np.array([each.position_enu_m for each in heard])
+        samples = Samples(positions_m, np.zeros(shape, np.int8))
+        samples.snr_db[rows, links] = [each.snr_db for each in heard]
+        samples.tilt_rad[rows, links] = [each.tilt_rad for each in heard]
+        return samples

@@ -1,0 +1,100 @@
+"""Gathers one link's readings into cells of the airspace, so that a fit's cost stays bounded."""
+
+import math
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Floats, Vec3
+
+# Smaller cells resolve narrower openings. A fit's time grows as the cube of their number.
+_CELL_M, _MOST_CELLS = 6.0, 450
+_GRID_SHIFT = 0.37  # In cells, so that level flight at a round height is not along a border.
+_USUAL_SENSITIVITY_DB = 3.0
+# Silence is taken for this far under the weakest reading. Less makes deep shadows look promising.
+SILENCE_UNDER_DB = 8.0
+
+
+class Cells(NamedTuple):
+    """Means over each cell's readings.
+
+    Attributes:
+        positions_m: Where they were taken.
+        snr_db: Their level. Silence counts as `SILENCE_UNDER_DB` under the sensitivity.
+        tilt_rad: The aircraft's tilt, as in `Samples`.
+        heard_share: The share that were not silence.
+        fading_db2: Their variance from one to the next, apart from any steady slope.
+        count: How many there were.
+        fading_count: How many went into `fading_db2`.
+        sensitivity_db: The SNR under which the radio may fall silent.
+    """
+
+    positions_m: Floats
+    snr_db: Floats
+    tilt_rad: Floats
+    heard_share: Floats
+    fading_db2: Floats
+    count: Floats
+    fading_count: Floats
+    sensitivity_db: float
+
+
+class CellGrid:
+    """Running sums for each cell. An hour's hover takes no more memory than a second's."""
+
+    def __init__(self) -> None:
+        self.sensitivity_db = _USUAL_SENSITIVITY_DB
+        self._sums: dict[tuple[float, ...], list[float]] = defaultdict(lambda: [0.0] * 9)
+        self._last_two_db = (math.nan, math.nan)
+
+    def __len__(self) -> int:
+        return len(self._sums)
+
+    def add(self, position_m: Vec3, snr_db: float, tilt_rad: float = 0.0) -> None:
+        """Take the next reading. Minus infinity is silence."""
+        is_heard = math.isfinite(snr_db)
+        older_db, old_db = self._last_two_db
+        self._last_two_db = old_db, snr_db
+        fading_db2 = (snr_db - 2 * old_db + older_db) ** 2 / 6
+        has_fading = math.isfinite(fading_db2)
+        if is_heard:
+            self.sensitivity_db = min(self.sensitivity_db, snr_db)
+        sums = self._sums[tuple((axis_m / _CELL_M + _GRID_SHIFT) // 1 for axis_m in position_m)]
+        terms = (
+            *(1.0, *position_m, tilt_rad),
+            *((1.0, snr_db) if is_heard else (0.0, 0.0)),
+            *((1.0, fading_db2) if has_fading else (0.0, 0.0)),
+        )
+        sums[:] = map(sum, zip(sums, terms, strict=True))
+
+    def cells(self) -> Cells:
+        """Return the means, in larger cells if there are too many. There must be a reading."""
+        sums, cell_m = np.array(list(self._sums.values())), _CELL_M
+        fine, centres_m = sums, sums[:, 1:4] / sums[:, :1]
+        while len(sums) > _MOST_CELLS:
+            cell_m *= 1.2
+            _, cell = np.unique(cell_keys(centres_m, cell_m), return_inverse=True)
+            sums = np.column_stack([np.bincount(cell, column) for column in fine.T])
+        count, _, _, _, tilt_rad, heard, snr_db, fading_count, fading_db2 = sums.T
+        silence_db = (count - heard) * (self.sensitivity_db - SILENCE_UNDER_DB)
+        return Cells(
+            positions_m=sums[:, 1:4] / count[:, None],
+            snr_db=(snr_db + silence_db) / count,
+            tilt_rad=tilt_rad / count,
+            heard_share=heard / count,
+            fading_db2=fading_db2 / np.maximum(fading_count, 1),
+            count=count,
+            fading_count=fading_count,
+            sensitivity_db=self.sensitivity_db,
+        )
+
+
+def cell_keys(points_m: Floats, cell_m: float) -> np.ndarray:
+    """Return a number for each point that is the same for those in one cube."""
+    keys: np.ndarray = np.floor(points_m / cell_m + _GRID_SHIFT).astype(np.int64) @ (
+        1,
+        2**20,
+        2**40,
+    )
+    return keys

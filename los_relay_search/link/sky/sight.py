@@ -1,0 +1,100 @@
+"""Sorts a link's cells into sight and shadow, and fits the clear level to those in sight.
+
+Each needs the other, so they are found by turns. A cell looks clear if it is near the clear level
+and fades little: one direct ray is steady, and a sum of reflections is not.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit, logit
+
+from los_relay_search.geometry.vector import Floats
+from los_relay_search.link import antennas
+from los_relay_search.link.measurement import FREE_SPACE_EXPONENT
+from los_relay_search.link.sky.cells import SILENCE_UNDER_DB, Cells
+from los_relay_search.link.sky.chain import USUAL_SKYLINE, SkylineChain
+from los_relay_search.link.sky.view import View, squared_distances
+
+# The prior of the weights of `View.regressors`. The first mean comes from the readings.
+_USUAL_WEIGHTS = np.array([0.0, *antennas.USUAL_COUNTS, 0.6, 0.3, 0.0])
+WEIGHTS_SD = np.array([5.0, *antennas.COUNTS_SD, 0.5, 0.4, 0.15])
+
+_TURNS = 2
+_CLEAR_SD_DB = 4.0  # Of a cell in sight about the fit: the antennas' ripple and the airframe.
+_CELLS_ALIKE = 5.0  # So many cells in a row share one draw of that.
+_AT_CLEAR_LEVEL, _PER_DB_ABOVE, _EVIDENCE_RANGE = 1.8, 0.1, (-4.0, 3.0)  # Log-likelihood ratios.
+_PER_FADING, _USUAL_FADING = 0.5, 0.7
+_FADING_REACH_M = 12.0
+_OWN_SHARE = 0.7  # Of a cell's own evidence, on top of what it told the chain.
+_LEARNED_SHARE = 0.7  # Of the skyline's prior: a courtyard is high all round, and a park is low.
+_LEAST_HEADROOM_DB = 18.0  # Over sensitivity at 100 m: any radio worth flying reaches 800 m.
+
+
+class Sorting(NamedTuple):
+    """The result.
+
+    Attributes:
+        weights: Those of `View.regressors` for the clear level at 100 m.
+        chain: The skyline.
+        sight: The chance that each cell is in sight.
+        surprise: How much of that is the cell's own, beyond the skyline's say.
+        fading: The logarithm of the variance about each cell over that where the link is calmest.
+    """
+
+    weights: Floats
+    chain: SkylineChain
+    sight: Floats
+    surprise: Floats
+    fading: Floats
+
+
+def sort_cells(cells: Cells, view: View, regressors: Floats) -> Sorting:
+    """Alternate between the skyline and the clear level."""
+    # All that silence proves is a level under the sensitivity.
+    snr_db = cells.snr_db + (1 - cells.heard_share) * SILENCE_UNDER_DB
+    level_db = snr_db + FREE_SPACE_EXPONENT * view.range_db
+    is_heard, fading = cells.heard_share > 0.5, _fading(cells)
+    weights = usual = _first_guess(cells, (level_db - regressors @ _USUAL_WEIGHTS)[is_heard])
+    prior = USUAL_SKYLINE
+    for _ in range(_TURNS):
+        evidence = _evidence(level_db - regressors @ weights, fading)
+        evidence = np.where(is_heard, evidence, np.minimum(evidence - _AT_CLEAR_LEVEL, 0))
+        chain = SkylineChain(view.azimuth_rad, view.elevation_rad, evidence, prior)
+        prior = USUAL_SKYLINE + _LEARNED_SHARE * (chain.typical - USUAL_SKYLINE)
+        expected = chain.chance(view.azimuth_rad, view.elevation_rad)
+        sight = expit(logit(expected.clip(0.01, 0.99)) + _OWN_SHARE * evidence)
+        weighted = regressors.T * (sight * cells.heard_share / (_CLEAR_SD_DB**2 * _CELLS_ALIKE))
+        precision = weighted @ regressors + np.diag(WEIGHTS_SD**-2)
+        weights = usual + np.linalg.solve(precision, weighted @ (level_db - regressors @ usual))
+    return Sorting(weights, chain, sight, sight - expected, fading)
+
+
+def _first_guess(cells: Cells, heard_db: Floats) -> Floats:
+    """Take the loudest tenth for clear; but a link that is often silent may never have been."""
+    silent_share = 1 - cells.heard_share.mean()
+    level_db = cells.sensitivity_db + _LEAST_HEADROOM_DB
+    if len(heard_db):
+        loudest_db = np.quantile(heard_db, 0.9 + 0.1 * silent_share)
+        level_db = loudest_db + max(level_db - loudest_db, 0) * min(4 * silent_share, 1)
+    return np.array([level_db, *_USUAL_WEIGHTS[1:]])
+
+
+def _evidence(above_db: Floats, fading: Floats) -> Floats:
+    by_level = np.where(
+        above_db > 0, _PER_DB_ABOVE * above_db, -((above_db / _CLEAR_SD_DB) ** 2) / 2
+    )
+    by_fading = _PER_FADING * (_USUAL_FADING - fading.clip(0, 3))
+    evidence: Floats = (_AT_CLEAR_LEVEL + by_level + by_fading).clip(*_EVIDENCE_RANGE)
+    return evidence
+
+
+def _fading(cells: Cells) -> Floats:
+    is_known = cells.fading_count > 0
+    if not is_known.any():
+        return np.full(len(is_known), _USUAL_FADING)
+    apart_m2 = squared_distances(cells.positions_m, cells.positions_m)
+    near = np.exp(-apart_m2 / _FADING_REACH_M**2) * cells.fading_count
+    # A radio that reports whole decibels has a variance of 1/12 at the least.
+    logarithm = np.log(0.1 + near @ cells.fading_db2 / (near.sum(axis=1) + 1e-9))
+    return np.where(is_known, logarithm - np.quantile(logarithm[is_known], 0.15), _USUAL_FADING)

@@ -1,0 +1,51 @@
+"""Places as one terminal sees them."""
+
+from functools import cached_property
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link import antennas
+
+# How far a shadow or a reflection stays alike: in azimuth and elevation, and in the logarithm of
+# range. Walls are upright and streets are slots, so both are streaks that point at the terminal.
+_STREAK_AZIMUTH_RAD, _STREAK_ELEVATION_RAD, _STREAK_LOG_RANGE = 0.2, 0.45, 2.0
+
+
+class View:
+    """The direction and the range of each of some points."""
+
+    def __init__(self, terminal_m: Vec3, points_m: Floats) -> None:
+        rays_m = points_m - np.array(terminal_m)
+        self._range_m = np.maximum(np.sqrt(np.einsum("ij,ij->i", rays_m, rays_m)), 1.0)
+        self.directions: Floats = rays_m / self._range_m[:, None]
+        self.azimuth_rad: Floats = np.arctan2(rays_m[:, 1], rays_m[:, 0])
+        self.elevation_rad: Floats = np.arcsin(self.directions[:, 2].clip(0, 1))
+
+    @cached_property
+    def range_db(self) -> Floats:
+        """10 log10(distance / 100 m)."""
+        range_db: Floats = 10 * np.log10(self._range_m / 100)
+        return range_db
+
+    @cached_property
+    def streaks(self) -> Floats:
+        """Coordinates in which places a unit apart have little more in common."""
+        around = np.array([np.cos(self.azimuth_rad), np.sin(self.azimuth_rad)])
+        up = self.elevation_rad / _STREAK_ELEVATION_RAD
+        out = np.log(self._range_m) / _STREAK_LOG_RANGE
+        return np.column_stack([*around / _STREAK_AZIMUTH_RAD, up, out])
+
+    def regressors(self, tilt_rad: Floats | float = 0.0) -> Floats:
+        """Return what the clear level is linear in: 1, the antennas, their tilt, and the range."""
+        level_db = antennas.shapes_db(self.elevation_rad)
+        tilted_db = antennas.shapes_db(self.elevation_rad + tilt_rad) - level_db
+        return np.column_stack([np.ones(len(level_db)), level_db, tilted_db, self.range_db])
+
+
+def squared_distances(first: Floats, second: Floats) -> Floats:
+    """Return the square of the distance from each row of one array to each row of another."""
+    left = np.column_stack([first, (first * first).sum(axis=1), np.ones(len(first))])
+    right = np.column_stack([-2 * second, np.ones(len(second)), (second * second).sum(axis=1)])
+    squares: Floats = left @ right.T
+    return np.abs(squares, out=squares)  # Rounding can leave a zero just under.

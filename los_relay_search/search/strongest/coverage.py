@@ -1,0 +1,90 @@
+"""What the weakest link is believed to be anywhere, from one sky for each terminal."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.sky.cells import CellGrid
+from los_relay_search.link.sky.model import Sky
+from los_relay_search.link.sky.view import squared_distances
+
+_SHORTLIST = 60
+_LEAST_GAIN_DB = 0.7  # Less is not worth flying for: it is within the readings' own error.
+_GAIN_STEPS_DB = _LEAST_GAIN_DB + np.array([0.0, 1.0, 2.5, 5.0, 9.0, 15.0])
+_GAINS_DB = (_GAIN_STEPS_DB[1:] + _GAIN_STEPS_DB[:-1]) / 2
+_FLOWN_M = 6.0  # A place this near the track has little more to show.
+
+
+class Prospects(NamedTuple):
+    """Places that may beat the best so far. The last two have a column for each link.
+
+    Attributes:
+        points_m: Where they are.
+        promise_db: The expected improvement of the weakest link.
+        blame: The share of the risk of no improvement that is each link's.
+        novelty: How far each link's nearest reading is, in `View.streaks`.
+    """
+
+    points_m: Floats
+    promise_db: Floats
+    blame: Floats
+    novelty: Floats
+
+    def take(self, rows: np.ndarray) -> "Prospects":
+        """Return some of them."""
+        return Prospects(*(array[rows] for array in self))
+
+
+class Coverage:
+    """The skies as of one moment.
+
+    Attributes:
+        skies: One for each terminal.
+        best_m: The best places on the track, best first.
+        best_db: The weakest link's SNR at each.
+        to_beat_db: The first of those, or the radios' sensitivity if that is higher.
+    """
+
+    def __init__(
+        self, terminals_m: Sequence[Vec3], grids: Sequence[CellGrid], airspace: Airspace
+    ) -> None:
+        self.skies = [
+            Sky(at_m, grid.cells()) for at_m, grid in zip(terminals_m, grids, strict=True)
+        ]
+        cells = [sky.cells for sky in self.skies]
+        self._track_m = track_m = cells[0].positions_m
+        measured_db = np.min(
+            [each.snr_db[squared_distances(track_m, each.positions_m).argmin(1)] for each in cells],
+            axis=0,
+        )
+        places_m = airspace.clamp(track_m[np.argsort(-measured_db, kind="stable")[:_SHORTLIST]])
+        # The model's word and not the reading's, which has the tilt and the fading in it.
+        levels_db = self.weakest_db(places_m)
+        order = np.argsort(-levels_db, kind="stable")
+        self.best_m, self.best_db = places_m[order], levels_db[order]
+        floors_db = [each.sensitivity_db for each in cells if each.heard_share.min() < 1]
+        self.to_beat_db = max([float(self.best_db[0]), *floors_db])
+
+    @property
+    def hears_all(self) -> bool:
+        """Whether some place on the track is above every radio's sensitivity."""
+        return bool(self.best_db[0] >= self.to_beat_db)
+
+    def weakest_db(self, points_m: Floats) -> Floats:
+        """Return the least of the links' expected SNRs at each place."""
+        weakest_db: Floats = np.min([sky.forecast(points_m).mean_db for sky in self.skies], axis=0)
+        return weakest_db
+
+    def appraise(self, points_m: Floats) -> Prospects:
+        """Weigh places. The weakest link passes a level only if every link does."""
+        forecasts = [sky.forecast(points_m) for sky in self.skies]
+        chances = np.array([each.chance_above(self.to_beat_db + _GAINS_DB) for each in forecasts])
+        from_track_m2 = squared_distances(points_m, self._track_m).min(axis=1)
+        promise_db = np.diff(_GAIN_STEPS_DB) @ chances.prod(axis=0)
+        promise_db *= 1 - np.exp(-from_track_m2 / _FLOWN_M**2)
+        risk = 1.02 - chances[:, 1].T  # Never zero, so that the shares exist.
+        novelty = np.column_stack([each.novelty for each in forecasts])
+        return Prospects(points_m, promise_db, risk / risk.sum(axis=1, keepdims=True), novelty)

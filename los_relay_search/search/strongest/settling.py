@@ -1,0 +1,143 @@
+"""Turns a promising place into one to relay from, by what the radios say there and close by.
+
+The best place often lies beside a sharp edge, where a gust would drop the link. So the aircraft
+flies a level ring of the margin's radius, and a place is worth what it gives on the ring's worse
+side. It steps away from that side if that is much worse, and listens at rest in the end.
+"""
+
+import math
+from collections.abc import Callable, Generator
+from typing import NamedTuple
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.samples import Samples
+from los_relay_search.search.parking import REGAIN_RADII_M, Parking, Spot, ring
+from los_relay_search.search.strategy import Flown, Leg, Problem, Until
+from los_relay_search.search.strongest.coverage import Coverage
+
+_TRIALS = 4  # Each takes some 10 s.
+_RING_READINGS = 14
+_WORTH_A_TRIAL_DB = 1.5
+_GUST_SHARE = 0.7  # Of the drop from a ring's mean to its worst side.
+_STEP_IN_MARGINS = 1.7
+_SAME_PLACE_M = 5.0
+_SILENCE_DB = 15.0  # Under the link's weakest reading on the same leg.
+_HEARD_SHARE = 0.7  # A link that is silent more often than this allows carries too little.
+_REGAINED_WITHIN_DB = 5.0
+
+
+class _Trial(NamedTuple):
+    """A place, its weakest link's SNR in gusts, and a step that promises better."""
+
+    place_m: Vec3
+    held_db: float
+    onward_m: Vec3 | None = None
+    onward_db: float = -math.inf
+
+
+_Trying = Generator[Leg, Flown, _Trial]
+
+
+def settle(problem: Problem, refit: Callable[[], Coverage]) -> Parking:
+    """Try the best places until none promises more than the best tried, and listen there."""
+    trials: list[_Trial] = []
+    for _ in range(_TRIALS):
+        held_db = max((trial.held_db for trial in trials), default=-math.inf)
+        options = _options(refit(), trials)
+        if not options or max(options)[0] < held_db + _WORTH_A_TRIAL_DB:
+            break
+        trials.append((yield from _try(problem, max(options)[1])))
+    for trial in sorted(trials, key=lambda each: -each.held_db):
+        if trial.held_db > -math.inf and (spot := (yield from _listen(problem, trial.place_m))):
+            return spot
+    return None
+
+
+def regain(problem: Problem, lost_at_m: Vec3, lost_db: float) -> Parking:
+    """Circle ever wider and higher, and try the best of each circle."""
+    for radius_m in REGAIN_RADII_M:
+        circle_m = ring(lost_at_m.at_height(lost_at_m.z + radius_m / 2), radius_m)
+        samples = (yield Leg(circle_m, "look around", spacing_m=radius_m / 4)).samples
+        levels_db = _weakest_along_db(samples)
+        if levels_db.max(initial=-math.inf) >= lost_db - _REGAINED_WITHIN_DB:
+            trial = yield from _try(problem, Vec3.of(samples.positions_m[levels_db.argmax()]))
+            if trial.onward_m and trial.onward_db > trial.held_db + _WORTH_A_TRIAL_DB:
+                trial = yield from _try(problem, trial.onward_m)
+            if trial.held_db >= lost_db - _REGAINED_WITHIN_DB:
+                return (yield from _listen(problem, trial.place_m))
+    return None
+
+
+def _options(coverage: Coverage, trials: list[_Trial]) -> list[tuple[float, Vec3]]:
+    """Return what each untried place promises, and the place."""
+    on_track = zip(coverage.best_db.tolist(), map(Vec3.of, coverage.best_m), strict=True)
+    tried_m = [trial.place_m for trial in trials]
+    return [
+        *(o for o in on_track if all(math.dist(o[1], at_m) > _SAME_PLACE_M for at_m in tried_m)),
+        *((t.onward_db, t.onward_m) for t in trials if t.onward_m and t.onward_m not in tried_m),
+    ]
+
+
+def _try(problem: Problem, place_m: Vec3) -> _Trying:
+    margin_m = problem.margin_m
+    if margin_m == 0:
+        spot = yield from _listen(problem, place_m)
+        return _Trial(place_m, spot.snr_db if spot else -math.inf)
+    ring_m = ring(place_m, margin_m)
+    yield Leg(ring_m[:1], "to candidate")
+    flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_READINGS)
+    planes = [_plane(*each, place_m, margin_m) for each in _by_link(flown.samples)]
+    held_db = [mean_db - _GUST_SHARE * math.hypot(*slope_db) for mean_db, *slope_db in planes]
+    mean_db, *slope_db = planes[int(np.argmin(held_db))]
+    if not (rise_db := math.hypot(*slope_db)):
+        return _Trial(place_m, min(held_db))
+    uphill = Vec3(slope_db[0] / rise_db, slope_db[1] / rise_db, 0.0)
+    onward_m = problem.airspace.clamp_point(place_m.moved(uphill, _STEP_IN_MARGINS * margin_m))
+    # Past an edge the level flattens out, so the ring's better side is all that can be hoped for.
+    others_db = sorted(held_db)[1:]
+    return _Trial(place_m, min(held_db), onward_m, min([mean_db + rise_db / 2, *others_db]))
+
+
+def _plane(points_m: Floats, snr_db: Floats, centre_m: Vec3, radius_m: float) -> list[float]:
+    """Return a link's mean on a ring, and its rise over one radius along x and along y."""
+    if not np.isfinite(snr_db).any():
+        return [-math.inf, 0.0, 0.0]
+    offsets = (points_m[:, :2] - centre_m[:2]) / radius_m
+    terms = np.column_stack([np.ones(len(offsets)), offsets])
+    # The ridge keeps a slope from being made up out of two or three readings.
+    fitted = np.linalg.solve(terms.T @ terms + np.diag([0, 1, 1]), terms.T @ _filled_db(snr_db))
+    plane: list[float] = fitted.tolist()
+    return plane
+
+
+def _listen(problem: Problem, place_m: Vec3) -> Parking:
+    yield Leg.to(place_m, "to candidate")
+    flown = yield Leg.to(place_m, "dwell", Until.DWELT)
+    readings_db = [snr_db for _, snr_db in _by_link(flown.samples)]
+    if any(not len(each) or np.isfinite(each).mean() < _HEARD_SHARE for each in readings_db):
+        return None
+    return Spot(flown.end_m, problem.margin_m, float(min(map(np.median, readings_db))))
+
+
+def _weakest_along_db(samples: Samples) -> Floats:
+    """Return the weakest link at each sample, each link's level being the least of three."""
+    rows, weakest_db = np.arange(len(samples)), np.full(len(samples), np.inf)
+    for snr_db in samples.snr_db.T:
+        read = ~np.isnan(snr_db)
+        if not np.isfinite(snr_db).any():
+            return np.empty(0)
+        level_db = np.pad(_filled_db(snr_db[read]), 1, "edge")
+        level_db = np.min([level_db[:-2], level_db[1:-1], level_db[2:]], axis=0)
+        weakest_db = np.minimum(weakest_db, np.interp(rows, rows[read], level_db))
+    return weakest_db
+
+
+def _by_link(samples: Samples) -> list[tuple[Floats, Floats]]:
+    return [(samples.positions_m[~np.isnan(db)], db[~np.isnan(db)]) for db in samples.snr_db.T]
+
+
+def _filled_db(snr_db: Floats) -> Floats:
+    heard = np.isfinite(snr_db)
+    return np.where(heard, snr_db, snr_db[heard].min() - _SILENCE_DB)

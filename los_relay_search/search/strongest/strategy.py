@@ -1,0 +1,100 @@
+"""The search for the place where the weakest link is strongest, for any number of terminals.
+
+It is Bayesian optimisation along a path: fit each link's sky, find the places that may beat the
+best so far, fly the curve that settles most of them per second, and repeat while that pays.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Samples
+from los_relay_search.link.sky.cells import CellGrid
+from los_relay_search.search.parking import Parking
+from los_relay_search.search.snr_strategy import SnrStrategy
+from los_relay_search.search.strategy import Leg, Legs, Problem, Until
+from los_relay_search.search.strongest import settling
+from los_relay_search.search.strongest.coverage import Coverage
+from los_relay_search.search.strongest.routes import plan_route
+from los_relay_search.search.strongest.scouting import Scout
+
+# It stops when all the prospects together promise less than this, times the square of the time
+# flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
+_PRICE_DB, _PATIENCE_S = 6.0, 100.0
+_LONGEST_UNHEARD_S = 400.0  # Until some place hears every terminal, there is nothing to park at.
+
+
+class StrongestSearch(SnrStrategy):
+    """Is told nothing of antennas or levels, and can be stopped at any moment."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._terminals_m = (*problem.terminals_m, *problem.more_terminals_m)
+        self._grids = [CellGrid() for _ in self._terminals_m]
+        self._chance = np.random.RandomState(0)  # Its stream is the same in every numpy.
+        self._best_m: list[Vec3] = []
+        self._best_db, self._best_distance_m = math.nan, math.inf
+
+    def search(self) -> Legs:
+        """Survey until the best prospects promise too little for the time that has gone."""
+        problem = self.problem
+        here_m = (yield Leg.to(problem.start_m, "start")).end_m
+        if not all(self._grids):
+            yield Leg.to(here_m, "listen", Until.DWELT)
+        scout, flown_s = Scout(self._terminals_m, problem.airspace, self._chance), 0.0
+        while all(self._grids):
+            coverage = self._refit()
+            prospects = scout.prospects(coverage)
+            pays = prospects.promise_db.sum() > _PRICE_DB * (flown_s / _PATIENCE_S) ** 2
+            if not (pays if coverage.hears_all else flown_s < _LONGEST_UNHEARD_S):
+                return
+            route = plan_route(problem, self._terminals_m, prospects, here_m, self._chance)
+            flown_s += route.time_s
+            here_m = (yield Leg(route.waypoints_m, "survey")).end_m
+
+    def observe(self, samples: Samples) -> None:
+        """File each reading under its place."""
+        for row, link in zip(*np.nonzero(~np.isnan(samples.snr_db)), strict=True):
+            snr_db, tilt_rad = samples.snr_db.item(row, link), samples.tilt_rad.item(row, link)
+            self._grids[link].add(Vec3.of(samples.positions_m[row]), snr_db, tilt_rad)
+
+    def park(self) -> Parking:
+        """Verify the best places on the track."""
+        if not all(self._grids):
+            return None
+        return (yield from self._noting(settling.settle(self.problem, self._refit)))
+
+    def regain(self, lost_at_m: Vec3) -> Parking:
+        """Look nearby for about the level that it parked at."""
+        return self._noting(settling.regain(self.problem, lost_at_m, self._best_db))
+
+    def candidates(self) -> Iterator[Vec3]:
+        """Yield the best places on the track, as of the last plan."""
+        return iter(self._best_m)
+
+    @property
+    def best_distance_m(self) -> float:
+        """How far the best place is from the farthest terminal. It is not what is optimised."""
+        return self._best_distance_m
+
+    @property
+    def best_snr_db(self) -> float:
+        """The weakest link's SNR at the best place, as of the last plan."""
+        return self._best_db
+
+    def _refit(self) -> Coverage:
+        coverage = Coverage(self._terminals_m, self._grids, self.problem.airspace)
+        if coverage.hears_all:
+            self._note(list(map(Vec3.of, coverage.best_m)), float(coverage.best_db[0]))
+        return coverage
+
+    def _noting(self, parking: Parking) -> Parking:
+        if spot := (yield from parking):
+            self._note([spot.position_m], spot.snr_db)
+        return spot
+
+    def _note(self, best_m: list[Vec3], best_db: float) -> None:
+        self._best_m, self._best_db = best_m, best_db
+        self._best_distance_m = float(self.problem.distance_m(best_m[0]))
