@@ -20,14 +20,17 @@ from los_relay_search.mission.settings import Settings
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
+from los_relay_search.sim.radios.radio_file import RadioFile
+from los_relay_search.sim.scene import physical_radios_for
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.replay import replay
 from los_relay_search.sortie.writer import new_folder
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
+from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.city import City
 from los_relay_search.world.load import load_city
-from los_relay_search.world.pairs import draw_pairs
+from los_relay_search.world.pairs import Pair, draw_pairs
 
 if TYPE_CHECKING:
     from los_relay_search.sim.watcher import Watcher
@@ -35,6 +38,7 @@ if TYPE_CHECKING:
 _SORTIES, _SETTINGS, _LOGS = Path("sorties"), "settings.yaml", "logs"
 _SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search, yet a short one.
 _LEAST_OFFSET_M = 30.0
+_LEAST_GAIN_DB = 6.0  # Of a physical radio's best place, over the best height above the midpoint.
 _PAIRS_TO_TRY = 500
 _PROGRESS_PERIOD_S = 2.0
 _START_PATIENCE_S = 60.0
@@ -51,7 +55,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help=f"{', '.join(BUILT_IN)} (default: %(default)s)",
     )
-    add("--radio", default="mmwave", metavar="R", help=f"{radio_choices()} (default: %(default)s)")
+    add(
+        "--radio", default="mesh_2g4", metavar="R", help=f"{radio_choices()} (default: %(default)s)"
+    )
     add("--seed", type=arguments.whole(0), default=0, metavar="N", help="picks the terminals")
     add(
         "--speed",
@@ -65,9 +71,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Pick two terminals, fly, and report."""
-    find_radio(options.radio)  # Refuse a bad one before a folder is made.
+    radio = find_radio(options.radio)  # Refuse a bad one before a folder is made.
     city = load_city(options.world)
-    values = {**_pick_terminals(city, options.seed), "strategy": options.strategy}
+    physical = radio if isinstance(radio, RadioFile) else None
+    values = {**_pick_terminals(city, options.seed, physical), "strategy": options.strategy}
     settings = Settings.from_values(values)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     folder = new_folder(_SORTIES, "demo")
@@ -86,22 +93,47 @@ def run(options: argparse.Namespace) -> int:
     return sorties.tell(review, files, as_json=options.json)
 
 
-def _pick_terminals(city: City, seed: int) -> dict[str, Any]:
-    """Draw pairs until one is hidden from its midpoint, and best served from well off it."""
+def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str, Any]:
+    """Draw pairs until one needs a search. That is judged from the scene, and nothing is flown.
+
+    It is hidden from its midpoint, and best served from well off it. A physical radio may be heard
+    well enough through a shadow, so hovering over the midpoint must also fall well short with it.
+    """
     for pair in draw_pairs(city, _PAIRS_TO_TRY, seed):
         scene = Scene(city, pair)
         midpoint_m = scene.frame.to_enu(np.zeros((1, 3)))[:, :2]
         clear_m = max(horizon.lowest_altitude_m(midpoint_m)[0] for horizon in scene.horizons)
-        if _SHADOW_DEPTH_M[0] <= clear_m - pair.min_altitude_m <= _SHADOW_DEPTH_M[1]:
-            best_m = true_optimum_m(scene)
-            if best_m and math.hypot(best_m.x, best_m.y) >= _LEAST_OFFSET_M:
-                break
-    else:
-        raise InputError(f"{city.name} hides no terminal from its floor; choose a denser city")
-    _say(
-        f"{city.name}: two terminals {scene.frame.separation_m:.0f} m apart. The floor is at"
-        f" {pair.min_altitude_m:g} m, and their midpoint is blocked up to {clear_m:.0f} m."
+        if not _SHADOW_DEPTH_M[0] <= clear_m - pair.min_altitude_m <= _SHADOW_DEPTH_M[1]:
+            continue
+        best_m = true_optimum_m(scene)
+        if best_m is None or math.hypot(best_m.x, best_m.y) < _LEAST_OFFSET_M:
+            continue
+        values = _values(pair, clear_m)
+        story = (
+            f"{city.name}: two terminals {scene.frame.separation_m:.0f} m apart. The floor is at"
+            f" {pair.min_altitude_m:g} m, and their midpoint is blocked up to {clear_m:.0f} m."
+        )
+        if radio:
+            gain_db = _gain_to_find_db(city, Settings.from_values(values), radio, seed)
+            if gain_db < _LEAST_GAIN_DB:
+                continue
+            story += (
+                f"\nWith this radio, the best place beats any height there by {gain_db:.0f} dB."
+            )
+        _say(story)
+        return values
+    raise InputError(
+        f"no pair drawn in {city.name} needs a search; choose a denser city, or another radio"
     )
+
+
+def _gain_to_find_db(city: City, settings: Settings, radio: RadioFile, seed: int) -> float:
+    radios = physical_radios_for(city, settings, radio, seed)
+    weakest = WeakestLink(radios, settings.min_altitude_m, settings.max_altitude_m)
+    return weakest.best_snr_db - weakest.midpoint_snr_db
+
+
+def _values(pair: Pair, clear_m: float) -> dict[str, Any]:
     return {
         "terminal_1.lat_deg": pair.terminal_1.lat_deg,
         "terminal_1.lon_deg": pair.terminal_1.lon_deg,
@@ -162,9 +194,11 @@ def _progress(watcher: "Watcher") -> str:
         at = pose.pose.position
         line += f"east {round(at.x):4}  north {round(at.y):4}  up {round(at.z):3} m"
     best = watcher.newest.get("relay_search/best_distance_m")
-    if best and math.isfinite(best.data):
+    if snr := watcher.newest.get("relay_search/best_snr_db"):
+        line += f"  best SNR {snr.data:4.1f} dB"
+    elif best and math.isfinite(best.data):
         line += f"  best {best.data:5.1f} m"
-    return f"  {line}  {watcher.text('phase')}".rstrip()
+    return f"  {line}  {watcher.text('phase') or watcher.text('sight')}".rstrip()
 
 
 def _say(text: str) -> None:

@@ -73,7 +73,10 @@ def fly_in_process(
 
 
 def add_truth(review: Review, city: City) -> None:
-    """Hold a flight against a city, whose optimum is for the same terminals and floor."""
+    """Hold a flight against a city, whose optimum is for the same terminals and floor.
+
+    A search by SNR gets no optimum: walls alone do not say where a radio is strongest.
+    """
     log, settings = review.log, review.log.settings
     first, second = map(log.frame.to_geo, log.terminals.enu_m)
     away_m = ground_distance_m(GeoPoint(city.frame.lat_deg, city.frame.lon_deg), first)
@@ -81,6 +84,9 @@ def add_truth(review: Review, city: City) -> None:
         raise InputError(
             f"the flight was {away_m / 1000:.0f} km from {city.name}; give --world its own city"
         )
+    if log.is_by_snr:
+        review.truth = Truth(log, city, None)
+        return
     scene = Scene(city, Pair("flown", first, second, settings.min_altitude_m))
     best_m = true_optimum_m(scene)
     optimum = best_m and city.frame.to_geo(Vec3.of(scene.frame.to_enu(np.array(best_m))))

@@ -41,9 +41,12 @@ class Channel:
         return self.transmit_power_dbm - noise_dbm - loss_db - 10 * exponent * _decades(distance_m)
 
     def capacity_bit_s(self, distance_m: Amount, *, in_sight: bool = True) -> Amount:
+        """Return the capacity that the model expects. A flight's comes from its measured SNR."""
+        return self.shannon_bit_s(self.snr_db(distance_m, in_sight))
+
+    def shannon_bit_s(self, snr_db: Amount) -> Amount:
         """Return Shannon's capacity: W log2(1 + SNR)."""
-        ratio = 1 + 10 ** (self.snr_db(distance_m, in_sight) / 10)
-        return self.bandwidth_hz * math.log2(10) * _decades(ratio)
+        return self.bandwidth_hz * math.log2(10) * _decades(1 + 10 ** (snr_db / 10))
 
 
 @dataclass(frozen=True)

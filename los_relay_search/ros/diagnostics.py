@@ -12,6 +12,7 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import Outcome, State
 from los_relay_search.ros.status import header
+from los_relay_search.sortie.format import Standing
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _GOOD_OUTCOMES = (None, Outcome.RELAYING, Outcome.FINISHED)
@@ -60,24 +61,30 @@ def autopilot_status(
     return _status("autopilot", level, "; ".join([*faults, *dangers]) or "connected", values)
 
 
-def search_status(mission: Mission | None, problems: Sequence[str]) -> DiagnosticStatus:
-    """Describe the sortie, or before the first, what would stop it."""
+def search_status(
+    mission: Mission | None, problems: Sequence[str], weakest_snr_db: float = math.nan
+) -> DiagnosticStatus:
+    """Describe the sortie, or before the first, what would stop it. The SNR is as measured."""
     if mission is None:
         message = "; ".join(problems) or "ready to start"
         return _status("search", _WARN if problems else _OK, message, {"state": State.WAITING.name})
-    settings = mission.settings
+    settings, standing = mission.settings, Standing.of(mission)
     values: dict[str, object] = {
         "state": mission.state.name,
         "phase": mission.phase,
         "strategy": settings.strategy,
         "path_m": mission.path_m,
         "time_s": mission.time_s,
+        "sight": standing.sight,
     }
-    if mission.task and math.isfinite(best_m := mission.task.search.strategy.best_distance_m):
+    if math.isfinite(best_m := standing.best_distance_m):
         values["best_distance_m"] = best_m
-        values["gap_m"] = max(best_m - mission.task.search.strategy.least_distance_m, 0.0)
-        values["capacity_bit_s"] = settings.channel.capacity_bit_s(best_m)
+        values["gap_m"] = max(best_m - standing.least_distance_m, 0.0)
+        values["weakest_snr_db"] = weakest_snr_db
+        values["capacity_bit_s"] = settings.channel.shannon_bit_s(weakest_snr_db)
         values["harvested_w"] = settings.power_transfer.harvested_w(best_m)
+    if math.isfinite(standing.best_snr_db):
+        values["best_snr_db"] = standing.best_snr_db
     level = _WARN if mission.state in (State.PAUSED, State.REGAINING) else _OK
     level = level if mission.outcome in _GOOD_OUTCOMES else _ERROR
     return _status("search", level, f"{mission.state.name}: {mission.reason}", values)

@@ -1,4 +1,4 @@
-"""The picture for RViz: terminals, the track coloured by link state, the leg and the best point."""
+"""The picture for RViz: terminals, the track coloured by its links, the leg and the best point."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -14,6 +14,7 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.ros.status import header, point, pose
 
 _MOST_POINTS = 500
+_GREEN_WITHIN_DB, _AMBER_WITHIN_DB = 3.0, 10.0  # Of the track's best, in a search by SNR.
 _BLUE = ColorRGBA(r=0.1, g=0.45, b=0.9, a=1.0)
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
 _GREEN = ColorRGBA(r=0.1, g=0.75, b=0.4, a=1.0)
@@ -33,17 +34,17 @@ class Picture:
 
     def clear(self) -> None:
         """Forget the track."""
-        self._track: list[tuple[Vec3, ColorRGBA]] = []
+        self._track: list[tuple[Vec3, ColorRGBA | float]] = []
         self._spacing_m = 2.0
 
     def extend(self, position_enu_m: Vec3, sights: tuple[Sight, Sight]) -> None:
-        """Add to the track if the vehicle has moved. A full track is thinned by half."""
-        if self._track and math.dist(position_enu_m, self._track[-1][0]) < self._spacing_m:
-            return
+        """Add to the track, coloured by how many links are clear."""
         colour = (_RED, _AMBER, _GREEN)[sights.count(Sight.CLEAR)]
-        self._track.append((position_enu_m, _GREY if Sight.UNKNOWN in sights else colour))
-        if len(self._track) > _MOST_POINTS:
-            self._track, self._spacing_m = self._track[::2], 2 * self._spacing_m
+        self._extend(position_enu_m, _GREY if Sight.UNKNOWN in sights else colour)
+
+    def extend_by_level(self, position_enu_m: Vec3, weakest_snr_db: float) -> None:
+        """Add to the track, coloured by how far the weakest link is under its best."""
+        self._extend(position_enu_m, weakest_snr_db)
 
     def publish(
         self, terminals_enu_m: Sequence[Vec3], leg_enu_m: Sequence[Vec3], best_enu_m: Vec3 | None
@@ -56,7 +57,7 @@ class Picture:
         if not self._markers.get_subscription_count():
             return
         track = _line(stamp, "track", [position_m for position_m, _ in self._track], _GREY)
-        track.colors = [colour for _, colour in self._track]
+        track.colors = self._colours()
         markers = [
             _spheres(stamp, "terminals", terminals_enu_m, _BLUE),
             track,
@@ -64,6 +65,27 @@ class Picture:
             _spheres(stamp, "best", [best_enu_m] if best_enu_m else [], _GREEN),
         ]
         self._markers.publish(MarkerArray(markers=markers))
+
+    def _extend(self, position_enu_m: Vec3, colour_or_db: ColorRGBA | float) -> None:
+        """Add a point if the vehicle has moved. A full track is thinned by half."""
+        if self._track and math.dist(position_enu_m, self._track[-1][0]) < self._spacing_m:
+            return
+        self._track.append((position_enu_m, colour_or_db))
+        if len(self._track) > _MOST_POINTS:
+            self._track, self._spacing_m = self._track[::2], 2 * self._spacing_m
+
+    def _colours(self) -> list[ColorRGBA]:
+        marks = [mark for _, mark in self._track]
+        best_db = max((m for m in marks if isinstance(m, float) and math.isfinite(m)), default=0.0)
+        return [_by_level(m - best_db) if isinstance(m, float) else m for m in marks]
+
+
+def _by_level(over_best_db: float) -> ColorRGBA:
+    if math.isnan(over_best_db):
+        return _GREY
+    if over_best_db >= -_GREEN_WITHIN_DB:
+        return _GREEN
+    return _AMBER if over_best_db >= -_AMBER_WITHIN_DB else _RED
 
 
 def _line(stamp: Header, name: str, points_m: Sequence[Vec3], colour: ColorRGBA) -> Marker:

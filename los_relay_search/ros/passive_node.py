@@ -17,8 +17,8 @@ from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.sources import Sources, message_class, subscribe
 from los_relay_search.ros.status import Status
-from los_relay_search.sortie.judge import LONGEST_GAP_S, Judge
-from los_relay_search.sortie.positions import PACKAGES, Locator
+from los_relay_search.sortie.judge import Judge
+from los_relay_search.sortie.positions import LONGEST_GAP_S, PACKAGES, Locator
 
 _REPORT_PERIOD_S = 1.0
 

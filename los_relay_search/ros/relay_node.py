@@ -27,6 +27,7 @@ from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.process import STOP_SIGNALS
 from los_relay_search.ros.sources import Sources
 from los_relay_search.ros.status import Status
+from los_relay_search.sortie.gauge import Gauge
 from los_relay_search.sortie.recorder import Recorder
 
 _REPORT_PERIOD_S = 1.0
@@ -48,6 +49,7 @@ class RelayNode:
         self._status, self._picture = Status(node), Picture(node)
         self._diagnostics = diagnostics.Diagnostics(node)
         self._recorder = Recorder(settings.record_dir)
+        self._gauge = Gauge()
         self._announced_bag: Path | None = None
         self._inputs = Inputs(0.0, Vehicle())
         self._warned: set[str] = set()
@@ -115,6 +117,7 @@ class RelayNode:
         self._link.send(time_s, outputs)
         if supervisor.mission:
             self._recorder.record(supervisor.mission, self._inputs, outputs)
+            self._gauge.update(supervisor.mission, self._inputs)
         self._show(outputs)
 
     def _show(self, outputs: Outputs) -> None:
@@ -124,7 +127,11 @@ class RelayNode:
             self._log.info(f"{event.state.name}: {event.reason}")
             if event.state is State.ENGAGING:
                 self._picture.clear()
-        if self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite():
+        if not (self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite()):
+            return
+        if mission and mission.task and mission.task.search.is_by_snr:
+            self._picture.extend_by_level(position_enu_m, self._gauge.weakest_now_db)
+        else:
             self._picture.extend(position_enu_m, self._sights())
 
     def _report(self) -> None:
@@ -140,7 +147,7 @@ class RelayNode:
             [
                 *links,
                 diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
-                diagnostics.search_status(supervisor.mission, problems),
+                diagnostics.search_status(supervisor.mission, problems, self._gauge.weakest_db),
                 diagnostics.part_status("recording", self._recorder.problem),
             ]
         )

@@ -12,6 +12,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs
 from los_relay_search.mission.states import State
+from los_relay_search.sortie.format import Standing
 
 FRAME = "map"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -33,13 +34,13 @@ def pose(stamp: Header, position_enu_m: Vec3) -> PoseStamped:
 
 
 class Status:
-    """The state, phase, outcome, relay position, pose, setpoint and the search's progress."""
+    """The state, phase, outcome, sight, relay position, pose, setpoint and progress."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
         self._texts = {
             name: node.create_publisher(String, f"~/{name}", LATCHED)
-            for name in ("state", "phase", "outcome")
+            for name in ("state", "phase", "outcome", "sight")
         }
         self._said: dict[str, str] = {}
         self._relay = node.create_publisher(NavSatFix, "~/relay", LATCHED)
@@ -47,7 +48,9 @@ class Status:
         self._setpoint = node.create_publisher(PoseStamped, "~/setpoint", 10)
         self._best = node.create_publisher(Float32, "~/best_distance_m", LATCHED)
         self._gap = node.create_publisher(Float32, "~/gap_m", LATCHED)
-        self._progress_m = (math.inf, math.inf)
+        self._best_snr = node.create_publisher(Float32, "~/best_snr_db", LATCHED)
+        self._progress_m, self._best_snr_db = (math.inf, math.inf), -math.inf
+        self._say("sight", "")
         self._say("state", State.WAITING.name)
 
     def publish(self, mission: Mission | None, inputs: Inputs, outputs: Outputs) -> None:
@@ -59,16 +62,21 @@ class Status:
             self._setpoint.publish(pose(stamp, outputs.setpoint.position_enu_m))
         if mission is None:
             return
-        self._say("phase", mission.phase)
-        self._say("outcome", mission.outcome.value if mission.outcome else "")
+        # The state goes last, so that whoever hears RELAYING can read all the rest.
+        standing = Standing.of(mission)
+        self._say("phase", standing.phase)
+        self._say("sight", standing.sight)
+        self._say("outcome", standing.outcome)
+        if mission.task:
+            self.publish_progress(standing.best_distance_m, standing.least_distance_m)
+        if standing.best_snr_db != self._best_snr_db:
+            self._best_snr_db = standing.best_snr_db
+            if math.isfinite(standing.best_snr_db):
+                self._best_snr.publish(Float32(data=float(standing.best_snr_db)))
         for event in outputs.events:
-            # The position first, so that whoever hears RELAYING can read it.
             if event.state is State.RELAYING and mission.relay_enu_m:
                 self._publish_relay(stamp, *mission.frame.to_geo(mission.relay_enu_m))
             self._say("state", event.state.name)
-        if mission.task:
-            strategy = mission.task.search.strategy
-            self.publish_progress(strategy.best_distance_m, strategy.least_distance_m)
 
     def publish_progress(self, best_m: float, least_m: float) -> None:
         """Publish the best distance so far and the bound on its gap, if either has changed."""

@@ -24,10 +24,11 @@ class Watcher:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.newest: dict[str, Any] = {}
-        for name in ("state", "phase", "outcome"):
+        for name in ("state", "phase", "outcome", "sight"):
             self.watch(String, f"relay_search/{name}", LATCHED)
         self.watch(NavSatFix, "relay_search/relay", LATCHED)
-        self.watch(Float32, "relay_search/best_distance_m", LATCHED)
+        for name in ("best_distance_m", "best_snr_db"):
+            self.watch(Float32, f"relay_search/{name}", LATCHED)
         self.watch(PoseStamped, "relay_search/pose", qos_profile_sensor_data)
 
     def watch(self, kind: type, topic: str, qos: Any) -> None:  # noqa: ANN401
@@ -39,7 +40,7 @@ class Watcher:
         self.node.create_subscription(kind, topic, keep, qos)
 
     def text(self, name: str) -> str:
-        """Return the node's `state`, `phase` or `outcome`, or nothing if none has come."""
+        """Return the node's `state`, `phase`, `outcome` or `sight`; nothing if none has come."""
         message = self.newest.get(f"relay_search/{name}")
         return str(message.data) if message else ""
 

@@ -73,8 +73,11 @@ def _decisions(flown: Tick, replayed: Tick, *, only_actions: bool) -> Iterator[_
         for verdicts in itertools.zip_longest(flown.verdicts, replayed.verdicts):
             yield "verdict", verdicts[0], verdicts[1], _verdict_text
         yield "best distance", first.best_distance_m, second.best_distance_m, _text
+        yield "best SNR", first.best_snr_db, second.best_snr_db, _text
     yield "state", first.state, second.state, _text
     yield "outcome", first.outcome, second.outcome, _text
     yield "request", flown.request, replayed.request, _text
     yield "setpoint", flown.setpoint, replayed.setpoint, _setpoint_text
     yield "relay position", first.relay_enu_m, second.relay_enu_m, _text
+    if first.sight and not only_actions:  # Release 1.0.0 recorded no claim.
+        yield "claim of sight", first.sight, second.sight, _text

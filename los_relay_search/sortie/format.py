@@ -19,10 +19,12 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Verdict
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs, Setpoint
+from los_relay_search.mission.states import Outcome
 
 VERSION = 1
 NODE = "/relay_search"
 HEADER_TOPIC, TICK_TOPIC, END_TOPIC = (f"{NODE}/{name}" for name in ("sortie", "tick", "end"))
+IN_SIGHT, SIGHT_UNPROVEN = "in sight", "sight unproven"
 
 
 class Header(NamedTuple):
@@ -52,7 +54,10 @@ class Note(NamedTuple):
 
 
 class Standing(NamedTuple):
-    """How the sortie stands after a tick. The fields are `Mission`'s, and its strategy's."""
+    """How the sortie stands after a tick. The fields are `Mission`'s, and its search's.
+
+    `sight` is empty while it is not parked, and throughout a bag of release 1.0.0.
+    """
 
     state: str = "WAITING"
     phase: str = ""
@@ -62,6 +67,32 @@ class Standing(NamedTuple):
     time_s: float = 0.0
     best_distance_m: float = math.inf
     least_distance_m: float = 0.0
+    sight: str = ""
+    is_by_snr: bool = False
+    best_snr_db: float = -math.inf
+
+    @classmethod
+    def of(cls, mission: Mission) -> Standing:
+        """Copy how a mission stands now."""
+        claim = IN_SIGHT if mission.in_sight else SIGHT_UNPROVEN
+        standing = cls(
+            mission.state.name,
+            mission.phase,
+            mission.outcome.value if mission.outcome else "",
+            mission.relay_enu_m,
+            mission.path_m,
+            mission.time_s,
+            sight=claim if mission.outcome is Outcome.RELAYING else "",
+        )
+        if mission.task is None:
+            return standing
+        search = mission.task.search
+        return standing._replace(
+            best_distance_m=search.strategy.best_distance_m,
+            least_distance_m=search.strategy.least_distance_m,
+            is_by_snr=search.is_by_snr,
+            best_snr_db=-math.inf if math.isnan(search.best_snr_db) else search.best_snr_db,
+        )
 
 
 class Tick(NamedTuple):
@@ -77,17 +108,7 @@ class Tick(NamedTuple):
     @classmethod
     def of(cls, mission: Mission, inputs: Inputs, outputs: Outputs) -> Tick:
         """Copy the tick that has just run, so that it can be written later."""
-        strategy = mission.task.search.strategy if mission.task else None
-        standing = Standing(
-            mission.state.name,
-            mission.phase,
-            mission.outcome.value if mission.outcome else "",
-            mission.relay_enu_m,
-            mission.path_m,
-            mission.time_s,
-            strategy.best_distance_m if strategy else math.inf,
-            strategy.least_distance_m if strategy else 0.0,
-        )
+        standing = Standing.of(mission)
         events = tuple(Note(e.time_s, e.state.name, e.reason) for e in outputs.events)
         request = outputs.request.value if outputs.request else ""
         return cls(inputs, outputs.setpoint, request, events, tuple(outputs.verdicts), standing)

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Verdict
@@ -15,8 +16,7 @@ from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.mission.task import TERMINAL_MOVED_M
-
-LONGEST_GAP_S = 2.5  # Between positions. A plain GPS receiver gives one a second.
+from los_relay_search.sortie.positions import LONGEST_GAP_S, plausible_attitude
 
 
 class Terminals:
@@ -82,6 +82,7 @@ class Judge:
         position_enu_m: Vec3 | None,
         readings: Iterable[Reading],
         fixes: Iterable[TerminalFix] = (),
+        attitude: Attitude = LEVEL,
     ) -> list[Verdict]:
         """Advance to a position, with the readings since the last; return the new verdicts."""
         self.terminals.follow(time_s, fixes)
@@ -90,7 +91,9 @@ class Judge:
             self.sensing.update(self._time_s, None, ())  # Nobody knows the way in between.
         self._time_s = time_s
         is_usable = position_enu_m and position_enu_m.z >= self._settings.min_altitude_m
-        verdicts = self.sensing.update(time_s, position_enu_m if is_usable else None, readings)
+        verdicts = self.sensing.update(
+            time_s, position_enu_m if is_usable else None, readings, plausible_attitude(attitude)
+        )
         if samples := self.sensing.merger.take():
             newest_m = self.terminals.best_of(samples, self._settings.max_altitude_m)
             self.best_enu_m = min(self.best_enu_m, newest_m, key=self.terminals.distance_m)

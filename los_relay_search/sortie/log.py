@@ -15,9 +15,12 @@ from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.merge import Merger
 from los_relay_search.link.samples import Samples, Sight
 from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.states import State
 from los_relay_search.sortie.format import Note, Standing, Tick
 from los_relay_search.sortie.judge import Terminals
+from los_relay_search.sortie.learned import Learned
 from los_relay_search.sortie.positions import is_plausible
+from los_relay_search.sortie.readings import PlacedReadings
 
 _VERDICT = np.dtype(
     [
@@ -27,6 +30,7 @@ _VERDICT = np.dtype(
 )
 _LONGEST_SILENCE_S = 4.0  # The slowest radio that the detector allows for reports every 3 s.
 _MERGE_BATCH = 1000
+SEARCH_BEGINS = frozenset({State.CALIBRATING.name, State.SEARCHING.name})
 
 
 class Verdicts:
@@ -75,14 +79,15 @@ class Log:
         began_s: The time of the first tick. Reports count from it.
         ended_s: The time of the last.
         standing: How the sortie stood then.
+        sight: What it claimed where it last parked; empty if it never did, or that is not known.
     """
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
         self.settings, self.frame = settings, frame
         self.terminals = Terminals(settings, frame)
-        self.verdicts = Verdicts()
+        self.verdicts, self.readings = Verdicts(), PlacedReadings(settings)
         self.events: list[Note] = []
-        self.standing = Standing()
+        self.standing, self.sight = Standing(), ""
         self.began_s = self.ended_s = 0.0
         self.tick_count = 0
         self._health = [LinkHealth(link) for link in settings.links]
@@ -103,17 +108,35 @@ class Log:
             snr_db = self._health[reading.link].take(reading)
             taken_s = reading.time_s - self.settings.links[reading.link].delay_s
             self._snr[reading.link].extend((taken_s, math.nan if snr_db is None else snr_db))
+        self.readings.add(tick.inputs, self.terminals.enu_m)
         self.verdicts.add(tick.verdicts)
         self.events += tick.events
-        self.standing = tick.standing
+        self.standing = standing = tick.standing
+        self.sight = standing.sight or self.sight
         self._progress.extend(
-            (time_s, tick.standing.best_distance_m, tick.standing.least_distance_m)
+            (time_s, standing.best_distance_m, standing.least_distance_m, standing.best_snr_db)
         )
+
+    @property
+    def is_by_snr(self) -> bool:
+        """Whether the search was for the strongest place, and not for the nearest clear one."""
+        return self.standing.is_by_snr
 
     @property
     def relay_enu_m(self) -> Vec3 | None:
         """Where the aircraft last parked, if it did."""
         return self.standing.relay_enu_m if is_plausible(self.standing.relay_enu_m) else None
+
+    @property
+    def start_enu_m(self) -> Vec3 | None:
+        """Where the search began: above the midpoint, at the floor. A survey has no such place."""
+        since_s, track = self.terminals.since_s, self.track
+        starts_s = [
+            e.time_s for e in self.events if e.state in SEARCH_BEGINS and e.time_s >= since_s
+        ]
+        if not (starts_s and len(track)):
+            return None
+        return Vec3.of(track[np.abs(track[:, 0] - starts_s[0]).argmin(), 1:])
 
     @property
     def track(self) -> Floats:
@@ -122,8 +145,8 @@ class Log:
 
     @property
     def progress(self) -> Floats:
-        """Rows of time, the best distance so far, and the distance that nothing can beat."""
-        return np.frombuffer(self._progress).reshape(-1, 3)
+        """Rows of time, the best distance, the distance that nothing can beat, and the best SNR."""
+        return np.frombuffer(self._progress).reshape(-1, 4)
 
     def snr(self, link: int) -> Floats:
         """Return rows of time and SNR in dB, judged or not. A reading that says nothing is NaN."""
@@ -136,13 +159,35 @@ class Log:
         return (self.verdicts.sights_at(self.track[:, 0]) * is_judged).astype(np.int8)
 
     @cached_property
+    def track_weakest_db(self) -> Floats:
+        """The weakest link's SNR at each row of the track: NaN where one has no reading near."""
+        times_s = self.track[:, 0]
+        weakest_db = np.where(self.track[:, 3] >= self.settings.min_altitude_m, math.inf, math.nan)
+        for readings in map(self.readings.of, (0, 1)):
+            if not len(readings):
+                return np.full(len(times_s), math.nan)
+            padded_db = np.pad(readings["snr_db"], 1, "edge")
+            level_db = np.sort([padded_db[:-2], padded_db[1:-1], padded_db[2:]], axis=0)[1]
+            rows = np.interp(times_s, readings["time_s"], range(len(readings))).round().astype(int)
+            is_near = np.abs(readings["time_s"][rows] - times_s) <= _LONGEST_SILENCE_S
+            weakest_db = np.minimum(weakest_db, np.where(is_near, level_db[rows], math.nan))
+        return weakest_db
+
+    @cached_property
+    def learned(self) -> Learned:
+        """Each link's sky, from the readings since the terminals last moved."""
+        return Learned(self.readings, self.terminals.enu_m, self.terminals.since_s)
+
+    @cached_property
     def samples(self) -> Samples:
         """The samples taken since the terminals last moved."""
         return self.verdicts.samples(self.terminals.since_s)
 
     @cached_property
     def best_sampled_enu_m(self) -> Vec3 | None:
-        """The best place on the track where both links were judged clear."""
+        """The best place on the track: the strongest, or the nearest that was judged clear."""
+        if self.is_by_snr:
+            return self.learned.strongest_enu_m(self.settings.max_altitude_m)
         return self.terminals.best_of(self.samples, self.settings.max_altitude_m)
 
 

@@ -11,18 +11,20 @@ from los_relay_search.mission.settings import Motion
 from los_relay_search.mission.states import State
 from los_relay_search.sortie.bag import Bag
 from los_relay_search.sortie.format import Note, Standing
+from los_relay_search.sortie.log import SEARCH_BEGINS
 from los_relay_search.sortie.parsing import printable
 from los_relay_search.sortie.positions import has_fix, is_plausible
-from los_relay_search.sortie.topics import FIX, POSE, STRING
+from los_relay_search.sortie.topics import FIX, FLOAT, POSE, STRING
 
 _KINDS = {
     "state": STRING,
     "outcome": STRING,
+    "sight": STRING,
+    "best_snr_db": FLOAT,
     "relay": FIX,
     "setpoint": POSE,
     "markers": "visualization_msgs/msg/MarkerArray",
 }
-_COUNTED_FROM = {State.CALIBRATING.name, State.SEARCHING.name}
 
 Track = list[tuple[float, Vec3]]
 
@@ -33,6 +35,7 @@ class NodeTopics:
     Attributes:
         names: The topics to pass to `take`.
         events: The changes of state.
+        sight: The last claim of sight, or nothing.
         terminals_enu_m: The terminals as the markers last showed them, if they did.
     """
 
@@ -46,7 +49,8 @@ class NodeTopics:
         ]
         self.events: list[Note] = []
         self.terminals_enu_m: list[Vec3] = []
-        self._outcome = ""
+        self.sight = self._outcome = ""
+        self._best_snrs_db = [(-math.inf, -math.inf)]
         self._relay: tuple[float, GeoPoint] | None = None
         self._setpoints: Track = []
 
@@ -57,6 +61,10 @@ class NodeTopics:
             self.events.append(Note(time_s, printable(message.data), ""))
         elif name == "outcome":
             self._outcome = printable(message.data)
+        elif name == "sight":
+            self.sight = printable(message.data) or self.sight
+        elif name == "best_snr_db":
+            bisect.insort(self._best_snrs_db, (time_s, float(message.data)))
         elif name == "relay" and has_fix(message):
             self._relay = time_s, GeoPoint(message.latitude, message.longitude, message.altitude)
         elif name == "setpoint" and is_plausible(setpoint_m := _vector(message.pose.position)):
@@ -66,6 +74,10 @@ class NodeTopics:
                 points_m = list(map(_vector, marker.points)) if marker.ns == "terminals" else []
                 if len(points_m) == 2 and all(map(is_plausible, points_m)):
                     self.terminals_enu_m = points_m
+
+    def best_snr_db(self, time_s: float) -> float:
+        """Return the best SNR that the node had published by a time."""
+        return self._best_snrs_db[bisect.bisect(self._best_snrs_db, (time_s, math.inf)) - 1][1]
 
     def origin(self, track: Track, terminal_1: GeoPoint | None) -> tuple[float, ...]:
         """Work out the take-off point from a place that is known in both frames, if one is."""
@@ -77,14 +89,14 @@ class NodeTopics:
 
     def floor_m(self, track: Track) -> float | None:
         """Guess the floor from the altitude of the flight to the midpoint."""
-        arrivals = (event for event in self.events if event.state in _COUNTED_FROM)
+        arrivals = (event for event in self.events if event.state in SEARCH_BEGINS)
         if (arrival := next(arrivals, None)) is None or arrival is self.events[0]:
             return None
         return round(_at(self._setpoints or track, arrival.time_s).z - Motion.altitude_margin_m, 1)
 
     def standing(self, track: Track, frame: LocalFrame) -> Standing:
         """Sum up as the mission does; for a survey, over the whole track."""
-        from_s = min((e.time_s for e in self.events if e.state in _COUNTED_FROM), default=-math.inf)
+        from_s = min((e.time_s for e in self.events if e.state in SEARCH_BEGINS), default=-math.inf)
         parkings_s = [event.time_s for event in self.events if event.state == State.RELAYING.name]
         until_s = min(parkings_s, default=math.inf)
         counted = [row for row in self._setpoints or track if from_s <= row[0] <= until_s]
@@ -95,6 +107,7 @@ class NodeTopics:
             relay_enu_m=self._relay and frame.to_enu(self._relay[1]),
             path_m=sum(math.dist(one[1], two[1]) for one, two in itertools.pairwise(counted)),
             time_s=counted[-1][0] - counted[0][0] if counted else 0.0,
+            is_by_snr=len(self._best_snrs_db) > 1,
         )
 
 

@@ -4,16 +4,23 @@ import math
 from typing import Any
 
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 
 PACKAGES = {"PoseStamped": "geometry_msgs", "Odometry": "nav_msgs", "NavSatFix": "sensor_msgs"}
+LONGEST_GAP_S = 2.5  # Between positions. A plain GPS receiver gives one a second.
 _FARTHEST_M = 1e6
 
 
 def is_plausible(position_enu_m: Vec3 | None) -> bool:
     """Tell whether there is a position, finite and within reach of any aircraft."""
     return position_enu_m is not None and math.hypot(*position_enu_m) < _FARTHEST_M
+
+
+def plausible_attitude(attitude: Attitude) -> Attitude:
+    """Return the attitude, or level if it is not made of numbers."""
+    return attitude if math.isfinite(sum(attitude)) else LEVEL
 
 
 def has_fix(fix: Any) -> bool:  # noqa: ANN401

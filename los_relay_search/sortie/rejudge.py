@@ -43,7 +43,10 @@ class Rejudged:
             return
         time_s, vehicle, readings, _, fixes = tick.inputs
         self._estimate.update(time_s, vehicle)
-        self.verdicts.add(self._judge.update(time_s, self._estimate.settled_enu_m, readings, fixes))
+        position_enu_m = self._estimate.settled_enu_m
+        self.verdicts.add(
+            self._judge.update(time_s, position_enu_m, readings, fixes, vehicle.attitude)
+        )
 
     @property
     def best_enu_m(self) -> Vec3 | None:

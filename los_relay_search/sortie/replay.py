@@ -1,6 +1,7 @@
 """Reads a sortie that the node or the simulator recorded, and runs its inputs again."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from importlib.metadata import version
 from typing import Any
@@ -46,10 +47,9 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     """
     header = header_of(bag)
     values, notes = usable_values(header.settings)
-    if header.release != (release := version("los_relay_search")):
-        notes.append(f"Release {header.release} flew this sortie, and {release} replays it.")
     log = Log(build(Settings, values), header.frame)
     review = Review(printable(bag.path.resolve().name), log, notes=notes, rerun=(rerun := Rerun()))
+    rerun.is_of_older_release = _is_older(header.release, version("los_relay_search"))
     settings = _other_settings(values, overrides)
     old, new = flatten(log.settings), flatten(settings)
     rerun.changes = {name: (old[name], new[name]) for name in old if old[name] != new[name]}
@@ -76,7 +76,21 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
         if until_outcome and tick.standing.outcome:
             break
     review.losses[:0] = bag.losses
+    notes += _release_notes(header.release, rerun)
     return review
+
+
+def _is_older(release: str, than: str) -> bool:
+    numbers, later = ([int(part) for part in re.findall(r"\d+", r)[:3]] for r in (release, than))
+    return bool(numbers) and numbers < later
+
+
+def _release_notes(flown_by: str, rerun: Rerun) -> Iterator[str]:
+    if flown_by != (release := version("los_relay_search")):
+        note = f"Release {flown_by} flew this sortie, and {release} replays it."
+        if rerun.difference and rerun.is_of_older_release:
+            note += " The algorithms have changed since, so other decisions are to be expected."
+        yield note
 
 
 def _other_settings(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> Settings:

@@ -19,12 +19,14 @@ class Rerun:
         difference: The first decision that was not the flight's. The run stops there.
         obstacle: Why it stopped early or never began, if not for a difference.
         changes: The settings that were not the flight's: recorded and new values, by name.
+        is_of_older_release: Whether an older release flew it, whose algorithms may be others.
     """
 
     tick_count: int = 0
     difference: Difference | None = None
     obstacle: str = ""
     changes: Mapping[str, tuple[Any, Any]] = field(default_factory=dict)
+    is_of_older_release: bool = False
 
 
 @dataclass
@@ -53,5 +55,6 @@ class Review:
 
     @property
     def has_failed_to_replay(self) -> bool:
-        """Whether the flight's own settings gave another decision."""
-        return bool(self.rerun and self.rerun.difference and not self.rerun.changes)
+        """Whether there was another decision that neither settings nor a release explain."""
+        rerun = self.rerun
+        return bool(rerun and rerun.difference and not (rerun.changes or rerun.is_of_older_release))

@@ -147,14 +147,17 @@ def _judged(streams: _Streams, settings: Settings, frame: LocalFrame) -> tuple[L
         fixes = tuple(fix for _, fix in _between(streams.fixes, before_s, time_s))
         verdicts = tuple(judge.update(time_s, position_enu_m, readings, fixes))
         standing = Standing(
-            best_distance_m=judge.best_distance_m, least_distance_m=judge.least_distance_m
+            best_distance_m=judge.best_distance_m,
+            least_distance_m=judge.least_distance_m,
+            best_snr_db=streams.node.best_snr_db(time_s),
         )
         inputs = Inputs(time_s, Vehicle(position_enu_m=position_enu_m), readings, None, fixes)
         log.add(Tick(inputs, None, "", (), verdicts, standing))
         before_s = time_s
     log.verdicts.add(judge.sensing.finish())
     log.events, log.standing = streams.node.events, streams.node.standing(streams.track, frame)
-    return log, judge.sensing.doubt()
+    log.sight = streams.node.sight
+    return log, "" if log.is_by_snr else judge.sensing.doubt()
 
 
 def _between(rows: list[Timed], after_s: float, until_s: float) -> tuple[Timed, ...]:

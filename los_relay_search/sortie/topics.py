@@ -94,18 +94,7 @@ class Views:
         for event in tick.events:
             text = f"{event.state}: {event.reason}"
             yield "events", LOG, {"stamp": stamp, "level": _LOG_INFO, "name": NODE[1:], "msg": text}
-        values: dict[str, tuple[str, object]] = {
-            "state": (STRING, standing.state),
-            "phase": (STRING, standing.phase),
-            "outcome": (STRING, standing.outcome),
-            "best_distance_m": (FLOAT, standing.best_distance_m),
-            "gap_m": (FLOAT, max(standing.best_distance_m - standing.least_distance_m, 0.0)),
-        }
-        for verdict in tick.verdicts:
-            values[f"link_{verdict.link + 1}/sight"] = INT8, int(verdict.sight)
-            if math.isfinite(threshold_db := verdict.threshold_db):
-                values[f"link_{verdict.link + 1}/threshold_db"] = FLOAT, round(threshold_db, 1)
-        for name, (kind, value) in values.items():
+        for name, (kind, value) in _latched(tick).items():
             if self._is_news(name, value):
                 yield name, kind, {"data": value}
 
@@ -117,6 +106,26 @@ class Views:
         lat_deg, lon_deg, height_m = self._frame.to_geo(position_enu_m)
         place = {"latitude": lat_deg, "longitude": lon_deg, "altitude": height_m}
         return {"header": header, "status": {"status": 0, "service": 1}, **place}
+
+
+def _latched(tick: Tick) -> dict[str, tuple[str, object]]:
+    """Return the type and the value of each topic that is written only on change."""
+    standing = tick.standing
+    values: dict[str, tuple[str, object]] = {
+        "sight": (STRING, standing.sight),  # Before the state, as the node publishes it.
+        "state": (STRING, standing.state),
+        "phase": (STRING, standing.phase),
+        "outcome": (STRING, standing.outcome),
+        "best_distance_m": (FLOAT, standing.best_distance_m),
+        "gap_m": (FLOAT, max(standing.best_distance_m - standing.least_distance_m, 0.0)),
+    }
+    if math.isfinite(standing.best_snr_db):
+        values["best_snr_db"] = FLOAT, standing.best_snr_db
+    for verdict in tick.verdicts:
+        values[f"link_{verdict.link + 1}/sight"] = INT8, int(verdict.sight)
+        if math.isfinite(threshold_db := verdict.threshold_db):
+            values[f"link_{verdict.link + 1}/threshold_db"] = FLOAT, round(threshold_db, 1)
+    return values
 
 
 def _pose(header: dict[str, Any], position_enu_m: Vec3) -> dict[str, Any]:

@@ -1,6 +1,8 @@
 import importlib.util
 import json
+import math
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -13,12 +15,13 @@ from support.bags import review_of
 from los_relay_search.cli import demo
 from los_relay_search.cli.main import main
 
+TWO_LEVELS = ("--strategy=plane", "--radio=mmwave")
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is missing")
 
 
 def start_demo(folder, *options):
     return subprocess.Popen(
-        [sys.executable, "-m", "los_relay_search.cli", "demo", "--strategy=plane", *options],
+        [sys.executable, "-m", "los_relay_search.cli", "demo", *options],
         cwd=folder,
         env={**os.environ, "HOME": str(folder)},
         stdout=subprocess.PIPE,
@@ -34,8 +37,22 @@ def assert_no_process_is_left(process):
 
 
 @needs_ros
-def test_the_demo_relays_and_the_nodes_own_bag_replays(tmp_path):
+def test_the_default_demo_finds_a_far_stronger_place_than_its_start(tmp_path):
     process = start_demo(tmp_path, "--json")
+    printed, progress = process.communicate(timeout=600)
+    assert_no_process_is_left(process)
+    assert process.returncode == 0, progress
+    result = json.loads(printed)
+    assert (result["outcome"], result["strategy"]) == ("relaying", "strongest")
+    assert result["gain_db"] > 6
+    assert result["capacity_bit_s"] < 20e6 * math.log2(1e6)  # The mesh's 20 MHz, at under 60 dB.
+    assert result["replay"]["ticks_matched"] == result["replay"]["ticks"] > 1000
+    assert re.search(r"SEARCHING .* best SNR +[\d.]+ dB", progress)
+
+
+@needs_ros
+def test_the_demo_relays_and_the_nodes_own_bag_replays(tmp_path):
+    process = start_demo(tmp_path, *TWO_LEVELS, "--json")
     printed, progress = process.communicate(timeout=300)
     assert_no_process_is_left(process)
     assert process.returncode == 0, progress
@@ -51,7 +68,7 @@ def test_the_demo_relays_and_the_nodes_own_bag_replays(tmp_path):
 
 @needs_ros
 def test_ctrl_c_leaves_no_process_and_a_closed_bag(tmp_path):
-    process = start_demo(tmp_path)
+    process = start_demo(tmp_path, *TWO_LEVELS)
     assert any("CLIMBING" in line for line in process.stderr)
     os.killpg(process.pid, signal.SIGINT)
     _, said = process.communicate(timeout=60)
@@ -65,7 +82,7 @@ def test_without_ros_it_flies_in_process_and_ends_the_same_way(tmp_path, monkeyp
     monkeypatch.chdir(tmp_path)
     monkeypatch.setitem(sys.modules, "rclpy", None)
     monkeypatch.setattr(demo.signal, "signal", lambda *_: None)
-    assert main(["demo", "--strategy=plane"]) == 0
+    assert main(["demo", *TWO_LEVELS]) == 0
     printed = capsys.readouterr()
     assert "without ROS" in printed.err
     for text in ("RELAYING", "Position", "Link 1       SNR", "Link 2       SNR", "Path", "Time"):

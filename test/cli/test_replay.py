@@ -1,6 +1,7 @@
 import math
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from support import bags
@@ -75,6 +76,25 @@ def test_a_difference_fails_unless_the_settings_were_changed(tmp_path, sortie, c
     status, result = run_json(capsys, "replay", sortie, "--set", "speeds.climb_m_s=2")
     assert (status, result["replay"]["first_difference"]) == (0, first)
     assert result["other_settings"]["changed_verdicts"] == 0
+
+
+@pytest.mark.parametrize(("release", "status"), [("1.0.0", 0), ("1.10.0", 1), ("nightly", 1)])
+def test_only_an_older_release_may_have_decided_otherwise(tmp_path, capsys, release, status):
+    header, ticks = bags.flown()
+    other = header._replace(release=release, settings=header.settings | {"speeds.climb_m_s": 2.0})
+    got, result = run_json(capsys, "replay", bags.write_sortie(tmp_path, other, ticks))
+    assert (got, result["replay"]["first_difference"]["decision"]) == (status, "setpoint")
+    assert ("algorithms have changed" in result["notes"][-1]) == (status == 0)
+
+
+def test_the_first_releases_bag_gets_a_note_no_warning_and_no_claim(tmp_path, capsys):
+    bag, page = Path(__file__).parents[1] / "data" / "sortie_v1", tmp_path / "report.html"
+    assert main(["replay", str(bag), f"--report={page}"]) == 0
+    for text in (capsys.readouterr().out, page.read_text().partition("</style>")[2]):
+        assert "Release 1.0.0 flew this sortie" in text
+        for unfounded in ('"warning"', "First difference", "in sight", "In sight", "unproven"):
+            assert unfounded not in text.partition("<details>")[0]
+    assert run_json(capsys, "replay", bag)[1]["in_sight"] is None
 
 
 @pytest.mark.parametrize(
@@ -156,13 +176,14 @@ def test_a_survey_takes_links_from_diagnostics_and_a_terminal_from_its_fixes(tmp
     assert_found_the_surveys_best(result)
 
 
-def test_a_bag_of_the_nodes_own_topics_needs_no_options(tmp_path, sortie, capsys):
+@pytest.mark.parametrize("fly", [bags.flown, bags.flown_by_snr])
+def test_a_bag_of_the_nodes_own_topics_needs_no_options(tmp_path, fly, capsys):
+    sortie, frame = bags.write_sortie(tmp_path / "sortie", *fly()), fly()[0].frame
     _, recorded = run_json(capsys, "replay", sortie)
-    frame = bags.flown()[0].frame
     ends = [frame.to_enu(FRAME.to_geo(end_m))._asdict() for end_m in TERMINALS_M]
     points = [make("geometry_msgs/msg/Point", **end) for end in ends]
     marker = make("visualization_msgs/msg/Marker", ns="terminals", points=points)
-    live = ("pose", "setpoint", "state", "outcome", "relay")
+    live = ("pose", "setpoint", "state", "outcome", "relay", "sight", "best_snr_db")
     with open_bag(sortie) as bag:
         rows = list(
             bag.messages(["/link_1/snr", "/link_2/snr", *(f"/relay_search/{n}" for n in live)])
@@ -178,6 +199,9 @@ def test_a_bag_of_the_nodes_own_topics_needs_no_options(tmp_path, sortie, capsys
     assert result["distance_m"] == pytest.approx(recorded["distance_m"], abs=0.1)
     assert result["path_m"] == pytest.approx(recorded["path_m"], rel=0.02)
     assert result["time_s"] == pytest.approx(recorded["time_s"], abs=0.2)
+    assert result["in_sight"] is recorded["in_sight"] is not None
+    assert result["objective"] == recorded["objective"]
+    assert result["weakest_snr_db"] == pytest.approx(recorded["weakest_snr_db"], abs=1)
     assert "The floor is taken as 22 m" in result["notes"][1]
 
 

@@ -8,11 +8,13 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from nav_msgs.msg import Path
+from support.bags import review_of
 from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
 from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.sim.flight import simulate
 from los_relay_search.sim.processes import Simulation, free_ports
+from los_relay_search.sortie.report.summary import summarize
 
 
 def launch(station, tmp_path, overrides=None, speed=50.0):
@@ -56,6 +58,36 @@ def test_a_whole_sortie_ends_relaying_where_the_same_sortie_does_in_process(stat
         *("CALIBRATING", "SEARCHING", "PARKING", "RELAYING"),
     ]
     assert set(station.processes.stop().values()) == {0}
+
+
+def test_a_search_by_snr_tells_the_operator_what_its_bag_tells_afterwards(station, tmp_path):
+    watcher = station.watcher
+    watcher.watch(MarkerArray, "relay_search/markers", 1)
+    world, settings = write_town(tmp_path, {"strategy": "strongest"})
+    told = {"record_dir": str(tmp_path / "bags")}
+    station.processes.start_all(
+        Simulation(str(world), settings, told, "mesh_2g4", speed=20.0, ports=free_ports())
+    )
+    station.until("SEARCHING")
+    station.until(lambda: "relay_search/sight" in watcher.newest)
+    assert watcher.text("sight") == ""
+    station.until("RELAYING")
+    station.until(lambda: watcher.text("sight"))
+    station.until(lambda: station.diagnostic("search").startswith("RELAYING"))
+    claim, best_db = watcher.text("sight"), watcher.newest["relay_search/best_snr_db"].data
+    assert station.diagnostic("search", "sight") == claim
+    assert float(station.diagnostic("search", "best_snr_db")) == pytest.approx(best_db, abs=0.01)
+    capacity_bit_s = float(station.diagnostic("search", "capacity_bit_s"))
+    (track,) = (m for m in watcher.newest["relay_search/markers"].markers if m.ns == "track")
+    assert len({(colour.r, colour.g) for colour in track.colors}) >= 3
+    station.processes.stop()
+
+    review = review_of(next((tmp_path / "bags").iterdir()))
+    summary = summarize(review)
+    assert review.rerun.difference is None
+    assert summary["in_sight"] is {"in sight": True, "sight unproven": False}[claim]
+    # The node ran on a little: its median may have moved by a step of 1 dB, which is 6.6 Mbit/s.
+    assert summary["capacity_bit_s"] == pytest.approx(capacity_bit_s, abs=7e6)
 
 
 def test_abort_and_start_again_by_service(station, tmp_path):

@@ -1,4 +1,5 @@
 import gc
+import math
 import os
 import subprocess
 import sys
@@ -10,12 +11,13 @@ import pytest
 from mcap.records import ChunkIndex
 from rosbags.highlevel import AnyReader
 from rosbags.typesys import get_types_from_msg
-from support.bags import STORE, flown, review_of, write_sortie
+from support.bags import STORE, flown, flown_by_snr, review_of, write_sortie
 from support.rig import Rig
 
 from los_relay_search.mission.signals import Command
 from los_relay_search.sortie import recorder as recorder_module
 from los_relay_search.sortie import writer as writer_module
+from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.recorder import Recorder
 from los_relay_search.sortie.writer import BagWriter
 
@@ -65,6 +67,16 @@ def test_another_library_reads_the_bag_and_finds_only_standard_types(tmp_path):
     assert topics["state"][-1].data == "RELAYING"
     assert topics["events"][0].msg == "ENGAGING: started"
     assert topics["relay"][0].altitude == ticks[-1].standing.relay_enu_m.z
+    assert [message.data for message in topics["sight"]] == ["", "in sight"]
+    assert "best_snr_db" not in topics
+
+
+def test_the_best_snr_is_recorded_once_it_is_a_number(tmp_path):
+    header, ticks = flown_by_snr()
+    with open_bag(write_sortie(tmp_path, header, ticks)) as bag:
+        best_db = [message.data for _, _, message in bag.messages(["/relay_search/best_snr_db"])]
+    assert all(map(math.isfinite, best_db))
+    assert best_db[-1] == pytest.approx(ticks[-1].standing.best_snr_db)
 
 
 def test_each_sortie_has_its_own_bag_even_within_one_second(tmp_path, monkeypatch):

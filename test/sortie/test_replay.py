@@ -7,20 +7,34 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support.bags import THRESHOLD, as_records, cut, flown, review_of, write_records, write_sortie
+from support.bags import (
+    THRESHOLD,
+    as_records,
+    cut,
+    flown,
+    flown_by_snr,
+    review_of,
+    write_records,
+    write_sortie,
+)
 from support.rig import Rig
 from support.town import FRAME, STRATEGIES, sees_both
 
+from los_relay_search.declare import build
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Sight
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Command, Inputs, TerminalFix, Vehicle
 from los_relay_search.search import registry
 from los_relay_search.search.plane import PlaneSearch
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.format import Header, Standing, Tick
+from los_relay_search.sortie.log import Log
 from los_relay_search.sortie.parsing import parse_tick
+from los_relay_search.sortie.rejudge import Rejudged
 from los_relay_search.sortie.replay import replay
 from los_relay_search.sortie.report.summary import summarize
 
@@ -46,6 +60,31 @@ def test_a_noisy_sortie_replays_with_no_difference(tmp_path, strategy):
     assert (review.losses, review.notes, review.rejudged) == ([], [], None)
     assert review.log.standing == ticks[-1].standing
     assert review.log.standing.outcome == "relaying"
+
+
+@pytest.mark.parametrize(
+    ("decision", "name", "value"),
+    [(None, "mood", 1), ("best SNR", "best_snr_db", 99.0), ("claim of sight", "sight", "perhaps")],
+)
+def test_a_search_by_snr_replays_with_its_best_snr_and_its_claim(tmp_path, decision, name, value):
+    header, ticks = as_records(*flown_by_snr())
+    assert ticks[-1]["standing"]["sight"] in ("in sight", "sight unproven")
+    assert {tick["standing"]["sight"] for tick in ticks[:-1]} == {""}
+    ticks[-1]["standing"][name] = value
+    rerun = review_of(write_records(tmp_path / "bag", header, ticks)).rerun
+    assert (rerun.difference and rerun.difference.decision) == decision
+    assert rerun.tick_count == len(ticks) - bool(decision)
+
+
+def test_judging_again_is_told_the_attitude(monkeypatch):
+    header, ticks = flown_by_snr()
+    told = []
+    monkeypatch.setattr(Sensing, "update", lambda *given: told.append(given[-1]) or [])
+    rejudged = Rejudged(settings := build(Settings, header.settings), Log(settings, header.frame))
+    for tick in ticks[:400]:
+        rejudged.add(tick)
+    assert told[-400:] == [tick.inputs.vehicle.attitude for tick in ticks[:400]]
+    assert len(set(told)) > 100
 
 
 @given(st.lists(st.floats(), min_size=6, max_size=6), st.floats(0, 1e10))

@@ -3,13 +3,22 @@ import csv
 import io
 import json
 import math
+import re
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 import shapely
-from support.bags import as_records, flown, review_of, write_records, write_sortie
-from support.town import FRAME, TERMINALS_M, town
+from support.bags import (
+    as_records,
+    enu_of,
+    flown,
+    flown_by_snr,
+    review_of,
+    write_records,
+    write_sortie,
+)
+from support.town import FRAME, TERMINALS_M, sees_both, town
 
 from los_relay_search.cli.sorties import add_truth
 from los_relay_search.geometry.frames import GeoPoint
@@ -95,7 +104,7 @@ def test_the_page_needs_nothing_else_and_leads_with_the_verdict(bag):
     review = review_of(bag, {"detector.threshold_db": 4})
     add_truth(review, town())
     shown, summary = Page(review), summarize(review)
-    assert len(shown.urls) == 10
+    assert len(shown.urls) == 14
     assert all(url.startswith("data:") for url in shown.urls)
     assert not shown.tags & {"script", "link", "iframe"}
     texts = [
@@ -134,7 +143,57 @@ def test_a_sortie_with_no_position_and_no_reading_still_has_a_page(tmp_path):
     ticks[0] |= {"vehicle": {}, "readings": []}
     review = review_of(write_records(tmp_path / "bag", header, ticks))
     add_truth(review, town())
-    assert "no sample inside the limits" in Page(review).text
+    text = Page(review).text
+    assert "no sample inside the limits" in text
+    assert "Nothing was learned" in text
+
+
+def test_a_page_shows_the_one_sky_that_has_readings(tmp_path):
+    header, ticks = as_records(flown()[0], flown()[1][:300])
+    for tick in ticks:
+        tick["readings"] = [each for each in tick.get("readings", ()) if each["link"] == 0]
+    text = Page(review_of(write_records(tmp_path / "bag", header, ticks))).text
+    assert "The learned level in each direction" in text
+    assert "What the readings lead one to expect" not in text
+
+
+@pytest.mark.parametrize(
+    ("claim", "in_sight", "badge"),
+    [("in sight", True, "In sight"), ("sight unproven", False, "Sight unproven"), ("", None, "")],
+)
+def test_the_claim_outlasts_the_sortie_and_heads_the_page(
+    tmp_path, monkeypatch, claim, in_sight, badge
+):
+    monkeypatch.setattr("los_relay_search.sortie.report.page._svg", lambda _: "")
+    header, ticks = as_records(flown()[0], flown()[1][-2:])
+    ticks[0]["standing"] = ticks[1]["standing"] | {"sight": claim}
+    ticks[1]["standing"] |= {"sight": "", "outcome": "finished"}
+    review = review_of(write_records(tmp_path / "bag", header, ticks))
+    summary = summarize(review)
+    assert summary["in_sight"] is in_sight
+    assert (f"\nSight        {claim}" in words.verdict_text(summary)) == bool(claim)
+    heading = re.search("<h1.*</h1>", page(review, summary, Export(review)), re.DOTALL)[0]
+    assert re.sub("<.*?>", "", heading).split() == ["Finished", *badge.split()]
+
+
+def test_a_search_by_snr_is_not_spoken_of_in_distances_and_thresholds(tmp_path):
+    review = review_of(write_sortie(tmp_path, *flown_by_snr()), {"detector.threshold_db": 4})
+    add_truth(review, town())
+    summary, shown = summarize(review), Page(review).text.partition("Events")[0]
+    for text in (words.verdict_text(summary), shown):
+        assert words.gain(summary)[0] in text
+        for misleading in ("farther", "its threshold", "ptimum", "Detector", "verdicts"):
+            assert misleading not in text
+    assert (summary["objective"], summary["truth"]["optimum"]) == ("snr", None)
+    assert [link["margin_db"] for link in summary["links"]] == [None, None]
+    assert summary["truth"]["sees_both"] == sees_both(enu_of(summary["relay"]))
+
+
+def test_a_claim_that_the_city_refutes_is_called_false(review):
+    summary = summarize(review) | {"objective": "snr", "in_sight": True}
+    assert "false" not in words.verdict_text(summary)
+    summary["truth"]["sees_both"] = False
+    assert "the claim of sight is false" in words.verdict_text(summary)
 
 
 def test_the_exports_hold_the_track_and_the_position(review):

@@ -41,7 +41,7 @@ _BEGAN_NS = 1_700_000_000 * 10**9
 
 
 @functools.cache
-def flown(strategy="plane", mode="threshold"):
+def flown(strategy="plane", mode="threshold", radio="mmwave"):
     """Return the header and the ticks of a noisy sortie over the town."""
     headers, ticks = [], []
 
@@ -51,8 +51,12 @@ def flown(strategy="plane", mode="threshold"):
         ticks.append(Tick.of(mission, inputs, outputs))
 
     settings = town_settings({"strategy": strategy, "detector.mode": mode})
-    fly(town(), settings, Conditions("mmwave", 3, rough_air=True, tick_s=0.1), keep)
+    fly(town(), settings, Conditions(radio, 3, rough_air=True, tick_s=0.1), keep)
     return headers[0], tuple(ticks)
+
+
+def flown_by_snr():
+    return flown("strongest", "learned", "mesh_2g4")
 
 
 def write_sortie(path, header, ticks):

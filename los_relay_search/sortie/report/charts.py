@@ -30,23 +30,47 @@ _SIGHT_COLOURS = {Sight.CLEAR: style.CLEAR, Sight.BLOCKED: style.BLOCKED}
 
 
 def links_figure(review: Review, *, is_wide: bool) -> Figure:
-    """Draw both SNRs, with their verdicts and thresholds, under the states."""
+    """Draw both SNRs under the states, with verdicts and thresholds if the search went by them."""
     figure = Figure((10.4, 5.2) if is_wide else (4.1, 5.4), layout="constrained")
     states, *links = figure.subplots(3, sharex=True, height_ratios=(0.13, 1, 1))
     _draw_states(states, review.log, 0.88 * figure.get_figwidth())
     for link, axes in enumerate(links):
         _draw_link(axes, review, link)
     _set_time_axis(links[1], review.log)
-    _add_legend(figure, links, 7 if is_wide else 3, markerscale=2.5)
+    style.add_legend(figure, links, 7 if is_wide else 3, markerscale=2.5)
     return figure
 
 
 def progress_figure(review: Review, *, is_wide: bool) -> Figure:
-    """Draw the best distance so far, and the bound that closes in on it from below."""
+    """Draw the best so far of what the search was after."""
     log = review.log
     figure = Figure((10.4, 2.9) if is_wide else (4.1, 3.2), layout="constrained")
     axes = figure.subplots()
-    times_s, best_m, least_m = log.progress.T
+    if log.is_by_snr:
+        _draw_best_snr(axes, log)
+    else:
+        _draw_best_distance(axes, review)
+    axes.grid(axis="y")
+    _set_time_axis(axes, log)
+    style.add_legend(figure, [axes], 4 if is_wide else 2)
+    return figure
+
+
+def _draw_best_snr(axes: Axes, log: Log) -> None:
+    times_s, now_db = log.track[:, 0] - log.began_s, log.track_weakest_db
+    axes.plot(times_s, now_db, color=style.UNKNOWN, lw=0.7, label="where it was", rasterized=True)
+    times_s, best_db = log.progress[:, 0] - log.began_s, log.progress[:, 3]
+    axes.plot(times_s, best_db, color=style.INK, drawstyle="steps-post", label="best so far")
+    if log.start_enu_m and math.isfinite(start_db := log.readings.levels_db(log.start_enu_m).min()):
+        axes.axhline(start_db, color=style.TERMINAL, lw=1, ls="--", label="at the start")
+    if log.relay_enu_m:
+        _mark_relay(axes, log, log.readings.levels_db(log.relay_enu_m).min())
+    axes.set(ylabel="weakest link's SNR (dB)")
+
+
+def _draw_best_distance(axes: Axes, review: Review) -> None:
+    log = review.log
+    times_s, best_m, least_m, _ = log.progress.T
     times_s, least_m = times_s - log.began_s, np.where(least_m > 0, least_m, np.nan)
     axes.plot(times_s, best_m, color=style.INK, drawstyle="steps-post", label="best so far")
     axes.plot(times_s, least_m, color=style.UNKNOWN, drawstyle="steps-post", label="lower bound")
@@ -54,15 +78,14 @@ def progress_figure(review: Review, *, is_wide: bool) -> Figure:
         optimum_m = log.terminals.distance_m(review.truth.optimum_enu_m)
         axes.axhline(optimum_m, color=style.TERMINAL, lw=1, ls="--", label="true optimum")
     if log.relay_enu_m:
-        parkings_s = [event.time_s for event in log.events if event.state == "RELAYING"]
-        parked_s = max(parkings_s, default=log.ended_s) - log.began_s
-        relay_m = log.terminals.distance_m(log.relay_enu_m)
-        axes.plot(parked_s, relay_m, label="relay", clip_on=False, **style.MARKS["relay"])
+        _mark_relay(axes, log, log.terminals.distance_m(log.relay_enu_m))
     axes.set(ylabel="to the farther terminal (m)")
-    axes.grid(axis="y")
-    _set_time_axis(axes, log)
-    _add_legend(figure, [axes], 4 if is_wide else 2)
-    return figure
+
+
+def _mark_relay(axes: Axes, log: Log, value: float) -> None:
+    parkings_s = [event.time_s for event in log.events if event.state == "RELAYING"]
+    parked_s = max(parkings_s, default=log.ended_s) - log.began_s
+    axes.plot(parked_s, value, label="relay", clip_on=False, **style.MARKS["relay"])
 
 
 def skylines_figure(review: Review, *, is_wide: bool) -> Figure:
@@ -97,7 +120,7 @@ def skylines_figure(review: Review, *, is_wide: bool) -> Figure:
         axes.set(title=f"From terminal {link + 1}", xlim=(-reach_deg, reach_deg), ylim=(0, 90))
         axes.set(xlabel=f"right of terminal {2 - link} (°)", ylabel="elevation (°)")
         axes.set_yticks(range(0, 91, 15))
-    _add_legend(figure, views, 3 if is_wide else 2)
+    style.add_legend(figure, views, 3 if is_wide else 2)
     return figure
 
 
@@ -121,6 +144,24 @@ def _draw_states(axes: Axes, log: Log, width_inches: float) -> None:
 
 
 def _draw_link(axes: Axes, review: Review, link: int) -> None:
+    log, on_the_axis = review.log, axes.get_xaxis_transform()
+    if log.is_by_snr:
+        times_s, snr_db = log.snr(link).T
+        look = {"color": style.TERMINAL, "rasterized": True, **_DOTS}
+        axes.plot(times_s - log.began_s, snr_db, label="reading", **look)
+    else:
+        _draw_verdicts(axes, review, link)
+    readings = log.readings.of(link)
+    if len(silent_s := readings["time_s"][readings["snr_db"] == -math.inf] - log.began_s):
+        look = {"color": style.BLOCKED, "markersize": 2.2, "rasterized": True, "label": "silent"}
+        axes.plot(silent_s, np.full(len(silent_s), 0.02), "|", transform=on_the_axis, **look)
+    events_s = [event.time_s - log.began_s for event in log.events[:_MOST_STATES]]
+    axes.vlines(events_s, 0, 1, style.RULE, lw=0.7, transform=on_the_axis, zorder=0)
+    axes.set(ylabel=f"link {link + 1} SNR (dB)")
+    axes.grid(axis="y")
+
+
+def _draw_verdicts(axes: Axes, review: Review, link: int) -> None:
     log = review.log
     (times_s, snr_db), verdicts = log.snr(link).T, log.verdicts.of(link)
     # A verdict has its reading's time, give or take rounding.
@@ -151,18 +192,7 @@ def _draw_link(axes: Axes, review: Review, link: int) -> None:
             transform=axes.get_xaxis_transform(),
             label="verdict changes",
         )
-    events_s = [event.time_s - log.began_s for event in log.events[:_MOST_STATES]]
-    axes.vlines(events_s, 0, 1, style.RULE, lw=0.7, transform=axes.get_xaxis_transform(), zorder=0)
-    axes.set(ylabel=f"link {link + 1} SNR (dB)")
-    axes.grid(axis="y")
 
 
 def _set_time_axis(axes: Axes, log: Log) -> None:
     axes.set(xlabel="time (s)", xlim=(0, max(math.ceil(log.ended_s - log.began_s), 1)))
-
-
-def _add_legend(figure: Figure, views: list[Axes], columns: int, markerscale: float = 0.8) -> None:
-    handles, labels = views[0].get_legend_handles_labels()
-    figure.legend(
-        handles, labels, loc="outside lower center", ncols=columns, markerscale=markerscale
-    )

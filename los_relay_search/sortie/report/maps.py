@@ -1,6 +1,7 @@
 """The track from above and from two sides, coloured by what the links said along it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 import shapely
@@ -13,8 +14,7 @@ from matplotlib.patheffects import withStroke
 
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
-from los_relay_search.link.samples import Sight
-from los_relay_search.sortie.report import style
+from los_relay_search.sortie.report import style, track
 from los_relay_search.sortie.report.summary import answer_enu_m
 from los_relay_search.sortie.review import Review
 from los_relay_search.sortie.truth import Truth
@@ -35,17 +35,28 @@ def track_figure(review: Review, *, is_wide: bool) -> Figure:
     _from_above(views["A"], review)
     _from_the_side(views["B"], review)
     _from_behind(views["C"], review)
-    handles, labels = views["A"].get_legend_handles_labels()
-    figure.legend(handles, labels, loc="outside lower center", ncols=9 if is_wide else 3)
+    if review.log.is_by_snr:
+        scale, label = track.level_scale(review.log.track_weakest_db), "weakest link's SNR (dB)"
+        style.add_colourbar(figure, scale, list(views.values()), label, is_wide=is_wide)
+    style.add_legend(figure, [views["A"]], 9 if is_wide else 3, markerscale=1)
     return figure
+
+
+def window_m(review: Review) -> tuple[Floats, float]:
+    """Return the centre and half the side of the square that shows everything from above."""
+    points_m = _extent_m(review)[:, :2]
+    centre_m = (points_m.min(axis=0) + points_m.max(axis=0)) / 2
+    return centre_m, 0.55 * np.ptp(points_m, axis=0).max() + _BORDER_M
 
 
 def _places(review: Review) -> dict[str, list[Vec3]]:
     log = review.log
+    rejudged = None if log.is_by_snr else review.rejudged
     places = {
         "take-off": ZERO,
+        "start": log.start_enu_m,
         "relay" if log.relay_enu_m else "best sample": answer_enu_m(log),
-        "best with other settings": review.rejudged.best_enu_m if review.rejudged else None,
+        "best with other settings": rejudged.best_enu_m if rejudged else None,
         "true optimum": review.truth.optimum_enu_m if review.truth else None,
     }
     return {"terminal": list(log.terminals.enu_m)} | {k: [v] for k, v in places.items() if v}
@@ -57,11 +68,9 @@ def _extent_m(review: Review) -> Floats:
 
 
 def _from_above(axes: Axes, review: Review) -> None:
-    points_m = _extent_m(review)[:, :2]
-    centre_m = (points_m.min(axis=0) + points_m.max(axis=0)) / 2
-    half_m = 0.55 * np.ptp(points_m, axis=0).max() + _BORDER_M
+    centre_m, half_m = window_m(review)
     if review.truth:
-        _draw_roofs(axes, review.truth, centre_m, half_m)
+        axes.add_collection(roofs(review.truth, centre_m, half_m), autolim=False)
     axes.set(title="From above", xlabel="east of take-off (m)", ylabel="north of take-off (m)")
     east_m, north_m = np.add.outer(centre_m, (-half_m, half_m))
     axes.set(xlim=east_m, ylim=north_m, aspect="equal")
@@ -69,8 +78,8 @@ def _from_above(axes: Axes, review: Review) -> None:
     axes.grid(visible=review.truth is None)
 
 
-def _draw_roofs(axes: Axes, truth: Truth, centre_m: Floats, half_m: float) -> None:
-    """Draw the buildings in view, the taller the darker."""
+def roofs(truth: Truth, centre_m: Floats, half_m: float) -> PathCollection:
+    """Return the buildings in view, the taller the darker."""
     city, outlines, heights_m = truth.city, [], []
     window = shapely.Point(truth.to_city(centre_m[None])[0]).buffer(1.5 * half_m)
     in_view = np.flatnonzero(shapely.intersects(city.footprints_enu_m, window))
@@ -82,8 +91,7 @@ def _draw_roofs(axes: Axes, truth: Truth, centre_m: Floats, half_m: float) -> No
         heights_m.append(city.heights_m[index])
     shades = LinearSegmentedColormap.from_list("roofs", style.ROOFS)
     colours = shades(np.array(heights_m) / max(heights_m, default=1.0))
-    roofs = PathCollection(outlines, facecolors=colours, edgecolors="white", linewidths=0.5)
-    axes.add_collection(roofs, autolim=False)
+    return PathCollection(outlines, facecolors=colours, edgecolors="white", linewidths=0.5)
 
 
 def _from_the_side(axes: Axes, review: Review) -> None:
@@ -134,25 +142,22 @@ def _draw_flight(axes: Axes, review: Review, projection: Floats, origin_m: Float
         columns_m: Floats = ((np.array(points_m) - origin_m) @ projection).T
         return columns_m
 
-    sights = log.track_sights
-    kinds = (1 + (sights == Sight.CLEAR).sum(axis=1)) * (sights != Sight.UNKNOWN).all(axis=1)
-    track_m = flat(log.track[:, 1:])
-    for kind, (label, colour) in enumerate(style.TRACK_KINDS):
-        # Each step takes the colour of its start.
-        starts = np.flatnonzero(kinds[:-1] == kind)
-        runs = np.split(starts, np.flatnonzero(np.diff(starts) > 1) + 1) if len(starts) else []
-        gap = np.full((2, 1), np.nan)
-        parts = [part for run in runs for part in (track_m[:, run[0] : run[-1] + 2], gap)]
-        axes.plot(*np.hstack([gap, *parts]), color=colour, linewidth=2 if kind else 1, label=label)
+    draw_track = track.draw_by_level if log.is_by_snr else track.draw_by_verdict
+    draw_track(axes, log, flat(log.track[:, 1:]))
     if answer_m := answer_enu_m(log):
         first_m, second_m = log.terminals.enu_m
         sight_lines_m = flat([first_m, answer_m, second_m])
         axes.plot(*sight_lines_m, color=style.TERMINAL, linewidth=0.8, linestyle=":", zorder=1.5)
+    draw_places(axes, review, flat)
+
+
+def draw_places(axes: Axes, review: Review, flat: Callable[[list[Vec3]], Floats]) -> None:
+    """Mark the terminals, the relay and the like. `flat` gives a row of x and a row of y."""
     for label, places_m in _places(review).items():
         # A mark on the ground sits on the axis, where it would be cut in half.
         is_in_view = min(flat(places_m)[1]) >= axes.get_ylim()[0]
         axes.plot(*flat(places_m), label=label, clip_on=not is_in_view, **style.MARKS[label])
-    ends_m = flat(list(log.terminals.enu_m)).T
+    ends_m = flat(list(review.log.terminals.enu_m)).T
     if math.dist(*ends_m) > _BORDER_M / 2:  # From behind, one hides the other.
         for label, (x_m, y_m) in zip(("   1", "   2"), ends_m, strict=True):
             text = axes.text(x_m, y_m, label, color=style.TERMINAL, weight="bold", va="bottom")

@@ -14,18 +14,12 @@ from matplotlib.figure import Figure
 
 from los_relay_search.declare import declarations, flatten
 from los_relay_search.mission.settings import Settings
+from los_relay_search.sortie.log import Log
 from los_relay_search.sortie.parsing import printable
-from los_relay_search.sortie.report import charts, maps, style, words
+from los_relay_search.sortie.report import charts, levels, maps, skies, style, words
 from los_relay_search.sortie.report.export import Export
 from los_relay_search.sortie.report.summary import Summary
 from los_relay_search.sortie.review import Review
-
-_FIGURES: dict[str, Callable[..., Figure]] = {
-    "track": maps.track_figure,
-    "links": charts.links_figure,
-    "skylines": charts.skylines_figure,
-    "progress": charts.progress_figure,
-}
 
 
 def page(review: Review, summary: Summary, export: Export) -> str:
@@ -33,7 +27,7 @@ def page(review: Review, summary: Summary, export: Export) -> str:
     with _styled():
         figures = {
             name: [_svg(draw(review, is_wide=is_wide)) for is_wide in (True, False)]
-            for name, draw in _FIGURES.items()
+            for name, draw in _figures(review.log).items()
         }
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
@@ -69,6 +63,22 @@ def save_picture(review: Review, path: Path) -> None:
             credit = printable(review.truth.city.credit)
             figure.suptitle(credit, x=0.995, ha="right", size=6.5, color=style.MUTED, wrap=True)
         figure.savefig(path, format="png", dpi=150)
+
+
+def _figures(log: Log) -> dict[str, Callable[..., Figure]]:
+    """Choose the figures that this flight has something to put in."""
+    figures: dict[str, Callable[..., Figure]] = {
+        "track": maps.track_figure,
+        "links": charts.links_figure,
+        "progress": charts.progress_figure,
+    }
+    if any(log.learned.skies):
+        figures["skies"] = skies.skies_figure
+    if all(log.learned.skies):
+        figures["weakest"] = levels.weakest_figure
+    if not log.is_by_snr:
+        figures["skylines"] = charts.skylines_figure
+    return figures
 
 
 @contextmanager

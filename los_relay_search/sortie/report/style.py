@@ -2,9 +2,15 @@
 
 from typing import Any
 
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.figure import Figure
+from matplotlib.patheffects import withStroke
+
 INK, MUTED, RULE = "#1c2430", "#66707e", "#dfe3e8"
 CLEAR, HALF, BLOCKED, UNKNOWN = "#00896b", "#e9a820", "#c8372d", "#9aa3af"
 TERMINAL, OTHER = "#1f62c4", "#8a3ffc"
+LEVELS, SKYLINE = "viridis", "#d6208f"
 ROOFS = ("#eceef1", "#a9b1bc")
 
 TRACK_KINDS = (
@@ -17,6 +23,7 @@ _MARK = {"linestyle": "none", "markeredgecolor": "white", "markeredgewidth": 0.9
 MARKS: dict[str, dict[str, Any]] = {
     "terminal": {**_MARK, "marker": "^", "markersize": 10, "color": TERMINAL},
     "take-off": {**_MARK, "marker": "s", "markersize": 6, "color": MUTED},
+    "start": {**_MARK, "marker": "o", "markersize": 7, "color": INK},
     "relay": {**_MARK, "marker": "*", "markersize": 16, "color": INK},
     "best sample": {**_MARK, "marker": "D", "markersize": 8, "color": INK},
     "best with other settings": {**_MARK, "marker": "D", "markersize": 8, "color": OTHER},
@@ -56,3 +63,36 @@ RC: dict[Any, Any] = {
     "lines.solid_capstyle": "round",
     "svg.hashsalt": "los_relay_search",
 }
+
+
+def outlined(width: float) -> dict[str, Any]:
+    """Return the look of a line that must show on dark colours too."""
+    outline = withStroke(linewidth=width + 1, foreground="white", alpha=0.7)
+    return {"linewidth": width, "path_effects": [outline]}
+
+
+def add_legend(figure: Figure, views: list[Axes], columns: int, markerscale: float = 0.8) -> None:
+    """Put one legend under a figure, with each label of its views once."""
+    handles = {
+        label: handle
+        for axes in views
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True)
+    }
+    figure.legend(
+        handles.values(),
+        handles,
+        loc="outside lower center",
+        ncols=columns,
+        markerscale=markerscale,
+    )
+
+
+def add_colourbar(
+    figure: Figure, scale: ScalarMappable, views: list[Axes], label: str, *, is_wide: bool
+) -> None:
+    """Put a scale beside the views, or on a phone above them."""
+    side = "right" if is_wide else "top"
+    bar = figure.colorbar(
+        scale, ax=views, location=side, label=label, shrink=0.75, aspect=32, pad=0.02, extend="both"
+    )
+    bar.outline.set_visible(False)

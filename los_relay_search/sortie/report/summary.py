@@ -4,35 +4,45 @@ import math
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.states import Outcome, State
+from los_relay_search.sortie.format import IN_SIGHT, SIGHT_UNPROVEN
 from los_relay_search.sortie.log import Log, Verdicts
+from los_relay_search.sortie.readings import NEARBY_M, median
 from los_relay_search.sortie.rejudge import Rejudged
 from los_relay_search.sortie.review import Rerun, Review
 from los_relay_search.sortie.truth import Truth
 
 Summary = dict[str, Any]
 
-_NEARBY_M = 2.0
-
 
 def summarize(review: Review) -> Summary:
     """Return the summary. Times count from the first tick, and what is unknown is None."""
     log, standing = review.log, review.log.standing
     links = [_link(log, link) for link in (0, 1)]
+    weakest_db, start_db = (
+        float(np.min([link[name] for link in links])) for name in ("snr_db", "start_snr_db")
+    )
     summary = {
         "outcome": standing.outcome or "unfinished",
         "reason": _reason(log),
         "partial": bool(review.losses),
         "relay": _place(log, log.relay_enu_m),
+        "in_sight": {IN_SIGHT: True, SIGHT_UNPROVEN: False}.get(log.sight),
         "path_m": standing.path_m,
         "time_s": standing.time_s,
         "best_sampled": _place(log, log.best_sampled_enu_m),
         "distance_m": log.terminals.distance_m(answer_enu_m(log)),
         "links": links,
-        "capacity_bit_s": _capacity_bit_s(log, links),
+        "weakest_snr_db": weakest_db,
+        "capacity_bit_s": log.settings.channel.shannon_bit_s(weakest_db),
+        "start": _place(log, log.start_enu_m),
+        "start_snr_db": start_db,
+        "gain_db": weakest_db - start_db,
+        "objective": "snr" if log.is_by_snr else "distance",
         "state": standing.state,
         "strategy": log.settings.strategy if review.is_recording else None,
         "duration_s": log.ended_s - log.began_s,
@@ -66,30 +76,40 @@ def _place(log: Log, position_enu_m: Vec3 | None) -> Summary | None:
 
 
 def _link(log: Log, link: int) -> Summary:
-    """Give a link's median levels at the answer: since the aircraft came to rest, if it parked."""
-    verdicts, place_m = log.verdicts.of(link), answer_enu_m(log)
-    snr_db = threshold_db = math.nan
-    if place_m:
-        counts = np.linalg.norm(verdicts["position_enu_m"] - place_m, axis=1) <= _NEARBY_M
-        parkings_s = [event.time_s for event in log.events if event.state == State.RELAYING.name]
-        if log.relay_enu_m and parkings_s:
-            counts &= verdicts["time_s"] >= parkings_s[-1] - log.settings.parking.dwell_s
-        else:
-            counts &= verdicts["sight"] == Sight.CLEAR
-        snr_db, threshold_db = (_median(verdicts[counts][n]) for n in ("snr_db", "threshold_db"))
+    """Give a link's median levels at the answer, and where the search began."""
+    place_m = answer_enu_m(log)
+    snr_db, start_db = (
+        math.nan if at_m is None else float(log.readings.levels_db(at_m)[link])
+        for at_m in (place_m, log.start_enu_m)
+    )
+    threshold_db = math.nan
+    if place_m and not log.is_by_snr:
+        verdicts = _verdicts_at(log, link, place_m)
+        threshold_db = median(verdicts["threshold_db"])
+        if log.relay_enu_m is None:  # A best sample lies on an edge: only its clear side counts.
+            snr_db = median(verdicts["snr_db"])
         if snr_db == math.inf:
             snr_db = log.settings.links[link].saturation_db or math.nan
-    return {"snr_db": snr_db, "threshold_db": threshold_db, "margin_db": snr_db - threshold_db}
+    return {
+        "snr_db": snr_db,
+        "threshold_db": threshold_db,
+        "margin_db": snr_db - threshold_db,
+        "start_snr_db": start_db,
+        "silent_at_start": start_db == -math.inf,
+    }
 
 
-def _median(values: np.ndarray) -> float:
-    known = np.sort(values[~np.isnan(values)])
-    return float(known[(len(known) - 1) // 2]) if len(known) else math.nan
-
-
-def _capacity_bit_s(log: Log, links: list[Summary]) -> float:
-    weaker_db = np.min([link["snr_db"] for link in links])
-    return float(log.settings.channel.bandwidth_hz * np.log2(1 + 10 ** (weaker_db / 10)))
+def _verdicts_at(log: Log, link: int, place_m: Vec3) -> NDArray[np.void]:
+    """Return those near the answer: since the aircraft came to rest, or else the clear ones."""
+    verdicts = log.verdicts.of(link)
+    counts = np.linalg.norm(verdicts["position_enu_m"] - place_m, axis=1) <= NEARBY_M
+    parkings_s = [event.time_s for event in log.events if event.state == State.RELAYING.name]
+    if log.relay_enu_m and parkings_s:
+        counts &= verdicts["time_s"] >= parkings_s[-1] - log.settings.parking.dwell_s
+    else:
+        counts &= verdicts["sight"] == Sight.CLEAR
+    near: NDArray[np.void] = verdicts[counts]
+    return near
 
 
 def _rerun(log: Log, rerun: Rerun) -> Summary:
@@ -99,6 +119,7 @@ def _rerun(log: Log, rerun: Rerun) -> Summary:
         "ticks_matched": rerun.tick_count,
         "first_difference": first and {**first._asdict(), "time_s": first.time_s - log.began_s},
         "obstacle": rerun.obstacle or None,
+        "older_release": rerun.is_of_older_release,
     }
 
 

@@ -40,6 +40,39 @@ def reason(summary: Summary) -> str:
     return str(summary["reason"]).removesuffix(f" (outcome: {summary['outcome']})")
 
 
+def sight(summary: Summary) -> str:
+    """Say what the aircraft claimed where it parked; nothing if that is not known."""
+    if summary["in_sight"] is None:
+        return ""
+    if summary["in_sight"]:
+        return "in sight of every terminal, as far as the readings show"
+    return "sight unproven: a link may rest on a reflection, or on a building's edge"
+
+
+def is_refuted(summary: Summary) -> bool:
+    """Tell whether sight was claimed, and the city says otherwise."""
+    return bool(summary["in_sight"] and summary["truth"] and not summary["truth"]["sees_both"])
+
+
+def gain(summary: Summary) -> tuple[str, str]:
+    """Return the weakest link's gain over the start, and what that compares."""
+    silent = [str(n) for n, link in enumerate(summary["links"], 1) if link["silent_at_start"]]
+    if silent:
+        who = f"link {silent[0]} was" if len(silent) == 1 else f"links {' and '.join(silent)} were"
+        is_heard = summary["weakest_snr_db"] is not None
+        return "from silence" if is_heard else "unknown", f"{who} silent where the search began"
+    if summary["gain_db"] is None:
+        return "unknown", "a link has no reading here, or where the search began"
+    start = number(summary["start_snr_db"], "dB")
+    return f"{summary['gain_db']:+.1f} dB", f"the weakest link had {start} where the search began"
+
+
+def no_position(summary: Summary) -> str:
+    """Say why there is no place to offer."""
+    verb = "heard" if summary["objective"] == "snr" else "saw"
+    return f"no sample inside the limits {verb} both terminals"
+
+
 def losses(summary: Summary) -> str:
     """Say why a result is partial."""
     return f"{'; '.join(summary['losses'])}. This covers the {clock(summary['duration_s'])} read."
@@ -47,9 +80,12 @@ def losses(summary: Summary) -> str:
 
 def findings(summary: Summary) -> Iterator[tuple[str, str]]:
     """Answer the questions after a flight, each under a short label."""
-    if truth := summary["truth"]:
+    truth, is_by_snr = summary["truth"], summary["objective"] == "snr"
+    if truth and not is_by_snr:
         yield "Optimum", _optimum(summary, truth)
         yield "Detector", _mistakes(truth["links"])
+    elif truth and truth["sees_both"] is not None:
+        yield "Truth", _true_sight(summary, truth)
     other = summary["other_settings"]
     if other:
         yield (
@@ -59,7 +95,8 @@ def findings(summary: Summary) -> Iterator[tuple[str, str]]:
                 for name, values in other["settings"].items()
             ),
         )
-        yield "Verdicts", _changes(other)
+        if not is_by_snr:
+            yield "Verdicts", _changes(other)
     if summary["replay"]:
         yield "Replay", _rerun(summary["replay"], has_changes=bool(other))
 
@@ -96,15 +133,27 @@ def margin(link: Summary) -> str:
     return f"{abs(margin_db):.1f} dB {'under' if margin_db < 0 else 'over'} its threshold"
 
 
+def at_the_start(link: Summary) -> str:
+    """Say what a link gave where the search began."""
+    level = "silent" if link["silent_at_start"] else number(link["start_snr_db"], "dB")
+    return f"{level} at the start"
+
+
 def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
+    is_by_snr = summary["objective"] == "snr"
+    if claim := sight(summary):
+        yield "Sight", claim
     if where := summary["relay"] or summary["best_sampled"]:
-        distance = f"{summary['distance_m']:.1f} m from the farther terminal"
-        yield "Position" if summary["relay"] else "Best sample", f"{place(where)}, {distance}"
+        distance = "" if is_by_snr else f", {summary['distance_m']:.1f} m from the farther terminal"
+        yield "Position" if summary["relay"] else "Best sample", place(where) + distance
         for index, link in enumerate(summary["links"], 1):
-            yield f"Link {index}", f"SNR {number(link['snr_db'], 'dB')}, {margin(link)}"
+            threshold = "" if is_by_snr else f", {margin(link)}"
+            yield f"Link {index}", f"SNR {number(link['snr_db'], 'dB')}{threshold}"
         yield "Capacity", f"{rate(summary['capacity_bit_s'])} on the weaker link"
+        if summary["start"]:
+            yield "Gain", "; ".join(gain(summary))
     else:
-        yield "Position", "none; no sample inside the limits saw both terminals"
+        yield "Position", f"none; {no_position(summary)}"
     yield "Path", number(summary["path_m"], "m", ".0f")
     yield "Time", clock(summary["time_s"])
 
@@ -123,8 +172,16 @@ def _optimum(summary: Summary, truth: Summary) -> str:
         return f"{text} {ours} does not see both terminals in that world."
     percent = number(truth["percent_of_optimum"], "%")
     return (
-        f"{text} {ours} sees both, {truth['gap_m']:.1f} m farther, for {percent} of its capacity."
+        f"{text} {ours} sees both, {truth['gap_m']:.1f} m farther, for {percent} of its capacity"
+        " by the channel model."
     )
+
+
+def _true_sight(summary: Summary, truth: Summary) -> str:
+    ours = "the relay" if summary["relay"] else "the best sample"
+    sees = "sees" if truth["sees_both"] else "does not see"
+    refuted = ", so the claim of sight is false" if is_refuted(summary) else ""
+    return f"In {truth['world']} {ours} {sees} both terminals{refuted}."
 
 
 def _mistakes(links: list[Summary]) -> str:
@@ -146,6 +203,11 @@ def _changes(other: Summary) -> str:
 
 def _rerun(rerun: Summary, *, has_changes: bool) -> str:
     matched, first = rerun["ticks_matched"], rerun["first_difference"]
+    if first and rerun["older_release"] and not has_changes:
+        return (
+            f"This release decides as the older one did for {matched} of {rerun['ticks']} ticks,"
+            f" until the {first['decision']} at {first['time_s']:.2f} s."
+        )
     if first:
         beyond = " What another path would have seen is not known." if has_changes else ""
         return (
