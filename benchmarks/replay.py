@@ -33,7 +33,7 @@ from los_relay_search.sortie.topics import LINK_TOPICS, POSE_TOPIC
 from los_relay_search.sortie.writer import BagWriter
 from los_relay_search.world.load import load_city
 
-WORLD, RADIO = "helsinki", "mmwave"
+WORLD, RADIO = "helsinki", "mesh_2g4"
 HOUR_S = 3600
 IMAGE_BYTES = 640 * 480
 
@@ -48,7 +48,9 @@ def fly(settings):
         px4.advance(TICK_S)
         time_s, place_m = px4.time_s, to_city(px4.vehicle.position_enu_m)
         readings = [
-            Reading(time_s, n, db) for n, radio in radios for db in radio.poll(time_s, place_m)
+            Reading(time_s, n, db)
+            for n, radio in radios
+            for db in radio.poll(time_s, place_m, px4.vehicle.attitude)
         ]
         inputs = Inputs(time_s, link.receive(time_s), tuple(readings))
         outputs = supervisor.step(inputs, frame)
@@ -59,7 +61,7 @@ def fly(settings):
 
 def record(path):
     """Record the hour, print what that cost, and return the map frame."""
-    settings = load_settings(settings_beside(WORLD), {"strategy": "skyline"})
+    settings = load_settings(settings_beside(WORLD), {"strategy": "strongest"})
     writer, ticks, writing_s = None, 0, 0.0
     for mission, inputs, outputs in fly(for_simulated_radios(settings, RADIO)):
         began_s = time.process_time()

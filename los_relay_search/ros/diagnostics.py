@@ -44,7 +44,11 @@ def link_status(link: int, health: LinkHealth, sight: Sight, time_s: float) -> D
         "snr_db": health.snr_db,
         "rate_hz": 0.0 if health.is_silent(time_s) else 1 / health.period_s,
     }
-    return _status(f"link {link + 1}", level, complaint or sight.name.lower(), values)
+    # A graded level often has no verdict, and nothing is wrong with such a link.
+    verdict = (
+        f"{health.snr_db:.0f} dB, not judged" if sight is Sight.UNKNOWN else sight.name.lower()
+    )
+    return _status(f"link {link + 1}", level, complaint or verdict, values)
 
 
 def autopilot_status(

@@ -134,9 +134,12 @@ def test_a_survey_that_begins_in_the_air_takes_the_grounds_altitude(tmp_path, ca
 
 def test_the_learned_detector_claims_nothing_without_proof_of_a_clear_level(survey, capsys):
     options = *SURVEY_OPTIONS, ORIGIN_OPTION, "--set=detector.mode=learned"
-    status, result = run_json(capsys, "replay", survey, *options)
+    # A steady level that agrees with the link budget is presumed clear, so this one must not agree.
+    off_budget = "--set=channel.transmit_power_dbm=45"
+    status, result = run_json(capsys, "replay", survey, *options, off_budget)
     assert (status, result["best_sampled"]) == (1, None)
     assert "link 2 never showed a level that must be clear" in result["notes"][-1]
+    assert_found_the_surveys_best(run_json(capsys, "replay", survey, *options)[1])
 
 
 def test_nothing_is_judged_across_a_gap_in_the_positions(tmp_path, capsys):

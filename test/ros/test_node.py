@@ -16,7 +16,8 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float64, Int32
-from support.town import FRAME, TERMINALS_M, town_values, write_town
+from support.town import FRAME, TERMINALS_M, sees_both, town_values, write_town
+from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.sim.processes import Simulation, free_ports
 
@@ -76,6 +77,7 @@ def test_reliable_and_best_effort_publishers_of_other_types_both_work(station):
     publish_always(station, "link_1/snr", Int32(data=-61))
     publish_always(station, "link_2/snr", Float64(data=12.5), qos_profile_sensor_data)
     station.until(lambda: snrs_db(station) == ["34", "12.5"])
+    assert station.diagnostic("link 1") == "34 dB, not judged"
 
 
 def test_a_drivers_own_field_and_a_diagnostic_key_both_work(station):
@@ -122,7 +124,14 @@ def test_a_terminal_can_be_given_by_topic(station, tmp_path):
     fix = NavSatFix(latitude=lat_deg, longitude=lon_deg)
     fix.status.status = 0
     publish_always(station, "fix", fix)
-    station.until(lambda: station.watcher.text("phase") == "over terminal 2")
+    station.watcher.watch(MarkerArray, "relay_search/markers", 1)
+    station.until("RELAYING")
+    assert sees_both(station.relay_m())
+    station.until(lambda: "relay_search/markers" in station.watcher.newest)
+    (ends,) = (
+        m for m in station.watcher.newest["relay_search/markers"].markers if m.ns == "terminals"
+    )
+    assert [point.y for point in ends.points] == pytest.approx([-40, 40], abs=0.1)
 
 
 @pytest.mark.skipif(not shutil.which("faketime"), reason="faketime is not installed")

@@ -51,7 +51,8 @@ def sight(summary: Summary) -> str:
 
 def is_refuted(summary: Summary) -> bool:
     """Tell whether sight was claimed, and the city says otherwise."""
-    return bool(summary["in_sight"] and summary["truth"] and not summary["truth"]["sees_both"])
+    truth = summary["truth"]
+    return bool(summary["in_sight"] and summary["relay"] and truth and not truth["sees_both"])
 
 
 def gain(summary: Summary) -> tuple[str, str]:
