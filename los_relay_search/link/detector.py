@@ -23,6 +23,8 @@ _LONGEST_DOUBT = 15
 _SURE_SHADOW = 12  # Readings; noise alone makes shorter ones.
 _LONGEST_BACKLOG = 20_000
 _HALF_WINDOW = 4  # Readings on each side of one that is judged without a level.
+_NOISE_MARGIN_DB = 2.0  # So that a clear link at the very limit is not ruled out by its noise.
+_KEPT_BACKLOG = 24  # So many readings that may be clear are worth keeping until the level is known.
 _UNDECIDED_READINGS = 80  # Enough to have shown that a level is steady, if it is.
 _PAPERS = Channel()
 
@@ -52,7 +54,7 @@ class Detector:
 
     def __init__(self, link: int, options: DetectorOptions, budget: Channel = _PAPERS) -> None:
         self._is_learned = options.mode == "learned"
-        self._weakest_clear_db = options.weakest_clear_db
+        self._too_weak_db = options.weakest_clear_db - _NOISE_MARGIN_DB
         self._graded = GradedLevel(options.weakest_clear_db)
         self.level: Level = (
             LearnedLevel(options.weakest_clear_db, budget)
@@ -96,33 +98,40 @@ class Detector:
 
         Until the clear level is known, only a level too weak for sight is judged. The rest wait.
         """
+        self._graded.pass_by(measurement)
         if math.isfinite(measurement.snr_db):
             self._graded.study(measurement)
             if self._is_learned and self.gradation.is_evident:
                 self.level = self._graded
-            else:
+            elif self.level.is_known or not self.gradation.is_likely:
                 self.level.study(measurement)
         self._backlog.append(measurement)
-        if not self.level.is_known:
-            return self._rule_out(measurement)
+        return self._catch_up() if self.level.is_known else self._rule_out(measurement)
+
+    def make_do(self) -> None:
+        """Judge a graded radio by what has been flown, even if not all round its terminal."""
+        self._graded.make_do()
+
+    def flush(self) -> list[Verdict]:
+        """Judge what can be judged of the readings that still wait, and call the rest unknown."""
+        self.make_do()
+        verdicts = self._catch_up() if self.level.is_known else []
+        self._in_doubt += self._backlog
+        self._backlog.clear()
+        return verdicts + self._settle(Sight.UNKNOWN)
+
+    def _catch_up(self) -> list[Verdict]:
         verdicts = []
         while self._backlog:
             verdicts += self._weigh(self._backlog.popleft())
         return verdicts
 
-    def flush(self) -> list[Verdict]:
-        """Call every reading that is still waiting unknown."""
-        self._in_doubt += self._backlog
-        self._backlog.clear()
-        return self._settle(Sight.UNKNOWN)
-
     def _rule_out(self, measurement: Measurement) -> list[Verdict]:
         """Call a reading blocked if it is amid others that are mostly too weak for sight."""
         recent_db, backlog = self._recent_db, self._backlog
         recent_db.append(measurement.at_100_m_db)
-        weak = sum(level_db < self._weakest_clear_db for level_db in recent_db)
-        # A long backlog is kept for when the level is known.
-        if weak <= _HALF_WINDOW or not _HALF_WINDOW < len(backlog) < _UNDECIDED_READINGS:
+        weak = sum(level_db < self._too_weak_db for level_db in recent_db)
+        if weak <= _HALF_WINDOW or not _HALF_WINDOW < len(backlog) < _KEPT_BACKLOG:
             return []
         self._in_doubt += [backlog.popleft() for _ in range(len(backlog) - _HALF_WINDOW - 1)]
         verdicts = self._settle(Sight.UNKNOWN)

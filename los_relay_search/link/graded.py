@@ -20,7 +20,7 @@ from los_relay_search.link.samples import Sight
 
 # Under the clear level. The first is the loss on an edge. The second trades shadows that go
 # unnoticed for false ones in the open; `benchmarks/verdicts.py` measures the false ones.
-_CLEAR_WITHIN_DB, _BLOCKED_UNDER_DB = 5.0, 14.0
+_CLEAR_WITHIN_DB, _BLOCKED_UNDER_DB = 5.0, 18.0
 
 _STRETCH_M, _STRETCH_READINGS, _LONGEST_STRETCH = 5.0, 5, 200
 _BAND_RAD = math.radians(5)
@@ -29,12 +29,16 @@ _STRETCHES_PER_BAND = 200  # An hour's circling must not outvote the rest of the
 _TOP_SHARE = 0.75  # This quantile of a band stands for its clear level, if it has seen sight.
 _BAND_SD_DB = 3.0
 _SHADOWED_BAND_DB = 5.0  # A band this far under the fit has probably seen only shadow.
-_STRETCHES_TO_KNOW = 80  # Without a flight overhead, 400 m is taken to have seen some sight.
+# Straight overhead is a null, and one side may be all wall. So the level is known after a flight
+# all round the terminal, or else after 800 m.
+_SECTORS, _STEEPEST_SIDE_RAD, _STRETCHES_TO_KNOW = 12, math.radians(75), 160
 
 _COMPARED_BACK = 3  # Stretches: 15 m, over which scatter that belongs to the place has changed.
+_DRIFT_STRETCHES, _LEAST_DRIFT_DB = 12, 3.0  # Under deep fading, only a longer look shows a change.
 _LEAST_ERROR_DB = 0.35
 _STEP_IN_ERRORS = 3.5
 _EDGE_DB = 8.0  # A radio with two levels steps by more than this, or not at all.
+_EDGE_HIDING_ERROR_DB = 1.4  # With more, noise can make such a step look like a drift.
 _SMALL_STEPS, _SMALL_STEP_SHARE = 4, 0.12
 
 
@@ -58,7 +62,7 @@ class Gradation:
         self.is_evident = False
         self.comparisons = self._small_steps = 0
         self._open: deque[Measurement] = deque(maxlen=_LONGEST_STRETCH)
-        self._closed: deque[Stretch] = deque(maxlen=_COMPARED_BACK + 1)
+        self._closed: deque[Stretch] = deque(maxlen=_DRIFT_STRETCHES)
         self._usual_spread_db = 0.0
         self._stretches = 0
 
@@ -66,6 +70,11 @@ class Gradation:
     def is_likely(self) -> bool:
         """Whether the level has made small steps too often for noise, however few so far."""
         return self._small_steps > _SMALL_STEP_SHARE * self.comparisons
+
+    @property
+    def is_suspected(self) -> bool:
+        """Whether it is graded, or may well be."""
+        return self.is_evident or self.is_likely
 
     def add(self, measurement: Measurement) -> Stretch | None:
         """Take a finite reading, and return the stretch that it ends, if any."""
@@ -85,38 +94,65 @@ class Gradation:
         median_db = statistics.median(levels_db.tolist())
         self._closed.append(Stretch(median_db, max(error_db, _LEAST_ERROR_DB), elevation_rad))
         if len(self._closed) > _COMPARED_BACK:
-            self._compare(self._closed[0], self._closed[-1])
+            self.comparisons += 1
+            stretches = list(self._closed)
+            is_step = _is_small_step(stretches[-1 - _COMPARED_BACK], stretches[-1])
+            self._small_steps += is_step or _has_drifted(stretches)
+            self.is_evident |= self._small_steps >= _SMALL_STEPS and self.is_likely
         return self._closed[-1]
 
-    def _compare(self, earlier: Stretch, later: Stretch) -> None:
-        noise_db = _STEP_IN_ERRORS * math.hypot(earlier.error_db, later.error_db)
-        self._small_steps += noise_db < abs(later.level_db - earlier.level_db) < _EDGE_DB
-        self.comparisons += 1
-        self.is_evident |= self._small_steps >= _SMALL_STEPS and self.is_likely
+
+def _is_small_step(earlier: Stretch, later: Stretch) -> bool:
+    noise_db = _STEP_IN_ERRORS * math.hypot(earlier.error_db, later.error_db)
+    return noise_db < abs(later.level_db - earlier.level_db) < _EDGE_DB
+
+
+def _has_drifted(stretches: list[Stretch]) -> bool:
+    """Tell whether the first third and the last differ, with no edge in between."""
+    levels_db, errors_db, _ = np.array(stretches).T
+    third = len(stretches) // 3
+    if third < 2 or errors_db.mean() > _EDGE_HIDING_ERROR_DB:
+        return False
+    if abs(levels_db[2:] - levels_db[:-2]).max() > _EDGE_DB:
+        return False
+    noise_db = _STEP_IN_ERRORS * errors_db.mean() * math.sqrt(2 / third)
+    drift_db = abs(levels_db[:third].mean() - levels_db[-third:].mean())
+    return bool(drift_db > max(noise_db, _LEAST_DRIFT_DB))
 
 
 class GradedLevel:
-    """The clear level against elevation and range: antennas' shapes, fitted to the best readings."""
+    """The clear level by elevation and range: antennas' shapes, fitted to the best readings."""
 
     def __init__(self, weakest_clear_db: float) -> None:
         self.gradation = Gradation()
         self._weakest_clear_db = weakest_clear_db
         self._bands_db: list[list[float]] = [[] for _ in _BANDS_RAD]
         self._stretches = 0
-        self._was_overhead = False
+        self._stretches_to_know = _STRETCHES_TO_KNOW
+        self._sectors: set[int] = set()
         self._fitted_db: list[float] | None = None
 
     @property
     def is_known(self) -> bool:
-        """Whether the flight must have had sight by now."""
-        has_flown = self._stretches >= (
-            _COMPARED_BACK if self._was_overhead else _STRETCHES_TO_KNOW
+        """Whether the flight must have had sight by now, at elevations that matter."""
+        has_flown = len(self._sectors) == _SECTORS or self._stretches >= self._stretches_to_know
+        return (
+            has_flown
+            and self._stretches > 0
+            and max(self._clear_by_band_db()) >= self._weakest_clear_db
         )
-        return has_flown and max(self._clear_by_band_db()) >= self._weakest_clear_db
+
+    def make_do(self) -> None:
+        """Settle for what has been flown, because no more is coming."""
+        self._stretches_to_know = 0
+
+    def pass_by(self, measurement: Measurement) -> None:
+        """Note which side of the terminal the flight has been on, heard or not."""
+        if measurement.elevation_rad < _STEEPEST_SIDE_RAD:
+            self._sectors.add(math.floor(measurement.azimuth_rad / math.tau * _SECTORS) % _SECTORS)
 
     def study(self, measurement: Measurement) -> None:
         """File each stretch under its elevation."""
-        self._was_overhead |= measurement.is_overhead
         if stretch := self.gradation.add(measurement):
             self._stretches += 1
             band = min(max(int(stretch.elevation_rad / _BAND_RAD), 0), len(_BANDS_RAD) - 1)

@@ -22,6 +22,7 @@ class Measurement(NamedTuple):
         is_overhead: Whether the aircraft was straight above the terminal.
         elevation_rad: How steeply the terminal looked up at it.
         tilt_rad: How much steeper than that the aircraft's own antenna looked down.
+        azimuth_rad: Which way the terminal looked, anticlockwise from east.
     """
 
     time_s: float
@@ -31,6 +32,7 @@ class Measurement(NamedTuple):
     is_overhead: bool = False
     elevation_rad: float = math.pi / 4
     tilt_rad: float = 0.0
+    azimuth_rad: float = 0.0
 
     @classmethod
     def of(
@@ -43,8 +45,8 @@ class Measurement(NamedTuple):
         along_up = (x_m * up.x + y_m * up.y + z_m * up.z) / range_m
         tilt_rad = math.asin(min(max(along_up, -1.0), 1.0)) - elevation_rad
         range_db = 10 * math.log10(range_m / 100)
-        is_overhead = flat_m <= _OVERHEAD_RADIUS_M
-        return cls(time_s, position_m, snr_db, range_db, is_overhead, elevation_rad, tilt_rad)
+        angles_rad = elevation_rad, tilt_rad, math.atan2(y_m, x_m)
+        return cls(time_s, position_m, snr_db, range_db, flat_m <= _OVERHEAD_RADIUS_M, *angles_rad)
 
     @property
     def at_100_m_db(self) -> float:

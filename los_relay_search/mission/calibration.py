@@ -1,15 +1,20 @@
 """The legs that let the detector learn what a clear link looks like."""
 
+import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission.legs import VERDICT_SPACING_M
 from los_relay_search.search.strategy import Leg, Until
 
 _CONTRAST_CLIMB_M = 100.0
+_WIDEST_CIRCLE_M, _CIRCLE_CHORDS = 60.0, 36
+_GRADED_SPACING_M = 4.0  # A graded radio has no sharp edges to place.
 
 
 class Calibration:
@@ -21,7 +26,12 @@ class Calibration:
 
     def __init__(self, sensing: Sensing, airspace: Airspace) -> None:
         self._sensing, self._airspace = sensing, airspace
-        self.has_overflown = self._is_wanted = False
+        self.has_overflown = self._has_listened = self._is_wanted = False
+
+    @property
+    def is_due(self) -> bool:
+        """Whether there are legs to fly before a search."""
+        return not self._has_listened or self._is_wanted or self.is_overdue
 
     @property
     def is_overdue(self) -> bool:
@@ -35,19 +45,41 @@ class Calibration:
         self._is_wanted = not (self.has_overflown or self._sensing.levels_are_known)
         return self._is_wanted
 
+    def sampled_until_s(self) -> float:
+        """Return how far the samples have got. A leg need not wait for those that cannot come."""
+        return self._sensing.merger.merged_until_s if self._sensing.is_judging else math.inf
+
     def legs(self, start_enu_m: Vec3) -> Iterator[Leg]:
         """Yield legs from the start of the search and back to it."""
-        sensing = self._sensing
+        for leg in self._legs(start_enu_m):
+            is_graded = all(each.gradation.is_evident for each in self._sensing.detectors)
+            yield replace(leg, spacing_m=_GRADED_SPACING_M if is_graded else VERDICT_SPACING_M)
+
+    def _legs(self, start_enu_m: Vec3) -> Iterator[Leg]:
+        sensing, self._has_listened = self._sensing, True
         # A slow radio takes longer to show that it is steady than the flight takes.
         while not (self._is_wanted or sensing.is_slow or self.is_overdue):
             if sensing.is_judging:
                 return
             yield Leg.to(start_enu_m, "listen")
-        self.has_overflown = True
+        self.has_overflown, self._is_wanted = True, False
         for number, terminal_m in enumerate(sensing.terminals_enu_m, 1):
             overhead_m = self._airspace.clamp_point(terminal_m)
             yield Leg.to(overhead_m, f"over terminal {number}", Until.DWELT)
+            if any(each.gradation.is_suspected for each in sensing.detectors):
+                circle_m = self._circle(terminal_m, start_enu_m)
+                yield Leg(circle_m, f"round terminal {number}")
+        for detector in sensing.detectors:
+            detector.make_do()
         if not sensing.levels_are_known:
             high_m = self._airspace.clamp_point(start_enu_m.moved(Vec3(0, 0, _CONTRAST_CLIMB_M)))
             yield Leg(np.array([start_enu_m, high_m]), "climb for contrast", Until.BOTH_CLEAR)
         yield Leg.to(start_enu_m, "to the midpoint")
+
+    def _circle(self, terminal_m: Vec3, start_m: Vec3) -> Floats:
+        """Return a circle at 45 degrees of elevation or more, from the side facing the start."""
+        radius_m = min(start_m.z - terminal_m.z, _WIDEST_CIRCLE_M)
+        first_rad = math.atan2(start_m.y - terminal_m.y, start_m.x - terminal_m.x)
+        angles_rad = first_rad + np.linspace(0, math.tau, _CIRCLE_CHORDS + 1)
+        around = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), 0 * angles_rad])
+        return self._airspace.clamp(np.array(terminal_m.at_height(start_m.z)) + radius_m * around)

@@ -106,7 +106,8 @@ class ParkingOptions:
     dwell_s: float = setting(3.0, "The links are measured at rest for this long.", "s", (0.5, 120))
     lost_after_s: float = setting(
         2.0,
-        "While relaying, a link is lost when it has been blocked this long; with `strongest`, 10 dB under the level parked at.",
+        "While relaying, a link is lost when it has been blocked this long; with `strongest`, 10 dB"
+        " under the level parked at.",
         "s",
         (0, 600),
     )

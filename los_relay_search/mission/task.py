@@ -12,8 +12,8 @@ from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission import station
 from los_relay_search.mission.calibration import Calibration
 from los_relay_search.mission.helm import Helm
-from los_relay_search.mission.legs import LegFlight
-from los_relay_search.mission.proof import Proof, Witness
+from los_relay_search.mission.legs import SNR_SPACING_M, VERDICT_SPACING_M, LegFlight
+from los_relay_search.mission.proof import Proof, SightTest
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import Ending, Outcome, State
@@ -27,8 +27,6 @@ AIRBORNE_M = 2.0
 _SAMPLE_ERROR_M = 1.0
 TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
 _SAMPLE_BATCH_S = 0.2
-# Between readings. Verdicts must place an edge to within the margin; levels change more slowly.
-_VERDICT_SPACING_M, _SNR_SPACING_M = 2.0, 8.0
 _MOVED = "a terminal has moved"
 _MISJUDGING = "the links cannot be judged without a flight over the terminals"
 
@@ -92,7 +90,7 @@ class Task:
     def _transit(self) -> Step:
         if not self._helm.has_arrived:
             return None
-        if self._needs_levels and not self._calibration.has_overflown:
+        if self._needs_levels and self._calibration.is_due:
             self._calibration_legs = self._calibration.legs(self._start_enu_m())
             return State.CALIBRATING, "learning each link's clear level"
         return self._begin_search()
@@ -105,9 +103,7 @@ class Task:
             return None
         sensing = self._sensing
         if leg := next(self._calibration_legs, None):
-            self._fly(
-                leg, lambda: sensing.merger.merged_until_s if sensing.is_judging else math.inf
-            )
+            self._fly(leg, self._calibration.sampled_until_s, SNR_SPACING_M)
             return None
         if (spent or self._calibration.has_overflown) and not sensing.levels_are_known:
             return spent or self._cannot_tell(sensing.doubt())
@@ -174,7 +170,7 @@ class Task:
             return self._cannot_tell(doubt)
         self._proof = self._proof or self._new_proof()
         try:
-            self._fly(next(self._proof), lambda: self._sensing.hearing.until_s)
+            self._fly(next(self._proof), lambda: self._sensing.hearing.until_s, SNR_SPACING_M)
         except StopIteration as proved:
             self._proof, self.in_sight, self._held_s = None, proved.value, self._time_s
             if self._parked_s is None:
@@ -183,11 +179,11 @@ class Task:
         return None
 
     def _new_proof(self) -> Proof:
-        witness = Witness(self._sensing, self._airspace, self._helm.place_enu_m)
+        test = SightTest(self._sensing, self._airspace, self._helm.place_enu_m)
         if self._stopped_early or self._settings.parking.margin_m == 0:
-            return witness.as_it_stands()
+            return test.as_it_stands()
         # The other strategies are after sight, and so will give up a little distance for it.
-        return witness.by_approaching() if self.search.is_by_snr else witness.by_climbing()
+        return test.by_approaching() if self.search.is_by_snr else test.by_climbing()
 
     def _begin_search(self) -> Step:
         self._observe()
@@ -292,7 +288,8 @@ class Task:
             return False
         leg = self.search.next_leg(self._helm.place_enu_m)
         if leg:
-            self._fly(leg, self._sampled_until_s)
+            usual_m = SNR_SPACING_M if self.search.is_by_snr else VERDICT_SPACING_M
+            self._fly(leg, self._sampled_until_s, usual_m)
         # Asked here and not by whoever displays it, so that looking cannot change the flight.
         best_m = next(self.search.strategy.candidates(), None)
         self.best_enu_m = best_m and self.search.to_enu(best_m)
@@ -305,8 +302,7 @@ class Task:
         is_stuck = any(each.needs_overflight and not each.is_judging for each in sensing.detectors)
         return math.inf if is_stuck else sensing.merger.merged_until_s
 
-    def _fly(self, leg: Leg, sampled_until_s: Callable[[], float]) -> None:
-        usual_m = _SNR_SPACING_M if self.search.is_by_snr else _VERDICT_SPACING_M
+    def _fly(self, leg: Leg, sampled_until_s: Callable[[], float], usual_m: float) -> None:
         spacing_m = min(leg.spacing_m, self._settings.motion.sample_spacing_m or usual_m)
         leg = dataclasses.replace(leg, spacing_m=spacing_m)
         self.flight = LegFlight(

@@ -111,8 +111,14 @@ def test_a_start_at_speed_under_the_floor_is_refused(make_rig):
     assert "under the floor; hover first" in rig.start()
 
 
+def off_the_budget(_link, snr_db):
+    """A radio that is too loud to be presumed clear, so that the terminals are flown over."""
+    return snr_db + 15
+
+
 def test_a_low_battery_cuts_the_calibration_short(make_rig):
     rig = make_rig()
+    rig.tamper = off_the_budget
     rig.until_cruising()
     rig.px4.battery_percent = 35
     rig.until("HOLDING", limit_s=8)
@@ -179,6 +185,7 @@ def test_a_position_that_fails_in_flight_holds_and_no_nan_is_sent(make_wired_rig
 
 def test_setpoints_are_ramped_and_their_velocity_is_their_motion(make_rig):
     rig = make_rig({"speeds.level_m_s": 8, "motion.acceleration_m_s2": 1.5})
+    rig.tamper = off_the_budget
     rig.until("CLIMBING")
     mark = len(rig.sent)
     rig.until("SEARCHING")

@@ -7,7 +7,7 @@ import pytest
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Detector
 from los_relay_search.link.health import Reading
-from los_relay_search.link.levels import Measurement
+from los_relay_search.link.measurement import Measurement
 from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sensing import Sensing
@@ -82,7 +82,7 @@ def test_a_link_that_has_only_ever_been_blocked_is_never_called_clear(seed, leve
 
 
 def test_a_level_too_weak_for_any_radio_is_not_clear_even_from_overhead():
-    assert judge(LEARNED, [-12.0] * 30, overhead=30) == "?" * 30
+    assert judge(LEARNED, [-12.0] * 30, overhead=30) == "b" * 26 + "?" * 4
     assert judge(LEARNED, [2.0] * 30, overhead=30) == "C" * 30
 
 

@@ -25,7 +25,7 @@ def test_the_defaults_that_the_interface_promises():
     settings = Settings.from_values(values)
     assert settings.mavlink_url == "udpin:127.0.0.1:14540"
     assert (settings.max_altitude_m, settings.auto_start) == (120.0, False)
-    assert (settings.strategy, settings.link_2.topic) == ("skyline", "link_2/snr")
+    assert (settings.strategy, settings.link_2.topic) == ("strongest", "link_2/snr")
 
 
 def test_whole_numbers_are_as_good_as_floats_and_values_survive_a_round_trip():

@@ -87,7 +87,8 @@ def test_a_strategy_is_told_which_terminal_is_which():
             told.append((self.problem.heights_m, flown.samples.sight[-1].tolist()))
 
     register_strategy("curious", Curious)
-    simulate(town(), town_settings({"strategy": "curious", "terminal_2.height_m": 7}))
+    overrides = {"strategy": "curious", "terminal_2.height_m": 7, "detector.mode": "threshold"}
+    simulate(town(), town_settings(overrides))
     assert told == [((0, 7), [-1, 1])]
 
 

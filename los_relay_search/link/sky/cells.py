@@ -7,10 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.sky.view import squared_distances
 
 # Smaller cells resolve narrower openings. A fit's time grows as the cube of their number.
 _CELL_M, _MOST_CELLS = 6.0, 450
 _GRID_SHIFT = 0.37  # In cells, so that level flight at a round height is not along a border.
+_FADING_REACH_M = 12.0
 _USUAL_SENSITIVITY_DB = 3.0
 # Silence is taken for this far under the weakest reading. Less makes deep shadows look promising.
 SILENCE_UNDER_DB = 8.0
@@ -25,7 +27,7 @@ class Cells(NamedTuple):
         tilt_rad: The aircraft's tilt, as in `Samples`.
         heard_share: The share that were not silence.
         fading_db2: Their variance from one to the next, apart from any steady slope.
-        count: How many there were.
+        readings: How many there were.
         fading_count: How many went into `fading_db2`.
         sensitivity_db: The SNR under which the radio may fall silent.
     """
@@ -35,9 +37,24 @@ class Cells(NamedTuple):
     tilt_rad: Floats
     heard_share: Floats
     fading_db2: Floats
-    count: Floats
+    readings: Floats
     fading_count: Floats
     sensitivity_db: float
+
+    def fading(self, points_m: Floats, reach_m: float = _FADING_REACH_M) -> Floats:
+        """Return the logarithm of the readings' variance about each of some points."""
+        near = (
+            np.exp(-squared_distances(points_m, self.positions_m) / reach_m**2) * self.fading_count
+        )
+        # A radio that reports whole decibels has a variance of 1/12 at the least.
+        fading: Floats = np.log(0.1 + near @ self.fading_db2 / (near.sum(axis=1) + 1e-9))
+        return fading
+
+    @property
+    def calmest(self) -> float:
+        """The `fading` where the link is at its steadiest."""
+        measured_m = self.positions_m[self.fading_count > 0]
+        return float(np.quantile(self.fading(measured_m), 0.1)) if len(measured_m) else math.inf
 
 
 class CellGrid:
@@ -84,7 +101,7 @@ class CellGrid:
             tilt_rad=tilt_rad / count,
             heard_share=heard / count,
             fading_db2=fading_db2 / np.maximum(fading_count, 1),
-            count=count,
+            readings=count,
             fading_count=fading_count,
             sensitivity_db=self.sensitivity_db,
         )

@@ -48,7 +48,8 @@ class SkylineChain:
         """Return the chance that each direction is in sight."""
         sector, onward = np.divmod(_across(azimuth_rad) - 0.5, 1)
         band, upward = np.divmod(_up(elevation_rad), 1)
-        sectors, bands = (sector.astype(np.intp) + [[0], [1]]) % _SECTORS, band.astype(np.intp)  # noqa: RUF005
+        sectors = np.array([sector, sector + 1], np.intp) % _SECTORS
+        bands = band.astype(np.intp)
         near, far = (
             self._below[sectors, bands] * (1 - upward) + self._below[sectors, bands + 1] * upward
         )

@@ -79,7 +79,7 @@ class Sky:
         self.sorting = sort_cells(cells, view, regressors)
         self._hidden = hidden = 1 - self.sorting.sight
         clear_db2, loss_db2 = self._covariances(view, regressors, self._apart(view))
-        error_db2 = _CELL_DB2 + (_READING_DB2 + _SHADOW_READING_DB2 * hidden) / cells.count
+        error_db2 = _CELL_DB2 + (_READING_DB2 + _SHADOW_READING_DB2 * hidden) / cells.readings
         error_db2 += _MISSORTED_DB2 * hidden * (1 - hidden)
         root = cholesky(clear_db2 + loss_db2 * hidden[:, None] + np.diag(error_db2), lower=True)
         self._whiten = lapack.dtrtri(root, lower=1)[0].T
@@ -105,6 +105,11 @@ class Sky:
             shadow_sd_db=_left_over_db(shadow_db2, shadow),
             novelty=novelty,
         )
+
+    def antennas_db(self, points_m: Floats, tilt_rad: Floats | float = 0.0) -> Floats:
+        """Return the SNR that the antennas and the range alone would give in sight."""
+        view = View(self.terminal_m, points_m)
+        return self._clear_db(view, view.regressors(tilt_rad))
 
     def _apart(self, view: View) -> Floats:
         squares = squared_distances(view.streaks, self._view.streaks)

@@ -14,7 +14,7 @@ from los_relay_search.link import antennas
 from los_relay_search.link.measurement import FREE_SPACE_EXPONENT
 from los_relay_search.link.sky.cells import SILENCE_UNDER_DB, Cells
 from los_relay_search.link.sky.chain import USUAL_SKYLINE, SkylineChain
-from los_relay_search.link.sky.view import View, squared_distances
+from los_relay_search.link.sky.view import View
 
 # The prior of the weights of `View.regressors`. The first mean comes from the readings.
 _USUAL_WEIGHTS = np.array([0.0, *antennas.USUAL_COUNTS, 0.6, 0.3, 0.0])
@@ -25,7 +25,6 @@ _CLEAR_SD_DB = 4.0  # Of a cell in sight about the fit: the antennas' ripple and
 _CELLS_ALIKE = 5.0  # So many cells in a row share one draw of that.
 _AT_CLEAR_LEVEL, _PER_DB_ABOVE, _EVIDENCE_RANGE = 1.8, 0.1, (-4.0, 3.0)  # Log-likelihood ratios.
 _PER_FADING, _USUAL_FADING = 0.5, 0.7
-_FADING_REACH_M = 12.0
 _OWN_SHARE = 0.7  # Of a cell's own evidence, on top of what it told the chain.
 _LEARNED_SHARE = 0.7  # Of the skyline's prior: a courtyard is high all round, and a park is low.
 _LEAST_HEADROOM_DB = 18.0  # Over sensitivity at 100 m: any radio worth flying reaches 800 m.
@@ -39,14 +38,12 @@ class Sorting(NamedTuple):
         chain: The skyline.
         sight: The chance that each cell is in sight.
         surprise: How much of that is the cell's own, beyond the skyline's say.
-        fading: The logarithm of the variance about each cell over that where the link is calmest.
     """
 
     weights: Floats
     chain: SkylineChain
     sight: Floats
     surprise: Floats
-    fading: Floats
 
 
 def sort_cells(cells: Cells, view: View, regressors: Floats) -> Sorting:
@@ -67,7 +64,7 @@ def sort_cells(cells: Cells, view: View, regressors: Floats) -> Sorting:
         weighted = regressors.T * (sight * cells.heard_share / (_CLEAR_SD_DB**2 * _CELLS_ALIKE))
         precision = weighted @ regressors + np.diag(WEIGHTS_SD**-2)
         weights = usual + np.linalg.solve(precision, weighted @ (level_db - regressors @ usual))
-    return Sorting(weights, chain, sight, sight - expected, fading)
+    return Sorting(weights, chain, sight, sight - expected)
 
 
 def _first_guess(cells: Cells, heard_db: Floats) -> Floats:
@@ -90,11 +87,7 @@ def _evidence(above_db: Floats, fading: Floats) -> Floats:
 
 
 def _fading(cells: Cells) -> Floats:
-    is_known = cells.fading_count > 0
-    if not is_known.any():
-        return np.full(len(is_known), _USUAL_FADING)
-    apart_m2 = squared_distances(cells.positions_m, cells.positions_m)
-    near = np.exp(-apart_m2 / _FADING_REACH_M**2) * cells.fading_count
-    # A radio that reports whole decibels has a variance of 1/12 at the least.
-    logarithm = np.log(0.1 + near @ cells.fading_db2 / (near.sum(axis=1) + 1e-9))
-    return np.where(is_known, logarithm - np.quantile(logarithm[is_known], 0.15), _USUAL_FADING)
+    """Return how much more each cell fades than the calmest do, as a logarithm."""
+    is_known, fading = cells.fading_count > 0, cells.fading(cells.positions_m)
+    calmest = np.quantile(fading[is_known], 0.15) if is_known.any() else 0.0
+    return np.where(is_known, fading - calmest, _USUAL_FADING)

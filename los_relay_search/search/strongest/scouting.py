@@ -69,4 +69,5 @@ class Scout:
 def in_proportion(weights: Floats, count: int) -> np.ndarray:
     """Return rows, each about as often as its share of the weight asks."""
     totals = np.cumsum(weights + 1e-12)
-    return np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
+    rows: np.ndarray = np.searchsorted(totals, (np.arange(count) + 0.5) / count * totals[-1])
+    return rows

@@ -1,0 +1,145 @@
+"""`strongest` on fields that are given as formulas, flown exactly."""
+
+import math
+
+import numpy as np
+import pytest
+
+from los_relay_search.geometry.airspace import Airspace, Fence
+from los_relay_search.geometry.paths import Polyline
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Samples
+from los_relay_search.search.strategy import Flown, Problem, Until
+from los_relay_search.search.strongest import StrongestSearch
+
+AIRSPACE = Airspace(50, 110, Fence.circle(300))
+PAIR = Problem(160, (0, 0), AIRSPACE, margin_m=1.5)
+
+
+def free_space(problem, levels_db, whips=0):
+    terminals_m = np.array([*problem.terminals_m, *problem.more_terminals_m])
+
+    def field(points_m):
+        rays_m = points_m[:, None] - terminals_m
+        range_m = np.linalg.norm(rays_m, axis=2)
+        cosine = np.linalg.norm(rays_m[..., :2], axis=2) / range_m
+        return levels_db - 20 * np.log10(range_m / 100) + whips * 10 * np.log10(cosine**3 + 0.02)
+
+    return field
+
+
+def through_a_slot(points_m, outside_db=25.0):
+    """Terminal 1 sees only along a street that runs 50 to 62 degrees right of terminal 2."""
+    snr_db = free_space(PAIR, (35, 35), whips=1)(points_m)
+    bearing_deg = np.degrees(np.arctan2(points_m[:, 0], points_m[:, 1] + 80))
+    is_steep = points_m[:, 2] > 4 * np.hypot(points_m[:, 0], points_m[:, 1] + 80)
+    snr_db[:, 0] -= outside_db * ~(is_steep | (abs(bearing_deg - 56) < 6))
+    return snr_db
+
+
+class Sortie:
+    def __init__(self, problem, field, search_legs=math.inf):
+        self.strategy, self.field = StrongestSearch(problem), field
+        self.here_m, self.track_m = problem.start_m, []
+        self._noise = np.random.default_rng(0)
+        self.fly(self.strategy.search(), search_legs)
+        self.spot = self.fly(self.strategy.park())
+
+    def fly(self, legs, most=math.inf):
+        flown = None
+        try:
+            while (most := most - 1) >= 0:
+                leg = legs.send(flown)
+                path = Polyline(np.vstack([self.here_m, leg.waypoints_m]))
+                along_m = np.arange(0, path.length_m, min(leg.spacing_m, 2.0))
+                resting_m = [path.length_m] * (14 if leg.until is Until.DWELT else 1)
+                points_m = path.at(np.append(along_m, resting_m))
+                snr_db = self.field(points_m)
+                snr_db += self._noise.normal(0, 1, snr_db.shape)
+                samples = Samples(points_m, np.zeros(snr_db.shape, np.int8), snr_db)
+                self.strategy.observe(samples)
+                self.here_m = Vec3.of(points_m[-1])
+                self.track_m += points_m.tolist()
+                flown = Flown(self.here_m, samples)
+        except StopIteration as finished:
+            return finished.value
+
+    @property
+    def shortfall_db(self):
+        side_m, heights_m = np.arange(-250.0, 250, 4), np.linspace(50, 110, 5)
+        grid_m = np.stack(np.meshgrid(side_m, side_m, heights_m), -1).reshape(-1, 3)
+        grid_m = grid_m[self.strategy.problem.airspace.contains(grid_m)]
+        return self.field(grid_m).min(axis=1).max() - self.field(np.array([self.here_m])).min()
+
+
+def test_unequal_radios_draw_it_towards_the_weaker_with_no_setting():
+    sortie = Sortie(PAIR, free_space(PAIR, (40, 25)))
+    assert sortie.shortfall_db < 1
+    assert sortie.spot.position_m.y > 50  # Terminal 2 is at y = 80.
+    assert sortie.spot.snr_db == pytest.approx(31, abs=1.5)
+
+
+def test_with_whips_it_leaves_the_null_above_two_terminals_that_stand_together():
+    problem = Problem(10, (0, 0), AIRSPACE, margin_m=1.5)
+    sortie = Sortie(problem, free_space(problem, (40, 40), whips=2))
+    assert sortie.shortfall_db < 1.5
+    assert math.hypot(*sortie.here_m[:2]) > 50
+
+
+@pytest.mark.parametrize("outside_db", [25, math.inf], ids=["shadow", "silence"])
+def test_it_finds_a_street_and_parks_where_a_gust_does_not_leave_it(outside_db):
+    def field(points_m):
+        snr_db = through_a_slot(points_m, min(outside_db, 60))
+        return np.where(snr_db < 0, -np.inf, snr_db)
+
+    sortie = Sortie(PAIR, field)
+    assert sortie.shortfall_db < 2.5
+    gusts_m = np.array(sortie.here_m) + np.vstack([np.eye(3), -np.eye(3)])
+    assert field(gusts_m).min() > sortie.spot.snr_db - 3
+
+
+@pytest.mark.parametrize("offset_db", [-10, 40])
+def test_it_needs_no_level(offset_db):
+    assert Sortie(PAIR, lambda points_m: through_a_slot(points_m) + offset_db).shortfall_db < 2.5
+
+
+def test_it_serves_five_terminals():
+    more_m = Vec3(150, 0, 0), Vec3(120, 90, 0), Vec3(60, -120, 10)
+    problem = Problem(160, (0, 0), AIRSPACE, margin_m=1.5, more_terminals_m=more_m)
+    sortie = Sortie(problem, free_space(problem, (40, 40, 40, 33, 40), whips=1))
+    assert sortie.shortfall_db < 1.5
+    assert sortie.here_m.x > 40
+
+
+@pytest.mark.parametrize("legs", [1, 3])
+def test_stopped_early_it_parks_at_about_the_best_that_it_flew_through(legs):
+    sortie = Sortie(PAIR, field := free_space(PAIR, (40, 25)), search_legs=legs)
+    flown_db = field(np.array(sortie.track_m)).min(axis=1).max()
+    assert field(np.array([sortie.spot.position_m])).min() > flown_db - 1
+
+
+def test_every_leg_is_inside_a_tight_airspace():
+    airspace = Airspace(50, 54, Fence(np.array([(-20.0, -30), (60, -30), (60, 30), (-20, 30)])))
+    sortie = Sortie(Problem(160, (0, 0), airspace, margin_m=0), free_space(PAIR, (40, 25)))
+    assert airspace.contains(np.array(sortie.track_m)).all()
+    assert sortie.shortfall_db < 1
+
+
+def test_it_does_not_park_where_a_link_is_silent():
+    sortie = Sortie(PAIR, free_space(PAIR, (40, -np.inf)), search_legs=5)
+    assert sortie.spot is None
+    assert list(sortie.strategy.candidates()) == []
+
+
+def test_a_level_lost_to_a_new_obstacle_is_regained_beside_it():
+    sortie = Sortie(PAIR, field := free_space(PAIR, (30, 30)), search_legs=2)
+    lost_m = sortie.here_m
+
+    def behind_a_crane(points_m):
+        is_behind = np.linalg.norm(points_m[:, :2] - lost_m[:2], axis=1) < 7
+        return field(points_m) - 20 * is_behind[:, None]
+
+    sortie.field = behind_a_crane
+    spot = sortie.fly(sortie.strategy.regain(lost_m))
+    assert 7 < math.dist(spot.position_m[:2], lost_m[:2]) < 16
+    assert spot.snr_db > sortie.spot.snr_db - 3
