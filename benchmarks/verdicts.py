@@ -2,7 +2,7 @@
 
     python benchmarks/verdicts.py FLIGHT.csv... [--noise-floor-dbm N]
 
-A flight has the columns time_s, east_m, north_m, up_m and value_db, with the terminal at the origin.
+A flight has the columns time_s, east_m, north_m, up_m and value_db; the terminal is at the origin.
 Only readings from above 20 degrees of elevation are counted: lower down, trees may be in the way.
 """
 

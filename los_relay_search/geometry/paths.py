@@ -7,6 +7,8 @@ import numpy as np
 from los_relay_search.declare import setting
 from los_relay_search.geometry.vector import Floats
 
+_CHORDS_A_CORNER = 12
+
 
 @dataclass(frozen=True)
 class Speeds:
@@ -39,6 +41,18 @@ class Polyline:
         for axis in range(3):
             points_m[:, axis] = np.interp(along_m, self.along_m, self.points_m[:, axis])
         return points_m
+
+    def rounded(self, reach_m: float) -> Floats:
+        """Return the points, with each corner replaced by a curve that begins this far from it."""
+        lengths_m = np.maximum(np.diff(self.along_m), 1e-9)[:, None]
+        cuts_m = self.steps_m * np.minimum(reach_m / lengths_m, 0.5)
+        along = np.linspace(0, 1, _CHORDS_A_CORNER + 1)[:, None]
+        corners_m = (
+            self.points_m[1:-1, None]
+            - cuts_m[:-1, None] * (1 - along) ** 2
+            + cuts_m[1:, None] * along**2
+        )
+        return np.vstack([self.points_m[0], *corners_m, self.points_m[-1]])
 
     def times_s(self, speeds: Speeds) -> Floats:
         """Return when each point is reached at full speed."""

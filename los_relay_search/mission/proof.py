@@ -22,8 +22,8 @@ from los_relay_search.search.strategy import Leg, Until
 # unclaimed; `los-relay bench --flight` counts both.
 _PROVEN = 1.9
 _HOPELESS = 0.0  # One short leg does not make up for less.
-_COMPARISONS = 4  # Of stretches of flight, before a radio is believed to have two levels.
-_SIDESTEP_M = 20.0  # There and back gives that many.
+_COMPARISONS = 3  # Of stretches of flight, before a radio is believed to have two levels.
+_SIDESTEP_M = 23.0  # There and back gives that many.
 _STEEPER_RAD, _LONGEST_APPROACH_M = math.radians(12), 40.0
 _CLIMB_SHARE, _CLIMB_M, _CLIMB_STEPS = 0.3, 8.0, 8
 _PHASE = "prove sight"

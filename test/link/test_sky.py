@@ -58,7 +58,8 @@ def test_a_reflection_as_loud_as_sight_is_given_away_by_the_shadow_above_it():
     assert forecast.mean_db == pytest.approx(list(map(open_db, points_m)), abs=2.5)
     assert forecast.sight[0] < 0.5 < forecast.sight[1]
     echo, street = log_odds_of_sight(sky, [sky], np.array(points_m))
-    assert echo < 0 < 2 < street
+    assert echo < 0
+    assert street > 2
 
 
 def test_what_the_aircrafts_tilt_did_to_a_reading_is_not_put_down_to_the_place():
@@ -70,7 +71,8 @@ def test_what_the_aircrafts_tilt_did_to_a_reading_is_not_put_down_to_the_place()
 
 def test_it_is_surer_near_its_readings_and_its_chances_fall_with_the_level():
     forecast = learn(open_db, (45,)).forecast(np.array([at(0, 45), at(0, 15)]))
-    assert forecast.clear_sd_db[0] < 1.5 < 3 < forecast.clear_sd_db[1]
+    assert forecast.clear_sd_db[0] < 1.5
+    assert forecast.clear_sd_db[1] > 3
     chances = forecast.chance_above(open_db(at(0, 45)) + np.array([-5.0, 0.0, 5.0]))[:, 0]
     assert chances == pytest.approx([1, 0.5, 0], abs=0.3)
 

@@ -4,7 +4,7 @@
 
 The clear level is the antennas' shapes, plus ripple that belongs to the direction. The loss is a
 field of streaks, and is small where a wall reflects well. The spreads here were chosen for the
-likelihood of places not yet flown; `benchmarks/sky.py` measures that.
+likelihood of places not yet flown, in simulated sorties. The search is not sensitive to them.
 """
 
 from typing import NamedTuple

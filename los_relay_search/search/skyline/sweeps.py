@@ -27,6 +27,7 @@ _HOMING_SHARE = 0.5  # Of the time by which a route lengthens the flight to the 
 _OVERHEAD_S = 2.5
 _LEG_M = 45.0  # Fly so far, and plan again.
 _STOP_S, _LEG_WITH_STOPS_M = 4.0, 150.0  # A real aircraft stops after each leg.
+_ROUNDING_M = 20.0  # It would all but stop at a sharp corner too.
 
 
 def effort_s(problem: Problem, steps_m: Floats) -> Floats:
@@ -45,6 +46,7 @@ class SweepPlanner:
         self._last_route_m = np.tile(problem.start_m, (_WAYPOINTS, 1))
         is_real = problem.sample_error_m > 0
         self._overhead_s = _OVERHEAD_S + _STOP_S * is_real
+        self._is_real = is_real
         self._leg_m = _LEG_WITH_STOPS_M if is_real else _LEG_M
 
     def plan(self, worth: Floats, here_m: Vec3, goal_m: Vec3) -> tuple[Leg, float]:
@@ -73,7 +75,11 @@ class SweepPlanner:
     def _first_leg(self, route: Polyline) -> Leg:
         length_m = min(max(self._leg_m, 0.6 * route.along_m[1]), route.length_m)
         passed_m = route.points_m[1:][route.along_m[1:] < length_m]
-        return Leg(np.vstack([passed_m, route.at(np.array([length_m]))]), "sweep")
+        waypoints_m = np.vstack([passed_m, route.at(np.array([length_m]))])
+        if self._is_real:
+            path = Polyline(np.vstack([route.points_m[0], waypoints_m]))
+            waypoints_m = path.rounded(_ROUNDING_M)[1:]
+        return Leg(waypoints_m, "sweep")
 
     def _draw_sights_m(self, worth: Floats, peaks: Floats, now_m: float, goal_m: float) -> Floats:
         """Draw places in worthwhile directions: on the floor, level, or on the way to the goal."""
