@@ -6,7 +6,7 @@ import math
 import pytest
 import shapely
 from pymavlink.dialects.v20 import common as mavlink
-from support.town import FLOOR_M, FRAME, STRATEGIES, sees_both, town, town_settings
+from support.town import ALL_STRATEGIES, FLOOR_M, FRAME, STRATEGIES, sees_both, town, town_settings
 
 from los_relay_search.autopilot.datum import Datum
 from los_relay_search.errors import InputError
@@ -81,7 +81,7 @@ def test_an_origin_moved_in_flight_does_not_move_the_vehicle(make_wired_rig):
     assert max(math.dist(where_m, position_m) for position_m in rig.track_m[mark:]) < 0.5
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_a_jump_of_the_estimate_is_held_through_and_the_search_goes_on(make_rig, strategy):
     rig = make_rig({"strategy": strategy})
     rig.until("SEARCHING")
@@ -219,7 +219,7 @@ def test_every_setpoint_passes_the_gate_even_while_a_gust_carries_the_vehicle_of
     assert max(leads_m) == pytest.approx(8)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_the_vehicle_itself_goes_straight_up_and_then_stays_above_the_floor(make_rig, strategy):
     rig = make_rig({"strategy": strategy, "link_1.delay_s": 0.2, "link_2.delay_s": 0.2}, "mmwave")
     rig.until("RELAYING")
@@ -240,7 +240,7 @@ def test_a_start_from_under_the_floor_climbs_before_any_sideways_move(make_rig):
     assert rig.requests() == ["offboard"]
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_the_search_carries_on_inside_a_tight_fence_and_under_a_low_ceiling(make_rig, strategy):
     corners_m = [(-15, -55), (35, -55), (35, 55), (-15, 55)]
     polygon_deg = [

@@ -79,11 +79,11 @@ def check_setpoint(setpoint, previous, vehicle_m, has_jumped):
         assert math.dist(position_m[:2], vehicle_m[:2]) <= 8.01
 
 
-@pytest.mark.parametrize("seed", range(45))
+@pytest.mark.parametrize("seed", range(60))
 def test_the_invariants_hold_whatever_goes_wrong(seed):
     chance = random.Random(seed)
     choices = {
-        "strategy": STRATEGIES[seed % 3],
+        "strategy": STRATEGIES[seed % 3] if seed < 45 else "strongest",
         "on_failure": chance.choice(["hold", "return", "land"]),
         "detector.mode": chance.choice(["learned", "threshold"]),
     }

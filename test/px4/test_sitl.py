@@ -11,13 +11,22 @@ import time
 from pathlib import Path
 
 import pytest
+import yaml
 from pymavlink.dialects.v20 import common as mavlink
 from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both, write_town
 
 from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.autopilot.port import command
+from los_relay_search.cli.demo import _pick_terminals
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings import Settings
+from los_relay_search.sim import scene
 from los_relay_search.sim.processes import Simulation
+from los_relay_search.sim.radios.catalog import find_radio
+from los_relay_search.sortie.bag import open_bag
+from los_relay_search.sortie.replay import replay
+from los_relay_search.study.shortfall import WeakestLink
+from los_relay_search.world.load import load_city
 
 BUILD = os.environ.get("LOS_RELAY_PX4")
 PATIENCE_S = 600
@@ -41,27 +50,35 @@ class SecondClient:
         return seen
 
 
+def start_px4(station, folder, **variables):
+    build, work = Path(BUILD), folder / "px4"
+    work.mkdir()
+    assert shutil.which(build / "bin/px4"), f"{build}/bin/px4 is not a program"
+    environment = {**os.environ, "PX4_SIM_MODEL": "sihsim_quadx", **variables}
+    px4 = [str(build / "bin/px4"), "-d", str(build / "etc")]
+    station.processes.start("px4", px4, cwd=work, env=environment)
+
+
+def start_nodes(station, world, settings, radio):
+    nodes = Simulation(str(world), settings, radio=radio, is_sitl=True).nodes()
+    nodes["relay_search"]["use_sim_time"] = False  # As on an aircraft.
+    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
+    station.processes.start_node("relay_search", nodes["relay_search"])
+    return nodes["relay_search"]
+
+
 @pytest.fixture
 def fly(station, tmp_path):
     client = SecondClient()
 
     def start(**overrides):
-        build, work = Path(BUILD), tmp_path / "px4"
-        work.mkdir()
-        assert shutil.which(build / "bin/px4"), f"{build}/bin/px4 is not a program"
-        environment = {**os.environ, "PX4_SIM_MODEL": "sihsim_quadx"}
-        px4 = [str(build / "bin/px4"), "-d", str(build / "etc")]
-        station.processes.start("px4", px4, cwd=work, env=environment)
+        start_px4(station, tmp_path)
         # Each version has another default home, so the town is built around it.
         assert station.watcher.wait_for(lambda: client.vehicle().position_enu_m, 120)
         client.town_frame = client.link.frame
         overrides["record_dir"] = str(tmp_path / "bags")
         world, settings = write_town(tmp_path, overrides, client.town_frame)
-        nodes = Simulation(str(world), settings, radio="mmwave", is_sitl=True).nodes()
-        nodes["relay_search"]["use_sim_time"] = False  # As on an aircraft.
-        station.processes.start_node("simulated_radios", nodes["simulated_radios"])
-        station.processes.start_node("relay_search", nodes["relay_search"])
-        return client, nodes["relay_search"]
+        return client, start_nodes(station, world, settings, "mmwave")
 
     yield start
     client.link.close()
@@ -92,9 +109,27 @@ def test_a_sortie_ends_relaying_and_stopping_the_node_leaves_px4_in_hold(station
     assert (last.mode, last.in_failsafe) == ("HOLD", False)
 
 
+def test_the_demos_sortie_parks_well_above_what_hovering_gives(station, tmp_path):
+    city, radio = load_city("helsinki"), find_radio("mesh_2g4")
+    values = {**_pick_terminals(city, 0, radio), "record_dir": str(tmp_path / "bags")}
+    (path := tmp_path / "helsinki.yaml").write_text(yaml.safe_dump(values))
+    settings = Settings.from_values(values)
+    lat_deg, lon_deg, _ = scene.take_off_point(city, settings)
+    start_px4(station, tmp_path, PX4_HOME_LAT=f"{lat_deg:.7f}", PX4_HOME_LON=f"{lon_deg:.7f}")
+    start_nodes(station, "helsinki", path, "mesh_2g4")
+    station.until("RELAYING", PATIENCE_S)
+    radios = scene.physical_radios_for(city, settings, radio, 0)
+    weakest = WeakestLink(radios, settings.min_altitude_m, settings.max_altitude_m)
+    score = weakest.score(station.relay_m(city.frame), claims_sight=False)
+    assert score.shortfall_db < score.hover_shortfall_db - 6, station.log()
+    station.processes.stop()
+    with open_bag(tmp_path / "bags") as bag:
+        assert replay(bag, {}).rerun.difference is None
+
+
 def test_a_takeover_by_a_second_client_is_latched(station, fly):
     client, _ = fly()
-    station.until("CALIBRATING", PATIENCE_S)
+    station.until("SEARCHING", PATIENCE_S)
     client.watch(station, 3)
     client.link.port.send(command(1, mavlink.MAV_CMD_DO_SET_MODE, 1, 4, 3))
     station.until("TAKEN_OVER")
@@ -106,7 +141,7 @@ def test_a_takeover_by_a_second_client_is_latched(station, fly):
 
 def test_a_node_killed_and_restarted_in_flight_leaves_the_failsafe_alone(station, fly):
     client, parameters = fly()
-    station.until("CALIBRATING", PATIENCE_S)
+    station.until("SEARCHING", PATIENCE_S)
     client.watch(station, 2)
     station.kill_node()
     station.processes.start_node("relay_search", parameters)
