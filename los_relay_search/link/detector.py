@@ -13,7 +13,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.graded import Gradation, GradedLevel
 from los_relay_search.link.levels import EVIDENCE_CAP, LearnedLevel, Level, SetLevel
 from los_relay_search.link.measurement import Measurement
-from los_relay_search.link.objectives import Channel
+from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
 from los_relay_search.link.options import DetectorOptions
 from los_relay_search.link.samples import Sight
 
@@ -26,7 +26,6 @@ _HALF_WINDOW = 4  # Readings on each side of one that is judged without a level.
 _NOISE_MARGIN_DB = 2.0  # So that a clear link at the very limit is not ruled out by its noise.
 _KEPT_BACKLOG = 24  # So many readings that may be clear are worth keeping until the level is known.
 _UNDECIDED_READINGS = 80  # Enough to have shown that a level is steady, if it is.
-_PAPERS = Channel()
 
 
 class Verdict(NamedTuple):
@@ -52,7 +51,9 @@ class Detector:
         has_seen_shadow: Whether the link has surely been blocked at some time.
     """
 
-    def __init__(self, link: int, options: DetectorOptions, budget: Channel = _PAPERS) -> None:
+    def __init__(
+        self, link: int, options: DetectorOptions, budget: Channel = PAPERS_CHANNEL
+    ) -> None:
         self._is_learned = options.mode == "learned"
         self._too_weak_db = options.weakest_clear_db - _NOISE_MARGIN_DB
         self._graded = GradedLevel(options.weakest_clear_db)

@@ -67,11 +67,6 @@ class LinkHealth:
         """When the last usable reading arrived."""
         return self._arrivals_s[-1] if self._arrivals_s else -math.inf
 
-    @property
-    def looks_like_dbm(self) -> bool:
-        """Whether no reading has been high enough for an SNR that carries anything."""
-        return self._best_snr_db < _DBM_LIKE_DB
-
     def is_silent(self, time_s: float) -> bool:
         """Tell whether usable readings have stopped, or never began."""
         patience_s = max(self.options.timeout_s, _GAPS_TO_SILENCE * self.period_s)
@@ -93,7 +88,7 @@ class LinkHealth:
         if self.is_silent(time_s):
             said = "gives only values that mean unknown" if self._last_was_unusable else "is silent"
             return f"{topic} {said}"
-        if self.looks_like_dbm:
+        if self._best_snr_db < _DBM_LIKE_DB:
             return f"{topic} has never passed {_DBM_LIKE_DB:g} dB; if in dBm, set noise_floor_dbm"
         return ""
 

@@ -42,9 +42,9 @@ class Hearing:
                 measurement.position_enu_m, measurement.snr_db, measurement.tilt_rad
             )
 
-    def forget(self) -> None:
-        """Drop what was heard in each place, as when a terminal has moved."""
-        self.grids = [CellGrid() for _ in self.grids]
+    def forget(self, link: int) -> None:
+        """Drop what one link gave in each place, because that has changed."""
+        self.grids[link] = CellGrid()
 
     def level_db(self, link: int) -> float:
         """Return a link's level now; NaN unless its last few readings came without a gap."""

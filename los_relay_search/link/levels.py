@@ -27,6 +27,7 @@ _OUT_OF_SHADOW_DB = 13.0  # Six standard errors of a block's median, in a shadow
 _BUDGET_ERROR_DB = 6.5  # A steady level this near the link budget is presumed clear.
 _STEADY_SCATTER_DB = 3.6  # Between that of sight (2.3 at a spread of 2 dB) and of shadow (5.6).
 _BLOCKED_SD_DB = 5.0
+_MOST_LEVELS = 2000  # A sortie can relay for hours with no level known.
 _READINGS_PER_BIN = 100  # An hour's hover must not outvote the rest of the flight.
 
 
@@ -117,11 +118,11 @@ class LearnedLevel:
         """Look for proof of the clear level; once it is known, for proof of a higher one."""
         self._recent.append(measurement)
         self._studied += 1
-        if measurement.is_overhead and not self.is_known:
+        if measurement.is_overhead and len(self._overhead_db) < _MOST_LEVELS:
             self._overhead_db.append(measurement.at_100_m_db)
         ends_block = self._studied % _BLOCK == 0
         if not self.is_known:
-            if ends_block:
+            if ends_block and len(self._sustained_db) < _MOST_LEVELS:
                 bisect.insort(self._sustained_db, self._recent_level_db())
                 for earlier, later in itertools.pairwise(self._recent):
                     self._scatter_db.add(abs(later.snr_db - earlier.snr_db))

@@ -49,6 +49,9 @@ class Channel:
         return self.bandwidth_hz * math.log2(10) * _decades(1 + 10 ** (snr_db / 10))
 
 
+PAPERS_CHANNEL = Channel()
+
+
 @dataclass(frozen=True)
 class PowerTransfer:
     """Wireless charging of a terminal that is in sight."""

@@ -55,7 +55,8 @@ class DetectorOptions:
     # A radio under the default would sink into its own noise 60 m away, even in free space.
     weakest_clear_db: float = setting(
         -4.0,
-        "Learned mode: a level under this, at 100 m, is taken for a shadow's however steady it is.",
+        "A level under this, at 100 m, is a shadow's however steady it is. `strongest` does not"
+        " relay on less.",
         "dB",
         (-100, 100),
     )

@@ -12,13 +12,13 @@ from los_relay_search.link.hearing import Hearing
 from los_relay_search.link.levels import LearnedLevel, Level
 from los_relay_search.link.measurement import Measurement
 from los_relay_search.link.merge import Merger
-from los_relay_search.link.objectives import Channel
+from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
 from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
 
+TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
 _TRACK_S = 30.0
 _SLOW_RADIO_S = 0.5
-_PAPERS = Channel()
 
 
 class Sensing:
@@ -29,9 +29,10 @@ class Sensing:
         links: tuple[LinkOptions, LinkOptions],
         detector: DetectorOptions,
         terminals_enu_m: tuple[Vec3, Vec3],
-        budget: Channel = _PAPERS,
+        budget: Channel = PAPERS_CHANNEL,
     ) -> None:
         self.terminals_enu_m = terminals_enu_m
+        self._heard_from_m = list(terminals_enu_m)
         self.health = [LinkHealth(options) for options in links]
         self.detectors = [Detector(link, detector, budget) for link in range(2)]
         self.merger = Merger()
@@ -66,6 +67,17 @@ class Sensing:
         """Measure range from a new place."""
         first_m, second_m = self.terminals_enu_m
         self.terminals_enu_m = (first_m, position_enu_m) if terminal else (position_enu_m, second_m)
+        if math.dist(position_enu_m, self._heard_from_m[terminal]) > TERMINAL_MOVED_M:
+            self._heard_from_m[terminal] = position_enu_m
+            self.hearing.forget(terminal)
+
+    def has_moved_from(self, terminals_enu_m: tuple[Vec3, Vec3]) -> bool:
+        """Tell whether a terminal is now well away from where it was."""
+        now_m = self.terminals_enu_m
+        return (
+            now_m != terminals_enu_m
+            and max(map(math.dist, now_m, terminals_enu_m)) > TERMINAL_MOVED_M
+        )
 
     def finish(self) -> list[Verdict]:
         """At the end of a recording, call whatever is still undecided unknown."""

@@ -58,14 +58,18 @@ class Calibration:
     def _legs(self, start_enu_m: Vec3) -> Iterator[Leg]:
         sensing, self._has_listened = self._sensing, True
         # A slow radio takes longer to show that it is steady than the flight takes.
-        while not (self._is_wanted or sensing.is_slow or self.is_overdue):
-            if sensing.is_judging:
+        if not (self._is_wanted or sensing.is_slow):
+            while not (sensing.is_judging or self.is_overdue):
+                yield Leg.to(start_enu_m, "listen")
+            if all(each.is_presuming for each in sensing.detectors):
+                # Two shadows of a louder radio would look the same; one terminal tests the budget.
+                yield self._overhead(1)
+            if not self.is_overdue:
+                yield Leg.to(start_enu_m, "to the midpoint")
                 return
-            yield Leg.to(start_enu_m, "listen")
         self.has_overflown, self._is_wanted = True, False
         for number, terminal_m in enumerate(sensing.terminals_enu_m, 1):
-            overhead_m = self._airspace.clamp_point(terminal_m)
-            yield Leg.to(overhead_m, f"over terminal {number}", Until.DWELT)
+            yield self._overhead(number)
             if any(each.gradation.is_suspected for each in sensing.detectors):
                 circle_m = self._circle(terminal_m, start_enu_m)
                 yield Leg(circle_m, f"round terminal {number}")
@@ -75,6 +79,10 @@ class Calibration:
             high_m = self._airspace.clamp_point(start_enu_m.moved(Vec3(0, 0, _CONTRAST_CLIMB_M)))
             yield Leg(np.array([start_enu_m, high_m]), "climb for contrast", Until.BOTH_CLEAR)
         yield Leg.to(start_enu_m, "to the midpoint")
+
+    def _overhead(self, number: int) -> Leg:
+        overhead_m = self._airspace.clamp_point(self._sensing.terminals_enu_m[number - 1])
+        return Leg.to(overhead_m, f"over terminal {number}", Until.DWELT)
 
     def _circle(self, terminal_m: Vec3, start_m: Vec3) -> Floats:
         """Return a circle at 45 degrees of elevation or more, from the side facing the start."""

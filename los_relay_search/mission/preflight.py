@@ -8,6 +8,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission import guards
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Vehicle
+from los_relay_search.search.options import SkylineOptions
 
 _USUAL_CEILING_M = 120.0
 _HOVERING_M_S = 1.5
@@ -19,6 +20,8 @@ def cautions(settings: Settings) -> Iterator[str]:
         yield "auto_start is set: the node will arm and take off unasked; it is for simulation only"
     if "land" in (settings.on_finish, settings.on_failure):
         yield "the land action comes down on whatever is below, which may be a roof or a street"
+    if settings.strategy == "strongest" and settings.skyline != SkylineOptions():
+        yield "the skyline settings have no effect on strongest; for them, set strategy: skyline"
     if settings.max_altitude_m > _USUAL_CEILING_M:
         yield f"max_altitude_m is over {_USUAL_CEILING_M:g} m, the usual legal limit"
     if settings.mavlink_url.startswith(("udpin:0.0.0.0", "udp:0.0.0.0", "tcpin:0.0.0.0")):

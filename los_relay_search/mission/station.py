@@ -1,42 +1,65 @@
-"""Whether the links are fit to begin relaying, and to go on."""
+"""Watches the links from the place where the aircraft has parked."""
 
 import math
 
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.measurement import FREE_SPACE_EXPONENT
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.search.parking import Spot
 
-# Under the weakest link's level at parking. Gusts and fading are worth a few decibels at most.
-LOST_UNDER_DB = 10.0
+_FALL_DB = 10.0  # Gusts and fading are worth a few decibels at most.
 
 
-def doubt(sensing: Sensing, *, by_snr: bool) -> str:
-    """Say why a place that was verified may be no use, or nothing."""
-    if not by_snr:
-        return sensing.doubt()
-    for number, link in enumerate(sensing.health, 1):
-        if link.looks_like_dbm:
-            return f"link {number} is too weak to be a link"
-    return ""
+class Station:
+    """One stay at one verified place.
 
+    Attributes:
+        in_sight: Whether sight was proven there, and nothing has put that in doubt since.
+    """
 
-def loss(sensing: Sensing, spot: Spot | None) -> str:
-    """Say which link is lost at this moment, or nothing."""
-    for link, sight in enumerate(sensing.sights):
-        if spot is None or math.isnan(spot.snr_db):
-            if sight is Sight.BLOCKED:
-                return f"link {link + 1} is blocked"
-        elif sensing.hearing.level_db(link) < spot.snr_db - LOST_UNDER_DB:
-            return f"link {link + 1} has fallen {LOST_UNDER_DB:g} dB under the level parked at"
-    return ""
+    def __init__(self, sensing: Sensing, spot: Spot, time_s: float, *, in_sight: bool) -> None:
+        self._sensing, self._spot, self.in_sight = sensing, spot, in_sight
+        self._terminals_enu_m = sensing.terminals_enu_m
+        self._held_s = self._unchanged_s = time_s
 
-
-def account(spot: Spot, *, in_sight: bool) -> str:
-    """Say what was verified, for the log."""
-    margin = f"with a margin of {spot.margin_m:g} m"
-    if math.isnan(spot.snr_db):
-        if in_sight:
+    @property
+    def account(self) -> str:
+        """What was verified, for the log."""
+        spot, margin = self._spot, f"with a margin of {self._spot.margin_m:g} m"
+        if spot.snrs_db:
+            sight = "every terminal is in sight" if self.in_sight else "sight unproven"
+            return f"the weakest link is at {min(spot.snrs_db):.0f} dB, {margin}; {sight}"
+        if self.in_sight:
             return f"both links are clear, {margin}"
         return f"both links read as clear, {margin}; sight unproven"
-    sight = "every terminal is in sight" if in_sight else "sight unproven"
-    return f"the weakest link is at {spot.snr_db:.0f} dB, {margin}; {sight}"
+
+    def watch(self, time_s: float, patience_s: float) -> str:
+        """Say which link has been lost for that long, or nothing."""
+        sensing = self._sensing
+        own_levels = enumerate(self._spot.snrs_db)
+        if not any(sensing.hearing.level_db(link) < db - _FALL_DB for link, db in own_levels):
+            self._unchanged_s = time_s
+        if time_s - self._unchanged_s > patience_s or sensing.has_moved_from(self._terminals_enu_m):
+            self.in_sight = False
+        if not (loss := self._loss()):
+            self._held_s = time_s
+        return loss if time_s - self._held_s >= patience_s else ""
+
+    def _loss(self) -> str:
+        snrs_db = self._spot.snrs_db
+        for link, sight in enumerate(self._sensing.sights):
+            if not snrs_db and sight is Sight.BLOCKED:
+                return f"link {link + 1} is blocked"
+            if snrs_db and self._sensing.hearing.level_db(link) < min(snrs_db) - _FALL_DB:
+                return f"link {link + 1} has fallen {_FALL_DB:g} dB under the level parked at"
+        return ""
+
+
+def weak_link(sensing: Sensing, spot: Spot, place_enu_m: Vec3, least_db: float) -> str:
+    """Name a link that is under a level at 100 m even at the best place, or nothing."""
+    for link, snr_db in enumerate(spot.snrs_db):
+        range_m = max(math.dist(place_enu_m, sensing.terminals_enu_m[link]), 1.0)
+        if snr_db + 10 * FREE_SPACE_EXPONENT * math.log10(range_m / 100) < least_db:
+            return f"link {link + 1} has only {snr_db:.0f} dB at the best place"
+    return ""

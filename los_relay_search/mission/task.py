@@ -9,7 +9,6 @@ from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.mission import station
 from los_relay_search.mission.calibration import Calibration
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.legs import SNR_SPACING_M, VERDICT_SPACING_M, LegFlight
@@ -17,6 +16,7 @@ from los_relay_search.mission.proof import Proof, SightTest
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import Ending, Outcome, State
+from los_relay_search.mission.station import Station, weak_link
 from los_relay_search.search.options import Tuning
 from los_relay_search.search.parking import Spot
 from los_relay_search.search.registry import find_strategy
@@ -25,7 +25,6 @@ from los_relay_search.search.strategy import Leg, Problem
 
 AIRBORNE_M = 2.0
 _SAMPLE_ERROR_M = 1.0
-TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
 _SAMPLE_BATCH_S = 0.2
 _MOVED = "a terminal has moved"
 _MISJUDGING = "the links cannot be judged without a flight over the terminals"
@@ -39,7 +38,7 @@ class Task:
     def __init__(self, settings: Settings, limits: Airspace, helm: Helm, sensing: Sensing) -> None:
         self._settings, self._helm, self._sensing = settings, helm, sensing
         self._airspace = limits.shrunk(settings.motion.altitude_margin_m, settings.fence.margin_m)
-        self._time_s = self._observed_s = self._held_s = 0.0
+        self._time_s = self._observed_s = 0.0
         self._vehicle = Vehicle()
         self._search_began_s: float | None = None
         self._parked_s: float | None = None
@@ -48,7 +47,7 @@ class Task:
         self._calibration = Calibration(sensing, self._airspace)
         self._calibration_legs: Iterator[Leg] = iter(())
         self._proof: Proof | None = None
-        self.in_sight = False
+        self._station: Station | None = None
         self._searched_terminals_m = sensing.terminals_enu_m
         self.search = self._new_search()
         self.flight: LegFlight | None = None
@@ -73,6 +72,11 @@ class Task:
         elif time_s - self._observed_s >= _SAMPLE_BATCH_S:
             self._observe()
         return self._states[state]()
+
+    @property
+    def in_sight(self) -> bool:
+        """Whether it is parked, and claims line of sight to every terminal."""
+        return self._station is not None and self._station.in_sight
 
     def speed_cap_m_s(self) -> float:
         """Return the speed at which the slower radio still samples the path finely enough."""
@@ -130,8 +134,10 @@ class Task:
     def _parking(self) -> Step:
         if self._is_flying():
             return None
-        if self._is_misjudging and not self._stopped_early:
-            return self._search_again(_MISJUDGING)
+        # Verdicts are checked on the spot, wherever the terminals are now; the best level is not.
+        outdated = self._why_outdated() if self.search.is_by_snr or self._is_misjudging else ""
+        if outdated and not self._stopped_early:
+            return self._search_again(outdated)
         if self._fly_next_leg():
             return None
         if self.search.spot:
@@ -149,10 +155,9 @@ class Task:
         relay_s = settings.budget.relay_s
         if relay_s and self._parked_s is not None and self._time_s - self._parked_s >= relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {relay_s:g} s")
-        if not (loss := station.loss(self._sensing, self.search.spot)):
-            self._held_s = self._time_s
-        elif self._time_s - self._held_s >= settings.parking.lost_after_s:
-            self._search_began_s, self._stopped_early = self._time_s, None
+        patience_s = settings.parking.lost_after_s
+        if self._station and (loss := self._station.watch(self._time_s, patience_s)):
+            self._search_began_s, self._stopped_early, self._station = self._time_s, None, None
             self.search.regain(self._helm.place_enu_m)
             return State.REGAINING, loss
         return None
@@ -162,25 +167,33 @@ class Task:
             return None
         if self.search.spot:
             return self._relay(self.search.spot)
+        for link in range(len(self._sensing.health)):
+            self._sensing.hearing.forget(link)
         return self._spent_budget() or self._search_again("no place nearby brings the link back")
 
     def _relay(self, spot: Spot) -> Step:
         """Fly what the claim of sight needs, and then begin to relay."""
-        if doubt := station.doubt(self._sensing, by_snr=self.search.is_by_snr):
+        sensing, least_db = self._sensing, self._settings.detector.weakest_clear_db
+        if self._proof is None and (
+            weak := weak_link(sensing, spot, self._helm.place_enu_m, least_db)
+        ):
+            return self._cannot_tell(weak, "lower detector.weakest_clear_db")
+        if not self.search.is_by_snr and (doubt := sensing.doubt()):
             return self._cannot_tell(doubt)
         self._proof = self._proof or self._new_proof()
         try:
-            self._fly(next(self._proof), lambda: self._sensing.hearing.until_s, SNR_SPACING_M)
+            self._fly(next(self._proof), self._sampled_until_s, SNR_SPACING_M)
         except StopIteration as proved:
-            self._proof, self.in_sight, self._held_s = None, proved.value, self._time_s
+            self._proof = None
+            self._station = Station(sensing, spot, self._time_s, in_sight=proved.value)
             if self._parked_s is None:
                 self._parked_s = self._time_s
-            return State.RELAYING, station.account(spot, in_sight=self.in_sight)
+            return State.RELAYING, self._station.account
         return None
 
     def _new_proof(self) -> Proof:
         test = SightTest(self._sensing, self._airspace, self._helm.place_enu_m)
-        if self._stopped_early or self._settings.parking.margin_m == 0:
+        if self._spent_budget() or self._settings.parking.margin_m == 0:
             return test.as_it_stands()
         # The other strategies are after sight, and so will give up a little distance for it.
         return test.by_approaching() if self.search.is_by_snr else test.by_climbing()
@@ -192,8 +205,6 @@ class Task:
         return State.SEARCHING, f"strategy {self._settings.strategy}"
 
     def _search_again(self, reason: str) -> Step:
-        if self._terminal_has_moved():
-            self._sensing.hearing.forget()
         self._searched_terminals_m = self._sensing.terminals_enu_m
         self.search, self._proof = self._new_search(), None
         return self._go_to_start(reason)
@@ -213,9 +224,9 @@ class Task:
             )
         return Ending(Outcome.NO_POSITION, reason)
 
-    def _cannot_tell(self, doubt: str) -> Ending:
+    def _cannot_tell(self, doubt: str, or_else: str = "set detector.mode to threshold") -> Ending:
         complaints = filter(None, (link.complaint(self._time_s) for link in self._sensing.health))
-        cure = "check the terminal, or set detector.mode to threshold"
+        cure = f"check the terminal, or {or_else}"
         return Ending(Outcome.CANNOT_TELL, f"{doubt}; {next(complaints, cure)}")
 
     def _spent_budget(self) -> Ending | None:
@@ -240,8 +251,7 @@ class Task:
         return _MOVED if self._terminal_has_moved() else _MISJUDGING if self._is_misjudging else ""
 
     def _terminal_has_moved(self) -> bool:
-        now_m, searched_m = self._sensing.terminals_enu_m, self._searched_terminals_m
-        return now_m != searched_m and max(map(math.dist, now_m, searched_m)) > TERMINAL_MOVED_M
+        return self._sensing.has_moved_from(self._searched_terminals_m)
 
     def _new_search(self) -> Search:
         settings, terminals_m = self._settings, self._searched_terminals_m

@@ -53,6 +53,7 @@ class RelayNode:
         self._announced_bag: Path | None = None
         self._inputs = Inputs(0.0, Vehicle())
         self._warned: set[str] = set()
+        self._was_in_sight = False
         self._stop = threading.Event()
         for command in (Command.START, Command.ABORT):
             node.create_service(
@@ -127,6 +128,10 @@ class RelayNode:
             self._log.info(f"{event.state.name}: {event.reason}")
             if event.state is State.ENGAGING:
                 self._picture.clear()
+        in_sight = bool(mission and mission.in_sight)
+        if self._was_in_sight and not in_sight and self._supervisor.state is State.RELAYING:
+            self._log.warning("sight unproven: a terminal has moved, or a link has fallen")
+        self._was_in_sight = in_sight
         if not (self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite()):
             return
         if mission and mission.task and mission.task.search.is_by_snr:

@@ -31,12 +31,12 @@ _AVOID_GROWTH = 1.4  # Each failure widens the berth given to all the failed pla
 class Spot:
     """A verified place in the pair frame, and the margin that was shown to hold about it.
 
-    A search by SNR also gives the weakest link's there.
+    A search by SNR also gives each link's there.
     """
 
     position_m: Vec3
     margin_m: float
-    snr_db: float = math.nan
+    snrs_db: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -25,7 +25,7 @@ _registered: dict[str, StrategyFactory] = {}
 
 def register_strategy(name: str, factory: StrategyFactory) -> None:
     """Make a strategy available by name in this process."""
-    # A program may have used the newest built-in name before we did; its own strategy wins.
+    # A program may have registered the newest built-in name before we used it; it still may.
     if name in BUILT_IN and name != "strongest":
         raise InputError(f"{name!r} is a built-in strategy; choose another name")
     _registered[name] = factory

@@ -9,7 +9,7 @@ import numpy as np
 
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Bools, Floats, Vec3
-from los_relay_search.link.objectives import Channel
+from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
 from los_relay_search.link.samples import Samples, Sight
 from los_relay_search.search.runner import Search
 from los_relay_search.search.strategy import Leg, Until
@@ -19,7 +19,6 @@ _FIRST_BATCH = 32  # Most legs that can be cut short are cut early, so test few 
 
 RayTest = Callable[[Floats], Bools]
 _Sampler = Callable[[Floats], Samples]
-_PAPERS = Channel()
 
 
 @dataclass
@@ -42,7 +41,7 @@ def fly_exactly(
     search: Search,
     sees: tuple[RayTest, RayTest],
     time_budget_s: float = math.inf,
-    channel: Channel = _PAPERS,
+    channel: Channel = PAPERS_CHANNEL,
 ) -> ExactSortie:
     """Fly a search to its end. `sees` tells, for each terminal, which ENU points it sees."""
     problem = search.strategy.problem

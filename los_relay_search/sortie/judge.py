@@ -12,10 +12,9 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Samples
-from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TerminalFix
-from los_relay_search.mission.task import TERMINAL_MOVED_M
 from los_relay_search.sortie.positions import LONGEST_GAP_S, plausible_attitude
 
 

@@ -150,10 +150,55 @@ def test_a_radio_that_meets_its_link_budget_is_not_flown_over(make_rig):
     assert sees_both(rig.position_m)
 
 
-def test_a_loud_shadow_that_was_presumed_clear_is_found_out(make_rig):
-    rig = make_rig({"strategy": "skyline"})
-    rig.tamper = lambda link, snr_db: (
-        snr_db if link else snr_db + 31
-    )  # Its shadow meets the budget.
+def test_two_shadows_that_meet_the_link_budget_are_found_out(make_rig):
+    wall = Building(shapely.box(-30, 15, 8, 25), 20.0)
+    rig = make_rig({"strategy": "plane"}, city=town(wall))
+    rig.tamper = lambda _, snr_db: snr_db + 30
     rig.until("RELAYING")
-    assert sees_both(rig.position_m) or not rig.mission.in_sight
+    assert sees_both(rig.position_m, town(wall))
+
+
+def test_a_link_that_gives_only_noise_is_not_relayed_on(make_rig):
+    rig, noise = make_rig({**STRONGEST, "budget.search_s": 30}), np.random.default_rng(0)
+    rig.tamper = lambda link, snr_db: snr_db if link else noise.normal(-22, 1)
+    rig.until("HOLDING")
+    assert "RELAYING" not in states(rig)
+    assert "link 1 has only -22 dB" in rig.mission.reason
+
+
+def test_a_terminal_that_moves_while_it_parks_restarts_the_search(make_rig):
+    rig = make_rig(STRONGEST)
+    rig.until(lambda: rig.mission and rig.mission.phase == "dwell")
+    moved_m = Vec3(60, -40, 0)
+    rig.radios[0].move_terminal(moved_m)
+    rig.tick(fixes=(TerminalFix(0, *FRAME.to_geo(moved_m)[:2]),))
+    rig.until("TRANSIT", limit_s=10)
+    assert rig.mission.reason == "a terminal has moved"
+
+
+def test_fades_that_pass_are_waited_out_on_the_spot(make_rig):
+    rig = make_rig(STRONGEST)
+    rig.until("RELAYING")
+    parked_m, began_s, mark = rig.position_m, rig.px4.time_s, len(rig.track_m)
+    rig.tamper = lambda _, snr_db: snr_db - 30 * ((rig.px4.time_s - began_s) % 30 < 4)
+    rig.run(110)
+    assert (states(rig).count("REGAINING"), rig.state) == (4, "RELAYING")
+    assert max(math.dist(parked_m, position_m) for position_m in rig.track_m[mark:]) < 0.5
+
+
+def test_the_claim_of_sight_is_withdrawn_when_the_stronger_link_falls(make_rig):
+    rig = make_rig(STRONGEST)
+    rig.tamper = lambda link, snr_db: snr_db + 25 * link
+    rig.until("RELAYING")
+    assert rig.mission.in_sight
+    rig.tamper = lambda link, snr_db: snr_db + 5 * link
+    rig.run(3)
+    assert (rig.state, rig.mission.in_sight) == ("RELAYING", False)
+
+
+def test_a_low_battery_leaves_out_the_flight_for_proof(make_rig):
+    rig, phases = make_rig({"strategy": "plane"}, "mesh_2g4"), set()
+    rig.until("PARKING")
+    rig.px4.battery_percent = 35
+    rig.until(lambda: phases.add(rig.mission.phase) or rig.state == "RELAYING")
+    assert "prove sight" not in phases

@@ -76,7 +76,7 @@ def test_unequal_radios_draw_it_towards_the_weaker_with_no_setting():
     sortie = Sortie(PAIR, free_space(PAIR, (40, 25)))
     assert sortie.shortfall_db < 1
     assert sortie.spot.position_m.y > 50  # Terminal 2 is at y = 80.
-    assert sortie.spot.snr_db == pytest.approx(31, abs=1.5)
+    assert min(sortie.spot.snrs_db) == pytest.approx(31, abs=1.5)
 
 
 def test_with_whips_it_leaves_the_null_above_two_terminals_that_stand_together():
@@ -95,7 +95,7 @@ def test_it_finds_a_street_and_parks_where_a_gust_does_not_leave_it(outside_db):
     sortie = Sortie(PAIR, field)
     assert sortie.shortfall_db < 2.5
     gusts_m = np.array(sortie.here_m) + np.vstack([np.eye(3), -np.eye(3)])
-    assert field(gusts_m).min() > sortie.spot.snr_db - 3
+    assert field(gusts_m).min() > min(sortie.spot.snrs_db) - 3
 
 
 @pytest.mark.parametrize("offset_db", [-10, 40])
@@ -142,4 +142,4 @@ def test_a_level_lost_to_a_new_obstacle_is_regained_beside_it():
     sortie.field = behind_a_crane
     spot = sortie.fly(sortie.strategy.regain(lost_m))
     assert 7 < math.dist(spot.position_m[:2], lost_m[:2]) < 16
-    assert spot.snr_db > sortie.spot.snr_db - 3
+    assert min(spot.snrs_db) > min(sortie.spot.snrs_db) - 3

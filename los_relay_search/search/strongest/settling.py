@@ -25,7 +25,8 @@ _STEP_IN_MARGINS = 1.7
 _SAME_PLACE_M = 5.0
 _SILENCE_DB = 15.0  # Under the link's weakest reading on the same leg.
 _HEARD_SHARE = 0.7  # A link that is silent more often than this allows carries too little.
-_REGAINED_WITHIN_DB = 5.0
+_SHORT_BY_DB = 5.0  # A level this near the one expected will do.
+_LISTENS = 2
 
 
 class _Trial(NamedTuple):
@@ -49,24 +50,32 @@ def settle(problem: Problem, refit: Callable[[], Coverage]) -> Parking:
         if not options or max(options)[0] < held_db + _WORTH_A_TRIAL_DB:
             break
         trials.append((yield from _try(problem, max(options)[1])))
-    for trial in sorted(trials, key=lambda each: -each.held_db):
-        if trial.held_db > -math.inf and (spot := (yield from _listen(problem, trial.place_m))):
+    heard = sorted((t for t in trials if t.held_db > -math.inf), key=lambda t: -t.held_db)
+    for trial in heard:
+        if spot := (yield from _listen(problem, trial.place_m, trial.held_db - _SHORT_BY_DB)):
             return spot
-    return None
+    # Nothing is as it was, so take what the best place gives now.
+    return (yield from _listen(problem, heard[0].place_m)) if heard else None
 
 
 def regain(problem: Problem, lost_at_m: Vec3, lost_db: float) -> Parking:
-    """Circle ever wider and higher, and try the best of each circle."""
+    """Listen in case the fade passes; then circle ever wider, and try the best of each circle."""
+    least_db = lost_db - _SHORT_BY_DB
+    for _ in range(_LISTENS):
+        if spot := (yield from _listen(problem, lost_at_m, least_db)):
+            return spot
     for radius_m in REGAIN_RADII_M:
         circle_m = ring(lost_at_m.at_height(lost_at_m.z + radius_m / 2), radius_m)
         samples = (yield Leg(circle_m, "look around", spacing_m=radius_m / 4)).samples
         levels_db = _weakest_along_db(samples)
-        if levels_db.max(initial=-math.inf) >= lost_db - _REGAINED_WITHIN_DB:
+        if levels_db.max(initial=-math.inf) >= least_db:
             trial = yield from _try(problem, Vec3.of(samples.positions_m[levels_db.argmax()]))
             if trial.onward_m and trial.onward_db > trial.held_db + _WORTH_A_TRIAL_DB:
                 trial = yield from _try(problem, trial.onward_m)
-            if trial.held_db >= lost_db - _REGAINED_WITHIN_DB:
-                return (yield from _listen(problem, trial.place_m))
+            if trial.held_db >= least_db and (
+                spot := (yield from _listen(problem, trial.place_m, least_db))
+            ):
+                return spot
     return None
 
 
@@ -84,7 +93,7 @@ def _try(problem: Problem, place_m: Vec3) -> _Trying:
     margin_m = problem.margin_m
     if margin_m == 0:
         spot = yield from _listen(problem, place_m)
-        return _Trial(place_m, spot.snr_db if spot else -math.inf)
+        return _Trial(place_m, min(spot.snrs_db) if spot else -math.inf)
     ring_m = ring(place_m, margin_m)
     yield Leg(ring_m[:1], "to candidate")
     flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_READINGS)
@@ -112,13 +121,14 @@ def _plane(points_m: Floats, snr_db: Floats, centre_m: Vec3, radius_m: float) ->
     return plane
 
 
-def _listen(problem: Problem, place_m: Vec3) -> Parking:
+def _listen(problem: Problem, place_m: Vec3, least_db: float = -math.inf) -> Parking:
     yield Leg.to(place_m, "to candidate")
     flown = yield Leg.to(place_m, "dwell", Until.DWELT)
     readings_db = [snr_db for _, snr_db in _by_link(flown.samples)]
     if any(not len(each) or np.isfinite(each).mean() < _HEARD_SHARE for each in readings_db):
         return None
-    return Spot(flown.end_m, problem.margin_m, float(min(map(np.median, readings_db))))
+    snrs_db = tuple(float(np.median(each)) for each in readings_db)
+    return Spot(flown.end_m, problem.margin_m, snrs_db) if min(snrs_db) >= least_db else None
 
 
 def _weakest_along_db(samples: Samples) -> Floats:

@@ -35,7 +35,8 @@ class StrongestSearch(SnrStrategy):
         self._grids = [CellGrid() for _ in self._terminals_m]
         self._chance = np.random.RandomState(0)  # Its stream is the same in every numpy.
         self._best_m: list[Vec3] = []
-        self._best_db, self._best_distance_m = math.nan, math.inf
+        self._best_db = self._settled_db = math.nan
+        self._best_distance_m = math.inf
 
     def search(self) -> Legs:
         """Survey until the best prospects promise too little for the time that has gone."""
@@ -64,11 +65,13 @@ class StrongestSearch(SnrStrategy):
         """Verify the best places on the track."""
         if not all(self._grids):
             return None
-        return (yield from self._noting(settling.settle(self.problem, self._refit)))
+        spot = yield from self._noting(settling.settle(self.problem, self._refit))
+        self._settled_db = self._best_db
+        return spot
 
     def regain(self, lost_at_m: Vec3) -> Parking:
-        """Look nearby for about the level that it parked at."""
-        return self._noting(settling.regain(self.problem, lost_at_m, self._best_db))
+        """Look nearby for about the level that it first parked at, so that losses do not add up."""
+        return self._noting(settling.regain(self.problem, lost_at_m, self._settled_db))
 
     def candidates(self) -> Iterator[Vec3]:
         """Yield the best places on the track, as of the last plan."""
@@ -92,7 +95,7 @@ class StrongestSearch(SnrStrategy):
 
     def _noting(self, parking: Parking) -> Parking:
         if spot := (yield from parking):
-            self._note([spot.position_m], spot.snr_db)
+            self._note([spot.position_m], min(spot.snrs_db))
         return spot
 
     def _note(self, best_m: list[Vec3], best_db: float) -> None:
