@@ -10,7 +10,7 @@ from los_relay_search.mission.settings import Settings
 from los_relay_search.search.strategy import Leg, Until
 
 # Between readings. Verdicts must place an edge to within the margin; levels change more slowly.
-VERDICT_SPACING_M, SNR_SPACING_M = 2.0, 8.0
+VERDICT_SPACING_M, SNR_SPACING_M = 2.0, 5.0
 _DWELL_READINGS = 14
 _FINAL_BRAKING_S = 0.4  # The vehicle hardly moves in these, so their samples need not be awaited.
 

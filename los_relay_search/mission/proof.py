@@ -105,7 +105,10 @@ class SightTest:
         detectors, grids = self.sensing.detectors, self.sensing.hearing.grids
         log_odds = np.full((len(detectors), len(points_m)), -np.inf)
         has_flown = [each.gradation.comparisons >= _COMPARISONS for each in detectors]
-        if all(each.level.is_known and not each.gradation.is_suspected for each in detectors):
+        # A slow radio's readings are too far apart to show that it is not graded.
+        if not self.sensing.is_slow and all(
+            each.level.is_known and not each.gradation.is_suspected for each in detectors
+        ):
             # With two levels, the verdict where the aircraft is says it all.
             for link, each in enumerate(detectors):
                 if each.sight is Sight.CLEAR and (has_flown[link] or each.has_seen_shadow):

@@ -87,7 +87,7 @@ class Motion:
     )
     sample_spacing_m: float | None = setting(
         None,
-        "Slow down so that readings are at most this far apart. Unset: 8 for `strongest`, else 2.",
+        "Slow down so that readings are at most this far apart. Unset: 5 for `strongest`, else 2.",
         "m",
         (0.2, 50),
     )

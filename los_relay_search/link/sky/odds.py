@@ -15,9 +15,9 @@ from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.view import View, squared_distances
 
 # A logistic regression on simulated sorties; `los-relay bench --flight` counts its mistakes.
-_USUAL_LOG_ODDS = 1.6
-_PER_SKYLINE = 0.21  # By the skyline's own log-odds.
-_PER_CELLS_ABOVE = 0.67  # By the logarithm of how many were heard in steeper directions.
+_USUAL_LOG_ODDS = 1.73
+_PER_SKYLINE = 0.25  # By the skyline's own log-odds.
+_PER_CELLS_ABOVE = 0.52  # By the logarithm of how many were heard in steeper directions.
 _PER_DIP_ABOVE_DB = 0.07  # By the weakest fifth of those: above sight there is only sight.
 _PER_FADING = -2.0  # Reflections fade and a direct ray does not; by the logarithm of the variance.
 _PER_LOUDER_DB = -0.3  # Just behind an edge, a place close by is much louder.

@@ -22,7 +22,7 @@ from los_relay_search.search.strongest.scouting import Scout
 
 # It stops when all the prospects together promise less than this, times the square of the time
 # flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
-_PRICE_DB, _PATIENCE_S = 6.0, 100.0
+_PRICE_DB, _PATIENCE_S = 5.0, 100.0
 _LONGEST_UNHEARD_S = 400.0  # Until some place hears every terminal, there is nothing to park at.
 
 
