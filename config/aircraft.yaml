@@ -26,7 +26,10 @@ relay_search:
     mavlink_url: udpin:127.0.0.1:14540
     system_id: 1
 
-    strategy: skyline
+    strategy: strongest        # parks where the weakest link is strongest
+
+    channel:
+      bandwidth_hz: 20000000   # SET. Your radios'; only the reported capacity depends on it
 
     speeds:
       level_m_s: 10

@@ -6,7 +6,7 @@ relay_search:
     min_altitude_m: 75
 
     # A SiK radio reports signal and noise in steps of 1/1.9 dB from -127 dBm, about once a
-    # second, so the aircraft will slow to about 2 m/s. MAVLink uses 255 for unknown.
+    # second, so the aircraft will slow to about 5 m/s. MAVLink uses 255 for unknown.
     # The remote figures fall to 0 when the link drops; the local rssi would keep its last value.
     link_1:
       topic: /radio_1/mavros/radio_status

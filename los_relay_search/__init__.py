@@ -1,4 +1,4 @@
-"""Find the nearest place that sees two ground terminals, with no map, and relay from there.
+"""Find the best place to relay between ground terminals in a city, with no map.
 
 The names in `__all__` are the public Python interface. Everything else is internal.
 """
