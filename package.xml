@@ -3,7 +3,7 @@
 <package format="3">
   <name>los_relay_search</name>
   <version>1.1.0</version>
-  <description>Steers a PX4 drone, with no map, to the nearest place that sees two ground terminals.</description>
+  <description>Steers a PX4 drone, with no map, to the best place to relay between ground terminals.</description>
   <maintainer email="maintainers@los-relay-search.example">The los_relay_search maintainers</maintainer>
   <license>Apache-2.0</license>
 

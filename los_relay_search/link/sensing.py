@@ -1,7 +1,6 @@
 """The whole way from raw readings and the vehicle's track to verdicts and samples."""
 
 import math
-from collections import deque
 from collections.abc import Iterable
 
 from los_relay_search.geometry.attitude import LEVEL, Attitude
@@ -15,9 +14,9 @@ from los_relay_search.link.merge import Merger
 from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
 from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
+from los_relay_search.link.track import Track
 
 TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
-_TRACK_S = 30.0
 _SLOW_RADIO_S = 0.5
 
 
@@ -37,7 +36,7 @@ class Sensing:
         self.detectors = [Detector(link, detector, budget) for link in range(2)]
         self.merger = Merger()
         self.hearing = Hearing(len(links))
-        self._track: deque[tuple[float, Vec3, Attitude]] = deque()
+        self._track = Track()
         self._measured_until_s = [-math.inf, -math.inf]
 
     def update(
@@ -48,7 +47,7 @@ class Sensing:
         attitude: Attitude = LEVEL,
     ) -> list[Verdict]:
         """Advance to a time. With no position to trust, readings count for health alone."""
-        self._extend_track(time_s, position_enu_m, attitude)
+        self._track.extend(time_s, position_enu_m, attitude)
         verdicts = []
         for reading in readings:
             health = self.health[reading.link]
@@ -127,28 +126,11 @@ class Sensing:
                 return f"{health.options.topic} gives too little to judge by"
         return ""
 
-    def _extend_track(self, time_s: float, position_enu_m: Vec3 | None, attitude: Attitude) -> None:
-        if position_enu_m is None:
-            self._track.clear()
-            return
-        self._track.append((time_s, position_enu_m, attitude))
-        while self._track[0][0] < time_s - _TRACK_S:
-            self._track.popleft()
-
-    def _pose_at(self, time_s: float) -> tuple[Vec3, Attitude] | None:
-        later_s, later_m = math.inf, None
-        for earlier_s, earlier_m, attitude in reversed(self._track):
-            if earlier_s <= time_s:
-                fraction = (time_s - earlier_s) / (later_s - earlier_s)
-                return earlier_m.toward(later_m or earlier_m, fraction), attitude
-            later_s, later_m = earlier_s, earlier_m
-        return None
-
     def _measure(self, link: int, arrival_s: float, snr_db: float) -> list[Verdict]:
         self._measured_until_s[link] = arrival_s
         health, terminal_enu_m = self.health[link], self.terminals_enu_m[link]
         taken_s = arrival_s - health.options.delay_s
-        if (pose := self._pose_at(taken_s)) is None:
+        if (pose := self._track.pose_at(taken_s)) is None:
             return []
         measurement = Measurement.of(taken_s, snr_db, terminal_enu_m, pose[0], pose[1].up_enu)
         self.hearing.add(link, measurement)
@@ -162,7 +144,7 @@ class Sensing:
         snr_db = -math.inf if health.options.silence_means == "blocked" else math.nan
         period_s = max(health.period_s, 0.05)
         verdicts = []
-        due_s = max(self._measured_until_s[link], self._track[0][0]) + period_s
+        due_s = max(self._measured_until_s[link], self._track.from_s) + period_s
         while due_s <= time_s:
             verdicts += self._measure(link, due_s, snr_db)
             due_s += period_s

@@ -5,23 +5,21 @@ The node's diagnostics and the report both ask here, so that one place has one l
 
 import math
 from array import array
-from collections import deque
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.measurement import Measurement
+from los_relay_search.link.track import Track
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Inputs
 from los_relay_search.sortie.positions import LONGEST_GAP_S, is_plausible, plausible_attitude
 
 NEARBY_M = 2.0  # A hovering aircraft wanders about this far.
 _LATEST_READINGS = 100  # Enough to outvote fading, and the last seconds of a link that was lost.
-_TRACK_S = 30.0  # Longer than any delay, and than the wait before silence counts.
 _SHORTEST_PERIOD_S = 0.05
 _READING = np.dtype(
     [("time_s", "f8"), ("position_enu_m", "f8", 3), ("snr_db", "f8"), ("tilt_rad", "f8")]
@@ -41,7 +39,7 @@ class PlacedReadings:
         self._health = [LinkHealth(link) for link in settings.links]
         self._numbers = [array("d") for _ in settings.links]
         self._placed_until_s = [-math.inf for _ in settings.links]
-        self._track: deque[tuple[float, Vec3, Attitude]] = deque()
+        self._track = Track()
 
     def add(self, inputs: Inputs, terminals_enu_m: Sequence[Vec3]) -> None:
         """Take in a tick's position and readings."""
@@ -53,7 +51,7 @@ class PlacedReadings:
             is_blocked = health.options.silence_means == "blocked"
             if self._track and is_blocked and health.is_silent(inputs.time_s):
                 period_s = max(health.period_s, _SHORTEST_PERIOD_S)
-                due_s = max(self._placed_until_s[link], self._track[0][0])
+                due_s = max(self._placed_until_s[link], self._track.from_s)
                 while (due_s := due_s + period_s) <= inputs.time_s:
                     self._place(link, due_s, -math.inf, terminals_enu_m)
 
@@ -72,30 +70,17 @@ class PlacedReadings:
     def _extend_track(self, inputs: Inputs) -> None:
         time_s, vehicle, track = inputs.time_s, inputs.vehicle, self._track
         position_m = None if vehicle.position_fault else vehicle.position_enu_m
-        if position_m is None or not is_plausible(position_m) or position_m.z < self._floor_m:
-            track.clear()
-            return
-        if track and not 0 <= time_s - track[-1][0] <= LONGEST_GAP_S:
-            track.clear()
-        track.append((time_s, position_m, vehicle.attitude))
-        while track[0][0] < time_s - _TRACK_S:
-            track.popleft()
-
-    def _pose_at(self, time_s: float) -> tuple[Vec3, Attitude] | None:
-        later_s, later_m = math.inf, None
-        for earlier_s, earlier_m, attitude in reversed(self._track):
-            if earlier_s <= time_s:
-                fraction = (time_s - earlier_s) / (later_s - earlier_s)
-                return earlier_m.toward(later_m or earlier_m, fraction), attitude
-            later_s, later_m = earlier_s, earlier_m
-        return None
+        is_usable = position_m and is_plausible(position_m) and position_m.z >= self._floor_m
+        if track and not 0 <= time_s - track.until_s <= LONGEST_GAP_S:
+            track.extend(time_s, None, vehicle.attitude)  # Nobody knows the way in between.
+        track.extend(time_s, position_m if is_usable else None, vehicle.attitude)
 
     def _place(
         self, link: int, arrival_s: float, snr_db: float, terminals_enu_m: Sequence[Vec3]
     ) -> None:
         self._placed_until_s[link] = arrival_s
         taken_s = arrival_s - self._health[link].options.delay_s
-        if (pose := self._pose_at(taken_s)) is None:
+        if (pose := self._track.pose_at(taken_s)) is None:
             return
         position_m, up = pose[0], plausible_attitude(pose[1]).up_enu
         tilt_rad = Measurement.of(taken_s, snr_db, terminals_enu_m[link], position_m, up).tilt_rad
