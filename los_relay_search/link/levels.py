@@ -21,6 +21,7 @@ _EXPONENT_PRIOR_SD = 0.3
 _BLOCK = 9  # Readings whose median is taken as one sustained level.
 _OVERHEAD_READINGS = 10
 _CONTRAST_DB = 10.0
+_EDGE_DB = 8.0  # Within two blocks. Contrast that came more gently is the place's, not a shadow's.
 _CONTRAST_IN_SCATTERS = 3.0  # Scatter is the mean step from one reading to the next.
 _STEP_UP_DB = 7.0
 _OUT_OF_SHADOW_DB = 13.0  # Six standard errors of a block's median, in a shadow that fades by 5 dB.
@@ -98,6 +99,8 @@ class LearnedLevel:
         self._recent: deque[Measurement] = deque(maxlen=_BLOCK)
         self._studied = 0
         self._sustained_db: list[float] = []
+        self._blocks_db: deque[float] = deque(maxlen=3)
+        self._has_stepped = False
         self._overhead_db: list[float] = []
         self._scatter_db = _RunningMean(3.0)
         self._fit = _LineFit()
@@ -123,7 +126,9 @@ class LearnedLevel:
         ends_block = self._studied % _BLOCK == 0
         if not self.is_known:
             if ends_block and len(self._sustained_db) < _MOST_LEVELS:
-                bisect.insort(self._sustained_db, self._recent_level_db())
+                self._blocks_db.append(level_db := self._recent_level_db())
+                self._has_stepped |= abs(level_db - self._blocks_db[0]) >= _EDGE_DB
+                bisect.insort(self._sustained_db, level_db)
                 for earlier, later in itertools.pairwise(self._recent):
                     self._scatter_db.add(abs(later.snr_db - earlier.snr_db))
             if ends_block or measurement.is_overhead:
@@ -196,7 +201,8 @@ class LearnedLevel:
         # In a long deep shadow, scatter alone makes levels that are 10 dB apart.
         contrast_db = max(_CONTRAST_DB, _CONTRAST_IN_SCATTERS * self._scatter_db.value)
         # The second lowest and second highest, so that each level has been seen twice.
-        if len(sustained_db) >= 4 and sustained_db[-2] - sustained_db[1] >= contrast_db:
+        has_both = self._has_stepped and len(sustained_db) >= 4
+        if has_both and sustained_db[-2] - sustained_db[1] >= contrast_db:
             upper_db = sustained_db[bisect.bisect(sustained_db, sustained_db[-2] - 4.0) :]
             proven_db = max(proven_db, statistics.median(upper_db))
         if proven_db >= self._weakest_clear_db:

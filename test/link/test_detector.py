@@ -86,6 +86,10 @@ def test_a_level_too_weak_for_any_radio_is_not_clear_even_from_overhead():
     assert judge(LEARNED, [2.0] * 30, overhead=30) == "C" * 30
 
 
+def test_two_levels_with_a_gentle_slope_between_them_prove_no_shadow():
+    assert set(judge(LEARNED, [35.0] * 30 + list(np.linspace(35, 24, 45)) + [24.0] * 60)) == {"?"}
+
+
 def test_a_higher_level_found_later_turns_the_first_into_a_shadow():
     verdicts = judge(LEARNED, [10.0] * 20 + [30.0] * 30 + [10.0] * 20, overhead=20)
     assert verdicts[-50:] == "C" * 30 + "b" * 20
