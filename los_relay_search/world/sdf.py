@@ -68,7 +68,7 @@ def write_sdf(
     footprints_m = shapes_to_enu(shapes_to_lon_lat(city.footprints_enu_m, city.frame), frame)
     root = ET.Element("sdf", version="1.7")  # The newest that Classic reads.
     if city.credit:
-        root.append(ET.Comment(f"{CREDIT_PREFIX}{re.sub('-+', '-', city.credit)} "))
+        root.append(ET.Comment(f"{CREDIT_PREFIX}{_inert(city.credit)} "))
     world = _add(root, "world", name=world_name(city))
     _add_environment(world, gazebo, frame)
     _add_ground(world, 2 * math.ceil(np.abs(shapely.total_bounds(footprints_m)).max()) + 1000)
@@ -78,6 +78,11 @@ def write_sdf(
     ET.indent(root)
     _add_buildings(link, city, footprints_m)
     path.write_bytes(ET.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n")
+
+
+def _inert(text: str) -> str:
+    """Make text safe in a comment: `--` would end it, and `gz sim` runs `<% ... %>` as Ruby."""
+    return re.sub("-+", "-", text).replace("<%", "< %")
 
 
 def _add_environment(world: ET.Element, gazebo: Gazebo, frame: LocalFrame) -> None:

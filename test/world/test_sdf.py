@@ -44,6 +44,14 @@ def rude_city():
     return dataclasses.replace(city, name=RUDE, credit=RUDE)
 
 
+@pytest.mark.parametrize("text", ["<% system('id') %>", "<%5 error, 95%>", "<<%%= 1 %>"])
+def test_no_text_opens_a_ruby_tag(export, text):
+    city = dataclasses.replace(city_of((ELL, 9.0, text)), name=text, credit=text)
+    path = export(city)
+    assert "<%" not in path.read_text("utf-8")
+    assert load_city(path).credit.replace("< %", "<%") == text
+
+
 def test_x_is_east_and_y_is_north(export):
     world = parsed(export(city_of((ELL, 30.0))))
     collision = world.find("model[@name='city']/link/collision")
