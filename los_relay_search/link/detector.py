@@ -104,7 +104,7 @@ class Detector:
             self._graded.study(measurement)
             if self._is_learned and self.gradation.is_evident:
                 self.level = self._graded
-            elif self.level.is_known or not self.gradation.is_likely:
+            elif self.level.is_known or measurement.is_overhead or not self.gradation.is_likely:
                 self.level.study(measurement)
         self._backlog.append(measurement)
         return self._catch_up() if self.level.is_known else self._rule_out(measurement)

@@ -92,6 +92,14 @@ def test_only_a_steady_level_that_meets_the_link_budget_is_presumed_clear(
     assert (Sight.CLEAR in sights) == is_presumed
 
 
+def test_one_small_step_does_not_cost_a_radio_its_proof_from_overhead():
+    east_m = np.append(np.linspace(30, 0, 61), np.zeros(20))
+    snrs_db = 30 + 20 * np.log10(100 / np.hypot(east_m, 50)) + 3.0 * (east_m > 24)
+    detector, sights = judge(east_m, snrs_db)
+    assert (detector.gradation.is_likely, detector.gradation.is_evident) == (True, False)
+    assert sights[-1] == Sight.CLEAR
+
+
 def test_a_presumed_level_that_a_louder_one_contradicts_asks_for_the_overflight():
     detector, _ = judge(np.full(80, 86.6), np.repeat([7.0, 27.0], 40))
     assert detector.needs_overflight
