@@ -6,6 +6,7 @@ from typing import NamedTuple
 from los_relay_search.mission.settings import Settings
 
 _HOLD, _RETURN = 5, 3
+_BATTERY_ACTIONS_THAT_RETURN = (1, 3)
 _OVERRIDE_IN_OFFBOARD = 2
 
 
@@ -23,17 +24,24 @@ _RULES = {
         lambda value, _: bool(int(value) & _OVERRIDE_IN_OFFBOARD),
         "moving the sticks will not take over from the node; set 3",
     ),
+    "MAN_OVERRIDE_SPD": _Rule(
+        lambda value, _: value >= 0,
+        "moving the sticks will not take over from the node; set 1",
+    ),
     "COM_OF_LOSS_T": _Rule(
         lambda value, _: 1 <= value <= 2,
         "the node counts on a failsafe a second after its last setpoint; set 1",
     ),
     "COM_LOW_BAT_ACT": _Rule(
-        lambda value, _: value != 0,
-        "PX4 will only warn of an empty battery; set 3 (Return, then Land)",
+        lambda value, _: value in _BATTERY_ACTIONS_THAT_RETURN,
+        "on a low battery PX4 will only warn, or land on the spot; set 3 (Return, then Land)",
     ),
     "RTL_RETURN_ALT": _Rule(
         lambda value, settings: value >= settings.min_altitude_m,
         "a return may fly among the roofs; set at least min_altitude_m",
+    ),
+    "RTL_LAND_DELAY": _Rule(
+        lambda value, _: value >= 0, "a return will hover over home and never land; set 0"
     ),
     "MPC_XY_VEL_MAX": _Rule(
         lambda value, settings: value >= settings.speeds.level_m_s,
@@ -49,13 +57,18 @@ _RULES = {
     ),
 }
 PARAMETERS = tuple(_RULES)
+# PX4 has one or the other: 1.18 replaced the first by the second.
+OTHER_NAME = {"COM_RC_OVERRIDE": "MAN_OVERRIDE_SPD", "MAN_OVERRIDE_SPD": "COM_RC_OVERRIDE"}
 
 
 def dangers(parameters: Mapping[str, float], settings: Settings) -> Iterator[str]:
     """Yield one line for each parameter that is unsafe, or that PX4 did not give."""
     for name, rule in _RULES.items():
         if name not in parameters:
-            yield f"PX4 did not give {name}; check it by hand"
+            if OTHER_NAME.get(name) not in parameters:
+                yield f"PX4 did not give {name}; check it by hand"
         # Parameters are 32-bit floats, so PX4's 1.2 is a hair off ours.
         elif not rule.is_safe(round(parameters[name], 4), settings):
             yield f"{name} is {parameters[name]:g}: {rule.danger}"
+    if (altitude_m := round(parameters.get("RTL_RETURN_ALT", 0), 4)) > settings.max_altitude_m:
+        yield f"RTL_RETURN_ALT is {altitude_m:g}: a return will climb over max_altitude_m; lower it"

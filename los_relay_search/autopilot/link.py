@@ -3,15 +3,19 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot import audit
+from los_relay_search.autopilot.channels import Channel, open_channel
 from los_relay_search.autopilot.datum import map_to_local_ned
+from los_relay_search.autopilot.link_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.modes import MAIN_AND_SUB
 from los_relay_search.autopilot.port import Port, command, heartbeat
+from los_relay_search.autopilot.stream import Stream
 from los_relay_search.autopilot.telemetry import Message, Telemetry
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
+from los_relay_search.mission import guards
 from los_relay_search.mission.signals import MODE_OF, Outputs, Request, Setpoint, Vehicle
 
 _POSITION_AND_VELOCITY = (
@@ -22,48 +26,43 @@ _POSITION_AND_VELOCITY = (
     | mavlink.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
 )
 _STREAM_RATES_HZ = {
-    mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 30,
+    mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: POSITION_RATE_HZ,
     mavlink.MAVLINK_MSG_ID_ATTITUDE: 10,
-    mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 5,
+    mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 2,
+    mavlink.MAVLINK_MSG_ID_GPS2_RAW: 2,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 2,
+    mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 2,
     mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: 2,
-    mavlink.MAVLINK_MSG_ID_HOME_POSITION: 1,
+    mavlink.MAVLINK_MSG_ID_HOME_POSITION: 2,
 }
-_MODE_POLL_S = 0.19  # PX4's own heartbeat can be a second late with a change of mode.
 _HOUSEKEEPING_S = 1.0
-_PARAMETER_TRIES = 5
-_REPEAT_AFTER_S = 0.07
-_FRESH_FOR_S = 0.5
+_REQUEST_FRESH_FOR_S = 0.2  # After that, a pilot or a failsafe may have taken over.
 
 
 class Px4Link:
     """Call `receive` and then `send` once a tick. Neither blocks.
 
-    Once `start` is called, a thread keeps the port open. It also repeats the last setpoint while
-    a tick is late, so that planning leaves no gap in the stream; but only for half a second, so
-    that a node that hangs still sets off PX4's failsafe.
+    Once `start` is called, a thread keeps the port open, and the stream going while a tick is late.
     """
 
-    def __init__(self, url: str, system_id: int = 1) -> None:
-        self.port = Port(url, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER)
+    def __init__(
+        self,
+        url: str,
+        system_id: int = 1,
+        connect: Callable[[str], Channel] = open_channel,
+        wall_s: Callable[[], float] = time.monotonic,
+    ) -> None:
+        self.port = Port(url, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER, connect)
+        self.stream = Stream(self.port, wall_s)
         self.telemetry = Telemetry(system_id)
-        self._polled_s = self._housekept_s = -math.inf
-        self._parameter_tries = 0
-        self._streams_are_set = False
-        self._stream_lock = threading.Lock()
-        self._last_setpoint: object | None = None
-        self._received_wall_s = self._made_wall_s = self._sent_wall_s = -math.inf
+        self._housekept_s = -math.inf
+        self._streams_are_set = self._was_cut_off = False
         self._is_closing = threading.Event()
 
     @property
     def frame(self) -> LocalFrame | None:
         """The map frame, once PX4 has a home."""
         return self.telemetry.take_off.frame if self.telemetry.take_off else None
-
-    @property
-    def has_read_parameters(self) -> bool:
-        """Whether PX4 has given the audited parameters, or has had time enough to."""
-        return not self._missing_parameters() or self._parameter_tries >= _PARAMETER_TRIES
 
     def hints(self) -> list[str]:
         """Say what might explain a silent autopilot."""
@@ -82,32 +81,34 @@ class Px4Link:
 
     def receive(self, time_s: float, *, in_sortie: bool = False) -> Vehicle:
         """Read all that has come, ask for what is missing, and return the newest state."""
-        self._received_wall_s = time.monotonic()
-        self.telemetry.is_pinned = in_sortie
+        telemetry, gap_s = self.telemetry, self.stream.begin_tick(time_s)
+        telemetry.is_pinned = in_sortie
         for message in self.port.drain():
-            self.telemetry.take(message, time_s)
-        vehicle = self.telemetry.vehicle()
-        if in_sortie and abs(time_s - self._polled_s) >= _MODE_POLL_S:
-            self._polled_s = time_s
-            self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+            telemetry.take(message, time_s)
         if abs(time_s - self._housekept_s) >= _HOUSEKEEPING_S:
             self._housekept_s = time_s
-            self._keep_house(time_s, vehicle)
-        return vehicle
+            self._keep_house(time_s, telemetry.vehicle())
+        unanswered_s = telemetry.quality.unanswered_s(time_s, is_polling=in_sortie)
+        is_cut_off = max(gap_s, unanswered_s) > guards.LONGEST_GAP_S
+        if is_cut_off and not self._was_cut_off:
+            self.port.discard_unsent()
+        self._was_cut_off = is_cut_off
+        if in_sortie and telemetry.quality.is_poll_due(time_s):
+            self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+        return telemetry.vehicle(
+            link_fault=telemetry.quality.fault(time_s),
+            stream_gap_s=gap_s,
+            unanswered_s=unanswered_s,
+        )
 
     def send(self, time_s: float, outputs: Outputs) -> None:
         """Send the tick's setpoint and request, unless the tick has taken too long to trust."""
-        if time.monotonic() - self._received_wall_s > _FRESH_FOR_S:
-            outputs = Outputs()  # Meanwhile a pilot or a failsafe may have taken over.
-        message = outputs.setpoint and self._encode(time_s, outputs.setpoint)
-        with self._stream_lock:
-            self._last_setpoint = message
-            if message:
-                self.port.send(message)
-                self._made_wall_s = self._sent_wall_s = time.monotonic()
+        self.stream.send(outputs.setpoint and self._encode(time_s, outputs.setpoint))
         if outputs.request is None:
             return
-        self.telemetry.forget_refusal()
+        self.telemetry.await_answer()
+        if self.stream.tick_age_s > _REQUEST_FRESH_FOR_S:
+            return  # It goes unanswered, as if it had been lost.
         if outputs.request is Request.ARM:
             self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
         else:
@@ -133,35 +134,26 @@ class Px4Link:
 
     def _keep_house(self, time_s: float, vehicle: Vehicle) -> None:
         self.port.send(heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER))
-        if time_s - vehicle.heartbeat_s > 3 * _HOUSEKEEPING_S:
+        if not self._streams_are_set:
+            self.telemetry.quality.connected(time_s)
+        if guards.missed_heartbeats(time_s, vehicle):
             self._streams_are_set = False  # It may be rebooting.
             return
-        if not self._streams_are_set or time_s - vehicle.position_s > _HOUSEKEEPING_S:
+        is_missing = time_s - vehicle.position_s > _HOUSEKEEPING_S or self.telemetry.quality.is_thin
+        if is_missing or not self._streams_are_set:
             self._streams_are_set = True
             for message_id, rate_hz in _STREAM_RATES_HZ.items():
                 self._command(mavlink.MAV_CMD_SET_MESSAGE_INTERVAL, message_id, 1e6 / rate_hz)
         # PX4 sends its origin once per change, and that one packet can be lost.
         self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
-        if not self.has_read_parameters:
-            self._parameter_tries += 1
-            target = self.telemetry.system_id, mavlink.MAV_COMP_ID_AUTOPILOT1
-            for name in self._missing_parameters():
-                self.port.send(
-                    mavlink.MAVLink_param_request_read_message(*target, name.encode(), -1)
-                )
-
-    def _missing_parameters(self) -> list[str]:
-        return [name for name in audit.PARAMETERS if name not in self.telemetry.parameters]
+        target = self.telemetry.system_id, mavlink.MAV_COMP_ID_AUTOPILOT1
+        for name in self.telemetry.parameters.to_ask():
+            self.port.send(mavlink.MAVLink_param_request_read_message(*target, name.encode(), -1))
 
     def _command(self, number: int, *parameters: float) -> None:
         self.port.send(command(self.telemetry.system_id, number, *parameters))
 
     def _keep_alive(self) -> None:
-        while not self._is_closing.wait(0.02 if self.port.open() else 0.25):
-            with self._stream_lock:
-                now_s = time.monotonic()
-                is_late = now_s - self._sent_wall_s >= _REPEAT_AFTER_S
-                if self._last_setpoint and is_late and now_s - self._made_wall_s <= _FRESH_FOR_S:
-                    self.port.send(self._last_setpoint)
-                    self._sent_wall_s = now_s
+        while not self._is_closing.wait(0.03 if self.port.open() else 0.25):
+            self.stream.repeat_if_late()
         self.port.close()

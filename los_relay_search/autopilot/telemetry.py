@@ -1,26 +1,41 @@
 """Folds one autopilot's MAVLink messages into the vehicle state that the mission reads."""
 
 import math
-import struct
 from collections.abc import Callable
 from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map
+from los_relay_search.autopilot.link_quality import LinkQuality
 from los_relay_search.autopilot.modes import mode_name
+from los_relay_search.autopilot.parameters import Parameters
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import OFFBOARD, Vehicle
 
 Message = Any  # pymavlink's generated classes carry no types.
 
 _NEEDED_ESTIMATES = mavlink.ESTIMATOR_POS_HORIZ_ABS | mavlink.ESTIMATOR_POS_VERT_ABS
+# The estimator coasts, and calls itself valid, for five seconds without GPS. If it is still
+# valid after this long, it has another source.
+_COASTING_S = 7.0
+_HOME_SETTLES_S = 1.5  # PX4 sets home at lift-off, and the message takes up to this long.
 _ANSWERED = {
     mavlink.MAV_CMD_DO_SET_MODE: "the mode change",
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM: "arming",
 }
+_MULTICOPTERS = {
+    mavlink.MAV_TYPE_TRICOPTER,
+    mavlink.MAV_TYPE_QUADROTOR,
+    mavlink.MAV_TYPE_HEXAROTOR,
+    mavlink.MAV_TYPE_OCTOROTOR,
+    mavlink.MAV_TYPE_DECAROTOR,
+    mavlink.MAV_TYPE_DODECAROTOR,
+    43,  # MAV_TYPE_GENERIC_MULTIROTOR, which older pymavlinks lack.
+}
+_VTOLS = range(19, 26)
 
 
 class Telemetry:
@@ -28,9 +43,10 @@ class Telemetry:
 
     Attributes:
         origin: The origin of PX4's local frame.
-        take_off: The origin of the map frame. It follows PX4's home while the vehicle is disarmed
-            and `is_pinned` is off, because PX4 moves home's altitude in flight.
-        parameters: Every parameter value heard, by name.
+        take_off: The origin of the map frame. It follows PX4's home until lift-off, or until
+            `is_pinned` is set. `Vehicle.home_enu_m` tells where home has gone since.
+        parameters: PX4's parameters.
+        quality: How well the link works.
         other_systems: PX4 autopilots heard under other system ids.
     """
 
@@ -39,11 +55,14 @@ class Telemetry:
         self.origin: Datum | None = None
         self.take_off: Datum | None = None
         self.is_pinned = False
-        self.parameters: dict[str, float] = {}
+        self.parameters, self.quality = Parameters(), LinkQuality()
         self.other_systems: set[int] = set()
-        self._vehicle = Vehicle()
+        self._fields: dict[str, Any] = Vehicle()._asdict()
         self._position_ned_m: Vec3 | None = None
-        self._estimator_fault = self._gps_fault = ""
+        self._landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
+        self._vtol_state = mavlink.MAV_VTOL_STATE_UNDEFINED
+        self._grounded_s = self._had_fix_s = -math.inf
+        self._has_fix: dict[str, bool] = {}
         self._handlers: dict[str, Callable[[Message, float], None]] = {
             "HEARTBEAT": self._heartbeat,
             "LOCAL_POSITION_NED": self._local_position,
@@ -51,12 +70,13 @@ class Telemetry:
             "GPS_GLOBAL_ORIGIN": self._origin,
             "HOME_POSITION": self._home,
             "SYS_STATUS": self._system_status,
+            "EXTENDED_SYS_STATE": self._extended_state,
             "ESTIMATOR_STATUS": self._estimator_status,
             "GPS_RAW_INT": self._gps,
+            "GPS2_RAW": self._gps,
             "COMMAND_ACK": self._acknowledgement,
             "PARAM_VALUE": self._parameter,
         }
-        self._heard_s = -math.inf
 
     def take(self, message: Message, time_s: float) -> None:
         """Fold in one message."""
@@ -65,87 +85,139 @@ class Telemetry:
             return
         is_px4 = kind != "HEARTBEAT" or message.autopilot == mavlink.MAV_AUTOPILOT_PX4
         if system == self.system_id and is_px4:
-            self._heard_s = time_s
+            self._fields["heard_s"] = time_s
             if kind in self._handlers:
                 self._handlers[kind](message, time_s)
         elif kind == "HEARTBEAT" and is_px4:
             self.other_systems.add(system)
 
-    def vehicle(self) -> Vehicle:
-        """Return the newest state."""
+    def vehicle(self, **of_the_link: Any) -> Vehicle:  # noqa: ANN401
+        """Return the newest state, with any fields that only the link knows."""
         position_m = self._position_ned_m
         if self.origin is None or self.take_off is None:
             position_m = None
         elif position_m is not None and position_m.is_finite():
             position_m = local_ned_to_map(position_m, self.origin, self.take_off)
-        return self._vehicle._replace(
-            heard_s=self._heard_s,
-            position_enu_m=position_m,
-            position_fault=self._estimator_fault or self._gps_fault,
-        )
+        self._fields.update(position_enu_m=position_m, **of_the_link)
+        return Vehicle._make(self._fields.values())
 
-    def forget_refusal(self) -> None:
-        """Clear the last refusal, before a new request."""
-        self._update(refusal="")
-
-    def _update(self, **fields: Any) -> None:  # noqa: ANN401
-        self._vehicle = self._vehicle._replace(**fields)
+    def await_answer(self) -> None:
+        """Forget the last answer, before a new request."""
+        self._fields.update(refusal="", is_answered=False)
 
     def _heartbeat(self, message: Message, time_s: float) -> None:
-        mode = mode_name(message.custom_mode)
-        self._update(
+        fields, mode = self._fields, mode_name(message.custom_mode)
+        fields.update(
             heartbeat_s=time_s,
             mode=mode,
             is_armed=bool(message.base_mode & mavlink.MAV_MODE_FLAG_SAFETY_ARMED),
             in_failsafe=message.system_status >= mavlink.MAV_STATE_CRITICAL,
-            offboard_exits=self._vehicle.offboard_exits + (self._vehicle.mode == OFFBOARD != mode),
+            offboard_exits=fields["offboard_exits"] + (fields["mode"] == OFFBOARD != mode),
+            mode_changes=fields["mode_changes"] + (fields["mode"] not in ("", mode)),
+            airframe_fault=_airframe_fault(message.type, self._vtol_state),
         )
+        self.quality.is_signed = bool(
+            message.get_header().incompat_flags & mavlink.MAVLINK_IFLAG_SIGNED
+        )
+        self._note_ground(time_s)
+
+    def _extended_state(self, message: Message, time_s: float) -> None:
+        self._landed_state, self._vtol_state = message.landed_state, message.vtol_state
+        self._fields["is_landing"] = message.landed_state == mavlink.MAV_LANDED_STATE_LANDING
+        self._note_ground(time_s)
+
+    def _note_ground(self, time_s: float) -> None:
+        if self._landed_state == mavlink.MAV_LANDED_STATE_UNDEFINED:
+            is_landed = bool(self._fields["mode"]) and not self._fields["is_armed"]
+        else:
+            is_landed = self._landed_state == mavlink.MAV_LANDED_STATE_ON_GROUND
+        self._fields["is_landed"] = is_landed
+        if is_landed:
+            self._grounded_s = time_s
 
     def _local_position(self, message: Message, time_s: float) -> None:
         self._position_ned_m = Vec3(message.x, message.y, message.z)
         velocity_enu_m_s = swap_enu_ned(Vec3(message.vx, message.vy, message.vz))
-        self._update(position_s=time_s, velocity_enu_m_s=velocity_enu_m_s)
+        self._fields.update(
+            position_s=time_s,
+            position_boot_s=message.time_boot_ms / 1000,
+            velocity_enu_m_s=velocity_enu_m_s,
+        )
+        self.quality.count_position()
 
     def _attitude(self, message: Message, _: float) -> None:
         attitude = Attitude(*map(math.degrees, (message.roll, message.pitch, message.yaw)))
-        self._update(attitude=attitude if math.isfinite(sum(attitude)) else LEVEL)
+        self._fields["attitude"] = attitude if math.isfinite(sum(attitude)) else LEVEL
 
     def _origin(self, message: Message, _: float) -> None:
         self.origin = _datum(message, on_px4_sphere=True) or self.origin
 
-    def _home(self, message: Message, _: float) -> None:
-        if self.take_off is None or not (self._vehicle.is_armed or self.is_pinned):
-            self.take_off = _datum(message, on_px4_sphere=False) or self.take_off
+    def _home(self, message: Message, time_s: float) -> None:
+        if (home := _datum(message, on_px4_sphere=False)) is None:
+            return
+        is_grounded = 0 <= time_s - self._grounded_s < _HOME_SETTLES_S
+        if self.take_off is None or (is_grounded and not self.is_pinned):
+            self.take_off = home
+        is_same = home == self.take_off
+        self._fields["home_enu_m"] = ZERO if is_same else home.convert(ZERO, self.take_off)
 
-    def _system_status(self, message: Message, _: float) -> None:
+    def _system_status(self, message: Message, time_s: float) -> None:
         health, charge_percent = message.onboard_control_sensors_health, message.battery_remaining
-        self._update(
+        self._fields.update(
             can_arm=bool(health & mavlink.MAV_SYS_STATUS_PREARM_CHECK),
             battery_percent=float(charge_percent) if charge_percent >= 0 else math.nan,
+            battery_s=time_s,
         )
 
     def _estimator_status(self, message: Message, _: float) -> None:
         is_valid = message.flags & _NEEDED_ESTIMATES == _NEEDED_ESTIMATES
-        self._estimator_fault = "" if is_valid else "PX4's estimator has no absolute position"
-
-    def _gps(self, message: Message, _: float) -> None:
-        # The estimator coasts, and calls itself valid, for five seconds after this.
-        self._gps_fault = (
-            "" if message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX else "GPS has no fix"
+        self._fields.update(
+            position_fault="" if is_valid else "PX4's estimator has no absolute position",
+            horizontal_accuracy_m=_accuracy_m(message.pos_horiz_accuracy),
+            vertical_accuracy_m=_accuracy_m(message.pos_vert_accuracy),
         )
 
-    def _acknowledgement(self, message: Message, _: float) -> None:
-        is_yes = message.result in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS)
-        if message.command in _ANSWERED and not is_yes:
-            result = mavlink.enums["MAV_RESULT"].get(message.result)
-            answer = result.name.removeprefix("MAV_RESULT_") if result else message.result
-            self._update(refusal=f"it answered {answer} to {_ANSWERED[message.command]}")
+    def _gps(self, message: Message, time_s: float) -> None:
+        self._has_fix[message.get_type()] = message.fix_type >= mavlink.GPS_FIX_TYPE_3D_FIX
+        has_fix = any(self._has_fix.values())
+        if has_fix:
+            self._had_fix_s = time_s
+        is_coasting = not has_fix and 0 <= time_s - self._had_fix_s < _COASTING_S
+        self._fields["position_doubt"] = "GPS has no fix" if is_coasting else ""
+
+    def _acknowledgement(self, message: Message, time_s: float) -> None:
+        if message.target_component not in (0, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER):
+            return
+        is_to_a_poll = message.command == mavlink.MAV_CMD_REQUEST_MESSAGE
+        self.quality.count_answer(time_s, is_to_a_poll=is_to_a_poll)
+        if message.command not in _ANSWERED:
+            return
+        self._fields["is_answered"] = True
+        if message.result not in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS):
+            answer = _name("MAV_RESULT", message.result)
+            self._fields["refusal"] = f"it answered {answer} to {_ANSWERED[message.command]}"
 
     def _parameter(self, message: Message, _: float) -> None:
-        value = message.param_value
-        if message.param_type == mavlink.MAV_PARAM_TYPE_INT32:
-            (value,) = struct.unpack("<i", struct.pack("<f", value))  # PX4 sends the raw bytes.
-        self.parameters[message.param_id] = value
+        self.parameters.take(message)
+        self._fields["return_profile"] = self.parameters.return_profile
+
+
+def _airframe_fault(kind: int, vtol_state: int) -> str:
+    if kind in _VTOLS:
+        is_hovering = vtol_state == mavlink.MAV_VTOL_STATE_MC
+        return "" if is_hovering else "the vehicle is a VTOL that is not in multicopter mode"
+    if kind in _MULTICOPTERS:
+        return ""
+    return f"the vehicle's type is {_name('MAV_TYPE', kind)}, and only a multicopter can relay"
+
+
+def _name(enum: str, number: int) -> str:
+    entry = mavlink.enums[enum].get(number)
+    return str(entry.name.removeprefix(f"{enum}_") if entry else number)
+
+
+def _accuracy_m(reported_m: float) -> float:
+    return reported_m if 0 < reported_m < math.inf else 0.0
 
 
 def _datum(message: Message, *, on_px4_sphere: bool) -> Datum | None:

@@ -7,10 +7,13 @@ import time
 from pathlib import Path
 
 from los_relay_search.autopilot import audit
+from los_relay_search.autopilot.channels import IN_USE
 from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.link_quality import MEASURING
 from los_relay_search.cli import arguments
 from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.mission import guards, preflight
+from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.mission.signals import TICK_S, Vehicle
@@ -21,7 +24,7 @@ _ANSWER_S = 7.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.epilog = (
-        "Run it while the node is stopped: both would read the same MAVLink port.\n\n"
+        "Run it while the node is stopped: only one process can hold the MAVLink port.\n\n"
         "example:\n  los-relay check config/aircraft.yaml"
     )
     add = parser.add_argument
@@ -41,16 +44,22 @@ def run(options: argparse.Namespace) -> int:
     settings = load_settings(options.settings)
     link = Px4Link(settings.mavlink_url, settings.system_id)
     print(f"Listening for PX4 on {settings.mavlink_url}...", file=sys.stderr)
+    energy = Energy(settings)
     link.start()
     try:
-        time_s, vehicle = _listen(link, options.wait)
+        time_s, vehicle = _listen(link, energy, options.wait)
         hints = link.hints()
     finally:
         link.close()
     answered = not guards.autopilot_is_silent(time_s, vehicle)
-    problems = _autopilot_problems(settings, link, time_s, vehicle) if answered else []
+    problems = [hint for hint in hints if hint.endswith(IN_USE)]
     notes = list(preflight.cautions(settings))
-    if not answered:
+    if answered:
+        problems += _autopilot_problems(settings, link, time_s, vehicle)
+    if answered and link.frame:
+        problems += preflight.energy_problems(settings, energy, link.frame, vehicle)
+        notes += preflight.energy_cautions(settings, energy, link.frame, vehicle)
+    if not (answered or problems):
         notes += [f"PX4 did not answer on {settings.mavlink_url}, so it was not checked", *hints]
     if options.json:
         report = {"ok": not problems, "autopilot_checked": answered}
@@ -65,16 +74,18 @@ def run(options: argparse.Namespace) -> int:
     return FAILED if problems else DONE
 
 
-def _listen(link: Px4Link, wait_s: float) -> tuple[float, Vehicle]:
+def _listen(link: Px4Link, energy: Energy, wait_s: float) -> tuple[float, Vehicle]:
     began_s = time.monotonic()
     while True:
         time.sleep(TICK_S)
         time_s = time.monotonic() - began_s
         vehicle = link.receive(time_s)
+        energy.update(time_s, vehicle)
         if guards.autopilot_is_silent(time_s, vehicle):
             is_done = time_s > wait_s
         else:
-            has_all = link.has_read_parameters and vehicle.position_enu_m is not None
+            has_all = link.telemetry.parameters.are_read and vehicle.position_enu_m is not None
+            has_all &= vehicle.link_fault != MEASURING
             is_done = has_all or time_s > wait_s + _ANSWER_S
         if is_done:
             return time_s, vehicle
@@ -86,6 +97,7 @@ def _autopilot_problems(
     problems = list(preflight.vehicle_problems(settings, time_s, vehicle))
     # Terminals that come by topic are the node's to check, once it has heard them.
     has_terminals = all(terminal.place for terminal in settings.terminals)
-    if link.frame and vehicle.position_enu_m and has_terminals:
-        problems += preflight.place_problems(settings, link.frame, vehicle.position_enu_m)
-    return [*problems, *audit.dangers(link.telemetry.parameters, settings)]
+    if link.frame and has_terminals:
+        problems += preflight.place_problems(settings, link.frame, vehicle)
+    problems += preflight.battery_dangers(vehicle)
+    return [*problems, *audit.dangers(link.telemetry.parameters.values, settings)]

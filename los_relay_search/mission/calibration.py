@@ -10,6 +10,7 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.legs import VERDICT_SPACING_M
+from los_relay_search.search.parking import ring
 from los_relay_search.search.strategy import Leg, Until
 
 _CONTRAST_CLIMB_M = 100.0
@@ -88,6 +89,4 @@ class Calibration:
         """Return a circle at 45 degrees of elevation or more, from the side facing the start."""
         radius_m = min(start_m.z - terminal_m.z, _WIDEST_CIRCLE_M)
         first_rad = math.atan2(start_m.y - terminal_m.y, start_m.x - terminal_m.x)
-        angles_rad = first_rad + np.linspace(0, math.tau, _CIRCLE_CHORDS + 1)
-        around = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), 0 * angles_rad])
-        return self._airspace.clamp(np.array(terminal_m.at_height(start_m.z)) + radius_m * around)
+        return ring(terminal_m.at_height(start_m.z), radius_m, first_rad, _CIRCLE_CHORDS)

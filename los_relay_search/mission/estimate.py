@@ -2,7 +2,7 @@
 
 import math
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission import guards
 from los_relay_search.mission.signals import Vehicle
 
@@ -17,20 +17,21 @@ class Estimate:
         position_enu_m: The position, if it can.
         has_jumped: Whether it has just jumped from the last that could.
         is_settled: Whether it has not jumped lately.
-        height_jumped_m: The sum of its jumps in height. Those of an origin shift cancel.
+        doubt: Why it may be about to fail, or nothing.
+        jumped_enu_m: The sum of its jumps. Those of an origin shift cancel.
     """
 
     def __init__(self) -> None:
-        self.fault = ""
+        self.fault = self.doubt = ""
         self.position_enu_m: Vec3 | None = None
         self.has_jumped, self.is_settled = False, True
-        self.height_jumped_m = 0.0
+        self.jumped_enu_m = ZERO
         self._last_trusted = Vehicle()
         self._jumped_s = -math.inf
 
     def update(self, time_s: float, vehicle: Vehicle) -> None:
         """Take this tick's word from the autopilot."""
-        self.fault = guards.position_fault(time_s, vehicle)
+        self.fault, self.doubt = guards.position_fault(time_s, vehicle), vehicle.position_doubt
         self.position_enu_m = None if self.fault else vehicle.position_enu_m
         jump_m = None if self.fault else guards.jump_enu_m(self._last_trusted, vehicle)
         self.has_jumped = jump_m is not None
@@ -38,7 +39,7 @@ class Estimate:
             self._last_trusted = vehicle
         if jump_m:
             self._jumped_s = time_s
-            self.height_jumped_m += jump_m.z
+            self.jumped_enu_m = self.jumped_enu_m.moved(jump_m)
         self.is_settled = time_s - self._jumped_s >= _SETTLE_AFTER_JUMP_S
 
     @property

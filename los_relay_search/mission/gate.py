@@ -25,6 +25,10 @@ class Gate:
         """Start afresh from where the vehicle is, after its estimate has jumped."""
         self._last_enu_m = position_enu_m
 
+    def confine(self, airspace: Airspace) -> None:
+        """Keep other limits from now on."""
+        self._airspace = airspace
+
     def admit(self, wanted: Setpoint, vehicle_enu_m: Vec3 | None) -> Setpoint:
         """Return the setpoint, or the nearest safe one with no velocity."""
         position_m, velocity_m_s = wanted

@@ -18,10 +18,12 @@ _BURST_S = 0.3
 
 def autopilot_is_silent(time_s: float, vehicle: Vehicle) -> bool:
     """Tell whether what we know of the autopilot is too old to act on."""
-    return (
-        time_s - vehicle.heard_s > LONGEST_GAP_S
-        or time_s - vehicle.heartbeat_s > _HEARTBEAT_TIMEOUT_S
-    )
+    return time_s - vehicle.heard_s > LONGEST_GAP_S or missed_heartbeats(time_s, vehicle)
+
+
+def missed_heartbeats(time_s: float, vehicle: Vehicle) -> bool:
+    """Tell whether the mode has been unknown for long enough to change and change back."""
+    return time_s - vehicle.heartbeat_s > _HEARTBEAT_TIMEOUT_S
 
 
 def position_fault(time_s: float, vehicle: Vehicle) -> str:
@@ -36,13 +38,23 @@ def position_fault(time_s: float, vehicle: Vehicle) -> str:
 
 
 def lost_touch(elapsed_s: float, time_s: float, vehicle: Vehicle) -> Ending | None:
-    """End the sortie if the stream, the clock or the autopilot has had a gap."""
+    """End the sortie if the clock, the stream or the autopilot has had a gap."""
     if elapsed_s < 0:
         return Ending(Outcome.NODE_STALLED, f"time ran backwards by {-elapsed_s:.1f} s")
     if elapsed_s > LONGEST_GAP_S:
         return Ending(Outcome.NODE_STALLED, f"the node did not run for {elapsed_s:.1f} s")
+    return lost_stream(time_s, vehicle)
+
+
+def lost_stream(time_s: float, vehicle: Vehicle) -> Ending | None:
+    """End the sortie if PX4 may have begun its failsafe for want of setpoints."""
     if autopilot_is_silent(time_s, vehicle):
         return Ending(Outcome.AUTOPILOT_LOST, "the autopilot fell silent")
+    if vehicle.stream_gap_s > LONGEST_GAP_S:
+        reason = f"no setpoint could be sent for {vehicle.stream_gap_s:.1f} s"
+        return Ending(Outcome.NODE_STALLED, reason)
+    if vehicle.unanswered_s > LONGEST_GAP_S:
+        return Ending(Outcome.AUTOPILOT_LOST, "the autopilot has stopped hearing the node")
     return None
 
 
@@ -66,6 +78,8 @@ def lost_control(vehicle: Vehicle, offboard_exits: int) -> Ending | None:
     if ending is None and vehicle.in_failsafe:
         # PX4 1.14 flags a mere warning as a failsafe. Falling silent would make it a real one.
         return Ending(Outcome.AUTOPILOT_WARNING, "PX4 reports a failsafe but is still offboard")
+    if ending is None and vehicle.airframe_fault:
+        return Ending(Outcome.AUTOPILOT_WARNING, vehicle.airframe_fault)
     return ending
 
 
@@ -77,12 +91,13 @@ def jump_enu_m(before: Vehicle, now: Vehicle) -> Vec3 | None:
     """
     if before.position_enu_m is None or now.position_enu_m is None:
         return None
-    elapsed_s = now.position_s - before.position_s
+    # By the time of arrival, a burst after a delay looks like a jump along the track.
+    elapsed_s, slack_s = now.position_boot_s - before.position_boot_s, 0.0
+    if not 0 < elapsed_s < now.position_s - before.position_s + LONGEST_GAP_S:
+        elapsed_s, slack_s = now.position_s - before.position_s, _BURST_S
     velocity_m_s = before.velocity_enu_m_s.toward(now.velocity_enu_m_s, 0.5)
     jump_m = now.position_enu_m.moved(before.position_enu_m.moved(velocity_m_s, elapsed_s), -1.0)
-    # Positions are stamped on arrival, so a burst after a delay looks like a jump along the track.
-    # And across a gap, the mean velocity is only a guess.
-    slack_s = _BURST_S + elapsed_s / 2
+    slack_s += elapsed_s / 2  # Across a gap, the mean velocity is only a guess.
     is_sideways = math.hypot(*jump_m[:2]) > _JUMP_M + slack_s * math.hypot(*velocity_m_s[:2])
     is_vertical = abs(jump_m.z) > HEIGHT_JUMP_M + slack_s * abs(velocity_m_s.z)
     return jump_m if is_sideways or is_vertical else None

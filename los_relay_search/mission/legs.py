@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
@@ -12,6 +14,7 @@ from los_relay_search.search.strategy import Leg, Until
 # Between readings. Verdicts must place an edge to within the margin; levels change more slowly.
 VERDICT_SPACING_M, SNR_SPACING_M = 2.0, 5.0
 _DWELL_READINGS = 14
+_PIECE_WAYPOINTS = 200  # A ramp through more takes too much of one tick to plan.
 _FINAL_BRAKING_S = 0.4  # The vehicle hardly moves in these, so their samples need not be awaited.
 
 
@@ -37,7 +40,18 @@ class LegFlight:
         self._arrived_s: float | None = None
         self._counts_on_arrival = [0, 0]
         self._judge_until_s: float | None = None
-        helm.fly([Vec3(*row) for row in leg.waypoints_m.tolist()])
+        self._unflown_m = leg.waypoints_m
+        self._fly_a_piece()
+
+    @property
+    def end_enu_m(self) -> Vec3:
+        """Where the leg ended, as its strategy should see it.
+
+        That is its last waypoint even if narrower limits kept the aircraft from there. Otherwise
+        the strategy would ask for that place again and again.
+        """
+        helm = self._helm
+        return helm.place_enu_m if helm.is_cut_short else Vec3.of(self.leg.waypoints_m[-1])
 
     def speed_cap_m_s(self) -> float:
         """Return the speed at which the slower radio gives the wanted spacing."""
@@ -55,6 +69,9 @@ class LegFlight:
         if self._arrived_s is None:
             if not self._helm.has_arrived:
                 return False
+            if len(self._unflown_m) and not self._helm.is_cut_short:
+                self._fly_a_piece()
+                return False
             self._arrived_s = time_s
             self._counts_on_arrival = [link.usable_count for link in sensing.health]
         if self._judge_until_s is None:
@@ -65,6 +82,10 @@ class LegFlight:
             else:
                 return False
         return self._sampled_until_s() >= self._judge_until_s
+
+    def _fly_a_piece(self) -> None:
+        piece_m, self._unflown_m = np.split(self._unflown_m, [_PIECE_WAYPOINTS])
+        self._helm.fly(list(map(Vec3.of, piece_m)))
 
     def _has_dwelt(self, time_s: float, dwelt_s: float) -> bool:
         # A silent link here means blocked; where it means unknown, the mission has paused.

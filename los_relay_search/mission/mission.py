@@ -10,11 +10,16 @@ from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission import guards
+from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.engagement import Engagement
 from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.handover import Handover, last_request
+from los_relay_search.mission.handover import Handover, last_request, way_down
 from los_relay_search.mission.helm import Helm
+from los_relay_search.mission.hold_watch import HoldWatch
+from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.pauses import Pauses
+from los_relay_search.mission.planner import InlineWorker, Worker
+from los_relay_search.mission.plans import PlanningError, Plans
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
     Command,
@@ -38,7 +43,7 @@ class Mission:
     """Runs from the start command until PX4 or a pilot has the aircraft again.
 
     It has three acts: an `Engagement` takes the aircraft, a `Task` flies it, and a `Handover`
-    gives it back.
+    gives it back. If that leaves it in Hold, a `HoldWatch` still brings it home in time.
 
     Attributes:
         state: What it is doing.
@@ -47,9 +52,11 @@ class Mission:
         relay_enu_m: Where it last parked.
         path_m: Distance from the floor above the midpoint until first parked, or until the end.
         time_s: The time that took.
+        energy: The battery, and what the way home needs.
+        plans: The way to the planner, and how the search stands.
     """
 
-    def __init__(self, settings: Settings, frame: LocalFrame) -> None:
+    def __init__(self, settings: Settings, frame: LocalFrame, worker: Worker | None = None) -> None:
         self.settings, self.frame = settings, frame
         first, second = (terminal.place for terminal in settings.terminals)
         if first is None or second is None:
@@ -62,10 +69,13 @@ class Mission:
         self.path_m = self.time_s = 0.0
         self.helm: Helm | None = None
         self.task: Task | None = None
-        self._limits = settings.airspace(frame)
+        self.energy, self.plans = Energy(settings), Plans(worker or InlineWorker())
+        self._limits = Limits(settings, frame)
         self._engagement: Engagement | None = None
         self._handover: Handover | None = None
-        self._pauses = Pauses(-math.inf, settings.budget.unknown_link_s)
+        self._hold_watch: HoldWatch | None = None
+        self._pauses = Pauses(-math.inf)
+        self._parked_s = math.inf
         self._active_state = State.WAITING  # The state, or while paused the one to resume.
         self._offboard_exits = 0
         self._counting_from: tuple[float, float] | None = None
@@ -75,6 +85,11 @@ class Mission:
     @property
     def is_over(self) -> bool:
         """Whether it has ended and will never send anything again."""
+        return self.has_handed_over and (self._hold_watch is None or self._hold_watch.is_over)
+
+    @property
+    def has_handed_over(self) -> bool:
+        """Whether it has ended and will never send a setpoint again."""
         return self._handover is not None and self._handover.is_over
 
     @property
@@ -85,7 +100,7 @@ class Mission:
     @property
     def phase(self) -> str:
         """What the present leg is for, or nothing."""
-        flight = self.task.flight if self.task and self.state not in ENDED else None
+        flight = self.task.sampler.flight if self.task and self.state not in ENDED else None
         return flight.leg.phase if flight else ""
 
     @property
@@ -93,7 +108,7 @@ class Mission:
         """The best place so far: where it is parked, or else the best candidate."""
         if self.outcome is Outcome.RELAYING or self.task is None:
             return self.relay_enu_m
-        return self.task.best_enu_m
+        return self.plans.progress.best_enu_m
 
     def step(self, inputs: Inputs) -> Outputs:
         """Run one tick. Faults and takeovers are looked for before any state's own logic."""
@@ -103,21 +118,27 @@ class Mission:
         elapsed_s = 0.0 if self.state is State.WAITING else inputs.time_s - self._now_s
         self._now_s, self._vehicle = inputs.time_s, inputs.vehicle
         self._estimate.update(self._now_s, self._vehicle)
+        self.energy.update(self._now_s, self._vehicle)
         position_enu_m = self._estimate.position_enu_m
         if self.helm and position_enu_m and self._estimate.has_jumped:
             self.helm.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
-        if self._handover is None:
-            try:
-                ending = self._guard(elapsed_s, inputs.command) or self._run(inputs)
-            except Exception as error:  # noqa: BLE001 - whatever broke, the aircraft must hold.
-                ending = Ending(Outcome.INTERNAL_ERROR, f"{type(error).__name__}: {error}")
-            if ending:
-                self._end(ending)
-        if self._handover:
+        if self._handover is None and (ending := self._guard_and_run(elapsed_s, inputs)):
+            self._end(ending)
+        if self._hold_watch:
+            self._watch_hold(self._hold_watch, elapsed_s, inputs.command)
+        elif self._handover:
             self._hand_over(self._handover, elapsed_s, inputs.command)
         if self.helm and (self._handover is None or self._handover.is_streaming):
             self._outputs.setpoint = self.helm.steer(elapsed_s, position_enu_m, self._speed_m_s())
         return self._outputs
+
+    def _guard_and_run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
+        try:
+            return self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
+        except PlanningError as error:
+            return Ending(Outcome.INTERNAL_ERROR, str(error))
+        except Exception as error:  # noqa: BLE001 - whatever broke, the aircraft must hold.
+            return Ending(Outcome.INTERNAL_ERROR, f"{type(error).__name__}: {error}")
 
     def _guard(self, elapsed_s: float, command: Command | None) -> Ending | None:
         vehicle = self._vehicle
@@ -130,19 +151,25 @@ class Mission:
         if command is Command.SHUTDOWN:
             outcome = Outcome.RELAYING if self._active_state is State.RELAYING else Outcome.ABORTED
             return Ending(outcome, "the node is shutting down")
-        if vehicle.battery_percent <= self.settings.budget.reserve_battery_percent:
-            reason = f"the battery is at its reserve, {vehicle.battery_percent:.0f} %"
+        if reason := self.energy.why_turn_home():
             return Ending(Outcome.LOW_BATTERY, reason)
         if self.helm and self.helm.held_back_s > _HELD_BACK_S:
             return Ending(Outcome.STUCK, f"the vehicle has not followed for {_HELD_BACK_S:g} s")
         return None
 
-    def _run(self, inputs: Inputs) -> Ending | None:
+    def _run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         self._sense(inputs)
+        self.plans.tick(self._now_s, inputs.plans_ready)
+        estimate = self._estimate
+        jumped_m = math.hypot(*estimate.jumped_enu_m[:2]) * estimate.is_settled
+        if not estimate.fault and self._limits.update(self._vehicle, jumped_m) and self.helm:
+            self.helm.confine(self._limits)
+        if self._limits.problem:
+            return Ending(Outcome.POSITION_LOST, self._limits.problem)
         if self.task:
             return self._fly(self.task)
         if self._estimate.position_enu_m:
-            return self._engage(self._estimate.position_enu_m)
+            return self._engage(elapsed_s, self._estimate.position_enu_m)
         return Ending(Outcome.POSITION_LOST, self._estimate.fault)
 
     def _sense(self, inputs: Inputs) -> None:
@@ -152,7 +179,7 @@ class Mission:
             self.sensing.move_terminal(terminal, moved_enu_m)
         # Under the floor a sample says nothing of the skyline: there may be a wall behind us.
         position_enu_m = self._estimate.settled_enu_m
-        is_usable = position_enu_m is not None and position_enu_m.z >= self._limits.floor_m
+        is_usable = position_enu_m and position_enu_m.z >= self.settings.min_altitude_m
         self._outputs.verdicts = self.sensing.update(
             self._now_s,
             position_enu_m if is_usable else None,
@@ -160,31 +187,34 @@ class Mission:
             self._vehicle.attitude,
         )
 
-    def _engage(self, position_enu_m: Vec3) -> Ending | None:
+    def _engage(self, elapsed_s: float, position_enu_m: Vec3) -> Ending | None:
         vehicle = self._vehicle
         if self._engagement is None:
             may_arm = self.settings.auto_start and not vehicle.is_armed
             self._engagement = Engagement(self._now_s, vehicle, may_arm=may_arm)
             self._offboard_exits = vehicle.offboard_exits
             self._enter(State.ENGAGING, "started")
-        step = self._engagement.step(self._now_s, vehicle)
+        step = self._engagement.step(elapsed_s, self._now_s, vehicle)
         if isinstance(step, Ending):
             return step
         self._outputs.request, self._outputs.setpoint = step, Setpoint(position_enu_m)
         if self._engagement.has_control(self._now_s, vehicle):
             self.helm = Helm(self.settings, self._limits, position_enu_m)
-            self.task = Task(self.settings, self._limits, self.helm, self.sensing)
-            self._pauses = Pauses(self._now_s, self.settings.budget.unknown_link_s)
+            self.task = Task(self.settings, self.helm, self.sensing, self.plans, self.energy)
+            self._pauses = Pauses(self._now_s)
             state = State.TAKEOFF if position_enu_m.z < AIRBORNE_M else State.CLIMBING
             self._enter(state, "PX4 is armed and in offboard mode")
         return None
 
     def _fly(self, task: Task) -> Ending | None:
+        budget, is_relaying = self.settings.budget, self._active_state is State.RELAYING
+        if is_relaying and budget.relay_s and self._now_s - self._parked_s >= budget.relay_s:
+            return Ending(Outcome.FINISHED, f"relayed for {budget.relay_s:g} s")
         unknown_link = ""
         if self._active_state in _ON_STATION:
-            is_relaying = self._active_state is State.RELAYING
             unknown_link = self.sensing.unknown(self._now_s, needs_a_stream=is_relaying)
-        wait = self._pauses.check(self._now_s, self._estimate, unknown_link)
+        patience_s = max(budget.unknown_link_s, budget.unknown_relay_s if self.relay_enu_m else 0)
+        wait = self._pauses.check(self._now_s, self._estimate, unknown_link, patience_s)
         if isinstance(wait, Ending):
             return wait
         if wait:
@@ -224,11 +254,12 @@ class Mission:
             self.outcome = Outcome.RELAYING if state is State.RELAYING else None
         if state is State.RELAYING and self.helm:
             self.relay_enu_m = self.helm.place_enu_m
+            self._parked_s = min(self._parked_s, self._now_s)
 
     def _end(self, ending: Ending) -> None:
         outcome, position_enu_m = ending.outcome, self._estimate.position_enu_m
-        is_above_floor = position_enu_m is not None and position_enu_m.z >= self._limits.floor_m
-        request = last_request(outcome, self.settings, is_above_floor=is_above_floor)
+        trusted = self._vehicle._replace(position_enu_m=position_enu_m)
+        request = last_request(outcome, self.settings, trusted)
         self._handover = Handover(self._now_s, outcome, request, had_control=self.helm is not None)
         self.outcome, self._outputs.setpoint = outcome, None
         self._enter(self._handover.state, f"{ending.reason} (outcome: {outcome.value})")
@@ -239,7 +270,22 @@ class Mission:
     def _hand_over(self, handover: Handover, elapsed_s: float, command: Command | None) -> None:
         now_s, was_ignored = self._now_s, handover.was_ignored
         self._outputs.request = handover.step(elapsed_s, now_s, self._vehicle, self._offboard_exits)
-        if handover.was_ignored and not was_ignored:
+        is_hold = handover.asking.request is Request.HOLD
+        if handover.was_obeyed and is_hold and command is not Command.SHUTDOWN:
+            self._hold_watch = HoldWatch(self.settings, self._vehicle)
+        elif handover.was_ignored and not was_ignored:
             self._enter(State.HOLDING, "PX4 did not change mode, so the node holds it; take over")
         elif handover.was_ignored and command in (Command.ABORT, Command.SHUTDOWN):
             self._handover = Handover(now_s, Outcome.ABORTED, Request.HOLD, had_control=True)
+        elif handover.was_ignored and is_hold:
+            reason = self.energy.why_turn_home()
+            if reason and (request := way_down(self.settings, self._vehicle)):
+                self._handover = Handover(now_s, Outcome.LOW_BATTERY, request, had_control=True)
+                self._enter(self._handover.state, reason)
+
+    def _watch_hold(self, watch: HoldWatch, elapsed_s: float, command: Command | None) -> None:
+        reason = self.energy.why_turn_home()
+        self._outputs.request = watch.step(elapsed_s, self._now_s, self._vehicle, reason)
+        watch.is_over |= command is Command.SHUTDOWN
+        if watch.news:
+            self._enter(*watch.news)

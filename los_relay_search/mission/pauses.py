@@ -11,11 +11,12 @@ _JUMPING_PATIENCE_S = 20.0
 class Pauses:
     """Times the faults that may pass: a bad or jumping position, and an unknown link."""
 
-    def __init__(self, time_s: float, link_patience_s: float) -> None:
-        self._link_patience_s = link_patience_s
+    def __init__(self, time_s: float) -> None:
         self._position_good_s = self._links_good_s = time_s
 
-    def check(self, time_s: float, estimate: Estimate, unknown_link: str) -> str | Ending:
+    def check(
+        self, time_s: float, estimate: Estimate, unknown_link: str, link_patience_s: float
+    ) -> str | Ending:
         """Return why to wait, or why to give up, or nothing."""
         without_position_s = time_s - self._position_good_s
         if estimate.fault:
@@ -25,13 +26,13 @@ class Pauses:
             if without_position_s > _JUMPING_PATIENCE_S:
                 return Ending(Outcome.POSITION_LOST, "the position estimate keeps jumping")
             return "the position estimate jumped"
-        if abs(estimate.height_jumped_m) > HEIGHT_JUMP_M:
+        if abs(estimate.jumped_enu_m.z) > HEIGHT_JUMP_M:
             # Nobody knows which height was the true one, and so where the floor is.
-            reason = f"the height estimate jumped by {estimate.height_jumped_m:+.0f} m"
+            reason = f"the height estimate jumped by {estimate.jumped_enu_m.z:+.0f} m"
             return Ending(Outcome.POSITION_LOST, reason)
         self._position_good_s = time_s
         if unknown_link:
-            is_overdue = time_s - self._links_good_s > self._link_patience_s
+            is_overdue = time_s - self._links_good_s > link_patience_s
             return Ending(Outcome.CANNOT_TELL, unknown_link) if is_overdue else unknown_link
         self._links_good_s = time_s
-        return ""
+        return estimate.doubt

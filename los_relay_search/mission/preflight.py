@@ -6,12 +6,16 @@ from collections.abc import Iterator
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission import guards
+from los_relay_search.mission.energy import Energy
+from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.search.options import SkylineOptions
 
 _USUAL_CEILING_M = 120.0
 _HOVERING_M_S = 1.5
+_GROUND_ERROR_M = 2.0  # On the ground PX4 sets home again at 1.5 m, or at twice its accuracy.
+_SHORT_TRIP_S = 300.0  # Any aircraft's battery lasts for this.
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -35,8 +39,16 @@ def vehicle_problems(settings: Settings, time_s: float, vehicle: Vehicle) -> Ite
         return
     if vehicle.in_failsafe:
         yield "PX4 is in a failsafe, which a start would override; clear it first"
-    if fault := guards.position_fault(time_s, vehicle):
+    yield from filter(None, (vehicle.airframe_fault, vehicle.link_fault))
+    if fault := guards.position_fault(time_s, vehicle) or vehicle.position_doubt:
         yield fault
+    elif vehicle.position_enu_m and vehicle.is_landed:
+        height_m = vehicle.position_enu_m.z
+        if abs(height_m) > max(_GROUND_ERROR_M, 2 * vehicle.vertical_accuracy_m + 0.5):
+            yield (
+                f"the vehicle is on the ground, but PX4 has it {height_m:+.0f} m from home's"
+                " height, which the floor counts from; disarm, or set home here"
+            )
     elif vehicle.position_enu_m and vehicle.position_enu_m.z < settings.min_altitude_m:
         speed_m_s = math.hypot(*vehicle.velocity_enu_m_s[:2])
         if speed_m_s > _HOVERING_M_S:
@@ -45,8 +57,50 @@ def vehicle_problems(settings: Settings, time_s: float, vehicle: Vehicle) -> Ite
         yield f"the battery is at {vehicle.battery_percent:.0f} %, too low to search"
 
 
-def place_problems(settings: Settings, frame: LocalFrame, position_enu_m: Vec3) -> Iterator[str]:
+def energy_problems(
+    settings: Settings, energy: Energy, frame: LocalFrame, vehicle: Vehicle
+) -> Iterator[str]:
+    """Yield why the battery cannot make the trip."""
+    if (trip := _trip(settings, frame, vehicle)) and (problem := energy.trip_problem(*trip)):
+        yield problem
+
+
+def battery_dangers(vehicle: Vehicle) -> Iterator[str]:
+    """Yield what leaves the battery unguarded, and yet does not stop a start."""
+    if math.isnan(vehicle.battery_percent) and vehicle.battery_s > -math.inf:
+        yield (
+            "PX4 does not know the battery's charge, so the node will neither park nor turn home"
+            " by it; set up the power module (BAT1_SOURCE, BAT1_N_CELLS)"
+        )
+
+
+def energy_cautions(
+    settings: Settings, energy: Energy, frame: LocalFrame, vehicle: Vehicle
+) -> Iterator[str]:
+    """Yield a long trip's time, if nothing is known of the battery to check it by."""
+    trip = None if energy.battery.drain_percent_s else _trip(settings, frame, vehicle)
+    if trip and (trip_s := energy.round_trip_s(*trip)) > _SHORT_TRIP_S:
+        yield (
+            f"the trip to the terminals and back takes {trip_s / 60:.0f} minutes, with one there;"
+            " set budget.endurance_s to have it checked against the battery"
+        )
+
+
+def _trip(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> tuple[Vec3, Vec3] | None:
+    """Return where the vehicle is and where its search would begin, if both are sound."""
+    here_m, home = vehicle.position_enu_m, GeoPoint(frame.lat_deg, frame.lon_deg)
+    places = [each.place for each in settings.terminals if each.place]
+    ends_m = [frame.to_enu(place) for place in places if not distance_problem(home, place)]
+    if here_m is None or not here_m.is_finite() or len(ends_m) < len(settings.terminals):
+        return None
+    cruise_m = settings.min_altitude_m + settings.motion.altitude_margin_m
+    return here_m, ends_m[0].toward(ends_m[1], 0.5).at_height(cruise_m)
+
+
+def place_problems(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> Iterator[str]:
     """Yield what is wrong with the terminals and limits, seen from where the vehicle is."""
+    if (position_enu_m := vehicle.position_enu_m) is None or not position_enu_m.is_finite():
+        return
     home = GeoPoint(frame.lat_deg, frame.lon_deg)
     terminals_enu_m = []
     for number, terminal in enumerate(settings.terminals, 1):
@@ -60,6 +114,10 @@ def place_problems(settings: Settings, frame: LocalFrame, position_enu_m: Vec3) 
     if corners and min(ground_distance_m(home, corner) for corner in corners) > 100_000:
         yield "the fence is far from the take-off point; give each corner's latitude first"
         return
+    limits = Limits(settings, frame)
+    limits.update(vehicle)
+    if limits.problem:
+        yield limits.problem
     fence = settings.fence.build(frame)
     if not fence.holds(position_enu_m):
         yield "the vehicle is outside the fence"

@@ -14,8 +14,7 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.link.sky.model import Sky
-from los_relay_search.link.sky.odds import log_odds_of_sight
+from los_relay_search.mission.plans import Plans, Waiting
 from los_relay_search.search.strategy import Leg, Until
 
 # The log-odds of sight that each link needs. More trades false claims for sight that goes
@@ -28,7 +27,7 @@ _STEEPER_RAD, _LONGEST_APPROACH_M = math.radians(12), 40.0
 _CLIMB_SHARE, _CLIMB_M, _CLIMB_STEPS = 0.3, 8.0, 8
 _PHASE = "prove sight"
 
-Proof = Generator[Leg, None, bool]
+Proof = Generator[Leg | None, None, bool]  # Yields None while it waits for the planner.
 
 
 @dataclass(frozen=True)
@@ -36,40 +35,39 @@ class SightTest:
     """Three ways to test a place. Each yields legs in ENU, and returns whether sight is proven."""
 
     sensing: Sensing
+    plans: Plans
     airspace: Airspace
     spot_enu_m: Vec3
 
     def as_it_stands(self) -> Proof:
         """Judge without flying."""
-        yield from ()
         return self._is_proven(self.spot_enu_m)
 
     def by_approaching(self) -> Proof:
         """Fly a little towards each terminal that is in doubt, and come back."""
         yield from self._sidestep()
         yield from self._approach(self.spot_enu_m)
-        return self._is_proven(self.spot_enu_m)
+        return (yield from self._is_proven(self.spot_enu_m))
 
     def by_climbing(self) -> Proof:
         """Climb, and come down only as far as sight is proven: to the spot, if it is nowhere."""
         yield from self._sidestep()
         spot_m = self.spot_enu_m
         if not any(each.gradation.is_suspected for each in self.sensing.detectors):
-            return self._is_proven(spot_m)
+            return (yield from self._is_proven(spot_m))
         top_m = self.airspace.clamp_point(
             spot_m.at_height(spot_m.z * (1 + _CLIMB_SHARE) + _CLIMB_M)
         )
         yield Leg.to(top_m, _PHASE)
         yield from self._approach(top_m)
         downward_m = np.linspace(top_m, spot_m, _CLIMB_STEPS + 1)
-        proven_steps = np.minimum.accumulate(
-            self._log_odds(downward_m).min(axis=0) >= _PROVEN
-        ).sum()
+        log_odds = yield from self._log_odds(downward_m)
+        proven_steps = np.minimum.accumulate(log_odds.min(axis=0) >= _PROVEN).sum()
         if proven_steps:
             # A step short of the last, because that one may be on the very edge.
             place_m = Vec3.of(downward_m[max(proven_steps - 2, 0)])
             yield Leg.to(place_m, _PHASE, Until.DWELT)
-            if Sight.BLOCKED not in self.sensing.sights and self._is_proven(place_m):
+            if Sight.BLOCKED not in self.sensing.sights and (yield from self._is_proven(place_m)):
                 return True
         yield Leg.to(spot_m, _PHASE)
         return False
@@ -84,8 +82,8 @@ class SightTest:
             longest = np.linalg.norm(ways_m - spot_m, axis=1).round().argmax()
             yield Leg(np.array([ways_m[longest], spot_m]), _PHASE, spacing_m=1.0)
 
-    def _approach(self, place_m: Vec3) -> Iterator[Leg]:
-        log_odds = self._log_odds(np.array([place_m]))[:, 0]
+    def _approach(self, place_m: Vec3) -> Iterator[Leg | None]:
+        log_odds = (yield from self._log_odds(np.array([place_m])))[:, 0]
         for terminal_m, its_log_odds in zip(self.sensing.terminals_enu_m, log_odds, strict=True):
             if log_odds.min() > _HOPELESS and its_log_odds < _PROVEN:
                 yield Leg(np.array([self._steeper_m(place_m, terminal_m), place_m]), _PHASE)
@@ -97,10 +95,10 @@ class SightTest:
         nearer_m = spot_m.toward(terminal_m.at_height(spot_m.z), way_m / max(range_m, 1.0))
         return self.airspace.clamp_point(nearer_m)
 
-    def _is_proven(self, place_m: Vec3) -> bool:
-        return bool(self._log_odds(np.array([place_m])).min() >= _PROVEN)
+    def _is_proven(self, place_m: Vec3) -> Waiting[bool]:
+        return bool((yield from self._log_odds(np.array([place_m]))).min() >= _PROVEN)
 
-    def _log_odds(self, points_m: Floats) -> Floats:
+    def _log_odds(self, points_m: Floats) -> Waiting[Floats]:
         """Return the log-odds of sight for each link (rows) at each point (columns)."""
         detectors, grids = self.sensing.detectors, self.sensing.hearing.grids
         log_odds = np.full((len(detectors), len(points_m)), -np.inf)
@@ -115,6 +113,5 @@ class SightTest:
                     log_odds[link] = np.inf
         elif all(has_flown) and all(grids):
             terminals_m = self.sensing.terminals_enu_m
-            skies = [Sky(at_m, grid.cells()) for at_m, grid in zip(terminals_m, grids, strict=True)]
-            log_odds[:] = [log_odds_of_sight(sky, skies, points_m) for sky in skies]
+            log_odds = yield from self.plans.weigh_sight(terminals_m, grids, points_m)
         return log_odds

@@ -21,6 +21,7 @@ from los_relay_search.search.registry import DEFAULT_STRATEGY, find_strategy
 
 FARTHEST_TERMINAL_M = 5000.0
 HIGHEST_CEILING_M = 50_000.0
+ENDURANCES_S = (30.0, 1e6)
 _ACTIONS = ("hold", "return", "land")
 
 
@@ -121,9 +122,27 @@ class Budget:
         900.0, "After searching this long, park at the best so far.", "s", (1, 1e6)
     )
     relay_s: float | None = setting(None, "Finish after relaying for this long.", "s", (1, 1e6))
-    park_battery_percent: float = setting(40.0, "At this charge, park at the best.", "%", (0, 100))
-    reserve_battery_percent: float = setting(25.0, "At this charge, end the sortie.", "%", (0, 100))
-    unknown_link_s: float = setting(30.0, "Wait this long for an unknown link.", "s", (1, 3600))
+    park_battery_percent: float = setting(
+        40.0, "At this charge, park at the best. It rises as much as the reserve.", "%", (0, 100)
+    )
+    reserve_battery_percent: float = setting(
+        25.0, "At this charge, turn home; sooner if the way home needs more.", "%", (0, 100)
+    )
+    landing_battery_percent: float = setting(
+        15.0, "Turn home in time to land with this charge.", "%", (0, 100)
+    )
+    endurance_s: float | None = setting(
+        None,
+        "Flight time of a full battery, to check the trip by before the drain has been learned.",
+        "s",
+        ENDURANCES_S,
+    )
+    unknown_link_s: float = setting(
+        30.0, "Before it first parks, wait this long for an unknown link.", "s", (1, 3600)
+    )
+    unknown_relay_s: float = setting(
+        300.0, "After that, wait this long, or unknown_link_s if that is longer.", "s", (1, 1e6)
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -158,7 +177,9 @@ class Settings:
         (), "Take-off point of position_topic: latitude, longitude and, for NavSatFix, altitude."
     )
     on_finish: str = setting(
-        "hold", "What PX4 is asked at the battery reserve or after relay_s.", choices=_ACTIONS
+        "hold",
+        "What PX4 is asked after relay_s. At the reserve it is Return, unless this is `land`.",
+        choices=_ACTIONS,
     )
     on_failure: str = setting("hold", "What PX4 is asked when the search fails.", choices=_ACTIONS)
     fence: FenceOptions = FenceOptions()

@@ -19,6 +19,21 @@ TICK_S = 0.05
 OFFBOARD = "OFFBOARD"
 
 
+class ReturnProfile(NamedTuple):
+    """How PX4 flies a Return, from its parameters. The defaults are its own for a multicopter."""
+
+    altitude_m: float = 30.0
+    near_home_m: float = 10.0
+    cruise_m_s: float = 5.0
+    climb_m_s: float = 3.0
+    descent_m_s: float = 1.5
+    wait_s: float = 0.0
+    slow_under_m: float = 10.0
+    landing_m_s: float = 0.7
+    tilt_deg: float = 45.0
+    critical_percent: float = 7.0
+
+
 class Vehicle(NamedTuple):
     """The newest word from the autopilot.
 
@@ -31,12 +46,27 @@ class Vehicle(NamedTuple):
         can_arm: Whether the current mode passes the pre-arm checks.
         offboard_exits: How often OFFBOARD has been left, so that no brief exit is missed.
         position_s: When the position was last reported.
+        position_boot_s: The same by PX4's own clock, or zero.
         position_enu_m: The estimate, or None if there is none in the map frame yet.
         velocity_enu_m_s: The estimated velocity.
         position_fault: Why the estimate cannot be trusted although it keeps coming, or nothing.
         battery_percent: Charge left, or NaN.
         refusal: The autopilot's answer to our last request if that was a no, or nothing.
         attitude: How it is turned; level until the autopilot says.
+        mode_changes: How often the mode has changed.
+        is_landed: Whether it stands on the ground.
+        is_landing: Whether PX4 is bringing it down.
+        home_enu_m: Where PX4 now has its home.
+        horizontal_accuracy_m: The estimate's standard deviation by PX4, or zero.
+        vertical_accuracy_m: The same for the height.
+        position_doubt: Why the estimate may be about to fail, or nothing.
+        battery_s: When the charge was last reported.
+        return_profile: How it would come home.
+        airframe_fault: Why it is not a hovering multicopter, or nothing.
+        link_fault: Why the MAVLink link is too poor to start on, or nothing.
+        stream_gap_s: The time since a setpoint really left the port.
+        unanswered_s: The time since PX4 last showed that it hears us; zero if we are not asking.
+        is_answered: Whether our last request has been acknowledged, with a yes or a no.
     """
 
     heard_s: float = -math.inf
@@ -53,6 +83,26 @@ class Vehicle(NamedTuple):
     battery_percent: float = math.nan
     refusal: str = ""
     attitude: Attitude = LEVEL
+    mode_changes: int = 0
+    is_landed: bool = False
+    is_landing: bool = False
+    home_enu_m: Vec3 = ZERO
+    horizontal_accuracy_m: float = 0.0
+    vertical_accuracy_m: float = 0.0
+    position_doubt: str = ""
+    battery_s: float = -math.inf
+    return_profile: ReturnProfile = ReturnProfile()
+    airframe_fault: str = ""
+    link_fault: str = ""
+    stream_gap_s: float = 0.0
+    unanswered_s: float = 0.0
+    is_answered: bool = True
+    position_boot_s: float = 0.0
+
+    @property
+    def is_airborne(self) -> bool:
+        """Whether it is flying."""
+        return self.is_armed and not self.is_landed
 
 
 class Command(Enum):
@@ -72,13 +122,18 @@ class TerminalFix(NamedTuple):
 
 
 class Inputs(NamedTuple):
-    """One tick's inputs. Readings and fixes are those that came since the last tick."""
+    """One tick's inputs. Readings and fixes are those that came since the last tick.
+
+    `plans_ready` is how many of the planner's answers are there to take. Infinity means that each
+    is there as soon as it is asked for.
+    """
 
     time_s: float
     vehicle: Vehicle
     readings: tuple[Reading, ...] = ()
     command: Command | None = None
     fixes: tuple[TerminalFix, ...] = ()
+    plans_ready: float = math.inf
 
 
 class Setpoint(NamedTuple):
@@ -89,7 +144,7 @@ class Setpoint(NamedTuple):
 
 
 class Request(Enum):
-    """What the autopilot is asked to do. Each is sent once and never retried."""
+    """What the autopilot is asked to do. A refusal is never retried."""
 
     OFFBOARD = "offboard"
     ARM = "arm"

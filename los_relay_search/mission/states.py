@@ -7,7 +7,7 @@ from typing import NamedTuple
 class State(Enum):
     """What the node is doing. The name is what `~/state` carries; the value says what it means."""
 
-    WAITING = "No sortie has started."
+    WAITING = "No sortie has started, or the last one has landed."
     ENGAGING = "Streaming setpoints, then asking for offboard mode."
     TAKEOFF = "Leaving the ground."
     CLIMBING = "Going straight up to the floor."
@@ -20,7 +20,7 @@ class State(Enum):
     PAUSED = "Holding until the links or the position can be trusted again."
     HOLDING = "Over; PX4 was asked for Hold."
     RETURNING = "Over; PX4 was asked to return."
-    LANDING = "Over; PX4 was asked to land."
+    LANDING = "Over; PX4 is landing."
     ABORTED = "Over at the operator's word; PX4 was asked for Hold."
     TAKEN_OVER = "Over; a pilot, a ground station or a failsafe has the aircraft."
     FAILED = "Over; the node never had the aircraft, or has lost touch with it."

@@ -1,4 +1,4 @@
-"""Standard diagnostics for each link, the autopilot, the search and the recording."""
+"""Standard diagnostics for each link, the autopilot, the battery, the search and the recording."""
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,9 +8,11 @@ from rclpy.node import Node
 
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.samples import Sight
+from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Vehicle
-from los_relay_search.mission.states import Outcome, State
+from los_relay_search.mission.states import ENDED, Outcome, State
+from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.ros.status import header
 from los_relay_search.sortie.format import Standing
 
@@ -65,16 +67,39 @@ def autopilot_status(
     return _status("autopilot", level, "; ".join([*faults, *dangers]) or "connected", values)
 
 
+def battery_status(energy: Energy, warnings: Sequence[str]) -> DiagnosticStatus:
+    """Describe the energy budget."""
+    battery, time_left_s = energy.battery, energy.time_left_s
+    values = {
+        "charge_percent": battery.charge_percent,
+        "turn_percent": energy.turn_percent,
+        "drain_percent_min": 60 * battery.drain_percent_s,
+        "time_left_s": time_left_s,
+    }
+    usual = f"{time_left_s:.0f} s left" if math.isfinite(time_left_s) else "drain not yet known"
+    return _status("battery", _WARN if warnings else _OK, "; ".join(warnings) or usual, values)
+
+
 def search_status(
-    mission: Mission | None, problems: Sequence[str], weakest_snr_db: float = math.nan
+    supervisor: Supervisor, problems: Sequence[str], weakest_snr_db: float = math.nan
 ) -> DiagnosticStatus:
-    """Describe the sortie, or before the first, what would stop it. The SNR is as measured."""
-    if mission is None:
-        message = "; ".join(problems) or "ready to start"
-        return _status("search", _WARN if problems else _OK, message, {"state": State.WAITING.name})
+    """Describe the sortie, and what would stop another. The SNR is as measured."""
+    mission, state = supervisor.mission, supervisor.state
+    values = {"state": state.name, **(_sortie_values(mission, weakest_snr_db) if mission else {})}
+    readiness = "; ".join(problems) or "ready to start"
+    if mission is None or state is State.WAITING:
+        return _status("search", _WARN if problems else _OK, readiness, values)
+    level = _WARN if state in (State.PAUSED, State.REGAINING) else _OK
+    level = level if mission.outcome in _GOOD_OUTCOMES else _ERROR
+    message = f"{state.name}: {supervisor.reason}"
+    return _status(
+        "search", level, f"{message}; {readiness}" if state in ENDED else message, values
+    )
+
+
+def _sortie_values(mission: Mission, weakest_snr_db: float) -> dict[str, object]:
     settings, standing = mission.settings, Standing.of(mission)
     values: dict[str, object] = {
-        "state": mission.state.name,
         "phase": mission.phase,
         "strategy": settings.strategy,
         "path_m": mission.path_m,
@@ -89,9 +114,7 @@ def search_status(
         values["harvested_w"] = settings.power_transfer.harvested_w(best_m)
     if math.isfinite(standing.best_snr_db):
         values["best_snr_db"] = standing.best_snr_db
-    level = _WARN if mission.state in (State.PAUSED, State.REGAINING) else _OK
-    level = level if mission.outcome in _GOOD_OUTCOMES else _ERROR
-    return _status("search", level, f"{mission.state.name}: {mission.reason}", values)
+    return values
 
 
 def part_status(name: str, problem: str) -> DiagnosticStatus:

@@ -20,10 +20,11 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
-from los_relay_search.mission.states import Outcome, State
+from los_relay_search.mission.states import ENDED, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
+from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import STOP_SIGNALS
 from los_relay_search.ros.sources import Sources
 from los_relay_search.ros.status import Status
@@ -39,11 +40,11 @@ _NO_CLOCK = "use_sim_time is set, but /clock is silent; publish it, or unset use
 class RelayNode:
     """Ticks the supervisor at 20 Hz, and reports once a second."""
 
-    def __init__(self, node: Node, settings: Settings) -> None:
-        self._node, self._log = node, node.get_logger()
+    def __init__(self, node: Node, settings: Settings, planner: PlannerProcess) -> None:
+        self._node, self._log, self._planner = node, node.get_logger(), planner
         self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
-        self._supervisor = Supervisor(settings)
+        self._supervisor = Supervisor(settings, planner.for_a_new_sortie)
         self._link = Px4Link(settings.mavlink_url, settings.system_id)
         self._sources = Sources(node, settings, self._now_s)
         self._status, self._picture = Status(node), Picture(node)
@@ -100,7 +101,9 @@ class RelayNode:
         self._step(self._now_s(), None)
 
     def _ask(self, command: Command, _: object, response: Trigger.Response) -> Trigger.Response:
-        refusal = self._clock_problem() if command is Command.START else ""
+        refusal = (
+            (self._clock_problem() or self._planner.problem) if command is Command.START else ""
+        )
         if not refusal:
             self._step(self._now_s(), command)
             refusal = self._supervisor.refusal
@@ -113,7 +116,8 @@ class RelayNode:
         supervisor = self._supervisor
         vehicle = self._link.receive(time_s, in_sortie=supervisor.is_busy)
         fixes = tuple(filter(supervisor.accepts, self._sources.take_fixes()))
-        self._inputs = Inputs(time_s, vehicle, self._sources.take_readings(), command, fixes)
+        readings, plans_ready = self._sources.take_readings(), len(self._planner.answers)
+        self._inputs = Inputs(time_s, vehicle, readings, command, fixes, plans_ready)
         outputs = supervisor.step(self._inputs, self._link.frame)
         self._link.send(time_s, outputs)
         if supervisor.mission:
@@ -134,7 +138,7 @@ class RelayNode:
         self._was_in_sight = in_sight
         if not (self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite()):
             return
-        if mission and mission.task and mission.task.search.is_by_snr:
+        if mission and mission.plans.progress.is_by_snr:
             self._picture.extend_by_level(position_enu_m, self._gauge.weakest_now_db)
         else:
             self._picture.extend(position_enu_m, self._sights())
@@ -143,8 +147,11 @@ class RelayNode:
         supervisor, time_s = self._supervisor, self._inputs.time_s
         clock_problem = self._clock_problem()
         faults, dangers = self._autopilot_faults(), self._autopilot_dangers()
-        problems = [] if supervisor.mission else supervisor.problems()
-        problems = [clock_problem] if clock_problem else problems
+        is_waiting = supervisor.state is State.WAITING
+        problems = supervisor.problems() if is_waiting or supervisor.state in ENDED else []
+        problems = list(filter(None, [clock_problem or self._planner.problem])) or problems
+        battery_warnings = supervisor.warnings()
+        self._status.publish_time_left(supervisor.energy.time_left_s)
         links = map(
             diagnostics.link_status, (0, 1), supervisor.health, self._sights(), [time_s] * 2
         )
@@ -152,7 +159,8 @@ class RelayNode:
             [
                 *links,
                 diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
-                diagnostics.search_status(supervisor.mission, problems, self._gauge.weakest_db),
+                diagnostics.battery_status(supervisor.energy, battery_warnings),
+                diagnostics.search_status(supervisor, problems, self._gauge.weakest_db),
                 diagnostics.part_status("recording", self._recorder.problem),
             ]
         )
@@ -160,7 +168,11 @@ class RelayNode:
             self._announced_bag = self._recorder.path
             self._log.info(f"recording to {self._announced_bag}")
         if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
-            self._warn_of_new({*problems, *dangers, *self._link_hints(), self._recorder.problem})
+            parts = clock_problem, self._planner.problem, self._recorder.problem
+            before_start = problems if is_waiting else []
+            self._warn_of_new(
+                {*before_start, *dangers, *battery_warnings, *self._link_hints(), *parts}
+            )
         self._draw()
 
     def _warn_of_new(self, warnings: set[str]) -> None:
@@ -173,7 +185,7 @@ class RelayNode:
         places = [terminal.place for terminal in self._supervisor.settings.terminals]
         terminals_m = [frame.to_enu(place) for place in places if place and frame]
         leg_m: list[Vec3] = []
-        if mission and mission.helm and self._supervisor.is_busy:
+        if mission and mission.helm and not mission.has_handed_over:
             leg_m = [mission.helm.place_enu_m, *mission.helm.points_ahead_m]
         self._picture.publish(terminals_m, leg_m, mission.best_enu_m if mission else None)
 
@@ -193,9 +205,10 @@ class RelayNode:
         return list(filter(None, [guards.position_fault(time_s, vehicle)]))
 
     def _autopilot_dangers(self) -> list[str]:
-        if not self._link.has_read_parameters:
+        parameters = self._link.telemetry.parameters
+        if not parameters.are_read:
             return []
-        return list(audit.dangers(self._link.telemetry.parameters, self._supervisor.settings))
+        return list(audit.dangers(parameters.values, self._supervisor.settings))
 
     def _link_hints(self) -> list[str]:
         return self._link.hints() if guards.autopilot_is_silent(*self._inputs[:2]) else []

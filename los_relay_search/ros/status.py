@@ -49,6 +49,7 @@ class Status:
         self._best = node.create_publisher(Float32, "~/best_distance_m", LATCHED)
         self._gap = node.create_publisher(Float32, "~/gap_m", LATCHED)
         self._best_snr = node.create_publisher(Float32, "~/best_snr_db", LATCHED)
+        self._time_left = node.create_publisher(Float32, "~/time_left_s", 10)
         self._progress_m, self._best_snr_db = (math.inf, math.inf), -math.inf
         self._say("sight", "")
         self._say("state", State.WAITING.name)
@@ -77,6 +78,11 @@ class Status:
             if event.state is State.RELAYING and mission.relay_enu_m:
                 self._publish_relay(stamp, *mission.frame.to_geo(mission.relay_enu_m))
             self._say("state", event.state.name)
+
+    def publish_time_left(self, time_left_s: float) -> None:
+        """Publish how long the aircraft can stay where it is, if that is known."""
+        if math.isfinite(time_left_s):
+            self._time_left.publish(Float32(data=time_left_s))
 
     def publish_progress(self, best_m: float, least_m: float) -> None:
         """Publish the best distance so far and the bound on its gap, if either has changed."""

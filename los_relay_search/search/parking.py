@@ -117,9 +117,11 @@ def _middle_of_longest_opening(samples: Samples) -> Vec3 | None:
     return Vec3.of(longest_m[len(longest_m) // 2])
 
 
-def ring(centre_m: Vec3, radius_m: float) -> Floats:
+def ring(
+    centre_m: Vec3, radius_m: float, first_rad: float = 0.0, chords: int = _RING_CHORDS
+) -> Floats:
     """Return the waypoints of a level circle, the first and last the same."""
-    angles_rad = np.linspace(0, math.tau, _RING_CHORDS + 1)
+    angles_rad = first_rad + np.linspace(0, math.tau, chords + 1)
     circle = np.column_stack([np.cos(angles_rad), np.sin(angles_rad), np.zeros_like(angles_rad)])
     ring_m: Floats = np.array(centre_m) + radius_m * circle
     return ring_m

@@ -30,6 +30,7 @@ from los_relay_search.sim.vehicle import Multicopter, Wander
 from los_relay_search.world.city import City
 
 _POSITION_NOISE_M, _POSITION_MEMORY_S = Vec3(0.5, 0.5, 0.5), 10.0
+_REPORTED_ACCURACY_M = 0.3  # What PX4 SITL reports while it wanders so.
 _GUSTS_M_S, _GUST_MEMORY_S = Vec3(3.0, 3.0, 1.0), 4.0
 _START_PATIENCE_S = 60.0
 
@@ -80,6 +81,7 @@ class _RoughAir:
 
     def disturb(self, px4: StandIn, elapsed_s: float) -> None:
         px4.estimate_error_m = self._position_noise.advance(elapsed_s)
+        px4.accuracy_m = _REPORTED_ACCURACY_M
         px4.vehicle.wind_enu_m_s = self._gusts.advance(elapsed_s)
 
 
@@ -128,7 +130,7 @@ def fly(
         receive = _function_receiver(radio, frame, len(settings.links))
     else:
         settings = for_simulated_radios(settings, radio)
-        receive = _simulated_receiver(city, settings, radio, seed, frame)
+        receive = simulated_receiver(city, settings, radio, seed, frame)
     px4, air, supervisor = StandIn(), _RoughAir(seed), Supervisor(settings)
     link = DirectLink(px4, frame)
     while (mission := supervisor.mission) is None or mission.outcome is None:
@@ -154,9 +156,10 @@ def fly(
     )
 
 
-def _simulated_receiver(
+def simulated_receiver(
     city: City, settings: Settings, radio: str | Path, seed: int, frame: LocalFrame
 ) -> _Receiver:
+    """Return a function that gives the readings of a vehicle which flies in `frame`."""
     to_city, radios = FrameShift(frame, city.frame), scene.radios_for(city, settings, radio, seed)
 
     def receive(time_s: float, vehicle: Multicopter) -> list[Reading]:

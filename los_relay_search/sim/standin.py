@@ -8,6 +8,7 @@ import math
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import OFFBOARD, Setpoint
+from los_relay_search.sim.standin_return import Homing
 from los_relay_search.sim.vehicle import Multicopter
 
 _READY_AFTER_S = 2.0
@@ -20,6 +21,32 @@ _SINK_M_S = 0.7
 _BRAKED_M_S = 0.3
 _LOSS_MODES = {0: "POSCTL", 1: "ALTCTL", 3: "RTL", 4: "LAND", 5: "HOLD"}
 _CANNOT_ARM_IN = {"RTL", "LAND", "POSCTL"}
+# By COM_LOW_BAT_ACT: the modes at the critical level and at the emergency level.
+_BATTERY_MODES = {1: ("RTL", "RTL"), 2: ("LAND", "LAND"), 3: ("RTL", "LAND")}
+_FAILSAFE_HOLD_S = 5.0
+_NEW_HOME_M = 2.0
+_HOME_CORRECTED_FOR_S, _HOME_CORRECTION_M = 120.0, 1.0
+_DEFAULT_PARAMETERS = {
+    "BAT_CRIT_THR": 0.07,
+    "BAT_EMERGEN_THR": 0.05,
+    "COM_LOW_BAT_ACT": 0,
+    "COM_OBL_RC_ACT": 0,
+    "COM_OF_LOSS_T": 1.0,
+    "COM_RCL_EXCEPT": 0,
+    "COM_RC_OVERRIDE": 1,
+    "MPC_LAND_ALT1": 10.0,
+    "MPC_LAND_SPEED": 0.7,
+    "MPC_TILTMAX_AIR": 45.0,
+    "MPC_XY_CRUISE": 5.0,
+    "MPC_XY_VEL_MAX": 12.0,
+    "MPC_Z_VEL_MAX_DN": 1.5,
+    "MPC_Z_VEL_MAX_UP": 3.0,
+    "MPC_Z_V_AUTO_DN": 1.5,
+    "MPC_Z_V_AUTO_UP": 3.0,
+    "RTL_LAND_DELAY": 0.0,
+    "RTL_MIN_DIST": 10.0,
+    "RTL_RETURN_ALT": 30.0,
+}
 
 
 class StandIn:
@@ -28,8 +55,14 @@ class StandIn:
     Attributes:
         parameters: PX4's parameters, at their defaults.
         estimate_error_m: What the position estimate adds to the truth.
-        battery_percent: Charge left; it does not drain by itself.
-        gps_lost_s: When GPS was lost, or infinity.
+        height_drift_m: More error in height, which it notices: it corrects home's height by as
+            much, for two minutes after lift-off.
+        accuracy_m: The estimate's standard deviation, as it reports it.
+        home_enu_m: Home, by its estimate.
+        battery_percent: Charge left. At zero the aircraft falls.
+        endurance_s: How long a full battery lasts in a calm hover.
+        drain_follows_load: Whether hard flying drains it faster. On PX4 SITL it does not.
+        gps_lost_s: When all GPS was lost, or infinity.
         ignored_modes: Modes that are acknowledged and not entered.
         is_warning: Report a failsafe and stay in the mode, as PX4 1.14 does for a mere warning.
     """
@@ -39,31 +72,31 @@ class StandIn:
         self.time_s = 0.0
         self.mode = "HOLD"
         self.is_armed = self.in_failsafe = self.is_warning = False
-        self.parameters: dict[str, float] = {
-            "COM_OF_LOSS_T": 1.0,
-            "COM_OBL_RC_ACT": 0,
-            "COM_RC_OVERRIDE": 1,
-            "COM_RCL_EXCEPT": 0,
-            "COM_LOW_BAT_ACT": 0,
-            "RTL_RETURN_ALT": 30.0,
-            "MPC_XY_VEL_MAX": 12.0,
-            "MPC_Z_VEL_MAX_UP": 3.0,
-            "MPC_Z_VEL_MAX_DN": 1.5,
-        }
-        self.estimate_error_m = ZERO
-        self.battery_percent = 100.0
+        self.parameters: dict[str, float] = dict(_DEFAULT_PARAMETERS)
+        self.estimate_error_m = self.home_enu_m = ZERO
+        self.height_drift_m = self.accuracy_m = 0.0
+        self.battery_percent, self.endurance_s, self.drain_follows_load = 100.0, math.inf, True
         self.gps_lost_s = math.inf
         self.ignored_modes: set[str] = set()
         self.setpoint_s = -math.inf
         self._setpoint = Setpoint(ZERO)
         self._intended_mode = self.mode
         self._hold_m: Vec3 | None = None
-        self._armed_s = self._airborne_s = -math.inf
+        self._homing: Homing | None = None
+        self._armed_s = self._airborne_s = self._lifted_s = self._battery_low_s = -math.inf
+        self._corrected_drift_m = 0.0
+        self._battery_mode = self._overridden_battery_mode = ""
 
     @property
     def estimate_enu_m(self) -> Vec3:
         """Where it believes that it is."""
-        return self.vehicle.position_enu_m.moved(self.estimate_error_m)
+        (x, y, z), error_m = self.vehicle.position_enu_m, self.estimate_error_m
+        return Vec3(x + error_m.x, y + error_m.y, z + error_m.z + self.height_drift_m)
+
+    @property
+    def is_landing(self) -> bool:
+        """Whether a Return or a Land is bringing it down."""
+        return self._homing is not None and self._homing.is_landing
 
     @property
     def has_position(self) -> bool:
@@ -91,7 +124,7 @@ class StandIn:
         if mode == OFFBOARD and self.is_armed and not (self.has_setpoints and self.has_position):
             return False
         if mode not in self.ignored_modes:
-            self._intended_mode = mode
+            self._intended_mode, self._overridden_battery_mode = mode, self._battery_mode
             self._switch(mode, in_failsafe=False)
         return True
 
@@ -107,8 +140,10 @@ class StandIn:
     def advance(self, elapsed_s: float) -> None:
         """Let at most 0.1 s pass."""
         self.time_s += elapsed_s
+        self._keep_home()
         if not self.is_armed:
             return
+        self._drain(elapsed_s)
         self._run_failsafes()
         if (running_s := self.time_s - self._armed_s - _SPOOL_UP_S) >= 0:
             self.vehicle.take_off_ramp = min(running_s / _TAKE_OFF_RAMP_S, 1.0)
@@ -120,6 +155,34 @@ class StandIn:
             self.is_armed = False
             self._switch(self._intended_mode, in_failsafe=False)
 
+    def _keep_home(self) -> None:
+        has_flown = self._airborne_s > self._armed_s
+        if self.vehicle.is_on_ground and not (self.is_armed and has_flown):
+            is_waiting = self.is_armed and 0.1 < self.time_s - self._armed_s < _SPOOL_UP_S
+            if not is_waiting and math.dist(self.estimate_enu_m, self.home_enu_m) > _NEW_HOME_M:
+                self.home_enu_m, self._corrected_drift_m = self.estimate_enu_m, self.height_drift_m
+            self._lifted_s = self.time_s
+        elif self.time_s - self._lifted_s < _HOME_CORRECTED_FOR_S:
+            new_drift_m = self.height_drift_m - self._corrected_drift_m
+            if abs(new_drift_m) > _HOME_CORRECTION_M:
+                self.home_enu_m = self.home_enu_m.at_height(self.home_enu_m.z + new_drift_m)
+                self._corrected_drift_m = self.height_drift_m
+
+    def _drain(self, elapsed_s: float) -> None:
+        if self.endurance_s < math.inf:
+            load = self.vehicle.load if self.drain_follows_load else 1.0
+            self.battery_percent -= 100 * load * elapsed_s / self.endurance_s
+        if self.battery_percent <= 0:
+            self.vehicle.position_enu_m = self.vehicle.position_enu_m.at_height(0.0)
+            self.battery_percent, self.is_armed = 0.0, False
+        critical, emergency = _BATTERY_MODES.get(int(self.parameters["COM_LOW_BAT_ACT"]), ("", ""))
+        if self.battery_percent < 100 * self.parameters["BAT_EMERGEN_THR"]:
+            self._battery_mode = emergency
+        elif self.battery_percent < 100 * self.parameters["BAT_CRIT_THR"]:
+            self._battery_mode = critical
+        else:
+            self._battery_mode, self._battery_low_s = "", self.time_s
+
     def _has_sat_too_long(self) -> bool:
         if self._airborne_s > self._armed_s:
             return self.time_s - self._airborne_s > _LANDED_DISARM_S
@@ -129,6 +192,9 @@ class StandIn:
         """As soon as a failsafe's cause is gone, PX4 goes back to the intended mode, unasked."""
         if not self.has_position:
             self._switch("ALTCTL", in_failsafe=True)
+        elif self._battery_mode not in ("", self._overridden_battery_mode, self._intended_mode):
+            is_waiting = self.time_s - self._battery_low_s < _FAILSAFE_HOLD_S
+            self._switch("HOLD" if is_waiting else self._battery_mode, in_failsafe=True)
         elif self._intended_mode == OFFBOARD and not self.has_setpoints:
             action = int(self.parameters["COM_OBL_RC_ACT"])
             self._switch(_LOSS_MODES.get(action, "LAND"), in_failsafe=True)
@@ -137,7 +203,7 @@ class StandIn:
 
     def _switch(self, mode: str, *, in_failsafe: bool) -> None:
         if mode != self.mode:
-            self._hold_m = None
+            self._hold_m = self._homing = None
         self.mode, self.in_failsafe = mode, in_failsafe
 
     def _target(self) -> Setpoint:
@@ -146,12 +212,13 @@ class StandIn:
         if self.mode == OFFBOARD and position_m.is_finite() and velocity_m_s.is_finite():
             self._hold_m = None
             return self._setpoint
-        if self.mode == "RTL" and math.hypot(here_m.x, here_m.y) > 1.0:
-            height_m = max(here_m.z, self.parameters["RTL_RETURN_ALT"])
-            is_high = here_m.z > height_m - 1.0
-            return Setpoint(Vec3(0.0, 0.0, height_m) if is_high else here_m.at_height(height_m))
+        if self.mode in ("RTL", "LAND"):
+            below_m = here_m.at_height(self.home_enu_m.z)
+            home_m = self.home_enu_m if self.mode == "RTL" else below_m
+            self._homing = self._homing or Homing(here_m, home_m, self.parameters)
+            return self._homing.target(here_m)
         # With no sticks to read, the manual modes of a failsafe sink to the ground on the spot.
-        if self.mode in ("LAND", "RTL") or (self.in_failsafe and self.mode != "HOLD"):
+        if self.in_failsafe and self.mode != "HOLD":
             return Setpoint(here_m, Vec3(0.0, 0.0, -_SINK_M_S))
         if self._hold_m is None and math.hypot(*self.vehicle.velocity_enu_m_s) < _BRAKED_M_S:
             self._hold_m = here_m

@@ -59,7 +59,8 @@ def serve(server: StandInServer, speed: float) -> None:
     """Advance the simulation for ever.
 
     Faster than real time, each step waits for the setpoint that answers it, so the speed changes
-    nothing that the node sees. With no stream to wait for, it runs in real time.
+    nothing that the node sees but how many ticks a plan takes. With no stream to wait for, it runs
+    in real time.
     """
     due_s = time.monotonic()
     while True:

@@ -2,11 +2,12 @@
 
 import math
 import struct
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot import modes
+from los_relay_search.autopilot.channels import Channel, open_channel
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map, map_to_local_ned
 from los_relay_search.autopilot.port import Port
 from los_relay_search.autopilot.telemetry import Message
@@ -24,6 +25,7 @@ _DEFAULT_PERIODS_S = {
     mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT: 0.2,
     mavlink.MAVLINK_MSG_ID_GPS_RAW_INT: 0.2,
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: 0.2,
+    mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 0.2,
     mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: 1.0,
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: 2.0,
 }
@@ -34,18 +36,26 @@ class StandInServer:
 
     Attributes:
         ground: The frame that `px4` flies in, which is where it starts.
-        home: What it reports as home.
+        home: What `px4.home_enu_m` is reported from.
+        equipment: What the aircraft has.
+        rate_share: How far it thins every stream but the heartbeat, as PX4 does on a slow link.
         origin: The origin of its local frame; change it with `move_origin`.
         setpoints_taken: How many usable setpoints have come.
     """
 
-    def __init__(self, px4: StandIn, start: GeoPoint, urls: Sequence[str]) -> None:
-        self.px4 = px4
+    def __init__(
+        self,
+        px4: StandIn,
+        start: GeoPoint,
+        urls: Sequence[str],
+        connect: Callable[[str], Channel] = open_channel,
+    ) -> None:
+        self.px4, self.equipment, self.rate_share = px4, standin_messages.Equipment(), 1.0
         self.ground = self.home = Datum(LocalFrame(start.lat_deg, start.lon_deg), _GROUND_AMSL_M)
         self.origin = Datum(LocalFrame(*start[:2], on_px4_sphere=True), _GROUND_AMSL_M)
-        self.ports = [Port(url, 1, mavlink.MAV_COMP_ID_AUTOPILOT1) for url in urls]
+        self.ports = [Port(url, 1, mavlink.MAV_COMP_ID_AUTOPILOT1, connect) for url in urls]
         self.setpoints_taken = 0
-        self._periods_s = {port: dict(_DEFAULT_PERIODS_S) for port in self.ports}
+        self.periods_s = {port: dict(_DEFAULT_PERIODS_S) for port in self.ports}
         self._sent_s: dict[tuple[Port, int], float] = {}
         self._last_target: Message | None = None
 
@@ -82,9 +92,11 @@ class StandInServer:
     def publish(self) -> None:
         """Send each stream that is due."""
         now_s = self.px4.time_s
-        for port, periods_s in self._periods_s.items():
+        for port, periods_s in self.periods_s.items():
             for message_id, period_s in periods_s.items():
-                if now_s - self._sent_s.get((port, message_id), -math.inf) >= period_s - 1e-6:
+                share = 1.0 if message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT else self.rate_share
+                since_s = now_s - self._sent_s.get((port, message_id), -math.inf)
+                if since_s * share >= period_s - 1e-6 and period_s < math.inf:
                     self._sent_s[port, message_id] = now_s
                     self.send(port, message_id)
 
@@ -131,15 +143,16 @@ class StandInServer:
             result = mavlink.MAV_RESULT_FAILED
             if first in standin_messages.MAKERS and first != mavlink.MAVLINK_MSG_ID_HEARTBEAT:
                 period_s = math.inf if message.param2 < 0 else message.param2 / 1e6
-                self._periods_s[port][int(first)] = period_s
+                self.periods_s[port][int(first)] = period_s
                 result = mavlink.MAV_RESULT_ACCEPTED
         return result
 
     def send(self, port: Port, message_id: int) -> bool:
         """Send one message now, and tell whether there is such a message."""
-        if maker := standin_messages.MAKERS.get(message_id):
-            port.send(maker(self))
-        return maker is not None
+        maker = standin_messages.MAKERS.get(message_id)
+        if (message := maker and maker(self)) is not None:
+            port.send(message)
+        return message is not None
 
     def _send_parameter(self, port: Port, name: str) -> None:
         value, kind = self.px4.parameters[name], mavlink.MAV_PARAM_TYPE_REAL32

@@ -14,6 +14,7 @@ _GRAVITY_M_S2 = 9.81
 _LEVEL_M_S2 = _GRAVITY_M_S2  # At the tilt limit of 45 degrees.
 _VERTICAL_M_S2 = 5.0
 _TILT_LAG_S = 0.16
+_HOVER_W_PER_N = 12.0  # About 120 W to the kilogram.
 LOW_DRAG_PER_S = 0.2
 SIH_DRAG_PER_S = 1.0  # PX4's built-in quadrotor, which tops out at 9.8 m/s.
 
@@ -39,6 +40,13 @@ class Multicopter:
         thrust_m_s2 = self._thrust_m_s2
         lifting_m_s2 = thrust_m_s2.at_height(thrust_m_s2.z + _GRAVITY_M_S2)
         return Attitude.along_thrust(lifting_m_s2, self.yaw_deg)
+
+    @property
+    def load(self) -> float:
+        """Its power over a calm hover's: the rotors' by momentum theory, and the climb's."""
+        thrust_m_s2, climb_m_s = self._thrust_m_s2, max(self.velocity_enu_m_s.z, 0.0)
+        weights = math.hypot(*thrust_m_s2[:2], thrust_m_s2.z + _GRAVITY_M_S2) / _GRAVITY_M_S2
+        return weights * (math.sqrt(weights) + climb_m_s / _HOVER_W_PER_N)
 
     def fly(self, elapsed_s: float, error_enu_m: Vec3, feed_forward_enu_m_s: Vec3) -> None:
         """Advance by at most 0.1 s, given the controller's position error."""

@@ -70,12 +70,13 @@ class Standing(NamedTuple):
     sight: str = ""
     is_by_snr: bool = False
     best_snr_db: float = -math.inf
+    time_left_s: float = math.inf
 
     @classmethod
     def of(cls, mission: Mission) -> Standing:
         """Copy how a mission stands now."""
-        claim = IN_SIGHT if mission.in_sight else SIGHT_UNPROVEN
-        standing = cls(
+        claim, progress = IN_SIGHT if mission.in_sight else SIGHT_UNPROVEN, mission.plans.progress
+        return cls(
             mission.state.name,
             mission.phase,
             mission.outcome.value if mission.outcome else "",
@@ -83,15 +84,11 @@ class Standing(NamedTuple):
             mission.path_m,
             mission.time_s,
             sight=claim if mission.outcome is Outcome.RELAYING else "",
-        )
-        if mission.task is None:
-            return standing
-        search = mission.task.search
-        return standing._replace(
-            best_distance_m=search.strategy.best_distance_m,
-            least_distance_m=search.strategy.least_distance_m,
-            is_by_snr=search.is_by_snr,
-            best_snr_db=-math.inf if math.isnan(search.best_snr_db) else search.best_snr_db,
+            best_distance_m=progress.best_distance_m,
+            least_distance_m=progress.least_distance_m,
+            is_by_snr=progress.is_by_snr,
+            best_snr_db=-math.inf if math.isnan(progress.best_snr_db) else progress.best_snr_db,
+            time_left_s=mission.energy.time_left_s,
         )
 
 
@@ -115,7 +112,8 @@ class Tick(NamedTuple):
 
     def to_json(self, number: int) -> str:
         """Return the tick's record. Numbers count from zero, so that a gap shows."""
-        inputs = self.inputs
+        inputs, vehicle = self.inputs, self.inputs.vehicle
+        profile = vehicle.return_profile._asdict()
         optional = {
             "readings": [reading._asdict() for reading in inputs.readings],
             "command": inputs.command and inputs.command.value,
@@ -129,7 +127,8 @@ class Tick(NamedTuple):
             {
                 "number": number,
                 "time_s": inputs.time_s,
-                "vehicle": inputs.vehicle._asdict(),
+                "plans_ready": inputs.plans_ready,
+                "vehicle": {**vehicle._asdict(), "return_profile": profile},
                 **{name: value for name, value in optional.items() if value},
                 "standing": self.standing._asdict(),
             }

@@ -1,6 +1,8 @@
 """Reads the records of `format`, from this release or any other, and trusts nothing in them."""
 
+import functools
 import json
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,13 +15,20 @@ from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.signals import Command, Inputs, Setpoint, TerminalFix, Vehicle
+from los_relay_search.mission.signals import (
+    Command,
+    Inputs,
+    ReturnProfile,
+    Setpoint,
+    TerminalFix,
+    Vehicle,
+)
 from los_relay_search.sortie.format import VERSION, Header, Note, Standing, Tick
 
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _LATEST_S = 1e11
 _LONGEST_TEXT = 500
-_VECTORS = {"position_enu_m", "velocity_enu_m_s", "relay_enu_m"}
+_VECTORS = {"position_enu_m", "velocity_enu_m_s", "relay_enu_m", "home_enu_m"}
 
 
 def printable(text: object) -> str:
@@ -69,12 +78,14 @@ def parse_tick(text: str) -> tuple[int, Tick]:
     """Return a tick's number and the tick, or raise one of MALFORMED."""
     record = json.loads(text)
     command, setpoint = record.get("command"), record.get("setpoint")
+    vehicle = {"battery_s": record["time_s"], **record["vehicle"]}  # Release 1.0.0 had no stamp.
     inputs = Inputs(
         _time_s(record),
-        Vehicle(**_fields(record["vehicle"], Vehicle._field_defaults)),
+        Vehicle(**_fields(vehicle, Vehicle._field_defaults)),
         tuple(map(_reading, record.get("readings", ()))),
         Command(command) if command else None,
         tuple(map(_fix, record.get("fixes", ()))),
+        float(record.get("plans_ready", math.inf)),
     )
     return int(record["number"]), Tick(
         inputs,
@@ -103,11 +114,18 @@ def _fields(record: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
             fields[name] = default if value is None else _vector(value)
         elif isinstance(default, Attitude):
             fields[name] = Attitude(*_vector(value))
+        elif isinstance(default, ReturnProfile):
+            fields[name] = _return_profile(tuple(value.items()))
         elif isinstance(default, str):
             fields[name] = printable(value)
         else:
             fields[name] = type(default)(value) if isinstance(default, (int, float)) else value
     return fields
+
+
+@functools.lru_cache(maxsize=1)
+def _return_profile(items: tuple[tuple[str, Any], ...]) -> ReturnProfile:
+    return ReturnProfile(**_fields(dict(items), ReturnProfile._field_defaults))
 
 
 def _reading(record: Mapping[str, Any]) -> Reading:

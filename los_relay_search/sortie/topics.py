@@ -121,6 +121,8 @@ def _latched(tick: Tick) -> dict[str, tuple[str, object]]:
     }
     if math.isfinite(standing.best_snr_db):
         values["best_snr_db"] = FLOAT, standing.best_snr_db
+    if math.isfinite(standing.time_left_s):
+        values["time_left_s"] = FLOAT, float(round(standing.time_left_s))
     for verdict in tick.verdicts:
         values[f"link_{verdict.link + 1}/sight"] = INT8, int(verdict.sight)
         if math.isfinite(threshold_db := verdict.threshold_db):

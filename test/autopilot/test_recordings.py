@@ -13,8 +13,8 @@ from los_relay_search.geometry.frames import GeoPoint
 def read(reference_data, name, at):
     """Yield the message, the telemetry and the vehicle at each autopilot message of one type."""
     telemetry = Telemetry(1)
-    for count, message in enumerate(messages(reference_data, name)):
-        telemetry.take(message, count)
+    for message in messages(reference_data, name):
+        telemetry.take(message, message._timestamp)  # noqa: SLF001
         if message.get_type() == at and message.get_srcComponent() == 1:
             yield message, telemetry, telemetry.vehicle()
 
@@ -73,10 +73,10 @@ def test_gps_loss_is_seen_seconds_before_px4_acts(reference_data, version):
         for message, _, vehicle in read(reference_data, f"{version}-gps-loss", "LOCAL_POSITION_NED")
         if vehicle.is_armed
     ]
-    seen_s = next(time_s for time_s, vehicle in rows if vehicle.position_fault)
+    seen_s = next(time_s for time_s, vehicle in rows if vehicle.position_doubt)
     acted_s = next(time_s for time_s, vehicle in rows if vehicle.in_failsafe)
     assert 3 < acted_s - seen_s < 6
-    assert rows[-1][1].position_fault == ""
+    assert (rows[-1][1].position_fault, rows[-1][1].position_doubt) == ("", "")
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -84,5 +84,5 @@ def test_refusals_and_integer_parameters_are_decoded(reference_data, version):
     refusals = {v.refusal for *_, v in read(reference_data, f"{version}-arming", "COMMAND_ACK")}
     assert "it answered TEMPORARILY_REJECTED to arming" in refusals
     *_, (_, telemetry, _) = read(reference_data, f"{version}-link-defaults", "PARAM_VALUE")
-    assert telemetry.parameters["COM_RC_OVERRIDE"] == 1
-    assert telemetry.parameters["COM_OF_LOSS_T"] == 1.0
+    assert telemetry.parameters.values["COM_RC_OVERRIDE"] == 1
+    assert telemetry.parameters.values["COM_OF_LOSS_T"] == 1.0

@@ -136,7 +136,7 @@ def test_a_return_that_px4_ignores_is_told_and_an_abort_still_asks_for_hold(make
     rig.px4.ignored_modes.add("RTL")
     rig.until_cruising()
     rig.px4.battery_percent = 20
-    rig.run(6)
+    rig.run(7)
     assert (rig.state, rig.mission.outcome) == ("HOLDING", Outcome.LOW_BATTERY)
     assert "PX4 did not change mode" in rig.mission.reason
     rig.tick(Command.ABORT)
@@ -221,7 +221,7 @@ def test_an_abort_or_a_shutdown_asks_for_hold_whatever_the_end_actions_are(make_
     rig.tick(command)
     rig.run(1)
     assert (rig.requests(mark), rig.px4.mode, rig.state) == (["hold"], "HOLD", "ABORTED")
-    assert not rig.supervisor.is_busy
+    assert rig.mission.has_handed_over
 
 
 def test_an_exception_in_a_strategy_asks_for_hold(make_rig):
@@ -284,7 +284,8 @@ def test_a_failsafe_that_only_warns_ends_in_hold_and_not_in_silence(make_rig):
 def test_unsafe_autopilot_settings_are_named_and_never_written(make_wired_rig):
     rig = make_wired_rig({**BY_HAND, "min_altitude_m": 40, "speeds.descent_m_s": 2})
     rig.run(3)
-    named = [line.split()[0] for line in audit.dangers(rig.link.telemetry.parameters, rig.settings)]
+    parameters = rig.link.telemetry.parameters.values
+    named = [line.split()[0] for line in audit.dangers(parameters, rig.settings)]
     assert named == [
         "COM_OBL_RC_ACT",
         "COM_RC_OVERRIDE",
@@ -292,5 +293,5 @@ def test_unsafe_autopilot_settings_are_named_and_never_written(make_wired_rig):
         "RTL_RETURN_ALT",
         "MPC_Z_VEL_MAX_DN",
     ]
-    assert rig.link.telemetry.parameters["COM_RC_OVERRIDE"] == 1
+    assert parameters["COM_RC_OVERRIDE"] == 1
     assert not any(packet.get_type() == "PARAM_SET" for packet in rig.packets)

@@ -92,7 +92,7 @@ def test_a_terminal_that_is_only_ever_blocked_is_not_taken_for_clear(make_rig, h
 
 
 def test_a_packet_now_and_then_does_not_keep_it_relaying(make_rig):
-    rig = make_rig()
+    rig = make_rig({"budget.unknown_relay_s": 30})
     rig.until("RELAYING")
     mark = len(rig.events)
     rig.tamper = lambda link, snr_db: (
@@ -207,7 +207,7 @@ def test_a_queue_of_500_messages_gives_the_newest_position_and_hides_no_takeover
     rig = make_wired_rig()
     rig.until("CLIMBING")
     port, burst = rig.server.ports[0], []
-    write, port.write = port.write, burst.append
+    write, port.channel.write = port.channel.write, burst.append
     for count in range(250):
         rig.px4.mode = "POSCTL" if count == 100 else "OFFBOARD"
         rig.px4.estimate_error_m = Vec3(count / 250, 0, 0)

@@ -121,7 +121,7 @@ def test_a_low_battery_cuts_the_calibration_short(make_rig):
     rig.tamper = off_the_budget
     rig.until_cruising()
     rig.px4.battery_percent = 35
-    rig.until("HOLDING", limit_s=8)
+    rig.until("RETURNING", limit_s=8)
     assert rig.mission.outcome is Outcome.LOW_BATTERY
 
 
@@ -159,7 +159,20 @@ def test_it_refuses_to_start_without_a_position_to_trust(make_rig):
     assert rig.requests() == []
 
 
-@pytest.mark.parametrize("fault", ["nan", "stale", "gps"])
+def test_without_gps_it_stops_at_once_and_leaves_the_rest_to_px4(make_wired_rig):
+    rig = make_wired_rig()
+    rig.until_cruising()
+    rig.px4.gps_lost_s, mark = rig.px4.time_s, len(rig.packets)
+    rig.run(1)
+    assert (rig.state, rig.mission.reason) == ("PAUSED", "GPS has no fix")
+    rig.run(3.8)
+    assert math.hypot(*rig.px4.vehicle.velocity_enu_m_s) < 0.5
+    rig.run(1)
+    assert (rig.mission.outcome, rig.px4.in_failsafe) == (Outcome.TAKEN_OVER, True)
+    assert rig.commands(mark) == []
+
+
+@pytest.mark.parametrize("fault", ["nan", "stale"])
 def test_a_position_that_fails_in_flight_holds_and_no_nan_is_sent(make_wired_rig, fault):
     rig = make_wired_rig()
     rig.until_cruising()
@@ -172,10 +185,7 @@ def test_a_position_that_fails_in_flight_holds_and_no_nan_is_sent(make_wired_rig
             message.x = math.nan
             send(message)
 
-    if fault == "gps":
-        rig.px4.gps_lost_s = rig.px4.time_s
-    else:
-        port.send = spoil
+    port.send = spoil
     rig.run(1)
     assert rig.state == "PAUSED"
     rig.run(3.8)
@@ -287,12 +297,12 @@ def test_a_time_budget_spent_before_any_find_ends_as_configured(make_rig):
     assert (rig.mission.outcome, rig.px4.mode) == (Outcome.OUT_OF_TIME, "LAND")
 
 
-def test_return_is_never_asked_from_under_the_floor(make_rig):
+def test_from_under_the_floor_above_home_it_lands_and_does_not_return(make_rig):
     rig = make_rig({"on_finish": "return"})
     rig.until("CLIMBING")
     rig.px4.battery_percent = 20
     rig.run(2)
-    assert (rig.mission.outcome, rig.px4.mode) == (Outcome.LOW_BATTERY, "HOLD")
+    assert (rig.mission.outcome, rig.px4.mode) == (Outcome.LOW_BATTERY, "LAND")
 
 
 def test_relaying_finishes_after_the_set_time(make_rig):

@@ -18,6 +18,7 @@ LIMITS = {
     "budget.search_s": 70,
     "budget.relay_s": 10,
     "budget.unknown_link_s": 10,
+    "budget.unknown_relay_s": 10,
 }
 
 
@@ -98,10 +99,12 @@ def test_the_invariants_hold_whatever_goes_wrong(seed):
             arguments = chance.choice(faults)(rig, chance) or {}
         if mission.state in ENDED and arguments.get("command") is Command.START:
             arguments = {}
-        was_taken |= rig.px4.mode != "OFFBOARD"
+        is_our_hold = rig.px4.mode == "HOLD" and rig.requests()[-1] == "hold"
+        was_taken |= rig.px4.mode != "OFFBOARD" and not is_our_hold
         rig.tick(**arguments)
         outputs = rig.sent[-1]
         assert not (was_taken and (outputs.request or outputs.setpoint))
+        assert not (is_our_hold and outputs.setpoint)
         if outputs.setpoint:
             has_jumped = error_m != rig.px4.estimate_error_m
             check_setpoint(outputs.setpoint, previous, rig.px4.estimate_enu_m, has_jumped)
@@ -111,4 +114,5 @@ def test_the_invariants_hold_whatever_goes_wrong(seed):
     assert mission.outcome not in (None, Outcome.RELAYING, Outcome.INTERNAL_ERROR), mission.reason
     assert sum(event.state is State.ENGAGING for event in rig.events) == 1
     assert rig.requests()[:2] == ["offboard", "arm"]
-    assert len(rig.requests()) <= 3
+    assert len(rig.requests()) <= 3 or rig.requests()[2] == "hold"
+    assert len(rig.requests()) <= 4

@@ -28,7 +28,7 @@ def test_diagnostics_and_replay_agree_on_a_parked_sortie(tmp_path, strategy, rad
     rig.until("RELAYING")
     rig.run(5)
     said = {
-        each.key: each.value for each in search_status(rig.mission, [], gauge.weakest_db).values
+        each.key: each.value for each in search_status(rig.supervisor, [], gauge.weakest_db).values
     }
     summary = summarize(review_of(write_sortie(tmp_path, Header.of(rig.mission), ticks)))
     assert float(said["weakest_snr_db"]) == summary["weakest_snr_db"]

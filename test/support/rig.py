@@ -132,7 +132,7 @@ class WiredRig(Rig):
         if self.link:
             self.link.close()
         self.supervisor = Supervisor(self.settings)
-        self.link = Px4Link(f"udpin:127.0.0.1:{self.port}")
+        self.link = Px4Link(f"udpin:127.0.0.1:{self.port}", wall_s=lambda: self.px4.time_s)
         self.link.port.open()
 
     def close(self):

@@ -1,7 +1,7 @@
 """Gathers one link's readings into cells of the airspace, so that a fit's cost stays bounded."""
 
 import math
-from collections import defaultdict
+import operator
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ _CELL_M, _MOST_CELLS = 6.0, 450
 _GRID_SHIFT = 0.37  # In cells, so that level flight at a round height is not along a border.
 _FADING_REACH_M = 12.0
 _USUAL_SENSITIVITY_DB = 3.0
+_NO_SUMS = (0.0,) * 9
 # Silence is taken for this far under the weakest reading. Less makes deep shadows look promising.
 SILENCE_UNDER_DB = 8.0
 
@@ -62,11 +63,16 @@ class CellGrid:
 
     def __init__(self) -> None:
         self.sensitivity_db = _USUAL_SENSITIVITY_DB
-        self._sums: dict[tuple[float, ...], list[float]] = defaultdict(lambda: [0.0] * 9)
+        self._sums: dict[tuple[float, ...], tuple[float, ...]] = {}
         self._last_two_db = (math.nan, math.nan)
 
     def __len__(self) -> int:
         return len(self._sums)
+
+    def __copy__(self) -> "CellGrid":
+        twin = CellGrid()
+        vars(twin).update(vars(self), _sums=self._sums.copy())
+        return twin
 
     def add(self, position_m: Vec3, snr_db: float, tilt_rad: float = 0.0) -> None:
         """Take the next reading. Minus infinity is silence."""
@@ -77,13 +83,13 @@ class CellGrid:
         has_fading = math.isfinite(fading_db2)
         if is_heard:
             self.sensitivity_db = min(self.sensitivity_db, snr_db)
-        sums = self._sums[tuple((axis_m / _CELL_M + _GRID_SHIFT) // 1 for axis_m in position_m)]
+        cell = tuple((axis_m / _CELL_M + _GRID_SHIFT) // 1 for axis_m in position_m)
         terms = (
             *(1.0, *position_m, tilt_rad),
             *((1.0, snr_db) if is_heard else (0.0, 0.0)),
             *((1.0, fading_db2) if has_fading else (0.0, 0.0)),
         )
-        sums[:] = map(sum, zip(sums, terms, strict=True))
+        self._sums[cell] = tuple(map(operator.add, self._sums.get(cell, _NO_SUMS), terms))
 
     def cells(self) -> Cells:
         """Return the means, in larger cells if there are too many. There must be a reading."""

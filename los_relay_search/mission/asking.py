@@ -1,0 +1,41 @@
+"""One request to PX4, on a link that may lose it."""
+
+import math
+
+from los_relay_search.mission.signals import MODE_OF, Request, Vehicle
+
+IN_FLIGHT_S = 0.5  # A request that was sent has arrived by then, or never will.
+_PROMPT_TICK_S, _PROMPT_PATIENCE_S = 0.25, 2.0
+
+
+class Asking:
+    """Sends one request, and again for as long as PX4 does not acknowledge it.
+
+    Call `step` only while nobody has interfered. It sends only on a heartbeat of that very tick: an
+    older one could hide a takeover, which the request would then override.
+    """
+
+    def __init__(self, request: Request, after_s: float) -> None:
+        self.request = request
+        self._after_s = after_s
+        self.sent_s = self.first_sent_s = math.inf
+
+    @property
+    def has_sent(self) -> bool:
+        """Whether the request has gone at least once."""
+        return self.sent_s < math.inf
+
+    def step(self, elapsed_s: float, time_s: float, vehicle: Vehicle) -> Request | None:
+        """Return the request when its moment has come."""
+        # After a long tick, a heartbeat that is read now may have waited all that time.
+        is_prompt = elapsed_s <= _PROMPT_TICK_S or time_s - self._after_s > _PROMPT_PATIENCE_S
+        is_fresh = is_prompt and vehicle.heartbeat_s == time_s and time_s > self._after_s
+        if not is_fresh or (self.has_sent and vehicle.is_answered):
+            return None
+        self.sent_s, self._after_s = time_s, time_s + IN_FLIGHT_S
+        self.first_sent_s = min(self.first_sent_s, time_s)
+        return self.request
+
+    def was_obeyed(self, vehicle: Vehicle) -> bool:
+        """Tell whether PX4 is in the mode that it was asked for."""
+        return self.has_sent and vehicle.mode == MODE_OF[self.request]

@@ -1,0 +1,89 @@
+"""The battery's charge, and how fast it drains, from PX4's percentages."""
+
+import math
+from collections import deque
+
+from los_relay_search.mission.signals import Vehicle
+
+_READINGS, _READING_GAP_S = 5, 0.4  # Their median outvotes two wild readings.
+_SAG_S = 6.0  # At lift-off the voltage sags, and the percentage with it. That is no drain.
+# Nor is a change faster than any battery empties, such as a failing cell's.
+_STEP_PERCENT, _FASTEST_PERCENT_S = 2.0, 0.5
+# The short memory follows a harder-working aircraft. The long one is not fooled when the voltage
+# recovers. The faster drain of the two counts; `benchmarks/soak.py` shows what is left on landing.
+_MEMORIES_S = (45.0, 240.0)
+_LEARNED_S, _LEARNED_PERCENT = 30.0, 3.0  # Either will do, for readings in whole points.
+_PRIOR_S = 30.0  # The endurance that was given counts as this much flight.
+
+
+class Battery:
+    """The battery as of the last `update`.
+
+    Attributes:
+        charge_percent: What is left, or NaN. While PX4 does not say, it falls by the drain.
+        drain_percent_s: How fast it falls in flight; zero until that is known.
+    """
+
+    def __init__(self, endurance_s: float | None) -> None:
+        self.charge_percent = math.nan
+        self.drain_percent_s = 100 / endurance_s if endurance_s else 0.0
+        self._readings: deque[tuple[float, float]] = deque(maxlen=_READINGS)
+        self._median_s = self._median_percent = math.nan
+        self._lifted_s = math.inf
+        self._begin_learning()
+
+    def update(self, time_s: float, vehicle: Vehicle) -> None:
+        """Take this tick's word from the autopilot."""
+        if vehicle.is_airborne != (self._lifted_s < math.inf) or time_s < self._median_s:
+            self._lifted_s = time_s if vehicle.is_airborne else math.inf
+            self._begin_learning()
+        readings = self._readings
+        is_new = not readings or abs(vehicle.battery_s - readings[-1][0]) >= _READING_GAP_S
+        if is_new and not math.isnan(vehicle.battery_percent):
+            readings.append((vehicle.battery_s, vehicle.battery_percent))
+            if len(readings) > _READINGS // 2:
+                self._take_median(time_s)
+        self.charge_percent = self._median_percent
+        if vehicle.is_airborne:
+            self.charge_percent -= self.drain_percent_s * (time_s - self._median_s)
+
+    def _begin_learning(self) -> None:
+        self._prior_percent_s, self._used_percent, self._learned_s = self.drain_percent_s, 0.0, 0.0
+        self._trends = [_Trend(memory_s) for memory_s in _MEMORIES_S]
+
+    def _take_median(self, time_s: float) -> None:
+        percent = sorted(percent for _, percent in self._readings)[len(self._readings) // 2]
+        elapsed_s, fall_percent = time_s - self._median_s, self._median_percent - percent
+        self._median_s, self._median_percent = time_s, percent
+        if not (elapsed_s > 0 and time_s - self._lifted_s > _SAG_S):
+            return
+        if abs(fall_percent) <= _STEP_PERCENT + _FASTEST_PERCENT_S * elapsed_s:
+            self._used_percent += fall_percent
+        self._learned_s += elapsed_s
+        for trend in self._trends:
+            trend.add(elapsed_s, self._used_percent)
+        prior_percent_s, learned_s = self._prior_percent_s, self._learned_s
+        if prior_percent_s or learned_s >= _LEARNED_S or self._used_percent >= _LEARNED_PERCENT:
+            # A slope's variance falls as the cube of the time.
+            share = learned_s**3 / (learned_s**3 + _PRIOR_S**3) if prior_percent_s else 1.0
+            learned_percent_s = max(0.0, *(trend.slope_per_s for trend in self._trends))
+            self.drain_percent_s = prior_percent_s + share * (learned_percent_s - prior_percent_s)
+
+
+class _Trend:
+    """The least-squares slope of a series, with weights that fade exponentially."""
+
+    def __init__(self, memory_s: float) -> None:
+        self._memory_s = memory_s
+        self._weight = self._mean_age_s = self._mean = self._variance_s2 = self._covariance_s = 0.0
+
+    @property
+    def slope_per_s(self) -> float:
+        return self._covariance_s / self._variance_s2 if self._variance_s2 else 0.0
+
+    def add(self, elapsed_s: float, value: float) -> None:
+        self._weight = self._weight * math.exp(-elapsed_s / self._memory_s) + 1
+        share, later_s, more = 1 / self._weight, self._mean_age_s + elapsed_s, value - self._mean
+        self._mean_age_s, self._mean = (1 - share) * later_s, self._mean + share * more
+        self._variance_s2 = (1 - share) * (self._variance_s2 + share * later_s**2)
+        self._covariance_s = (1 - share) * (self._covariance_s + share * later_s * more)

@@ -1,0 +1,119 @@
+"""The charge that the way home needs, and so when to stop searching and when to turn home."""
+
+import math
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.battery import Battery
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.wind import Wind, load
+
+_PERIOD_S = 0.5
+# More of either lands fuller and relays for less long; `benchmarks/soak.py` shows both.
+_SAFETY_FACTOR = 1.15
+_DELAYS_S = 15.0  # Braking, changing mode, turning, speeding up and touching down.
+_CLIMB_LOAD = 1.3
+_OVER_CRITICAL_PERCENT = 3.0  # Land before PX4's own battery failsafe begins.
+_LEAST_ON_STATION_S = 60.0
+
+
+class Energy:
+    """The energy budget as of the last `update`.
+
+    Attributes:
+        battery: The charge and the drain.
+        turn_percent: The charge at which the aircraft must turn home from where it is.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self.battery = Battery(settings.budget.endurance_s)
+        self.turn_percent = settings.budget.reserve_battery_percent
+        self._settings, self._wind, self._vehicle = settings, Wind(), Vehicle()
+        self._updated_s = -math.inf
+
+    def update(self, time_s: float, vehicle: Vehicle) -> None:
+        """Take this tick's word from the autopilot."""
+        self.battery.update(time_s, vehicle)
+        if abs(time_s - self._updated_s) >= _PERIOD_S:
+            self._updated_s, self._vehicle = time_s, vehicle
+            self._wind.update(time_s, vehicle)
+            if vehicle.position_enu_m and vehicle.position_enu_m.is_finite():
+                self.turn_percent = self._turn_percent(vehicle.position_enu_m)
+
+    @property
+    def time_left_s(self) -> float:
+        """How long it can stay where it is; infinity while that is not known."""
+        battery = self.battery
+        spare_percent = battery.charge_percent - self.turn_percent
+        if math.isnan(spare_percent) or not battery.drain_percent_s:
+            return 0.0 if spare_percent <= 0 else math.inf
+        return max(spare_percent, 0.0) / battery.drain_percent_s
+
+    def why_turn_home(self) -> str:
+        """Say why the aircraft must turn home now, or nothing."""
+        charge_percent = self.battery.charge_percent
+        if not charge_percent <= self.turn_percent:
+            return ""
+        if self.turn_percent > self._settings.budget.reserve_battery_percent:
+            return f"the battery is at {charge_percent:.0f} %, which the way home needs"
+        return f"the battery is at its reserve, {charge_percent:.0f} %"
+
+    def why_park(self) -> str:
+        """Say why the search must stop, so that some charge is left to relay with; or nothing."""
+        budget, charge_percent = self._settings.budget, self.battery.charge_percent
+        raised_percent = self.turn_percent - budget.reserve_battery_percent
+        is_due = charge_percent <= budget.park_battery_percent + raised_percent
+        return f"the battery is at {charge_percent:.0f} %" if is_due else ""
+
+    def round_trip_s(self, here_enu_m: Vec3, station_enu_m: Vec3) -> float:
+        """Return the time to a station, a minute there, and the way home."""
+        return self._outward_s(here_enu_m, station_enu_m) + self._homeward_s(station_enu_m)
+
+    def trip_problem(self, here_enu_m: Vec3, station_enu_m: Vec3) -> str:
+        """Say why that trip cannot be made, or nothing."""
+        charge_percent, drain_percent_s = self.battery.charge_percent, self.battery.drain_percent_s
+        needed_percent = self._turn_percent(station_enu_m)
+        needed_percent += drain_percent_s * self._outward_s(here_enu_m, station_enu_m)
+        if not (drain_percent_s and needed_percent > charge_percent):
+            return ""
+        return (
+            f"the trip to the terminals and back needs {needed_percent:.0f} % of a"
+            f" {100 / drain_percent_s / 60:.0f}-minute battery, and {charge_percent:.0f} % is left;"
+            " take off nearer"
+        )
+
+    def _turn_percent(self, place_enu_m: Vec3) -> float:
+        budget, drain_percent_s = self._settings.budget, self.battery.drain_percent_s
+        if not drain_percent_s:
+            return budget.reserve_battery_percent
+        critical_percent = self._vehicle.return_profile.critical_percent + _OVER_CRITICAL_PERCENT
+        landing_percent = max(budget.landing_battery_percent, critical_percent)
+        needed_percent = _SAFETY_FACTOR * drain_percent_s * self._homeward_s(place_enu_m)
+        return max(budget.reserve_battery_percent, landing_percent + needed_percent)
+
+    def _outward_s(self, here_m: Vec3, station_m: Vec3) -> float:
+        speeds = self._settings.speeds
+        climb_s = max(station_m.z - here_m.z, 0.0) / speeds.climb_m_s
+        level_s = math.dist(here_m[:2], station_m[:2]) / speeds.level_m_s
+        return climb_s + level_s + _LEAST_ON_STATION_S
+
+    def _homeward_s(self, place_m: Vec3) -> float:
+        """Return how long PX4's Return takes, in seconds at the drain that was learned."""
+        profile, home_m, wind = self._vehicle.return_profile, self._vehicle.home_enu_m, self._wind
+        way_m = complex(home_m.x - place_m.x, home_m.y - place_m.y)
+        height_m = max(place_m.z - home_m.z, 0.0)
+        top_m = max(height_m, profile.altitude_m)
+        if self._settings.on_finish == "land":
+            way_m, top_m = 0j, height_m
+        heading = way_m / abs(way_m) if way_m else 1 + 0j
+        speed_m_s = min(profile.cruise_m_s, wind.top_speed_m_s(heading, profile.tilt_deg))
+        slow_m = min(top_m, profile.slow_under_m)
+        descent_s = (top_m - slow_m) / profile.descent_m_s + slow_m / profile.landing_m_s
+        hover_load = load(wind.lean(0j))
+        stages = (
+            ((top_m - height_m) / profile.climb_m_s, _CLIMB_LOAD * hover_load),
+            (abs(way_m) / speed_m_s, load(wind.lean(speed_m_s * heading))),
+            (descent_s + profile.wait_s + _DELAYS_S, hover_load),
+        )
+        # An easier way home is not counted on: how much easier depends on the airframe.
+        return sum(time_s * max(its_load / wind.recent_load, 1.0) for time_s, its_load in stages)

@@ -1,0 +1,96 @@
+"""Flies legs, and passes what is measured on the way to the planner."""
+
+import dataclasses
+import math
+from collections.abc import Callable
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Samples
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission.helm import Helm
+from los_relay_search.mission.legs import SNR_SPACING_M, VERDICT_SPACING_M, LegFlight
+from los_relay_search.mission.plans import Plans, Waiting
+from los_relay_search.mission.settings import Settings
+from los_relay_search.search.strategy import Leg
+
+_BATCH_S = 0.2
+
+
+class Sampler:
+    """Gives a strategy the samples that it reads: levels as heard, or else verdicts.
+
+    Attributes:
+        flight: The leg being flown, if any.
+    """
+
+    def __init__(self, settings: Settings, helm: Helm, sensing: Sensing, plans: Plans) -> None:
+        self._settings, self._helm, self._sensing, self._plans = settings, helm, sensing, plans
+        self.flight: LegFlight | None = None
+        self._time_s = self._observed_s = 0.0
+        self._ended_enu_m: Vec3 | None = None
+
+    def tick(self, time_s: float, *, is_parked: bool) -> None:
+        """Pass on a batch of samples, if one is due."""
+        self._time_s = time_s
+        if is_parked:
+            self._take()  # Hours of samples from one spot would only fill memory.
+        elif time_s - self._observed_s >= _BATCH_S:
+            self.observe()
+
+    def observe(self) -> None:
+        """Pass on the samples so far."""
+        self._observed_s = self._time_s
+        if self._plans.has_begun and (samples := self._take()) is not None:
+            self._plans.observe(samples)
+            if self.flight:
+                self.flight.observe(samples)
+
+    def is_flying(self) -> bool:
+        """Tell whether a leg has yet to end."""
+        if self.flight and self.flight.is_over(self._time_s):
+            self.observe()
+            self._ended_enu_m, self.flight = self.flight.end_enu_m, None
+        return self.flight is not None
+
+    def begin_next_leg(self) -> Waiting[bool]:
+        """Hold until the search's next leg is planned, begin it, and tell whether there was one."""
+        yield from self._plans.catch_up()
+        if self._plans.progress.spot:
+            return False
+        leg = yield from self._plans.next_leg(self._ended_enu_m or self._helm.place_enu_m)
+        if leg:
+            self.begin(leg, SNR_SPACING_M if self._plans.progress.is_by_snr else VERDICT_SPACING_M)
+        return leg is not None
+
+    def begin(
+        self,
+        leg: Leg,
+        usual_spacing_m: float = SNR_SPACING_M,
+        sampled_until_s: Callable[[], float] | None = None,
+    ) -> None:
+        """Begin a leg."""
+        spacing_m = min(leg.spacing_m, self._settings.motion.sample_spacing_m or usual_spacing_m)
+        self.flight = LegFlight(
+            dataclasses.replace(leg, spacing_m=spacing_m),
+            self._time_s,
+            self._settings,
+            self._helm,
+            self._sensing,
+            sampled_until_s or self._sampled_until_s,
+        )
+
+    def go_to(self, place_enu_m: Vec3) -> None:
+        """Fly somewhere at full speed."""
+        self._helm.fly([place_enu_m])
+        self._ended_enu_m = place_enu_m
+
+    def _take(self) -> Samples | None:
+        judged, heard = self._sensing.merger.take(), self._sensing.hearing.take()
+        return heard if self._plans.progress.is_by_snr else judged
+
+    def _sampled_until_s(self) -> float:
+        sensing = self._sensing
+        if self._plans.progress.is_by_snr:
+            return sensing.hearing.until_s
+        is_stuck = any(each.needs_overflight and not each.is_judging for each in sensing.detectors)
+        return math.inf if is_stuck else sensing.merger.merged_until_s

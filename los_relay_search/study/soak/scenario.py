@@ -1,0 +1,133 @@
+"""Draws all that is fixed about one sortie of the soak: the place, the limits and the aircraft."""
+
+import cmath
+import dataclasses
+import functools
+import math
+import random
+from dataclasses import dataclass
+from typing import Any
+
+import shapely
+
+from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings import Settings
+from los_relay_search.search.registry import BUILT_IN
+from los_relay_search.sim.flight import for_simulated_radios
+from los_relay_search.world.city import City
+from los_relay_search.world.generate import generate_city
+
+RADIOS = ("ideal", "mmwave", "harsh", "mesh_2g4", "wifi_5g8", "telemetry_900", "steered_28g")
+_RADIO_WEIGHTS = (6, 6, 2, 2, 1, 1, 1)  # A physical radio costs several times as much to run.
+_TOWNS, _TOWN_M, _TALLEST_M = 16, 160.0, 18.0
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One sortie. Its frame is ENU about the true take-off point.
+
+    Attributes:
+        fence: The fence, for a judge that shares no code with the gate.
+        by_hand_m: Where a pilot has it hovering at the start; None for a start from the ground.
+        is_sitl_battery: Whether the battery drains by time alone, and not by load.
+    """
+
+    seed: int
+    city: City
+    frame: LocalFrame
+    settings: Settings
+    radio: str
+    fence: shapely.Polygon
+    by_hand_m: Vec3 | None
+    tick_s: float
+    drag_per_s: float
+    wind_enu_m_s: Vec3
+    endurance_s: float
+    charge_percent: float
+    is_sitl_battery: bool
+    px4_parameters: dict[str, float]
+
+
+def draw(seed: int) -> Scenario:
+    """Return a seed's scenario. The strategies take turns."""
+    chance = random.Random(f"scenario {seed}")
+    city = _town(chance.randrange(_TOWNS))
+    ends_m = [city.clear_place_near(_anywhere(chance, 30, 60)) for _ in range(2)]
+    away_m = chance.choice((30, 30, 30, 100, 200, 400))
+    frame = LocalFrame(*city.frame.to_geo(_anywhere(chance, away_m / 2, away_m))[:2])
+    values = _flight_values(chance) | {"strategy": list(BUILT_IN)[seed % len(BUILT_IN)]}
+    inside_m = [(0.0, 0.0)]
+    for number, end_m in enumerate(ends_m, 1):
+        place = city.frame.to_geo(end_m)
+        values |= {f"terminal_{number}.lat_deg": place[0], f"terminal_{number}.lon_deg": place[1]}
+        inside_m.append(frame.to_enu(place)[:2])
+    fence, fence_values = _fence(chance, frame, inside_m)
+    radio = chance.choices(RADIOS, _RADIO_WEIGHTS)[0]
+    is_by_hand, floor_m = chance.random() < 0.3, values["min_altitude_m"]
+    settings = for_simulated_radios(Settings.from_values(values | fence_values), radio)
+    endurance_s = chance.uniform(300, 500) + 1.2 * away_m
+    drag_per_s = chance.uniform(0.15, 0.5)
+    return Scenario(
+        seed,
+        city,
+        frame,
+        dataclasses.replace(settings, auto_start=not is_by_hand),
+        radio,
+        fence,
+        _anywhere(chance, 0, 14).at_height(chance.uniform(4, floor_m + 4)) if is_by_hand else None,
+        tick_s=0.05 if seed % 25 == 0 else 0.1,
+        drag_per_s=drag_per_s,
+        wind_enu_m_s=_anywhere(chance, 0, chance.choice((3, 8))),
+        endurance_s=endurance_s,
+        charge_percent=chance.uniform(70, 100),
+        is_sitl_battery=chance.random() < 0.3,
+        px4_parameters={
+            "COM_LOW_BAT_ACT": 3,
+            "COM_OBL_RC_ACT": chance.choice((3, 5)),
+            "RTL_RETURN_ALT": floor_m + chance.uniform(5, 8),
+            "MPC_XY_CRUISE": chance.choice((4.0, 5.0, 8.0)),
+            "MPC_Z_V_AUTO_DN": chance.choice((1.0, 1.5)),
+        },
+    )
+
+
+@functools.cache
+def _town(number: int) -> City:
+    return generate_city(
+        seed=number, size_m=_TOWN_M, coverage=0.3, mean_height_m=12, max_height_m=_TALLEST_M
+    )
+
+
+def _anywhere(chance: random.Random, least: float, most: float) -> Vec3:
+    level = cmath.rect(chance.uniform(least, most), chance.uniform(0, math.tau))
+    return Vec3(level.real, level.imag, 0.0)
+
+
+def _flight_values(chance: random.Random) -> dict[str, Any]:
+    floor_m = _TALLEST_M + chance.uniform(2, 12)
+    return {
+        "min_altitude_m": floor_m,
+        "max_altitude_m": floor_m + chance.choice((18, 30, 80)),
+        "record_dir": "",
+        "on_finish": chance.choice(("hold", "return", "return")),
+        "on_failure": chance.choice(("hold", "hold", "return", "return", "land")),
+        "detector.mode": chance.choice(("learned", "learned", "threshold")),
+        "budget.search_s": chance.uniform(15, 60),
+        "budget.relay_s": chance.choice((10, 25, None)),
+        "budget.unknown_link_s": chance.uniform(8, 30),
+        "budget.unknown_relay_s": 45,
+    }
+
+
+def _fence(
+    chance: random.Random, frame: LocalFrame, inside_m: list[tuple[float, float]]
+) -> tuple[shapely.Polygon, dict[str, Any]]:
+    """Draw a fence tight enough for searches to meet it."""
+    room_m = chance.uniform(22, 50)
+    if chance.random() < 0.5:
+        radius_m = max(math.hypot(*point_m) for point_m in inside_m) + room_m
+        return shapely.Point(0, 0).buffer(radius_m, 64), {"fence.radius_m": radius_m}
+    fence = shapely.MultiPoint(inside_m).convex_hull.buffer(room_m, 2).simplify(1.0)
+    corners = (frame.to_geo(Vec3(x, y, 0.0)) for x, y in fence.exterior.coords[:-1])
+    return fence, {"fence.polygon_deg": [deg for corner in corners for deg in corner[:2]]}

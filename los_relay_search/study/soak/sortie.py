@@ -1,0 +1,123 @@
+"""Flies one seed of the soak, from the ground until it is down or somebody else has it."""
+
+import math
+import random
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from los_relay_search.mission.signals import Command
+from los_relay_search.mission.states import Outcome, State
+from los_relay_search.study.soak.faults import FAULTS, Mischief, Steps
+from los_relay_search.study.soak.judge import Judge
+from los_relay_search.study.soak.scenario import draw
+from los_relay_search.study.soak.testbed import Testbed
+
+_MOST_FAULTS, _FAULTS_WITHIN_S = 6, 150.0
+_START_PATIENCE_S, _LONGEST_S = 40.0, 1500.0
+_WATCHED_S = 12.0  # How long the node runs on once the aircraft is on its way down, or not its own.
+_TEMPTING_PERCENT = 12.0
+
+
+@dataclass(frozen=True)
+class Result:
+    """How one seed went. Only `violations` and what follows it are the judge's."""
+
+    seed: int
+    strategy: str
+    radio: str
+    faults: tuple[str, ...]
+    outcome: str
+    has_relayed: bool
+    story: tuple[str, ...]
+    violations: dict[str, str]
+    landed_percent: float | None
+    excuse: str
+    crossings: int
+
+
+class _Schedule:
+    """Begins each fault at its time, and steps those that are running."""
+
+    def __init__(self, mischief: Mischief) -> None:
+        self._mischief, chance = mischief, mischief.chance
+        count = chance.randint(1, _MOST_FAULTS)
+        self._waiting: list[tuple[float, Callable[[Mischief], Steps]]] = list(
+            zip(
+                sorted(
+                    (chance.triangular(5, _FAULTS_WITHIN_S, 20) for _ in range(count)), reverse=True
+                ),
+                chance.choices(list(FAULTS), list(FAULTS.values()), k=count),
+                strict=True,
+            )
+        )
+        self._running: list[Steps] = []
+        self.begun: list[str] = []
+
+    def step(self) -> None:
+        time_s = self._mischief.bed.px4.time_s
+        while self._waiting and self._waiting[-1][0] <= time_s:
+            fault = self._waiting.pop()[1]
+            self.begun.append(f"{fault.__name__[1:]} at {time_s:.1f} s")
+            self._running.append(fault(self._mischief))
+        self._running = [steps for steps in self._running if next(steps, False) is None]
+        self._mischief.judge.step()
+
+
+def fly_seed(seed: int) -> Result:
+    """Fly and judge one seed. The same seed gives the same sortie."""
+    scenario = draw(seed)
+    bed = Testbed(scenario)
+    judge, px4 = Judge(bed), bed.px4
+    schedule = _Schedule(Mischief(bed, judge, random.Random(f"faults {seed}")))
+    _begin(bed)
+    bed.on_step = schedule.step
+    while px4.time_s < _LONGEST_S and not _is_done(bed, judge):
+        if px4.time_s - judge.given_up_s > _WATCHED_S * 2 / 3:  # Would it rescue another's flight?
+            px4.battery_percent = min(px4.battery_percent, _TEMPTING_PERCENT)
+        if judge.homeward_for_s > _WATCHED_S and judge.is_the_nodes:
+            bed.fly_alone()
+        else:
+            bed.tick()
+    judge.finish()
+    mission = bed.supervisor.mission
+    outcome, violations = mission and mission.outcome, judge.violations
+    if mission and outcome is Outcome.INTERNAL_ERROR and not judge.expects_an_error:
+        violations["error"] = mission.reason
+    is_down = judge.is_the_nodes and judge.flown_s > 0 and not judge.excuse
+    return Result(
+        seed,
+        scenario.settings.strategy,
+        scenario.radio,
+        tuple(schedule.begun),
+        outcome.value if outcome else "node restarted" if bed.events else "start refused",
+        any(event.state is State.RELAYING for event in bed.events),
+        tuple(f"{time_s:.1f} s {state.name}: {reason}" for time_s, state, reason in bed.events),
+        violations,
+        px4.battery_percent if is_down else None,
+        judge.excuse,
+        judge.crossings,
+    )
+
+
+def _begin(bed: Testbed) -> None:
+    """If the scenario has a pilot, have the aircraft hovering and the start called."""
+    if (place_m := bed.scenario.by_hand_m) is None:
+        return
+    px4 = bed.px4
+    while px4.time_s < 4:
+        bed.tick()
+    px4.set_armed(armed=True)
+    px4.set_mode("POSCTL")
+    px4.vehicle.position_enu_m = place_m
+    while px4.time_s < 14:
+        bed.tick()
+    bed.command = Command.START
+
+
+def _is_done(bed: Testbed, judge: Judge) -> bool:
+    px4 = bed.px4
+    if judge.given_up_s < math.inf:
+        return px4.time_s - judge.given_up_s > _WATCHED_S
+    if judge.is_the_nodes:
+        return not px4.is_armed and (judge.flown_s > 0 or px4.time_s > _START_PATIENCE_S)
+    return px4.time_s - judge.started_s > _START_PATIENCE_S

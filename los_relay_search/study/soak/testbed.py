@@ -1,0 +1,141 @@
+"""The node's flight logic and MAVLink link, joined by a wire to the stand-in and its weather."""
+
+import math
+import random
+from collections import deque
+from collections.abc import Callable
+
+from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.link.health import Reading
+from los_relay_search.mission.planner import InlineWorker, Job
+from los_relay_search.mission.signals import Command, Event, Inputs, Outputs, TerminalFix
+from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.sim.flight import simulated_receiver
+from los_relay_search.sim.standin import StandIn
+from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.sim.vehicle import Multicopter, Wander
+from los_relay_search.sim.wire import wire
+from los_relay_search.study.soak.scenario import Scenario
+
+_URL = "udpin:127.0.0.1:14540"  # Never opened: the wire stands in for it.
+_GUSTS_M_S, _GUST_MEMORY_S = Vec3(1.5, 1.5, 0.7), 4.0
+ACCURACY_M = 0.3
+_NOISE_M, _NOISE_MEMORY_S = Vec3(0.4, 0.4, 0.4), 10.0  # More than is reported, as on PX4 SITL.
+_REPEAT_PERIOD_S = 0.05
+
+
+class _LateWorker(InlineWorker):
+    """Does each job at once, and says when a real planner would have finished it."""
+
+    def __init__(self, bed: "Testbed") -> None:
+        super().__init__()
+        self._bed = bed
+        self._done_s: deque[float] = deque()
+
+    def submit(self, job: Job) -> None:
+        super().submit(job)
+        began_s = max(self._done_s[-1] if self._done_s else 0.0, self._bed.px4.time_s)
+        self._done_s.append(began_s + self._bed.job_s)
+
+    def count_ready(self) -> int:
+        while len(self._done_s) > len(self.answers):
+            self._done_s.popleft()
+        return sum(done_s <= self._bed.px4.time_s for done_s in self._done_s)
+
+
+class Testbed:
+    """Faults act through the attributes.
+
+    Attributes:
+        uplink: The node's end of the wire.
+        downlink: PX4's end.
+        wind_enu_m_s: The wind, without its gusts.
+        bias_enu_m: The estimate's error, without its noise.
+        tamper: May replace a reading, or drop it by returning None.
+        job_s: How long the planner takes for each job.
+        stalled_until_s: Until when the node's whole process is stopped.
+        slow_ticks_s: How long each of the next ticks takes between reading and sending.
+        on_step: Is called after each step of the aircraft.
+    """
+
+    __test__ = False  # pytest collects by name.
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, chance = scenario, random.Random(f"weather {scenario.seed}")
+        self.px4 = px4 = StandIn(Multicopter(scenario.drag_per_s))
+        px4.parameters.update(scenario.px4_parameters)
+        px4.battery_percent, px4.endurance_s = scenario.charge_percent, scenario.endurance_s
+        px4.drain_follows_load, px4.accuracy_m = not scenario.is_sitl_battery, ACCURACY_M
+        self.uplink, self.downlink = wire(chance)
+        start = scenario.frame.to_geo(ZERO)
+        self.server = StandInServer(px4, start, [_URL], lambda _: self.downlink)
+        self.server.ports[0].open()
+        self.wind_enu_m_s, self.bias_enu_m = scenario.wind_enu_m_s, ZERO
+        self._gusts = Wander(_GUSTS_M_S, _GUST_MEMORY_S, chance)
+        self._noise = Wander(_NOISE_M, _NOISE_MEMORY_S, chance)
+        self._receive = simulated_receiver(
+            scenario.city, scenario.settings, scenario.radio, scenario.seed, scenario.frame
+        )
+        self.tamper: Callable[[Reading], Reading | None] | None = None
+        self.job_s, self.stalled_until_s, self.clock_offset_s = 0.0, -math.inf, 0.0
+        self.slow_ticks_s: list[float] = []
+        self.command: Command | None = None
+        self.fixes: tuple[TerminalFix, ...] = ()
+        self.on_step: Callable[[], None] = lambda: None
+        self.events: list[Event] = []
+        self._readings: list[Reading] = []
+        self._worker = _LateWorker(self)
+        self.restart_node()
+
+    def restart_node(self) -> None:
+        """Replace the node by a new one, which knows nothing."""
+        self.uplink.close()
+        self.supervisor = Supervisor(self.scenario.settings, self._new_worker)
+        self.link = Px4Link(_URL, connect=lambda _: self.uplink, wall_s=lambda: self.px4.time_s)
+        self.link.port.open()
+
+    def tick(self) -> None:
+        """Let one tick pass."""
+        self._advance(self.scenario.tick_s)
+        if self.px4.time_s >= self.stalled_until_s:
+            self._tick_node()
+
+    def fly_alone(self) -> None:
+        """Let one tick pass for the aircraft alone, which is much quicker."""
+        self._fly(self.scenario.tick_s)
+
+    def _fly(self, elapsed_s: float) -> None:
+        px4 = self.px4
+        px4.vehicle.wind_enu_m_s = self.wind_enu_m_s.moved(self._gusts.advance(elapsed_s))
+        px4.estimate_error_m = self.bias_enu_m.moved(self._noise.advance(elapsed_s))
+        px4.advance(elapsed_s)
+        self.on_step()
+
+    def _advance(self, elapsed_s: float) -> None:
+        self.server.receive()
+        self._fly(elapsed_s)
+        self.server.publish()
+        if self.px4.mode != "HOLD" or not self.supervisor.mission:  # Nothing reads them in Hold.
+            self._readings += self._receive(self.px4.time_s, self.px4.vehicle)
+
+    def _tick_node(self) -> None:
+        time_s, supervisor = self.px4.time_s + self.clock_offset_s, self.supervisor
+        vehicle = self.link.receive(time_s, in_sortie=supervisor.is_busy)
+        arrived = (Reading(time_s, each.link, each.value) for each in self._readings)
+        readings = tuple(filter(None, map(self.tamper, arrived) if self.tamper else arrived))
+        ready = self._worker.count_ready()
+        inputs = Inputs(time_s, vehicle, readings, self.command, self.fixes, ready)
+        self._readings, self.command, self.fixes = [], None, ()
+        outputs: Outputs = supervisor.step(inputs, self.link.frame)
+        self.events += outputs.events
+        for _ in range(
+            round(self.slow_ticks_s.pop() / _REPEAT_PERIOD_S if self.slow_ticks_s else 0)
+        ):
+            self._advance(_REPEAT_PERIOD_S)
+            self.link.stream.repeat_if_late()
+        self.link.send(time_s, outputs)
+
+    def _new_worker(self) -> _LateWorker:
+        self._worker = _LateWorker(self)
+        return self._worker
