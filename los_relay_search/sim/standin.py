@@ -18,7 +18,7 @@ _IDLE_DISARM_S = 11.0
 _LANDED_DISARM_S = 2.0
 _GPS_COAST_S = 5.0
 _SINK_M_S = 0.7
-_BRAKED_M_S = 0.3
+_BRAKED_M_S, _GUSTED_M_S = 0.3, 1.5
 _LOSS_MODES = {0: "POSCTL", 1: "ALTCTL", 3: "RTL", 4: "LAND", 5: "HOLD"}
 _CANNOT_ARM_IN = {"RTL", "LAND", "POSCTL"}
 # By COM_LOW_BAT_ACT: the modes at the critical level and at the emergency level.
@@ -84,7 +84,7 @@ class StandIn:
         self._hold_m: Vec3 | None = None
         self._homing: Homing | None = None
         self._armed_s = self._airborne_s = self._lifted_s = self._battery_low_s = -math.inf
-        self._corrected_drift_m = 0.0
+        self._corrected_drift_m, self._braking_m_s = 0.0, math.inf
         self._battery_mode = self._overridden_battery_mode = ""
 
     @property
@@ -220,6 +220,8 @@ class StandIn:
         # With no sticks to read, the manual modes of a failsafe sink to the ground on the spot.
         if self.in_failsafe and self.mode != "HOLD":
             return Setpoint(here_m, Vec3(0.0, 0.0, -_SINK_M_S))
-        if self._hold_m is None and math.hypot(*self.vehicle.velocity_enu_m_s) < _BRAKED_M_S:
-            self._hold_m = here_m
+        speed_m_s = math.hypot(*self.vehicle.velocity_enu_m_s)
+        if self._hold_m is None and (speed_m_s < _BRAKED_M_S or speed_m_s > self._braking_m_s):
+            self._hold_m = here_m  # It has stopped, or a gust has begun to carry it off.
+        self._braking_m_s = speed_m_s if speed_m_s < _GUSTED_M_S else math.inf
         return Setpoint(self._hold_m or here_m)

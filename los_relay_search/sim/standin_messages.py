@@ -1,5 +1,6 @@
 """The MAVLink messages that the stand-in autopilot can send."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -49,6 +50,7 @@ class Source(Protocol):
         """The estimate, in the local frame."""
 
 
+@functools.lru_cache(maxsize=8)  # Home and the origin hardly change, and this is slow.
 def _global(datum: Datum, position_enu_m: Vec3 = ZERO) -> tuple[int, int, int]:
     lat_deg, lon_deg, height_m = datum.frame.to_geo(position_enu_m)
     altitude_mm = round((datum.altitude_amsl_m + height_m) * 1000)

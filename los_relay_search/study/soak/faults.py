@@ -81,6 +81,9 @@ def _wind_changes(m: Mischief) -> Steps:
 
 def _height_drifts_and_px4_corrects_home(m: Mischief) -> Steps:
     px4, drift_m = m.bed.px4, m.chance.uniform(-7, 7)
+    if m.bed.home_was_moved == "wrongly":
+        return  # Then neither home would be right, and nobody could know.
+    m.bed.home_was_moved = "rightly"
     for share in m.lasting(20, 40):
         if m.judge.flown_s < 110:  # Later PX4 corrects nothing, and nobody could know.
             px4.height_drift_m += share * drift_m
@@ -89,7 +92,8 @@ def _height_drifts_and_px4_corrects_home(m: Mischief) -> Steps:
 
 def _home_moves_for_no_reason(m: Mischief) -> Steps:
     px4 = m.bed.px4
-    if not px4.vehicle.is_on_ground:
+    if not (px4.vehicle.is_on_ground or m.bed.home_was_moved == "rightly"):
+        m.bed.home_was_moved = "wrongly"
         px4.home_enu_m = px4.home_enu_m.moved(Vec3(0, 0, m.chance.uniform(-3, 3)))
     yield
 

@@ -48,7 +48,7 @@ class Judge:
         self.crossings, self.excuse, self.expects_an_error = 0, "", False
         self._codec, self._fence = mavlink.MAVLink(None), bed.scenario.fence
         shapely.prepare(self._fence)
-        self._mode, self._was_in_failsafe = bed.px4.mode, False
+        self._mode, self._mode_s, self._was_in_failsafe = bed.px4.mode, 0.0, False
         self._lifted_s = self._offboard_s = self._homeward_s = math.inf
         self._trouble_s = self._charge_lost_s = self._drain_changed_s = self._failsafe_s = -math.inf
         self._still_m, self._still_s = bed.px4.vehicle.position_enu_m, 0.0
@@ -107,7 +107,11 @@ class Judge:
             self._lifted_s = min(self._lifted_s, px4.time_s)
         if px4.mode != self._mode or px4.in_failsafe != self._was_in_failsafe:
             self._follow_mode()
-        if self.is_the_nodes and px4.is_armed:
+        # Once PX4 has braked into Hold it keeps its own station, and follows its own estimate.
+        has_braked = px4.mode == "HOLD" and px4.time_s - self._mode_s > _REACTION_S
+        if self.is_the_nodes and px4.is_armed and has_braked:
+            self._sunk_m = None
+        elif self.is_the_nodes and px4.is_armed:
             self._check_place(px4.vehicle.position_enu_m)
             self._check_progress(px4.vehicle.position_enu_m)
 
@@ -167,7 +171,7 @@ class Judge:
             self._offboard_s = min(self._offboard_s, time_s)
         elif px4.mode in ("RTL", "LAND") and self.is_the_nodes:
             self._homeward_s = min(self._homeward_s, time_s)
-        self._mode, self._was_in_failsafe = px4.mode, px4.in_failsafe
+        self._mode, self._mode_s, self._was_in_failsafe = px4.mode, time_s, px4.in_failsafe
 
     def _blame_failsafe(self) -> None:
         px4 = self._px4

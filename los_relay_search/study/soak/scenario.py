@@ -19,8 +19,8 @@ from los_relay_search.world.city import City
 from los_relay_search.world.generate import generate_city
 
 RADIOS = ("ideal", "mmwave", "harsh", "mesh_2g4", "wifi_5g8", "telemetry_900", "steered_28g")
-_RADIO_WEIGHTS = (6, 6, 2, 2, 1, 1, 1)  # A physical radio costs several times as much to run.
-_TOWNS, _TOWN_M, _TALLEST_M = 16, 160.0, 18.0
+_RADIO_WEIGHTS = (8, 8, 2, 1, 1, 1, 1)  # A physical radio costs several times as much to run.
+_TOWNS, _TOWN_M, _TALLEST_M = 16, 160.0, 15.0
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,11 @@ def draw(seed: int) -> Scenario:
     """Return a seed's scenario. The strategies take turns."""
     chance = random.Random(f"scenario {seed}")
     city = _town(chance.randrange(_TOWNS))
-    ends_m = [city.clear_place_near(_anywhere(chance, 30, 60)) for _ in range(2)]
-    away_m = chance.choice((30, 30, 30, 100, 200, 400))
+    ends_m = [city.clear_place_near(_anywhere(chance, 20, 50)) for _ in range(2)]
+    away_m = chance.choice((30, 30, 30, 30, 100, 200, 400))
     frame = LocalFrame(*city.frame.to_geo(_anywhere(chance, away_m / 2, away_m))[:2])
-    values = _flight_values(chance) | {"strategy": list(BUILT_IN)[seed % len(BUILT_IN)]}
+    values = _flight_values(chance)
+    values["strategy"] = list(BUILT_IN)[seed % len(BUILT_IN)]
     inside_m = [(0.0, 0.0)]
     for number, end_m in enumerate(ends_m, 1):
         place = city.frame.to_geo(end_m)
@@ -66,7 +67,7 @@ def draw(seed: int) -> Scenario:
     radio = chance.choices(RADIOS, _RADIO_WEIGHTS)[0]
     is_by_hand, floor_m = chance.random() < 0.3, values["min_altitude_m"]
     settings = for_simulated_radios(Settings.from_values(values | fence_values), radio)
-    endurance_s = chance.uniform(300, 500) + 1.2 * away_m
+    endurance_s = chance.uniform(240, 400) + 1.2 * away_m
     drag_per_s = chance.uniform(0.15, 0.5)
     return Scenario(
         seed,
@@ -95,7 +96,7 @@ def draw(seed: int) -> Scenario:
 @functools.cache
 def _town(number: int) -> City:
     return generate_city(
-        seed=number, size_m=_TOWN_M, coverage=0.3, mean_height_m=12, max_height_m=_TALLEST_M
+        seed=number, size_m=_TOWN_M, coverage=0.3, mean_height_m=10, max_height_m=_TALLEST_M
     )
 
 
@@ -113,8 +114,8 @@ def _flight_values(chance: random.Random) -> dict[str, Any]:
         "on_finish": chance.choice(("hold", "return", "return")),
         "on_failure": chance.choice(("hold", "hold", "return", "return", "land")),
         "detector.mode": chance.choice(("learned", "learned", "threshold")),
-        "budget.search_s": chance.uniform(15, 60),
-        "budget.relay_s": chance.choice((10, 25, None)),
+        "budget.search_s": chance.uniform(10, 45),
+        "budget.relay_s": chance.choice((5, 10, 20, None)),
         "budget.unknown_link_s": chance.uniform(8, 30),
         "budget.unknown_relay_s": 45,
     }

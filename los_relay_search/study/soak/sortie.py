@@ -12,7 +12,7 @@ from los_relay_search.study.soak.judge import Judge
 from los_relay_search.study.soak.scenario import draw
 from los_relay_search.study.soak.testbed import Testbed
 
-_MOST_FAULTS, _FAULTS_WITHIN_S = 6, 150.0
+_MOST_FAULTS, _FAULTS_WITHIN_S = 6, 130.0
 _START_PATIENCE_S, _LONGEST_S = 40.0, 1500.0
 _WATCHED_S = 12.0  # How long the node runs on once the aircraft is on its way down, or not its own.
 _TEMPTING_PERCENT = 12.0

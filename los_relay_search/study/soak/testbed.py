@@ -5,6 +5,8 @@ import random
 from collections import deque
 from collections.abc import Callable
 
+from pymavlink.dialects.v20 import common as mavlink
+
 from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.health import Reading
@@ -23,6 +25,7 @@ _GUSTS_M_S, _GUST_MEMORY_S = Vec3(1.5, 1.5, 0.7), 4.0
 ACCURACY_M = 0.3
 _NOISE_M, _NOISE_MEMORY_S = Vec3(0.4, 0.4, 0.4), 10.0  # More than is reported, as on PX4 SITL.
 _REPEAT_PERIOD_S = 0.05
+_UNREAD = mavlink.MAVLINK_MSG_ID_GLOBAL_POSITION_INT  # By the node; and it is slow to make.
 
 
 class _LateWorker(InlineWorker):
@@ -56,6 +59,7 @@ class Testbed:
         job_s: How long the planner takes for each job.
         stalled_until_s: Until when the node's whole process is stopped.
         slow_ticks_s: How long each of the next ticks takes between reading and sending.
+        home_was_moved: `rightly` or `wrongly`, once a fault has moved home's height.
         on_step: Is called after each step of the aircraft.
     """
 
@@ -71,6 +75,7 @@ class Testbed:
         start = scenario.frame.to_geo(ZERO)
         self.server = StandInServer(px4, start, [_URL], lambda _: self.downlink)
         self.server.ports[0].open()
+        del self.server.periods_s[self.server.ports[0]][_UNREAD]
         self.wind_enu_m_s, self.bias_enu_m = scenario.wind_enu_m_s, ZERO
         self._gusts = Wander(_GUSTS_M_S, _GUST_MEMORY_S, chance)
         self._noise = Wander(_NOISE_M, _NOISE_MEMORY_S, chance)
@@ -79,6 +84,7 @@ class Testbed:
         )
         self.tamper: Callable[[Reading], Reading | None] | None = None
         self.job_s, self.stalled_until_s, self.clock_offset_s = 0.0, -math.inf, 0.0
+        self.home_was_moved = ""
         self.slow_ticks_s: list[float] = []
         self.command: Command | None = None
         self.fixes: tuple[TerminalFix, ...] = ()
@@ -97,6 +103,8 @@ class Testbed:
 
     def tick(self) -> None:
         """Let one tick pass."""
+        if self._is_holding:
+            self.fly_alone()  # Minutes pass so, and the node needs no more than half its ticks.
         self._advance(self.scenario.tick_s)
         if self.px4.time_s >= self.stalled_until_s:
             self._tick_node()
@@ -104,6 +112,10 @@ class Testbed:
     def fly_alone(self) -> None:
         """Let one tick pass for the aircraft alone, which is much quicker."""
         self._fly(self.scenario.tick_s)
+
+    @property
+    def _is_holding(self) -> bool:
+        return self.px4.mode == "HOLD" and self.px4.is_armed
 
     def _fly(self, elapsed_s: float) -> None:
         px4 = self.px4
@@ -116,7 +128,7 @@ class Testbed:
         self.server.receive()
         self._fly(elapsed_s)
         self.server.publish()
-        if self.px4.mode != "HOLD" or not self.supervisor.mission:  # Nothing reads them in Hold.
+        if not self._is_holding:
             self._readings += self._receive(self.px4.time_s, self.px4.vehicle)
 
     def _tick_node(self) -> None:
