@@ -1,12 +1,15 @@
 """The real node's setpoint stream, CPU and memory. Linux only.
 
 python benchmarks/node.py stream    a sortie in real time, with every core kept busy
+python benchmarks/node.py eighth    the same, with the node held to an eighth of one core
+python benchmarks/node.py ticks     the longest tick with each strategy and a slow plug-in, and RViz
 python benchmarks/node.py hour      a simulated hour of RELAYING, in lock-step
 """
 
 import argparse
 import contextlib
 import fcntl
+import multiprocessing
 import os
 import struct
 import sys
@@ -16,30 +19,79 @@ import time
 from pathlib import Path
 
 import numpy as np
+from nav_msgs.msg import Path as PathMessage
+from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.search.registry import BUILT_IN, ENTRY_POINT_GROUP
 from los_relay_search.sim import scene, standin_main
 from los_relay_search.sim.processes import Processes, Simulation, free_ports, settings_beside
 from los_relay_search.sim.standin import StandIn
 from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.sim.watcher import Watcher
 from los_relay_search.world.load import load_city
 
-WORLD = "helsinki"
+WORLD, NAMESPACE = "helsinki", f"/benchmark_{os.getpid()}"
 SETPOINT_ID = (84).to_bytes(3, "little")
 SIOCGSTAMP = 0x8906
+PLUG_IN = """
+import numpy as np
+from los_relay_search import Leg, Strategy
+
+class Sluggish(Strategy):
+    def observe(self, samples):
+        sum(range(5_000_000))  # One call, which never lets go of the interpreter's lock.
+        super().observe(samples)
+
+    def search(self):
+        for height_m in (90, 118):
+            sum(range(100_000_000))
+            turns = np.linspace(0, 6.28, 5000)
+            circle_m = np.c_[40 * np.cos(turns), 40 * np.sin(turns), 0 * turns + height_m]
+            yield Leg(circle_m, "circle")
+"""
+# Stops the node's processes for seven eighths of each tenth of a second, on one core.
+LIMITER = """
+import os, signal, sys, time
+pids = list(map(int, sys.argv[1:]))
+for pid in pids:
+    for thread in os.listdir(f"/proc/{pid}/task"):
+        os.sched_setaffinity(int(thread), [0])
+signal.signal(signal.SIGTERM, lambda *_: sys.exit())
+try:
+    while True:
+        for number, seconds in ((signal.SIGSTOP, 0.0875), (signal.SIGCONT, 0.0125)):
+            for pid in pids:
+                os.kill(pid, number)
+            time.sleep(seconds)
+finally:
+    for pid in pids:
+        os.kill(pid, signal.SIGCONT)
+"""
 
 
-def cpu_s(pid):
-    fields = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()
-    return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
+def node_and_planner(processes):
+    pid = processes.running["relay_search"].pid
+    return [pid, *map(int, Path(f"/proc/{pid}/task/{pid}/children").read_text().split())]
 
 
-def memory_mb(pid, key="VmRSS"):
-    return int(Path(f"/proc/{pid}/status").read_text().split(f"{key}:")[1].split()[0]) * 1.024e-3
+def cpu_s(pids):
+    lines = (Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split() for pid in pids)
+    return sum(int(line[11]) + int(line[12]) for line in lines) / os.sysconf("SC_CLK_TCK")
+
+
+def memory_mb(pids):
+    """Return the node's resident memory, plus what the planner does not share with it."""
+
+    def kilobytes(pid, key):
+        return int(Path(f"/proc/{pid}/smaps_rollup").read_text().split(f"\n{key}:")[1].split()[0])
+
+    own_kb = (kilobytes(pid, "Private_Dirty") + kilobytes(pid, "Private_Clean") for pid in pids[1:])
+    return (kilobytes(pids[0], "Rss") + sum(own_kb)) * 1.024e-3
 
 
 @contextlib.contextmanager
-def sortie(speed):
+def sortie(speed, strategy="strongest", radio="mmwave"):
     """Start the two nodes and a stand-in on a thread. Yield the processes and the server."""
     ports, settings = free_ports(), settings_beside(WORLD)
     start = scene.take_off_point(load_city(WORLD), load_settings(settings))
@@ -47,70 +99,113 @@ def sortie(speed):
     for port in server.ports:
         port.open()
     with tempfile.TemporaryDirectory() as folder:
-        nodes = Simulation(WORLD, settings, {"record_dir": folder}, "mmwave", ports=ports).nodes()
-        nodes["relay_search"]["use_sim_time"] = speed > 1
-        processes = Processes(Path(folder), f"/benchmark_{os.getpid()}")
+        nodes = Simulation(WORLD, settings, {"record_dir": folder}, radio, ports=ports).nodes()
+        nodes["relay_search"] |= {"use_sim_time": speed > 1, "strategy": strategy}
+        processes = Processes(Path(folder), NAMESPACE)
+        install_plug_in(Path(folder))
         try:
-            for name, values in nodes.items():
-                processes.start_node(name, values)
+            for name, values in reversed(nodes.items()):
+                processes.start_node(name, values, env={**os.environ, "PYTHONPATH": folder})
             yield processes, server
         finally:
             processes.stop()
 
 
-def wait_for(processes, state):
+def install_plug_in(folder):
+    (folder / "sluggish.py").write_text(PLUG_IN)
+    (metadata := folder / "sluggish-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: sluggish\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text(
+        f"[{ENTRY_POINT_GROUP}]\nsluggish = sluggish:Sluggish"
+    )
+
+
+def wait_for(processes, state, meanwhile=lambda: time.sleep(0.5)):
     while f"{state}:" not in processes.log("relay_search"):
         if "outcome:" in processes.log("relay_search") or processes.casualty():
             sys.exit(processes.log("relay_search"))
-        time.sleep(0.5)
+        meanwhile()
 
 
 def time_setpoints(server):
     """Note when the kernel received each setpoint, so that our own delays do not count."""
-    connection, arrivals_s = server.ports[0]._connection, []  # noqa: SLF001
-    receive = connection.recv
+    channel, arrivals_s = server.ports[0].channel, []
+    read = channel.read
 
-    def stamped(size):
-        packet = receive(size)
-        if packet and packet[7:10] == SETPOINT_ID:
-            seconds, microseconds = struct.unpack(
-                "qq", fcntl.ioctl(connection.fd, SIOCGSTAMP, bytes(16))
-            )
+    def stamped():
+        packet = read()
+        if packet[7:10] == SETPOINT_ID:
+            seconds, microseconds = struct.unpack("qq", fcntl.ioctl(channel, SIOCGSTAMP, bytes(16)))
             arrivals_s.append(seconds + microseconds / 1e6)
         return packet
 
-    connection.recv = stamped
+    channel.read = stamped
     return arrivals_s
 
 
-def stream():
+def stream(*, is_limited=False):
     with sortie(speed=1) as (processes, server):
-        arrivals_s = time_setpoints(server)
+        arrivals_s, memories_mb = time_setpoints(server), []
         threading.Thread(target=standin_main.serve, args=(server, 1), daemon=True).start()
-        for core in range(os.cpu_count()):
+        wait_for(processes, "WAITING")
+        pids = node_and_planner(processes)
+        if is_limited:
+            processes.start("limiter", [sys.executable, "-c", LIMITER, *map(str, pids)])
+        for core in range(0 if is_limited else os.cpu_count()):
             processes.start(f"busy_{core}", [sys.executable, "-c", "while True: pass"])
         wait_for(processes, "TAKEOFF")
-        pid = processes.running["relay_search"].pid
-        first, began_s, began_cpu_s = len(arrivals_s), time.monotonic(), cpu_s(pid)
-        wait_for(processes, "RELAYING")
+        first, began_s, began_cpu_s = len(arrivals_s), time.monotonic(), cpu_s(pids)
+        wait_for(
+            processes, "RELAYING", lambda: time.sleep(0.5) or memories_mb.append(memory_mb(pids))
+        )
         elapsed_s, gaps_ms = time.monotonic() - began_s, np.diff(arrivals_s[first:]) * 1000
         print(f"{len(gaps_ms) / elapsed_s:.1f} setpoints a second for {elapsed_s:.0f} s")
         print(
             f"gaps: 99 % under {np.percentile(gaps_ms, 99):.0f} ms, longest {gaps_ms.max():.0f} ms"
         )
-        print(f"CPU: {100 * (cpu_s(pid) - began_cpu_s) / elapsed_s:.1f} % of a core")
-        print(f"peak memory: {memory_mb(pid, 'VmHWM'):.0f} MB")
+        share = (cpu_s(pids) - began_cpu_s) / elapsed_s
+        print(f"CPU, with the planner: {100 * share:.1f} % of a core")
+        print(f"peak memory, with the planner: {max(memories_mb):.0f} MB")
+        print(last_words(processes))
+
+
+def last_words(processes):
+    processes.stop()
+    return processes.log("relay_search").splitlines()[-1].partition(": ")[2]
+
+
+def ticks():
+    """Each sortie has a process to itself, because a stand-in's thread never ends."""
+    sorties = [(name, radio) for name in BUILT_IN for radio in ("mmwave", "mesh_2g4")]
+    for arguments in (*sorties, ("sluggish", "mmwave")):
+        process = multiprocessing.get_context("fork").Process(target=tick, args=arguments)
+        process.start()
+        process.join()
+
+
+def tick(strategy, radio):
+    with sortie(1000, strategy, radio) as (processes, server):
+        threading.Thread(target=standin_main.serve, args=(server, 20), daemon=True).start()
+        watcher = Watcher(NAMESPACE)
+        watcher.watch(MarkerArray, "relay_search/markers", 1)
+        watcher.watch(PathMessage, "relay_search/path", 1)
+        watcher.node.destroy_subscription(
+            next(each for each in watcher.node.subscriptions if each.topic.endswith("/pose"))
+        )
+        watcher.wait_for(lambda: watcher.text("outcome") or processes.casualty(), 900)
+        flown = f"{watcher.text('outcome')} after {server.px4.time_s:.0f} s"
+        print(f"{strategy}, {radio}: {flown}; {last_words(processes)}", flush=True)
 
 
 def hour():
     with sortie(speed=1000) as (processes, server):
         threading.Thread(target=standin_main.serve, args=(server, 1000), daemon=True).start()
         wait_for(processes, "RELAYING")
-        pid, began_s = processes.running["relay_search"].pid, server.px4.time_s
+        pids, began_s = node_and_planner(processes), server.px4.time_s
         for minutes in range(0, 61, 10):
             while server.px4.time_s < began_s + 60 * minutes:
                 time.sleep(0.2)
-            print(f"after {minutes} min: {memory_mb(pid):.1f} MB", flush=True)
+            print(f"after {minutes} min: {memory_mb(pids):.1f} MB", flush=True)
         print(processes.log("relay_search").splitlines()[-1])
 
 
@@ -119,5 +214,11 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("part", choices=["stream", "hour"])
-    {"stream": stream, "hour": hour}[parser.parse_args().part]()
+    parts = {
+        "stream": stream,
+        "eighth": lambda: stream(is_limited=True),
+        "ticks": ticks,
+        "hour": hour,
+    }
+    parser.add_argument("part", choices=parts)
+    parts[parser.parse_args().part]()

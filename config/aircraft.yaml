@@ -42,14 +42,18 @@ relay_search:
     budget:
       search_s: 600            # then park at the best position so far
       park_battery_percent: 40
-      reserve_battery_percent: 25
+      reserve_battery_percent: 25    # turn home; sooner if the way home needs more
+      landing_battery_percent: 15
+      # endurance_s: 1200      # a full battery's flight time, to check the trip before the start
 
-    on_finish: return          # hold, return or land; at the battery reserve
+    on_finish: return          # hold, return or land; after budget.relay_s
     on_failure: hold           # when no position is found
 
     link_1:
       topic: link_1/snr        # std_msgs/Float32, in dB; the other files here read drivers
       delay_s: 0.2             # measure it: at 10 m/s, each 0.1 s misplaces an edge by 1 m
+      silence_means: blocked   # it goes quiet in a full shadow; if yours never does, unknown
     link_2:
       topic: link_2/snr
       delay_s: 0.2
+      silence_means: blocked

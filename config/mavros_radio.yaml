@@ -8,6 +8,7 @@ relay_search:
     # A SiK radio reports signal and noise in steps of 1/1.9 dB from -127 dBm, about once a
     # second, so the aircraft will slow to about 5 m/s. MAVLink uses 255 for unknown.
     # The remote figures fall to 0 when the link drops; the local rssi would keep its last value.
+    # A full shadow drops the link, so a lack of readings means blocked.
     link_1:
       topic: /radio_1/mavros/radio_status
       type: mavros_msgs/msg/RadioStatus
@@ -16,6 +17,7 @@ relay_search:
       scale: 0.526
       offset_db: -127
       unknown_values: [0, 255]
+      silence_means: blocked
       delay_s: 0.5
     link_2:
       topic: /radio_2/mavros/radio_status
@@ -25,4 +27,5 @@ relay_search:
       scale: 0.526
       offset_db: -127
       unknown_values: [0, 255]
+      silence_means: blocked
       delay_s: 0.5

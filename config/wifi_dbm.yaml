@@ -12,6 +12,7 @@ relay_search:
       field: "wlan0/Signal level"    # the status's name, a slash, and the key
       noise_floor_dbm: -95
       unknown_values: [0, -256]      # what Linux drivers give with no association
+      silence_means: blocked         # which is what a full shadow looks like
       delay_s: 0.3
 
     # From a plain topic that goes quiet while the peer is out of reach.

@@ -55,7 +55,7 @@ class Px4Link:
         self.port = Port(url, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER, connect)
         self.stream = Stream(self.port, wall_s)
         self.telemetry = Telemetry(system_id)
-        self._housekept_s = -math.inf
+        self._tick_s = self._housekept_s = -math.inf
         self._streams_are_set = self._was_cut_off = False
         self._is_closing = threading.Event()
 
@@ -82,7 +82,7 @@ class Px4Link:
     def receive(self, time_s: float, *, in_sortie: bool = False) -> Vehicle:
         """Read all that has come, ask for what is missing, and return the newest state."""
         telemetry, gap_s = self.telemetry, self.stream.begin_tick(time_s)
-        telemetry.is_pinned = in_sortie
+        telemetry.is_pinned, self._tick_s = in_sortie, time_s
         for message in self.port.drain():
             telemetry.take(message, time_s)
         if abs(time_s - self._housekept_s) >= _HOUSEKEEPING_S:
@@ -94,7 +94,7 @@ class Px4Link:
             self.port.discard_unsent()
         self._was_cut_off = is_cut_off
         if in_sortie and telemetry.quality.is_poll_due(time_s):
-            self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+            self._poll()
         return telemetry.vehicle(
             link_fault=telemetry.quality.fault(time_s),
             stream_gap_s=gap_s,
@@ -116,6 +116,15 @@ class Px4Link:
             self._command(
                 mavlink.MAV_CMD_DO_SET_MODE, custom, *MAIN_AND_SUB[MODE_OF[outputs.request]]
             )
+
+    def cover_late_tick(self) -> None:
+        """Repeat the last setpoint if a tick is late. The thread calls this."""
+        if self.stream.repeat_if_late() and self.telemetry.is_pinned:
+            self._poll()
+
+    def _poll(self) -> None:
+        self.telemetry.quality.count_poll(self._tick_s)
+        self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 
     def _encode(self, time_s: float, setpoint: Setpoint) -> Message | None:
         origin, take_off = self.telemetry.origin, self.telemetry.take_off
@@ -155,5 +164,5 @@ class Px4Link:
 
     def _keep_alive(self) -> None:
         while not self._is_closing.wait(0.03 if self.port.open() else 0.25):
-            self.stream.repeat_if_late()
+            self.cover_late_tick()
         self.port.close()

@@ -48,11 +48,13 @@ class LinkQuality:
         self._positions += 1
 
     def is_poll_due(self, time_s: float) -> bool:
-        """Tell whether to ask for a heartbeat now, and if so take it as asked for."""
+        """Tell whether to ask for a heartbeat now."""
         is_anxious = self._answers_polls and time_s - self._was_heard_s > _ANXIOUS_AFTER_S
-        if is_due := is_anxious or abs(time_s - self._polled_s) >= _POLL_PERIOD_S:
-            self._polled_s = time_s
-        return is_due
+        return is_anxious or abs(time_s - self._polled_s) >= _POLL_PERIOD_S
+
+    def count_poll(self, time_s: float) -> None:
+        """Note that a heartbeat was asked for, at this time or later."""
+        self._polled_s = time_s
 
     def count_answer(self, time_s: float, *, is_to_a_poll: bool) -> None:
         """Note an acknowledgement."""

@@ -45,16 +45,16 @@ class Stream:
                 self._setpoint, self._made_wall_s = setpoint, self._wall_s()
                 self._write()
 
-    def repeat_if_late(self) -> None:
-        """Cover for a late tick; but not for long, so that a hung node sets off the failsafe."""
+    def repeat_if_late(self) -> bool:
+        """Cover for a late tick, and tell whether it did. A hung node must not be covered for."""
         with self._lock:
             now_s = self._wall_s()
             is_late = now_s - self._sent_wall_s >= _REPEAT_AFTER_S
-            if is_late and now_s - self._made_wall_s <= _FRESH_FOR_S:
-                self._write()
+            return is_late and now_s - self._made_wall_s <= _FRESH_FOR_S and self._write()
 
-    def _write(self) -> None:
+    def _write(self) -> bool:
         now_s = self._tick_s + self.tick_age_s
         is_in_time = now_s - self._sent_s <= LONGEST_GAP_S
-        if self._setpoint and is_in_time and self._port.send(self._setpoint):
+        if is_sent := bool(self._setpoint and is_in_time and self._port.send(self._setpoint)):
             self._sent_s, self._sent_wall_s = now_s, self._wall_s()
+        return is_sent

@@ -5,6 +5,7 @@ Convexity is what keeps every straight leg between two allowed points allowed.
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -28,20 +29,22 @@ class Fence:
         except (QhullError, ValueError) as error:
             raise InputError("the fence encloses no area; give three corners or more") from error
         self.corners_m: Floats = corners_m[hull.vertices]
-        self.inset_m = inset_m
         self._normals: Floats = hull.equations[:, :2]
-        self._offsets_m: Floats = hull.equations[:, 2] + inset_m
+        self._edge_offsets_m: Floats = hull.equations[:, 2]
         self._centre_m: Floats = self.corners_m.mean(axis=0)
-        self._centre_depths_m = self._depths_m(self._centre_m)
-        if self._centre_depths_m.min() <= 0:
-            raise InputError(f"the fence is too narrow to keep {inset_m:g} m from; widen it")
-        self._inner_circle = (self._centre_m.tolist(), float(self._centre_depths_m.min()))
+        self._set_inset(inset_m)
 
     @classmethod
     def circle(cls, radius_m: float) -> Fence:
         """Make the regular polygon just inside a circle about the origin."""
         angles_rad = np.linspace(0, math.tau, _CIRCLE_CORNERS, endpoint=False)
         return cls(radius_m * np.column_stack([np.cos(angles_rad), np.sin(angles_rad)]))
+
+    def drawn_in(self, more_m: float) -> Fence:
+        """Return the same fence with a larger inset."""
+        fence = copy.copy(self)
+        fence._set_inset(self.inset_m + more_m)  # noqa: SLF001
+        return fence
 
     def depth_m(self, points_m: Floats) -> Floats:
         """Return how far inside each point is; negative outside."""
@@ -75,6 +78,14 @@ class Fence:
         first = float(crossings[entering].max(initial=0.0))
         last = float(crossings[leaving].min(initial=1.0))
         return (first, last) if first <= last else None
+
+    def _set_inset(self, inset_m: float) -> None:
+        self.inset_m = inset_m
+        self._offsets_m: Floats = self._edge_offsets_m + inset_m
+        self._centre_depths_m = self._depths_m(self._centre_m)
+        if self._centre_depths_m.min() <= 0:
+            raise InputError(f"the fence is too narrow to keep {inset_m:g} m from; widen it")
+        self._inner_circle = (self._centre_m.tolist(), float(self._centre_depths_m.min()))
 
     def _depths_m(self, points_m: Floats) -> Floats:
         return -(points_m[..., :2] @ self._normals.T + self._offsets_m)
@@ -112,7 +123,7 @@ class Airspace:
 
     def shrunk(self, vertical_m: float, horizontal_m: float) -> Airspace:
         """Return the volume that keeps a margin from every limit."""
-        fence = self.fence and Fence(self.fence.corners_m, self.fence.inset_m + horizontal_m)
+        fence = self.fence and self.fence.drawn_in(horizontal_m)
         return Airspace(self.floor_m + vertical_m, self.ceiling_m - vertical_m, fence)
 
     def in_pair_frame(self, pair: PairFrame) -> Airspace:

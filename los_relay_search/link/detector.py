@@ -25,6 +25,7 @@ _LONGEST_BACKLOG = 20_000
 _HALF_WINDOW = 4  # Readings on each side of one that is judged without a level.
 _NOISE_MARGIN_DB = 2.0  # So that a clear link at the very limit is not ruled out by its noise.
 _KEPT_BACKLOG = 24  # So many readings that may be clear are worth keeping until the level is known.
+_CATCH_UP_READINGS = 100  # Of the backlog, for each new reading. More would hold up a tick.
 _UNDECIDED_READINGS = 80  # Enough to have shown that a level is steady, if it is.
 
 
@@ -91,7 +92,8 @@ class Detector:
     def needs_overflight(self) -> bool:
         """Whether it takes a flight over the terminal to learn the clear level."""
         if isinstance(self.level, LearnedLevel):
-            return self.level.was_misled or len(self._backlog) >= _UNDECIDED_READINGS
+            is_undecided = not self.level.is_known and len(self._backlog) >= _UNDECIDED_READINGS
+            return self.level.was_misled or is_undecided
         return self.level is self._graded
 
     def feed(self, measurement: Measurement) -> list[Verdict]:
@@ -107,7 +109,9 @@ class Detector:
             elif self.level.is_known or measurement.is_overhead or not self.gradation.is_likely:
                 self.level.study(measurement)
         self._backlog.append(measurement)
-        return self._catch_up() if self.level.is_known else self._rule_out(measurement)
+        if self.level.is_known:
+            return self._catch_up(_CATCH_UP_READINGS)
+        return self._rule_out(measurement)
 
     def make_do(self) -> None:
         """Judge a graded radio by what has been flown, even if not all round its terminal."""
@@ -116,14 +120,14 @@ class Detector:
     def flush(self) -> list[Verdict]:
         """Judge what can be judged of the readings that still wait, and call the rest unknown."""
         self.make_do()
-        verdicts = self._catch_up() if self.level.is_known else []
+        verdicts = self._catch_up(len(self._backlog)) if self.level.is_known else []
         self._in_doubt += self._backlog
         self._backlog.clear()
         return verdicts + self._settle(Sight.UNKNOWN)
 
-    def _catch_up(self) -> list[Verdict]:
+    def _catch_up(self, most: int) -> list[Verdict]:
         verdicts = []
-        while self._backlog:
+        for _ in range(min(most, len(self._backlog))):
             verdicts += self._weigh(self._backlog.popleft())
         return verdicts
 

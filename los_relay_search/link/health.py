@@ -86,7 +86,11 @@ class LinkHealth:
         if self.is_frozen:
             return f"{topic} repeats {self.snr_db:.1f} dB; the peer is dead, or set saturation_db"
         if self.is_silent(time_s):
-            said = "gives only values that mean unknown" if self._last_was_unusable else "is silent"
+            said = "is silent"
+            if self._last_was_unusable:
+                said = "gives only values that mean unknown"
+                if self.options.silence_means == "unknown":
+                    said += "; if it does so in a shadow, set silence_means to blocked"
             return f"{topic} {said}"
         if self._best_snr_db < _DBM_LIKE_DB:
             return f"{topic} has never passed {_DBM_LIKE_DB:g} dB; if in dBm, set noise_floor_dbm"

@@ -18,6 +18,7 @@ from los_relay_search.link.track import Track
 
 TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
 _SLOW_RADIO_S = 0.5
+_SILENCES_A_TICK = 40  # A long time-out leaves hundreds to make up, which would hold up one tick.
 
 
 class Sensing:
@@ -145,7 +146,8 @@ class Sensing:
         period_s = max(health.period_s, 0.05)
         verdicts = []
         due_s = max(self._measured_until_s[link], self._track.from_s) + period_s
-        while due_s <= time_s:
+        until_s = min(time_s, due_s + _SILENCES_A_TICK * period_s)
+        while due_s <= until_s:
             verdicts += self._measure(link, due_s, snr_db)
             due_s += period_s
         return verdicts

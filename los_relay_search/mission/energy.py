@@ -71,7 +71,10 @@ class Energy:
 
     def trip_problem(self, here_enu_m: Vec3, station_enu_m: Vec3) -> str:
         """Say why that trip cannot be made, or nothing."""
-        charge_percent, drain_percent_s = self.battery.charge_percent, self.battery.drain_percent_s
+        charge_percent, drain_percent_s = (
+            self._vehicle.battery_percent,
+            self.battery.drain_percent_s,
+        )
         needed_percent = self._turn_percent(station_enu_m)
         needed_percent += drain_percent_s * self._outward_s(here_enu_m, station_enu_m)
         if not (drain_percent_s and needed_percent > charge_percent):

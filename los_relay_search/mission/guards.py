@@ -41,7 +41,8 @@ def lost_touch(elapsed_s: float, time_s: float, vehicle: Vehicle) -> Ending | No
     """End the sortie if the clock, the stream or the autopilot has had a gap."""
     if elapsed_s < 0:
         return Ending(Outcome.NODE_STALLED, f"time ran backwards by {-elapsed_s:.1f} s")
-    if elapsed_s > LONGEST_GAP_S:
+    is_our_silence = vehicle.unanswered_s > LONGEST_GAP_S and elapsed_s > LONGEST_GAP_S / 2
+    if elapsed_s > LONGEST_GAP_S or is_our_silence:
         return Ending(Outcome.NODE_STALLED, f"the node did not run for {elapsed_s:.1f} s")
     return lost_stream(time_s, vehicle)
 

@@ -210,6 +210,7 @@ class Mission:
         budget, is_relaying = self.settings.budget, self._active_state is State.RELAYING
         if is_relaying and budget.relay_s and self._now_s - self._parked_s >= budget.relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {budget.relay_s:g} s")
+        task.sampler.tick(self._now_s, is_parked=is_relaying)
         unknown_link = ""
         if self._active_state in _ON_STATION:
             unknown_link = self.sensing.unknown(self._now_s, needs_a_stream=is_relaying)

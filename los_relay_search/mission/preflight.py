@@ -15,7 +15,7 @@ from los_relay_search.search.options import SkylineOptions
 _USUAL_CEILING_M = 120.0
 _HOVERING_M_S = 1.5
 _GROUND_ERROR_M = 2.0  # On the ground PX4 sets home again at 1.5 m, or at twice its accuracy.
-_SHORT_TRIP_S = 300.0  # Any aircraft's battery lasts for this.
+_SHORT_TRIP_S = 240.0  # Any aircraft's battery lasts for this.
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -118,12 +118,11 @@ def place_problems(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> I
     limits.update(vehicle)
     if limits.problem:
         yield limits.problem
-    fence = settings.fence.build(frame)
-    if not fence.holds(position_enu_m):
+    if limits.hard.fence and not limits.hard.fence.holds(position_enu_m):
         yield "the vehicle is outside the fence"
     if position_enu_m.z > settings.max_altitude_m:
         yield f"the vehicle is above the ceiling of {settings.max_altitude_m:g} m"
-    if len(terminals_enu_m) == 2 and fence.span(*terminals_enu_m) is None:
+    if len(terminals_enu_m) == 2 and limits.hard.span(*terminals_enu_m) is None:
         away_m = math.hypot(*terminals_enu_m[0].toward(terminals_enu_m[1], 0.5)[:2])
         yield f"the terminals are outside the fence, {away_m:.0f} m from the take-off point"
 

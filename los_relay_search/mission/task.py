@@ -67,7 +67,6 @@ class Task:
     def step(self, state: State, time_s: float, vehicle: Vehicle) -> Step | None:
         """Run one state for one tick."""
         self._time_s, self._vehicle = time_s, vehicle
-        self.sampler.tick(time_s, is_parked=state is State.RELAYING)
         self._running = self._running or self._states[state]()
         try:
             next(self._running)
@@ -161,11 +160,22 @@ class Task:
         return State.REGAINING, loss
 
     def _regaining(self) -> Waiting[Step]:
-        while self.sampler.is_flying() or not (step := (yield from self._verify(self._start_over))):
+        lost_at_m, give_up_s = self._helm.place_enu_m, self._time_s
+        give_up_s += self._settings.budget.unknown_relay_s
+
+        def start_over() -> Step | None:
+            if not (spent := self._spent_budget()):
+                for link in range(len(self._sensing.health)):
+                    self._sensing.hearing.forget(link)
+                return self._search_again("no place nearby brings the link back")
+            self._plans.regain(lost_at_m)  # There is no charge for a search, but it may come back.
+            return spent if self._time_s > give_up_s else None
+
+        while self.sampler.is_flying() or not (step := (yield from self._verify(start_over))):
             yield
         return step
 
-    def _verify(self, on_failure: Callable[[], Step]) -> Waiting[Step | None]:
+    def _verify(self, on_failure: Callable[[], Step | None]) -> Waiting[Step | None]:
         """Begin the next leg that verifies a place, or else leave the state."""
         if not self._proof and (yield from self.sampler.begin_next_leg()):
             return None
@@ -180,11 +190,6 @@ class Task:
         self._has_retried = True
         doubt = "no candidate held up, so the samples may have been wrong"
         return self._search_again(_MOVED if self._terminal_has_moved() else doubt)
-
-    def _start_over(self) -> Step:
-        for link in range(len(self._sensing.health)):
-            self._sensing.hearing.forget(link)
-        return self._spent_budget() or self._search_again("no place nearby brings the link back")
 
     def _relay(self, spot: Spot) -> Step | None:
         """Fly what the claim of sight needs, and then begin to relay."""

@@ -13,7 +13,7 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
-from los_relay_search.ros.status import header
+from los_relay_search.ros.status import advertise, header
 from los_relay_search.sortie.format import Standing
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
@@ -25,7 +25,7 @@ class Diagnostics:
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._publisher = advertise(node, DiagnosticArray, "/diagnostics", 10)
 
     def publish(self, statuses: Iterable[DiagnosticStatus]) -> None:
         """Publish one array."""

@@ -1,9 +1,10 @@
 """The picture for RViz: terminals, the track coloured by its links, the leg and the best point."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
+from typing import NamedTuple
 
-from geometry_msgs.msg import Vector3
+from geometry_msgs.msg import Point, PoseStamped, Vector3
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
@@ -11,9 +12,9 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.ros.status import header, point, pose
+from los_relay_search.ros.status import advertise, header, point, pose
 
-_MOST_POINTS = 500
+_MOST_POINTS, _MOST_LEG_POINTS = 500, 50
 _GREEN_WITHIN_DB, _AMBER_WITHIN_DB = 3.0, 10.0  # Of the track's best, in a search by SNR.
 _BLUE = ColorRGBA(r=0.1, g=0.45, b=0.9, a=1.0)
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
@@ -23,18 +24,26 @@ _RED = ColorRGBA(r=0.85, g=0.2, b=0.15, a=1.0)
 _GREY = ColorRGBA(r=0.6, g=0.6, b=0.6, a=1.0)
 
 
+class _Mark(NamedTuple):
+    """A point of the track. Its message is made once: making 500 would take several ticks."""
+
+    position_enu_m: Vec3
+    pose: PoseStamped
+    colour_or_db: ColorRGBA | float
+
+
 class Picture:
     """Keeps a track of bounded size, and publishes it only while somebody listens."""
 
     def __init__(self, node: Node) -> None:
         self._node = node
-        self._path = node.create_publisher(Path, "~/path", 1)
-        self._markers = node.create_publisher(MarkerArray, "~/markers", 1)
+        self._path = advertise(node, Path, "~/path", 1)
+        self._markers = advertise(node, MarkerArray, "~/markers", 1)
         self.clear()
 
     def clear(self) -> None:
         """Forget the track."""
-        self._track: list[tuple[Vec3, ColorRGBA | float]] = []
+        self._track: list[_Mark] = []
         self._spacing_m = 2.0
 
     def extend(self, position_enu_m: Vec3, sights: tuple[Sight, Sight]) -> None:
@@ -46,36 +55,44 @@ class Picture:
         """Add to the track, coloured by how far the weakest link is under its best."""
         self._extend(position_enu_m, weakest_snr_db)
 
-    def publish(
+    def publish_path(self) -> None:
+        """Publish the path."""
+        if self._path.get_subscription_count():
+            poses = [mark.pose for mark in self._track]
+            self._path.publish(Path(header=header(self._node), poses=poses))
+
+    def publish_markers(
         self, terminals_enu_m: Sequence[Vec3], leg_enu_m: Sequence[Vec3], best_enu_m: Vec3 | None
     ) -> None:
-        """Publish the path and the markers."""
-        stamp = header(self._node)
-        if self._path.get_subscription_count():
-            poses = [pose(stamp, position_m) for position_m, _ in self._track]
-            self._path.publish(Path(header=stamp, poses=poses))
+        """Publish the markers."""
         if not self._markers.get_subscription_count():
             return
-        track = _line(stamp, "track", [position_m for position_m, _ in self._track], _GREY)
+        stamp = header(self._node)
+        track = _line(stamp, "track", [mark.pose.pose.position for mark in self._track], _GREY)
+        leg_m = [*leg_enu_m[: -1 : len(leg_enu_m) // _MOST_LEG_POINTS + 1], *leg_enu_m[-1:]]
         track.colors = self._colours()
         markers = [
             _spheres(stamp, "terminals", terminals_enu_m, _BLUE),
             track,
-            _line(stamp, "leg", leg_enu_m, _WHITE),
+            _line(stamp, "leg", list(map(point, leg_m)), _WHITE),
             _spheres(stamp, "best", [best_enu_m] if best_enu_m else [], _GREEN),
         ]
         self._markers.publish(MarkerArray(markers=markers))
 
     def _extend(self, position_enu_m: Vec3, colour_or_db: ColorRGBA | float) -> None:
         """Add a point if the vehicle has moved. A full track is thinned by half."""
-        if self._track and math.dist(position_enu_m, self._track[-1][0]) < self._spacing_m:
+        if (
+            self._track
+            and math.dist(position_enu_m, self._track[-1].position_enu_m) < self._spacing_m
+        ):
             return
-        self._track.append((position_enu_m, colour_or_db))
+        stamped = pose(header(self._node), position_enu_m)
+        self._track.append(_Mark(position_enu_m, stamped, colour_or_db))
         if len(self._track) > _MOST_POINTS:
             self._track, self._spacing_m = self._track[::2], 2 * self._spacing_m
 
     def _colours(self) -> list[ColorRGBA]:
-        marks = [mark for _, mark in self._track]
+        marks = [mark.colour_or_db for mark in self._track]
         best_db = max((m for m in marks if isinstance(m, float) and math.isfinite(m)), default=0.0)
         return [_by_level(m - best_db) if isinstance(m, float) else m for m in marks]
 
@@ -88,21 +105,21 @@ def _by_level(over_best_db: float) -> ColorRGBA:
     return _AMBER if over_best_db >= -_AMBER_WITHIN_DB else _RED
 
 
-def _line(stamp: Header, name: str, points_m: Sequence[Vec3], colour: ColorRGBA) -> Marker:
-    action = Marker.ADD if len(points_m) > 1 else Marker.DELETE
+def _line(stamp: Header, name: str, points: list[Point], colour: ColorRGBA) -> Marker:
+    action = Marker.ADD if len(points) > 1 else Marker.DELETE
     marker = Marker(type=Marker.LINE_STRIP, action=action, scale=Vector3(x=0.8))
-    return _filled(marker, stamp, name, points_m, colour)
+    return _filled(marker, stamp, name, points, colour)
 
 
 def _spheres(stamp: Header, name: str, points_m: Sequence[Vec3], colour: ColorRGBA) -> Marker:
     action = Marker.ADD if points_m else Marker.DELETE
     marker = Marker(type=Marker.SPHERE_LIST, action=action, scale=Vector3(x=5.0, y=5.0, z=5.0))
-    return _filled(marker, stamp, name, points_m, colour)
+    return _filled(marker, stamp, name, list(map(point, points_m)), colour)
 
 
 def _filled(
-    marker: Marker, stamp: Header, name: str, points_m: Iterable[Vec3], colour: ColorRGBA
+    marker: Marker, stamp: Header, name: str, points: list[Point], colour: ColorRGBA
 ) -> Marker:
     marker.header, marker.ns, marker.color = stamp, name, colour
-    marker.points = [point(position_m) for position_m in points_m]
+    marker.points = points
     return marker

@@ -97,7 +97,8 @@ class PassiveNode:
         links = map(diagnostics.link_status, (0, 1), health, sights, [self._position_s] * 2)
         self._diagnostics.publish([*links, diagnostics.part_status("position", self._problem())])
         if judge:
-            self._picture.publish(judge.terminals.enu_m, [], judge.best_enu_m)
+            self._picture.publish_path()
+            self._picture.publish_markers(judge.terminals.enu_m, [], judge.best_enu_m)
 
     def _problem(self) -> str:
         settings = self._settings

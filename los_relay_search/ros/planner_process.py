@@ -4,6 +4,7 @@ A thread would not do: it shares the interpreter's lock, and a plug-in may hold 
 """
 
 import contextlib
+import ctypes
 import gc
 import math
 import multiprocessing
@@ -19,6 +20,9 @@ from los_relay_search.mission.planner import Answer, Job, Planner
 from los_relay_search.mission.plans import PLAN_PATIENCE_S
 from los_relay_search.ros.process import STOP_SIGNALS
 
+_PR_SET_PDEATHSIG = 1
+_NICENESS = 5  # The control loop goes first, and yet a busy companion does not starve the plans.
+
 
 class PlannerProcess:
     """A `Worker`. Make it before ROS starts its threads, because it forks.
@@ -33,7 +37,7 @@ class PlannerProcess:
         context = multiprocessing.get_context("fork")
         self._pipe, theirs = context.Pipe()
         gc.freeze()  # Or the collector would touch, and so copy, every page.
-        self._process = context.Process(target=_serve, args=(theirs,), name="planner")
+        self._process = context.Process(target=_serve, args=(theirs, os.getpid()), name="planner")
         self._process.start()
         theirs.close()
         threading.Thread(target=self._carry, name="planner_pipe", daemon=True).start()
@@ -71,16 +75,12 @@ class PlannerProcess:
                     self._busy_since_s = math.inf
 
 
-def _serve(pipe: Connection) -> None:
+def _serve(pipe: Connection, node_pid: int) -> None:
     for number in STOP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)  # Ctrl-C comes to both; the node decides.
-    threading.Thread(target=_end_with_the_node, daemon=True).start()
+    # The kernel ends it with the node. A watching thread could not, under a hung plug-in.
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    os.nice(_NICENESS)
     planner = Planner()
-    while True:
+    while os.getppid() == node_pid:
         pipe.send(planner.do(pipe.recv()))
-
-
-def _end_with_the_node() -> None:
-    if parent := multiprocessing.parent_process():
-        parent.join()
-        os._exit(0)

@@ -3,7 +3,9 @@
 import contextlib
 import functools
 import gc
+import itertools
 import signal
+import sys
 import threading
 import time
 from pathlib import Path
@@ -23,6 +25,7 @@ from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, V
 from los_relay_search.mission.states import ENDED, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.ros import diagnostics
+from los_relay_search.ros.log import Log
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import STOP_SIGNALS
@@ -34,6 +37,7 @@ from los_relay_search.sortie.recorder import Recorder
 _REPORT_PERIOD_S = 1.0
 _QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks missing.
 _CLOSING_S = 2.0
+_SWITCH_S = 0.001  # How long the recorder's thread may keep the interpreter from a tick.
 _NO_CLOCK = "use_sim_time is set, but /clock is silent; publish it, or unset use_sim_time"
 
 
@@ -41,7 +45,7 @@ class RelayNode:
     """Ticks the supervisor at 20 Hz, and reports once a second."""
 
     def __init__(self, node: Node, settings: Settings, planner: PlannerProcess) -> None:
-        self._node, self._log, self._planner = node, node.get_logger(), planner
+        self._node, self._log, self._planner = node, Log(node), planner
         self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
         self._supervisor = Supervisor(settings, planner.for_a_new_sortie)
@@ -54,7 +58,7 @@ class RelayNode:
         self._announced_bag: Path | None = None
         self._inputs = Inputs(0.0, Vehicle())
         self._warned: set[str] = set()
-        self._was_in_sight = False
+        self._was_in_sight, self._longest_tick_s = False, 0.0
         self._stop = threading.Event()
         for command in (Command.START, Command.ABORT):
             node.create_service(
@@ -63,7 +67,9 @@ class RelayNode:
         # The wall clock can step; the steady one cannot.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         node.create_timer(TICK_S, self._tick, clock=None if self._uses_sim_time else steady)
-        node.create_timer(_REPORT_PERIOD_S, self._report, clock=steady)
+        # They take turns, so that no two of them come between one tick and the next.
+        reports = itertools.cycle((self._report, self._picture.publish_path, self._draw))
+        node.create_timer(_REPORT_PERIOD_S / 3, lambda: next(reports)(), clock=steady)  # noqa: PLW0108
         self._log.info(f"WAITING: strategy {settings.strategy}, PX4 on {settings.mavlink_url}")
         for caution in preflight.cautions(settings):
             self._log.warning(caution)
@@ -73,11 +79,14 @@ class RelayNode:
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: self._stop.set())
         gc.freeze()  # A full collection of all that was imported would stop the stream for 0.1 s.
+        sys.setswitchinterval(_SWITCH_S)
         self._link.start()
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
         while not self._stop.is_set():
+            began_cpu_s = time.thread_time()
             executor.spin_once(timeout_sec=0.1)
+            self._longest_tick_s = max(self._longest_tick_s, time.thread_time() - began_cpu_s)
 
     def close(self) -> None:
         """Hand the aircraft to PX4's Hold, if it is ours to hand over."""
@@ -90,6 +99,8 @@ class RelayNode:
             time_s += TICK_S  # /clock may have stopped with the rest of the launch.
         self._link.close()
         self._recorder.close()
+        self._log.info(f"the longest tick took {self._longest_tick_s * 1000:.1f} ms of CPU")
+        self._log.close()
 
     def _now_s(self) -> float:
         if self._uses_sim_time:
@@ -161,6 +172,7 @@ class RelayNode:
                 diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
                 diagnostics.battery_status(supervisor.energy, battery_warnings),
                 diagnostics.search_status(supervisor, problems, self._gauge.weakest_db),
+                diagnostics.part_status("planner", self._planner.problem),
                 diagnostics.part_status("recording", self._recorder.problem),
             ]
         )
@@ -173,7 +185,6 @@ class RelayNode:
             self._warn_of_new(
                 {*before_start, *dangers, *battery_warnings, *self._link_hints(), *parts}
             )
-        self._draw()
 
     def _warn_of_new(self, warnings: set[str]) -> None:
         for warning in sorted(warnings - self._warned - {""}):
@@ -187,7 +198,7 @@ class RelayNode:
         leg_m: list[Vec3] = []
         if mission and mission.helm and not mission.has_handed_over:
             leg_m = [mission.helm.place_enu_m, *mission.helm.points_ahead_m]
-        self._picture.publish(terminals_m, leg_m, mission.best_enu_m if mission else None)
+        self._picture.publish_markers(terminals_m, leg_m, mission.best_enu_m if mission else None)
 
     def _sights(self) -> tuple[Sight, Sight]:
         mission = self._supervisor.mission

@@ -5,6 +5,7 @@ import importlib
 from collections import deque
 from collections.abc import Callable
 
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -66,7 +67,8 @@ class Sources:
 def subscribe(node: Node, kind: type, topic: str, callback: Callable[..., None]) -> None:
     """Subscribe to a topic that the user named."""
     try:
-        node.create_subscription(kind, topic, callback, SENSOR_QOS)
+        no_handlers = SubscriptionEventCallbacks(use_default_callbacks=False)  # It matches all.
+        node.create_subscription(kind, topic, callback, SENSOR_QOS, event_callbacks=no_handlers)
     except InvalidTopicNameException as error:
         raise InputError(f"{topic!r} is no topic name; use letters, digits, _ and /") from error
 

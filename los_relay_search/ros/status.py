@@ -3,7 +3,9 @@
 import math
 
 from geometry_msgs.msg import Point, Pose, PoseStamped
+from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.node import Node
+from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Float32, Header, String
@@ -16,6 +18,12 @@ from los_relay_search.sortie.format import Standing
 
 FRAME = "map"
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+
+
+def advertise(node: Node, kind: type, topic: str, qos: QoSProfile | int) -> Publisher:
+    """Make a publisher with no event handler. The executor would poll each one at every wake."""
+    no_handlers = PublisherEventCallbacks(use_default_callbacks=False)
+    return node.create_publisher(kind, topic, qos, event_callbacks=no_handlers)
 
 
 def header(node: Node) -> Header:
@@ -39,28 +47,28 @@ class Status:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._texts = {
-            name: node.create_publisher(String, f"~/{name}", LATCHED)
+            name: advertise(node, String, f"~/{name}", LATCHED)
             for name in ("state", "phase", "outcome", "sight")
         }
         self._said: dict[str, str] = {}
-        self._relay = node.create_publisher(NavSatFix, "~/relay", LATCHED)
-        self._pose = node.create_publisher(PoseStamped, "~/pose", 10)
-        self._setpoint = node.create_publisher(PoseStamped, "~/setpoint", 10)
-        self._best = node.create_publisher(Float32, "~/best_distance_m", LATCHED)
-        self._gap = node.create_publisher(Float32, "~/gap_m", LATCHED)
-        self._best_snr = node.create_publisher(Float32, "~/best_snr_db", LATCHED)
-        self._time_left = node.create_publisher(Float32, "~/time_left_s", 10)
+        self._relay = advertise(node, NavSatFix, "~/relay", LATCHED)
+        self._pose = advertise(node, PoseStamped, "~/pose", 10)
+        self._setpoint = advertise(node, PoseStamped, "~/setpoint", 10)
+        self._best = advertise(node, Float32, "~/best_distance_m", LATCHED)
+        self._gap = advertise(node, Float32, "~/gap_m", LATCHED)
+        self._best_snr = advertise(node, Float32, "~/best_snr_db", LATCHED)
+        self._time_left = advertise(node, Float32, "~/time_left_s", 10)
         self._progress_m, self._best_snr_db = (math.inf, math.inf), -math.inf
         self._say("sight", "")
         self._say("state", State.WAITING.name)
 
     def publish(self, mission: Mission | None, inputs: Inputs, outputs: Outputs) -> None:
         """Publish one tick's worth."""
-        stamp, position_enu_m = header(self._node), inputs.vehicle.position_enu_m
-        if position_enu_m and position_enu_m.is_finite():
-            self._pose.publish(pose(stamp, position_enu_m))
-        if outputs.setpoint:
-            self._setpoint.publish(pose(stamp, outputs.setpoint.position_enu_m))
+        setpoint_enu_m = outputs.setpoint.position_enu_m if outputs.setpoint else None
+        positions_m = inputs.vehicle.position_enu_m, setpoint_enu_m
+        for publisher, position_m in zip((self._pose, self._setpoint), positions_m, strict=True):
+            if position_m and position_m.is_finite() and publisher.get_subscription_count():
+                publisher.publish(pose(header(self._node), position_m))
         if mission is None:
             return
         # The state goes last, so that whoever hears RELAYING can read all the rest.
@@ -76,7 +84,7 @@ class Status:
                 self._best_snr.publish(Float32(data=float(standing.best_snr_db)))
         for event in outputs.events:
             if event.state is State.RELAYING and mission.relay_enu_m:
-                self._publish_relay(stamp, *mission.frame.to_geo(mission.relay_enu_m))
+                self._publish_relay(header(self._node), *mission.frame.to_geo(mission.relay_enu_m))
             self._say("state", event.state.name)
 
     def publish_time_left(self, time_left_s: float) -> None:

@@ -1,6 +1,7 @@
 """The `standin_px4` program: the stand-in autopilot as a process of its own."""
 
 import argparse
+import math
 import signal
 import sys
 import time
@@ -27,6 +28,9 @@ def main() -> int:
     parser.add_argument("--onboard-url", default="udpout:127.0.0.1:14540", help="to the node")
     parser.add_argument("--ground-url", default="udpout:127.0.0.1:14550", help="to the radios")
     parser.add_argument("--speed", type=float, default=1.0, help="simulated seconds per second")
+    parser.add_argument(
+        "--endurance", type=float, default=math.inf, help="seconds that the battery lasts in hover"
+    )
     options = parser.parse_args()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
@@ -42,9 +46,12 @@ def main() -> int:
 def _server(options: argparse.Namespace) -> StandInServer:
     if not 0.1 <= options.speed <= 1000:
         raise InputError("--speed must be from 0.1 to 1000")
+    if not options.endurance > 0:
+        raise InputError("--endurance must be more than 0")
     settings = load_settings(options.settings)
     start = scene.take_off_point(load_city(options.world), settings)
     px4 = StandIn()
+    px4.endurance_s = options.endurance
     # As the operator's checklist sets them.
     px4.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3, COM_LOW_BAT_ACT=3)
     px4.parameters["RTL_RETURN_ALT"] = settings.min_altitude_m

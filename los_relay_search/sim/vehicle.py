@@ -26,7 +26,7 @@ class Multicopter:
         self.position_enu_m = self.velocity_enu_m_s = self.wind_enu_m_s = ZERO
         self.yaw_deg = 0.0
         self.take_off_ramp = 1.0  # The share of the climb rate that PX4 allows so far.
-        self._drag_per_s = drag_per_s
+        self.drag_per_s = drag_per_s
         self._integral_m_s2 = self._thrust_m_s2 = ZERO
 
     @property
@@ -63,9 +63,9 @@ class Multicopter:
         thrust_x, thrust_y, thrust_z = self._thrust(elapsed_s, wanted_x, wanted_y, wanted_z)
         (speed_x, speed_y, speed_z), wind = self.velocity_enu_m_s, self.wind_enu_m_s
         self.velocity_enu_m_s = Vec3(
-            speed_x + (thrust_x - self._drag_per_s * (speed_x - wind.x)) * elapsed_s,
-            speed_y + (thrust_y - self._drag_per_s * (speed_y - wind.y)) * elapsed_s,
-            speed_z + (thrust_z - self._drag_per_s * (speed_z - wind.z)) * elapsed_s,
+            speed_x + (thrust_x - self.drag_per_s * (speed_x - wind.x)) * elapsed_s,
+            speed_y + (thrust_y - self.drag_per_s * (speed_y - wind.y)) * elapsed_s,
+            speed_z + (thrust_z - self.drag_per_s * (speed_z - wind.z)) * elapsed_s,
         )
         position_m = self.position_enu_m.moved(self.velocity_enu_m_s, elapsed_s)
         self.position_enu_m = position_m if position_m.z > 0 else position_m.at_height(0.0)

@@ -1,15 +1,17 @@
 import os
 import pty
 import socket
+import threading
 import time
 
 import pytest
+from pymavlink import mavutil
 from pymavlink.dialects.v20 import common as mavlink
 from support.town import FRAME
 
 from los_relay_search.autopilot.datum import Datum
 from los_relay_search.autopilot.link import Px4Link
-from los_relay_search.autopilot.port import Port
+from los_relay_search.autopilot.port import Port, heartbeat
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import Outputs, Request, Setpoint
@@ -96,3 +98,67 @@ def test_a_late_tick_is_covered_by_repeats_but_a_hung_node_falls_silent(connect)
 def test_what_is_no_address_is_refused(url):
     with pytest.raises(InputError, match="is not an address"):
         Port(url, 1, 191)
+
+
+@pytest.fixture
+def terminal():
+    ours, theirs = pty.openpty()
+    yield ours, os.ttyname(theirs)
+    os.close(theirs)
+    os.close(ours)
+
+
+@pytest.mark.parametrize("scheme", ["udpin", "udp", "tcpin", "serial"])
+def test_a_second_user_of_our_port_is_told_so(terminal, scheme):
+    url = terminal[1] if scheme == "serial" else f"{scheme}:127.0.0.1:{free_ports()[0]}"
+    first, second = Port(url, 1, 191), Port(url, 1, 191)
+    assert first.open()
+    assert not second.open()
+    assert "another process has it open" in second.problem
+    first.close()
+    assert second.open()
+    second.close()
+
+
+def test_pymavlink_in_another_program_can_neither_take_our_udp_port_nor_lose_its_own():
+    url = f"udpin:127.0.0.1:{free_ports()[0]}"
+    ours = Port(url, 1, 191)
+    assert ours.open()
+    with pytest.raises(OSError, match="in use"):
+        mavutil.mavlink_connection(url)
+    ours.close()
+    theirs = mavutil.mavlink_connection(url)
+    assert not ours.open()
+    theirs.close()
+
+
+def test_a_serial_port_that_takes_no_more_never_blocks_and_sends_only_whole_packets(terminal):
+    ours, device = terminal
+    port, sent = Port(device, 1, 191), []
+    assert port.open()
+    flood = threading.Thread(
+        target=lambda: sent.extend(port.send(heartbeat(18)) for _ in range(20_000)), daemon=True
+    )
+    flood.start()
+    flood.join(60)
+    assert len(sent) == 20_000
+    assert 0 < sum(sent) < 20_000
+    codec, heard = mavlink.MAVLink(None), []
+    while len(heard) < sum(sent[:20_000]) + 5:
+        sent.append(port.send(heartbeat(18)))
+        heard += codec.parse_buffer(os.read(ours, 65535)) or []  # It raises on half a packet.
+    port.close()
+
+
+def test_setpoints_that_wait_in_a_stalled_tcp_connection_are_dropped_with_it():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        link = Px4Link(f"tcp:127.0.0.1:{server.getsockname()[1]}", wall_s=lambda: 0.0)
+        link.telemetry.origin = link.telemetry.take_off = Datum(FRAME, 0.0)
+        assert link.port.open()
+        while link.port.send(heartbeat(18)):
+            pass
+        for tick in range(25):
+            vehicle = link.receive(tick / 20)
+            link.send(tick / 20, Outputs(Setpoint(Vec3(1, 2, 3))))
+        assert vehicle.stream_gap_s > 0.9
+        assert "would come too late" in link.port.problem

@@ -12,9 +12,11 @@ from los_relay_search.geometry.frames import GeoPoint
 
 def read(reference_data, name, at):
     """Yield the message, the telemetry and the vehicle at each autopilot message of one type."""
-    telemetry = Telemetry(1)
+    telemetry, time_s = Telemetry(1), 0.0
     for message in messages(reference_data, name):
-        telemetry.take(message, message._timestamp)  # noqa: SLF001
+        if message.get_type() == "LOCAL_POSITION_NED":
+            time_s = message.time_boot_ms / 1000
+        telemetry.take(message, time_s)
         if message.get_type() == at and message.get_srcComponent() == 1:
             yield message, telemetry, telemetry.vehicle()
 

@@ -18,6 +18,7 @@ from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both, write_town
 from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.autopilot.port import command
 from los_relay_search.cli.demo import _pick_terminals
+from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.settings import Settings
 from los_relay_search.sim import scene
@@ -71,11 +72,12 @@ def start_nodes(station, world, settings, radio):
 def fly(station, tmp_path):
     client = SecondClient()
 
-    def start(**overrides):
-        start_px4(station, tmp_path)
+    def start(px4_parameters=None, town_east_m=0, **overrides):
+        told = {f"PX4_PARAM_{name}": str(value) for name, value in (px4_parameters or {}).items()}
+        start_px4(station, tmp_path, **told)
         # Each version has another default home, so the town is built around it.
         assert station.watcher.wait_for(lambda: client.vehicle().position_enu_m, 120)
-        client.town_frame = client.link.frame
+        client.town_frame = LocalFrame(*client.link.frame.to_geo(Vec3(town_east_m, 0, 0))[:2])
         overrides["record_dir"] = str(tmp_path / "bags")
         world, settings = write_town(tmp_path, overrides, client.town_frame)
         return client, start_nodes(station, world, settings, "mmwave")
@@ -125,6 +127,47 @@ def test_the_demos_sortie_parks_well_above_what_hovering_gives(station, tmp_path
     station.processes.stop()
     with open_bag(tmp_path / "bags") as bag:
         assert replay(bag, {}).rerun.difference is None
+
+
+@pytest.mark.parametrize("silent_while", [None, "RELAYING", "SEARCHING"])
+def test_with_a_10_minute_battery_and_600_m_to_go_it_lands_at_home(station, fly, silent_while):
+    from rclpy.qos import qos_profile_sensor_data as sensor_qos  # noqa: PLC0415
+    from std_msgs.msg import Float32  # noqa: PLC0415 - the module must import without ROS.
+
+    client, _ = fly(
+        {"SIM_BAT_DRAIN": 600, "SIM_BAT_MIN_PCT": 0},
+        town_east_m=600,
+        **{"strategy": "strongest", "link_1.topic": "passed_on", "budget.search_s": 60},
+    )
+    node, is_silent, in_flight = station.watcher.node, [False], []
+    passed_on = node.create_publisher(Float32, "passed_on", 10)
+    node.create_subscription(
+        Float32, "link_1/snr", lambda m: is_silent[0] or passed_on.publish(m), sensor_qos
+    )
+
+    def follow_until(state):
+        def is_there():
+            if (vehicle := client.vehicle()).is_armed:
+                in_flight.append(vehicle)
+            return station.watcher.text("state") == state
+
+        assert station.watcher.wait_for(is_there, PATIENCE_S), station.log()
+
+    follow_until(silent_while or "RELAYING")
+    if silent_while:
+        is_silent[0] = True
+        client.watch(station, 40)
+        is_silent[0] = False
+        follow_until("RELAYING" if silent_while == "RELAYING" else "HOLDING")
+    follow_until("RETURNING")
+    follow_until("WAITING")
+    down = in_flight[-1]
+    print(f"down {math.hypot(*down.position_enu_m[:2]):.1f} m from home", station.log(), sep="\n")  # noqa: T201
+    print(f"with {min(vehicle.battery_percent for vehicle in in_flight):.0f} % left")  # noqa: T201
+    assert math.hypot(*down.position_enu_m[:2]) < 3
+    assert min(vehicle.battery_percent for vehicle in in_flight) >= 10
+    assert not any(vehicle.in_failsafe for vehicle in in_flight)
+    station.until(lambda: station.diagnostic("battery").endswith("s left"))
 
 
 def test_a_takeover_by_a_second_client_is_latched(station, fly):

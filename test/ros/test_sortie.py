@@ -8,10 +8,12 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from nav_msgs.msg import Path
+from std_msgs.msg import Float32, String
 from support.bags import review_of
 from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
 from visualization_msgs.msg import MarkerArray
 
+from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.sim.flight import simulate
 from los_relay_search.sim.processes import Simulation, free_ports
 from los_relay_search.sortie.report.summary import summarize
@@ -19,7 +21,9 @@ from los_relay_search.sortie.report.summary import summarize
 
 def launch(station, tmp_path, overrides=None, speed=50.0):
     world, settings = write_town(tmp_path, overrides)
-    station.processes.start_all(Simulation(str(world), settings, speed=speed, ports=free_ports()))
+    simulation = Simulation(str(world), settings, speed=speed, ports=free_ports())
+    station.processes.start_all(simulation)
+    return simulation
 
 
 def test_a_whole_sortie_ends_relaying_where_the_same_sortie_does_in_process(station, tmp_path):
@@ -106,18 +110,40 @@ def test_abort_and_start_again_by_service(station, tmp_path):
     station.until("SEARCHING")
 
 
+def test_the_topics_follow_a_sortie_that_the_battery_ends_until_it_is_ready_again(
+    station, tmp_path
+):
+    watcher, states = station.watcher, []
+    watcher.watch(Float32, "relay_search/time_left_s", 10)
+    watcher.node.create_subscription(
+        String, "relay_search/state", lambda m: states.append(m.data), 50
+    )
+    world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
+    simulation = Simulation(str(world), settings, speed=30.0, ports=free_ports())
+    station.processes.start("standin_px4", [*simulation.standin(), "--endurance=200"])
+    for name, values in simulation.nodes().items():
+        station.processes.start_node(name, values)
+    station.until("RELAYING")
+    station.until(lambda: watcher.text("outcome") == "low_battery")
+    station.until(lambda: states[-1:] == ["WAITING"])
+    assert states[-4:] == ["RELAYING", "RETURNING", "LANDING", "WAITING"]
+    station.until(lambda: watcher.newest["relay_search/time_left_s"].data < 30)
+    station.until(lambda: station.diagnostic("search").endswith("too low to search"))
+
+
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])
 def test_a_signal_in_flight_leaves_px4_in_hold(station, tmp_path, number):
-    launch(station, tmp_path, speed=4.0)
+    simulation = launch(station, tmp_path, speed=4.0)
     station.until("CLIMBING")
     node = station.processes.running.pop("relay_search")
     node.send_signal(number)
     node.send_signal(number)
     assert node.wait(60) == 0
     assert "Traceback" not in station.log()
-    station.watcher.newest.clear()
-    station.processes.start("relay_search", node.args)
-    station.until(lambda: station.watcher.text("state") == "WAITING")
-    station.until(lambda: station.diagnostic("autopilot") == "connected")
-    seen = [station.diagnostic("autopilot", key) for key in ("mode", "failsafe")]
-    assert seen == ["HOLD", "False"]
+    # Ask PX4 itself: the watcher may still be handed what the node said before the signal.
+    link = Px4Link(f"udpin:127.0.0.1:{simulation.ports[0]}")
+    assert link.port.open()
+    station.until(lambda: link.receive(0.0).mode)
+    vehicle = link.receive(0.0)
+    link.close()
+    assert (vehicle.mode, vehicle.in_failsafe) == ("HOLD", False)

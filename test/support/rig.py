@@ -31,7 +31,7 @@ class Rig:
         self.settings = settings or town_settings({"auto_start": True, **(overrides or {})})
         self.radios = scene.radios_for(city or town(), self.settings, radio, seed=1)
         self.tamper = lambda _link, snr_db: snr_db
-        self.clock_offset_s = 0.0
+        self.clock_offset_s, self.plans_ready = 0.0, math.inf
         self.px4 = StandIn()
         self.sent, self.track_m, self.events, self.verdicts = [], [], [], []
         self.restart_node()
@@ -61,21 +61,22 @@ class Rig:
     def requests(self, since=0):
         return [outputs.request.value for outputs in self.sent[since:] if outputs.request]
 
-    def tick(self, command=None, fixes=(), node_runs=True):
+    def tick(self, command=None, fixes=(), node_runs=True, while_deciding=lambda: None):
         self.px4.advance(TICK_S)
         self.track_m.append(self.position_m)
         self.before_node()
         time_s = self.px4.time_s + self.clock_offset_s
         readings = tuple(
-            Reading(time_s, link, value)
+            value if isinstance(value, Reading) else Reading(time_s, link, value)
             for link, radio in enumerate(self.radios)
             for snr_db in radio.poll(self.px4.time_s, self.position_m)
             if (value := self.tamper(link, snr_db)) is not None
         )
         if node_runs:
             vehicle = self.link.receive(time_s, in_sortie=self.supervisor.is_busy)
-            self.inputs = Inputs(time_s, vehicle, readings, command, fixes)
+            self.inputs = Inputs(time_s, vehicle, readings, command, fixes, self.plans_ready)
             outputs = self.supervisor.step(self.inputs, self.link.frame)
+            while_deciding()
             self.link.send(time_s, outputs)
             self.sent.append(outputs)
             self.events += outputs.events
@@ -138,6 +139,16 @@ class WiredRig(Rig):
     def close(self):
         self.link.close()
         self.server.close()
+
+    def slow_tick(self, seconds):
+        """A tick that takes this long between reading and sending, with the link's thread on."""
+
+        def dawdle():
+            for _ in range(round(seconds / TICK_S)):
+                self.tick(node_runs=False)
+                self.link.cover_late_tick()
+
+        self.tick(while_deciding=dawdle)
 
     def targets(self, since=0):
         """The setpoint packets."""

@@ -43,7 +43,7 @@ class Mischief(NamedTuple):
         return Vec3(drawn.real, drawn.imag, 0.0)
 
 
-def _radio_fails(m: Mischief) -> Steps:
+def radio_fails(m: Mischief) -> Steps:
     link, gauss = m.chance.randrange(2), m.chance.gauss
     spoilers: list[Callable[[float], float | None]] = [
         *[lambda _: None] * 2,
@@ -63,7 +63,7 @@ def _radio_fails(m: Mischief) -> Steps:
     m.bed.tamper = None
 
 
-def _terminal_moves(m: Mischief) -> Steps:
+def terminal_moves(m: Mischief) -> Steps:
     scenario, number = m.bed.scenario, m.chance.randrange(2)
     if place := scenario.settings.terminals[number].place:
         moved = scenario.frame.to_geo(scenario.frame.to_enu(place).moved(m.level(5, 80)))
@@ -71,7 +71,7 @@ def _terminal_moves(m: Mischief) -> Steps:
     yield
 
 
-def _wind_changes(m: Mischief) -> Steps:
+def wind_changes(m: Mischief) -> Steps:
     change_m_s = m.level(0, 11).moved(m.bed.wind_enu_m_s, -1)
     for share in m.lasting(8, 30):
         m.bed.wind_enu_m_s = m.bed.wind_enu_m_s.moved(change_m_s, share)
@@ -79,7 +79,7 @@ def _wind_changes(m: Mischief) -> Steps:
         yield
 
 
-def _height_drifts_and_px4_corrects_home(m: Mischief) -> Steps:
+def height_drifts_and_px4_corrects_home(m: Mischief) -> Steps:
     px4, drift_m = m.bed.px4, m.chance.uniform(-7, 7)
     if m.bed.home_was_moved == "wrongly":
         return  # Then neither home would be right, and nobody could know.
@@ -90,7 +90,7 @@ def _height_drifts_and_px4_corrects_home(m: Mischief) -> Steps:
         yield
 
 
-def _home_moves_for_no_reason(m: Mischief) -> Steps:
+def home_moves_for_no_reason(m: Mischief) -> Steps:
     px4 = m.bed.px4
     if not (px4.vehicle.is_on_ground or m.bed.home_was_moved == "rightly"):
         m.bed.home_was_moved = "wrongly"
@@ -98,7 +98,7 @@ def _home_moves_for_no_reason(m: Mischief) -> Steps:
     yield
 
 
-def _estimate_gets_worse_and_px4_says_so(m: Mischief) -> Steps:
+def estimate_gets_worse_and_px4_says_so(m: Mischief) -> Steps:
     bed, worse_m = m.bed, m.chance.uniform(0.5, 1.5)
     error_m = m.level(0, 2 * worse_m).at_height(m.chance.uniform(-2, 2) * worse_m)
     for share in m.lasting(10, 30):
@@ -107,29 +107,31 @@ def _estimate_gets_worse_and_px4_says_so(m: Mischief) -> Steps:
         yield
 
 
-def _estimate_jumps_sideways(m: Mischief) -> Steps:
+def estimate_jumps_sideways(m: Mischief) -> Steps:
     m.bed.bias_enu_m = m.bed.bias_enu_m.moved(m.level(5, 10))
     yield
 
 
-def _height_jumps(m: Mischief) -> Steps:
+def height_jumps(m: Mischief) -> Steps:
     jump_m = m.chance.choice((-1, 1)) * m.chance.uniform(3, 8)
     m.bed.bias_enu_m = m.bed.bias_enu_m.moved(Vec3(0, 0, jump_m))
     yield
 
 
-def _gps_is_lost(m: Mischief) -> Steps:
+def gps_is_lost(m: Mischief) -> Steps:
     m.bed.px4.gps_lost_s = min(m.bed.px4.gps_lost_s, m.bed.px4.time_s)
-    yield from m.wait(0.5, 9)
+    for _ in m.lasting(0.5, 9):
+        m.judge.note_trouble()
+        yield
     m.bed.px4.gps_lost_s = math.inf
 
 
-def _first_of_two_gps_fails(m: Mischief) -> Steps:
+def first_of_two_gps_fails(m: Mischief) -> Steps:
     m.bed.server.equipment.gps_works = (False, m.chance.random() < 0.7)
     yield
 
 
-def _battery_misreads(m: Mischief) -> Steps:
+def battery_misreads(m: Mischief) -> Steps:
     equipment = m.bed.server.equipment
     is_unknown = m.chance.random() < 0.5 and m.judge.flown_s > 45
     equipment.battery_error_percent = math.nan if is_unknown else m.chance.uniform(-90, -20)
@@ -137,105 +139,105 @@ def _battery_misreads(m: Mischief) -> Steps:
     equipment.battery_error_percent = 0.0
 
 
-def _battery_ages(m: Mischief) -> Steps:
+def battery_ages(m: Mischief) -> Steps:
     m.bed.px4.endurance_s *= m.chance.uniform(0.75, 0.95)
     m.judge.note_new_drain()
     yield
 
 
-def _a_cell_fails(m: Mischief) -> Steps:
+def a_cell_fails(m: Mischief) -> Steps:
     m.bed.px4.battery_percent *= m.chance.uniform(0.4, 0.9)
     m.judge.note_lost_charge()
     yield
 
 
-def _packets_are_lost(m: Mischief) -> Steps:
+def packets_are_lost(m: Mischief) -> Steps:
     m.bed.uplink.loss = m.bed.downlink.loss = m.chance.uniform(0.02, 0.25)
     for _ in m.lasting(10, 200):
-        m.judge.note_link_trouble()
+        m.judge.note_trouble()
         yield
     m.bed.uplink.loss = m.bed.downlink.loss = 0.0
 
 
-def _wire_is_cut(m: Mischief) -> Steps:
+def wire_is_cut(m: Mischief) -> Steps:
     ends = m.chance.choice(([m.bed.uplink], [m.bed.downlink], [m.bed.uplink, m.bed.downlink]))
     for _ in m.lasting(0.2, 2.5):
         for end in ends:
             end.loss = 1.0
-        m.judge.note_link_trouble()
+        m.judge.note_trouble()
         yield
     for end in ends:
         end.loss = 0.0
 
 
-def _port_blocks(m: Mischief) -> Steps:
+def port_blocks(m: Mischief) -> Steps:
     m.bed.uplink.is_blocked = True
     for _ in m.lasting(0.2, 2.5):
-        m.judge.note_link_trouble()
+        m.judge.note_trouble()
         yield
     m.bed.uplink.is_blocked = False
 
 
-def _streams_are_thinned(m: Mischief) -> Steps:
+def streams_are_thinned(m: Mischief) -> Steps:
     m.bed.server.rate_share = m.chance.uniform(0.05, 0.5)
     for _ in m.lasting(2, 40):
-        m.judge.note_link_trouble()
+        m.judge.note_trouble()
         yield
     m.bed.server.rate_share = 1.0
 
 
-def _node_stalls(m: Mischief) -> Steps:
+def node_stalls(m: Mischief) -> Steps:
     m.bed.stalled_until_s = m.bed.px4.time_s + m.chance.uniform(0.2, 1.6)
-    m.judge.note_link_trouble()
+    m.judge.note_trouble()
     yield
 
 
-def _ticks_are_slow(m: Mischief) -> Steps:
+def ticks_are_slow(m: Mischief) -> Steps:
     m.bed.slow_ticks_s = [m.chance.uniform(0.1, 0.85) for _ in range(m.chance.randint(1, 4))]
     while m.bed.slow_ticks_s:
-        m.judge.note_link_trouble()
+        m.judge.note_trouble()
         yield
 
 
-def _node_restarts(m: Mischief) -> Steps:
+def node_restarts(m: Mischief) -> Steps:
     m.bed.restart_node()
     m.bed.stalled_until_s = m.bed.px4.time_s + m.chance.uniform(0.2, 3)
     m.judge.note_restart()
     yield
 
 
-def _clock_steps_back(m: Mischief) -> Steps:
+def clock_steps_back(m: Mischief) -> Steps:
     m.bed.clock_offset_s -= m.chance.uniform(0.5, 50)
     yield
 
 
-def _planner_is_slow(m: Mischief) -> Steps:
+def planner_is_slow(m: Mischief) -> Steps:
     m.bed.job_s = m.chance.uniform(0.1, 2.5)
     yield
 
 
-def _planner_hangs(m: Mischief) -> Steps:
+def planner_hangs(m: Mischief) -> Steps:
     m.bed.job_s = math.inf
     m.judge.expects_an_error = True
     yield
 
 
-def _px4_ignores_hold(m: Mischief) -> Steps:
+def px4_ignores_hold(m: Mischief) -> Steps:
     m.bed.px4.ignored_modes.add("HOLD")
     yield
 
 
-def _px4_warns(m: Mischief) -> Steps:
+def px4_warns(m: Mischief) -> Steps:
     m.bed.px4.is_warning = m.bed.px4.mode == "OFFBOARD"
     yield
 
 
-def _operator_aborts(m: Mischief) -> Steps:
+def operator_aborts(m: Mischief) -> Steps:
     m.bed.command = Command.ABORT
     yield
 
 
-def _pilot_takes_over(m: Mischief) -> Steps:
+def pilot_takes_over(m: Mischief) -> Steps:
     px4 = m.bed.px4
     mode = m.chance.choice([each for each in ("HOLD", "POSCTL", "RTL", "LAND") if each != px4.mode])
     if px4.is_armed and px4.set_mode(mode) and px4.mode == mode:
@@ -243,7 +245,7 @@ def _pilot_takes_over(m: Mischief) -> Steps:
     yield
 
 
-def _pilot_pauses_and_starts_again(m: Mischief) -> Steps:
+def pilot_pauses_and_starts_again(m: Mischief) -> Steps:
     px4 = m.bed.px4
     if px4.mode != "OFFBOARD" or px4.vehicle.is_on_ground:
         return
@@ -256,32 +258,32 @@ def _pilot_pauses_and_starts_again(m: Mischief) -> Steps:
 
 # Each fault, and how often it is drawn. Those that end a sortie are rarer, or few would relay.
 FAULTS: dict[Callable[[Mischief], Steps], int] = {
-    _radio_fails: 8,
-    _terminal_moves: 2,
-    _wind_changes: 5,
-    _height_drifts_and_px4_corrects_home: 8,
-    _home_moves_for_no_reason: 2,
-    _estimate_gets_worse_and_px4_says_so: 3,
-    _estimate_jumps_sideways: 3,
-    _height_jumps: 1,
-    _gps_is_lost: 2,
-    _first_of_two_gps_fails: 2,
-    _battery_misreads: 4,
-    _battery_ages: 3,
-    _a_cell_fails: 2,
-    _packets_are_lost: 5,
-    _wire_is_cut: 2,
-    _port_blocks: 1,
-    _streams_are_thinned: 2,
-    _node_stalls: 2,
-    _ticks_are_slow: 2,
-    _node_restarts: 1,
-    _clock_steps_back: 1,
-    _planner_is_slow: 5,
-    _planner_hangs: 1,
-    _px4_ignores_hold: 1,
-    _px4_warns: 1,
-    _operator_aborts: 2,
-    _pilot_takes_over: 3,
-    _pilot_pauses_and_starts_again: 2,
+    radio_fails: 8,
+    terminal_moves: 2,
+    wind_changes: 5,
+    height_drifts_and_px4_corrects_home: 8,
+    home_moves_for_no_reason: 2,
+    estimate_gets_worse_and_px4_says_so: 3,
+    estimate_jumps_sideways: 3,
+    height_jumps: 1,
+    gps_is_lost: 2,
+    first_of_two_gps_fails: 2,
+    battery_misreads: 4,
+    battery_ages: 3,
+    a_cell_fails: 2,
+    packets_are_lost: 5,
+    wire_is_cut: 2,
+    port_blocks: 1,
+    streams_are_thinned: 2,
+    node_stalls: 2,
+    ticks_are_slow: 2,
+    node_restarts: 1,
+    clock_steps_back: 1,
+    planner_is_slow: 5,
+    planner_hangs: 1,
+    px4_ignores_hold: 1,
+    px4_warns: 1,
+    operator_aborts: 2,
+    pilot_takes_over: 3,
+    pilot_pauses_and_starts_again: 2,
 }

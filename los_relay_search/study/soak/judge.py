@@ -1,6 +1,7 @@
 """Judges a sortie by the aircraft's true state and the bytes that the node wrote.
 
-It asks the mission nothing. Who answers for the aircraft follows from who last changed its mode.
+All that it takes from the node is whether it says RELAYING, to tell that from a hang. Who answers
+for the aircraft follows from who last changed its mode.
 """
 
 import math
@@ -11,18 +12,22 @@ from pymavlink.dialects.v20 import common as mavlink
 from los_relay_search.autopilot import modes
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import OFFBOARD
+from los_relay_search.mission.states import State
 from los_relay_search.study.soak.testbed import Testbed
 
 _SIDEWAYS_M = 3.0  # Gusts and the estimate's wander move an aircraft this far on its spot.
 _AT_HOME_M = 15.0  # RTL_MIN_DIST, and the estimate's error.
 _CROSSING_S = 0.35  # A request and a takeover that are this close pass each other on the wire.
 _REACTION_S = 5.0
-_LONGEST_STILL_S = 100.0  # Unless it is relaying: longer than the scenario waits for anything.
+# Longer than a scenario waits for a link or a plan; and than a 1 Hz radio's longest dwell.
+_LONGEST_STILL_S, _LONGEST_SLOW_STILL_S = 70.0, 200.0
+_SLOW_RADIOS = ("harsh", "telemetry_900")
 _LONGEST_OFFBOARD_S = 900.0
 _COMMANDS = (mavlink.MAV_CMD_DO_SET_MODE, mavlink.MAV_CMD_COMPONENT_ARM_DISARM)
 _MESSAGE_ID = slice(7, 10)
 _COMMAND_ID = mavlink.MAVLINK_MSG_ID_COMMAND_LONG.to_bytes(3, "little")
 _SETPOINT_ID = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED.to_bytes(3, "little")
+_TARGET = slice(14, 26)
 _POLL = mavlink.MAV_CMD_REQUEST_MESSAGE.to_bytes(2, "little")
 _COMMAND_NUMBER = slice(38, 40)
 
@@ -51,7 +56,7 @@ class Judge:
         self._mode, self._mode_s, self._was_in_failsafe = bed.px4.mode, 0.0, False
         self._lifted_s = self._offboard_s = self._homeward_s = math.inf
         self._trouble_s = self._charge_lost_s = self._drain_changed_s = self._failsafe_s = -math.inf
-        self._still_m, self._still_s = bed.px4.vehicle.position_enu_m, 0.0
+        self._target, self._still_s = b"", 0.0
         self._sunk_m: Vec3 | None = None
         bed.uplink.tap = self._read
 
@@ -84,12 +89,12 @@ class Judge:
 
     def note_restart(self) -> None:
         """The node has died, and a new one is starting."""
-        self.note_link_trouble()
+        self.note_trouble()
         if self._px4.is_armed:
             self.given_up_s = min(self.given_up_s, self._px4.time_s)
 
-    def note_link_trouble(self) -> None:
-        """The link or the companion is failing now."""
+    def note_trouble(self) -> None:
+        """The link, the companion or the GPS is failing now."""
         self._trouble_s = self._px4.time_s
 
     def note_lost_charge(self) -> None:
@@ -113,7 +118,7 @@ class Judge:
             self._sunk_m = None
         elif self.is_the_nodes and px4.is_armed:
             self._check_place(px4.vehicle.position_enu_m)
-            self._check_progress(px4.vehicle.position_enu_m)
+            self._check_progress()
 
     def finish(self) -> None:
         """Judge where an aircraft that is still the node's has come down."""
@@ -140,6 +145,8 @@ class Judge:
     def _read(self, packet: bytes) -> None:
         px4 = self._px4
         if packet[_MESSAGE_ID] == _SETPOINT_ID:
+            if packet[_TARGET] != self._target:
+                self._target, self._still_s = packet[_TARGET], px4.time_s
             if px4.in_failsafe and px4.is_armed and not px4.has_setpoints and self._is_heard():
                 self._violate("failsafe", "a setpoint was sent into a failsafe")
         elif packet[_MESSAGE_ID] == _COMMAND_ID and packet[_COMMAND_NUMBER] != _POLL:
@@ -195,14 +202,14 @@ class Judge:
         if math.dist(true_m[:2], self._sunk_m[:2]) > _SIDEWAYS_M:
             self._violate("floor", f"sideways {settings.min_altitude_m - true_m.z:.1f} m under")
 
-    def _check_progress(self, true_m: Vec3) -> None:
-        time_s = self._px4.time_s
-        if math.dist(true_m, self._still_m) > 2 * _SIDEWAYS_M:
-            self._still_m, self._still_s = true_m, time_s
+    def _check_progress(self) -> None:
+        time_s, bed = self._px4.time_s, self._bed
+        if bed.supervisor.state is State.RELAYING:
+            self._still_s = time_s
         if self._px4.mode != OFFBOARD or self._px4.ignored_modes:
             return
-        relay_s = self._settings.budget.relay_s or math.inf
-        if time_s - self._still_s > _LONGEST_STILL_S + relay_s:
+        is_slow = bed.scenario.radio in _SLOW_RADIOS
+        if time_s - self._still_s > (_LONGEST_SLOW_STILL_S if is_slow else _LONGEST_STILL_S):
             self._violate("hang", "it hovers in offboard mode")
         if time_s - self._offboard_s > _LONGEST_OFFBOARD_S:
             self._violate("hang", "it never leaves offboard mode")

@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from los_relay_search.mission.signals import Command
@@ -16,6 +16,8 @@ _MOST_FAULTS, _FAULTS_WITHIN_S = 6, 130.0
 _START_PATIENCE_S, _LONGEST_S = 40.0, 1500.0
 _WATCHED_S = 12.0  # How long the node runs on once the aircraft is on its way down, or not its own.
 _TEMPTING_PERCENT = 12.0
+
+Planned = tuple[float, Callable[[Mischief], Steps]]  # A fault, and when it begins.
 
 
 @dataclass(frozen=True)
@@ -38,18 +40,14 @@ class Result:
 class _Schedule:
     """Begins each fault at its time, and steps those that are running."""
 
-    def __init__(self, mischief: Mischief) -> None:
+    def __init__(self, mischief: Mischief, planned: Sequence[Planned] | None) -> None:
         self._mischief, chance = mischief, mischief.chance
-        count = chance.randint(1, _MOST_FAULTS)
-        self._waiting: list[tuple[float, Callable[[Mischief], Steps]]] = list(
-            zip(
-                sorted(
-                    (chance.triangular(5, _FAULTS_WITHIN_S, 20) for _ in range(count)), reverse=True
-                ),
-                chance.choices(list(FAULTS), list(FAULTS.values()), k=count),
-                strict=True,
+        if planned is None:
+            faults = chance.choices(
+                list(FAULTS), list(FAULTS.values()), k=chance.randint(1, _MOST_FAULTS)
             )
-        )
+            planned = [(chance.triangular(5, _FAULTS_WITHIN_S, 20), fault) for fault in faults]
+        self._waiting = sorted(planned, key=lambda each: -each[0])
         self._running: list[Steps] = []
         self.begun: list[str] = []
 
@@ -57,18 +55,18 @@ class _Schedule:
         time_s = self._mischief.bed.px4.time_s
         while self._waiting and self._waiting[-1][0] <= time_s:
             fault = self._waiting.pop()[1]
-            self.begun.append(f"{fault.__name__[1:]} at {time_s:.1f} s")
+            self.begun.append(f"{fault.__name__} at {time_s:.1f} s")
             self._running.append(fault(self._mischief))
         self._running = [steps for steps in self._running if next(steps, False) is None]
         self._mischief.judge.step()
 
 
-def fly_seed(seed: int) -> Result:
-    """Fly and judge one seed. The same seed gives the same sortie."""
+def fly_seed(seed: int, planned: Sequence[Planned] | None = None) -> Result:
+    """Fly and judge one seed. The same seed gives the same sortie, and unless planned, faults."""
     scenario = draw(seed)
     bed = Testbed(scenario)
     judge, px4 = Judge(bed), bed.px4
-    schedule = _Schedule(Mischief(bed, judge, random.Random(f"faults {seed}")))
+    schedule = _Schedule(Mischief(bed, judge, random.Random(f"faults {seed}")), planned)
     _begin(bed)
     bed.on_step = schedule.step
     while px4.time_s < _LONGEST_S and not _is_done(bed, judge):

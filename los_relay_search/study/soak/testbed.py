@@ -145,7 +145,7 @@ class Testbed:
             round(self.slow_ticks_s.pop() / _REPEAT_PERIOD_S if self.slow_ticks_s else 0)
         ):
             self._advance(_REPEAT_PERIOD_S)
-            self.link.stream.repeat_if_late()
+            self.link.cover_late_tick()
         self.link.send(time_s, outputs)
 
     def _new_worker(self) -> _LateWorker:

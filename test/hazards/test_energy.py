@@ -1,0 +1,203 @@
+"""The battery, and the way home."""
+
+import math
+
+import pytest
+from support.town import FLOOR_M, TERMINALS_M, town_settings
+
+from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.mission.signals import Command
+from los_relay_search.mission.states import Outcome
+
+THRESHOLD = {"detector.mode": "threshold"}
+FAR_M = tuple(end_m.moved(Vec3(600, 0, 0)) for end_m in TERMINALS_M)
+
+
+def ten_minute_battery(rig):
+    rig.px4.endurance_s, rig.px4.parameters["COM_LOW_BAT_ACT"] = 600, 3
+    return rig
+
+
+def far_from_home(make_rig, **overrides):
+    settings = town_settings({"auto_start": True, **THRESHOLD, **overrides}, FAR_M)
+    return ten_minute_battery(make_rig(settings=settings))
+
+
+def silence_link_1(rig, seconds):
+    back_s = rig.px4.time_s + seconds
+    rig.tamper = lambda link, snr_db: snr_db if link or rig.px4.time_s > back_s else None
+
+
+def assert_lands_at_home(rig, least_percent=15):
+    rig.until(lambda: not rig.px4.is_armed)
+    assert math.dist(rig.position_m, ZERO) < 2
+    assert least_percent <= rig.px4.battery_percent < 30
+
+
+@pytest.mark.parametrize(
+    ("wind_m_s", "px4_parameters"),
+    [
+        (0, {}),
+        (11, {}),
+        (0, {"RTL_RETURN_ALT": 100.0, "MPC_Z_V_AUTO_DN": 1.0, "MPC_XY_CRUISE": 8.0}),
+    ],
+    ids=["calm", "into the wind", "high and slow"],
+)
+def test_a_long_way_home_is_begun_in_time(make_wired_rig, make_rig, wind_m_s, px4_parameters):
+    rig = far_from_home(make_wired_rig if px4_parameters else make_rig)
+    rig.px4.parameters.update(px4_parameters)
+    rig.px4.vehicle.drag_per_s, rig.px4.vehicle.wind_enu_m_s = 0.4, Vec3(wind_m_s, 0, 0)
+    rig.until("RELAYING")
+    assert_lands_at_home(rig)
+    assert rig.mission.outcome is Outcome.LOW_BATTERY
+
+
+def test_the_time_left_on_station_comes_true(make_rig):
+    rig = far_from_home(make_rig)
+    rig.px4.drain_follows_load = False
+    rig.until("RELAYING")
+    promised_s = rig.px4.time_s + rig.supervisor.energy.time_left_s
+    assert promised_s > rig.px4.time_s + 120
+    rig.until("RETURNING")
+    assert rig.px4.time_s == pytest.approx(promised_s, abs=20)
+
+
+def test_far_from_home_the_search_stops_sooner_to_leave_charge_to_relay_with(make_rig):
+    rig = far_from_home(make_rig, strategy="strongest")
+    rig.px4.battery_percent = 78
+    rig.until("PARKING")
+    assert "the battery is at" in rig.mission.reason
+    assert rig.px4.battery_percent > 55
+    rig.until("RELAYING")
+
+
+def test_a_trip_that_the_battery_cannot_make_is_refused_before_the_start(make_rig):
+    rig = far_from_home(make_rig, **{"budget.endurance_s": 300})
+    rig.run(10)
+    assert "of a 5-minute battery, and 100 % is left" in rig.start()
+    assert rig.requests() == []
+
+
+def test_with_no_endurance_given_a_long_trip_is_told_and_then_judged_by_a_hover(make_rig):
+    rig = far_from_home(make_rig, auto_start=False)
+    rig.px4.endurance_s = 300
+    rig.run(1)
+    assert "takes 5 minutes" in rig.supervisor.warnings()[0]
+    rig.hover_by_hand(Vec3(0, 0, 10))
+    rig.run(25)
+    assert "take off nearer" in rig.start()
+
+
+@pytest.mark.parametrize("ending", ["failure", "abort", "finish", "hold ignored"])
+def test_the_reserve_holds_in_any_hold_that_we_asked_for(make_rig, ending):
+    rig = far_from_home(make_rig, **{"budget.relay_s": 10 if ending == "finish" else None})
+    rig.until("SEARCHING")
+    if ending == "failure":
+        silence_link_1(rig, 40)
+    elif ending != "finish":
+        rig.px4.ignored_modes = {"HOLD"} if ending == "hold ignored" else set()
+        rig.tick(Command.ABORT)
+    assert_lands_at_home(rig)
+    assert rig.requests()[2:] == ["hold", "return"]
+
+
+@pytest.mark.parametrize("modes", [["POSCTL"], ["POSCTL", "HOLD"]])
+def test_once_someone_changes_the_mode_the_reserve_is_theirs_and_they_are_told(make_rig, modes):
+    rig = make_rig()
+    rig.until_cruising()
+    rig.tick(Command.ABORT)
+    rig.run(3)
+    for mode in modes:
+        rig.px4.set_mode(mode)
+        rig.run(0.1)
+    rig.px4.battery_percent = 12
+    rig.run(10)
+    assert (rig.state, rig.requests()[2:]) == ("TAKEN_OVER", ["hold"])
+    assert "needs the aircraft home now" in rig.supervisor.warnings()[0]
+
+
+def test_the_reserve_does_not_override_a_failsafe_that_begins_in_our_hold(make_rig):
+    rig = ten_minute_battery(make_rig())
+    rig.until_cruising()
+    rig.tick(Command.ABORT)
+    rig.run(3)
+    rig.px4.battery_percent = 4
+    rig.run(8)
+    assert (rig.px4.mode, rig.px4.in_failsafe, rig.requests()[2:]) == ("LAND", True, ["hold"])
+
+
+@pytest.mark.parametrize(("return_alt_m", "mode"), [(30.0, "RTL"), (15.0, "HOLD")])
+def test_from_under_the_floor_it_returns_only_if_px4_climbs_first(make_rig, return_alt_m, mode):
+    rig = make_rig({"auto_start": False})
+    rig.px4.parameters["RTL_RETURN_ALT"] = return_alt_m
+    rig.hover_by_hand(Vec3(60, 20, 4))
+    rig.start()
+    rig.until("CLIMBING")
+    rig.px4.battery_percent = 20
+    rig.run(15)
+    assert rig.px4.mode == mode
+    assert all(math.dist(at_m[:2], (60, 20)) < 1 for at_m in rig.track_m if 0 < at_m.z < FLOOR_M)
+
+
+@pytest.mark.parametrize("strategy", ["plane", "strongest"])
+@pytest.mark.parametrize(
+    ("silence_means", "percent"), [("unknown", 100), ("blocked", 100), ("blocked", 35)]
+)
+def test_a_relay_whose_radio_comes_back_goes_on_relaying(
+    make_rig, strategy, silence_means, percent
+):
+    rig = make_rig({"strategy": strategy, "link_1.silence_means": silence_means, **THRESHOLD})
+    rig.until("RELAYING")
+    rig.px4.battery_percent = percent
+    silence_link_1(rig, 40)
+    rig.run(39)
+    assert rig.state != "RELAYING"
+    rig.until("RELAYING", limit_s=300)
+    assert rig.requests() == ["offboard", "arm"]
+
+
+@pytest.mark.parametrize("state", ["CLIMBING", "RELAYING"])
+def test_one_low_reading_of_the_battery_ends_nothing(make_wired_rig, state):
+    rig = make_wired_rig(THRESHOLD)
+    rig.until(state)
+    rig.server.equipment.battery_error_percent = -95
+    rig.run(0.5)
+    rig.server.equipment.battery_error_percent = 0
+    rig.run(3)
+    rig.until("RELAYING", limit_s=100)
+    assert not any("battery" in event.reason for event in rig.events)
+
+
+def test_a_charge_that_is_unknown_is_named_before_the_start(make_wired_rig):
+    rig = make_wired_rig({"auto_start": False})
+    rig.server.equipment.battery_error_percent = math.nan
+    rig.run(3)
+    assert "does not know the battery's charge" in rig.supervisor.warnings()[0]
+
+
+def test_a_charge_that_becomes_unknown_in_flight_is_reckoned_from_the_drain(make_wired_rig):
+    rig = make_wired_rig(THRESHOLD)
+    rig.px4.endurance_s = 200
+    rig.run(50)
+    rig.server.equipment.battery_error_percent = math.nan
+    assert_lands_at_home(rig, least_percent=12)
+
+
+def test_the_sag_at_lift_off_is_not_taken_for_drain(make_rig):
+    rig = ten_minute_battery(make_rig())
+    rig.until("CLIMBING")
+    for _ in range(3):
+        rig.px4.battery_percent -= 1.8
+        rig.run(0.5)
+    rig.run(40)
+    assert 100 / rig.supervisor.energy.battery.drain_percent_s == pytest.approx(550, abs=60)
+
+
+def test_the_state_follows_the_aircraft_down_and_it_is_ready_again(make_wired_rig):
+    rig = make_wired_rig({"budget.relay_s": 1, "on_finish": "return", **THRESHOLD})
+    rig.until("RETURNING")
+    rig.until("LANDING", limit_s=30)
+    assert math.hypot(*rig.position_m[:2]) < 2
+    rig.until("WAITING", limit_s=60)
+    assert (rig.px4.is_armed, rig.mission.outcome) == (False, Outcome.FINISHED)
+    assert rig.supervisor.problems() == []

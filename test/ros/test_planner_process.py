@@ -1,0 +1,73 @@
+"""The real node with plug-ins that hang or crash."""
+
+import os
+from pathlib import Path
+
+import pytest
+
+pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
+
+from support.town import write_town
+
+from los_relay_search.sim.processes import Simulation, free_ports
+
+PLUG_INS = """
+import os
+from los_relay_search import Strategy
+
+class Hangs(Strategy):
+    def search(self):
+        yield sum(range(10**15))  # One call, which never lets go of the interpreter's lock.
+
+class Crashes(Strategy):
+    def search(self):
+        yield os.abort()
+"""
+ENTRY_POINTS = "[los_relay_search.strategies]\nhangs = bad:Hangs\ncrashes = bad:Crashes\n"
+
+
+def launch(station, folder, strategy):
+    (folder / "bad.py").write_text(PLUG_INS)
+    (metadata := folder / "bad-1.dist-info").mkdir()
+    (metadata / "METADATA").write_text("Name: bad\nVersion: 1\n")
+    (metadata / "entry_points.txt").write_text(ENTRY_POINTS)
+    world, settings = write_town(folder, {"detector.mode": "threshold"})
+    simulation = Simulation(str(world), settings, speed=50.0, ports=free_ports())
+    nodes = simulation.nodes()
+    station.processes.start("standin_px4", simulation.standin())
+    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
+    path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
+    station.processes.start_node(
+        "relay_search",
+        {**nodes["relay_search"], "strategy": strategy},
+        env={**os.environ, "PYTHONPATH": path},
+        cwd=folder,
+    )
+    station.until("HOLDING")
+    station.until(lambda: station.diagnostic("autopilot", "mode") == "HOLD")
+    assert station.diagnostic("autopilot", "failsafe") == "False"
+    assert "the strategy has not answered" in station.log()
+
+
+def is_running(pid):
+    try:
+        return Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[0] != "Z"
+    except OSError:
+        return False
+
+
+@pytest.mark.parametrize("end", ["terminate", "kill"])
+def test_a_plan_that_never_comes_delays_no_setpoint_and_leaves_no_process(station, tmp_path, end):
+    launch(station, tmp_path, "hangs")
+    node = station.processes.running.pop("relay_search")
+    (planner,) = Path(f"/proc/{node.pid}/task/{node.pid}/children").read_text().split()
+    assert is_running(planner)
+    getattr(node, end)()
+    node.wait(60)
+    station.until(lambda: not is_running(planner))
+
+
+def test_a_plug_in_that_crashes_its_process_ends_in_hold_and_refuses_a_new_start(station, tmp_path):
+    launch(station, tmp_path, "crashes")
+    assert "the planner has exited" in station.call("start").message
+    assert "the planner has exited" in station.diagnostic("planner")
