@@ -111,6 +111,10 @@ class Px4Link:
             return  # It goes unanswered, as if it had been lost.
         if outputs.request is Request.ARM:
             self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
+        elif outputs.request is Request.CLIMB and (take_off := self.telemetry.take_off):
+            as_it_is, into_hold = [math.nan] * 4, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE
+            amsl_m = take_off.altitude_amsl_m + outputs.climb_to_m
+            self._command(mavlink.MAV_CMD_DO_REPOSITION, -1, into_hold, *as_it_is, amsl_m)
         else:
             custom = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
             self._command(

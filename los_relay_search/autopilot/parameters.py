@@ -14,7 +14,6 @@ _TRIES = 5
 # Each field's parameter, its scale, and the least value that PX4 can fly by.
 _RETURN_PROFILE = {
     "altitude_m": ("RTL_RETURN_ALT", 1, 0.0),
-    "near_home_m": ("RTL_MIN_DIST", 1, 0.0),
     "cruise_m_s": ("MPC_XY_CRUISE", 1, 0.1),
     "climb_m_s": ("MPC_Z_V_AUTO_UP", 1, 0.1),
     "descent_m_s": ("MPC_Z_V_AUTO_DN", 1, 0.1),

@@ -25,6 +25,7 @@ _HOME_SETTLES_S = 1.5  # PX4 sets home at lift-off, and the message takes up to 
 _ANSWERED = {
     mavlink.MAV_CMD_DO_SET_MODE: "the mode change",
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM: "arming",
+    mavlink.MAV_CMD_DO_REPOSITION: "the climb",
 }
 _MULTICOPTERS = {
     mavlink.MAV_TYPE_TRICOPTER,

@@ -5,7 +5,9 @@ import math
 from los_relay_search.mission.signals import MODE_OF, Request, Vehicle
 
 IN_FLIGHT_S = 0.5  # A request that was sent has arrived by then, or never will.
+PATIENCE_S = 5.0  # By then PX4 has done as asked, or never will.
 _PROMPT_TICK_S, _PROMPT_PATIENCE_S = 0.25, 2.0
+_LONGEST_WAIT_S = 1.5
 
 
 class Asking:
@@ -27,6 +29,7 @@ class Asking:
 
     def step(self, elapsed_s: float, time_s: float, vehicle: Vehicle) -> Request | None:
         """Return the request when its moment has come."""
+        self._after_s = min(self._after_s, time_s + _LONGEST_WAIT_S)  # The clock may step back.
         # After a long tick, a heartbeat that is read now may have waited all that time.
         is_prompt = elapsed_s <= _PROMPT_TICK_S or time_s - self._after_s > _PROMPT_PATIENCE_S
         is_fresh = is_prompt and vehicle.heartbeat_s == time_s and time_s > self._after_s

@@ -9,6 +9,7 @@ _READINGS, _READING_GAP_S = 5, 0.4  # Their median outvotes two wild readings.
 _SAG_S = 6.0  # At lift-off the voltage sags, and the percentage with it. That is no drain.
 # Nor is a change faster than any battery empties, such as a failing cell's.
 _STEP_PERCENT, _FASTEST_PERCENT_S = 2.0, 0.5
+_COARSEST_PERCENT = 12.0  # Some batteries report in steps of 5 or 10 points.
 # The short memory follows a harder-working aircraft. The long one is not fooled when the voltage
 # recovers. The faster drain of the two counts; `benchmarks/soak.py` shows what is left on landing.
 _MEMORIES_S = (45.0, 240.0)
@@ -28,7 +29,7 @@ class Battery:
         self.charge_percent = math.nan
         self.drain_percent_s = 100 / endurance_s if endurance_s else 0.0
         self._readings: deque[tuple[float, float]] = deque(maxlen=_READINGS)
-        self._median_s = self._median_percent = math.nan
+        self._median_s = self._median_percent = self._changed_s = math.nan
         self._lifted_s = math.inf
         self._begin_learning()
 
@@ -54,16 +55,22 @@ class Battery:
     def _take_median(self, time_s: float) -> None:
         percent = sorted(percent for _, percent in self._readings)[len(self._readings) // 2]
         elapsed_s, fall_percent = time_s - self._median_s, self._median_percent - percent
+        steady_s = time_s - self._changed_s
         self._median_s, self._median_percent = time_s, percent
+        if fall_percent != 0:
+            self._changed_s = time_s
         if not (elapsed_s > 0 and time_s - self._lifted_s > _SAG_S):
             return
-        if abs(fall_percent) <= _STEP_PERCENT + _FASTEST_PERCENT_S * elapsed_s:
+        most_percent = _STEP_PERCENT + _FASTEST_PERCENT_S * elapsed_s
+        coarse_percent = min(_STEP_PERCENT + _FASTEST_PERCENT_S * steady_s, _COARSEST_PERCENT)
+        if abs(fall_percent) <= max(most_percent, coarse_percent):
             self._used_percent += fall_percent
         self._learned_s += elapsed_s
         for trend in self._trends:
             trend.add(elapsed_s, self._used_percent)
         prior_percent_s, learned_s = self._prior_percent_s, self._learned_s
-        if prior_percent_s or learned_s >= _LEARNED_S or self._used_percent >= _LEARNED_PERCENT:
+        has_learned = learned_s >= _LEARNED_S or self._used_percent >= _LEARNED_PERCENT
+        if self._used_percent > 0 and (prior_percent_s or has_learned):
             # A slope's variance falls as the cube of the time.
             share = learned_s**3 / (learned_s**3 + _PRIOR_S**3) if prior_percent_s else 1.0
             learned_percent_s = max(0.0, *(trend.slope_per_s for trend in self._trends))

@@ -105,7 +105,7 @@ class Energy:
         profile, home_m, wind = self._vehicle.return_profile, self._vehicle.home_enu_m, self._wind
         way_m = complex(home_m.x - place_m.x, home_m.y - place_m.y)
         height_m = max(place_m.z - home_m.z, 0.0)
-        top_m = max(height_m, profile.altitude_m)
+        top_m = max(height_m, profile.altitude_m, self._settings.min_altitude_m)
         if self._settings.on_finish == "land":
             way_m, top_m = 0j, height_m
         heading = way_m / abs(way_m) if way_m else 1 + 0j

@@ -1,61 +1,73 @@
 """Keeps the battery's reserve in a Hold that we asked for, until someone changes the mode."""
 
-from los_relay_search.mission import guards
-from los_relay_search.mission.asking import Asking
-from los_relay_search.mission.handover import PATIENCE_S, STATE_AFTER, way_down
+import math
+
+from los_relay_search.mission import way_down
+from los_relay_search.mission.asking import PATIENCE_S, Asking
+from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import State
 
-_NO_WAY = "and a return would fly among the roofs; take over"
-_IGNORED = "PX4 did not change mode; take over"
-_UNHEARD = "PX4 was silent, so the node no longer keeps the battery's reserve; take over"
+_CLIMBING_M = 0.5  # A climb that gains less in `PATIENCE_S` is not happening.
 
 
 class HoldWatch:
-    """Sends nothing but one request, at the reserve.
+    """Sends nothing until the reserve. Then it climbs if it is under the floor, and returns.
 
     Attributes:
         is_over: Whether nothing more will be sent.
         news: The state that the last step led to and why, if it led to any.
     """
 
-    def __init__(self, settings: Settings, vehicle: Vehicle) -> None:
+    def __init__(self, settings: Settings, limits: Limits, vehicle: Vehicle) -> None:
         self.is_over = False
         self.news: tuple[State, str] | None = None
-        self._settings, self._first = settings, vehicle
+        self._settings, self._limits, self._mode_changes = settings, limits, vehicle.mode_changes
         # PX4 1.14 flags a mere warning as a failsafe, and may have been doing so all along.
         self._is_warning = vehicle.in_failsafe
         self._asking: Asking | None = None
-        self._has_warned = False
+        self._highest_m, self._rose_s = -math.inf, math.inf
 
     def step(
         self, elapsed_s: float, time_s: float, vehicle: Vehicle, why_turn_home: str
     ) -> Request | None:
-        """Return the request when its moment has come."""
+        """Return a request when its moment has come. Give no position that cannot be trusted."""
         self.news = None
         self._is_warning &= vehicle.in_failsafe
-        if vehicle.mode_changes != self._first.mode_changes or not vehicle.is_armed:
-            self.is_over = True
-        elif guards.missed_heartbeats(time_s, vehicle):  # The mode may have changed and come back.
-            self.is_over, self.news = True, (State.FAILED, _UNHEARD)
-        elif vehicle.is_airborne and (self._is_warning or not vehicle.in_failsafe):
-            if self._asking:
-                return self._ask(self._asking, elapsed_s, time_s, vehicle)
-            if why_turn_home and not guards.position_fault(time_s, vehicle):
-                self._decide(time_s, vehicle, why_turn_home)
-        return None
-
-    def _decide(self, time_s: float, vehicle: Vehicle, reason: str) -> None:
-        if request := way_down(self._settings, vehicle):
-            self._asking, self.news = Asking(request, time_s), (STATE_AFTER[request], reason)
-        elif not self._has_warned:
-            self._has_warned, self.news = True, (State.HOLDING, f"{reason}, {_NO_WAY}")
-
-    def _ask(
-        self, asking: Asking, elapsed_s: float, time_s: float, vehicle: Vehicle
-    ) -> Request | None:
-        if vehicle.is_answered and time_s - asking.sent_s > PATIENCE_S:
-            self.is_over, self.news = True, (State.HOLDING, _IGNORED)
+        self.is_over = vehicle.mode_changes != self._mode_changes or not vehicle.is_armed
+        if self.is_over or vehicle.is_landed or (vehicle.in_failsafe and not self._is_warning):
             return None
-        return asking.step(elapsed_s, time_s, vehicle)
+        asking = self._asking
+        if asking is None and why_turn_home:
+            request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
+            self._begin(request, time_s, why_turn_home)
+        elif asking and asking.request is Request.CLIMB:
+            self._follow_climb(asking, time_s, vehicle)
+        elif asking and vehicle.is_answered and vehicle.heartbeat_s - asking.sent_s > PATIENCE_S:
+            self._give_up("PX4 did not change mode")
+        return self._asking.step(elapsed_s, time_s, vehicle) if self._asking else None
+
+    def _follow_climb(self, asking: Asking, time_s: float, vehicle: Vehicle) -> None:
+        if (position_m := vehicle.position_enu_m) is None:
+            return
+        is_on_its_way = not (asking.has_sent and vehicle.is_answered)
+        if is_on_its_way or position_m.z > self._highest_m + _CLIMBING_M:
+            self._highest_m, self._rose_s = position_m.z, time_s
+        if position_m.z >= self._limits.return_from_m:
+            request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
+            self._begin(request, time_s, "above the floor")
+        elif time_s - self._rose_s > PATIENCE_S:
+            if request := way_down.if_it_will_not_climb(self._settings, vehicle):
+                self._begin(request, time_s, "PX4 did not climb, so RTL_RETURN_ALT must do")
+            else:
+                self._give_up("PX4 did not climb, and a return would fly among the roofs")
+
+    def _begin(self, request: Request | None, time_s: float, reason: str) -> None:
+        if request:
+            first = "; it climbs to the floor first" if request is Request.CLIMB else ""
+            self._asking = Asking(request, time_s)
+            self.news = way_down.STATE_AFTER[request], reason + first
+
+    def _give_up(self, reason: str) -> None:
+        self.is_over, self._asking, self.news = True, None, (State.HOLDING, f"{reason}; take over")

@@ -1,17 +1,19 @@
 """The floor, the ceiling and the fence as the estimate must keep them, for the aircraft to."""
 
 import math
+from collections import deque
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import LocalFrame
-from los_relay_search.geometry.vector import ZERO
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 
 _DEVIATIONS = 2.0  # Of the accuracy that PX4 reports. On SITL the true error is near twice that.
 _STEP_M = 0.25
 _LEAST_MARGIN_M = 0.5
+_ACCURACY_LASTS_S = 1.2  # A worse accuracy counts once it has lasted for three reports.
 _HOME_MOVED_M = 5.0  # Somebody has chosen another home. Its height says nothing of our estimate.
 
 
@@ -37,9 +39,20 @@ class Limits:
         self._home_enu_m, self._correction_m = ZERO, 0.0
         self._highest_m = self._lowest_m = 0.0
         self._is_above_floor = False
+        self._accuracies: deque[tuple[float, float, float]] = deque()
 
-    def update(self, vehicle: Vehicle, jumped_m: float = 0.0) -> bool:
-        """Follow PX4, and tell whether the limits moved. `jumped_m` is the sum of level jumps."""
+    @property
+    def climb_to_m(self) -> float:
+        """A height that clears the floor by the margin, whatever the ceiling."""
+        return self._nominal.floor_m + self._doubts_m[0] + self.legs.floor_m - self.hard.floor_m
+
+    @property
+    def return_from_m(self) -> float:
+        """The least height at which PX4 may be left to fly sideways: half the margin is kept."""
+        return self.climb_to_m - (self.legs.floor_m - self.hard.floor_m) / 2
+
+    def update(self, time_s: float, vehicle: Vehicle, jumped_enu_m: Vec3 = ZERO) -> bool:
+        """Follow PX4 and the sum of its estimate's jumps, and tell whether the limits moved."""
         home_m, self._home_enu_m = self._home_enu_m, vehicle.home_enu_m
         if home_m != vehicle.home_enu_m and (
             math.dist(home_m[:2], vehicle.home_enu_m[:2]) < _HOME_MOVED_M
@@ -47,11 +60,11 @@ class Limits:
             self._correction_m += vehicle.home_enu_m.z - home_m.z
             self._highest_m = max(self._highest_m, self._correction_m)
             self._lowest_m = min(self._lowest_m, self._correction_m)
-        error_m = _DEVIATIONS * vehicle.vertical_accuracy_m
+        level_m, vertical_m = self._lasting_accuracy_m(time_s, vehicle)
         doubts_m = (
-            error_m + self._highest_m,
-            error_m - self._lowest_m,
-            _DEVIATIONS * vehicle.horizontal_accuracy_m + jumped_m,
+            _DEVIATIONS * vertical_m + self._highest_m + max(jumped_enu_m.z, 0.0),
+            _DEVIATIONS * vertical_m - self._lowest_m - min(jumped_enu_m.z, 0.0),
+            _DEVIATIONS * level_m + math.hypot(*jumped_enu_m[:2]),
         )
         position_m = vehicle.position_enu_m
         self._is_above_floor |= position_m is not None and position_m.z >= self.hard.floor_m
@@ -63,6 +76,14 @@ class Limits:
         self.problem = self._draw_in(floor_m, ceiling_m, fence_m)
         return not self.problem
 
+    def _lasting_accuracy_m(self, time_s: float, vehicle: Vehicle) -> tuple[float, float]:
+        recent = self._accuracies
+        recent.append((time_s, vehicle.horizontal_accuracy_m, vehicle.vertical_accuracy_m))
+        while abs(time_s - recent[0][0]) > _ACCURACY_LASTS_S:
+            recent.popleft()
+        _, levels_m, verticals_m = zip(*recent, strict=True)
+        return min(levels_m), min(verticals_m)
+
     def _draw_in(self, floor_m: float, ceiling_m: float, fence_m: float) -> str:
         nominal, settings = self._nominal, self._settings
         hard = Airspace(nominal.floor_m + floor_m, nominal.ceiling_m - ceiling_m, nominal.fence)
@@ -70,7 +91,7 @@ class Limits:
         if margin_m < _LEAST_MARGIN_M:
             return (
                 f"the height is in doubt by {max(floor_m, ceiling_m):.1f} m, which leaves no room"
-                " between the floor and the ceiling"
+                " between the floor and the ceiling; raise max_altitude_m"
             )
         try:
             self.hard, self.legs = hard, hard.shrunk(margin_m, settings.fence.margin_m + fence_m)

@@ -10,12 +10,11 @@ from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission import guards
+from los_relay_search.mission.closing import Closing
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.engagement import Engagement
 from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.handover import Handover, last_request, way_down
 from los_relay_search.mission.helm import Helm
-from los_relay_search.mission.hold_watch import HoldWatch
 from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.planner import InlineWorker, Worker
@@ -42,8 +41,8 @@ _ON_STATION = frozenset(
 class Mission:
     """Runs from the start command until PX4 or a pilot has the aircraft again.
 
-    It has three acts: an `Engagement` takes the aircraft, a `Task` flies it, and a `Handover`
-    gives it back. If that leaves it in Hold, a `HoldWatch` still brings it home in time.
+    It has three acts: an `Engagement` takes the aircraft, a `Task` flies it, and a `Closing`
+    gives it back. If that leaves it in Hold, it still brings it home in time.
 
     Attributes:
         state: What it is doing.
@@ -53,11 +52,20 @@ class Mission:
         path_m: Distance from the floor above the midpoint until first parked, or until the end.
         time_s: The time that took.
         energy: The battery, and what the way home needs.
+        began_in_our_hold: Whether the last sortie was keeping the reserve. If this one never takes
+            the aircraft, it goes on keeping it.
         plans: The way to the planner, and how the search stands.
     """
 
-    def __init__(self, settings: Settings, frame: LocalFrame, worker: Worker | None = None) -> None:
-        self.settings, self.frame = settings, frame
+    def __init__(
+        self,
+        settings: Settings,
+        frame: LocalFrame,
+        worker: Worker | None = None,
+        *,
+        began_in_our_hold: bool = False,
+    ) -> None:
+        self.settings, self.frame, self.began_in_our_hold = settings, frame, began_in_our_hold
         first, second = (terminal.place for terminal in settings.terminals)
         if first is None or second is None:
             raise ValueError("a mission needs the positions of both terminals")
@@ -72,8 +80,7 @@ class Mission:
         self.energy, self.plans = Energy(settings), Plans(worker or InlineWorker())
         self._limits = Limits(settings, frame)
         self._engagement: Engagement | None = None
-        self._handover: Handover | None = None
-        self._hold_watch: HoldWatch | None = None
+        self._closing = Closing(settings, self._limits, self.energy)
         self._pauses = Pauses(-math.inf)
         self._parked_s = math.inf
         self._active_state = State.WAITING  # The state, or while paused the one to resume.
@@ -85,12 +92,12 @@ class Mission:
     @property
     def is_over(self) -> bool:
         """Whether it has ended and will never send anything again."""
-        return self.has_handed_over and (self._hold_watch is None or self._hold_watch.is_over)
+        return self.has_handed_over and not self._closing.is_watching
 
     @property
     def has_handed_over(self) -> bool:
         """Whether it has ended and will never send a setpoint again."""
-        return self._handover is not None and self._handover.is_over
+        return self._closing.handover is not None and self._closing.handover.is_over
 
     @property
     def in_sight(self) -> bool:
@@ -119,18 +126,28 @@ class Mission:
         self._now_s, self._vehicle = inputs.time_s, inputs.vehicle
         self._estimate.update(self._now_s, self._vehicle)
         self.energy.update(self._now_s, self._vehicle)
-        position_enu_m = self._estimate.position_enu_m
-        if self.helm and position_enu_m and self._estimate.has_jumped:
-            self.helm.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
-        if self._handover is None and (ending := self._guard_and_run(elapsed_s, inputs)):
-            self._end(ending)
-        if self._hold_watch:
-            self._watch_hold(self._hold_watch, elapsed_s, inputs.command)
-        elif self._handover:
-            self._hand_over(self._handover, elapsed_s, inputs.command)
-        if self.helm and (self._handover is None or self._handover.is_streaming):
+        position_enu_m, closing = self._estimate.position_enu_m, self._closing
+        if self.state is State.WAITING and self.began_in_our_hold:
+            closing.our_hold = self._vehicle.mode_changes
+        if position_enu_m:
+            self._follow_estimate(position_enu_m)
+        trusted = self._vehicle if position_enu_m else self._vehicle._replace(position_enu_m=None)
+        if closing.handover is None and (ending := self._guard_and_run(elapsed_s, inputs)):
+            self._end(ending, trusted)
+        if closing.handover:
+            self._close(elapsed_s, trusted, inputs.command)
+        if self.helm and (closing.handover is None or closing.handover.is_streaming):
             self._outputs.setpoint = self.helm.steer(elapsed_s, position_enu_m, self._speed_m_s())
         return self._outputs
+
+    def _follow_estimate(self, position_enu_m: Vec3) -> None:
+        estimate = self._estimate
+        if self.helm and estimate.has_jumped:
+            self.helm.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
+        if estimate.is_settled:  # The two jumps of an origin shift have cancelled by then.
+            have_moved = self._limits.update(self._now_s, self._vehicle, estimate.jumped_enu_m)
+            if self.helm and have_moved:
+                self.helm.confine(self._limits)
 
     def _guard_and_run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         try:
@@ -160,10 +177,6 @@ class Mission:
     def _run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         self._sense(inputs)
         self.plans.tick(self._now_s, inputs.plans_ready)
-        estimate = self._estimate
-        jumped_m = math.hypot(*estimate.jumped_enu_m[:2]) * estimate.is_settled
-        if not estimate.fault and self._limits.update(self._vehicle, jumped_m) and self.helm:
-            self.helm.confine(self._limits)
         if self._limits.problem:
             return Ending(Outcome.POSITION_LOST, self._limits.problem)
         if self.task:
@@ -234,7 +247,7 @@ class Mission:
         return None
 
     def _speed_m_s(self) -> float:
-        is_moving = self._handover is None and self.state is not State.PAUSED
+        is_moving = self.state not in ENDED and self.state is not State.PAUSED
         return self.task.speed_cap_m_s() if self.task and is_moving else 0.0
 
     def _count(self) -> None:
@@ -257,36 +270,21 @@ class Mission:
             self.relay_enu_m = self.helm.place_enu_m
             self._parked_s = min(self._parked_s, self._now_s)
 
-    def _end(self, ending: Ending) -> None:
-        outcome, position_enu_m = ending.outcome, self._estimate.position_enu_m
-        trusted = self._vehicle._replace(position_enu_m=position_enu_m)
-        request = last_request(outcome, self.settings, trusted)
-        self._handover = Handover(self._now_s, outcome, request, had_control=self.helm is not None)
+    def _end(self, ending: Ending, trusted: Vehicle) -> None:
+        outcome, position_enu_m = ending.outcome, trusted.position_enu_m
+        state = self._closing.begin(
+            self._now_s, outcome, trusted, had_control=self.helm is not None
+        )
         self.outcome, self._outputs.setpoint = outcome, None
-        self._enter(self._handover.state, f"{ending.reason} (outcome: {outcome.value})")
+        self._enter(state, f"{ending.reason} (outcome: {outcome.value})")
         if self.helm is None and self._engagement and position_enu_m:
             # PX4 may be in offboard mode already, where silence would start its failsafe.
             self.helm = Helm(self.settings, self._limits, position_enu_m)
 
-    def _hand_over(self, handover: Handover, elapsed_s: float, command: Command | None) -> None:
-        now_s, was_ignored = self._now_s, handover.was_ignored
-        self._outputs.request = handover.step(elapsed_s, now_s, self._vehicle, self._offboard_exits)
-        is_hold = handover.asking.request is Request.HOLD
-        if handover.was_obeyed and is_hold and command is not Command.SHUTDOWN:
-            self._hold_watch = HoldWatch(self.settings, self._vehicle)
-        elif handover.was_ignored and not was_ignored:
-            self._enter(State.HOLDING, "PX4 did not change mode, so the node holds it; take over")
-        elif handover.was_ignored and command in (Command.ABORT, Command.SHUTDOWN):
-            self._handover = Handover(now_s, Outcome.ABORTED, Request.HOLD, had_control=True)
-        elif handover.was_ignored and is_hold:
-            reason = self.energy.why_turn_home()
-            if reason and (request := way_down(self.settings, self._vehicle)):
-                self._handover = Handover(now_s, Outcome.LOW_BATTERY, request, had_control=True)
-                self._enter(self._handover.state, reason)
-
-    def _watch_hold(self, watch: HoldWatch, elapsed_s: float, command: Command | None) -> None:
-        reason = self.energy.why_turn_home()
-        self._outputs.request = watch.step(elapsed_s, self._now_s, self._vehicle, reason)
-        watch.is_over |= command is Command.SHUTDOWN
-        if watch.news:
-            self._enter(*watch.news)
+    def _close(self, elapsed_s: float, trusted: Vehicle, command: Command | None) -> None:
+        closing, outputs, exits = self._closing, self._outputs, self._offboard_exits
+        outputs.request = closing.step(elapsed_s, self._now_s, trusted, command, exits)
+        if outputs.request is Request.CLIMB:
+            outputs.climb_to_m = self._limits.climb_to_m
+        if closing.news:
+            self._enter(*closing.news)

@@ -115,7 +115,7 @@ def place_problems(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> I
         yield "the fence is far from the take-off point; give each corner's latitude first"
         return
     limits = Limits(settings, frame)
-    limits.update(vehicle)
+    limits.update(0.0, vehicle)
     if limits.problem:
         yield limits.problem
     if limits.hard.fence and not limits.hard.fence.holds(position_enu_m):

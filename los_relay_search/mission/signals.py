@@ -23,7 +23,6 @@ class ReturnProfile(NamedTuple):
     """How PX4 flies a Return, from its parameters. The defaults are its own for a multicopter."""
 
     altitude_m: float = 30.0
-    near_home_m: float = 10.0
     cruise_m_s: float = 5.0
     climb_m_s: float = 3.0
     descent_m_s: float = 1.5
@@ -149,6 +148,7 @@ class Request(Enum):
     OFFBOARD = "offboard"
     ARM = "arm"
     HOLD = "hold"
+    CLIMB = "climb"  # In Hold, straight up to `Outputs.climb_to_m`.
     RETURN = "return"
     LAND = "land"
 
@@ -156,6 +156,7 @@ class Request(Enum):
 MODE_OF = {
     Request.OFFBOARD: OFFBOARD,
     Request.HOLD: "HOLD",
+    Request.CLIMB: "HOLD",
     Request.RETURN: "RTL",
     Request.LAND: "LAND",
 }
@@ -177,3 +178,4 @@ class Outputs:
     request: Request | None = None
     events: list[Event] = field(default_factory=list)
     verdicts: list[Verdict] = field(default_factory=list)
+    climb_to_m: float = math.nan

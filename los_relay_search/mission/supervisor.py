@@ -26,7 +26,7 @@ from los_relay_search.mission.signals import (
 from los_relay_search.mission.states import ENDED, State
 
 _AUTO_START_PERIOD_S = 0.5
-_UNGUARDED = ENDED - {State.RETURNING, State.LANDING}
+_STAYING = ENDED - {State.RETURNING, State.LANDING}
 
 
 class Supervisor:
@@ -78,7 +78,9 @@ class Supervisor:
         self.refusal = self._refusal_of(inputs.command)
         is_starting = inputs.command is Command.START and not self.refusal
         if frame and (is_starting or self._should_auto_start()):
-            self.mission = Mission(self._with_learned_endurance(), frame, self._new_worker())
+            is_held = self.mission is not None and self.mission.has_handed_over and self.is_busy
+            settings, worker = self._with_learned_endurance(), self._new_worker()
+            self.mission = Mission(settings, frame, worker, began_in_our_hold=is_held)
             self._may_auto_start = False
         if inputs.command is Command.ABORT:
             self._may_auto_start = False
@@ -104,8 +106,7 @@ class Supervisor:
         warnings = list(preflight.battery_dangers(vehicle))
         if frame and self.state is State.WAITING:
             warnings += preflight.energy_cautions(self.settings, self._energy, frame, vehicle)
-        is_unguarded = self.state in _UNGUARDED and not self.is_busy
-        if is_unguarded and vehicle.is_airborne and self._energy.why_turn_home():
+        if self.state in _STAYING and vehicle.is_airborne and self.energy.why_turn_home():
             warnings.append("the battery needs the aircraft home now, and the node cannot bring it")
         return warnings
 

@@ -25,6 +25,7 @@ from los_relay_search.search.strategy import Problem
 AIRBORNE_M = 2.0
 _SAMPLE_ERROR_M = 1.0
 _MOVED = "a terminal has moved"
+_DISPLACED = "doubt about the position has put the verified place outside the limits"
 _MISJUDGING = "the links cannot be judged without a flight over the terminals"
 
 Step = tuple[State, str] | Ending  # The next state and why, or the end.
@@ -152,8 +153,13 @@ class Task:
             yield
 
     def _relaying(self) -> Waiting[Step]:
-        patience_s = self._settings.parking.lost_after_s
+        patience_s, parked_m = self._settings.parking.lost_after_s, self._helm.place_enu_m
+        airspace = self._helm.airspace
         while not (self._station and (loss := self._station.watch(self._time_s, patience_s))):
+            if self._helm.airspace is not airspace:
+                airspace, loss = self._helm.airspace, _DISPLACED
+                if math.dist(airspace.clamp_point(parked_m), parked_m) > _SAMPLE_ERROR_M:
+                    break
             yield
         self._search_began_s, self._stopped_early, self._station = self._time_s, None, None
         self._plans.regain(self._helm.place_enu_m)

@@ -90,13 +90,14 @@ class RelayNode:
 
     def close(self) -> None:
         """Hand the aircraft to PX4's Hold, if it is ours to hand over."""
-        time_s = self._now_s()
-        give_up_s = time.monotonic() + _CLOSING_S
-        while self._supervisor.is_busy and time.monotonic() < give_up_s:
+        # By the steady clock, because /clock may have stopped with the rest of the launch.
+        began_s, began_wall_s = self._now_s(), time.monotonic()
+        while (
+            self._supervisor.is_busy and (spent_s := time.monotonic() - began_wall_s) < _CLOSING_S
+        ):
             with contextlib.suppress(Exception):  # What brought us here may well break again.
-                self._step(time_s, Command.SHUTDOWN)
+                self._step(began_s + spent_s, Command.SHUTDOWN)
             time.sleep(TICK_S)
-            time_s += TICK_S  # /clock may have stopped with the rest of the launch.
         self._link.close()
         self._recorder.close()
         self._log.info(f"the longest tick took {self._longest_tick_s * 1000:.1f} ms of CPU")
@@ -112,9 +113,7 @@ class RelayNode:
         self._step(self._now_s(), None)
 
     def _ask(self, command: Command, _: object, response: Trigger.Response) -> Trigger.Response:
-        refusal = (
-            (self._clock_problem() or self._planner.problem) if command is Command.START else ""
-        )
+        refusal = "; ".join(self._own_problems()) if command is Command.START else ""
         if not refusal:
             self._step(self._now_s(), command)
             refusal = self._supervisor.refusal
@@ -159,8 +158,9 @@ class RelayNode:
         clock_problem = self._clock_problem()
         faults, dangers = self._autopilot_faults(), self._autopilot_dangers()
         is_waiting = supervisor.state is State.WAITING
-        problems = supervisor.problems() if is_waiting or supervisor.state in ENDED else []
-        problems = list(filter(None, [clock_problem or self._planner.problem])) or problems
+        problems = []
+        if is_waiting or supervisor.state in ENDED:
+            problems = self._own_problems() or supervisor.problems()
         battery_warnings = supervisor.warnings()
         self._status.publish_time_left(supervisor.energy.time_left_s)
         links = map(
@@ -204,6 +204,11 @@ class RelayNode:
         mission = self._supervisor.mission
         is_judging = mission and mission.outcome in (None, Outcome.RELAYING) and not mission.is_over
         return mission.sensing.sights if mission and is_judging else (Sight.UNKNOWN, Sight.UNKNOWN)
+
+    def _own_problems(self) -> list[str]:
+        """List what would stop a start, of the things that the mission cannot see."""
+        problems = self._clock_problem(), self._planner.problem, *self._sources.problems()
+        return list(filter(None, problems))
 
     def _clock_problem(self) -> str:
         is_stopped = time.monotonic() - self._ticked_wall_s > 2.0 or self._now_s() == 0

@@ -39,6 +39,15 @@ class Sources:
                     node, NavSatFix, terminal.fix_topic, functools.partial(self._on_fix, index)
                 )
 
+    def problems(self) -> list[str]:
+        """Name each link that has no driver. Its silence would otherwise pass for a shadow."""
+        resolve, count = self._node.resolve_topic_name, self._node.count_publishers
+        return [
+            f"nothing publishes {link.topic}; start that radio's driver"
+            for link in self._links
+            if link.silence_means == "blocked" and not count(resolve(link.topic))
+        ]
+
     def take_readings(self) -> tuple[Reading, ...]:
         """Hand over the readings that came since the last call."""
         readings = tuple(self._readings)

@@ -62,5 +62,7 @@ class DirectLink:
             self._px4.take_setpoint(outputs.setpoint)
         if outputs.request is Request.ARM:
             self._px4.set_armed(armed=True)
+        elif outputs.request is Request.CLIMB:
+            self._px4.change_altitude(outputs.climb_to_m)
         elif outputs.request:
             self._px4.set_mode(MODE_OF[outputs.request])

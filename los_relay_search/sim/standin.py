@@ -128,6 +128,11 @@ class StandIn:
             self._switch(mode, in_failsafe=False)
         return True
 
+    def change_altitude(self, height_m: float) -> None:
+        """Hold at another height."""
+        if self.set_mode("HOLD") and self.mode == "HOLD":
+            self._hold_m = (self._hold_m or self.estimate_enu_m).at_height(height_m)
+
     def set_armed(self, *, armed: bool) -> bool:
         """Arm or disarm, and tell whether that was accepted."""
         if armed == self.is_armed:

@@ -137,6 +137,9 @@ class StandInServer:
             result = _result(is_done=self.px4.set_mode(modes.mode_name(packed)))
         elif number == mavlink.MAV_CMD_COMPONENT_ARM_DISARM:
             result = _result(is_done=self.px4.set_armed(armed=first == 1))
+        elif number == mavlink.MAV_CMD_DO_REPOSITION and message.param2 == 1:
+            self.px4.change_altitude(message.param7 - self.ground.altitude_amsl_m)
+            result = mavlink.MAV_RESULT_ACCEPTED
         elif number == mavlink.MAV_CMD_REQUEST_MESSAGE:
             result = _result(is_done=self.send(port, int(first)))
         elif number == mavlink.MAV_CMD_SET_MESSAGE_INTERVAL:

@@ -11,13 +11,13 @@ class WireEnd:
     Attributes:
         loss: The share of packets that never arrive; 1 for a cut wire.
         is_blocked: Whether writes are refused, as when flow control has stopped a serial port.
-        tap: Is shown every packet that is written, lost or not.
+        tap: Is shown every packet that is written, and whether it arrives.
     """
 
     def __init__(self, inbox: deque[bytes], outbox: deque[bytes], chance: random.Random) -> None:
         self._inbox, self._outbox, self._chance = inbox, outbox, chance
         self.loss, self.is_blocked = 0.0, False
-        self.tap: Callable[[bytes], None] | None = None
+        self.tap: Callable[[bytes, bool], None] | None = None
 
     def fileno(self) -> int:
         """There is nothing to wait on."""
@@ -31,9 +31,10 @@ class WireEnd:
         """Send a packet. The sender cannot tell that it was lost."""
         if self.is_blocked:
             return False
+        arrives = not self.loss or self._chance.random() >= self.loss
         if self.tap:
-            self.tap(packet)
-        if not self.loss or self._chance.random() >= self.loss:
+            self.tap(packet, arrives)
+        if arrives:
             self._outbox.append(packet)
         return True
 

@@ -28,16 +28,18 @@ IN_SIGHT, SIGHT_UNPROVEN = "in sight", "sight unproven"
 
 
 class Header(NamedTuple):
-    """What is fixed for a sortie: the release that flew it, its settings and its map frame."""
+    """What is fixed for a sortie: the release that flew it, its settings and its start."""
 
     release: str
     settings: dict[str, Any]
     frame: LocalFrame
+    began_in_our_hold: bool = False
 
     @classmethod
     def of(cls, mission: Mission) -> Header:
         """Describe a mission that this release flies."""
-        return cls(version("los_relay_search"), flatten(mission.settings), mission.frame)
+        release, settings = version("los_relay_search"), flatten(mission.settings)
+        return cls(release, settings, mission.frame, mission.began_in_our_hold)
 
     def to_json(self) -> str:
         """Return the header's record."""

@@ -49,7 +49,8 @@ def parse_header(text: str) -> Header:
             origin = record["frame"]
             lat_deg, lon_deg = _on_earth(origin["lat_deg"], origin["lon_deg"])
             frame = LocalFrame(lat_deg, lon_deg, bool(origin.get("on_px4_sphere")))
-            return Header(printable(record["release"]), dict(record["settings"]), frame)
+            is_held = bool(record.get("began_in_our_hold"))
+            return Header(printable(record["release"]), dict(record["settings"]), frame, is_held)
     except MALFORMED as error:
         raise InputError("the sortie's header is damaged; find another copy of the bag") from error
     raise InputError(

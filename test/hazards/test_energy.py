@@ -126,17 +126,98 @@ def test_the_reserve_does_not_override_a_failsafe_that_begins_in_our_hold(make_r
     assert (rig.px4.mode, rig.px4.in_failsafe, rig.requests()[2:]) == ("LAND", True, ["hold"])
 
 
+@pytest.mark.parametrize("error_m", [0.0, 3.5])
+def test_from_under_the_floor_it_climbs_before_it_returns(make_wired_rig, error_m):
+    rig = make_wired_rig({"auto_start": False})
+    rig.px4.parameters["RTL_RETURN_ALT"] = 15.0
+    rig.hover_by_hand(Vec3(60, 20, 4))
+    rig.px4.accuracy_m, rig.px4.estimate_error_m = error_m / 2, Vec3(0, 0, error_m)
+    rig.run(3)
+    rig.start()
+    rig.until("CLIMBING")
+    rig.px4.battery_percent = 20
+    rig.until(lambda: rig.px4.is_landing, limit_s=60)
+    assert rig.requests() == ["offboard", "hold", "climb", "return"]
+    assert all(math.dist(at_m[:2], (60, 20)) < 1 for at_m in rig.track_m if 0 < at_m.z < FLOOR_M)
+
+
 @pytest.mark.parametrize(("return_alt_m", "mode"), [(30.0, "RTL"), (15.0, "HOLD")])
-def test_from_under_the_floor_it_returns_only_if_px4_climbs_first(make_rig, return_alt_m, mode):
+def test_if_px4_will_not_climb_it_returns_only_at_a_safe_altitude(make_rig, return_alt_m, mode):
     rig = make_rig({"auto_start": False})
-    rig.px4.parameters["RTL_RETURN_ALT"] = return_alt_m
+    rig.px4.parameters["RTL_RETURN_ALT"], rig.px4.change_altitude = return_alt_m, lambda _: None
     rig.hover_by_hand(Vec3(60, 20, 4))
     rig.start()
     rig.until("CLIMBING")
     rig.px4.battery_percent = 20
-    rig.run(15)
+    rig.run(10)
     assert rig.px4.mode == mode
-    assert all(math.dist(at_m[:2], (60, 20)) < 1 for at_m in rig.track_m if 0 < at_m.z < FLOOR_M)
+    assert "PX4 did not climb" in rig.mission.reason
+
+
+def stall_just_after_the_request(rig):
+    rig.until(lambda: rig.requests()[-1] == "hold")
+    rig.run(1.2, node_runs=False)
+
+
+def pull_the_cable(rig):
+    rig.run(2)
+    rig.is_cable_in = False
+    rig.run(6)
+    rig.is_cable_in = True
+
+
+def start_and_think_again(rig):
+    rig.run(2)
+    assert rig.start() == ""
+    rig.tick(Command.ABORT)
+
+
+def start_and_be_refused(rig):
+    rig.run(2)
+    rig.px4.ignored_modes.add("OFFBOARD")
+    assert rig.start() == ""
+
+
+@pytest.mark.parametrize(
+    "mishap",
+    [stall_just_after_the_request, pull_the_cable, start_and_think_again, start_and_be_refused],
+)
+def test_nothing_but_a_change_of_mode_lifts_the_reserve(make_wired_rig, mishap):
+    rig = make_wired_rig()
+    rig.until_cruising()
+    rig.tick(Command.ABORT)
+    mishap(rig)
+    rig.run(10)
+    rig.px4.battery_percent = 24
+    rig.run(3)
+    assert (rig.px4.mode, rig.state) == ("RTL", "RETURNING")
+
+
+def test_a_failsafe_flag_that_keeps_the_node_from_turning_home_is_warned_of(make_rig):
+    rig = make_rig()
+    rig.until_cruising()
+    rig.tick(Command.ABORT)
+    rig.run(2)
+    rig.px4.is_warning, rig.px4.battery_percent = True, 24
+    rig.run(3)
+    assert rig.px4.mode == "HOLD"
+    assert "needs the aircraft home now" in rig.supervisor.warnings()[0]
+
+
+@pytest.mark.parametrize("step_percent", [5, 10])
+def test_a_charge_that_comes_in_coarse_steps_still_brings_it_home(make_rig, step_percent):
+    rig = far_from_home(make_rig)
+    receive = rig.link.receive
+
+    def coarse(*arguments, **options):
+        steps = round(rig.px4.battery_percent / step_percent)
+        return receive(*arguments, **options)._replace(battery_percent=step_percent * steps)
+
+    rig.link.receive = coarse
+    rig.until("RETURNING")
+    rig.until(lambda: not rig.px4.is_armed)
+    assert math.dist(rig.position_m, ZERO) < 2
+    assert rig.px4.battery_percent > 10
 
 
 @pytest.mark.parametrize("strategy", ["plane", "strongest"])

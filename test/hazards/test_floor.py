@@ -115,9 +115,24 @@ def test_an_accuracy_that_leaves_no_room_refuses_the_start_or_ends_in_hold(make_
     rig = make_rig(TIGHT)
     rig.until_cruising()
     rig.px4.accuracy_m = 6.0
+    rig.run(0.9)
+    rig.px4.accuracy_m = 0.0
+    rig.run(2)
+    assert rig.state == "SEARCHING"
+    rig.px4.accuracy_m = 6.0
     rig.run(2)
     assert (rig.mission.outcome, rig.px4.mode) == (Outcome.POSITION_LOST, "HOLD")
     assert "in doubt by 12.0 m, which leaves no room" in rig.start()
+
+
+def test_a_relay_that_the_limits_push_off_its_place_verifies_another(make_rig):
+    rig = make_rig(THRESHOLD)
+    rig.until("RELAYING")
+    rig.px4.accuracy_m = 3.0
+    rig.until("REGAINING", limit_s=3)
+    rig.until("RELAYING")
+    assert rig.mission.relay_enu_m.z >= FLOOR_M + 8
+    assert rig.position_m == pytest.approx(rig.mission.relay_enu_m, abs=0.5)
 
 
 @pytest.mark.parametrize("jump_m", [-5, -9])

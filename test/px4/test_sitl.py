@@ -170,6 +170,28 @@ def test_with_a_10_minute_battery_and_600_m_to_go_it_lands_at_home(station, fly,
     station.until(lambda: station.diagnostic("battery").endswith("s left"))
 
 
+def test_at_the_reserve_under_the_floor_it_climbs_in_hold_and_then_returns(station, fly):
+    reserve = {"budget.reserve_battery_percent": 70, "budget.park_battery_percent": 71}
+    client, _ = fly({"SIM_BAT_DRAIN": 200, "SIM_BAT_MIN_PCT": 0}, min_altitude_m=45, **reserve)
+    station.until("CLIMBING", PATIENCE_S)
+    assert station.call("abort").success
+    client.watch(station, 3)
+    # A ground station's "go to" leaves it in our Hold, but no longer above home.
+    lat_deg, lon_deg, _ = client.link.frame.to_geo(Vec3(25, 0, 0))
+    as_it_is = math.nan
+    go_to = (mavlink.MAV_CMD_DO_REPOSITION, -1, 1, 0, as_it_is, lat_deg, lon_deg, as_it_is)
+    client.link.port.send(command(1, *go_to))
+    station.until("RETURNING", PATIENCE_S)
+    client.watch(station, 0.5)
+    track_m = []
+    station.until(
+        lambda: track_m.append(client.vehicle().position_enu_m) or client.vehicle().is_landing
+    )
+    assert (track_m[0].x > 20, track_m[0].z < 30) == (True, True)
+    assert max(math.dist(at_m[:2], track_m[0][:2]) for at_m in track_m if at_m.z < 45) < 2
+    assert math.hypot(*track_m[-1][:2]) < 5
+
+
 def test_a_takeover_by_a_second_client_is_latched(station, fly):
     client, _ = fly()
     station.until("SEARCHING", PATIENCE_S)

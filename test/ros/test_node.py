@@ -15,7 +15,7 @@ from geometry_msgs.msg import Vector3Stamped
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import NavSatFix
-from std_msgs.msg import Float64, Int32
+from std_msgs.msg import Float32, Float64, Int32
 from support.town import FRAME, TERMINALS_M, sees_both, town_values, write_town
 from visualization_msgs.msg import MarkerArray
 
@@ -69,6 +69,13 @@ def test_parameters_are_declared_and_a_refusal_names_all_that_is_missing(station
     assert "no heartbeat from PX4" in refusal.message
     assert "link_2/snr is silent" in refusal.message
     station.until(lambda: station.diagnostic("link 1") == "link_1/snr is silent")
+
+
+def test_a_link_whose_silence_means_blocked_must_have_a_driver(station):
+    start_node(station, {"link_1.silence_means": "blocked"})
+    assert "nothing publishes link_1/snr" in station.call("start").message
+    station.watcher.node.create_publisher(Float32, "link_1/snr", 10)
+    station.until(lambda: "no heartbeat" in station.diagnostic("search"))
 
 
 def test_reliable_and_best_effort_publishers_of_other_types_both_work(station):

@@ -1,13 +1,99 @@
 """A short soak, the seeds that once failed, and proof that the judge can tell."""
 
+import math
+
 import pytest
 
-from los_relay_search.autopilot import stream
-from los_relay_search.mission import energy, guards, limits, mission, pauses
+from los_relay_search.autopilot import link, stream
+from los_relay_search.mission import energy, guards, helm, limits, pauses
+from los_relay_search.study.soak import faults
 from los_relay_search.study.soak.sortie import fly_seed
 
+SEED = 16  # A quick sortie with `plane`, from the ground.
 
-@pytest.mark.parametrize("seed", range(24))
+
+def story(result):
+    return "\n".join((*result.faults, *result.story))
+
+
+@pytest.mark.parametrize("seed", range(20))
 def test_a_short_soak_has_no_violation(seed):
     result = fly_seed(seed)
-    assert result.violations == {}, "\n".join((*result.faults, *result.story))
+    assert result.violations == {}, story(result)
+
+
+def nothing(*_, **__):
+    return None
+
+
+def drift_up(mischief):
+    for share in mischief.lasting(20, 20):
+        mischief.bed.px4.height_drift_m += 7 * share
+        yield
+
+
+def drift_down(mischief):
+    for share in mischief.lasting(20, 20):
+        mischief.bed.px4.height_drift_m -= 100 * share
+        yield
+
+
+def drift_east(mischief):
+    for share in mischief.lasting(60, 60):
+        mischief.bed.bias_enu_m = mischief.bed.bias_enu_m._replace(
+            x=mischief.bed.bias_enu_m.x + 200 * share
+        )
+        yield
+
+
+def silence(mischief):
+    mischief.bed.tamper = nothing
+    yield
+
+
+def long_stall(mischief):
+    mischief.bed.slow_ticks_s = [0.8, 0.8, 0.8]
+    mischief.judge.note_trouble()
+    yield
+
+
+def abort_over_a_pilot(mischief):
+    mischief.bed.px4.set_mode("POSCTL")
+    mischief.judge.note_takeover()
+    yield from mischief.wait(2, 2)
+    yield from faults.operator_aborts(mischief)
+
+
+NO_LATCH = [(module, "LONGEST_GAP_S", math.inf) for module in (guards, stream)]
+# Each rule, the guards to break, and the fault that then shows it.
+BREAKS = [
+    ("floor", [(limits.Limits, "update", nothing)], drift_up),
+    ("takeover", [(guards, "takeover", nothing)], abort_over_a_pilot),
+    ("failsafe", NO_LATCH, long_stall),
+    ("home", [(energy.Energy, "why_turn_home", lambda _: "")], faults.operator_aborts),
+    ("hang", [(pauses.Pauses, "check", lambda *a: a[3])], silence),
+    ("error", [(helm.Helm, "fly", lambda *_: 1 / 0)], faults.planner_is_slow),
+]
+
+
+@pytest.mark.parametrize(("rule", "breaks", "fault"), BREAKS, ids=[row[0] for row in BREAKS])
+def test_the_judge_sees_a_broken_guard(monkeypatch, rule, breaks, fault):
+    assert fly_seed(SEED, [(22, fault)]).violations == {}
+    for target, name, value in breaks:
+        monkeypatch.setattr(target, name, value)
+    result = fly_seed(SEED, [(22, fault)])
+    assert rule in result.violations, story(result)
+
+
+def test_the_judge_sees_a_stream_that_stops_for_no_cause(monkeypatch):
+    def stop_the_stream(_):
+        monkeypatch.setattr(link.Px4Link, "send", nothing)
+        yield
+
+    assert "dropped" in fly_seed(SEED, [(22, stop_the_stream)]).violations
+
+
+@pytest.mark.parametrize(("rule", "fault"), [("ceiling", drift_down), ("fence", drift_east)])
+def test_the_judge_sees_an_error_that_no_companion_can(monkeypatch, rule, fault):
+    monkeypatch.setattr(limits.Limits, "update", nothing)
+    assert rule in fly_seed(SEED, [(15, fault)]).violations

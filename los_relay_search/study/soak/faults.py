@@ -75,7 +75,6 @@ def wind_changes(m: Mischief) -> Steps:
     change_m_s = m.level(0, 11).moved(m.bed.wind_enu_m_s, -1)
     for share in m.lasting(8, 30):
         m.bed.wind_enu_m_s = m.bed.wind_enu_m_s.moved(change_m_s, share)
-        m.judge.note_new_drain()
         yield
 
 
@@ -141,7 +140,6 @@ def battery_misreads(m: Mischief) -> Steps:
 
 def battery_ages(m: Mischief) -> Steps:
     m.bed.px4.endurance_s *= m.chance.uniform(0.75, 0.95)
-    m.judge.note_new_drain()
     yield
 
 
@@ -153,15 +151,13 @@ def a_cell_fails(m: Mischief) -> Steps:
 
 def packets_are_lost(m: Mischief) -> Steps:
     m.bed.uplink.loss = m.bed.downlink.loss = m.chance.uniform(0.02, 0.25)
-    for _ in m.lasting(10, 200):
-        m.judge.note_trouble()
-        yield
+    yield from m.wait(10, 200)
     m.bed.uplink.loss = m.bed.downlink.loss = 0.0
 
 
 def wire_is_cut(m: Mischief) -> Steps:
     ends = m.chance.choice(([m.bed.uplink], [m.bed.downlink], [m.bed.uplink, m.bed.downlink]))
-    for _ in m.lasting(0.2, 2.5):
+    for _ in m.lasting(0.2, m.chance.choice((2, 2, 10))):
         for end in ends:
             end.loss = 1.0
         m.judge.note_trouble()
@@ -218,7 +214,6 @@ def planner_is_slow(m: Mischief) -> Steps:
 
 def planner_hangs(m: Mischief) -> Steps:
     m.bed.job_s = math.inf
-    m.judge.expects_an_error = True
     yield
 
 

@@ -86,7 +86,7 @@ def draw(seed: int) -> Scenario:
         px4_parameters={
             "COM_LOW_BAT_ACT": 3,
             "COM_OBL_RC_ACT": chance.choice((3, 5)),
-            "RTL_RETURN_ALT": floor_m + chance.uniform(5, 8),
+            "RTL_RETURN_ALT": floor_m + chance.choice((0.0, 3.0, 8.0)),
             "MPC_XY_CRUISE": chance.choice((4.0, 5.0, 8.0)),
             "MPC_Z_V_AUTO_DN": chance.choice((1.0, 1.5)),
         },

@@ -79,8 +79,10 @@ def fly_seed(seed: int, planned: Sequence[Planned] | None = None) -> Result:
     judge.finish()
     mission = bed.supervisor.mission
     outcome, violations = mission and mission.outcome, judge.violations
-    if mission and outcome is Outcome.INTERNAL_ERROR and not judge.expects_an_error:
-        violations["error"] = mission.reason
+    for event in bed.events:
+        is_the_hung_planner = bed.job_s == math.inf and "has not answered" in event.reason
+        if Outcome.INTERNAL_ERROR.value in event.reason and not is_the_hung_planner:
+            violations["error"] = event.reason
     is_down = judge.is_the_nodes and judge.flown_s > 0 and not judge.excuse
     return Result(
         seed,
