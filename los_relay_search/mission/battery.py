@@ -14,6 +14,7 @@ _COARSEST_PERCENT = 12.0  # Some batteries report in steps of 5 or 10 points.
 # recovers. The faster drain of the two counts; `benchmarks/soak.py` shows what is left on landing.
 _MEMORIES_S = (45.0, 240.0)
 _LEARNED_S, _LEARNED_PERCENT = 30.0, 3.0  # Either will do, for readings in whole points.
+_BLIND_FACTOR = 1.4  # While PX4 gives no charge, a wind may rise and drain it unseen.
 _PRIOR_S = 30.0  # The endurance that was given counts as this much flight.
 
 
@@ -46,7 +47,8 @@ class Battery:
                 self._take_median(time_s)
         self.charge_percent = self._median_percent
         if vehicle.is_airborne:
-            self.charge_percent -= self.drain_percent_s * (time_s - self._median_s)
+            blind_s = time_s - self._median_s
+            self.charge_percent -= _BLIND_FACTOR * self.drain_percent_s * blind_s
 
     def _begin_learning(self) -> None:
         self._prior_percent_s, self._used_percent, self._learned_s = self.drain_percent_s, 0.0, 0.0

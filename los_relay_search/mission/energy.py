@@ -82,7 +82,7 @@ class Energy:
         return (
             f"the trip to the terminals and back needs {needed_percent:.0f} % of a"
             f" {100 / drain_percent_s / 60:.0f}-minute battery, and {charge_percent:.0f} % is left;"
-            " take off nearer"
+            " charge it, or take off nearer"
         )
 
     def _turn_percent(self, place_enu_m: Vec3) -> float:

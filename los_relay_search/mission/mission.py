@@ -21,6 +21,7 @@ from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.plans import PlanningError, Plans
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
+    Carryover,
     Command,
     Event,
     Inputs,
@@ -52,8 +53,6 @@ class Mission:
         path_m: Distance from the floor above the midpoint until first parked, or until the end.
         time_s: The time that took.
         energy: The battery, and what the way home needs.
-        began_in_our_hold: Whether the last sortie was keeping the reserve. If this one never takes
-            the aircraft, it goes on keeping it.
         plans: The way to the planner, and how the search stands.
     """
 
@@ -61,11 +60,10 @@ class Mission:
         self,
         settings: Settings,
         frame: LocalFrame,
+        carryover: Carryover | None = None,
         worker: Worker | None = None,
-        *,
-        began_in_our_hold: bool = False,
     ) -> None:
-        self.settings, self.frame, self.began_in_our_hold = settings, frame, began_in_our_hold
+        self.settings, self.frame, self.carryover = settings, frame, carryover or Carryover()
         first, second = (terminal.place for terminal in settings.terminals)
         if first is None or second is None:
             raise ValueError("a mission needs the positions of both terminals")
@@ -127,7 +125,7 @@ class Mission:
         self._estimate.update(self._now_s, self._vehicle)
         self.energy.update(self._now_s, self._vehicle)
         position_enu_m, closing = self._estimate.position_enu_m, self._closing
-        if self.state is State.WAITING and self.began_in_our_hold:
+        if self.state is State.WAITING and self.carryover.is_our_hold:
             closing.our_hold = self._vehicle.mode_changes
         if position_enu_m:
             self._follow_estimate(position_enu_m)
@@ -145,7 +143,8 @@ class Mission:
         if self.helm and estimate.has_jumped:
             self.helm.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
         if estimate.is_settled:  # The two jumps of an origin shift have cancelled by then.
-            have_moved = self._limits.update(self._now_s, self._vehicle, estimate.jumped_enu_m)
+            jumped_m = estimate.jumped_enu_m.moved(self.carryover.jumped_enu_m)
+            have_moved = self._limits.update(self._now_s, self._vehicle, jumped_m)
             if self.helm and have_moved:
                 self.helm.confine(self._limits)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission import guards
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.limits import Limits
@@ -97,7 +97,9 @@ def _trip(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> tuple[Vec3
     return here_m, ends_m[0].toward(ends_m[1], 0.5).at_height(cruise_m)
 
 
-def place_problems(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> Iterator[str]:
+def place_problems(
+    settings: Settings, frame: LocalFrame, vehicle: Vehicle, jumped_enu_m: Vec3 = ZERO
+) -> Iterator[str]:
     """Yield what is wrong with the terminals and limits, seen from where the vehicle is."""
     if (position_enu_m := vehicle.position_enu_m) is None or not position_enu_m.is_finite():
         return
@@ -115,7 +117,7 @@ def place_problems(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> I
         yield "the fence is far from the take-off point; give each corner's latitude first"
         return
     limits = Limits(settings, frame)
-    limits.update(0.0, vehicle)
+    limits.update(0.0, vehicle, jumped_enu_m)
     if limits.problem:
         yield limits.problem
     if limits.hard.fence and not limits.hard.fence.holds(position_enu_m):

@@ -135,6 +135,19 @@ class Inputs(NamedTuple):
     plans_ready: float = math.inf
 
 
+class Carryover(NamedTuple):
+    """What a sortie must know of the flight before its first tick.
+
+    Attributes:
+        is_our_hold: Whether the last sortie was keeping the reserve. If this one never takes the
+            aircraft, it goes on keeping it.
+        jumped_enu_m: The sum of the estimate's jumps since lift-off.
+    """
+
+    is_our_hold: bool = False
+    jumped_enu_m: Vec3 = ZERO
+
+
 class Setpoint(NamedTuple):
     """Where to be, and the velocity to feed forward. The heading is left to the autopilot."""
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.mission import aftermath, guards, preflight
 from los_relay_search.mission.energy import Energy
@@ -15,6 +15,7 @@ from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.settings import ENDURANCES_S, Settings
 from los_relay_search.mission.signals import (
     OFFBOARD,
+    Carryover,
     Command,
     Event,
     Inputs,
@@ -75,12 +76,17 @@ class Supervisor:
         for fix in inputs.fixes:
             self.settings = self.settings.with_fix(fix)
         self._energy.update(inputs.time_s, inputs.vehicle)
+        self._estimate.update(inputs.time_s, inputs.vehicle)
+        if inputs.vehicle.is_landed:  # PX4 takes a new home there.
+            self._estimate.jumped_enu_m = ZERO
         self.refusal = self._refusal_of(inputs.command)
         is_starting = inputs.command is Command.START and not self.refusal
         if frame and (is_starting or self._should_auto_start()):
             is_held = self.mission is not None and self.mission.has_handed_over and self.is_busy
             settings, worker = self._with_learned_endurance(), self._new_worker()
-            self.mission = Mission(settings, frame, worker, began_in_our_hold=is_held)
+            self.mission = Mission(
+                settings, frame, Carryover(is_held, self._estimate.jumped_enu_m), worker
+            )
             self._may_auto_start = False
         if inputs.command is Command.ABORT:
             self._may_auto_start = False
@@ -94,7 +100,8 @@ class Supervisor:
         time_s, vehicle = self._last.time_s, self._last.vehicle
         problems = list(preflight.vehicle_problems(self.settings, time_s, vehicle))
         if self._frame and not guards.position_fault(time_s, vehicle):
-            problems += preflight.place_problems(self.settings, self._frame, vehicle)
+            jumped_m = self._estimate.jumped_enu_m
+            problems += preflight.place_problems(self.settings, self._frame, vehicle, jumped_m)
             problems += preflight.energy_problems(self.settings, self._energy, self._frame, vehicle)
         return problems + [
             link.complaint(time_s) for link in self.health if link.is_unknown(time_s)
@@ -167,7 +174,6 @@ class Supervisor:
     def _stand_by(self, before: Inputs) -> None:
         """Stream the vehicle's own position, so that a switch to offboard makes no jump."""
         time_s, vehicle = self._last.time_s, self._last.vehicle
-        self._estimate.update(time_s, vehicle)
         is_followed = vehicle.mode == OFFBOARD and vehicle.is_armed
         position_enu_m = self._estimate.position_enu_m
         is_unfit = vehicle.in_failsafe or vehicle.airframe_fault

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings_file import load_settings
-from los_relay_search.mission.signals import TICK_S
+from los_relay_search.mission.signals import OFFBOARD, TICK_S
 from los_relay_search.sim import scene
 from los_relay_search.sim.standin import StandIn
 from los_relay_search.sim.standin_server import StandInServer
@@ -74,8 +74,7 @@ def serve(server: StandInServer, speed: float) -> None:
         server.px4.advance(TICK_S)
         taken = server.setpoints_taken
         server.publish()
-        is_fed = server.px4.time_s - server.px4.setpoint_s < 3 * TICK_S
-        in_lock_step = speed > 1 and is_fed
+        in_lock_step = speed > 1 and _expects_setpoints(server.px4)
         due_s = max(due_s + TICK_S / (speed if in_lock_step else min(speed, 1)), time.monotonic())
         time.sleep(max(due_s - time.monotonic(), 0.0))
         server.receive()
@@ -83,6 +82,11 @@ def serve(server: StandInServer, speed: float) -> None:
         while in_lock_step and server.setpoints_taken == taken and time.monotonic() < give_up_s:
             server.ports[0].wait(0.02)
             server.receive()
+
+
+def _expects_setpoints(px4: StandIn) -> bool:
+    is_fed = px4.time_s - px4.setpoint_s < 3 * TICK_S
+    return is_fed and (px4.mode == OFFBOARD or not px4.is_armed)
 
 
 if __name__ == "__main__":

@@ -18,7 +18,7 @@ from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Verdict
 from los_relay_search.mission.mission import Mission
-from los_relay_search.mission.signals import Inputs, Outputs, Setpoint
+from los_relay_search.mission.signals import Carryover, Inputs, Outputs, Setpoint
 from los_relay_search.mission.states import Outcome
 
 VERSION = 1
@@ -33,18 +33,18 @@ class Header(NamedTuple):
     release: str
     settings: dict[str, Any]
     frame: LocalFrame
-    began_in_our_hold: bool = False
+    carryover: Carryover = Carryover()
 
     @classmethod
     def of(cls, mission: Mission) -> Header:
         """Describe a mission that this release flies."""
         release, settings = version("los_relay_search"), flatten(mission.settings)
-        return cls(release, settings, mission.frame, mission.began_in_our_hold)
+        return cls(release, settings, mission.frame, mission.carryover)
 
     def to_json(self) -> str:
         """Return the header's record."""
-        frame = dataclasses.asdict(self.frame)
-        return _dumps({"format_version": VERSION, **self._asdict(), "frame": frame})
+        by_name = {"frame": dataclasses.asdict(self.frame), "carryover": self.carryover._asdict()}
+        return _dumps({"format_version": VERSION, **self._asdict(), **by_name})
 
 
 class Note(NamedTuple):

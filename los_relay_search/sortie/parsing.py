@@ -16,6 +16,7 @@ from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
+    Carryover,
     Command,
     Inputs,
     ReturnProfile,
@@ -28,7 +29,7 @@ from los_relay_search.sortie.format import VERSION, Header, Note, Standing, Tick
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _LATEST_S = 1e11
 _LONGEST_TEXT = 500
-_VECTORS = {"position_enu_m", "velocity_enu_m_s", "relay_enu_m", "home_enu_m"}
+_VECTORS = {"position_enu_m", "velocity_enu_m_s", "relay_enu_m", "home_enu_m", "jumped_enu_m"}
 
 
 def printable(text: object) -> str:
@@ -49,8 +50,8 @@ def parse_header(text: str) -> Header:
             origin = record["frame"]
             lat_deg, lon_deg = _on_earth(origin["lat_deg"], origin["lon_deg"])
             frame = LocalFrame(lat_deg, lon_deg, bool(origin.get("on_px4_sphere")))
-            is_held = bool(record.get("began_in_our_hold"))
-            return Header(printable(record["release"]), dict(record["settings"]), frame, is_held)
+            before = Carryover(**_fields(record.get("carryover", {}), Carryover._field_defaults))
+            return Header(printable(record["release"]), dict(record["settings"]), frame, before)
     except MALFORMED as error:
         raise InputError("the sortie's header is damaged; find another copy of the bag") from error
     raise InputError(

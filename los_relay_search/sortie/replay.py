@@ -56,7 +56,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     review.rejudged = Rejudged(settings, log) if rerun.changes else None
     mission = None
     if settings.strategy in BUILT_IN or "strategy" in overrides:
-        mission = Mission(settings, header.frame, began_in_our_hold=header.began_in_our_hold)
+        mission = Mission(settings, header.frame, header.carryover)
     else:
         rerun.obstacle = printable(
             "the bag names a plug-in, and a bag may not choose what code runs;"

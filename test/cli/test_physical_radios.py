@@ -8,6 +8,7 @@ from support.town import FRAME, TERMINALS_M, write_town
 
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.geometry.vector import ZERO
 
 # In sight it gives 20.0 dB at 100 m, with hardly a reflection to mislead the search.
 RADIO = """\
@@ -36,7 +37,9 @@ def folder(tmp_path, monkeypatch):
     return tmp_path
 
 
-def test_bench_scores_the_weakest_link_where_the_vehicle_parked(folder, capsys):
+def test_bench_scores_the_weakest_link_where_the_vehicle_parked(folder, capsys, monkeypatch):
+    # The SNR below is free space's, so no wander may take the aircraft into the shadow's fringe.
+    monkeypatch.setattr("los_relay_search.sim.flight._POSITION_NOISE_M", ZERO)
     assert main([*BENCH.split(), "--csv", "out.csv", "--json"]) == 0
     summary = json.loads(capsys.readouterr().out)["plane"]
     (row,) = csv.DictReader((folder / "out.csv").read_text().splitlines())

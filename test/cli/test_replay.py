@@ -205,7 +205,7 @@ def test_a_bag_of_the_nodes_own_topics_needs_no_options(tmp_path, fly, capsys):
     assert result["in_sight"] is recorded["in_sight"] is not None
     assert result["objective"] == recorded["objective"]
     assert result["weakest_snr_db"] == pytest.approx(recorded["weakest_snr_db"], abs=1)
-    assert "The floor is taken as 22 m" in result["notes"][1]
+    assert "The floor is taken as 22.8 m" in result["notes"][1]  # With twice PX4's accuracy.
 
 
 def test_a_bag_without_the_topics_gets_a_list_of_its_own(tmp_path, capsys):

@@ -132,12 +132,11 @@ def test_a_brief_loss_of_gps_does_not_drop_a_pilot_who_is_in_offboard_on_our_str
 
 
 def test_a_return_that_px4_ignores_is_told_and_an_abort_still_asks_for_hold(make_rig):
-    rig = make_rig({"on_finish": "return"})
+    rig = make_rig({"on_finish": "return", "budget.relay_s": 1})
     rig.px4.ignored_modes.add("RTL")
-    rig.until_cruising()
-    rig.px4.battery_percent = 20
-    rig.run(7)
-    assert (rig.state, rig.mission.outcome) == ("HOLDING", Outcome.LOW_BATTERY)
+    rig.until("RETURNING")
+    rig.run(6)
+    assert (rig.state, rig.mission.outcome) == ("HOLDING", Outcome.FINISHED)
     assert "PX4 did not change mode" in rig.mission.reason
     rig.tick(Command.ABORT)
     assert rig.supervisor.refusal == ""

@@ -28,10 +28,10 @@ def silence_link_1(rig, seconds):
     rig.tamper = lambda link, snr_db: snr_db if link or rig.px4.time_s > back_s else None
 
 
-def assert_lands_at_home(rig, least_percent=15):
+def assert_lands_at_home(rig, most_percent=30):
     rig.until(lambda: not rig.px4.is_armed)
     assert math.dist(rig.position_m, ZERO) < 2
-    assert least_percent <= rig.px4.battery_percent < 30
+    assert 15 <= rig.px4.battery_percent < most_percent
 
 
 @pytest.mark.parametrize(
@@ -261,7 +261,7 @@ def test_a_charge_that_becomes_unknown_in_flight_is_reckoned_from_the_drain(make
     rig.px4.endurance_s = 200
     rig.run(50)
     rig.server.equipment.battery_error_percent = math.nan
-    assert_lands_at_home(rig, least_percent=12)
+    assert_lands_at_home(rig, most_percent=45)
 
 
 def test_the_sag_at_lift_off_is_not_taken_for_drain(make_rig):

@@ -135,6 +135,18 @@ def test_a_relay_that_the_limits_push_off_its_place_verifies_another(make_rig):
     assert rig.position_m == pytest.approx(rig.mission.relay_enu_m, abs=0.5)
 
 
+def test_a_jump_of_the_height_still_counts_when_the_operator_starts_again(make_rig):
+    rig = make_rig(TIGHT)
+    rig.until_cruising()
+    rig.px4.estimate_error_m = Vec3(0, 0, 6)
+    rig.until("HOLDING")
+    rig.run(3)
+    assert rig.start() == ""
+    rig.run(60)
+    assert rig.state == "SEARCHING"
+    assert flown_under_the_floor_m(rig.track_m) < 0.1
+
+
 @pytest.mark.parametrize("jump_m", [-5, -9])
 def test_after_a_jump_at_speed_the_fence_holds_for_both_estimates(make_wired_rig, jump_m):
     rig = make_wired_rig({**TIGHT, "fence.radius_m": 80, "fence.margin_m": 2})

@@ -24,12 +24,13 @@ def two_dipoles_db(east_m):
 
 
 def judge(east_m, snrs_db):
-    """Fly along a line, and then say that no more is coming, as the calibration does."""
+    """Fly along a line, and then say that no more is coming."""
     detector, verdicts = Detector(0, DetectorOptions()), []
     for row, (x_m, snr_db) in enumerate(zip(east_m.tolist(), snrs_db.tolist(), strict=True)):
-        if row == len(east_m) - 1:
-            detector.make_do()
         verdicts += detector.feed(Measurement.of(row, snr_db, ZERO, Vec3(x_m, 0, 50), UP))
+    detector.make_do()
+    if detector.level.is_known:
+        verdicts += detector.flush()
     return detector, np.array([verdict.sight for verdict in verdicts])
 
 

@@ -159,6 +159,8 @@ def test_the_wall_clock_stepping_by_an_hour_ends_nothing(station, tmp_path):
     station.processes.start_node("relay_search", values, env={**os.environ, **faked})
     station.until("CLIMBING")
 
+    station.until(lambda: "relay_search/pose" in station.watcher.newest)
+
     def pose():
         return station.watcher.newest["relay_search/pose"]
 

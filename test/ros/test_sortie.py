@@ -8,6 +8,7 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from nav_msgs.msg import Path
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float32, String
 from support.bags import review_of
 from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
@@ -24,6 +25,15 @@ def launch(station, tmp_path, overrides=None, speed=50.0):
     simulation = Simulation(str(world), settings, speed=speed, ports=free_ports())
     station.processes.start_all(simulation)
     return simulation
+
+
+def history(watcher, name):
+    """Return a list that collects all that the node says on one of its text topics."""
+    said, qos = [], QoSProfile(depth=50, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    watcher.node.create_subscription(
+        String, f"relay_search/{name}", lambda m: said.append(m.data), qos
+    )
+    return said
 
 
 def test_a_whole_sortie_ends_relaying_where_the_same_sortie_does_in_process(station, tmp_path):
@@ -67,17 +77,17 @@ def test_a_whole_sortie_ends_relaying_where_the_same_sortie_does_in_process(stat
 def test_a_search_by_snr_tells_the_operator_what_its_bag_tells_afterwards(station, tmp_path):
     watcher = station.watcher
     watcher.watch(MarkerArray, "relay_search/markers", 1)
+    claims = history(watcher, "sight")
     world, settings = write_town(tmp_path, {"strategy": "strongest"})
     told = {"record_dir": str(tmp_path / "bags")}
     station.processes.start_all(
         Simulation(str(world), settings, told, "mesh_2g4", speed=20.0, ports=free_ports())
     )
-    station.until("SEARCHING")
-    station.until(lambda: "relay_search/sight" in watcher.newest)
-    assert watcher.text("sight") == ""
     station.until("RELAYING")
+    station.until(lambda: "relay_search/best_snr_db" in watcher.newest)
     station.until(lambda: watcher.text("sight"))
     station.until(lambda: station.diagnostic("search").startswith("RELAYING"))
+    assert claims[0] == ""
     claim, best_db = watcher.text("sight"), watcher.newest["relay_search/best_snr_db"].data
     assert station.diagnostic("search", "sight") == claim
     assert float(station.diagnostic("search", "best_snr_db")) == pytest.approx(best_db, abs=0.01)
@@ -99,13 +109,13 @@ def test_abort_and_start_again_by_service(station, tmp_path):
     station.until("CLIMBING")
     assert station.call("abort").success
     station.until("ABORTED")
-    assert station.watcher.text("outcome") == "aborted"
+    station.until(lambda: station.watcher.text("outcome") == "aborted")
+    station.until(lambda: station.diagnostic("autopilot", "mode") == "HOLD")
     refusal = station.call("abort")
     assert (refusal.success, refusal.message) == (
         False,
         "no sortie is running; the state is ABORTED",
     )
-    station.until(lambda: station.diagnostic("autopilot", "mode") == "HOLD")
     assert station.call("start").success
     station.until("SEARCHING")
 
@@ -113,14 +123,11 @@ def test_abort_and_start_again_by_service(station, tmp_path):
 def test_the_topics_follow_a_sortie_that_the_battery_ends_until_it_is_ready_again(
     station, tmp_path
 ):
-    watcher, states = station.watcher, []
+    watcher, states = station.watcher, history(station.watcher, "state")
     watcher.watch(Float32, "relay_search/time_left_s", 10)
-    watcher.node.create_subscription(
-        String, "relay_search/state", lambda m: states.append(m.data), 50
-    )
     world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
     simulation = Simulation(str(world), settings, speed=30.0, ports=free_ports())
-    station.processes.start("standin_px4", [*simulation.standin(), "--endurance=200"])
+    station.processes.start("standin_px4", [*simulation.standin(), "--endurance=300"])
     for name, values in simulation.nodes().items():
         station.processes.start_node(name, values)
     station.until("RELAYING")
@@ -128,7 +135,7 @@ def test_the_topics_follow_a_sortie_that_the_battery_ends_until_it_is_ready_agai
     station.until(lambda: states[-1:] == ["WAITING"])
     assert states[-4:] == ["RELAYING", "RETURNING", "LANDING", "WAITING"]
     station.until(lambda: watcher.newest["relay_search/time_left_s"].data < 30)
-    station.until(lambda: station.diagnostic("search").endswith("too low to search"))
+    station.until(lambda: "too low to search" in station.diagnostic("search"))
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGHUP])

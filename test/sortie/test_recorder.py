@@ -84,6 +84,8 @@ def test_each_sortie_has_its_own_bag_even_within_one_second(tmp_path, monkeypatc
     rig = RecordedRig(tmp_path)
     rig.until("CLIMBING")
     rig.tick(Command.ABORT)
+    rig.run(1)
+    rig.px4.set_mode("POSCTL")
     rig.until(lambda: rig.mission.is_over)
     wait_for((tmp_path / "sortie_noon" / "metadata.yaml").exists)  # Closed with no call of close.
     rig.run(1)
@@ -95,6 +97,20 @@ def test_each_sortie_has_its_own_bag_even_within_one_second(tmp_path, monkeypatc
     assert (first.log.standing.outcome, second.log.standing.outcome) == ("aborted", "")
     for review in (first, second):
         assert (review.losses, review.rerun.tick_count) == ([], review.log.tick_count)
+
+
+def test_a_return_from_our_hold_is_in_the_bag_even_after_a_start_that_came_to_nothing(tmp_path):
+    rig = RecordedRig(tmp_path)
+    rig.until_cruising()
+    for command in (Command.ABORT, Command.START):
+        rig.run(2)
+        rig.tick(command)
+    rig.tick(Command.ABORT)
+    rig.px4.battery_percent = 20
+    rig.until(lambda: rig.mission.is_over)
+    rig.recorder.close()
+    review = review_of(rig.recorder.path)
+    assert (review.log.events[-1].state, review.rerun.difference) == ("RETURNING", None)
 
 
 def test_an_empty_record_dir_records_nothing_and_a_tilde_is_home(tmp_path, monkeypatch):

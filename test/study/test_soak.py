@@ -1,10 +1,8 @@
 """A short soak, the seeds that once failed, and proof that the judge can tell."""
 
-import math
-
 import pytest
 
-from los_relay_search.autopilot import link, stream
+from los_relay_search.autopilot import link
 from los_relay_search.mission import energy, guards, helm, limits, pauses
 from los_relay_search.study.soak import faults
 from los_relay_search.study.soak.sortie import fly_seed
@@ -51,10 +49,10 @@ def silence(mischief):
     yield
 
 
-def long_stall(mischief):
-    mischief.bed.slow_ticks_s = [0.8, 0.8, 0.8]
-    mischief.judge.note_trouble()
-    yield
+def cut_both_ways(mischief):
+    mischief.bed.uplink.loss = mischief.bed.downlink.loss = 1.0
+    yield from mischief.wait(1.3, 1.3)
+    mischief.bed.uplink.loss = mischief.bed.downlink.loss = 0.0
 
 
 def abort_over_a_pilot(mischief):
@@ -64,12 +62,11 @@ def abort_over_a_pilot(mischief):
     yield from faults.operator_aborts(mischief)
 
 
-NO_LATCH = [(module, "LONGEST_GAP_S", math.inf) for module in (guards, stream)]
 # Each rule, the guards to break, and the fault that then shows it.
 BREAKS = [
     ("floor", [(limits.Limits, "update", nothing)], drift_up),
     ("takeover", [(guards, "takeover", nothing)], abort_over_a_pilot),
-    ("failsafe", NO_LATCH, long_stall),
+    ("failsafe", [(guards, "lost_stream", nothing)], cut_both_ways),
     ("home", [(energy.Energy, "why_turn_home", lambda _: "")], faults.operator_aborts),
     ("hang", [(pauses.Pauses, "check", lambda *a: a[3])], silence),
     ("error", [(helm.Helm, "fly", lambda *_: 1 / 0)], faults.planner_is_slow),

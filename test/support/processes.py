@@ -1,17 +1,22 @@
 """A relay node, its radios and its autopilot as real processes, with an operator's view of them."""
 
+import contextlib
 import itertools
 import os
+import re
 
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 from support.town import FRAME
 
 from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.mission.states import ENDED, State
 from los_relay_search.sim.processes import Processes
 from los_relay_search.sim.watcher import Watcher
 
 PATIENCE_S = 240  # Only a hang takes this long, however busy the machine.
+STATE_IN_LOG = re.compile(r"\[INFO\] .*?\]: ([A-Z_]+): ")
+FLIGHT = set(State) - ENDED - {State.WAITING}
 _numbers = itertools.count()
 
 
@@ -21,6 +26,7 @@ class Station:
         self.processes = Processes(folder, self.namespace)
         self.watcher = Watcher(self.namespace)
         self.watcher.watch(DiagnosticArray, "diagnostics", 10)
+        self._states_passed = 0
 
     def close(self):
         statuses = self.processes.stop()
@@ -28,19 +34,31 @@ class Station:
         return statuses
 
     def until(self, goal, patience_s=PATIENCE_S):
-        """Wait for a state by name, or a condition. A sortie that ends otherwise fails at once."""
-        is_met = goal if callable(goal) else lambda: self.watcher.text("state") == goal
-        outcome = self.watcher.text("outcome")
+        """Wait for a condition, or until the node has been in a state since the last such wait.
+
+        A busy machine can hide a brief state from a look at the newest, so the node's log decides.
+        """
+
+        def states():
+            return STATE_IN_LOG.findall(self.log())[self._states_passed :]
+
+        def is_met():
+            return goal() if callable(goal) else goal in states()
 
         def is_hopeless():
-            has_failed = self.watcher.text("outcome") not in (outcome, "", "relaying")
-            return self.processes.casualty() or has_failed
+            is_in_flight = not callable(goal) and State[goal] in FLIGHT
+            has_ended = is_in_flight and any(State[name] in ENDED for name in states())
+            return self.processes.casualty() or has_ended
 
         self.watcher.wait_for(lambda: is_met() or is_hopeless(), patience_s)
-        assert self.watcher.wait_for(is_met, 5), f"{self.processes.casualty()}\n{self.log()}"
+        assert is_met(), f"{self.processes.casualty()}\n{self.log()}"
+        if not callable(goal):
+            self._states_passed += states().index(goal) + 1
 
     def log(self):
-        return self.processes.log("relay_search")
+        with contextlib.suppress(FileNotFoundError):
+            return self.processes.log("relay_search")
+        return ""
 
     def ask(self, kind, service, **fields):
         client = self.watcher.node.create_client(kind, f"relay_search/{service}")

@@ -114,6 +114,7 @@ class Rig:
         self.run(3)
         assert self.px4.set_armed(armed=True)
         self.px4.vehicle.position_enu_m = position_m
+        self.supervisor = Supervisor(self.settings)  # It would take that for a jump.
         self.px4.set_mode("POSCTL")
         self.run(3)
 

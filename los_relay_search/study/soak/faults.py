@@ -144,6 +144,8 @@ def battery_ages(m: Mischief) -> Steps:
 
 
 def a_cell_fails(m: Mischief) -> Steps:
+    if math.isnan(m.bed.server.equipment.battery_error_percent):
+        return  # With no reading, nobody could know.
     m.bed.px4.battery_percent *= m.chance.uniform(0.4, 0.9)
     m.judge.note_lost_charge()
     yield
@@ -208,7 +210,7 @@ def clock_steps_back(m: Mischief) -> Steps:
 
 
 def planner_is_slow(m: Mischief) -> Steps:
-    m.bed.job_s = m.chance.uniform(0.1, 2.5)
+    m.bed.job_s = max(m.bed.job_s, m.chance.uniform(0.1, 2.5))
     yield
 
 

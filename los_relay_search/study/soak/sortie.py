@@ -109,6 +109,7 @@ def _begin(bed: Testbed) -> None:
     px4.set_armed(armed=True)
     px4.set_mode("POSCTL")
     px4.vehicle.position_enu_m = place_m
+    bed.restart_node()  # It would take that for a jump.
     while px4.time_s < 14:
         bed.tick()
     bed.command = Command.START
