@@ -101,6 +101,7 @@ def sortie(speed, strategy="strongest", radio="mmwave"):
     with tempfile.TemporaryDirectory() as folder:
         nodes = Simulation(WORLD, settings, {"record_dir": folder}, radio, ports=ports).nodes()
         nodes["relay_search"] |= {"use_sim_time": speed > 1, "strategy": strategy}
+        nodes["relay_search"]["budget.search_s"] = 900.0 if strategy == "strongest" else 120.0
         processes = Processes(Path(folder), NAMESPACE)
         install_plug_in(Path(folder))
         try:

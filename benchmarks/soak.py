@@ -5,6 +5,7 @@ python benchmarks/soak.py --seed 17        one sortie's story
 """
 
 import argparse
+import gc
 import os
 import sys
 import time
@@ -65,6 +66,7 @@ def main():
     if options.seed is not None:
         tell(result := fly_seed(options.seed))
         return bool(result.violations)
+    gc.freeze()
     began_s, results = time.monotonic(), []
     seeds = range(options.first, options.first + options.count)
     for result in map_in_order(fly_seed, seeds, "soak", options.jobs):

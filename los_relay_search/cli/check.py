@@ -45,6 +45,7 @@ def run(options: argparse.Namespace) -> int:
     link = Px4Link(settings.mavlink_url, settings.system_id)
     print(f"Listening for PX4 on {settings.mavlink_url}...", file=sys.stderr)
     energy = Energy(settings)
+    link.port.open()
     link.start()
     try:
         time_s, vehicle = _listen(link, energy, options.wait)

@@ -1,9 +1,11 @@
 import json
+import math
 import threading
 
 import pytest
 from support.town import FRAME, write_town
 
+from los_relay_search.autopilot.port import Port
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.vector import ZERO
 from los_relay_search.sim.processes import free_ports
@@ -15,13 +17,14 @@ SAFE = {"COM_OBL_RC_ACT": 5, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3}
 
 @pytest.fixture
 def check(tmp_path, capsys):
-    def run(overrides=None, parameters=None):
+    def run(overrides=None, parameters=None, spoil=lambda _: None):
         port, done = free_ports()[0], threading.Event()
         _, path = write_town(
             tmp_path, {"mavlink_url": f"udpin:127.0.0.1:{port}", **(overrides or {})}
         )
         server = StandInServer(StandIn(), FRAME.to_geo(ZERO), [f"udpout:127.0.0.1:{port}"])
         server.px4.parameters.update(parameters or {})
+        spoil(server)
 
         def serve():
             while parameters is not None and server.ports[0].open() and not done.wait(0.01):
@@ -60,6 +63,39 @@ def test_px4s_defaults_and_far_terminals_fail(check):
     assert status == 1
     assert [problem.split()[0] for problem in report["problems"]] == ["the", *SAFE]
     assert "outside the fence" in report["problems"][0]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (
+            lambda s: setattr(s.equipment, "battery_error_percent", math.nan),
+            "does not know the batt",
+        ),
+        (lambda s: setattr(s.equipment, "mav_type", 1), "FIXED_WING"),
+        (lambda s: setattr(s, "rate_share", 0.03), "raise the link's baud rate"),
+        (lambda s: setattr(s, "handle", lambda *_: None), "message signing"),
+    ],
+    ids=["no charge", "a plane", "thinned", "deaf"],
+)
+def test_what_is_wrong_with_the_aircraft_is_named(check, spoil, cause):
+    status, report = check(parameters=SAFE, spoil=spoil)
+    assert (status, cause in str(report["problems"])) == (1, True), report
+
+
+def test_a_trip_that_is_too_long_for_the_battery_fails(check):
+    status, report = check({"budget.endurance_s": 100}, SAFE)
+    assert (status, len(report["problems"])) == (1, 1)
+    assert "the trip to the terminals and back needs" in report["problems"][0]
+
+
+def test_a_port_that_the_node_holds_is_named(check):
+    node = Port(f"udpin:127.0.0.1:{free_ports()[0]}", 1, 191)
+    assert node.open()
+    status, report = check({"mavlink_url": node.url})
+    node.close()
+    assert status == 1
+    assert "another process has it open" in report["problems"][0]
 
 
 @pytest.mark.parametrize(

@@ -230,8 +230,9 @@ def test_a_relay_whose_radio_comes_back_goes_on_relaying(
     rig = make_rig({"strategy": strategy, "link_1.silence_means": silence_means, **THRESHOLD})
     rig.until("RELAYING")
     rig.px4.battery_percent = percent
-    silence_link_1(rig, 40)
-    rig.run(39)
+    silent_s = 40 if percent == 100 else 150  # Until it has found no place, and may not search.
+    silence_link_1(rig, silent_s)
+    rig.run(silent_s - 1)
     assert rig.state != "RELAYING"
     rig.until("RELAYING", limit_s=300)
     assert rig.requests() == ["offboard", "arm"]
