@@ -37,6 +37,7 @@ from los_relay_search.sortie.recorder import Recorder
 _REPORT_PERIOD_S = 1.0
 _QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks missing.
 _CLOSING_S = 2.0
+_COLLECTION_PERIOD_S, _NEVER = 29.0, 2**30
 _SWITCH_S = 0.001  # How long the recorder's thread may keep the interpreter from a tick.
 _NO_CLOCK = "use_sim_time is set, but /clock is silent; publish it, or unset use_sim_time"
 
@@ -70,6 +71,7 @@ class RelayNode:
         # They take turns, so that no two of them come between one tick and the next.
         reports = itertools.cycle((self._report, self._picture.publish_path, self._draw))
         node.create_timer(_REPORT_PERIOD_S / 3, lambda: next(reports)(), clock=steady)  # noqa: PLW0108
+        node.create_timer(_COLLECTION_PERIOD_S, lambda: gc.collect(), clock=steady)  # noqa: PLW0108
         self._log.info(f"WAITING: strategy {settings.strategy}, PX4 on {settings.mavlink_url}")
         for caution in preflight.cautions(settings):
             self._log.warning(caution)
@@ -79,6 +81,7 @@ class RelayNode:
         for number in STOP_SIGNALS:
             signal.signal(number, lambda *_: self._stop.set())
         gc.freeze()  # A full collection of all that was imported would stop the stream for 0.1 s.
+        gc.set_threshold(*gc.get_threshold()[:2], _NEVER)  # A timer does that, outside the ticks.
         sys.setswitchinterval(_SWITCH_S)
         self._link.start()
         executor = SingleThreadedExecutor()
