@@ -73,6 +73,8 @@ def main():
         results.append(result)
         if result.violations:
             tell(result)
+        if len(results) % 250 == 0:
+            print(f"{len(results)} flown", file=sys.stderr)
     print(f"seeds {seeds[0]} to {seeds[-1]} in {time.monotonic() - began_s:.0f} s")
     sum_up(results)
     return any(result.violations for result in results)

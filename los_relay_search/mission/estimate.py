@@ -43,6 +43,11 @@ class Estimate:
         self.is_settled = time_s - self._jumped_s >= _SETTLE_AFTER_JUMP_S
 
     @property
+    def is_sound(self) -> bool:
+        """Whether nothing at all speaks against moving by it."""
+        return self.is_settled and not (self.fault or self.doubt)
+
+    @property
     def settled_enu_m(self) -> Vec3 | None:
         """The position, if a sample may be placed by it."""
         return self.position_enu_m if self.is_settled else None

@@ -54,6 +54,11 @@ class Helm:
         has_stopped = ramp.is_at_end or (self._is_braking and ramp.speed_m_s == 0)
         return has_stopped and not self._must_begin_again and self._error_m <= _ARRIVED_M
 
+    @property
+    def is_in_a_margin(self) -> bool:
+        """Whether the setpoint is well outside `airspace`. Its path then begins by going back."""
+        return math.dist(self.airspace.clamp_point(self.place_enu_m), self.place_enu_m) > _SLACK_M
+
     def fly(self, waypoints_enu_m: Sequence[Vec3]) -> None:
         """Begin a path from rest. From under the floor it begins straight up."""
         self._begin(self.place_enu_m, waypoints_enu_m)
@@ -106,7 +111,7 @@ class Helm:
     def _begin(self, start_m: Vec3, waypoints_m: Sequence[Vec3]) -> None:
         self._cruise_m = self.airspace.floor_m
         cleared_m = start_m.at_height(max(start_m.z, self._cruise_m))
-        allowed_m = self.airspace.clamp(np.array(waypoints_m, dtype=float).reshape(-1, 3))
+        allowed_m = self.airspace.clamp(np.array([cleared_m, *waypoints_m], dtype=float))
         self._ramp = self._ramp_through([start_m, cleared_m, *map(Vec3.of, allowed_m)])
         self._is_braking = self._must_begin_again = False
 

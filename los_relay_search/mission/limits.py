@@ -27,6 +27,7 @@ class Limits:
     Attributes:
         hard: No setpoint leaves it.
         legs: The same less the margins.
+        has_been_above_floor: Whether the climb is over.
         problem: Why the doubt leaves no room to fly, or nothing.
     """
 
@@ -38,7 +39,7 @@ class Limits:
         self._doubts_m = (0.0, 0.0, 0.0)  # At the floor, the ceiling and the fence.
         self._home_enu_m, self._correction_m = ZERO, 0.0
         self._highest_m = self._lowest_m = 0.0
-        self._is_above_floor = False
+        self.has_been_above_floor = False
         self._accuracies: deque[tuple[float, float, float]] = deque()
 
     @property
@@ -67,8 +68,8 @@ class Limits:
             _DEVIATIONS * level_m + math.hypot(*jumped_enu_m[:2]),
         )
         position_m = vehicle.position_enu_m
-        self._is_above_floor |= position_m is not None and position_m.z >= self.hard.floor_m
-        least_m = self._doubts_m if self._is_above_floor else (0.0, 0.0, 0.0)
+        self.has_been_above_floor |= position_m is not None and position_m.z >= self.hard.floor_m
+        least_m = self._doubts_m if self.has_been_above_floor else (0.0, 0.0, 0.0)
         floor_m, ceiling_m, fence_m = map(max, map(_rounded_up_m, doubts_m), least_m)
         if (floor_m, ceiling_m, fence_m) == self._doubts_m:
             return False

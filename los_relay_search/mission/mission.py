@@ -34,6 +34,7 @@ from los_relay_search.mission.states import ENDED, NEXT_STATES, Ending, Outcome,
 from los_relay_search.mission.task import AIRBORNE_M, Task
 
 _HELD_BACK_S = 30.0
+_CREEP_M_S = 1.0
 _ON_STATION = frozenset(
     {State.CALIBRATING, State.SEARCHING, State.PARKING, State.RELAYING, State.REGAINING}
 )
@@ -246,8 +247,11 @@ class Mission:
         return None
 
     def _speed_m_s(self) -> float:
-        is_moving = self.state not in ENDED and self.state is not State.PAUSED
-        return self.task.speed_cap_m_s() if self.task and is_moving else 0.0
+        if self.task and self.state not in ENDED and self.state is not State.PAUSED:
+            return self.task.speed_cap_m_s()
+        # It may hold for minutes, and the limits may close in meanwhile.
+        may_creep = self._limits.has_been_above_floor and self._estimate.is_sound
+        return _CREEP_M_S if may_creep and self.helm and self.helm.is_in_a_margin else 0.0
 
     def _count(self) -> None:
         if self.helm is None or self.relay_enu_m is not None:

@@ -21,7 +21,7 @@ from los_relay_search.mission.plans import PLAN_PATIENCE_S
 from los_relay_search.ros.process import STOP_SIGNALS
 
 _PR_SET_PDEATHSIG = 1
-_NICENESS = 5  # The control loop goes first, and yet a busy companion does not starve the plans.
+_NICENESS = 12  # The control loop goes first, and yet a busy companion does not starve the plans.
 
 
 class PlannerProcess:

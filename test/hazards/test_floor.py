@@ -7,6 +7,7 @@ import pytest
 from support.town import ALL_STRATEGIES, FLOOR_M
 
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import Outcome
 from los_relay_search.search.registry import register_strategy
 from los_relay_search.search.strategy import Leg, Strategy
@@ -77,6 +78,21 @@ def test_a_correction_that_finds_it_under_the_floor_stops_it_and_it_climbs(make_
     rig.until(lambda: rig.position_m.z > FLOOR_M + 8, limit_s=8)
     assert math.dist(rig.position_m[:2], where_m[:2]) < 8
     rig.until_cruising(9)
+
+
+@pytest.mark.parametrize(("drift_m", "from_m"), [(7, FLOOR_M + 2), (-7, 42)])
+@pytest.mark.parametrize("why", ["a link is silent", "PX4 ignores Hold"])
+def test_the_margins_are_kept_while_it_holds_still(make_rig, drift_m, from_m, why):
+    rig = make_rig(TIGHT)
+    rig.until(lambda: rig.state == "SEARCHING" and abs(rig.position_m.z - from_m) < 0.5)
+    rig.px4.ignored_modes.add("HOLD")
+    rig.tamper = lambda *_: None
+    rig.tick(Command.ABORT if why == "PX4 ignores Hold" else None)
+    rig.run(9)
+    where_m = rig.position_m
+    drift(rig, drift_m, seconds=20)
+    assert FLOOR_M + 0.5 < rig.position_m.z < 44.5
+    assert math.dist(where_m[:2], rig.position_m[:2]) < 0.5
 
 
 def test_a_home_that_someone_sets_elsewhere_moves_no_limit(make_rig):

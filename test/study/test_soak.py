@@ -14,7 +14,11 @@ def story(result):
     return "\n".join((*result.faults, *result.story))
 
 
-@pytest.mark.parametrize("seed", range(20))
+# A height that drifted during a pause, a start after a jump, and a return with the floor in doubt.
+ONCE_FAILED = [10365, 847, 473, 475]
+
+
+@pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED])
 def test_a_short_soak_has_no_violation(seed):
     result = fly_seed(seed)
     assert result.violations == {}, story(result)
