@@ -21,7 +21,9 @@ from los_relay_search.mission.plans import PLAN_PATIENCE_S
 from los_relay_search.ros.process import STOP_SIGNALS
 
 _PR_SET_PDEATHSIG = 1
-_NICENESS = 12  # The control loop goes first, and yet a busy companion does not starve the plans.
+# Less lets a plan delay setpoints on a starved companion; more starves the plans on a busy one.
+# `benchmarks/node.py eighth` and `stream` show each.
+_NICENESS = 12
 
 
 class PlannerProcess:
@@ -49,6 +51,11 @@ class PlannerProcess:
             return f"the planner has exited with status {self._process.exitcode}; restart the node"
         is_hung = time.monotonic() - self._busy_since_s > PLAN_PATIENCE_S
         return "the planner hangs in the strategy; restart the node" if is_hung else ""
+
+    def give_way(self) -> None:
+        """Let the control loop go first whenever both want one core."""
+        with contextlib.suppress(OSError):
+            os.setpriority(os.PRIO_PROCESS, self._process.pid or 0, os.nice(0) + _NICENESS)
 
     def for_a_new_sortie(self) -> "PlannerProcess":
         """Drop the answers to all the jobs so far."""
@@ -80,7 +87,6 @@ def _serve(pipe: Connection, node_pid: int) -> None:
         signal.signal(number, signal.SIG_IGN)  # Ctrl-C comes to both; the node decides.
     # The kernel ends it with the node. A watching thread could not, under a hung plug-in.
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    os.nice(_NICENESS)
     planner = Planner()
     while os.getppid() == node_pid:
         pipe.send(planner.do(pipe.recv()))

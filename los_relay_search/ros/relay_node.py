@@ -83,6 +83,8 @@ class RelayNode:
         gc.freeze()  # A full collection of all that was imported would stop the stream for 0.1 s.
         gc.set_threshold(*gc.get_threshold()[:2], _NEVER)  # A timer does that, outside the ticks.
         sys.setswitchinterval(_SWITCH_S)
+        if not self._uses_sim_time:  # A simulation in lock-step would race ahead of the plans.
+            self._planner.give_way()
         self._link.start()
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
