@@ -66,9 +66,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
         if mission and number != log.tick_count:
             mission, rerun.obstacle = None, "the ticks that follow are missing from the bag"
         if mission:
-            replayed = Tick.of(mission, tick.inputs, mission.step(tick.inputs))
-            rerun.difference = first_difference(tick, replayed, only_actions=bool(rerun.changes))
-            mission = None if rerun.difference else mission
+            mission = mission if _runs_as_flown(mission, tick, rerun) else None
             rerun.tick_count += mission is not None
         log.add(tick)
         if review.rejudged:
@@ -78,6 +76,16 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     review.losses[:0] = bag.losses
     notes += _release_notes(header.release, rerun)
     return review
+
+
+def _runs_as_flown(mission: Mission, tick: Tick, rerun: Rerun) -> bool:
+    try:
+        replayed = Tick.of(mission, tick.inputs, mission.step(tick.inputs))
+    except (ArithmeticError, ValueError):
+        rerun.obstacle = "the next tick has values that no autopilot gives"
+        return False
+    rerun.difference = first_difference(tick, replayed, only_actions=bool(rerun.changes))
+    return rerun.difference is None
 
 
 def _is_older(release: str, than: str) -> bool:

@@ -270,3 +270,18 @@ def test_judging_again_agrees_with_the_mission_through_a_jump_and_a_moved_termin
     assert review.rejudged.changes == []
     assert review.log.terminals.since_s == moved_s
     assert review.log.terminals.enu_m[1] == pytest.approx((0, 60, 0), abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "forged",
+    [{"vertical_accuracy_m": math.inf}, {"home_enu_m": [0, 0, math.inf]}],
+    ids=lambda forged: next(iter(forged)),
+)
+def test_a_vehicle_that_cannot_be_stops_the_rerun_and_the_rest_is_read(tmp_path, forged):
+    header, ticks = flown()
+    header, records = as_records(header, ticks[:200])
+    for record in records[100:]:
+        record["vehicle"] |= forged
+    review = review_of(write_records(tmp_path / "bag", header, records))
+    assert review.log.tick_count == 200
+    assert "no autopilot gives" in review.rerun.obstacle
