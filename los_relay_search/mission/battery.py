@@ -9,6 +9,8 @@ _READINGS, _READING_GAP_S = 5, 0.4  # Their median outvotes two wild readings.
 _SAG_S = 6.0  # At lift-off the voltage sags, and the percentage with it. That is no drain.
 # Nor is a change faster than any battery empties, such as a failing cell's.
 _STEP_PERCENT, _FASTEST_PERCENT_S = 2.0, 0.5
+# No battery empties in two minutes. PX4 SITL's default one falls to half in 30 s, and stays there.
+_UNREAL_PERCENT_S = 0.9
 _COARSEST_PERCENT = 12.0  # Some batteries report in steps of 5 or 10 points.
 # The short memory follows a harder-working aircraft. The long one is not fooled when the voltage
 # recovers. The faster drain of the two counts; `benchmarks/soak.py` shows what is left on landing.
@@ -72,10 +74,12 @@ class Battery:
             trend.add(elapsed_s, self._used_percent)
         prior_percent_s, learned_s = self._prior_percent_s, self._learned_s
         has_learned = learned_s >= _LEARNED_S or self._used_percent >= _LEARNED_PERCENT
-        if self._used_percent > 0 and (prior_percent_s or has_learned):
+        learned_percent_s = max(0.0, *(trend.slope_per_s for trend in self._trends))
+        if has_learned and learned_percent_s > _UNREAL_PERCENT_S:
+            self._begin_learning()
+        elif self._used_percent > 0 and (prior_percent_s or has_learned):
             # A slope's variance falls as the cube of the time.
             share = learned_s**3 / (learned_s**3 + _PRIOR_S**3) if prior_percent_s else 1.0
-            learned_percent_s = max(0.0, *(trend.slope_per_s for trend in self._trends))
             self.drain_percent_s = prior_percent_s + share * (learned_percent_s - prior_percent_s)
 
 

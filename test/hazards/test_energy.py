@@ -283,3 +283,22 @@ def test_the_state_follows_the_aircraft_down_and_it_is_ready_again(make_wired_ri
     rig.until("WAITING", limit_s=60)
     assert (rig.px4.is_armed, rig.mission.outcome) == (False, Outcome.FINISHED)
     assert rig.supervisor.problems() == []
+
+
+@pytest.mark.parametrize("hover_s", [None, 8, 20])
+def test_px4_sitls_default_battery_which_halves_in_30_s_and_stays_turns_nobody_home(
+    make_wired_rig, hover_s
+):
+    rig = make_wired_rig({"auto_start": not hover_s, "detector.mode": "threshold"})
+
+    def drain():
+        rig.px4.battery_percent -= rig.px4.is_armed * (rig.px4.battery_percent > 50) * 100 / 1200
+        rig.server.publish()
+
+    rig.before_node = drain
+    if hover_s:
+        rig.hover_by_hand(Vec3(0, 0, 5))
+        rig.run(hover_s)
+        assert rig.start() == ""
+    rig.until("RELAYING", 200)
+    assert "search over" in [event.reason for event in rig.events]
