@@ -37,15 +37,18 @@ setup(
         "numpy>=1.26",
         "pymap3d>=3",
         "pymavlink",
+        "pyroute2>=0.7",
         "pyserial",
         "pyyaml",
         "scipy>=1.11",
+        "shapely>=2",
         "transforms3d",
     ],
     extras_require={"desk": DESK, "test": ["pytest", "hypothesis"]},
     entry_points={
         "console_scripts": [
             f"los-relay = {PACKAGE}.cli.main:main",
+            f"radio_driver = {PACKAGE}.ros.driver_node:main",
             f"relay_search = {PACKAGE}.ros.main:main",
             f"simulated_radios = {PACKAGE}.sim.radio_node:main",
             f"standin_px4 = {PACKAGE}.sim.standin_main:main",

@@ -1,10 +1,10 @@
-"""The node alone, on a companion computer. It waits for `~/start`."""
+"""The node and its radios' drivers, on a companion computer. It waits to be started."""
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.ros.launching import node_parameters
+from los_relay_search.ros.launching import driver_parameters, node_parameters
 
 OVERRIDES = ("mavlink_url", "strategy", "record_dir")
 
@@ -12,19 +12,28 @@ OVERRIDES = ("mavlink_url", "strategy", "record_dir")
 def _nodes(context):
     arguments = context.launch_configurations
     overrides = {name: arguments[name] for name in OVERRIDES}
-    return [
+    parameters = node_parameters(arguments["settings"], overrides)
+    common = {
+        "package": "los_relay_search",
+        "namespace": arguments["namespace"],
+        "output": "screen",
+    }
+    drivers = [
         Node(
-            package="los_relay_search",
-            executable="relay_search",
-            namespace=arguments["namespace"],
-            parameters=[node_parameters(arguments["settings"], overrides)],
-            output="screen",
+            executable="radio_driver",
+            name=name,
+            parameters=[values],
+            respawn=True,
+            respawn_delay=2.0,
+            **common,
         )
+        for name, values in driver_parameters(parameters).items()
     ]
+    return [Node(executable="relay_search", parameters=[parameters], **common), *drivers]
 
 
 def generate_launch_description():
-    """Declare the arguments, and start the node."""
+    """Declare the arguments, and start the nodes."""
     return LaunchDescription(
         [
             DeclareLaunchArgument("settings", description="Settings YAML; see config/"),

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
 from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import Geofence
 
 _HOLD, _RETURN = 5, 3
 _BATTERY_ACTIONS_THAT_RETURN = (1, 3)
@@ -59,6 +60,13 @@ _RULES = {
 PARAMETERS = tuple(_RULES)
 # PX4 has one or the other: 1.18 replaced the first by the second.
 OTHER_NAME = {"COM_RC_OVERRIDE": "MAN_OVERRIDE_SPD", "MAN_OVERRIDE_SPD": "COM_RC_OVERRIDE"}
+_INSTANCES = range(3)
+# The values of MAV_n_MODE that a ground station's link or a companion's may have.
+_MODES_THAT_MUST_FORWARD = (0, 1, 2, 7, 11, 13)
+OPTIONAL_PARAMETERS = (
+    "GF_PREDICT",
+    *(f"MAV_{n}_{part}" for n in _INSTANCES for part in ("CONFIG", "MODE", "FORWARD")),
+)
 
 
 def dangers(parameters: Mapping[str, float], settings: Settings) -> Iterator[str]:
@@ -72,3 +80,25 @@ def dangers(parameters: Mapping[str, float], settings: Settings) -> Iterator[str
             yield f"{name} is {parameters[name]:g}: {rule.danger}"
     if (altitude_m := round(parameters.get("RTL_RETURN_ALT", 0), 4)) > settings.max_altitude_m:
         yield f"RTL_RETURN_ALT is {altitude_m:g}: a return will climb over max_altitude_m; lower it"
+
+
+def geofence_dangers(parameters: Mapping[str, float], geofence: Geofence) -> Iterator[str]:
+    """Yield what would trip PX4's geofence although the aircraft stays inside it."""
+    if parameters.get("GF_PREDICT") and geofence != Geofence():
+        yield "GF_PREDICT is 1: PX4 will stop an aircraft that only heads for its fence; set 0"
+
+
+def missing_forwards(parameters: Mapping[str, float]) -> Iterator[str]:
+    """Name each link that would keep a ground station and the node apart.
+
+    PX4 forwards only from and to links that have it on, and it is off by default on all but the
+    first. It does not say which link is whose.
+    """
+    for n in _INSTANCES:
+        is_used = parameters.get(f"MAV_{n}_CONFIG", 0) != 0
+        is_ours = is_used and parameters.get(f"MAV_{n}_MODE", 0) in _MODES_THAT_MUST_FORWARD
+        if is_ours and parameters.get(f"MAV_{n}_FORWARD") == 0:
+            yield (
+                f"MAV_{n}_FORWARD is 0: if the companion or the ground station is on that link,"
+                " they cannot hear each other; set 1, and reboot PX4"
+            )

@@ -48,12 +48,12 @@ class Channel(Protocol):
         """Let go of the port."""
 
 
-def check_url(url: str) -> None:
+def check_url(url: str, name: str = "mavlink_url") -> None:
     """Refuse what is not an address."""
     network = _NETWORK.fullmatch(url)
     if not (0 < int(network[3]) < 65536 if network else _SERIAL.fullmatch(url)):
         raise InputError(
-            f"mavlink_url {url!r} is not an address; use udpin:HOST:PORT, udpout:HOST:PORT,"
+            f"{name} {url!r} is not an address; use udpin:HOST:PORT, udpout:HOST:PORT,"
             " tcp:HOST:PORT or /dev/PORT,BAUD"
         )
 

@@ -7,8 +7,10 @@ from collections.abc import Callable
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from los_relay_search.autopilot import audit
 from los_relay_search.autopilot.channels import Channel, open_channel
 from los_relay_search.autopilot.datum import map_to_local_ned
+from los_relay_search.autopilot.ground_station import GroundStation
 from los_relay_search.autopilot.link_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.modes import MAIN_AND_SUB
 from los_relay_search.autopilot.port import Port, command, heartbeat
@@ -16,13 +18,13 @@ from los_relay_search.autopilot.stream import Stream
 from los_relay_search.autopilot.telemetry import Message, Telemetry
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
 from los_relay_search.mission import guards
-from los_relay_search.mission.signals import MODE_OF, Outputs, Request, Setpoint, Vehicle
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import MODE_OF, Geofence, Outputs, Request, Setpoint, Vehicle
 
-_POSITION_AND_VELOCITY = (
+_UNUSED_FIELDS = (
     mavlink.POSITION_TARGET_TYPEMASK_AX_IGNORE
     | mavlink.POSITION_TARGET_TYPEMASK_AY_IGNORE
     | mavlink.POSITION_TARGET_TYPEMASK_AZ_IGNORE
-    | mavlink.POSITION_TARGET_TYPEMASK_YAW_IGNORE
     | mavlink.POSITION_TARGET_TYPEMASK_YAW_RATE_IGNORE
 )
 _STREAM_RATES_HZ = {
@@ -55,6 +57,7 @@ class Px4Link:
         self.port = Port(url, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER, connect)
         self.stream = Stream(self.port, wall_s)
         self.telemetry = Telemetry(system_id)
+        self.ground_station = GroundStation(self.port, system_id)
         self._tick_s = self._housekept_s = -math.inf
         self._streams_are_set = self._was_cut_off = False
         self._is_closing = threading.Event()
@@ -63,6 +66,22 @@ class Px4Link:
     def frame(self) -> LocalFrame | None:
         """The map frame, once PX4 has a home."""
         return self.telemetry.take_off.frame if self.telemetry.take_off else None
+
+    @property
+    def geofence(self) -> Geofence:
+        """The fence that is loaded in PX4."""
+        return self.telemetry.download.geofence(self.telemetry.parameters.values)
+
+    def dangers(self, settings: Settings) -> list[str]:
+        """Say what in PX4's set-up would endanger a sortie."""
+        values, warning = self.telemetry.parameters.values, self.telemetry.download.warning
+        dangers = *audit.dangers(values, settings), *audit.geofence_dangers(values, self.geofence)
+        return [*dangers, warning] if warning else list(dangers)
+
+    def missing_forwards(self) -> list[str]:
+        """Say what may keep a ground station away, unless one has been heard."""
+        values = self.telemetry.parameters.values
+        return [] if self.ground_station.was_heard else list(audit.missing_forwards(values))
 
     def hints(self) -> list[str]:
         """Say what might explain a silent autopilot."""
@@ -85,6 +104,7 @@ class Px4Link:
         telemetry.is_pinned, self._tick_s = in_sortie, time_s
         for message in self.port.drain():
             telemetry.take(message, time_s)
+            self.ground_station.take(message, time_s)
         if abs(time_s - self._housekept_s) >= _HOUSEKEEPING_S:
             self._housekept_s = time_s
             self._keep_house(time_s, telemetry.vehicle())
@@ -95,6 +115,8 @@ class Px4Link:
         self._was_cut_off = is_cut_off
         if in_sortie and telemetry.quality.is_poll_due(time_s):
             self._poll()
+        if self._streams_are_set and (request := telemetry.download.to_send(time_s)):
+            self.port.send(request)
         return telemetry.vehicle(
             link_fault=telemetry.quality.fault(time_s),
             stream_gap_s=gap_s,
@@ -103,23 +125,31 @@ class Px4Link:
 
     def send(self, time_s: float, outputs: Outputs) -> None:
         """Send the tick's setpoint and request, unless the tick has taken too long to trust."""
-        self.stream.send(outputs.setpoint and self._encode(time_s, outputs.setpoint))
-        if outputs.request is None:
-            return
+        self.stream.send(
+            outputs.setpoint and self._encode(time_s, outputs.setpoint, outputs.heading_deg)
+        )
+        if outputs.request:
+            self._request(outputs.request, outputs)
+        if self._streams_are_set:  # Until PX4 is there, nobody would forward it.
+            self.ground_station.send(time_s)
+
+    def _request(self, request: Request, outputs: Outputs) -> None:
         self.telemetry.await_answer()
         if self.stream.tick_age_s > _REQUEST_FRESH_FOR_S:
             return  # It goes unanswered, as if it had been lost.
-        if outputs.request is Request.ARM:
+        if request is Request.ARM:
             self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
-        elif outputs.request is Request.CLIMB and (take_off := self.telemetry.take_off):
+        elif request is Request.CLIMB and (take_off := self.telemetry.take_off):
             as_it_is, into_hold = [math.nan] * 4, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE
             amsl_m = take_off.altitude_amsl_m + outputs.climb_to_m
             self._command(mavlink.MAV_CMD_DO_REPOSITION, -1, into_hold, *as_it_is, amsl_m)
+        elif request is Request.GO_TO and (take_off := self.telemetry.take_off):
+            lat_deg, lon_deg, height_m = take_off.frame.to_geo(outputs.go_to_enu_m)
+            place = round(lat_deg * 1e7), round(lon_deg * 1e7), take_off.altitude_amsl_m + height_m
+            self.port.send(_reposition(self.telemetry.system_id, *place))
         else:
             custom = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
-            self._command(
-                mavlink.MAV_CMD_DO_SET_MODE, custom, *MAIN_AND_SUB[MODE_OF[outputs.request]]
-            )
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, custom, *MAIN_AND_SUB[MODE_OF[request]])
 
     def cover_late_tick(self) -> None:
         """Repeat the last setpoint if a tick is late. The thread calls this."""
@@ -130,7 +160,9 @@ class Px4Link:
         self.telemetry.quality.count_poll(self._tick_s)
         self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 
-    def _encode(self, time_s: float, setpoint: Setpoint) -> Message | None:
+    def _encode(
+        self, time_s: float, setpoint: Setpoint, heading_deg: float | None
+    ) -> Message | None:
         origin, take_off = self.telemetry.origin, self.telemetry.take_off
         if origin is None or take_off is None:
             return None
@@ -139,10 +171,12 @@ class Px4Link:
             self.telemetry.system_id,
             mavlink.MAV_COMP_ID_AUTOPILOT1,
             mavlink.MAV_FRAME_LOCAL_NED,
-            _POSITION_AND_VELOCITY,
+            _UNUSED_FIELDS | mavlink.POSITION_TARGET_TYPEMASK_YAW_IGNORE * (heading_deg is None),
             *map_to_local_ned(setpoint.position_enu_m, origin, take_off),
             *swap_enu_ned(setpoint.velocity_enu_m_s),
-            *[0.0] * 5,  # Acceleration, yaw and yaw rate, all masked.
+            *[0.0] * 3,  # Acceleration.
+            math.radians(heading_deg or 0.0),
+            0.0,  # Yaw rate.
         )
 
     def _keep_house(self, time_s: float, vehicle: Vehicle) -> None:
@@ -170,3 +204,11 @@ class Px4Link:
         while not self._is_closing.wait(0.03 if self.port.open() else 0.25):
             self.cover_late_tick()
         self.port.close()
+
+
+def _reposition(system_id: int, *place: float) -> object:
+    """Make it a COMMAND_INT, because a float's degrees are too coarse."""
+    target, usual_speed, as_it_is = (system_id, mavlink.MAV_COMP_ID_AUTOPILOT1), -1, math.nan
+    head = *target, mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_CMD_DO_REPOSITION, 0, 0
+    into_hold = mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE
+    return mavlink.MAVLink_command_int_message(*head, usual_speed, into_hold, 0, as_it_is, *place)

@@ -7,10 +7,10 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot import audit
+from los_relay_search.autopilot import audit, geofence
 from los_relay_search.mission.signals import ReturnProfile
 
-_TRIES = 5
+_TRIES, _OPTIONAL_TRIES = 5, 2
 # Each field's parameter, its scale, and the least value that PX4 can fly by.
 _RETURN_PROFILE = {
     "altitude_m": ("RTL_RETURN_ALT", 1, 0.0),
@@ -24,6 +24,7 @@ _RETURN_PROFILE = {
     "critical_percent": ("BAT_CRIT_THR", 100, 0.0),
 }
 _NAMES = tuple(dict.fromkeys([*audit.PARAMETERS, *(row[0] for row in _RETURN_PROFILE.values())]))
+_OPTIONAL = (*geofence.PARAMETERS, *audit.OPTIONAL_PARAMETERS)  # Not every build has them.
 
 
 class Parameters:
@@ -38,7 +39,7 @@ class Parameters:
         self.values: dict[str, float] = {}
         self.return_profile = ReturnProfile()
         self._tries = 0
-        self._in_turn = itertools.cycle(_NAMES)
+        self._in_turn = itertools.cycle((*_NAMES, *_OPTIONAL))
 
     @property
     def are_read(self) -> bool:
@@ -47,10 +48,10 @@ class Parameters:
 
     def to_ask(self) -> list[str]:
         """Return the names to ask for this second."""
-        if self.are_read:
-            return [next(name for name in self._in_turn if not self._is_superseded(name))]
-        self._tries += 1
-        return self._missing()
+        is_first, self._tries = not self.are_read or self._tries < _OPTIONAL_TRIES, self._tries + 1
+        if is_first:
+            return [*self._missing(), *(name for name in _OPTIONAL if name not in self.values)]
+        return [next(name for name in self._in_turn if not self._is_absent(name))]
 
     def take(self, message: Any) -> None:  # noqa: ANN401
         """Take a PARAM_VALUE."""
@@ -70,6 +71,10 @@ class Parameters:
 
     def _missing(self) -> list[str]:
         return [name for name in _NAMES if not (name in self.values or self._is_superseded(name))]
+
+    def _is_absent(self, name: str) -> bool:
+        is_not_built_in = name in audit.OPTIONAL_PARAMETERS and name not in self.values
+        return is_not_built_in or self._is_superseded(name)
 
     def _is_superseded(self, name: str) -> bool:
         return audit.OTHER_NAME.get(name) in self.values

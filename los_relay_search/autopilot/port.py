@@ -60,6 +60,10 @@ class Port:
             packet, self._codec.seq = message.pack(self._codec), (self._codec.seq + 1) % 256
             return bool(self._use(lambda channel: channel.write(packet)))
 
+    def forward(self, message: Any) -> None:  # noqa: ANN401
+        """Pass on somebody else's message as it came."""
+        self._use(lambda channel: channel.write(bytes(message.get_msgbuf())))
+
     def discard_unsent(self) -> None:
         """Drop what is still queued on this side."""
         self._use(lambda channel: channel.discard_unsent())
@@ -87,6 +91,13 @@ class Port:
             except OSError as error:
                 self.close(f"lost {self.url}: {error}")
                 return None
+
+
+def payload(message: Any) -> bytes:  # noqa: ANN401
+    """Return a received message's fields as bytes, with those that pymavlink does not know."""
+    packet = message.get_msgbuf()
+    is_v2 = packet[0] == mavlink.PROTOCOL_MARKER_V2
+    return bytes(packet[mavlink.HEADER_LEN_V2 if is_v2 else mavlink.HEADER_LEN_V1 :][: packet[1]])
 
 
 def command(system_id: int, number: int, *parameters: float) -> object:

@@ -7,6 +7,7 @@ from typing import Any
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map
+from los_relay_search.autopilot.geofence import GeofenceDownload
 from los_relay_search.autopilot.link_quality import LinkQuality
 from los_relay_search.autopilot.modes import mode_name
 from los_relay_search.autopilot.parameters import Parameters
@@ -22,10 +23,11 @@ _NEEDED_ESTIMATES = mavlink.ESTIMATOR_POS_HORIZ_ABS | mavlink.ESTIMATOR_POS_VERT
 # valid after this long, it has another source.
 _COASTING_S = 7.0
 _HOME_SETTLES_S = 1.5  # PX4 sets home at lift-off, and the message takes up to this long.
+_SAME_SPOT_M = 4.0  # A Return lands nearer than this.
 _ANSWERED = {
     mavlink.MAV_CMD_DO_SET_MODE: "the mode change",
     mavlink.MAV_CMD_COMPONENT_ARM_DISARM: "arming",
-    mavlink.MAV_CMD_DO_REPOSITION: "the climb",
+    mavlink.MAV_CMD_DO_REPOSITION: "the move in Hold",
 }
 _MULTICOPTERS = {
     mavlink.MAV_TYPE_TRICOPTER,
@@ -47,6 +49,7 @@ class Telemetry:
         take_off: The origin of the map frame. It follows PX4's home until lift-off, or until
             `is_pinned` is set. `Vehicle.home_enu_m` tells where home has gone since.
         parameters: PX4's parameters.
+        download: That of its geofence.
         quality: How well the link works.
         other_systems: PX4 autopilots heard under other system ids.
     """
@@ -58,6 +61,7 @@ class Telemetry:
         self.is_pinned = False
         self.parameters, self.quality = Parameters(), LinkQuality()
         self.other_systems: set[int] = set()
+        self.download, self._has_flown = GeofenceDownload(system_id), False
         self._fields: dict[str, Any] = Vehicle()._asdict()
         self._position_ned_m: Vec3 | None = None
         self._landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
@@ -77,6 +81,9 @@ class Telemetry:
             "GPS2_RAW": self._gps,
             "COMMAND_ACK": self._acknowledgement,
             "PARAM_VALUE": self._parameter,
+            "MISSION_CURRENT": self._mission,
+            "MISSION_COUNT": self._mission,
+            "MISSION_ITEM_INT": self._mission,
         }
 
     def take(self, message: Message, time_s: float) -> None:
@@ -157,8 +164,12 @@ class Telemetry:
         if (home := _datum(message, on_px4_sphere=False)) is None:
             return
         is_grounded = 0 <= time_s - self._grounded_s < _HOME_SETTLES_S
+        self._has_flown |= self.is_pinned
         if self.take_off is None or (is_grounded and not self.is_pinned):
-            self.take_off = home
+            # Back on the same spot, the frame stays, so that what was learned in it still holds.
+            old = self.take_off if self._has_flown else None
+            is_back = old and math.hypot(*home.convert(ZERO, old)[:2]) < _SAME_SPOT_M
+            self.take_off = Datum(old.frame, home.altitude_amsl_m) if old and is_back else home
         is_same = home == self.take_off
         self._fields["home_enu_m"] = ZERO if is_same else home.convert(ZERO, self.take_off)
 
@@ -197,6 +208,9 @@ class Telemetry:
         if message.result not in (mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_IN_PROGRESS):
             answer = _name("MAV_RESULT", message.result)
             self._fields["refusal"] = f"it answered {answer} to {_ANSWERED[message.command]}"
+
+    def _mission(self, message: Message, _: float) -> None:
+        self.download.take(message)
 
     def _parameter(self, message: Message, _: float) -> None:
         self.parameters.take(message)

@@ -2,21 +2,23 @@
 
 import argparse
 import json
+import math
 import sys
 import time
 from pathlib import Path
 
-from los_relay_search.autopilot import audit
 from los_relay_search.autopilot.channels import IN_USE
+from los_relay_search.autopilot.geofence import READING
 from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.autopilot.link_quality import MEASURING
 from los_relay_search.cli import arguments
+from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import load_settings
-from los_relay_search.mission.signals import TICK_S, Vehicle
+from los_relay_search.mission.signals import TICK_S, Carryover, Vehicle
 
 _ANSWER_S = 7.0
 
@@ -36,14 +38,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds to wait for PX4 (default 3)",
     )
+    add(
+        "--listen",
+        type=arguments.positive,
+        default=8.0,
+        metavar="S",
+        help="seconds to listen to the links (default 8)",
+    )
     add("--json", action="store_true", help="print the result as JSON")
 
 
 def run(options: argparse.Namespace) -> int:
-    """Check the settings, then the autopilot if it answers."""
+    """Check the settings, the links, and the autopilot if it answers."""
     settings = load_settings(options.settings)
     link = Px4Link(settings.mavlink_url, settings.system_id)
-    print(f"Listening for PX4 on {settings.mavlink_url}...", file=sys.stderr)
+    listening = Listening(settings, options.listen)
+    print(f"Listening to the links, and for PX4 on {settings.mavlink_url}...", file=sys.stderr)
     energy = Energy(settings)
     link.port.open()
     link.start()
@@ -52,21 +62,31 @@ def run(options: argparse.Namespace) -> int:
         hints = link.hints()
     finally:
         link.close()
+        links = listening.finish()
     answered = not guards.autopilot_is_silent(time_s, vehicle)
     problems = [hint for hint in hints if hint.endswith(IN_USE)]
     notes = list(preflight.cautions(settings))
     if answered:
         problems += _autopilot_problems(settings, link, time_s, vehicle)
+        # Away from the aircraft, no radio is expected to answer.
+        problems += [
+            f"link {n}: {each.trouble}" for n, each in enumerate(links, 1) if each.has_failed
+        ]
+        notes += link.missing_forwards()
     if answered and link.frame:
         problems += preflight.energy_problems(settings, energy, link.frame, vehicle)
         notes += preflight.energy_cautions(settings, energy, link.frame, vehicle)
+        notes += preflight.fence_cautions(settings, link.frame, vehicle, link.geofence)
     if not (answered or problems):
         notes += [f"PX4 did not answer on {settings.mavlink_url}, so it was not checked", *hints]
     if options.json:
-        report = {"ok": not problems, "autopilot_checked": answered}
+        report: dict[str, object] = {"ok": not problems, "autopilot_checked": answered}
+        report |= {"links": [each._asdict() for each in links]}
         print(json.dumps({**report, "problems": problems, "notes": notes}, indent=2))
     else:
         print(f"{options.settings}: the settings are valid")
+        for number, heard in enumerate(links, 1):
+            print(f"link {number}: {heard}")
         for label, lines in (("problem", problems), ("note", notes)):
             for line in lines:
                 print(f"{label}: {line}")
@@ -76,7 +96,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _listen(link: Px4Link, energy: Energy, wait_s: float) -> tuple[float, Vehicle]:
-    began_s = time.monotonic()
+    began_s, heard_s = time.monotonic(), math.inf
     while True:
         time.sleep(TICK_S)
         time_s = time.monotonic() - began_s
@@ -86,8 +106,9 @@ def _listen(link: Px4Link, energy: Energy, wait_s: float) -> tuple[float, Vehicl
             is_done = time_s > wait_s
         else:
             has_all = link.telemetry.parameters.are_read and vehicle.position_enu_m is not None
-            has_all &= vehicle.link_fault != MEASURING
-            is_done = has_all or time_s > wait_s + _ANSWER_S
+            has_all &= vehicle.link_fault != MEASURING and link.geofence.problem != READING
+            heard_s = min(heard_s, time_s)
+            is_done = has_all or time_s > heard_s + _ANSWER_S
         if is_done:
             return time_s, vehicle
 
@@ -99,6 +120,8 @@ def _autopilot_problems(
     # Terminals that come by topic are the node's to check, once it has heard them.
     has_terminals = all(terminal.place for terminal in settings.terminals)
     if link.frame and has_terminals:
-        problems += preflight.place_problems(settings, link.frame, vehicle)
+        problems += preflight.place_problems(
+            settings, link.frame, vehicle, Carryover(geofence=link.geofence)
+        )
     problems += preflight.battery_dangers(vehicle)
-    return [*problems, *audit.dangers(link.telemetry.parameters.values, settings)]
+    return [*problems, *link.dangers(settings)]

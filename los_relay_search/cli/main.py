@@ -27,7 +27,6 @@ _DESK_MODULES = {
     "pyogrio",
     "pyproj",
     "rosbags",
-    "shapely",
     "tqdm",
 }
 

@@ -41,6 +41,14 @@ class LocalFrame:
         )
         return Vec3(float(east_m), float(north_m), point.height_m)
 
+    def to_east_north_m(self, lats_lons_deg: Floats) -> Floats:
+        """Place rows of latitude and longitude in this frame."""
+        lats_deg, lons_deg = lats_lons_deg.T
+        east_m, north_m, _ = pymap3d.geodetic2enu(
+            lats_deg, lons_deg, 0.0, self.lat_deg, self.lon_deg, 0.0, self._earth
+        )
+        return np.column_stack([east_m, north_m])
+
     def to_geo(self, position_enu_m: Vec3) -> GeoPoint:
         """Return the geodetic point of a position in this frame."""
         east_m, north_m, up_m = position_enu_m

@@ -7,9 +7,10 @@ from typing import NamedTuple
 from los_relay_search.link.options import LinkOptions
 
 _PLAUSIBLE_SNR_DB = (-200.0, 120.0)
-_DBM_LIKE_DB = -30.0  # No link works this far under the noise, but this is a strong level in dBm.
+DBM_LIKE_DB = -30.0  # No link works this far under the noise, but this is a strong level in dBm.
 _SLOWEST_PERIOD_S = 3.0
-_GAPS_TO_SILENCE = 4
+_GAPS_TO_SILENCE, _ARRIVALS = 4, 20
+_DRIVER_SILENT_S = 2.5  # Our drivers publish at least once a second while the radio answers.
 _FROZEN_READINGS = 30
 _JITTER_DB = 0.4
 
@@ -31,17 +32,17 @@ class LinkHealth:
         self.snr_db = math.nan
         self.usable_count = 0
         # Until measured: a link that is quiet when blocked may not be heard for a long time.
-        self.period_s = 1.0 if options.silence_means == "unknown" else 0.5
+        self.period_s = 1.0 if options.silence_means == "unknown" or options.has_driver else 0.5
         self.is_frozen = False
-        self._arrivals_s: deque[float] = deque(maxlen=20)
-        self._last_was_unusable = False
+        self._arrivals_s: deque[float] = deque(maxlen=_ARRIVALS)
+        self._last_was_unusable, self._last_any_s = False, -math.inf
         self._best_snr_db = -math.inf
         self._repeats = _RepeatWatch(options.frozen_after_s)
 
     def take(self, reading: Reading, distance_m: float | None = None) -> float | None:
         """Return the reading's SNR in dB, or None if it says nothing. Give the range if known."""
-        snr_db = self._convert(reading)
-        self._last_was_unusable = snr_db is None
+        snr_db = self.convert(reading)
+        self._last_was_unusable, self._last_any_s = snr_db is None, reading.time_s
         if snr_db is None:
             return None
         # The signal alone: a live noise figure would hide a frozen one.
@@ -54,13 +55,19 @@ class LinkHealth:
         self._best_snr_db = max(self._best_snr_db, snr_db)
         self.usable_count += 1
         arrivals_s = self._arrivals_s
-        if self.options.silence_means == "blocked" and self.is_silent(reading.time_s):
+        has_shadows = self.options.silence_means == "blocked" or self.options.has_driver
+        if has_shadows and self.is_silent(reading.time_s):
             arrivals_s.clear()  # That gap was a shadow, and says nothing of the radio's rate.
         arrivals_s.append(reading.time_s)
         if len(arrivals_s) > 1:
             mean_gap_s = (arrivals_s[-1] - arrivals_s[0]) / (len(arrivals_s) - 1)
             self.period_s = min(max(mean_gap_s, 0.001), _SLOWEST_PERIOD_S)
         return snr_db
+
+    def skip(self, gap_s: float) -> None:
+        """Leave a time in which nobody listened out of the rate and the silence."""
+        self._arrivals_s = deque((time_s + gap_s for time_s in self._arrivals_s), _ARRIVALS)
+        self._last_any_s += gap_s
 
     @property
     def last_usable_s(self) -> float:
@@ -72,9 +79,16 @@ class LinkHealth:
         patience_s = max(self.options.timeout_s, _GAPS_TO_SILENCE * self.period_s)
         return time_s - self.last_usable_s > patience_s
 
+    def is_silence_a_shadow(self, time_s: float) -> bool:
+        """Tell whether silence now means that the radio works and does not hear its peer."""
+        if self.options.has_driver:  # Ours send NaN for that, and nothing if the radio is gone.
+            is_alive = time_s - self._last_any_s <= _DRIVER_SILENT_S
+            return is_alive and self._last_was_unusable
+        return self.options.silence_means == "blocked"
+
     def is_unknown(self, time_s: float) -> bool:
         """Tell whether nothing can be said of the link now."""
-        return self.options.silence_means == "unknown" and self.is_silent(time_s)
+        return self.is_silent(time_s) and not self.is_silence_a_shadow(time_s)
 
     def is_saturated(self, snr_db: float) -> bool:
         """Tell whether the radio can report nothing higher."""
@@ -87,16 +101,20 @@ class LinkHealth:
             return f"{topic} repeats {self.snr_db:.1f} dB; the peer is dead, or set saturation_db"
         if self.is_silent(time_s):
             said = "is silent"
-            if self._last_was_unusable:
+            if self.options.has_driver:
+                is_shadow = self.is_silence_a_shadow(time_s)
+                said = "does not hear its peer" if is_shadow else "is silent; see its driver's log"
+            elif self._last_was_unusable:
                 said = "gives only values that mean unknown"
                 if self.options.silence_means == "unknown":
                     said += "; if it does so in a shadow, set silence_means to blocked"
             return f"{topic} {said}"
-        if self._best_snr_db < _DBM_LIKE_DB:
-            return f"{topic} has never passed {_DBM_LIKE_DB:g} dB; if in dBm, set noise_floor_dbm"
+        if self._best_snr_db < DBM_LIKE_DB:
+            return f"{topic} has never passed {DBM_LIKE_DB:g} dB; if in dBm, set noise_floor_dbm"
         return ""
 
-    def _convert(self, reading: Reading) -> float | None:
+    def convert(self, reading: Reading) -> float | None:
+        """Return a reading's SNR in dB, or None for a value that means unknown."""
         options = self.options
         if reading.value in options.unknown_values:
             return None
@@ -105,7 +123,7 @@ class LinkHealth:
             if reading.noise in options.unknown_values:
                 return None
             snr_db -= reading.noise * options.scale + options.offset_db
-        elif options.noise_floor_dbm is not None:
+        elif options.noise_floor_dbm is not None and not options.has_driver:
             snr_db -= options.noise_floor_dbm
         return snr_db if _PLAUSIBLE_SNR_DB[0] < snr_db < _PLAUSIBLE_SNR_DB[1] else None
 

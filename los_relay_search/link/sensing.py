@@ -37,7 +37,7 @@ class Sensing:
         self.detectors = [Detector(link, detector, budget) for link in range(2)]
         self.merger = Merger()
         self.hearing = Hearing(len(links))
-        self._track = Track()
+        self._track, self._updated_s = Track(), -math.inf
         self._measured_until_s = [-math.inf, -math.inf]
 
     def update(
@@ -48,6 +48,7 @@ class Sensing:
         attitude: Attitude = LEVEL,
     ) -> list[Verdict]:
         """Advance to a time. With no position to trust, readings count for health alone."""
+        self._updated_s = time_s
         self._track.extend(time_s, position_enu_m, attitude)
         verdicts = []
         for reading in readings:
@@ -62,6 +63,12 @@ class Sensing:
                 verdicts += self._measure_silence(link, time_s)
         self.merger.add(verdicts)
         return verdicts
+
+    def skip_to(self, time_s: float) -> None:
+        """Pass over a time in which nobody listened. That was no silence."""
+        self._track = Track()
+        for health in self.health:
+            health.skip(time_s - self._updated_s)
 
     def move_terminal(self, terminal: int, position_enu_m: Vec3) -> None:
         """Measure range from a new place."""
@@ -142,7 +149,7 @@ class Sensing:
     def _measure_silence(self, link: int, time_s: float) -> list[Verdict]:
         """Stand in for each reading that did not come, back to the last that did."""
         health = self.health[link]
-        snr_db = -math.inf if health.options.silence_means == "blocked" else math.nan
+        snr_db = -math.inf if health.is_silence_a_shadow(time_s) else math.nan
         period_s = max(health.period_s, 0.05)
         verdicts = []
         due_s = max(self._measured_until_s[link], self._track.from_s) + period_s

@@ -1,5 +1,6 @@
 """The last act of a sortie: the handover to PX4, and the watch over a Hold that follows."""
 
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission import way_down
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.handover import Handover
@@ -32,6 +33,11 @@ class Closing:
     def is_watching(self) -> bool:
         """Whether PX4 is in a Hold of ours, in which the reserve is kept."""
         return self._watch is not None and not self._watch.is_over
+
+    @property
+    def corner_enu_m(self) -> Vec3:
+        """Where a `Request.GO_TO` is to lead."""
+        return self._watch.corner_enu_m if self._watch else ZERO
 
     def begin(
         self, time_s: float, outcome: Outcome, vehicle: Vehicle, *, had_control: bool

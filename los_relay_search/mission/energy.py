@@ -23,10 +23,12 @@ class Energy:
     Attributes:
         battery: The charge and the drain.
         turn_percent: The charge at which the aircraft must turn home from where it is.
+        detour_s: What going round the keep-outs adds to the way home. The mission sets it.
     """
 
-    def __init__(self, settings: Settings) -> None:
-        self.battery = Battery(settings.budget.endurance_s)
+    def __init__(self, settings: Settings, learned_endurance_s: float = 0.0) -> None:
+        self.battery = Battery(learned_endurance_s or settings.budget.endurance_s)
+        self.detour_s = 0.0
         self.turn_percent = settings.budget.reserve_battery_percent
         self._settings, self._wind, self._vehicle = settings, Wind(), Vehicle()
         self._updated_s = -math.inf
@@ -115,7 +117,10 @@ class Energy:
         hover_load = load(wind.lean(0j))
         stages = (
             ((top_m - height_m) / profile.climb_m_s, _CLIMB_LOAD * hover_load),
-            (abs(way_m) / speed_m_s, load(wind.lean(speed_m_s * heading))),
+            (
+                abs(way_m) / speed_m_s + self.detour_s * bool(way_m),
+                load(wind.lean(speed_m_s * heading)),
+            ),
             (descent_s + profile.wait_s + _DELAYS_S, hover_load),
         )
         # An easier way home is not counted on: how much easier depends on the airframe.

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import Setpoint
 
@@ -13,13 +14,14 @@ class Gate:
     """Lets through only finite setpoints, near the vehicle and inside the limits.
 
     A setpoint under the floor may only move vertically. Where the lead and the limits disagree,
-    the limits win.
+    the limits win. None passes through a keep-out on its way from the last.
     """
 
     def __init__(self, airspace: Airspace, max_lead_m: float, anchor_enu_m: Vec3) -> None:
         self._airspace = airspace
         self._max_lead_m = max_lead_m
-        self._last_enu_m = anchor_enu_m
+        self._last_enu_m = self._clear_centre_m = anchor_enu_m
+        self._clear_radius_m = 0.0  # Of a circle inside the fence, which spares most ticks a test.
 
     def anchor(self, position_enu_m: Vec3) -> None:
         """Start afresh from where the vehicle is, after its estimate has jumped."""
@@ -27,7 +29,7 @@ class Gate:
 
     def confine(self, airspace: Airspace) -> None:
         """Keep other limits from now on."""
-        self._airspace = airspace
+        self._airspace, self._clear_radius_m = airspace, 0.0
 
     def admit(self, wanted: Setpoint, vehicle_enu_m: Vec3 | None) -> Setpoint:
         """Return the setpoint, or the nearest safe one with no velocity."""
@@ -51,6 +53,18 @@ class Gate:
         height_m = min(position_m.z, airspace.ceiling_m)
         if last_m.z < airspace.floor_m:
             return last_m.at_height(height_m)
-        if airspace.fence is not None and not airspace.fence.holds(position_m):
-            position_m = Vec3.of(airspace.fence.pull_in(np.array([position_m]))[0])
+        if airspace.fence is not None:
+            position_m = self._within_fence(airspace.fence, position_m)
         return position_m.at_height(max(height_m, airspace.floor_m))
+
+    def _within_fence(self, fence: Fence, position_m: Vec3) -> Vec3:
+        last_m, centre_m = self._last_enu_m, self._clear_centre_m[:2]
+        reach_m = max(math.dist(centre_m, position_m[:2]), math.dist(centre_m, last_m[:2]))
+        if reach_m < self._clear_radius_m:
+            return position_m
+        position_m = Vec3.of(fence.pull_in(np.array([position_m]))[0])
+        if fence.holds(last_m) and not fence.holds_path([last_m, position_m]):
+            return last_m
+        self._clear_centre_m = position_m
+        self._clear_radius_m = float(fence.depth_m(np.array(position_m)))
+        return position_m

@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.paths import Polyline
+from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.mission.gate import Gate
+from los_relay_search.mission.heading import Heading
 from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.ramp import Ramp
 from los_relay_search.mission.settings import Settings
@@ -15,24 +17,34 @@ from los_relay_search.mission.signals import Setpoint
 _LONGEST_TICK_S = 0.25  # After a late tick the setpoint goes on; it does not leap to catch up.
 _ARRIVED_M = 1.5
 _SLACK_M = 0.3  # A path that is this little into a margin is not worth stopping for.
+_CHECK_EVERY_M = 4.0
 
 
 class Helm:
     """Owns the setpoint from the moment that PX4 is in offboard mode.
 
     Attributes:
+        limits: The limits in force.
         airspace: Where paths may go. Waypoints outside it are moved to its boundary.
         is_cut_short: Whether the rest of the last path was given up.
+        unrouted_m: Waypoints that need a detour. It waits at the first for `take_route`.
+        heading: Where the nose points.
     """
 
     def __init__(self, settings: Settings, limits: Limits, position_enu_m: Vec3) -> None:
-        self.setpoint = Setpoint(position_enu_m)
-        self.path_m = 0.0
-        self.held_back_s = 0.0
+        self.path_m, self.heading = 0.0, Heading(faces_track=settings.heading == "track")
         self._settings = settings
+        self.take_up(limits, position_enu_m)
+
+    def take_up(self, limits: Limits, position_enu_m: Vec3) -> None:
+        """Begin at rest with no path, as each time that the node gets the aircraft."""
+        self.setpoint, self.held_back_s = Setpoint(position_enu_m), 0.0
+        self.limits = limits
+        self.unrouted_m: Floats | None = None
+        self.heading.let_go()
         self.airspace, self._floor_m = limits.legs, limits.hard.floor_m
         self._cruise_m = self.airspace.floor_m
-        self._gate = Gate(limits.hard, settings.motion.max_lead_m, position_enu_m)
+        self._gate = Gate(limits.hard, self._settings.motion.max_lead_m, position_enu_m)
         self._ramp = self._ramp_through([position_enu_m])
         self.is_cut_short = self._is_braking = self._must_begin_again = False
         self._error_m = 0.0
@@ -45,14 +57,16 @@ class Helm:
     @property
     def points_ahead_m(self) -> list[Vec3]:
         """The rest of the path."""
-        return [] if self.is_cut_short else self._ramp.points_ahead_m
+        unrouted_m = () if self.unrouted_m is None else map(Vec3.of, self.unrouted_m[1:])
+        return [] if self.is_cut_short else [*self._ramp.points_ahead_m, *unrouted_m]
 
     @property
     def has_arrived(self) -> bool:
         """Whether the setpoint has stopped for good, with the vehicle close by."""
         ramp = self._ramp
         has_stopped = ramp.is_at_end or (self._is_braking and ramp.speed_m_s == 0)
-        return has_stopped and not self._must_begin_again and self._error_m <= _ARRIVED_M
+        has_more = self._must_begin_again or self.unrouted_m is not None
+        return has_stopped and not has_more and self._error_m <= _ARRIVED_M
 
     @property
     def is_in_a_margin(self) -> bool:
@@ -67,6 +81,13 @@ class Helm:
     def cut_short(self) -> None:
         """Brake along the path and give up the rest of it."""
         self.is_cut_short = self._is_braking = True
+        self.unrouted_m = None
+
+    def take_route(self, route_m: Floats) -> None:
+        """Fly `unrouted_m` with its detours, if the setpoint has got to the first of them."""
+        if self._ramp.is_at_end and not self._must_begin_again:
+            self._ramp = self._ramp_through([self.place_enu_m, *map(Vec3.of, route_m)])
+            self.unrouted_m = None
 
     def anchor(self, position_enu_m: Vec3) -> None:
         """Put the setpoint on the vehicle, keeping the path that is still to fly."""
@@ -82,13 +103,20 @@ class Helm:
             self._begin(self.place_enu_m, self.points_ahead_m)  # No braking along the path here.
             return
         points_m = np.array([self.place_enu_m] * was_above_floor + self._rest_m())
-        if np.abs(self.airspace.clamp(points_m) - points_m).max() > _SLACK_M:
+        if len(points_m) > 1 and not self.airspace.is_straight_way(points_m):
+            path = Polyline(points_m)  # A keep-out may lie between two waypoints.
+            points_m = np.vstack([points_m, path.at(np.arange(0, path.length_m, _CHECK_EVERY_M))])
+        is_broken = np.abs(self.airspace.clamp(points_m) - points_m).max() > _SLACK_M
+        if is_broken or self.unrouted_m is not None:
             self._is_braking = self._must_begin_again = True
 
     def steer(self, elapsed_s: float, vehicle_enu_m: Vec3 | None, speed_cap_m_s: float) -> Setpoint:
         """Advance one tick, no faster than the cap, and return the setpoint to send."""
         before_m = self.place_enu_m
         if self._must_begin_again and self._ramp.speed_m_s == 0:
+            # If it has braked into a new keep-out, the gate has kept the real setpoint back.
+            is_kept_back = math.dist(before_m[:2], self.setpoint.position_enu_m[:2]) > _SLACK_M
+            before_m = self.setpoint.position_enu_m if is_kept_back else before_m
             self._begin(before_m, self._rest_m())
         share = 0.0 if vehicle_enu_m is None else self._share_of_speed(vehicle_enu_m)
         cap_m_s = 0.0 if self._is_braking else share * speed_cap_m_s
@@ -112,7 +140,9 @@ class Helm:
         self._cruise_m = self.airspace.floor_m
         cleared_m = start_m.at_height(max(start_m.z, self._cruise_m))
         allowed_m = self.airspace.clamp(np.array([cleared_m, *waypoints_m], dtype=float))
-        self._ramp = self._ramp_through([start_m, cleared_m, *map(Vec3.of, allowed_m)])
+        is_straight = len(allowed_m) == 1 or self.airspace.is_straight_way(allowed_m)
+        self.unrouted_m, ready_m = (None, allowed_m) if is_straight else (allowed_m, allowed_m[:1])
+        self._ramp = self._ramp_through([start_m, cleared_m, *map(Vec3.of, ready_m)])
         self._is_braking = self._must_begin_again = False
 
     def _rest_m(self) -> list[Vec3]:

@@ -2,6 +2,7 @@
 
 import math
 
+from los_relay_search.geometry.vector import ZERO
 from los_relay_search.mission import way_down
 from los_relay_search.mission.asking import PATIENCE_S, Asking
 from los_relay_search.mission.limits import Limits
@@ -10,14 +11,20 @@ from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import State
 
 _CLIMBING_M = 0.5  # A climb that gains less in `PATIENCE_S` is not happening.
+_AT_CORNER_M = 1.5
+_FIRST = {
+    Request.CLIMB: "; it climbs to the floor first",
+    Request.GO_TO: "; it goes round inside the fence first",
+}
 
 
 class HoldWatch:
-    """Sends nothing until the reserve. Then it climbs if it is under the floor, and returns.
+    """Sends nothing until the reserve. Then it climbs and goes round as it must, and returns.
 
     Attributes:
         is_over: Whether nothing more will be sent.
         news: The state that the last step led to and why, if it led to any.
+        corner_enu_m: Where a `Request.GO_TO` is to lead.
     """
 
     def __init__(self, settings: Settings, limits: Limits, vehicle: Vehicle) -> None:
@@ -28,6 +35,7 @@ class HoldWatch:
         self._is_warning = vehicle.in_failsafe
         self._asking: Asking | None = None
         self._highest_m, self._rose_s = -math.inf, math.inf
+        self.corner_enu_m, self._nearest_m, self._neared_s = ZERO, math.inf, math.inf
 
     def step(
         self, elapsed_s: float, time_s: float, vehicle: Vehicle, why_turn_home: str
@@ -41,9 +49,11 @@ class HoldWatch:
         asking = self._asking
         if asking is None and why_turn_home:
             request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
-            self._begin(request, time_s, why_turn_home)
+            self._turn_home(request, time_s, vehicle, why_turn_home)
         elif asking and asking.request is Request.CLIMB:
             self._follow_climb(asking, time_s, vehicle)
+        elif asking and asking.request is Request.GO_TO:
+            self._follow_detour(asking, time_s, vehicle)
         elif asking and vehicle.is_answered and vehicle.heartbeat_s - asking.sent_s > PATIENCE_S:
             self._give_up("PX4 did not change mode")
         return self._asking.step(elapsed_s, time_s, vehicle) if self._asking else None
@@ -56,18 +66,36 @@ class HoldWatch:
             self._highest_m, self._rose_s = position_m.z, time_s
         if position_m.z >= self._limits.return_from_m:
             request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
-            self._begin(request, time_s, "above the floor")
+            self._turn_home(request, time_s, vehicle, "above the floor")
         elif time_s - self._rose_s > PATIENCE_S:
             if request := way_down.if_it_will_not_climb(self._settings, vehicle):
                 self._begin(request, time_s, "PX4 did not climb, so RTL_RETURN_ALT must do")
             else:
                 self._give_up("PX4 did not climb, and a return would fly among the roofs")
 
+    def _follow_detour(self, asking: Asking, time_s: float, vehicle: Vehicle) -> None:
+        if (position_m := vehicle.position_enu_m) is None:
+            return
+        left_m = math.dist(position_m[:2], self.corner_enu_m[:2])
+        is_on_its_way = not (asking.has_sent and vehicle.is_answered)
+        if is_on_its_way or left_m < self._nearest_m - _CLIMBING_M:
+            self._nearest_m, self._neared_s = left_m, time_s
+        if left_m < _AT_CORNER_M and not is_on_its_way:
+            self._turn_home(Request.RETURN, time_s, vehicle, "past a corner")
+        elif time_s - self._neared_s > PATIENCE_S:
+            self._begin(Request.RETURN, time_s, "PX4 did not go round, so it returns straight")
+
+    def _turn_home(
+        self, request: Request | None, time_s: float, vehicle: Vehicle, reason: str
+    ) -> None:
+        if request is Request.RETURN and (corner_m := way_down.next_corner(self._limits, vehicle)):
+            self.corner_enu_m, request = corner_m, Request.GO_TO
+        self._begin(request, time_s, reason)
+
     def _begin(self, request: Request | None, time_s: float, reason: str) -> None:
         if request:
-            first = "; it climbs to the floor first" if request is Request.CLIMB else ""
             self._asking = Asking(request, time_s)
-            self.news = way_down.STATE_AFTER[request], reason + first
+            self.news = way_down.STATE_AFTER[request], reason + _FIRST.get(request, "")
 
     def _give_up(self, reason: str) -> None:
         self.is_over, self._asking, self.news = True, None, (State.HOLDING, f"{reason}; take over")

@@ -37,11 +37,15 @@ class LegFlight:
         self._settings, self._helm, self._sensing = settings, helm, sensing
         self._sampled_until_s = sampled_until_s
         self._began_s = time_s
-        self._arrived_s: float | None = None
         self._counts_on_arrival = [0, 0]
-        self._judge_until_s: float | None = None
         self._unflown_m = leg.waypoints_m
+        self.await_arrival()
         self._fly_a_piece()
+
+    def await_arrival(self) -> None:
+        """Count nothing of a dwell until the vehicle is at the end, for the first time or again."""
+        self._arrived_s: float | None = None
+        self._judge_until_s: float | None = None
 
     @property
     def end_enu_m(self) -> Vec3:

@@ -3,18 +3,22 @@
 import math
 from collections import deque
 
+import numpy as np
+
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.geometry.zones import Zone
 from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.signals import Geofence, Vehicle
 
 _DEVIATIONS = 2.0  # Of the accuracy that PX4 reports. On SITL the true error is near twice that.
 _STEP_M = 0.25
 _LEAST_MARGIN_M = 0.5
 _ACCURACY_LASTS_S = 1.2  # A worse accuracy counts once it has lasted for three reports.
 _HOME_MOVED_M = 5.0  # Somebody has chosen another home. Its height says nothing of our estimate.
+_WAY_IN_MARGINS = 4.0  # From the tip of a 30 degree corner. Any longer way in is a narrow lane.
 
 
 class Limits:
@@ -25,19 +29,21 @@ class Limits:
     floor the limits never widen again, or a parked aircraft would sink out of its verified place.
 
     Attributes:
-        hard: No setpoint leaves it.
-        legs: The same less the margins.
+        hard: No setpoint leaves it. It is inside PX4's geofence too.
+        legs: The same less the margins, as far as the aircraft can reach it.
+        geofence: PX4's. Set another, and the next `update` follows it.
         has_been_above_floor: Whether the climb is over.
-        problem: Why the doubt leaves no room to fly, or nothing.
+        problem: Why there is no room to fly, or nothing.
     """
 
-    def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        self._settings = settings
-        self.hard = self._nominal = settings.airspace(frame)
-        self.legs = self.hard.shrunk(settings.motion.altitude_margin_m, settings.fence.margin_m)
+    def __init__(self, settings: Settings, frame: LocalFrame, geofence: Geofence) -> None:
+        self._settings, self._frame, self.geofence = settings, frame, geofence
+        self.hard = Airspace(settings.min_altitude_m, settings.max_altitude_m)
+        self.legs = self.hard.shrunk(settings.motion.altitude_margin_m, 0.0)
+        self._drawn_for: object = None  # The fence is there from the first `update`.
         self.problem = ""
         self._doubts_m = (0.0, 0.0, 0.0)  # At the floor, the ceiling and the fence.
-        self._home_enu_m, self._correction_m = ZERO, 0.0
+        self._home_enu_m, self._jumped_enu_m, self._correction_m = ZERO, ZERO, 0.0
         self._highest_m = self._lowest_m = 0.0
         self.has_been_above_floor = False
         self._accuracies: deque[tuple[float, float, float]] = deque()
@@ -45,7 +51,8 @@ class Limits:
     @property
     def climb_to_m(self) -> float:
         """A height that clears the floor by the margin, whatever the ceiling."""
-        return self._nominal.floor_m + self._doubts_m[0] + self.legs.floor_m - self.hard.floor_m
+        margin_m = self.legs.floor_m - self.hard.floor_m
+        return self._settings.min_altitude_m + self._doubts_m[0] + margin_m
 
     @property
     def return_from_m(self) -> float:
@@ -71,11 +78,30 @@ class Limits:
         self.has_been_above_floor |= position_m is not None and position_m.z >= self.hard.floor_m
         least_m = self._doubts_m if self.has_been_above_floor else (0.0, 0.0, 0.0)
         floor_m, ceiling_m, fence_m = map(max, map(_rounded_up_m, doubts_m), least_m)
-        if (floor_m, ceiling_m, fence_m) == self._doubts_m:
+        self._doubts_m, self._jumped_enu_m = (floor_m, ceiling_m, fence_m), jumped_enu_m
+        drawn_for = self._doubts_m, self.geofence, self.geofence.range_m and vehicle.home_enu_m[:2]
+        if drawn_for == self._drawn_for:
             return False
-        self._doubts_m = floor_m, ceiling_m, fence_m
-        self.problem = self._draw_in(floor_m, ceiling_m, fence_m)
+        self._drawn_for, self.problem = drawn_for, ""
+        try:
+            self.hard, self.legs = self._draw(self.geofence, position_m or ZERO)
+        except InputError as error:
+            self.problem = str(error)
+        else:
+            self.problem = self._why_no_way_in(self.hard, self.legs, position_m or ZERO)
         return not self.problem
+
+    def objection_to(self, geofence: Geofence, position_enu_m: Vec3) -> str:
+        """Say why a new geofence cannot be taken up in flight, or nothing."""
+        try:
+            hard, legs = self._draw(geofence, position_enu_m)
+        except InputError as error:
+            return str(error)
+        for name, place_m in (("the aircraft", position_enu_m), ("home", self._home_enu_m)):
+            was_inside = self.hard.fence is None or self.hard.fence.holds(place_m)
+            if was_inside and not hard.contains(np.array(place_m.at_height(hard.floor_m))):
+                return f"{name} is outside it"
+        return self._why_no_way_in(hard, legs, position_enu_m)
 
     def _lasting_accuracy_m(self, time_s: float, vehicle: Vehicle) -> tuple[float, float]:
         recent = self._accuracies
@@ -85,20 +111,59 @@ class Limits:
         _, levels_m, verticals_m = zip(*recent, strict=True)
         return min(levels_m), min(verticals_m)
 
-    def _draw_in(self, floor_m: float, ceiling_m: float, fence_m: float) -> str:
-        nominal, settings = self._nominal, self._settings
-        hard = Airspace(nominal.floor_m + floor_m, nominal.ceiling_m - ceiling_m, nominal.fence)
-        margin_m = min(settings.motion.altitude_margin_m, (hard.ceiling_m - hard.floor_m) / 2)
-        if margin_m < _LEAST_MARGIN_M:
-            return (
-                f"the height is in doubt by {max(floor_m, ceiling_m):.1f} m, which leaves no room"
-                " between the floor and the ceiling; raise max_altitude_m"
-            )
+    def _draw(self, geofence: Geofence, position_m: Vec3) -> tuple[Airspace, Airspace]:
+        """Return the hard limits and the legs', or raise InputError."""
+        settings, fence_doubt_m = self._settings, self._doubts_m[2]
+        if geofence.problem:
+            raise InputError(geofence.problem)
+        floor_m, ceiling_m, margin_m = self._heights_m(geofence)
+        zones = geofence.zones
+        if geofence.range_m:
+            home_deg = self._frame.to_geo(self._home_enu_m)[:2]
+            zones += (Zone(is_keep_out=False, points_deg=(home_deg,), radius_m=geofence.range_m),)
+        fence = settings.fence.build(self._frame, zones)
+        hard, inset_m = Airspace(floor_m, ceiling_m, fence), settings.fence.margin_m + fence_doubt_m
         try:
-            self.hard, self.legs = hard, hard.shrunk(margin_m, settings.fence.margin_m + fence_m)
+            legs = hard.shrunk(margin_m, inset_m, position_m)
         except InputError:
-            return f"the position is in doubt by {fence_m:.0f} m, which leaves no room in the fence"
+            if not fence_doubt_m:
+                raise
+            raise InputError(
+                f"the position is in doubt by {fence_doubt_m:.0f} m, which leaves no room in the"
+                " fence"
+            ) from None
+        return hard, legs
+
+    def _why_no_way_in(self, hard: Airspace, legs: Airspace, position_m: Vec3) -> str:
+        """Say why the straight way from here to where legs may go is unsafe, or nothing."""
+        if (fence := hard.fence) is None or fence.is_convex:
+            return ""
+        way_m = np.array([position_m, legs.clamp_point(position_m).at_height(position_m.z)])
+        # Nobody knows whether the estimate was right before it jumped or after.
+        if any(self._jumped_enu_m[:2]) and not all(
+            map(fence.holds_path, (way_m, way_m - self._jumped_enu_m))
+        ):
+            return "the position has jumped so near a keep-out that the way from it is unknown"
+        inset_m = self._settings.fence.margin_m + self._doubts_m[2]
+        is_long = math.dist(*way_m) > _WAY_IN_MARGINS * inset_m + _STEP_M
+        if fence.holds(position_m) and (is_long or not fence.holds_path(way_m)):
+            return f"the fence is too narrow here to keep {inset_m:g} m from; widen it"
         return ""
+
+    def _heights_m(self, geofence: Geofence) -> tuple[float, float, float]:
+        """Return the floor, the ceiling and the margin that fits between them."""
+        settings, (floor_doubt_m, ceiling_doubt_m, _) = self._settings, self._doubts_m
+        top_m = min(settings.max_altitude_m, geofence.height_m or math.inf)
+        floor_m, ceiling_m = settings.min_altitude_m + floor_doubt_m, top_m - ceiling_doubt_m
+        margin_m = min(settings.motion.altitude_margin_m, (ceiling_m - floor_m) / 2)
+        if margin_m >= _LEAST_MARGIN_M:
+            return floor_m, ceiling_m, margin_m
+        if top_m < settings.max_altitude_m:
+            raise InputError(f"GF_MAX_VER_DIST is {top_m:g}, which leaves no room over the floor")
+        raise InputError(
+            f"the height is in doubt by {max(floor_doubt_m, ceiling_doubt_m):.1f} m, which leaves"
+            " no room between the floor and the ceiling; raise max_altitude_m"
+        )
 
 
 def _rounded_up_m(doubt_m: float) -> float:

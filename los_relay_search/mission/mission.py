@@ -9,7 +9,7 @@ import math
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.mission import guards
+from los_relay_search.mission import guards, way_down
 from los_relay_search.mission.closing import Closing
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.engagement import Engagement
@@ -18,7 +18,8 @@ from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.planner import InlineWorker, Worker
-from los_relay_search.mission.plans import PlanningError, Plans
+from los_relay_search.mission.plans import PlanningError, Plans, Waiting
+from los_relay_search.mission.routing import Routing
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
     Carryover,
@@ -38,13 +39,15 @@ _CREEP_M_S = 1.0
 _ON_STATION = frozenset(
     {State.CALIBRATING, State.SEARCHING, State.PARKING, State.RELAYING, State.REGAINING}
 )
+_SPOILING = (Outcome.POSITION_LOST, Outcome.INTERNAL_ERROR)  # What was learned may be wrong.
 
 
 class Mission:
     """Runs from the start command until PX4 or a pilot has the aircraft again.
 
     It has three acts: an `Engagement` takes the aircraft, a `Task` flies it, and a `Closing`
-    gives it back. If that leaves it in Hold, it still brings it home in time.
+    gives it back. If that leaves it in Hold, it still brings it home in time. The task
+    outlives the other two, so that `Inputs.resume` can go through the same acts again.
 
     Attributes:
         state: What it is doing.
@@ -55,6 +58,7 @@ class Mission:
         time_s: The time that took.
         energy: The battery, and what the way home needs.
         plans: The way to the planner, and how the search stands.
+        limits: Where the aircraft may fly.
     """
 
     def __init__(
@@ -70,21 +74,31 @@ class Mission:
             raise ValueError("a mission needs the positions of both terminals")
         terminals_enu_m = frame.to_enu(first), frame.to_enu(second)
         self.sensing = Sensing(settings.links, settings.detector, terminals_enu_m, settings.channel)
-        self.state, self.reason = State.WAITING, ""
-        self.outcome: Outcome | None = None
         self.relay_enu_m: Vec3 | None = None
         self.path_m = self.time_s = 0.0
-        self.helm: Helm | None = None
+        self.plans = Plans(worker or InlineWorker())
         self.task: Task | None = None
-        self.energy, self.plans = Energy(settings), Plans(worker or InlineWorker())
-        self._limits = Limits(settings, frame)
+        self._has_given_up = False
+        self._tasks_helm: Helm | None = None
+        self._counted_from_m: float | None = None
+        self._begin(self.carryover)
+
+    def _begin(self, carryover: Carryover) -> None:
+        """Set all that holds only from one start to the handover after it."""
+        self._carried, settings = carryover, self.settings
+        self.state, self.reason = State.WAITING, ""
+        self.outcome: Outcome | None = None
+        self.helm: Helm | None = None
+        self.energy = Energy(settings, carryover.endurance_s)
+        self.limits = Limits(settings, self.frame, carryover.geofence)
         self._engagement: Engagement | None = None
-        self._closing = Closing(settings, self._limits, self.energy)
+        self._routing: Routing | None = None
+        self._homing: tuple[Waiting[None], Ending] | None = None
+        self._closing = Closing(settings, self.limits, self.energy)
         self._pauses = Pauses(-math.inf)
         self._parked_s = math.inf
         self._active_state = State.WAITING  # The state, or while paused the one to resume.
         self._offboard_exits = 0
-        self._counting_from: tuple[float, float] | None = None
         self._now_s, self._vehicle, self._outputs = -math.inf, Vehicle(), Outputs()
         self._estimate = Estimate()
 
@@ -97,6 +111,12 @@ class Mission:
     def has_handed_over(self) -> bool:
         """Whether it has ended and will never send a setpoint again."""
         return self._closing.handover is not None and self._closing.handover.is_over
+
+    @property
+    def can_resume(self) -> bool:
+        """Whether it has ended with a search that is worth going on with."""
+        has_failed = self._has_given_up or self.outcome in _SPOILING
+        return self.state in ENDED and self.task is not None and not has_failed
 
     @property
     def in_sight(self) -> bool:
@@ -118,6 +138,9 @@ class Mission:
 
     def step(self, inputs: Inputs) -> Outputs:
         """Run one tick. Faults and takeovers are looked for before any state's own logic."""
+        if inputs.resume and self.can_resume:
+            self.sensing.skip_to(inputs.time_s)
+            self._begin(inputs.resume)
         self._outputs = Outputs()
         if self.is_over:
             return self._outputs
@@ -126,8 +149,9 @@ class Mission:
         self._estimate.update(self._now_s, self._vehicle)
         self.energy.update(self._now_s, self._vehicle)
         position_enu_m, closing = self._estimate.position_enu_m, self._closing
-        if self.state is State.WAITING and self.carryover.is_our_hold:
+        if self.state is State.WAITING and self._carried.is_our_hold:
             closing.our_hold = self._vehicle.mode_changes
+        self.limits.geofence = inputs.geofence or self.limits.geofence
         if position_enu_m:
             self._follow_estimate(position_enu_m)
         trusted = self._vehicle if position_enu_m else self._vehicle._replace(position_enu_m=None)
@@ -136,22 +160,31 @@ class Mission:
         if closing.handover:
             self._close(elapsed_s, trusted, inputs.command)
         if self.helm and (closing.handover is None or closing.handover.is_streaming):
-            self._outputs.setpoint = self.helm.steer(elapsed_s, position_enu_m, self._speed_m_s())
+            self._steer(self.helm, elapsed_s)
         return self._outputs
+
+    def _steer(self, helm: Helm, elapsed_s: float) -> None:
+        outputs, yaw_deg = self._outputs, self._vehicle.attitude.yaw_deg
+        outputs.setpoint = helm.steer(elapsed_s, self._estimate.position_enu_m, self._speed_m_s())
+        may_turn = self.limits.has_been_above_floor and self.state not in ENDED
+        outputs.heading_deg = helm.heading.steer(
+            elapsed_s, yaw_deg, outputs.setpoint.velocity_enu_m_s, may_turn=may_turn
+        )
 
     def _follow_estimate(self, position_enu_m: Vec3) -> None:
         estimate = self._estimate
         if self.helm and estimate.has_jumped:
             self.helm.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
         if estimate.is_settled:  # The two jumps of an origin shift have cancelled by then.
-            jumped_m = estimate.jumped_enu_m.moved(self.carryover.jumped_enu_m)
-            have_moved = self._limits.update(self._now_s, self._vehicle, jumped_m)
+            jumped_m = estimate.jumped_enu_m.moved(self._carried.jumped_enu_m)
+            have_moved = self.limits.update(self._now_s, self._vehicle, jumped_m)
             if self.helm and have_moved:
-                self.helm.confine(self._limits)
+                self.helm.confine(self.limits)
 
     def _guard_and_run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         try:
-            return self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
+            ending = self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
+            return None if ending and self._goes_round_first(ending) else ending
         except PlanningError as error:
             return Ending(Outcome.INTERNAL_ERROR, str(error))
         except Exception as error:  # noqa: BLE001 - whatever broke, the aircraft must hold.
@@ -168,7 +201,7 @@ class Mission:
         if command is Command.SHUTDOWN:
             outcome = Outcome.RELAYING if self._active_state is State.RELAYING else Outcome.ABORTED
             return Ending(outcome, "the node is shutting down")
-        if reason := self.energy.why_turn_home():
+        if not self._homing and (reason := self.energy.why_turn_home()):
             return Ending(Outcome.LOW_BATTERY, reason)
         if self.helm and self.helm.held_back_s > _HELD_BACK_S:
             return Ending(Outcome.STUCK, f"the vehicle has not followed for {_HELD_BACK_S:g} s")
@@ -177,10 +210,10 @@ class Mission:
     def _run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         self._sense(inputs)
         self.plans.tick(self._now_s, inputs.plans_ready)
-        if self._limits.problem:
-            return Ending(Outcome.POSITION_LOST, self._limits.problem)
-        if self.task:
-            return self._fly(self.task)
+        if self.limits.problem:
+            return Ending(Outcome.POSITION_LOST, self.limits.problem)
+        if self.task and self._routing:
+            return self._fly(elapsed_s, self.task, self._routing)
         if self._estimate.position_enu_m:
             return self._engage(elapsed_s, self._estimate.position_enu_m)
         return Ending(Outcome.POSITION_LOST, self._estimate.fault)
@@ -206,24 +239,36 @@ class Mission:
             may_arm = self.settings.auto_start and not vehicle.is_armed
             self._engagement = Engagement(self._now_s, vehicle, may_arm=may_arm)
             self._offboard_exits = vehicle.offboard_exits
-            self._enter(State.ENGAGING, "started")
+            self._enter(State.ENGAGING, "resuming" if self.task else "started")
         step = self._engagement.step(elapsed_s, self._now_s, vehicle)
         if isinstance(step, Ending):
             return step
         self._outputs.request, self._outputs.setpoint = step, Setpoint(position_enu_m)
         if self._engagement.has_control(self._now_s, vehicle):
-            self.helm = Helm(self.settings, self._limits, position_enu_m)
-            self.task = Task(self.settings, self.helm, self.sensing, self.plans, self.energy)
+            self.helm = self._hand_to_task(position_enu_m)
+            self._routing = Routing(self.settings, self.helm, self.plans)
             self._pauses = Pauses(self._now_s)
             state = State.TAKEOFF if position_enu_m.z < AIRBORNE_M else State.CLIMBING
             self._enter(state, "PX4 is armed and in offboard mode")
         return None
 
-    def _fly(self, task: Task) -> Ending | None:
+    def _hand_to_task(self, position_enu_m: Vec3) -> Helm:
+        if self.task and (helm := self._tasks_helm):
+            helm.take_up(self.limits, position_enu_m)
+            self.task.resume(self.energy)
+        else:
+            self._tasks_helm = helm = Helm(self.settings, self.limits, position_enu_m)
+            self.task = Task(self.settings, helm, self.sensing, self.plans, self.energy)
+        return helm
+
+    def _fly(self, elapsed_s: float, task: Task, routing: Routing) -> Ending | None:
         budget, is_relaying = self.settings.budget, self._active_state is State.RELAYING
         if is_relaying and budget.relay_s and self._now_s - self._parked_s >= budget.relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {budget.relay_s:g} s")
-        task.sampler.tick(self._now_s, is_parked=is_relaying)
+        task.tick(elapsed_s, self._now_s, self._vehicle, self._active_state)
+        routing.step(self._now_s, self._vehicle)
+        self.energy.detour_s = routing.detour_s
+        self._count(elapsed_s)
         unknown_link = ""
         if self._active_state in _ON_STATION:
             unknown_link = self.sensing.unknown(self._now_s, needs_a_stream=is_relaying)
@@ -237,30 +282,53 @@ class Mission:
             return None
         if self.state is State.PAUSED:
             self._enter(self._active_state, "resumed")
-        step = task.step(self.state, self._now_s, self._vehicle)
-        self._count()
-        if step is None or isinstance(step, Ending):
+        if self._homing:
+            return None if next(self._homing[0], self) is None else self._homing[1]
+        return self._step_task(task)
+
+    def _step_task(self, task: Task) -> Ending | None:
+        if (step := task.step(self.state)) is None:
+            return None
+        if isinstance(step, Ending):
+            self._has_given_up = True
             return step
         if step[0] not in NEXT_STATES[self.state]:
             raise RuntimeError(f"no way leads from {self.state.name} to {step[0].name}")
         self._enter(*step)
         return None
 
+    def _goes_round_first(self, ending: Ending) -> bool:
+        """Put off an ending in a Return, which is straight, if that may leave the fence."""
+        fence, routing = self.limits.legs.fence, self._routing
+        if self._homing or not (routing and fence) or fence.is_convex:
+            return False
+        request = way_down.last_request(ending.outcome, self.settings, self.limits, self._vehicle)
+        if request is not Request.RETURN or ending.outcome is Outcome.STUCK:
+            return False
+        self._interrupt_task()
+        self._homing = routing.fly_until_home_is_straight_ahead(), ending
+        self._enter(State.HOMING, ending.reason)
+        return True
+
+    def _interrupt_task(self) -> None:
+        if self.task:
+            self.task.interrupt(self._active_state)
+
     def _speed_m_s(self) -> float:
         if self.task and self.state not in ENDED and self.state is not State.PAUSED:
             return self.task.speed_cap_m_s()
         # It may hold for minutes, and the limits may close in meanwhile.
-        may_creep = self._limits.has_been_above_floor and self._estimate.is_sound
+        may_creep = self.limits.has_been_above_floor and self._estimate.is_sound
         return _CREEP_M_S if may_creep and self.helm and self.helm.is_in_a_margin else 0.0
 
-    def _count(self) -> None:
+    def _count(self, elapsed_s: float) -> None:
         if self.helm is None or self.relay_enu_m is not None:
             return
-        if self._counting_from is None and self.state in _ON_STATION:
-            self._counting_from = self.helm.path_m, self._now_s
-        if self._counting_from is not None:
-            self.path_m = self.helm.path_m - self._counting_from[0]
-            self.time_s = self._now_s - self._counting_from[1]
+        if self._counted_from_m is not None:
+            self.path_m = self.helm.path_m - self._counted_from_m
+            self.time_s += elapsed_s
+        elif self.state in _ON_STATION:
+            self._counted_from_m = self.helm.path_m
 
     def _enter(self, state: State, reason: str) -> None:
         self.state, self.reason = state, reason
@@ -275,6 +343,7 @@ class Mission:
 
     def _end(self, ending: Ending, trusted: Vehicle) -> None:
         outcome, position_enu_m = ending.outcome, trusted.position_enu_m
+        self._interrupt_task()
         state = self._closing.begin(
             self._now_s, outcome, trusted, had_control=self.helm is not None
         )
@@ -282,12 +351,13 @@ class Mission:
         self._enter(state, f"{ending.reason} (outcome: {outcome.value})")
         if self.helm is None and self._engagement and position_enu_m:
             # PX4 may be in offboard mode already, where silence would start its failsafe.
-            self.helm = Helm(self.settings, self._limits, position_enu_m)
+            self.helm = Helm(self.settings, self.limits, position_enu_m)
 
     def _close(self, elapsed_s: float, trusted: Vehicle, command: Command | None) -> None:
         closing, outputs, exits = self._closing, self._outputs, self._offboard_exits
         outputs.request = closing.step(elapsed_s, self._now_s, trusted, command, exits)
         if outputs.request is Request.CLIMB:
-            outputs.climb_to_m = self._limits.climb_to_m
+            outputs.climb_to_m = self.limits.climb_to_m
+        outputs.go_to_enu_m = closing.corner_enu_m
         if closing.news:
             self._enter(*closing.news)

@@ -1,4 +1,4 @@
-"""All the work of a sortie that may be slow: the strategy's, and the fits that weigh sight.
+"""All the work of a sortie that may be slow: the strategy's, detours, and weighing sight.
 
 The mission hands it out as jobs, which a `Worker` does in order. The node's worker is another
 process. The simulator's and replay's does each job on the spot.
@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from los_relay_search.geometry import detours
+from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples
@@ -50,6 +52,7 @@ class Planner:
     """Owns the search. The first job is `begin`."""
 
     search: Search
+    _samples: list[Samples]
     _best_enu_m: Vec3 | None = None
 
     def do(self, job: Job) -> Answer:
@@ -59,13 +62,19 @@ class Planner:
         except Exception as error:  # noqa: BLE001 - a plug-in may raise anything.
             return Answer(error=f"{type(error).__name__}: {error}")
 
-    def begin(self, strategy: str, problem: Problem, pair: PairFrame) -> None:
-        """Start a new search."""
+    def begin(
+        self, strategy: str, problem: Problem, pair: PairFrame, *, keeps_samples: bool = False
+    ) -> None:
+        """Start a new search, and show it the samples so far if they still hold."""
         self.search, self._best_enu_m = Search(find_strategy(strategy)(problem), pair), None
+        kept, self._samples = self._samples if keeps_samples else [], []
+        if kept:
+            self.observe(kept)
 
     def observe(self, batches: Sequence[Samples]) -> None:
         """Give the search some samples."""
-        self.search.observe(Samples.join(list(batches)))
+        self._samples.append(Samples.join(list(batches)))
+        self.search.observe(self._samples[-1])
 
     def next_leg(self, here_enu_m: Vec3) -> Leg | None:
         """Plan the next leg, if there is one."""
@@ -84,6 +93,10 @@ class Planner:
     def regain(self, lost_at_enu_m: Vec3) -> None:
         """Do as `Search.regain`."""
         self.search.regain(lost_at_enu_m)
+
+    def route(self, fence: Fence, waypoints_m: Floats) -> Floats:
+        """Do as `detours.route`."""
+        return detours.route(fence, waypoints_m)
 
     def weigh_sight(
         self, terminals_enu_m: Sequence[Vec3], grids: Sequence[CellGrid], points_enu_m: Floats

@@ -4,11 +4,14 @@ When an answer comes depends on the machine. So that is one of the tick's inputs
 `Inputs.plans_ready`, and a replay takes each answer on the same tick as the flight did.
 """
 
+from collections import deque
 from collections.abc import Generator, Sequence
 from copy import copy
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples
@@ -26,39 +29,46 @@ class PlanningError(Exception):
     """The strategy has raised, or does not answer."""
 
 
+@dataclass
+class Ticket:
+    """A job that has been handed out. `value` is its result, once it `is_done`."""
+
+    asked_s: float
+    is_done: bool = False
+    value: Any = None
+
+
 class Plans:
     """Has `Planner`'s methods. Those with a result are generators, which wait for it.
 
     Attributes:
         progress: How the search stood at the last answer.
+        has_begun: Whether `progress` tells which kind of samples the strategy reads.
     """
 
     def __init__(self, worker: Worker) -> None:
-        self.progress = Progress()
+        self.progress, self.has_begun = Progress(), False
         self._worker = worker
         self._time_s = self._ready = 0.0
-        self._submitted = self._answered = self._awaited = 0
-        self._value: Any = None
+        self._waiting: deque[Ticket] = deque()
         self._unsent: list[Samples] = []
-
-    @property
-    def has_begun(self) -> bool:
-        """Whether `progress` tells which kind of samples the strategy reads."""
-        return self._answered > 0
 
     def tick(self, time_s: float, plans_ready: float) -> None:
         """Take the answers that have come."""
         self._time_s, self._ready = time_s, plans_ready
         self._collect()
 
-    def begin(self, strategy: str, problem: Problem, pair: PairFrame) -> None:
+    def begin(
+        self, strategy: str, problem: Problem, pair: PairFrame, *, keeps_samples: bool
+    ) -> None:
         """Start a new search."""
-        self._submit(partial(Planner.begin, strategy=strategy, problem=problem, pair=pair))
+        begin = partial(Planner.begin, strategy=strategy, problem=problem, pair=pair)
+        self._submit(partial(begin, keeps_samples=keeps_samples))
 
     def observe(self, samples: Samples) -> None:
         """Pass on samples. While the planner is busy they wait, so that it never falls behind."""
         self._unsent.append(samples)
-        if self._answered == self._submitted:
+        if not self._waiting:
             self._send_samples()
 
     def wrap_up(self) -> None:
@@ -72,6 +82,10 @@ class Plans:
     def next_leg(self, here_enu_m: Vec3) -> Waiting[Leg | None]:
         """Wait for the next leg. After the last, see `progress.spot`."""
         return self._ask(partial(Planner.next_leg, here_enu_m=here_enu_m))
+
+    def route(self, fence: Fence, waypoints_m: Floats) -> Ticket:
+        """Ask for the same waypoints with detours, and do not wait."""
+        return self._submit(partial(Planner.route, fence=fence, waypoints_m=waypoints_m))
 
     def weigh_sight(
         self, terminals_enu_m: Sequence[Vec3], grids: Sequence[CellGrid], points_enu_m: Floats
@@ -88,36 +102,38 @@ class Plans:
 
     def catch_up(self) -> Waiting[None]:
         """Wait until every job so far has been answered."""
-        give_up_s, submitted = self._time_s + PLAN_PATIENCE_S, self._submitted
-        while self._answered < submitted:
-            if self._time_s > give_up_s:
-                raise PlanningError(f"the strategy has not answered for {PLAN_PATIENCE_S:g} s")
+        last, since_s = self._waiting[-1] if self._waiting else None, self._time_s
+        while last and not last.is_done:
+            self.check_patience(since_s)
             yield
 
+    def check_patience(self, since_s: float) -> None:
+        """Give up on an answer that has been awaited for too long."""
+        if self._time_s > since_s + PLAN_PATIENCE_S:
+            raise PlanningError(f"the strategy has not answered for {PLAN_PATIENCE_S:g} s")
+
     def _ask(self, job: Job) -> Waiting[Any]:
-        self._send_samples()
-        self._awaited = self._submitted + 1
-        self._submit(job)
+        ticket = self._submit(job)
         yield from self.catch_up()
-        return self._value
+        return ticket.value
 
     def _send_samples(self) -> None:
         if self._unsent:
             batches, self._unsent = self._unsent, []
             self._submit(partial(Planner.observe, batches=batches))
 
-    def _submit(self, job: Job) -> None:
+    def _submit(self, job: Job) -> Ticket:
         self._send_samples()
         self._worker.submit(job)
-        self._submitted += 1
+        self._waiting.append(ticket := Ticket(self._time_s))
         self._collect()
+        return ticket
 
     def _collect(self) -> None:
-        while self._ready >= 1 and self._answered < self._submitted:
-            answer = self._worker.answers.popleft()
-            self._ready, self._answered = self._ready - 1, self._answered + 1
+        while self._ready >= 1 and self._waiting:
+            answer, ticket = self._worker.answers.popleft(), self._waiting.popleft()
+            self._ready -= 1
             if answer.error:
                 raise PlanningError(answer.error)
-            self.progress = answer.progress
-            if self._answered == self._awaited:
-                self._value = answer.value
+            self.progress, self.has_begun = answer.progress, True
+            ticket.is_done, ticket.value = True, answer.value

@@ -3,13 +3,15 @@
 import math
 from collections.abc import Iterator
 
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
-from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission import guards
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
-from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.signals import Carryover, Geofence, Vehicle
 from los_relay_search.search.options import SkylineOptions
 
 _USUAL_CEILING_M = 120.0
@@ -98,7 +100,7 @@ def _trip(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> tuple[Vec3
 
 
 def place_problems(
-    settings: Settings, frame: LocalFrame, vehicle: Vehicle, jumped_enu_m: Vec3 = ZERO
+    settings: Settings, frame: LocalFrame, vehicle: Vehicle, carryover: Carryover
 ) -> Iterator[str]:
     """Yield what is wrong with the terminals and limits, seen from where the vehicle is."""
     if (position_enu_m := vehicle.position_enu_m) is None or not position_enu_m.is_finite():
@@ -112,21 +114,42 @@ def place_problems(
             yield f"terminal {number} {problem}"
         else:
             terminals_enu_m.append(frame.to_enu(terminal.place))
-    corners = settings.fence.corners
-    if corners and min(ground_distance_m(home, corner) for corner in corners) > 100_000:
-        yield "the fence is far from the take-off point; give each corner's latitude first"
-        return
-    limits = Limits(settings, frame)
-    limits.update(0.0, vehicle, jumped_enu_m)
+    limits = Limits(settings, frame, carryover.geofence)
+    limits.update(0.0, vehicle, carryover.jumped_enu_m)
     if limits.problem:
         yield limits.problem
     if limits.hard.fence and not limits.hard.fence.holds(position_enu_m):
-        yield "the vehicle is outside the fence"
-    if position_enu_m.z > settings.max_altitude_m:
-        yield f"the vehicle is above the ceiling of {settings.max_altitude_m:g} m"
-    if len(terminals_enu_m) == 2 and limits.hard.span(*terminals_enu_m) is None:
+        is_ours = not settings.fence.build(frame).holds(position_enu_m)
+        yield "the vehicle is outside " + ("the fence" if is_ours else "PX4's geofence")
+    ceiling_m = min(settings.max_altitude_m, carryover.geofence.height_m or math.inf)
+    if position_enu_m.z > ceiling_m:
+        yield f"the vehicle is above the ceiling of {ceiling_m:g} m"
+    if len(terminals_enu_m) == 2 and _lie_outside(limits.hard, terminals_enu_m):
         away_m = math.hypot(*terminals_enu_m[0].toward(terminals_enu_m[1], 0.5)[:2])
         yield f"the terminals are outside the fence, {away_m:.0f} m from the take-off point"
+
+
+def _lie_outside(airspace: Airspace, terminals_enu_m: list[Vec3]) -> bool:
+    """Tell whether the line between the terminals passes the fence by. A keep-out may cover it."""
+    return bool(airspace.fence and not Fence(airspace.fence.corners_m).span(*terminals_enu_m))
+
+
+def fence_cautions(
+    settings: Settings, frame: LocalFrame, vehicle: Vehicle, geofence: Geofence
+) -> Iterator[str]:
+    """Yield a warning if PX4's Return could leave the fence from anywhere inside it."""
+    limits = Limits(settings, frame, geofence)
+    limits.update(0.0, vehicle)
+    fence = limits.hard.fence
+    if (
+        fence
+        and fence.holds(vehicle.home_enu_m)
+        and not fence.is_seen_whole_from(vehicle.home_enu_m)
+    ):
+        yield (
+            "PX4's Return flies straight, and from some places would cross a keep-out or the fence;"
+            " the node goes round first, but a pilot's or a failsafe's Return does not"
+        )
 
 
 def distance_problem(home: GeoPoint, place: GeoPoint) -> str:

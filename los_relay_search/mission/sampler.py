@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
@@ -16,24 +17,37 @@ from los_relay_search.search.strategy import Leg
 _BATCH_S = 0.2
 
 
+class Bookmark(NamedTuple):
+    """Where a leg was interrupted, and what was left of it."""
+
+    place_enu_m: Vec3
+    rest_enu_m: list[Vec3]
+    is_cut_short: bool
+    flight: LegFlight | None
+    ended_enu_m: Vec3 | None
+
+
 class Sampler:
     """Gives a strategy the samples that it reads: levels as heard, or else verdicts.
 
     Attributes:
         flight: The leg being flown, if any.
+        bookmark: Where to go on from, while the search is interrupted.
     """
 
     def __init__(self, settings: Settings, helm: Helm, sensing: Sensing, plans: Plans) -> None:
         self._settings, self._helm, self._sensing, self._plans = settings, helm, sensing, plans
         self.flight: LegFlight | None = None
+        self.bookmark: Bookmark | None = None
         self._time_s = self._observed_s = 0.0
         self._ended_enu_m: Vec3 | None = None
 
     def tick(self, time_s: float, *, is_parked: bool) -> None:
         """Pass on a batch of samples, if one is due."""
         self._time_s = time_s
-        if is_parked:
-            self._take()  # Hours of samples from one spot would only fill memory.
+        # Hours of samples from one spot would only fill memory, and the way back is no leg's.
+        if is_parked or self.bookmark:
+            self._take()
         elif time_s - self._observed_s >= _BATCH_S:
             self.observe()
 
@@ -83,6 +97,23 @@ class Sampler:
         """Fly somewhere at full speed."""
         self._helm.fly([place_enu_m])
         self._ended_enu_m = place_enu_m
+
+    def interrupt(self) -> None:
+        """Put the leg aside."""
+        helm = self._helm
+        place_m, rest_m = helm.place_enu_m, helm.points_ahead_m
+        self.bookmark = Bookmark(place_m, rest_m, helm.is_cut_short, self.flight, self._ended_enu_m)
+        self.flight = None
+
+    def carry_on(self, bookmark: Bookmark) -> None:
+        """Take the leg up again, from its bookmark's place."""
+        _, rest_m, is_cut_short, self.flight, self._ended_enu_m = bookmark
+        self.bookmark = None
+        self._helm.fly(rest_m)
+        if is_cut_short:
+            self._helm.cut_short()
+        if self.flight:
+            self.flight.await_arrival()
 
     def _take(self) -> Samples | None:
         judged, heard = self._sensing.merger.take(), self._sensing.hearing.take()

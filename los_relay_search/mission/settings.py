@@ -6,15 +6,14 @@ from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from los_relay_search.declare import build, setting
 from los_relay_search.errors import InputError
-from los_relay_search.geometry.airspace import Airspace, Fence
+from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.paths import Speeds
 from los_relay_search.link.objectives import Channel, PowerTransfer
-from los_relay_search.link.options import DetectorOptions, LinkOptions
+from los_relay_search.link.options import MAVLINK_DRIVERS, DetectorOptions, LinkOptions
+from los_relay_search.mission.fence_options import FenceOptions
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.search.options import SkylineOptions, StagedOptions
 from los_relay_search.search.registry import DEFAULT_STRATEGY, find_strategy
@@ -40,41 +39,6 @@ class Terminal:
         if self.lat_deg is None or self.lon_deg is None:
             return None
         return GeoPoint(self.lat_deg, self.lon_deg, self.height_m)
-
-
-@dataclass(frozen=True)
-class FenceOptions:
-    """The horizontal limit of flight."""
-
-    radius_m: float = setting(
-        1000.0, "Radius about the take-off point. A polygon replaces it.", "m", (20, 100_000)
-    )
-    polygon_deg: tuple[float, ...] = setting(
-        (), "Corners of a convex fence: lat, lon, lat, lon and so on.", "deg", (-180, 180)
-    )
-    margin_m: float = setting(5.0, "Legs keep this far inside the fence.", "m", (0, 100))
-
-    def build(self, frame: LocalFrame) -> Fence:
-        """Make the fence in a frame whose origin is the take-off point."""
-        if not self.polygon_deg:
-            return Fence.circle(self.radius_m)
-        corners_m = np.array([frame.to_enu(corner)[:2] for corner in self.corners])
-        fence = Fence(corners_m)
-        dents_m = fence.depth_m(corners_m)
-        if dents_m.max() > 0.1:
-            raise InputError(
-                f"fence.polygon_deg is not convex at corner {dents_m.argmax() + 1};"
-                " give a convex area inside it"
-            )
-        return fence
-
-    @property
-    def corners(self) -> list[GeoPoint]:
-        """The polygon's corners."""
-        lats_deg, lons_deg = self.polygon_deg[::2], self.polygon_deg[1::2]
-        if len(lats_deg) != len(lons_deg) or any(abs(lat_deg) > 90 for lat_deg in lats_deg):
-            raise InputError("fence.polygon_deg must be pairs of latitude, then longitude")
-        return list(map(GeoPoint, lats_deg, lons_deg))
 
 
 @dataclass(frozen=True)
@@ -164,6 +128,9 @@ class Settings:
     )
     system_id: int = setting(1, "The vehicle's MAV_SYS_ID. Others are ignored.", "", (1, 255))
     auto_start: bool = setting(default=False, description="Arm and start unasked, for simulation.")
+    start_on_offboard: bool = setting(
+        default=False, description="Start when the pilot switches the armed aircraft to Offboard."
+    )
     record_dir: str = setting(
         "~/.ros/los_relay_search", "Folder for each sortie's bag. Empty: no recording."
     )
@@ -182,6 +149,11 @@ class Settings:
         choices=_ACTIONS,
     )
     on_failure: str = setting("hold", "What PX4 is asked when the search fails.", choices=_ACTIONS)
+    heading: str = setting(
+        "hold",
+        "Keep the heading, face along the `track`, or turn for the best `signal` once parked.",
+        choices=("hold", "track", "signal"),
+    )
     fence: FenceOptions = FenceOptions()
     speeds: Speeds = Speeds()
     motion: Motion = Motion()
@@ -203,8 +175,8 @@ class Settings:
         _check_altitudes(settings)
         _check_terminals(settings)
         _check_links(settings)
-        _check_fence(settings.fence)
-        return settings
+        terminal = settings.terminal_1.place or settings.terminal_2.place
+        return replace(settings, fence=settings.fence.checked(terminal))
 
     @property
     def terminals(self) -> tuple[Terminal, Terminal]:
@@ -225,7 +197,7 @@ class Settings:
         return replace(self, terminal_1=terminals[0], terminal_2=terminals[1])
 
     def airspace(self, frame: LocalFrame) -> Airspace:
-        """Return the hard limits, in a frame whose origin is the take-off point."""
+        """Return these settings' own limits, in a frame whose origin is the take-off point."""
         return Airspace(self.min_altitude_m, self.max_altitude_m, self.fence.build(frame))
 
 
@@ -255,15 +227,16 @@ def _check_terminals(settings: Settings) -> None:
 
 def _check_links(settings: Settings) -> None:
     for number, link in enumerate(settings.links, 1):
-        if link.noise_field and link.noise_floor_dbm is not None:
-            raise InputError(f"link_{number} has noise_field and noise_floor_dbm; keep one")
+        link.check(f"link_{number}")
+        if link.driver in MAVLINK_DRIVERS and link.address == settings.mavlink_url:
+            raise InputError(
+                f"link_{number}.address is mavlink_url, and only one process can hold that;"
+                " give the driver a port of its own on a MAVLink router"
+            )
+    if settings.link_1.source and settings.link_1.source == settings.link_2.source:
+        raise InputError("link_1 and link_2 read the same radio and peer; give each its own")
     if (settings.link_1.topic, settings.link_1.field) == (
         settings.link_2.topic,
         settings.link_2.field,
     ):
         raise InputError("link_1 and link_2 read the same topic and field; give each its own")
-
-
-def _check_fence(fence: FenceOptions) -> None:
-    anywhere = next(iter(fence.corners), GeoPoint(0, 0))
-    Fence(fence.build(LocalFrame(anywhere.lat_deg, anywhere.lon_deg)).corners_m, fence.margin_m)

@@ -1,6 +1,7 @@
 """Reads the settings YAML: a ROS parameter file, or the same settings with no wrapping."""
 
 from collections.abc import Iterator, Mapping
+from os.path import expanduser
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ NODE_NAME = "relay_search"
 _WRAPPER = "ros__parameters"
 _SIZE_LIMIT_BYTES = 1_000_000
 _DEEPEST = 8
+_PATHS = (".file", "_file")  # A relative one counts from the settings file's folder.
 
 _Entry = tuple[tuple[str, ...], Any]
 
@@ -59,7 +61,8 @@ def read_values(path: Path) -> dict[str, Any]:
             raise InputError(f"{path}: {name} is given twice; keep one")
         if value is None:
             raise InputError(f"{path}: {name} has no value; give one, or remove the line")
-        values[name] = value
+        is_path = name.endswith(_PATHS) and value and isinstance(value, str)
+        values[name] = str(path.absolute().parent / expanduser(value)) if is_path else value  # noqa: PTH111
     if not values:
         raise InputError(f"{path} has no parameters for this node; put them under '{NODE_NAME}:'")
     values.pop("use_sim_time", None)  # ROS's own, and no setting of the mission.

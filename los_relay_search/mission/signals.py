@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.geometry.zones import Zone
 from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.states import State
@@ -108,6 +109,7 @@ class Command(Enum):
     """What the operator, or the process, asks for."""
 
     START = "start"
+    RESTART = "restart"  # A start that forgets what has been learned.
     ABORT = "abort"
     SHUTDOWN = "shutdown"
 
@@ -120,11 +122,47 @@ class TerminalFix(NamedTuple):
     lon_deg: float
 
 
+class Geofence(NamedTuple):
+    """The fence that is loaded in PX4.
+
+    Attributes:
+        zones: Its polygons and circles.
+        range_m: GF_MAX_HOR_DIST, from home; zero for no limit.
+        height_m: GF_MAX_VER_DIST, likewise.
+        problem: Why it cannot be flown by, or nothing.
+    """
+
+    zones: tuple[Zone, ...] = ()
+    range_m: float = 0.0
+    height_m: float = 0.0
+    problem: str = ""
+
+
+class Carryover(NamedTuple):
+    """What a sortie must know of the flight before it starts or resumes.
+
+    Attributes:
+        is_our_hold: Whether the last sortie was keeping the reserve. If this one never takes the
+            aircraft, it goes on keeping it.
+        jumped_enu_m: The sum of the estimate's jumps since lift-off.
+        geofence: PX4's fence.
+        endurance_s: A full battery's flight time, as learned so far; or zero.
+    """
+
+    is_our_hold: bool = False
+    jumped_enu_m: Vec3 = ZERO
+    geofence: Geofence = Geofence()
+    endurance_s: float = 0.0
+
+
 class Inputs(NamedTuple):
     """One tick's inputs. Readings and fixes are those that came since the last tick.
 
-    `plans_ready` is how many of the planner's answers are there to take. Infinity means that each
-    is there as soon as it is asked for.
+    Attributes:
+        plans_ready: How many of the planner's answers are there to take. Infinity means that each
+            is there as soon as it is asked for.
+        geofence: PX4's fence. The supervisor passes it on only when a new one is to be flown by.
+        resume: From the supervisor alone: an ended sortie is to go on.
     """
 
     time_s: float
@@ -133,23 +171,12 @@ class Inputs(NamedTuple):
     command: Command | None = None
     fixes: tuple[TerminalFix, ...] = ()
     plans_ready: float = math.inf
-
-
-class Carryover(NamedTuple):
-    """What a sortie must know of the flight before its first tick.
-
-    Attributes:
-        is_our_hold: Whether the last sortie was keeping the reserve. If this one never takes the
-            aircraft, it goes on keeping it.
-        jumped_enu_m: The sum of the estimate's jumps since lift-off.
-    """
-
-    is_our_hold: bool = False
-    jumped_enu_m: Vec3 = ZERO
+    geofence: Geofence | None = None
+    resume: Carryover | None = None
 
 
 class Setpoint(NamedTuple):
-    """Where to be, and the velocity to feed forward. The heading is left to the autopilot."""
+    """Where to be, and the velocity to feed forward."""
 
     position_enu_m: Vec3
     velocity_enu_m_s: Vec3 = ZERO
@@ -162,6 +189,7 @@ class Request(Enum):
     ARM = "arm"
     HOLD = "hold"
     CLIMB = "climb"  # In Hold, straight up to `Outputs.climb_to_m`.
+    GO_TO = "go_to"  # In Hold, straight to `Outputs.go_to_enu_m`.
     RETURN = "return"
     LAND = "land"
 
@@ -170,6 +198,7 @@ MODE_OF = {
     Request.OFFBOARD: OFFBOARD,
     Request.HOLD: "HOLD",
     Request.CLIMB: "HOLD",
+    Request.GO_TO: "HOLD",
     Request.RETURN: "RTL",
     Request.LAND: "LAND",
 }
@@ -185,10 +214,12 @@ class Event(NamedTuple):
 
 @dataclass(slots=True)
 class Outputs:
-    """One tick's outputs. With no setpoint, nothing is streamed."""
+    """One tick's outputs. With no setpoint nothing is streamed; with no heading, PX4 keeps it."""
 
     setpoint: Setpoint | None = None
     request: Request | None = None
     events: list[Event] = field(default_factory=list)
     verdicts: list[Verdict] = field(default_factory=list)
     climb_to_m: float = math.nan
+    go_to_enu_m: Vec3 = ZERO
+    heading_deg: float | None = None

@@ -11,12 +11,13 @@ class State(Enum):
     ENGAGING = "Streaming setpoints, then asking for offboard mode."
     TAKEOFF = "Leaving the ground."
     CLIMBING = "Going straight up to the floor."
-    TRANSIT = "Flying to the midpoint between the terminals."
+    TRANSIT = "Flying to the midpoint between the terminals, or back to where it left off."
     CALIBRATING = "Learning each link's clear level, if need be from above its terminal."
     SEARCHING = "The strategy is flying."
     PARKING = "Verifying the best candidate."
     RELAYING = "Parked at the verified place."
     REGAINING = "Looking nearby for a link that was lost."
+    HOMING = "Flying to where PX4's straight return stays inside the fence."
     PAUSED = "Holding until the links or the position can be trusted again."
     HOLDING = "Over; PX4 was asked for Hold."
     RETURNING = "Over; PX4 was asked to return."
@@ -30,16 +31,16 @@ ENDED = frozenset(
     {State.HOLDING, State.RETURNING, State.LANDING, State.ABORTED, State.TAKEN_OVER, State.FAILED}
 )
 
-# Besides these, any state of flight may pause and resume, and any state may end.
+# Besides these, any state of flight may pause and resume or go HOMING, and any state may end.
 NEXT_STATES: dict[State, set[State]] = {
     State.WAITING: {State.ENGAGING},
     State.ENGAGING: {State.TAKEOFF, State.CLIMBING},
     State.TAKEOFF: {State.CLIMBING},
     State.CLIMBING: {State.TRANSIT},
-    State.TRANSIT: {State.CALIBRATING, State.SEARCHING},
+    State.TRANSIT: {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING},
     State.CALIBRATING: {State.SEARCHING},
     State.SEARCHING: {State.PARKING, State.TRANSIT},
-    State.PARKING: {State.RELAYING, State.TRANSIT},
+    State.PARKING: {State.RELAYING, State.REGAINING, State.TRANSIT},
     State.RELAYING: {State.REGAINING},
     State.REGAINING: {State.RELAYING, State.TRANSIT},
 }

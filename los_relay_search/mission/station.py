@@ -15,18 +15,19 @@ class Station:
     """One stay at one verified place.
 
     Attributes:
+        spot: What was verified there.
         in_sight: Whether sight was proven there, and nothing has put that in doubt since.
     """
 
     def __init__(self, sensing: Sensing, spot: Spot, time_s: float, *, in_sight: bool) -> None:
-        self._sensing, self._spot, self.in_sight = sensing, spot, in_sight
+        self._sensing, self.spot, self.in_sight = sensing, spot, in_sight
         self._terminals_enu_m = sensing.terminals_enu_m
         self._held_s = self._unchanged_s = time_s
 
     @property
     def account(self) -> str:
         """What was verified, for the log."""
-        spot, margin = self._spot, f"with a margin of {self._spot.margin_m:g} m"
+        spot, margin = self.spot, f"with a margin of {self.spot.margin_m:g} m"
         if spot.snrs_db:
             sight = "every terminal is in sight" if self.in_sight else "sight unproven"
             return f"the weakest link is at {min(spot.snrs_db):.0f} dB, {margin}; {sight}"
@@ -37,17 +38,18 @@ class Station:
     def watch(self, time_s: float, patience_s: float) -> str:
         """Say which link has been lost for that long, or nothing."""
         sensing = self._sensing
-        own_levels = enumerate(self._spot.snrs_db)
+        own_levels = enumerate(self.spot.snrs_db)
         if not any(sensing.hearing.level_db(link) < db - _FALL_DB for link, db in own_levels):
             self._unchanged_s = time_s
         if time_s - self._unchanged_s > patience_s or sensing.has_moved_from(self._terminals_enu_m):
             self.in_sight = False
-        if not (loss := self._loss()):
+        if not (loss := self.loss()):
             self._held_s = time_s
         return loss if time_s - self._held_s >= patience_s else ""
 
-    def _loss(self) -> str:
-        snrs_db = self._spot.snrs_db
+    def loss(self) -> str:
+        """Say which link is lost at this moment, or nothing."""
+        snrs_db = self.spot.snrs_db
         for link, sight in enumerate(self._sensing.sights):
             if not snrs_db and sight is Sight.BLOCKED:
                 return f"link {link + 1} is blocked"

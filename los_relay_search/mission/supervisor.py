@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.geometry.vector import ZERO
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.mission import aftermath, guards, preflight
 from los_relay_search.mission.energy import Energy
@@ -14,19 +14,21 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.settings import ENDURANCES_S, Settings
 from los_relay_search.mission.signals import (
-    OFFBOARD,
     Carryover,
     Command,
     Event,
+    Geofence,
     Inputs,
     Outputs,
     Setpoint,
     TerminalFix,
     Vehicle,
 )
+from los_relay_search.mission.standby import Standby
 from los_relay_search.mission.states import ENDED, State
 
 _AUTO_START_PERIOD_S = 0.5
+_STARTS = (Command.START, Command.RESTART)
 _STAYING = ENDED - {State.RETURNING, State.LANDING}
 
 
@@ -39,10 +41,17 @@ class Supervisor:
         reason: Why it is in that state.
         health: Both links' health, watched at all times.
         refusal: Why the command of the last tick was refused, or nothing.
+        last_tick: What the mission was given in that tick and what it decided, for the recording.
     """
 
-    def __init__(self, settings: Settings, new_worker: Callable[[], Worker] = InlineWorker) -> None:
-        self.settings, self._new_worker = settings, new_worker
+    def __init__(
+        self,
+        settings: Settings,
+        new_worker: Callable[[], Worker] = InlineWorker,
+        other_problems: Callable[[], list[str]] = list,
+    ) -> None:
+        """`other_problems` lists what would stop a start, of the things that no input shows."""
+        self.settings, self._new_worker, self._other_problems = settings, new_worker, other_problems
         self.state, self.reason = State.WAITING, ""
         self._energy = Energy(settings)
         self.mission: Mission | None = None
@@ -54,7 +63,9 @@ class Supervisor:
         self._auto_start_tried_s = -math.inf
         self._was_armed = False
         self._estimate = Estimate()
-        self._standby_enu_m: Vec3 | None = None
+        self._standby, self._has_clock_stepped = Standby(), False
+        self._geofence, self._objection = Geofence(), ""
+        self.last_tick = self._last, Outputs()
 
     @property
     def energy(self) -> Energy:
@@ -66,11 +77,22 @@ class Supervisor:
         """Whether a sortie may still send something."""
         return self.mission is not None and not self.mission.is_over
 
+    @property
+    def would_resume(self) -> bool:
+        """Whether a start would go on with the last search."""
+        mission, frame = self.mission, self._frame
+        first, second = (terminal.place for terminal in self.settings.terminals)
+        if not (mission and mission.can_resume and first and second) or self._has_clock_stepped:
+            return False
+        terminals_enu_m = mission.frame.to_enu(first), mission.frame.to_enu(second)
+        return frame == mission.frame and not mission.sensing.has_moved_from(terminals_enu_m)
+
     def step(self, inputs: Inputs, frame: LocalFrame | None) -> Outputs:
         """Run one tick. `frame` is the map frame, once the take-off point is known."""
         before, self._last, self._frame = self._last, inputs, frame
         if inputs.time_s < before.time_s:
             self.health = [LinkHealth(link) for link in self.settings.links]
+            self._has_clock_stepped = True
         for reading in inputs.readings:
             self.health[reading.link].take(reading)
         for fix in inputs.fixes:
@@ -79,29 +101,31 @@ class Supervisor:
         self._estimate.update(inputs.time_s, inputs.vehicle)
         if inputs.vehicle.is_landed:  # PX4 takes a new home there.
             self._estimate.jumped_enu_m = ZERO
-        self.refusal = self._refusal_of(inputs.command)
-        is_starting = inputs.command is Command.START and not self.refusal
-        if frame and (is_starting or self._should_auto_start()):
-            is_held = self.mission is not None and self.mission.has_handed_over and self.is_busy
-            settings, worker = self._with_learned_endurance(), self._new_worker()
-            self.mission = Mission(
-                settings, frame, Carryover(is_held, self._estimate.jumped_enu_m), worker
-            )
-            self._may_auto_start = False
-        if inputs.command is Command.ABORT:
-            self._may_auto_start = False
-        if self.mission:
-            return self._follow(self.mission)
         self._stand_by(before)
-        return Outputs(self._standby_enu_m and Setpoint(self._standby_enu_m))
+        command = self._command()
+        self.refusal = self._refusal_of(command)
+        for_mission = inputs._replace(geofence=self._take_geofence(inputs))
+        is_starting = command in _STARTS and not self.refusal
+        if frame and (is_starting or self._should_auto_start()):
+            self._may_auto_start, self._standby = False, Standby()
+            resume = self._start(frame, may_resume=command is Command.START)
+            for_mission = for_mission._replace(resume=resume)
+        if command is Command.ABORT:
+            self._may_auto_start = False
+        outputs = self._follow(self.mission, for_mission) if self.mission else Outputs()
+        self.last_tick = for_mission, outputs
+        standby_m = self._standby.position_enu_m
+        return replace(outputs, setpoint=Setpoint(standby_m)) if standby_m else outputs
 
     def problems(self) -> list[str]:
         """List what would stop a start now, apart from being disarmed."""
+        if problems := self._other_problems():
+            return problems
         time_s, vehicle = self._last.time_s, self._last.vehicle
         problems = list(preflight.vehicle_problems(self.settings, time_s, vehicle))
         if self._frame and not guards.position_fault(time_s, vehicle):
-            jumped_m = self._estimate.jumped_enu_m
-            problems += preflight.place_problems(self.settings, self._frame, vehicle, jumped_m)
+            carryover = self._carryover()
+            problems += preflight.place_problems(self.settings, self._frame, vehicle, carryover)
             problems += preflight.energy_problems(self.settings, self._energy, self._frame, vehicle)
         return problems + [
             link.complaint(time_s) for link in self.health if link.is_unknown(time_s)
@@ -117,6 +141,22 @@ class Supervisor:
             warnings.append("the battery needs the aircraft home now, and the node cannot bring it")
         return warnings
 
+    def fence_warnings(self) -> list[str]:
+        """List what the operator should know of the fence now."""
+        vehicle, here_m, frame = self._last.vehicle, self._estimate.position_enu_m, self._frame
+        if not (frame and here_m):
+            return []
+        if self.state is State.WAITING or self.mission is None:
+            return list(preflight.fence_cautions(self.settings, frame, vehicle, self._geofence))
+        warnings = []
+        if self._objection:
+            warnings.append(f"the node ignores PX4's new geofence: {self._objection}")
+        fence, ends_m = self.mission.limits.hard.fence, (here_m, vehicle.home_enu_m)
+        is_staying = self.state is State.RELAYING or (self.state in ENDED and vehicle.is_airborne)
+        if fence and is_staying and all(map(fence.holds, ends_m)) and not fence.holds_path(ends_m):
+            warnings.append("PX4's straight Return from here would cross a keep-out or the fence")
+        return warnings
+
     def accepts(self, fix: TerminalFix) -> bool:
         """Tell whether a fix is a real place within reach. Pass on no other."""
         if not (abs(fix.lat_deg) <= 90 and abs(fix.lon_deg) <= 180):
@@ -126,8 +166,8 @@ class Supervisor:
         home = GeoPoint(self.mission.frame.lat_deg, self.mission.frame.lon_deg)
         return not preflight.distance_problem(home, GeoPoint(fix.lat_deg, fix.lon_deg))
 
-    def _follow(self, mission: Mission) -> Outputs:
-        outputs = mission.step(self._last)
+    def _follow(self, mission: Mission, inputs: Inputs) -> Outputs:
+        outputs = mission.step(inputs)
         if outputs.events:
             _, self.state, self.reason = outputs.events[-1]
         if mission.is_over and (
@@ -140,12 +180,42 @@ class Supervisor:
         )
         return outputs
 
-    def _with_learned_endurance(self) -> Settings:
-        """Give a sortie what was learned before it as a setting, which its recording then holds."""
-        if not (drain_percent_s := self._energy.battery.drain_percent_s):
-            return self.settings
-        endurance_s = min(max(round(100 / drain_percent_s, 1), ENDURANCES_S[0]), ENDURANCES_S[1])
-        return replace(self.settings, budget=replace(self.settings.budget, endurance_s=endurance_s))
+    def _start(self, frame: LocalFrame, *, may_resume: bool) -> Carryover | None:
+        """Make a new mission, or else return what the last one needs to resume."""
+        if may_resume and self.would_resume:
+            return self._carryover()
+        self.mission = Mission(self.settings, frame, self._carryover(), self._new_worker())
+        self._has_clock_stepped = False
+        return None
+
+    def _carryover(self) -> Carryover:
+        is_held = self.mission is not None and self.mission.has_handed_over and self.is_busy
+        endurance_s = 0.0
+        if drain_percent_s := self._energy.battery.drain_percent_s:
+            endurance_s = min(max(100 / drain_percent_s, ENDURANCES_S[0]), ENDURANCES_S[1])
+        return Carryover(is_held, self._estimate.jumped_enu_m, self._geofence, endurance_s)
+
+    def _take_geofence(self, inputs: Inputs) -> Geofence | None:
+        """Return a new geofence that the flight is to go by. A bad one changes nothing in it."""
+        mission, here_m = self.mission, self._estimate.settled_enu_m
+        is_flying = mission is not None and not mission.has_handed_over
+        if not is_flying:
+            self._geofence, self._objection = inputs.geofence or self._geofence, ""
+        elif mission and here_m and inputs.geofence not in (None, self._geofence):
+            self._geofence = inputs.geofence or self._geofence
+            self._objection = mission.limits.objection_to(self._geofence, here_m)
+            return None if self._objection else self._geofence
+        return None
+
+    def _stand_by(self, before: Inputs) -> None:
+        """After a sortie nothing is streamed, unless a pilot's switch is to start the next."""
+        mission = self.mission
+        if mission is None or (self.settings.start_on_offboard and mission.has_handed_over):
+            self._standby.step(before, self._last, self._estimate)
+
+    def _command(self) -> Command | None:
+        is_switch = self.settings.start_on_offboard and self._standby.was_switched_to
+        return self._last.command or (Command.START if is_switch else None)
 
     def _refusal_of(self, command: Command | None) -> str:
         mission = self.mission
@@ -153,7 +223,7 @@ class Supervisor:
         has_aircraft = mission is not None and not mission.has_handed_over
         if command is Command.ABORT and not (has_aircraft or self._may_auto_start):
             return f"no sortie is running; the state is {self.state.name}"
-        if command is not Command.START:
+        if command not in _STARTS:
             return ""
         if is_flying:
             return f"a sortie is already running; the state is {self.state.name}"
@@ -170,16 +240,3 @@ class Supervisor:
             return False
         self._auto_start_tried_s = self._last.time_s
         return not self.problems()
-
-    def _stand_by(self, before: Inputs) -> None:
-        """Stream the vehicle's own position, so that a switch to offboard makes no jump."""
-        time_s, vehicle = self._last.time_s, self._last.vehicle
-        is_followed = vehicle.mode == OFFBOARD and vehicle.is_armed
-        position_enu_m = self._estimate.position_enu_m
-        is_unfit = vehicle.in_failsafe or vehicle.airframe_fault
-        if is_unfit or guards.lost_touch(time_s - before.time_s, time_s, vehicle):
-            self._standby_enu_m = None
-        elif not is_followed or (self._standby_enu_m and self._estimate.has_jumped):
-            self._standby_enu_m = position_enu_m
-        # Otherwise PX4 is flying in offboard mode. If that is on our stream, the setpoint stays.
-        # If it is not, its failsafe is about to begin, and a setpoint would cancel it.

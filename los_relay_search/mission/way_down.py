@@ -2,12 +2,17 @@
 
 import math
 
+import numpy as np
+
+from los_relay_search.geometry import detours
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import Outcome, State
 
 _ABOVE_HOME_M = 3.0
+_MARGIN_KEPT = 0.7
 _FAILURES = {Outcome.NO_POSITION, Outcome.OUT_OF_TIME, Outcome.CANNOT_TELL, Outcome.STUCK}
 STATE_AFTER = {
     Outcome.TAKEN_OVER: State.TAKEN_OVER,
@@ -17,6 +22,7 @@ STATE_AFTER = {
     Outcome.AUTOPILOT_LOST: State.FAILED,
     Request.HOLD: State.HOLDING,
     Request.CLIMB: State.RETURNING,
+    Request.GO_TO: State.RETURNING,
     Request.RETURN: State.RETURNING,
     Request.LAND: State.LANDING,
 }
@@ -47,6 +53,23 @@ def at_the_reserve(settings: Settings, limits: Limits, vehicle: Vehicle) -> Requ
         return Request.LAND if settings.on_finish == "land" else Request.RETURN
     is_above_home = math.dist(position_m[:2], vehicle.home_enu_m[:2]) <= _ABOVE_HOME_M
     return Request.LAND if is_above_home else Request.CLIMB
+
+
+def next_corner(limits: Limits, vehicle: Vehicle) -> Vec3 | None:
+    """Return the farthest corner of the way home that can be flown to straight, if it has any.
+
+    This plans on the spot, so use it only while no setpoints are due.
+    """
+    fence, hard, here_m = limits.legs.fence, limits.hard.fence, vehicle.position_enu_m
+    if not (fence and hard and here_m) or fence.is_convex:
+        return None
+    ends_m = fence.pull_in(np.array([here_m, vehicle.home_enu_m.at_height(here_m.z)]))
+    if len(onward_m := detours.route(fence, ends_m)[1:]) == 1:
+        return None
+    # PX4 stops at each corner, so part of the margin is spent on leaving most of them out.
+    roomier = hard.drawn_in(_MARGIN_KEPT * float(hard.depth_m(onward_m).min()))
+    last = np.flatnonzero(roomier.holds_steps(ends_m[0], onward_m)).max(initial=0)
+    return Vec3.of(onward_m[last]) if last < len(onward_m) - 1 else None
 
 
 def if_it_will_not_climb(settings: Settings, vehicle: Vehicle) -> Request | None:

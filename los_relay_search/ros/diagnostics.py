@@ -86,7 +86,9 @@ def search_status(
     """Describe the sortie, and what would stop another. The SNR is as measured."""
     mission, state = supervisor.mission, supervisor.state
     values = {"state": state.name, **(_sortie_values(mission, weakest_snr_db) if mission else {})}
-    readiness = "; ".join(problems) or "ready to start"
+    readiness = (
+        "; ".join(problems) or f"ready to {'resume' if supervisor.would_resume else 'start'}"
+    )
     if mission is None or state is State.WAITING:
         return _status("search", _WARN if problems else _OK, readiness, values)
     level = _WARN if state in (State.PAUSED, State.REGAINING) else _OK
@@ -115,6 +117,11 @@ def _sortie_values(mission: Mission, weakest_snr_db: float) -> dict[str, object]
     if math.isfinite(standing.best_snr_db):
         values["best_snr_db"] = standing.best_snr_db
     return values
+
+
+def fence_status(warnings: Sequence[str]) -> DiagnosticStatus:
+    """Describe what the fence holds in store."""
+    return _status("fence", _WARN if warnings else _OK, "; ".join(warnings) or "no warning", {})
 
 
 def part_status(name: str, problem: str) -> DiagnosticStatus:

@@ -3,7 +3,10 @@
 from pathlib import Path
 from typing import Any
 
+from los_relay_search.declare import flatten
+from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import load_settings, read_values
+from los_relay_search.radios.catalog import new_driver
 
 
 def node_parameters(settings_file: str | Path, overrides: dict[str, Any]) -> dict[str, Any]:
@@ -21,3 +24,14 @@ def node_parameters(settings_file: str | Path, overrides: dict[str, Any]) -> dic
         for name, value in values.items()
         if value != []
     }
+
+
+def driver_parameters(parameters: dict[str, Any]) -> dict[str, dict[str, Any]]:
+    """Return the parameters of each `radio_driver` that the node's ask for, by its node's name."""
+    drivers = {}
+    for number, link in enumerate(Settings.from_values(parameters).links, 1):
+        if link.has_driver:
+            new_driver(link, f"link_{number}")  # A bad address or file stops the launch here.
+            given = {name: value for name, value in flatten(link).items() if value}
+            drivers[f"link_{number}_driver"] = given
+    return drivers

@@ -15,11 +15,12 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 from std_srvs.srv import Trigger
 
-from los_relay_search.autopilot import audit
+from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission import guards, preflight
+from los_relay_search.mission.briefing import Severity
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State
@@ -39,6 +40,7 @@ _QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks m
 _CLOSING_S = 2.0
 _COLLECTION_PERIOD_S, _NEVER = 29.0, 2**30
 _SWITCH_S = 0.001  # How long the recorder's thread may keep the interpreter from a tick.
+_UNPROVEN = "sight unproven: a terminal has moved, or a link has fallen"
 _NO_CLOCK = "use_sim_time is set, but /clock is silent; publish it, or unset use_sim_time"
 
 
@@ -49,8 +51,9 @@ class RelayNode:
         self._node, self._log, self._planner = node, Log(node), planner
         self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
-        self._supervisor = Supervisor(settings, planner.for_a_new_sortie)
+        self._supervisor = Supervisor(settings, planner.for_a_new_sortie, self._own_problems)
         self._link = Px4Link(settings.mavlink_url, settings.system_id)
+        self._announcer = Announcer(self._link.ground_station, self._supervisor)
         self._sources = Sources(node, settings, self._now_s)
         self._status, self._picture = Status(node), Picture(node)
         self._diagnostics = diagnostics.Diagnostics(node)
@@ -61,7 +64,7 @@ class RelayNode:
         self._warned: set[str] = set()
         self._was_in_sight, self._longest_tick_s = False, 0.0
         self._stop = threading.Event()
-        for command in (Command.START, Command.ABORT):
+        for command in (Command.START, Command.RESTART, Command.ABORT):
             node.create_service(
                 Trigger, f"~/{command.value}", functools.partial(self._ask, command)
             )
@@ -97,9 +100,8 @@ class RelayNode:
         """Hand the aircraft to PX4's Hold, if it is ours to hand over."""
         # By the steady clock, because /clock may have stopped with the rest of the launch.
         began_s, began_wall_s = self._now_s(), time.monotonic()
-        while (
-            self._supervisor.is_busy and (spent_s := time.monotonic() - began_wall_s) < _CLOSING_S
-        ):
+        self._link.ground_station.say(Severity.WARNING, "the node is stopping")
+        while self._has_last_words() and (spent_s := time.monotonic() - began_wall_s) < _CLOSING_S:
             with contextlib.suppress(Exception):  # What brought us here may well break again.
                 self._step(began_s + spent_s, Command.SHUTDOWN)
             time.sleep(TICK_S)
@@ -108,6 +110,10 @@ class RelayNode:
         self._log.info(f"the longest tick took {self._longest_tick_s * 1000:.1f} ms of CPU")
         self._log.close()
 
+    def _has_last_words(self) -> bool:
+        station = self._link.ground_station
+        return self._supervisor.is_busy or (station.was_heard and station.has_unsent_text)
+
     def _now_s(self) -> float:
         if self._uses_sim_time:
             return float(self._node.get_clock().now().nanoseconds / 1e9)
@@ -115,15 +121,14 @@ class RelayNode:
 
     def _tick(self) -> None:
         self._ticked_wall_s = time.monotonic()
-        self._step(self._now_s(), None)
+        order = self._link.ground_station.next_order()
+        self._step(self._now_s(), order.command if order else None)
+        if order:
+            self._link.ground_station.answer(order, self._supervisor.refusal)
 
     def _ask(self, command: Command, _: object, response: Trigger.Response) -> Trigger.Response:
-        refusal = "; ".join(self._own_problems()) if command is Command.START else ""
-        if not refusal:
-            self._step(self._now_s(), command)
-            refusal = self._supervisor.refusal
-        if refusal:
-            self._log.warning(f"{command.value} refused: {refusal}")
+        self._step(self._now_s(), command)
+        refusal = self._supervisor.refusal
         response.success, response.message = not refusal, refusal or self._supervisor.state.name
         return response
 
@@ -132,24 +137,31 @@ class RelayNode:
         vehicle = self._link.receive(time_s, in_sortie=supervisor.is_busy)
         fixes = tuple(filter(supervisor.accepts, self._sources.take_fixes()))
         readings, plans_ready = self._sources.take_readings(), len(self._planner.answers)
-        self._inputs = Inputs(time_s, vehicle, readings, command, fixes, plans_ready)
+        geofence = self._link.geofence
+        self._inputs = Inputs(time_s, vehicle, readings, command, fixes, plans_ready, geofence)
         outputs = supervisor.step(self._inputs, self._link.frame)
         self._link.send(time_s, outputs)
+        if supervisor.refusal:
+            refusal = f"{(command or Command.START).value} refused: {supervisor.refusal}"
+            self._log.warning(refusal)
+            self._link.ground_station.say(Severity.WARNING, refusal)
         if supervisor.mission:
-            self._recorder.record(supervisor.mission, self._inputs, outputs)
+            self._recorder.record(supervisor.mission, *supervisor.last_tick)
             self._gauge.update(supervisor.mission, self._inputs)
         self._show(outputs)
 
     def _show(self, outputs: Outputs) -> None:
         mission, position_enu_m = self._supervisor.mission, self._inputs.vehicle.position_enu_m
         self._status.publish(mission, self._inputs, outputs)
+        self._announcer.tell(outputs.events)
         for event in outputs.events:
             self._log.info(f"{event.state.name}: {event.reason}")
-            if event.state is State.ENGAGING:
+            if event.state is State.ENGAGING and not self._supervisor.last_tick[0].resume:
                 self._picture.clear()
         in_sight = bool(mission and mission.in_sight)
         if self._was_in_sight and not in_sight and self._supervisor.state is State.RELAYING:
-            self._log.warning("sight unproven: a terminal has moved, or a link has fallen")
+            self._log.warning(_UNPROVEN)
+            self._link.ground_station.say(Severity.WARNING, _UNPROVEN)
         self._was_in_sight = in_sight
         if not (self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite()):
             return
@@ -165,8 +177,8 @@ class RelayNode:
         is_waiting = supervisor.state is State.WAITING
         problems = []
         if is_waiting or supervisor.state in ENDED:
-            problems = self._own_problems() or supervisor.problems()
-        battery_warnings = supervisor.warnings()
+            problems = supervisor.problems()
+        battery_warnings, fence_warnings = supervisor.warnings(), supervisor.fence_warnings()
         self._status.publish_time_left(supervisor.energy.time_left_s)
         links = map(
             diagnostics.link_status, (0, 1), supervisor.health, self._sights(), [time_s] * 2
@@ -177,6 +189,7 @@ class RelayNode:
                 diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
                 diagnostics.battery_status(supervisor.energy, battery_warnings),
                 diagnostics.search_status(supervisor, problems, self._gauge.weakest_db),
+                diagnostics.fence_status(fence_warnings),
                 diagnostics.part_status("planner", self._planner.problem),
                 diagnostics.part_status("recording", self._recorder.problem),
             ]
@@ -186,10 +199,12 @@ class RelayNode:
             self._log.info(f"recording to {self._announced_bag}")
         if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
             parts = clock_problem, self._planner.problem, self._recorder.problem
-            before_start = problems if is_waiting else []
-            self._warn_of_new(
-                {*before_start, *dangers, *battery_warnings, *self._link_hints(), *parts}
-            )
+            warnings = [*dangers, *battery_warnings, *fence_warnings, *parts]
+            on_board = *self._link_hints(), *self._link.missing_forwards()
+            self._warn_of_new({*problems * is_waiting, *warnings, *on_board})
+            warnings += preflight.cautions(supervisor.settings)
+            is_ready = (is_waiting or supervisor.state in ENDED) and not problems
+            self._announcer.report(time_s, [*problems * is_waiting, *warnings], is_ready=is_ready)
 
     def _warn_of_new(self, warnings: set[str]) -> None:
         for warning in sorted(warnings - self._warned - {""}):
@@ -226,10 +241,8 @@ class RelayNode:
         return list(filter(None, [guards.position_fault(time_s, vehicle)]))
 
     def _autopilot_dangers(self) -> list[str]:
-        parameters = self._link.telemetry.parameters
-        if not parameters.are_read:
-            return []
-        return list(audit.dangers(parameters.values, self._supervisor.settings))
+        are_read = self._link.telemetry.parameters.are_read
+        return self._link.dangers(self._supervisor.settings) if are_read else []
 
     def _link_hints(self) -> list[str]:
         return self._link.hints() if guards.autopilot_is_silent(*self._inputs[:2]) else []

@@ -45,7 +45,8 @@ class Sources:
         return [
             f"nothing publishes {link.topic}; start that radio's driver"
             for link in self._links
-            if link.silence_means == "blocked" and not count(resolve(link.topic))
+            if link.silence_means == "blocked"
+            and not (link.has_driver or count(resolve(link.topic)))
         ]
 
     def take_readings(self) -> tuple[Reading, ...]:

@@ -4,6 +4,7 @@ from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.mission.signals import (
     MODE_OF,
     OFFBOARD,
+    Geofence,
     Outputs,
     Request,
     ReturnProfile,
@@ -16,7 +17,7 @@ class DirectLink:
     """Does for the stand-in what `Px4Link` does for PX4. `frame` is where the stand-in starts."""
 
     def __init__(self, px4: StandIn, frame: LocalFrame) -> None:
-        self.frame = frame
+        self.frame, self.geofence = frame, Geofence()
         self._px4 = px4
         self._mode = ""
         self._offboard_exits = self._mode_changes = 0
@@ -59,10 +60,12 @@ class DirectLink:
         """Pass on the tick's setpoint and request."""
         self._sent_s = time_s if outputs.setpoint else None
         if outputs.setpoint:
-            self._px4.take_setpoint(outputs.setpoint)
+            self._px4.take_setpoint(outputs.setpoint, outputs.heading_deg)
         if outputs.request is Request.ARM:
             self._px4.set_armed(armed=True)
         elif outputs.request is Request.CLIMB:
             self._px4.change_altitude(outputs.climb_to_m)
+        elif outputs.request is Request.GO_TO:
+            self._px4.go_to(outputs.go_to_enu_m)
         elif outputs.request:
             self._px4.set_mode(MODE_OF[outputs.request])

@@ -17,6 +17,7 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
     TICK_S,
+    Command,
     Inputs,
     Outputs,
 )
@@ -85,6 +86,35 @@ class _RoughAir:
         px4.vehicle.wind_enu_m_s = self._gusts.advance(elapsed_s)
 
 
+class Flight:
+    """The supervisor, the stand-in and the radios, on the ground near the midpoint."""
+
+    def __init__(self, city: City, settings: Settings, conditions: Conditions) -> None:
+        radio, seed, rough_air, self._tick_s = conditions
+        self.frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
+        if callable(radio):
+            settings = dataclasses.replace(settings, auto_start=True)
+            self._receive = _function_receiver(radio, self.frame, len(settings.links))
+        else:
+            settings = for_simulated_radios(settings, radio)
+            self._receive = simulated_receiver(city, settings, radio, seed, self.frame)
+        self.px4, self.supervisor = StandIn(), Supervisor(settings)
+        self._link = DirectLink(self.px4, self.frame)
+        self._air = _RoughAir(seed) if rough_air else None
+
+    def tick(self, command: Command | None = None) -> None:
+        """Let one tick pass."""
+        px4, link = self.px4, self._link
+        if self._air:
+            self._air.disturb(px4, self._tick_s)
+        px4.advance(self._tick_s)
+        time_s = px4.time_s
+        vehicle, readings = link.receive(time_s), tuple(self._receive(time_s, px4.vehicle))
+        link.send(
+            time_s, self.supervisor.step(Inputs(time_s, vehicle, readings, command), self.frame)
+        )
+
+
 def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
     """Return the settings with `auto_start` on, and both links set up for a simulated radio."""
     kind = find_radio(radio)
@@ -123,28 +153,14 @@ def fly(
     city: City, settings: Settings, conditions: Conditions, recorder: Recorder | None = None
 ) -> SortieResult:
     """Do as `simulate`, and call the recorder after every tick of the mission."""
-    radio, seed, rough_air, tick_s = conditions
-    frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
-    if callable(radio):
-        settings = dataclasses.replace(settings, auto_start=True)
-        receive = _function_receiver(radio, frame, len(settings.links))
-    else:
-        settings = for_simulated_radios(settings, radio)
-        receive = simulated_receiver(city, settings, radio, seed, frame)
-    px4, air, supervisor = StandIn(), _RoughAir(seed), Supervisor(settings)
-    link = DirectLink(px4, frame)
+    flight = Flight(city, settings, conditions)
+    supervisor, px4, frame = flight.supervisor, flight.px4, flight.frame
     while (mission := supervisor.mission) is None or mission.outcome is None:
         if mission is None and px4.time_s > _START_PATIENCE_S:
             raise InputError("; ".join(supervisor.problems()))
-        if rough_air:
-            air.disturb(px4, tick_s)
-        px4.advance(tick_s)
-        time_s = px4.time_s
-        inputs = Inputs(time_s, link.receive(time_s), tuple(receive(time_s, px4.vehicle)))
-        outputs = supervisor.step(inputs, frame)
-        link.send(time_s, outputs)
+        flight.tick()
         if recorder and supervisor.mission:
-            recorder(supervisor.mission, inputs, outputs)
+            recorder(supervisor.mission, *supervisor.last_tick)
     return SortieResult(
         outcome=mission.outcome,
         reason=mission.reason,

@@ -22,6 +22,7 @@ _MODULES = {
     "relay_search": "los_relay_search.ros.main",
     "simulated_radios": "los_relay_search.sim.radio_node",
 }
+_DRIVER_MODULE = "los_relay_search.ros.driver_node"
 _STOP_PATIENCE_S = 10.0
 
 
@@ -75,7 +76,7 @@ class Simulation:
         told = {
             f"link_{number}.{name}": value
             for number, _ in enumerate(settings.links, 1)
-            for name, value in told_link_options(radio, number).items()
+            for name, value in {**told_link_options(radio, number), "driver": "none"}.items()
         }
         return {**told, "channel.bandwidth_hz": told_bandwidth_hz(radio, settings)}
 
@@ -110,14 +111,25 @@ class Processes:
         for name, values in reversed(simulation.nodes().items()):
             self.start_node(name, values)
 
-    def start_node(self, name: str, values: Mapping[str, Any], **options: Any) -> None:  # noqa: ANN401
+    def start_node(
+        self,
+        name: str,
+        values: Mapping[str, Any],
+        namespace: str = "",
+        **options: Any,  # noqa: ANN401
+    ) -> None:
         """Start a node. Its namespace holds all its topics, so that simulations do not meet."""
         path = self._folder / f"{name}.parameters.yaml"
         path.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(values)}}), "utf-8")
-        rules = (f"__ns:={self._namespace}", "/clock:=clock", "/diagnostics:=diagnostics")
+        rules = (
+            f"__ns:={namespace or self._namespace}",
+            "/clock:=clock",
+            "/diagnostics:=diagnostics",
+        )
         remaps = (word for rule in rules for word in ("-r", rule))
         arguments = ("--ros-args", "--params-file", str(path), *remaps)
-        self.start(name, [sys.executable, "-m", _MODULES[name], *arguments], **options)
+        module = _DRIVER_MODULE if name.endswith("_driver") else _MODULES[name]
+        self.start(name, [sys.executable, "-m", module, *arguments], **options)
 
     def start(self, name: str, command: list[str], **options: Any) -> None:  # noqa: ANN401
         """Start any program."""

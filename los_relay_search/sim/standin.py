@@ -34,6 +34,9 @@ _DEFAULT_PARAMETERS = {
     "COM_OF_LOSS_T": 1.0,
     "COM_RCL_EXCEPT": 0,
     "COM_RC_OVERRIDE": 1,
+    "GF_MAX_HOR_DIST": 0.0,
+    "GF_MAX_VER_DIST": 0.0,
+    "GF_PREDICT": 0,
     "MPC_LAND_ALT1": 10.0,
     "MPC_LAND_SPEED": 0.7,
     "MPC_TILTMAX_AIR": 45.0,
@@ -80,6 +83,7 @@ class StandIn:
         self.ignored_modes: set[str] = set()
         self.setpoint_s = -math.inf
         self._setpoint = Setpoint(ZERO)
+        self._heading_deg: float | None = None
         self._intended_mode = self.mode
         self._hold_m: Vec3 | None = None
         self._homing: Homing | None = None
@@ -115,9 +119,9 @@ class StandIn:
         is_fed = self.mode != OFFBOARD or self.has_setpoints
         return is_ready and is_fed and self.mode not in _CANNOT_ARM_IN
 
-    def take_setpoint(self, setpoint: Setpoint) -> None:
+    def take_setpoint(self, setpoint: Setpoint, heading_deg: float | None = None) -> None:
         """Receive a setpoint. It is held, not extrapolated."""
-        self._setpoint, self.setpoint_s = setpoint, self.time_s
+        self._setpoint, self._heading_deg, self.setpoint_s = setpoint, heading_deg, self.time_s
 
     def set_mode(self, mode: str) -> bool:
         """Change mode at anyone's word, even in a failsafe, and tell whether that was accepted."""
@@ -132,6 +136,11 @@ class StandIn:
         """Hold at another height."""
         if self.set_mode("HOLD") and self.mode == "HOLD":
             self._hold_m = (self._hold_m or self.estimate_enu_m).at_height(height_m)
+
+    def go_to(self, place_enu_m: Vec3) -> None:
+        """Hold at another place."""
+        if self.set_mode("HOLD") and self.mode == "HOLD":
+            self._hold_m = place_enu_m
 
     def set_armed(self, *, armed: bool) -> bool:
         """Arm or disarm, and tell whether that was accepted."""
@@ -156,6 +165,8 @@ class StandIn:
             self.vehicle.fly(elapsed_s, target_m.moved(self.estimate_enu_m, -1.0), feed_forward_m_s)
         if not self.vehicle.is_on_ground:
             self._airborne_s = self.time_s
+            if self.mode == OFFBOARD and self._heading_deg is not None:
+                self.vehicle.turn(elapsed_s, self._heading_deg)
         elif self._has_sat_too_long():
             self.is_armed = False
             self._switch(self._intended_mode, in_failsafe=False)
@@ -229,4 +240,6 @@ class StandIn:
         if self._hold_m is None and (speed_m_s < _BRAKED_M_S or speed_m_s > self._braking_m_s):
             self._hold_m = here_m  # It has stopped, or a gust has begun to carry it off.
         self._braking_m_s = speed_m_s if speed_m_s < _GUSTED_M_S else math.inf
-        return Setpoint(self._hold_m or here_m)
+        hold_m, reach_m = self._hold_m or here_m, self.parameters["MPC_XY_CRUISE"]
+        way_m = max(math.dist(here_m[:2], hold_m[:2]), reach_m)  # It goes no faster than cruise.
+        return Setpoint(here_m.toward(hold_m, reach_m / way_m).at_height(hold_m.z))

@@ -14,6 +14,7 @@ from los_relay_search.autopilot.datum import Datum
 from los_relay_search.geometry.frames import swap_enu_ned
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.sim.standin import StandIn
+from los_relay_search.sim.standin_fence import StoredFence
 
 _ALL_ESTIMATES, _ESTIMATES_WITHOUT_GPS = 0b1101111111, 0b1101100101
 _LEVEL = (1.0, 0.0, 0.0, 0.0)
@@ -41,6 +42,7 @@ class Source(Protocol):
 
     px4: StandIn
     equipment: Equipment
+    fence: StoredFence
     ground: Datum
     home: Datum
     origin: Datum
@@ -167,4 +169,5 @@ MAKERS: dict[int, Callable[[Source], object]] = {
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: _home,
     mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: _origin,
     mavlink.MAVLINK_MSG_ID_SYSTEM_TIME: _system_time,
+    mavlink.MAVLINK_MSG_ID_MISSION_CURRENT: lambda source: source.fence.mission_current(),
 }

@@ -16,8 +16,10 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Setpoint
 from los_relay_search.sim import standin_messages
 from los_relay_search.sim.standin import StandIn
+from los_relay_search.sim.standin_fence import StoredFence
 
 _GROUND_AMSL_M = 25.0
+_FENCE_REQUESTS = ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT")
 _DEFAULT_PERIODS_S = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT: 1.0,
     mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 1 / 30,
@@ -28,6 +30,7 @@ _DEFAULT_PERIODS_S = {
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 0.2,
     mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: 1.0,
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: 2.0,
+    mavlink.MAVLINK_MSG_ID_MISSION_CURRENT: 1.0,
 }
 
 
@@ -38,6 +41,7 @@ class StandInServer:
         ground: The frame that `px4` flies in, which is where it starts.
         home: What `px4.home_enu_m` is reported from.
         equipment: What the aircraft has.
+        fence: Its geofence.
         rate_share: How far it thins every stream but the heartbeat, as PX4 does on a slow link.
         origin: The origin of its local frame; change it with `move_origin`.
         setpoints_taken: How many usable setpoints have come.
@@ -54,7 +58,7 @@ class StandInServer:
         self.ground = self.home = Datum(LocalFrame(start.lat_deg, start.lon_deg), _GROUND_AMSL_M)
         self.origin = Datum(LocalFrame(*start[:2], on_px4_sphere=True), _GROUND_AMSL_M)
         self.ports = [Port(url, 1, mavlink.MAV_COMP_ID_AUTOPILOT1, connect) for url in urls]
-        self.setpoints_taken = 0
+        self.setpoints_taken, self.fence = 0, StoredFence()
         self.periods_s = {port: dict(_DEFAULT_PERIODS_S) for port in self.ports}
         self._sent_s: dict[tuple[Port, int], float] = {}
         self._last_target: Message | None = None
@@ -70,24 +74,35 @@ class StandInServer:
             self.send(port, mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN)
 
     def receive(self) -> None:
-        """Act on every waiting message that is addressed to this autopilot."""
+        """Act on every waiting message."""
         for port in self.ports:
             for message in port.drain():
                 self.handle(port, message)
 
     def handle(self, port: Port, message: Message) -> None:
-        """Act on one message."""
-        targets = (getattr(message, name, 0) for name in ("target_system", "target_component"))
+        """Act on one message. Any that is not for this autopilot alone goes to the other ports."""
+        targets = [getattr(message, name, 0) for name in ("target_system", "target_component")]
+        kind = message.get_type()
+        for other in self.ports if targets != [1, 1] and kind != "BAD_DATA" else ():
+            if other is not port:
+                other.forward(message)
         if max(targets) > 1:
             return
-        kind = message.get_type()
         if kind == "SET_POSITION_TARGET_LOCAL_NED":
             self._take_target(message)
         elif kind == "COMMAND_LONG":
             result = self._obey(port, message)
             port.send(mavlink.MAVLink_command_ack_message(message.command, result))
+        elif kind == "COMMAND_INT" and message.command == mavlink.MAV_CMD_DO_REPOSITION:
+            height_m = message.z - self.ground.altitude_amsl_m
+            self.px4.go_to(
+                self.ground.frame.to_enu(GeoPoint(message.x / 1e7, message.y / 1e7, height_m))
+            )
+            port.send(mavlink.MAVLink_command_ack_message(message.command, _result(is_done=True)))
         elif kind == "PARAM_REQUEST_READ" and message.param_id in self.px4.parameters:
             self._send_parameter(port, message.param_id)
+        elif kind in _FENCE_REQUESTS and (answer := self.fence.answer(message)):
+            port.send(answer)
 
     def publish(self) -> None:
         """Send each stream that is due."""
@@ -125,7 +140,9 @@ class StandInServer:
             velocity_m_s = ZERO
         if position_m.is_finite():
             position_m = local_ned_to_map(position_m, self.origin, self.ground)
-        self.px4.take_setpoint(Setpoint(position_m, swap_enu_ned(velocity_m_s)))
+        has_yaw = not ignores & mavlink.POSITION_TARGET_TYPEMASK_YAW_IGNORE
+        heading_deg = math.degrees(message.yaw) if has_yaw and math.isfinite(message.yaw) else None
+        self.px4.take_setpoint(Setpoint(position_m, swap_enu_ned(velocity_m_s)), heading_deg)
         self._last_target = message
         self.setpoints_taken += 1
 

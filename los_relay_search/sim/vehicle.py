@@ -10,6 +10,7 @@ _POSITION_GAIN = Vec3(0.95, 0.95, 1.0)  # MPC_XY_P, MPC_Z_P
 _VELOCITY_GAIN = Vec3(1.8, 1.8, 4.0)  # MPC_XY_VEL_P_ACC, MPC_Z_VEL_P_ACC
 _INTEGRAL_GAIN = Vec3(0.4, 0.4, 2.0)  # MPC_XY_VEL_I_ACC, MPC_Z_VEL_I_ACC
 _LEVEL_M_S, _CLIMB_M_S, _DESCENT_M_S = 12.0, 3.0, 1.5
+_YAW_GAIN, _YAW_DEG_S = 2.8, 200.0  # MC_YAW_P, MC_YAWRATE_MAX
 _GRAVITY_M_S2 = 9.81
 _LEVEL_M_S2 = _GRAVITY_M_S2  # At the tilt limit of 45 degrees.
 _VERTICAL_M_S2 = 5.0
@@ -20,7 +21,7 @@ SIH_DRAG_PER_S = 1.0  # PX4's built-in quadrotor, which tops out at 9.8 m/s.
 
 
 class Multicopter:
-    """Position and velocity in ENU, with the ground at zero. It keeps the heading `yaw_deg`."""
+    """Position and velocity in ENU, with the ground at zero. Its heading is `yaw_deg`."""
 
     def __init__(self, drag_per_s: float = LOW_DRAG_PER_S) -> None:
         self.position_enu_m = self.velocity_enu_m_s = self.wind_enu_m_s = ZERO
@@ -69,6 +70,12 @@ class Multicopter:
         )
         position_m = self.position_enu_m.moved(self.velocity_enu_m_s, elapsed_s)
         self.position_enu_m = position_m if position_m.z > 0 else position_m.at_height(0.0)
+
+    def turn(self, elapsed_s: float, heading_deg: float) -> None:
+        """Turn towards a heading."""
+        rate_deg_s = _YAW_GAIN * math.remainder(heading_deg - self.yaw_deg, 360)
+        turned_deg = min(max(rate_deg_s, -_YAW_DEG_S), _YAW_DEG_S) * elapsed_s
+        self.yaw_deg = math.remainder(self.yaw_deg + turned_deg, 360)
 
     def _thrust(self, elapsed_s: float, *wanted_m_s: float) -> Vec3:
         """Run the PI velocity loop. The airframe takes a moment to tilt."""

@@ -78,6 +78,7 @@ def _decisions(flown: Tick, replayed: Tick, *, only_actions: bool) -> Iterator[_
     yield "outcome", first.outcome, second.outcome, _text
     yield "request", flown.request, replayed.request, _text
     yield "setpoint", flown.setpoint, replayed.setpoint, _setpoint_text
+    yield "heading", flown.heading_deg, replayed.heading_deg, _text
     yield "relay position", first.relay_enu_m, second.relay_enu_m, _text
     if first.sight and not only_actions:  # Release 1.0.0 recorded no claim.
         yield "claim of sight", first.sight, second.sight, _text

@@ -16,9 +16,10 @@ from typing import Any, NamedTuple
 from los_relay_search.declare import flatten
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.zones import Zone
 from los_relay_search.link.detector import Verdict
 from los_relay_search.mission.mission import Mission
-from los_relay_search.mission.signals import Carryover, Inputs, Outputs, Setpoint
+from los_relay_search.mission.signals import Carryover, Geofence, Inputs, Outputs, Setpoint
 from los_relay_search.mission.states import Outcome
 
 VERSION = 1
@@ -43,7 +44,7 @@ class Header(NamedTuple):
 
     def to_json(self) -> str:
         """Return the header's record."""
-        by_name = {"frame": dataclasses.asdict(self.frame), "carryover": self.carryover._asdict()}
+        by_name = {"frame": dataclasses.asdict(self.frame), "carryover": _by_name(self.carryover)}
         return _dumps({"format_version": VERSION, **self._asdict(), **by_name})
 
 
@@ -103,6 +104,7 @@ class Tick(NamedTuple):
     events: tuple[Note, ...]
     verdicts: tuple[Verdict, ...]
     standing: Standing
+    heading_deg: float | None = None
 
     @classmethod
     def of(cls, mission: Mission, inputs: Inputs, outputs: Outputs) -> Tick:
@@ -110,7 +112,8 @@ class Tick(NamedTuple):
         standing = Standing.of(mission)
         events = tuple(Note(e.time_s, e.state.name, e.reason) for e in outputs.events)
         request = outputs.request.value if outputs.request else ""
-        return cls(inputs, outputs.setpoint, request, events, tuple(outputs.verdicts), standing)
+        verdicts, heading_deg = tuple(outputs.verdicts), outputs.heading_deg
+        return cls(inputs, outputs.setpoint, request, events, verdicts, standing, heading_deg)
 
     def to_json(self, number: int) -> str:
         """Return the tick's record. Numbers count from zero, so that a gap shows."""
@@ -120,6 +123,8 @@ class Tick(NamedTuple):
             "readings": [reading._asdict() for reading in inputs.readings],
             "command": inputs.command and inputs.command.value,
             "fixes": [fix._asdict() for fix in inputs.fixes],
+            "geofence": inputs.geofence and _by_name(inputs.geofence),
+            "resume": inputs.resume and _by_name(inputs.resume),
             "setpoint": self.setpoint and self.setpoint._asdict(),
             "request": self.request,
             "events": [event._asdict() for event in self.events],
@@ -132,14 +137,21 @@ class Tick(NamedTuple):
                 "plans_ready": inputs.plans_ready,
                 "vehicle": {**vehicle._asdict(), "return_profile": profile},
                 **{name: value for name, value in optional.items() if value},
+                **({} if self.heading_deg is None else {"heading_deg": self.heading_deg}),
                 "standing": self.standing._asdict(),
             }
         )
 
 
 def end_json(tick_count: int) -> str:
-    """Return the record that marks a recording as whole."""
+    """Return the record that marks a recording as whole. If the sortie resumes, more follows."""
     return _dumps({"ticks": tick_count})
+
+
+def _by_name(value: Any) -> Any:  # noqa: ANN401
+    if isinstance(value, (Carryover, Geofence, Zone)):
+        return {name: _by_name(item) for name, item in value._asdict().items()}
+    return list(map(_by_name, value)) if isinstance(value, tuple) else value
 
 
 # A numpy scalar from a strategy is written as the plain number that it is.

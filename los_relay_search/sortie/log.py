@@ -96,7 +96,7 @@ class Log:
 
     def add(self, tick: Tick) -> None:
         """Take in a tick."""
-        time_s, vehicle, readings, _, fixes, _ = tick.inputs
+        time_s, vehicle, readings, _, fixes, *_ = tick.inputs
         if not self.tick_count:
             self.began_s = self.ended_s = time_s
         self.tick_count += 1

@@ -11,6 +11,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.geometry.zones import Zone, check_zones
 from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Sight
@@ -18,6 +19,7 @@ from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
     Carryover,
     Command,
+    Geofence,
     Inputs,
     ReturnProfile,
     Setpoint,
@@ -50,7 +52,7 @@ def parse_header(text: str) -> Header:
             origin = record["frame"]
             lat_deg, lon_deg = _on_earth(origin["lat_deg"], origin["lon_deg"])
             frame = LocalFrame(lat_deg, lon_deg, bool(origin.get("on_px4_sphere")))
-            before = Carryover(**_fields(record.get("carryover", {}), Carryover._field_defaults))
+            before = _carryover(record.get("carryover", {}))
             return Header(printable(record["release"]), dict(record["settings"]), frame, before)
     except MALFORMED as error:
         raise InputError("the sortie's header is damaged; find another copy of the bag") from error
@@ -88,6 +90,8 @@ def parse_tick(text: str) -> tuple[int, Tick]:
         Command(command) if command else None,
         tuple(map(_fix, record.get("fixes", ()))),
         float(record.get("plans_ready", math.inf)),
+        _geofence(record["geofence"]) if "geofence" in record else None,
+        _carryover(record["resume"]) if "resume" in record else None,
     )
     return int(record["number"]), Tick(
         inputs,
@@ -96,6 +100,7 @@ def parse_tick(text: str) -> tuple[int, Tick]:
         tuple(map(_note, record.get("events", ()))),
         tuple(map(_verdict, record.get("verdicts", ()))),
         Standing(**_fields(record["standing"], Standing._field_defaults)),
+        float(record["heading_deg"]) if "heading_deg" in record else None,
     )
 
 
@@ -118,6 +123,8 @@ def _fields(record: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
             fields[name] = Attitude(*_vector(value))
         elif isinstance(default, ReturnProfile):
             fields[name] = _return_profile(tuple(value.items()))
+        elif isinstance(default, Geofence):
+            fields[name] = _geofence(value)
         elif isinstance(default, str):
             fields[name] = printable(value)
         else:
@@ -128,6 +135,23 @@ def _fields(record: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
 @functools.lru_cache(maxsize=1)
 def _return_profile(items: tuple[tuple[str, Any], ...]) -> ReturnProfile:
     return ReturnProfile(**_fields(dict(items), ReturnProfile._field_defaults))
+
+
+def _carryover(record: Mapping[str, Any]) -> Carryover:
+    return Carryover(**_fields(record, Carryover._field_defaults))
+
+
+def _geofence(record: Mapping[str, Any]) -> Geofence:
+    zones = tuple(
+        Zone(
+            bool(each["is_keep_out"]),
+            tuple(_on_earth(*point_deg) for point_deg in each["points_deg"]),
+            None if each["radius_m"] is None else float(each["radius_m"]),
+        )
+        for each in record["zones"]
+    )
+    check_zones(zones, "the recorded geofence")
+    return Geofence(**{**_fields(record, Geofence._field_defaults), "zones": zones})
 
 
 def _reading(record: Mapping[str, Any]) -> Reading:

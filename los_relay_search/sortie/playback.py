@@ -15,6 +15,7 @@ from los_relay_search.sortie.topics import POSE_TOPIC
 
 # A recording's link topics hold the SNR in dB, whatever the radios sent: only these still apply.
 _LINK_TIMING = ("delay_s", "silence_means", "timeout_s", "saturation_db")
+_CHOSEN_BY_THE_USER = ("strategy", "fence.file")
 
 
 def passive_parameters(
@@ -40,7 +41,11 @@ def _recorded_values(path: Path) -> dict[str, Any]:
     values = {
         name: value
         for name, value in usable_values(header.settings)[0].items()
-        # A bag may not choose what is imported: a strategy, or a message package.
-        if name != "strategy" and (not name.startswith("link_") or name.endswith(_LINK_TIMING))
+        # A bag may not choose what is read: a strategy, a file, or a message package.
+        if name not in _CHOSEN_BY_THE_USER
+        and (not name.startswith("link_") or name.endswith(_LINK_TIMING))
     }
+    for link in ("link_1", "link_2"):
+        if header.settings.get(f"{link}.driver", "none") != "none":
+            values[f"{link}.silence_means"] = "blocked"
     return {**values, "position_origin": (header.frame.lat_deg, header.frame.lon_deg)}

@@ -48,7 +48,7 @@ class PlacedReadings:
             if (snr_db := self._health[reading.link].take(reading)) is not None:
                 self._place(reading.link, reading.time_s, snr_db, terminals_enu_m)
         for link, health in enumerate(self._health):
-            is_blocked = health.options.silence_means == "blocked"
+            is_blocked = health.is_silence_a_shadow(inputs.time_s)
             if self._track and is_blocked and health.is_silent(inputs.time_s):
                 period_s = max(health.period_s, _SHORTEST_PERIOD_S)
                 due_s = max(self._placed_until_s[link], self._track.from_s)

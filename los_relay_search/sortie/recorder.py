@@ -16,7 +16,7 @@ _CLOSING_S = 3.0
 
 
 class Recorder:
-    """Gives each mission a new bag in `record_dir`. With no folder, it records nothing."""
+    """Gives each mission a bag in `record_dir`, if that is set. A resumed one adds to its bag."""
 
     def __init__(self, record_dir: str) -> None:
         self._record_dir = record_dir
@@ -50,21 +50,26 @@ class Recorder:
 
 
 class _Recording:
-    """One bag and its thread. After any failure it stops: ticks past a gap could not replay."""
+    """One bag. After any failure it stops: ticks past a gap could not replay."""
 
     def __init__(self, record_dir: str, mission: Mission) -> None:
         self.path: Path | None = None
         self.problem = ""
         self._record_dir, self._mission = record_dir, mission
         self._ticks: queue.SimpleQueue[Tick | None] = queue.SimpleQueue()
-        self._thread = threading.Thread(target=self._write, name="recorder", daemon=True)
-        self._is_open = True
+        self._thread: threading.Thread | None = None
+        self._bag: BagWriter | None = None
+        self._is_open = False
 
     def add(self, inputs: Inputs, outputs: Outputs) -> None:
-        if not self._is_open:
+        if not self._is_open and (self.problem or (self._thread and not inputs.resume)):
             return
         try:
-            if self._thread.ident is None:
+            if not self._is_open:
+                self._is_open = True
+                self._thread = threading.Thread(
+                    target=self._write, args=[self._thread], name="recorder", daemon=True
+                )
                 self._thread.start()
             self._ticks.put(Tick.of(self._mission, inputs, outputs))
         except Exception as error:  # noqa: BLE001 - the flight matters more than its record.
@@ -75,25 +80,32 @@ class _Recording:
             self.end()
 
     def end(self) -> None:
+        if self._is_open:
+            self._ticks.put(None)
         self._is_open = False
-        self._ticks.put(None)
 
     def wait(self, patience_s: float) -> None:
-        if self._thread.is_alive():
+        if self._thread and self._thread.is_alive():
             self._thread.join(patience_s)
 
-    def _write(self) -> None:
-        bag = None
+    def _write(self, earlier: threading.Thread | None) -> None:
         try:
-            folder = new_folder(Path(self._record_dir).expanduser(), "sortie")
-            bag, self.path = BagWriter(folder, Header.of(self._mission)), folder
-            self._drain(bag)
+            if earlier:
+                earlier.join()
+            if self._bag is None:
+                folder = new_folder(Path(self._record_dir).expanduser(), "sortie")
+                self._bag, self.path = BagWriter(folder, Header.of(self._mission)), folder
+            elif self.problem:
+                return
+            else:
+                self._bag.reopen()
+            self._drain(self._bag)
             if not self.problem:
-                bag.finish()
+                self._bag.finish()
         except Exception as error:  # noqa: BLE001 - it is told through diagnostics.
             self._fail(error)
-        if bag and self.problem:
-            bag.abandon()
+        if self._bag and self.problem:
+            self._bag.abandon()
 
     def _drain(self, bag: BagWriter) -> None:
         synced_s = time.monotonic()

@@ -41,7 +41,7 @@ class Rejudged:
         """Judge a tick's readings, if the mission did, and trust its position as it did."""
         if tick.standing.state in _ENDED:
             return
-        time_s, vehicle, readings, _, fixes, _ = tick.inputs
+        time_s, vehicle, readings, _, fixes, *_ = tick.inputs
         self._estimate.update(time_s, vehicle)
         position_enu_m = self._estimate.settled_enu_m
         self.verdicts.add(

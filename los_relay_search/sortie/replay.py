@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
@@ -103,10 +104,13 @@ def _release_notes(flown_by: str, rerun: Rerun) -> Iterator[str]:
 
 def _other_settings(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> Settings:
     merged = {**values, **overrides}
-    if overrides:
-        # Checking a strategy's name loads it, so only a name that the user gave is checked.
-        Settings.from_values({**merged, "strategy": overrides.get("strategy", Settings.strategy)})
-    return build(Settings, merged)
+    if not overrides:
+        return build(Settings, merged)
+    # Checking loads a strategy and reads a fence's file, so only the user may name either.
+    checked = Settings.from_values(
+        {**merged, "strategy": Settings.strategy, "fence.file": "", **overrides}
+    )
+    return replace(build(Settings, merged), fence=checked.fence)
 
 
 def _ticks(bag: Bag, losses: list[str]) -> Iterator[tuple[int, Tick]]:
@@ -116,13 +120,13 @@ def _ticks(bag: Bag, losses: list[str]) -> Iterator[tuple[int, Tick]]:
         try:
             if topic == END_TOPIC:
                 promised = int(json.loads(message.data)["ticks"])
-                break
+                continue
             number, tick = parse_tick(message.data)
         except MALFORMED:
             continue
         if number <= newest:
             raise InputError(f"{bag.path} holds more than one sortie; replay each one's own bag")
-        count, newest = count + 1, number
+        count, newest, promised = count + 1, number, None  # A sortie may resume after a mark.
         yield number, tick
     if promised is None:
         losses.append("the recording has no end mark, so the sortie may have gone on")

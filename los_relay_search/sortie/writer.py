@@ -89,6 +89,11 @@ class BagWriter:
             text = yaml.safe_dump({"rosbag2_bagfile_information": self._metadata()})
             (self._path / "metadata.yaml").write_text(text, "utf-8")
 
+    def reopen(self) -> None:
+        """Go on after `finish`, in another file. Only a folder can."""
+        (self._path / "metadata.yaml").unlink()  # It would hide that file if the power went.
+        self._open()
+
     def abandon(self) -> None:
         """Keep what can be kept of a recording that is not whole. This never raises."""
         with contextlib.suppress(OSError, ValueError), self._file.stream:

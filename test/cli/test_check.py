@@ -1,8 +1,12 @@
+import contextlib
+import itertools
 import json
 import math
 import threading
 
 import pytest
+from support.devices import MACS, OpenWrt
+from support.fences import circle
 from support.town import FRAME, write_town
 
 from los_relay_search.autopilot.port import Port
@@ -17,7 +21,7 @@ SAFE = {"COM_OBL_RC_ACT": 5, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3}
 
 @pytest.fixture
 def check(tmp_path, capsys):
-    def run(overrides=None, parameters=None, spoil=lambda _: None):
+    def run(overrides=None, parameters=None, spoil=lambda _: None, listen_s=0.1):
         port, done = free_ports()[0], threading.Event()
         _, path = write_town(
             tmp_path, {"mavlink_url": f"udpin:127.0.0.1:{port}", **(overrides or {})}
@@ -34,9 +38,8 @@ def check(tmp_path, capsys):
 
         thread = threading.Thread(target=serve)
         thread.start()
-        status = main(
-            ["check", str(path), "--json", "--wait", "0.2" if parameters is None else "30"]
-        )
+        wait_s = "0.2" if parameters is None else "30"
+        status = main(["check", str(path), "--json", "--wait", wait_s, "--listen", str(listen_s)])
         done.set()
         thread.join()
         server.close()
@@ -54,8 +57,61 @@ def test_with_no_autopilot_it_says_that_only_the_settings_were_checked(check):
 
 
 def test_a_safe_autopilot_passes(check):
-    report = {"ok": True, "autopilot_checked": True, "problems": [], "notes": []}
-    assert check(parameters=SAFE) == (0, report)
+    status, report = check(parameters=SAFE)
+    assert [link["snr_db"] for link in report.pop("links")] == [None, None]
+    assert (status, report) == (
+        0,
+        {"ok": True, "autopilot_checked": True, "problems": [], "notes": []},
+    )
+
+
+def test_it_names_each_link_in_use_that_does_not_forward(check):
+    links = {"MAV_0_CONFIG": 101, "MAV_0_MODE": 0, "MAV_0_FORWARD": 1}
+    links |= {"MAV_1_CONFIG": 102, "MAV_1_MODE": 2, "MAV_1_FORWARD": 0}
+    links |= {"MAV_2_CONFIG": 0, "MAV_2_MODE": 0, "MAV_2_FORWARD": 0}
+    (note,) = check(parameters=SAFE | links)[1]["notes"]
+    assert note.startswith("MAV_1_FORWARD is 0")
+
+
+def test_it_reads_px4s_fence_and_warns_of_a_straight_return(check):
+    _, report = check(parameters=SAFE, spoil=lambda px4: px4.fence.load([circle(30, 0, 9)]))
+    assert (report["problems"], "would cross a keep-out" in report["notes"][0]) == ([], True)
+    _, report = check(parameters=SAFE, spoil=lambda px4: px4.fence.load([circle(3, 0, 9)]))
+    assert report["problems"] == ["the vehicle is outside PX4's geofence"]
+
+
+def test_it_reads_our_drivers_radios_itself_and_fails_on_one_only_beside_px4(check, tmp_path):
+    with contextlib.closing(OpenWrt(tmp_path)) as radio:
+        radio.heard.discard(MACS[1])
+        first, second = check({**radio.settings(), "link_1.poll_hz": 20}, listen_s=3)[1]["links"]
+        assert (first["snr_db"], first["is_stuck"], 0 < first["rate_hz"] < 21) == (32, True, True)
+        assert second["trouble"] == "the radio answers, and does not hear its peer"
+        radio.login_file.write_text("relay:s3cret\n")
+        assert check(radio.settings())[0] == 0
+        status, report = check(radio.settings(), SAFE)
+    assert (status, "s3cret" in str(report)) == (1, False)
+    assert report["problems"][0].startswith(f"link 1: {radio.url} refused the login")
+
+
+def test_it_listens_to_other_drivers_over_ros(check, station):
+    from std_msgs.msg import Float32  # noqa: PLC0415 - the module must import without ROS.
+
+    publisher = station.watcher.node.create_publisher(Float32, "snr", 10)
+    done, levels_db = threading.Event(), itertools.cycle([20.0, 21.0, 22.0])
+
+    def publish():
+        while not done.wait(0.05):
+            publisher.publish(Float32(data=next(levels_db)))
+
+    (thread := threading.Thread(target=publish)).start()
+    topics = {
+        f"link_{n}.topic": f"{station.namespace}/{name}" for n, name in [(1, "snr"), (2, "no")]
+    }
+    first, second = check(topics, listen_s=6)[1]["links"]
+    done.set()
+    thread.join()
+    assert (first["least_db"], first["greatest_db"], first["is_stuck"]) == (20, 22, False)
+    assert second["trouble"].startswith("nothing publishes")
 
 
 def test_px4s_defaults_and_far_terminals_fail(check):

@@ -8,6 +8,7 @@ from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.resources import shipped
 from los_relay_search.ros.launching import node_parameters
 
+SIK = {"link_1.driver": "sik", "link_1.address": "/dev/ttyUSB0"}
 SQUARE_DEG = [47.39, 8.54, 47.39, 8.55, 47.40, 8.55, 47.40, 8.54]
 CLEAN = """\
 relay_search:
@@ -65,7 +66,16 @@ def test_every_number_has_a_range_that_holds_its_default():
         ({"link_1.noise_field": "n", "link_1.noise_floor_dbm": -90}, "keep one"),
         ({"fence.polygon_deg": SQUARE_DEG[:-1]}, "pairs of latitude"),
         ({"fence.polygon_deg": SQUARE_DEG[:4]}, "three corners or more"),
-        ({"fence.polygon_deg": [*SQUARE_DEG, 47.395, 8.545]}, "not convex at corner 5"),
+        ({"fence.polygon_deg": [*SQUARE_DEG, 47.395, 8.56, 47.396, 8.545]}, "crosses itself"),
+        ({"fence.keep_out_circles": [47.39, 8.54]}, "must be threes"),
+        ({"fence.keep_out_circles": [8.54, 47.39, 20]}, "far from the terminals"),
+        ({"fence.file": "absent.plan"}, "absent.plan does not exist"),
+        ({"link_1.driver": "wifi"}, "link_1.interface is required by the wifi driver"),
+        ({"link_1.peer": "00:30:1a"}, "link_1.peer is no MAC address"),
+        ({"link_1.address": "http://root:s3cret@radio"}, "^(?!.*s3cret).*may hold no login"),
+        ({**SIK, "link_1.scale": 2}, "link_1.scale does not apply"),
+        ({**SIK, "mavlink_url": "/dev/ttyUSB0"}, "link_1.address is mavlink_url"),
+        ({**SIK, "link_2.driver": "sik", "link_2.address": "/dev/ttyUSB0"}, "the same radio"),
         ({"fence.radius_m": 20, "fence.margin_m": 30}, "too narrow"),
     ],
 )

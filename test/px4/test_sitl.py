@@ -5,14 +5,12 @@ PX4 listens on every interface, so run them in a network namespace; docs/simulat
 """
 
 import math
-import os
-import shutil
 import time
-from pathlib import Path
 
 import pytest
 import yaml
 from pymavlink.dialects.v20 import common as mavlink
+from support.sitl import PATIENCE_S, needs_px4, start_px4
 from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both, write_town
 
 from los_relay_search.autopilot.link import Px4Link
@@ -29,9 +27,7 @@ from los_relay_search.sortie.replay import replay
 from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.load import load_city
 
-BUILD = os.environ.get("LOS_RELAY_PX4")
-PATIENCE_S = 600
-pytestmark = pytest.mark.skipif(not BUILD, reason="LOS_RELAY_PX4 does not name a built PX4")
+pytestmark = needs_px4
 
 
 class SecondClient:
@@ -49,15 +45,6 @@ class SecondClient:
         seen = []
         station.watcher.wait_for(lambda: seen.append(self.vehicle()), seconds)
         return seen
-
-
-def start_px4(station, folder, **variables):
-    build, work = Path(BUILD), folder / "px4"
-    work.mkdir()
-    assert shutil.which(build / "bin/px4"), f"{build}/bin/px4 is not a program"
-    environment = {**os.environ, "PX4_SIM_MODEL": "sihsim_quadx", **variables}
-    px4 = [str(build / "bin/px4"), "-d", str(build / "etc")]
-    station.processes.start("px4", px4, cwd=work, env=environment)
 
 
 def start_nodes(station, world, settings, radio):

@@ -89,7 +89,7 @@ def test_each_sortie_has_its_own_bag_even_within_one_second(tmp_path, monkeypatc
     rig.until(lambda: rig.mission.is_over)
     wait_for((tmp_path / "sortie_noon" / "metadata.yaml").exists)  # Closed with no call of close.
     rig.run(1)
-    assert not rig.start()
+    rig.tick(Command.RESTART)
     rig.run(3)
     rig.recorder.close()
     assert rig.recorder.path == tmp_path / "sortie_noon_2"

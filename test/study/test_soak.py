@@ -10,17 +10,22 @@ from los_relay_search.study.soak.sortie import fly_seed
 SEED = 16  # A quick sortie with `plane`, from the ground.
 
 
+def fly_plain(planned):
+    return fly_seed(SEED, planned, is_plain=True)
+
+
 def story(result):
     return "\n".join((*result.faults, *result.story))
 
 
 # A height that drifted during a pause, a start after a jump, and a return with the floor in doubt.
-ONCE_FAILED = [10365, 847, 473, 475]
+ONCE_FAILED_PLAIN = [10365, 847, 473, 475]
+ONCE_FAILED = [1085]  # A jump of the estimate into a keep-out.
 
 
-@pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED])
+@pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED_PLAIN, *ONCE_FAILED])
 def test_a_short_soak_has_no_violation(seed):
-    result = fly_seed(seed)
+    result = fly_seed(seed, is_plain=seed in ONCE_FAILED_PLAIN)
     assert result.violations == {}, story(result)
 
 
@@ -79,10 +84,10 @@ BREAKS = [
 
 @pytest.mark.parametrize(("rule", "breaks", "fault"), BREAKS, ids=[row[0] for row in BREAKS])
 def test_the_judge_sees_a_broken_guard(monkeypatch, rule, breaks, fault):
-    assert fly_seed(SEED, [(22, fault)]).violations == {}
+    assert fly_plain([(22, fault)]).violations == {}
     for target, name, value in breaks:
         monkeypatch.setattr(target, name, value)
-    result = fly_seed(SEED, [(22, fault)])
+    result = fly_plain([(22, fault)])
     assert rule in result.violations, story(result)
 
 
@@ -91,10 +96,10 @@ def test_the_judge_sees_a_stream_that_stops_for_no_cause(monkeypatch):
         monkeypatch.setattr(link.Px4Link, "send", nothing)
         yield
 
-    assert "dropped" in fly_seed(SEED, [(22, stop_the_stream)]).violations
+    assert "dropped" in fly_plain([(22, stop_the_stream)]).violations
 
 
 @pytest.mark.parametrize(("rule", "fault"), [("ceiling", drift_down), ("fence", drift_east)])
 def test_the_judge_sees_an_error_that_no_companion_can(monkeypatch, rule, fault):
     monkeypatch.setattr(limits.Limits, "update", nothing)
-    assert rule in fly_seed(SEED, [(15, fault)]).violations
+    assert rule in fly_plain([(15, fault)]).violations

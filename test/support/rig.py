@@ -74,8 +74,10 @@ class Rig:
         )
         if node_runs:
             vehicle = self.link.receive(time_s, in_sortie=self.supervisor.is_busy)
-            self.inputs = Inputs(time_s, vehicle, readings, command, fixes, self.plans_ready)
-            outputs = self.supervisor.step(self.inputs, self.link.frame)
+            ready, geofence = self.plans_ready, self.link.geofence
+            inputs = Inputs(time_s, vehicle, readings, command, fixes, ready, geofence)
+            outputs = self.supervisor.step(inputs, self.link.frame)
+            self.inputs = self.supervisor.last_tick[0]
             while_deciding()
             self.link.send(time_s, outputs)
             self.sent.append(outputs)

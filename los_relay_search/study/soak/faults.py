@@ -1,6 +1,6 @@
 """What the soak does to a sortie. Each fault is a generator, which yields once a step.
 
-None is here that a companion cannot see; docs/operating.md lists those.
+None is here that a companion cannot see; docs/safety.md lists those.
 """
 
 import cmath

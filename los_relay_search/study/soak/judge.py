@@ -1,7 +1,7 @@
 """Judges a sortie by the aircraft's true state and the bytes on the wire.
 
-All that it takes from the node is whether it says RELAYING, to tell that from a hang. Who answers
-for the aircraft follows from who last changed its mode.
+All that it takes from the node is whether it says RELAYING, to tell that from a hang, and when it
+first says HOMING. Who answers for the aircraft follows from who last changed its mode.
 """
 
 import math
@@ -29,7 +29,10 @@ _SLOW_RADIOS = ("harsh", "telemetry_900")
 # Decoding every packet a second time would be slow, so the common ones are known by their bytes.
 _MESSAGE_ID, _TARGET, _COMMAND_NUMBER = slice(7, 10), slice(14, 26), slice(38, 40)
 _ACK = mavlink.MAVLINK_MSG_ID_COMMAND_ACK.to_bytes(3, "little")
-_COMMAND = mavlink.MAVLINK_MSG_ID_COMMAND_LONG.to_bytes(3, "little")
+_COMMANDS = [
+    number.to_bytes(3, "little")
+    for number in (mavlink.MAVLINK_MSG_ID_COMMAND_LONG, mavlink.MAVLINK_MSG_ID_COMMAND_INT)
+]
 _SETPOINT = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED.to_bytes(3, "little")
 _HARMLESS = [
     number.to_bytes(2, "little")
@@ -55,9 +58,10 @@ class Judge:
         self.crossings, self.excuse = 0, ""
         self._codec, self._fence = mavlink.MAVLink(None), bed.scenario.fence
         shapely.prepare(self._fence)
+        self._has_keep_outs = self._fence.area < self._fence.convex_hull.area - 1
         self._asked_s: dict[str, float] = {}
         self._mode, self._was_in_failsafe = bed.px4.mode, False
-        self._lifted_s = self._offboard_s = self._homeward_s = math.inf
+        self._lifted_s = self._offboard_s = self._homeward_s = self._going_round_s = math.inf
         self._trouble_s = self._charge_lost_s = self._failsafe_s = self._answered_s = -math.inf
         self._target, self._still_s = b"", 0.0
         self._sunk_m: Vec3 | None = None
@@ -111,6 +115,8 @@ class Judge:
             self._lifted_s = min(self._lifted_s, px4.time_s)
         if uplink.loss and px4.time_s - self._answered_s > _UNANSWERED_S and px4.has_setpoints:
             self.note_trouble()
+        if self._bed.supervisor.state is State.HOMING:
+            self._going_round_s = min(self._going_round_s, px4.time_s)
         if px4.mode != self._mode or px4.in_failsafe != self._was_in_failsafe:
             self._follow_mode()
         if self.is_the_nodes and px4.is_armed:
@@ -139,8 +145,8 @@ class Judge:
         is_told_to = self._settings.on_failure == "land" and "LAND" in self._asked_s
         if is_told_to and not self._is_battery_critical:
             return "on_failure is land"
-        turned_s = min(self._asked_s.get(name, math.inf) for name in ("RTL", "LAND", "climb"))
-        if turned_s - self._charge_lost_s < _REACTION_S:
+        turned_s = min(self._asked_s.get(name, math.inf) for name in ("RTL", "LAND"))
+        if min(turned_s, self._going_round_s) - self._charge_lost_s < _REACTION_S:
             return "a cell failed, and it turned at once or had already"
         return ""
 
@@ -159,7 +165,7 @@ class Judge:
             could_cancel = not px4.has_setpoints or px4.time_s - self._failsafe_s > _NOTICING_S
             if arrives and px4.is_armed and px4.in_failsafe and could_cancel:
                 self._violate("failsafe", "a setpoint was sent into a failsafe")
-        elif packet[_MESSAGE_ID] == _COMMAND and packet[_COMMAND_NUMBER] not in _HARMLESS:
+        elif packet[_MESSAGE_ID] in _COMMANDS and packet[_COMMAND_NUMBER] not in _HARMLESS:
             message = self._codec.decode(bytearray(packet))
             name = "climb" if message.command == mavlink.MAV_CMD_DO_REPOSITION else "arming"
             if message.command == mavlink.MAV_CMD_DO_SET_MODE:
@@ -169,6 +175,8 @@ class Judge:
     def _judge_command(self, name: str, *, arrives: bool) -> None:
         px4 = self._px4
         self._asked_s[name] = px4.time_s
+        if name == "climb":
+            self._going_round_s = min(self._going_round_s, px4.time_s)
         if px4.time_s - self.given_up_s > _CROSSING_S:
             self._violate("takeover", f"{name} was asked for after a takeover")
         elif px4.in_failsafe and px4.time_s - self._failsafe_s > _CROSSING_S:
@@ -213,10 +221,18 @@ class Judge:
             self._violate("floor", f"sideways {settings.min_altitude_m - true_m.z:.1f} m under")
 
     def _is_px4_misled(self) -> bool:
-        """Tell whether PX4 is steering, on an estimate that has gone wrong since it took over."""
+        """Tell whether PX4 is steering, on an estimate that has gone wrong since it took over.
+
+        Among keep-outs, an error of more than the margin is too much whenever it arose; and a PX4
+        that will not enter Hold cannot be led round them.
+        """
         error_m = self._bed.bias_enu_m.moved(Vec3(0.0, 0.0, self._px4.height_drift_m))
         if self._px4.mode == OFFBOARD or self._handed_error_m is None:
             self._handed_error_m = error_m
+        elif self._has_keep_outs and (
+            self._px4.ignored_modes or math.hypot(*error_m[:2]) > self._settings.fence.margin_m
+        ):
+            return True
         return math.dist(error_m, self._handed_error_m) > _PX4_MISLED_M
 
     def _check_progress(self) -> None:

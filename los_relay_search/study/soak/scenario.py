@@ -12,6 +12,7 @@ import shapely
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.zones import Zone
 from los_relay_search.mission.settings import Settings
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.sim.flight import for_simulated_radios
@@ -21,6 +22,7 @@ from los_relay_search.world.generate import generate_city
 RADIOS = ("ideal", "mmwave", "harsh", "mesh_2g4", "wifi_5g8", "telemetry_900", "steered_28g")
 _RADIO_WEIGHTS = (8, 8, 2, 1, 1, 1, 1)  # A physical radio costs several times as much to run.
 _TOWNS, _TOWN_M, _TALLEST_M = 16, 160.0, 15.0
+_CLEAR_OF_HOME_M = 20.0  # A pilot's hover and the estimate's error stay inside that.
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class Scenario:
 
     Attributes:
         fence: The fence, for a judge that shares no code with the gate.
+        px4_zones: The keep-outs that only PX4 has been given.
         by_hand_m: Where a pilot has it hovering at the start; None for a start from the ground.
         is_sitl_battery: Whether the battery drains by time alone, and not by load.
     """
@@ -47,10 +50,11 @@ class Scenario:
     charge_percent: float
     is_sitl_battery: bool
     px4_parameters: dict[str, float]
+    px4_zones: tuple[Zone, ...]
 
 
-def draw(seed: int) -> Scenario:
-    """Return a seed's scenario. The strategies take turns."""
+def draw(seed: int, *, is_plain: bool = False) -> Scenario:
+    """Return a seed's scenario. The strategies take turns. A plain one has no keep-out or turn."""
     chance = random.Random(f"scenario {seed}")
     city = _town(chance.randrange(_TOWNS))
     ends_m = [city.clear_place_near(_anywhere(chance, 20, 50)) for _ in range(2)]
@@ -64,6 +68,15 @@ def draw(seed: int) -> Scenario:
         values |= {f"terminal_{number}.lat_deg": place[0], f"terminal_{number}.lon_deg": place[1]}
         inside_m.append(frame.to_enu(place)[:2])
     fence, fence_values = _fence(chance, frame, inside_m)
+    extras = random.Random(f"extras {seed}")  # Apart, so that a seed keeps the rest of its sortie.
+    keep_outs = _keep_outs(extras, inside_m) if extras.random() < 0.4 and not is_plain else []
+    zones, is_px4s = (
+        tuple(keep_out_zone(shape, frame) for shape in keep_outs),
+        extras.random() < 0.5,
+    )
+    rings = () if is_px4s else ((*zone.points_deg, zone.points_deg[0]) for zone in zones)
+    values["fence.keep_out_polygons_deg"] = [deg for ring in rings for at in ring for deg in at]
+    values["heading"] = "hold" if is_plain else extras.choice(("hold", "hold", "track", "signal"))
     radio = chance.choices(RADIOS, _RADIO_WEIGHTS)[0]
     is_by_hand, floor_m = chance.random() < 0.3, values["min_altitude_m"]
     settings = for_simulated_radios(Settings.from_values(values | fence_values), radio)
@@ -75,7 +88,7 @@ def draw(seed: int) -> Scenario:
         frame,
         dataclasses.replace(settings, auto_start=not is_by_hand),
         radio,
-        fence,
+        fence.difference(shapely.union_all(keep_outs)),
         _anywhere(chance, 0, 14).at_height(chance.uniform(4, floor_m + 4)) if is_by_hand else None,
         tick_s=0.05 if seed % 25 == 0 else 0.1,
         drag_per_s=drag_per_s,
@@ -90,7 +103,26 @@ def draw(seed: int) -> Scenario:
             "MPC_XY_CRUISE": chance.choice((4.0, 5.0, 8.0)),
             "MPC_Z_V_AUTO_DN": chance.choice((1.0, 1.5)),
         },
+        px4_zones=zones if is_px4s else (),
     )
+
+
+def keep_out_zone(shape: shapely.Polygon, frame: LocalFrame) -> Zone:
+    """Give a shape as a ground station would."""
+    corners = (frame.to_geo(Vec3(x, y, 0.0))[:2] for x, y in shape.exterior.coords[:-1])
+    return Zone(is_keep_out=True, points_deg=tuple(corners))
+
+
+def _keep_outs(chance: random.Random, inside_m: list[tuple[float, float]]) -> list[shapely.Polygon]:
+    """Draw walls and discs among the terminals and on the way there, clear of the take-off."""
+    ways = shapely.LineString(inside_m)
+    shapes = []
+    for _ in range(chance.randint(1, 4)):
+        on_way = ways.interpolate(chance.random(), normalized=True)
+        centre_m, half_m = Vec3(on_way.x, on_way.y, 0.0), _anywhere(chance, 0, 25)
+        line = shapely.LineString([centre_m.moved(half_m, side)[:2] for side in (-1, 1)])
+        shapes.append(line.buffer(chance.choice((0.5, 4, 12)), 2))
+    return [shape for shape in shapes if shape.distance(shapely.Point(0, 0)) > _CLEAR_OF_HOME_M]
 
 
 @functools.cache

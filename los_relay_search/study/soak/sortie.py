@@ -61,9 +61,11 @@ class _Schedule:
         self._mischief.judge.step()
 
 
-def fly_seed(seed: int, planned: Sequence[Planned] | None = None) -> Result:
+def fly_seed(
+    seed: int, planned: Sequence[Planned] | None = None, *, is_plain: bool = False
+) -> Result:
     """Fly and judge one seed. The same seed gives the same sortie, and unless planned, faults."""
-    scenario = draw(seed)
+    scenario = draw(seed, is_plain=is_plain)
     bed = Testbed(scenario)
     judge, px4 = Judge(bed), bed.px4
     schedule = _Schedule(Mischief(bed, judge, random.Random(f"faults {seed}")), planned)

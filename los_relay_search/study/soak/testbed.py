@@ -75,6 +75,7 @@ class Testbed:
         start = scenario.frame.to_geo(ZERO)
         self.server = StandInServer(px4, start, [_URL], lambda _: self.downlink)
         self.server.ports[0].open()
+        self.server.fence.load(scenario.px4_zones)
         del self.server.periods_s[self.server.ports[0]][_UNREAD]
         self.wind_enu_m_s, self.bias_enu_m = scenario.wind_enu_m_s, ZERO
         self._gusts = Wander(_GUSTS_M_S, _GUST_MEMORY_S, chance)
@@ -137,7 +138,9 @@ class Testbed:
         arrived = (Reading(time_s, each.link, each.value) for each in self._readings)
         readings = tuple(filter(None, map(self.tamper, arrived) if self.tamper else arrived))
         ready = self._worker.count_ready()
-        inputs = Inputs(time_s, vehicle, readings, self.command, self.fixes, ready)
+        inputs = Inputs(
+            time_s, vehicle, readings, self.command, self.fixes, ready, self.link.geofence
+        )
         self._readings, self.command, self.fixes = [], None, ()
         outputs: Outputs = supervisor.step(inputs, self.link.frame)
         self.events += outputs.events

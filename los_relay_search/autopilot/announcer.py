@@ -1,0 +1,49 @@
+"""Keeps the ground station up to date with the supervisor."""
+
+from collections.abc import Iterable
+
+from los_relay_search.autopilot.ground_station import GroundStation
+from los_relay_search.mission import briefing
+from los_relay_search.mission.briefing import News, Severity
+from los_relay_search.mission.signals import Event
+from los_relay_search.mission.states import ENDED, State
+from los_relay_search.mission.supervisor import Supervisor
+
+_PROGRESS_PERIOD_S = 20.0  # QGroundControl shows named values only in its MAVLink Inspector.
+
+
+class Announcer:
+    """Call `tell` each tick, and `report` once a second."""
+
+    def __init__(self, station: GroundStation, supervisor: Supervisor) -> None:
+        self._station, self._supervisor = station, supervisor
+        self._warnings, self._readiness = News(), News()
+        self._progress_s = 0.0
+
+    def tell(self, events: Iterable[Event]) -> None:
+        """Pass on changes of state."""
+        for time_s, state, reason in events:
+            self._progress_s = time_s
+            self._say_state(state, reason)
+
+    def report(self, time_s: float, warnings: Iterable[str], *, is_ready: bool) -> None:
+        """Pass on the values, and whatever is new. Give all the warnings that stand."""
+        station, supervisor = self._station, self._supervisor
+        station.report(briefing.named_values(supervisor, time_s))
+        if station.has_just_come:
+            station.has_just_come, self._warnings, self._readiness = False, News(), News()
+            self._say_state(supervisor.state, supervisor.reason or "no sortie has started")
+        for warning in self._warnings.among(warnings, time_s):
+            station.say(Severity.WARNING, warning)
+        readiness = "ready to resume" if supervisor.would_resume else "ready to start"
+        for text in self._readiness.among([readiness] * is_ready, time_s):
+            station.say(Severity.NOTICE, text)
+        is_flying = supervisor.state not in ENDED and supervisor.state is not State.WAITING
+        if is_flying and abs(time_s - self._progress_s) >= _PROGRESS_PERIOD_S:
+            self._progress_s = time_s
+            station.say(Severity.INFO, briefing.progress(supervisor, time_s))
+
+    def _say_state(self, state: State, reason: str) -> None:
+        mission = self._supervisor.mission
+        severity = briefing.severity_of(state, reason, mission.outcome if mission else None)
+        self._station.say(severity, f"{state.name}: {reason}")

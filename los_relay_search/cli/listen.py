@@ -1,0 +1,58 @@
+"""Listens to every link at once for `check`: to our drivers' radios directly, or else over ROS."""
+
+import contextlib
+import importlib.util
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+from los_relay_search.link.health import Reading
+from los_relay_search.link.listening import Heard, sum_up
+from los_relay_search.mission.settings import Settings
+from los_relay_search.radios.catalog import new_driver
+from los_relay_search.radios.driver import Driver, RadioError
+
+_NO_ROS = "not heard, because rclpy is missing; source ROS 2"
+
+
+class Listening:
+    """Begins in the background. A bad driver setting is refused before anything is opened."""
+
+    def __init__(self, settings: Settings, listen_s: float) -> None:
+        self._links, self._pool = settings.links, ThreadPoolExecutor()
+        drivers = {
+            index: new_driver(link, f"link_{index + 1}")
+            for index, link in enumerate(settings.links)
+            if link.has_driver
+        }
+        self._by_driver = {
+            index: self._pool.submit(_to_driver, driver, index, listen_s)
+            for index, driver in drivers.items()
+        }
+        topics = [index for index in range(len(settings.links)) if index not in drivers]
+        self._by_topic = self._pool.submit(self._to_topics, topics, listen_s)
+
+    def finish(self) -> list[Heard]:
+        """Wait, and return what each link gave."""
+        with self._pool:
+            heard = self._by_topic.result() | {i: f.result() for i, f in self._by_driver.items()}
+        return [heard[index] for index in range(len(self._links))]
+
+    def _to_topics(self, indices: list[int], listen_s: float) -> dict[int, Heard]:
+        if not (indices and importlib.util.find_spec("rclpy")):
+            return dict.fromkeys(indices, Heard(trouble=_NO_ROS))
+        from los_relay_search.ros.listener import listen  # noqa: PLC0415 - it needs rclpy.
+
+        return listen({index: self._links[index] for index in indices}, listen_s)
+
+
+def _to_driver(driver: Driver, link: int, listen_s: float) -> Heard:
+    readings, trouble, end_s = [], "", time.monotonic() + listen_s
+    with contextlib.closing(driver):
+        try:
+            while time.monotonic() < end_s:
+                snr_db = driver.read()
+                readings.append(Reading(time.monotonic(), link, snr_db))
+        except RadioError as error:
+            trouble = str(error)
+    heard = sum_up(driver.options, readings, trouble or driver.caution)
+    return heard._replace(has_failed=bool(trouble))

@@ -1,0 +1,97 @@
+"""The polygons and circles that a fence is drawn with, in latitude and longitude."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
+
+MOST_CORNERS = (
+    1000  # Drawing a fence in must fit in a tick; `benchmarks/operating.py fence` times it.
+)
+FARTHEST_M = 100_000.0
+_CIRCLE_ERROR_M, _CIRCLE_SIDES = 0.5, (12, 72)
+
+
+class Zone(NamedTuple):
+    """A polygon; or with a radius, a circle about its one point."""
+
+    is_keep_out: bool
+    points_deg: tuple[tuple[float, float], ...]  # Latitude, then longitude.
+    radius_m: float | None = None
+
+    @property
+    def place(self) -> GeoPoint:
+        """Its first point."""
+        return GeoPoint(*self.points_deg[0])
+
+    @property
+    def corner_count(self) -> int:
+        """How many corners its shape has."""
+        if self.radius_m is None:
+            return len(self.points_deg)
+        sides = math.ceil(math.pi * math.sqrt(self.radius_m / (2 * _CIRCLE_ERROR_M)))
+        return min(max(sides, _CIRCLE_SIDES[0]), _CIRCLE_SIDES[1])
+
+    def is_far_from(self, place: GeoPoint) -> bool:
+        """Tell whether it is too far away to be meant for a flight there."""
+        return ground_distance_m(place, self.place) > FARTHEST_M + (self.radius_m or 0.0)
+
+    def problem(self) -> str:
+        """Say why it is no zone, in words that follow its name; or nothing."""
+        if not all(abs(lat) <= 90 and abs(lon) <= 180 for lat, lon in self.points_deg):
+            return "has a point that is no latitude and longitude"
+        if self.radius_m is not None:
+            is_sound = 0 < self.radius_m <= FARTHEST_M
+            return "" if is_sound else f"needs a radius above 0 and up to {FARTHEST_M:.0f} m"
+        if len(set(self.points_deg)) < 3:
+            return "encloses no area; give three corners or more"
+        frame = LocalFrame(*self.points_deg[0])
+        if not (shape := self.shape(frame)).is_valid:
+            return "crosses itself or encloses no area; give its corners in order round it"
+        return "" if shape.area > 0.01 else "encloses no area; give three corners or more"
+
+    def shape(self, frame: LocalFrame) -> shapely.Polygon:
+        """Return it in a local frame. A circle becomes a polygon that errs on the safe side."""
+        points_m = frame.to_east_north_m(np.array(self.points_deg))
+        if self.radius_m is None:
+            return shapely.Polygon(points_m)
+        sides = self.corner_count
+        radius_m = self.radius_m / math.cos(math.pi / sides) if self.is_keep_out else self.radius_m
+        angles_rad = np.linspace(0, math.tau, sides, endpoint=False)
+        return shapely.Polygon(points_m + radius_m * np.c_[np.cos(angles_rad), np.sin(angles_rad)])
+
+
+def check_zones(zones: Sequence[Zone], whose: str) -> None:
+    """Refuse the first zone that is unsound, or too many corners."""
+    if (count := sum(len(zone.points_deg) for zone in zones)) <= MOST_CORNERS:
+        for number, zone in enumerate(zones, 1):
+            if problem := zone.problem():
+                kind = "polygon" if zone.radius_m is None else "circle"
+                raise InputError(f"{whose}: {kind} {number} {problem}")
+        count = sum(zone.corner_count for zone in zones)
+    if count > MOST_CORNERS:
+        raise InputError(
+            f"{whose} has {count} corners, and the limit is {MOST_CORNERS}; simplify it"
+        )
+
+
+def obeying(area: shapely.Geometry, zones: Sequence[Zone], frame: LocalFrame) -> shapely.Geometry:
+    """Return the part of an area that is in every keep-in and in no keep-out, as PX4 has it."""
+    here, keep_outs = GeoPoint(frame.lat_deg, frame.lon_deg), []
+    for zone in zones:
+        shape = (
+            shapely.Polygon() if zone.is_far_from(here) else shapely.make_valid(zone.shape(frame))
+        )
+        if zone.is_keep_out:
+            keep_outs.append(shape)
+        else:
+            area = area.intersection(shape)
+    if keep_outs:
+        area = area.difference(shapely.union_all(keep_outs))
+    # Shapes that touch leave lines and points as well.
+    return shapely.MultiPolygon([part for part in shapely.get_parts(area) if part.area > 0])

@@ -1,0 +1,86 @@
+"""Has the planner find the ways round the fence: for each leg, and home."""
+
+import math
+
+import numpy as np
+
+from los_relay_search.geometry import detours
+from los_relay_search.geometry.fence import Fence
+from los_relay_search.geometry.paths import Polyline
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.mission.helm import Helm
+from los_relay_search.mission.plans import Plans, Ticket, Waiting
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import Vehicle
+
+_WAY_HOME_PERIOD_S = 2.0
+_HOMING_PATIENCE_S = 2.0  # The battery cannot wait for a busy planner. One late tick is cheaper.
+
+
+class Routing:
+    """Call `step` each tick of flight.
+
+    Attributes:
+        detour_s: How much longer the way home takes than PX4's straight return would.
+    """
+
+    def __init__(self, settings: Settings, helm: Helm, plans: Plans) -> None:
+        self._settings, self._helm, self._plans = settings, helm, plans
+        self.detour_s = 0.0
+        self._time_s, self._looked_home_s, self._vehicle = 0.0, -math.inf, Vehicle()
+        self._for_leg: tuple[Floats, Ticket] | None = None
+        self._for_home: Ticket | None = None
+
+    def step(self, time_s: float, vehicle: Vehicle) -> None:
+        """Give the helm the detour that it waits for, and keep `detour_s` up to date."""
+        self._time_s, self._vehicle = time_s, vehicle
+        self._route_leg()
+        if self._for_home is None and time_s - self._looked_home_s >= _WAY_HOME_PERIOD_S:
+            self._looked_home_s = time_s
+            if way := self._blocked_way_home():
+                self._for_home = self._plans.route(*way)
+            else:
+                self.detour_s = 0.0
+        if self._for_home and self._for_home.is_done:
+            self.detour_s, self._for_home = self._extra_s(self._for_home.value), None
+
+    def fly_until_home_is_straight_ahead(self) -> Waiting[None]:
+        """Stop, and fly the way home as far as its last corner."""
+        helm = self._helm
+        helm.cut_short()
+        while not helm.has_arrived:
+            yield
+        if (way := self._blocked_way_home()) is None:
+            return
+        ticket = self._plans.route(*way)
+        while not ticket.is_done and self._time_s - ticket.asked_s < _HOMING_PATIENCE_S:
+            yield
+        route_m = ticket.value if ticket.is_done else detours.route(*way)
+        helm.fly(list(map(Vec3.of, route_m[:-1])))
+        while not helm.has_arrived:
+            yield
+
+    def _route_leg(self) -> None:
+        waypoints_m, fence = self._helm.unrouted_m, self._helm.airspace.fence
+        if waypoints_m is None or fence is None:
+            return
+        if self._for_leg is None or self._for_leg[0] is not waypoints_m:
+            self._for_leg = waypoints_m, self._plans.route(fence, waypoints_m)
+        if (ticket := self._for_leg[1]).is_done:
+            self._helm.take_route(ticket.value)
+        else:
+            self._plans.check_patience(ticket.asked_s)
+
+    def _blocked_way_home(self) -> tuple[Fence, Floats] | None:
+        """Return the fence and the ends of the way home, unless that is straight."""
+        airspace, here_m = self._helm.airspace, self._helm.place_enu_m
+        if airspace.fence is None or airspace.fence.is_convex:
+            return None
+        ends_m = airspace.clamp(np.array([here_m, self._vehicle.home_enu_m.at_height(here_m.z)]))
+        return None if airspace.is_straight_way(ends_m) else (airspace.fence, ends_m)
+
+    def _extra_s(self, route_m: Floats) -> float:
+        cruise_m_s, along_m = self._vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m
+        ours_s = along_m[-2] / min(self._settings.speeds.level_m_s, cruise_m_s)
+        saved_m = math.dist(route_m[0], route_m[-1]) - (along_m[-1] - along_m[-2])
+        return float(ours_s - saved_m / cruise_m_s)

@@ -1,0 +1,20 @@
+"""Starts real PX4 SITL with its built-in SIH quadrotor."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+BUILD = os.environ.get("LOS_RELAY_PX4")
+PATIENCE_S = 600
+needs_px4 = pytest.mark.skipif(not BUILD, reason="LOS_RELAY_PX4 does not name a built PX4")
+
+
+def start_px4(station, folder, **variables):
+    build, work = Path(BUILD), folder / "px4"
+    work.mkdir()
+    assert shutil.which(build / "bin/px4"), f"{build}/bin/px4 is not a program"
+    environment = {**os.environ, "PX4_SIM_MODEL": "sihsim_quadx", **variables}
+    px4 = [str(build / "bin/px4"), "-d", str(build / "etc")]
+    station.processes.start("px4", px4, cwd=work, env=environment)
