@@ -19,7 +19,9 @@ relay_search:
 
     fence:
       radius_m: 400            # about the take-off point
-      # A convex polygon instead: lat, lon, lat, lon...
+      # PX4's own geofence applies too. docs/fences.md has keep-outs, and the files.
+      # file: site.plan        # a QGroundControl plan, or GeoJSON
+      # A polygon instead of the radius: lat, lon, lat, lon...
       # polygon_deg: [60.166, 24.937, 60.166, 24.944, 60.169, 24.944, 60.169, 24.937]
 
     # SET. For a serial port: /dev/ttyTHS1,921600
@@ -46,11 +48,13 @@ relay_search:
       landing_battery_percent: 15
       # endurance_s: 1200      # a full battery's flight time, to check the trip before the start
 
+    heading: hold              # hold, track, or signal to turn for the best once parked
+    start_on_offboard: false   # true: the pilot's switch to Offboard starts the search
     on_finish: return          # hold, return or land; after budget.relay_s
     on_failure: hold           # when no position is found
 
     link_1:
-      topic: link_1/snr        # std_msgs/Float32, in dB; the other files here read drivers
+      topic: link_1/snr        # std_msgs/Float32, in dB; drivers.yaml reads real radios
       delay_s: 0.2             # measure it: at 10 m/s, each 0.1 s misplaces an edge by 1 m
       silence_means: blocked   # it goes quiet in a full shadow; if yours never does, unknown
     link_2:

@@ -24,6 +24,7 @@ class Announcer:
         """Pass on changes of state."""
         for time_s, state, reason in events:
             self._progress_s = time_s
+            self._readiness = News() if state is State.WAITING else self._readiness
             self._say_state(state, reason)
 
     def report(self, time_s: float, warnings: Iterable[str], *, is_ready: bool) -> None:

@@ -82,7 +82,10 @@ class GroundStation:
     def answer(self, order: Order, refusal: str) -> None:
         """Acknowledge a command."""
         result = mavlink.MAV_RESULT_TEMPORARILY_REJECTED if refusal else mavlink.MAV_RESULT_ACCEPTED
-        self._answers = {order: (self._time_s, result)}
+        recent = self._answers.items()
+        self._answers = {k: v for k, v in recent if self._time_s - v[0] < _RETRIES_WITHIN_S}
+        if order.command is not Command.ABORT:  # A second abort does no harm, and a lost one does.
+            self._answers[order] = self._time_s, result
         self._acknowledge(order.number, order.sender, result)
 
     def say(self, severity: Severity, text: str) -> None:

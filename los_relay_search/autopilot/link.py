@@ -207,8 +207,8 @@ class Px4Link:
 
 
 def _reposition(system_id: int, *place: float) -> object:
-    """Make it a COMMAND_INT, because a float's degrees are too coarse."""
+    """Make it a COMMAND_INT, because a float's degrees are too coarse. PX4 takes no other frame."""
     target, usual_speed, as_it_is = (system_id, mavlink.MAV_COMP_ID_AUTOPILOT1), -1, math.nan
-    head = *target, mavlink.MAV_FRAME_GLOBAL, mavlink.MAV_CMD_DO_REPOSITION, 0, 0
+    head = *target, mavlink.MAV_FRAME_GLOBAL_INT, mavlink.MAV_CMD_DO_REPOSITION, 0, 0
     into_hold = mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE
     return mavlink.MAVLink_command_int_message(*head, usual_speed, into_hold, 0, as_it_is, *place)

@@ -81,14 +81,21 @@ class HoldWatch:
         if is_on_its_way or left_m < self._nearest_m - _CLIMBING_M:
             self._nearest_m, self._neared_s = left_m, time_s
         if left_m < _AT_CORNER_M and not is_on_its_way:
-            self._turn_home(Request.RETURN, time_s, vehicle, "past a corner")
+            at_corner = vehicle._replace(
+                position_enu_m=self.corner_enu_m
+            )  # Or it would be next again.
+            self._turn_home(Request.RETURN, time_s, at_corner, "past a corner")
         elif time_s - self._neared_s > PATIENCE_S:
             self._begin(Request.RETURN, time_s, "PX4 did not go round, so it returns straight")
 
     def _turn_home(
         self, request: Request | None, time_s: float, vehicle: Vehicle, reason: str
     ) -> None:
-        if request is Request.RETURN and (corner_m := way_down.next_corner(self._limits, vehicle)):
+        if (
+            request is Request.RETURN
+            and (here_m := vehicle.position_enu_m)
+            and (corner_m := way_down.next_corner(self._limits, here_m, vehicle.home_enu_m))
+        ):
             self.corner_enu_m, request = corner_m, Request.GO_TO
         self._begin(request, time_s, reason)
 

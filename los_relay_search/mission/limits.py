@@ -2,11 +2,14 @@
 
 import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
+from shapely.errors import GEOSException
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
@@ -19,6 +22,7 @@ _LEAST_MARGIN_M = 0.5
 _ACCURACY_LASTS_S = 1.2  # A worse accuracy counts once it has lasted for three reports.
 _HOME_MOVED_M = 5.0  # Somebody has chosen another home. Its height says nothing of our estimate.
 _WAY_IN_MARGINS = 4.0  # From the tip of a 30 degree corner. Any longer way in is a narrow lane.
+_NARROWER_SHARES = (0.6, 0.3)  # Of the margin. A tight way home beats a straight one.
 
 
 class Limits:
@@ -31,6 +35,8 @@ class Limits:
     Attributes:
         hard: No setpoint leaves it. It is inside PX4's geofence too.
         legs: The same less the margins, as far as the aircraft can reach it.
+        homeward: The fence to go home in: `legs`'s, or with less margin if a lane needs that.
+        is_homing: Set it, and from the next `update` the legs may use all of that.
         geofence: PX4's. Set another, and the next `update` follows it.
         has_been_above_floor: Whether the climb is over.
         problem: Why there is no room to fly, or nothing.
@@ -40,6 +46,8 @@ class Limits:
         self._settings, self._frame, self.geofence = settings, frame, geofence
         self.hard = Airspace(settings.min_altitude_m, settings.max_altitude_m)
         self.legs = self.hard.shrunk(settings.motion.altitude_margin_m, 0.0)
+        self.homeward: Fence | None = None
+        self.is_homing = False
         self._drawn_for: object = None  # The fence is there from the first `update`.
         self.problem = ""
         self._doubts_m = (0.0, 0.0, 0.0)  # At the floor, the ceiling and the fence.
@@ -79,15 +87,19 @@ class Limits:
         least_m = self._doubts_m if self.has_been_above_floor else (0.0, 0.0, 0.0)
         floor_m, ceiling_m, fence_m = map(max, map(_rounded_up_m, doubts_m), least_m)
         self._doubts_m, self._jumped_enu_m = (floor_m, ceiling_m, fence_m), jumped_enu_m
-        drawn_for = self._doubts_m, self.geofence, self.geofence.range_m and vehicle.home_enu_m[:2]
+        home_at_m = tuple(map(round, self._home_enu_m[:2]))
+        drawn_for = self._doubts_m, self.geofence, home_at_m, self.is_homing
         if drawn_for == self._drawn_for:
             return False
         self._drawn_for, self.problem = drawn_for, ""
         try:
             self.hard, self.legs = self._draw(self.geofence, position_m or ZERO)
-        except InputError as error:
+        except (InputError, GEOSException) as error:
             self.problem = str(error)
         else:
+            self.homeward = self._homeward_in(self.hard, self.legs, position_m or ZERO)
+            if self.is_homing:
+                self.legs = replace(self.legs, fence=self.homeward or self.legs.fence)
             self.problem = self._why_no_way_in(self.hard, self.legs, position_m or ZERO)
         return not self.problem
 
@@ -95,12 +107,14 @@ class Limits:
         """Say why a new geofence cannot be taken up in flight, or nothing."""
         try:
             hard, legs = self._draw(geofence, position_enu_m)
-        except InputError as error:
+        except (InputError, GEOSException) as error:
             return str(error)
         for name, place_m in (("the aircraft", position_enu_m), ("home", self._home_enu_m)):
             was_inside = self.hard.fence is None or self.hard.fence.holds(place_m)
             if was_inside and not hard.contains(np.array(place_m.at_height(hard.floor_m))):
                 return f"{name} is outside it"
+        if self.homeward and not self._homeward_in(hard, legs, position_enu_m):
+            return "it cuts the aircraft off from home"
         return self._why_no_way_in(hard, legs, position_enu_m)
 
     def _lasting_accuracy_m(self, time_s: float, vehicle: Vehicle) -> tuple[float, float]:
@@ -133,6 +147,19 @@ class Limits:
                 " fence"
             ) from None
         return hard, legs
+
+    def _homeward_in(self, hard: Airspace, legs: Airspace, position_m: Vec3) -> Fence | None:
+        """Return the fence with the widest margin that still leaves a way home."""
+        whole, fence, home_m = hard.fence, legs.fence, np.array([self._home_enu_m])
+        if whole is None or fence is None or whole.is_convex:
+            return fence
+        inset_m = self._settings.fence.margin_m + self._doubts_m[2]
+        for share in (1.0, *_NARROWER_SHARES):
+            if share < 1:
+                fence = whole.drawn_in(share * inset_m).part_nearest(position_m)
+            if whole.holds_path(np.vstack([fence.pull_in(home_m), home_m])):
+                return fence
+        return None
 
     def _why_no_way_in(self, hard: Airspace, legs: Airspace, position_m: Vec3) -> str:
         """Say why the straight way from here to where legs may go is unsafe, or nothing."""

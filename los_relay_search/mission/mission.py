@@ -299,13 +299,14 @@ class Mission:
 
     def _goes_round_first(self, ending: Ending) -> bool:
         """Put off an ending in a Return, which is straight, if that may leave the fence."""
-        fence, routing = self.limits.legs.fence, self._routing
+        fence, routing = self.limits.hard.fence, self._routing
         if self._homing or not (routing and fence) or fence.is_convex:
             return False
         request = way_down.last_request(ending.outcome, self.settings, self.limits, self._vehicle)
         if request is not Request.RETURN or ending.outcome is Outcome.STUCK:
             return False
         self._interrupt_task()
+        self.limits.is_homing = True
         self._homing = routing.fly_until_home_is_straight_ahead(), ending
         self._enter(State.HOMING, ending.reason)
         return True

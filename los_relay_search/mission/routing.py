@@ -45,20 +45,19 @@ class Routing:
             self.detour_s, self._for_home = self._extra_s(self._for_home.value), None
 
     def fly_until_home_is_straight_ahead(self) -> Waiting[None]:
-        """Stop, and fly the way home as far as its last corner."""
-        helm = self._helm
+        """Stop, and fly the way home as far as its last corner; again if the limits change."""
+        helm, planned_in = self._helm, None
         helm.cut_short()
-        while not helm.has_arrived:
-            yield
-        if (way := self._blocked_way_home()) is None:
-            return
-        ticket = self._plans.route(*way)
-        while not ticket.is_done and self._time_s - ticket.asked_s < _HOMING_PATIENCE_S:
-            yield
-        route_m = ticket.value if ticket.is_done else detours.route(*way)
-        helm.fly(list(map(Vec3.of, route_m[:-1])))
-        while not helm.has_arrived:
-            yield
+        while True:
+            while not helm.has_arrived:
+                yield
+            if planned_in is helm.airspace or (way := self._blocked_way_home()) is None:
+                return
+            planned_in, ticket = helm.airspace, self._plans.route(*way)
+            while not ticket.is_done and self._time_s - ticket.asked_s < _HOMING_PATIENCE_S:
+                yield
+            route_m = ticket.value if ticket.is_done else detours.route(*way)
+            helm.fly(list(map(Vec3.of, route_m[:-1])))
 
     def _route_leg(self) -> None:
         waypoints_m, fence = self._helm.unrouted_m, self._helm.airspace.fence
@@ -73,11 +72,11 @@ class Routing:
 
     def _blocked_way_home(self) -> tuple[Fence, Floats] | None:
         """Return the fence and the ends of the way home, unless that is straight."""
-        airspace, here_m = self._helm.airspace, self._helm.place_enu_m
-        if airspace.fence is None or airspace.fence.is_convex:
+        fence, here_m = self._helm.limits.homeward, self._helm.place_enu_m
+        if fence is None or fence.is_convex:
             return None
-        ends_m = airspace.clamp(np.array([here_m, self._vehicle.home_enu_m.at_height(here_m.z)]))
-        return None if airspace.is_straight_way(ends_m) else (airspace.fence, ends_m)
+        ends_m = fence.pull_in(np.array([here_m, self._vehicle.home_enu_m.at_height(here_m.z)]))
+        return None if fence.holds_path(ends_m) else (fence, ends_m)
 
     def _extra_s(self, route_m: Floats) -> float:
         cruise_m_s, along_m = self._vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m

@@ -1,9 +1,11 @@
 """Waits between sorties, refuses or starts each one, and passes the ticks on to it."""
 
+import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
 
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import ZERO
 from los_relay_search.link.health import LinkHealth
@@ -152,6 +154,9 @@ class Supervisor:
         if self._objection:
             warnings.append(f"the node ignores PX4's new geofence: {self._objection}")
         fence, ends_m = self.mission.limits.hard.fence, (here_m, vehicle.home_enu_m)
+        if not self.is_busy:  # The mission no longer hears of a new one.
+            with contextlib.suppress(InputError):
+                fence = self.settings.fence.build(frame, self._geofence.zones)
         is_staying = self.state is State.RELAYING or (self.state in ENDED and vehicle.is_airborne)
         if fence and is_staying and all(map(fence.holds, ends_m)) and not fence.holds_path(ends_m):
             warnings.append("PX4's straight Return from here would cross a keep-out or the fence")
@@ -198,8 +203,7 @@ class Supervisor:
     def _take_geofence(self, inputs: Inputs) -> Geofence | None:
         """Return a new geofence that the flight is to go by. A bad one changes nothing in it."""
         mission, here_m = self.mission, self._estimate.settled_enu_m
-        is_flying = mission is not None and not mission.has_handed_over
-        if not is_flying:
+        if not self.is_busy:
             self._geofence, self._objection = inputs.geofence or self._geofence, ""
         elif mission and here_m and inputs.geofence not in (None, self._geofence):
             self._geofence = inputs.geofence or self._geofence

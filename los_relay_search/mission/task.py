@@ -138,8 +138,8 @@ class Task:
         if bookmark := self.sampler.bookmark:
             self.sampler.carry_on(bookmark)
             missed_m = math.dist(bookmark.place_enu_m, self._helm.place_enu_m)
-            if self._station and missed_m > _SAMPLE_ERROR_M:  # Other limits keep it from there.
-                self._station.in_sight = False
+            if self._station and missed_m > _SAMPLE_ERROR_M:
+                return self._regain(_DISPLACED)
             return _RESUMES_AS[self._left_off_in], "going on with all that it had learned"
         yield from self._plans.catch_up()
         if self._needs_levels and self._calibration.is_due:

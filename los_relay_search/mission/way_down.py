@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from shapely.errors import GEOSException
 
 from los_relay_search.geometry import detours
 from los_relay_search.geometry.vector import Vec3
@@ -55,19 +56,21 @@ def at_the_reserve(settings: Settings, limits: Limits, vehicle: Vehicle) -> Requ
     return Request.LAND if is_above_home else Request.CLIMB
 
 
-def next_corner(limits: Limits, vehicle: Vehicle) -> Vec3 | None:
+def next_corner(limits: Limits, here_m: Vec3, home_m: Vec3) -> Vec3 | None:
     """Return the farthest corner of the way home that can be flown to straight, if it has any.
 
     This plans on the spot, so use it only while no setpoints are due.
     """
-    fence, hard, here_m = limits.legs.fence, limits.hard.fence, vehicle.position_enu_m
-    if not (fence and hard and here_m) or fence.is_convex:
+    fence, hard = limits.homeward, limits.hard.fence
+    if not (fence and hard) or fence.is_convex:
         return None
-    ends_m = fence.pull_in(np.array([here_m, vehicle.home_enu_m.at_height(here_m.z)]))
-    if len(onward_m := detours.route(fence, ends_m)[1:]) == 1:
-        return None
-    # PX4 stops at each corner, so part of the margin is spent on leaving most of them out.
-    roomier = hard.drawn_in(_MARGIN_KEPT * float(hard.depth_m(onward_m).min()))
+    try:
+        ends_m = fence.pull_in(np.array([here_m, home_m.at_height(here_m.z)]))
+        onward_m = detours.route(fence, ends_m)[1:]
+        # PX4 stops at each corner, so part of the margin is spent on leaving most of them out.
+        roomier = hard.drawn_in(_MARGIN_KEPT * max(float(hard.depth_m(onward_m).min()), 0.0))
+    except (ValueError, GEOSException):
+        return None  # Whatever broke, the battery needs the Return.
     last = np.flatnonzero(roomier.holds_steps(ends_m[0], onward_m)).max(initial=0)
     return Vec3.of(onward_m[last]) if last < len(onward_m) - 1 else None
 

@@ -3,7 +3,6 @@
 import math
 import time
 from abc import abstractmethod
-from collections import deque
 from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
@@ -57,34 +56,28 @@ class _RadioStatus(Driver):
 class Sik(_RadioStatus):
     """When its peer is lost, a SiK radio goes on reporting the last packet's level.
 
-    The remote fields come only from the peer, so a change in them proves that it was just heard.
-    While they stand still, a level is proven only by their not having been zeroed some seconds on.
+    The remote fields come only from the peer, so only a change in them proves that it was heard.
     """
 
     def __init__(self, options: LinkOptions) -> None:
         super().__init__(options)
-        self._remote, self._reported_s = (0, 0), -math.inf
-        self._unproven_db: deque[tuple[float, float]] = deque(maxlen=100)
+        self._remote, self._reported_s, self._changed_s = (0, 0), -math.inf, -math.inf
 
     def _snr_in(self, report: Any, time_s: float) -> float:  # noqa: ANN401
         if (report.get_srcSystem(), report.get_srcComponent()) != _SIK_SENDER:
             raise RadioError("this RADIO_STATUS is not a SiK radio's; for wfb-ng, use wfb_ng")
         is_in_turn = time_s - self._reported_s < _PATIENCE_S
         remote, before = (report.remrssi, report.remnoise), self._remote
-        self._remote, self._reported_s, unproven = remote, time_s, self._unproven_db
-        if remote != before or not (is_in_turn and report.remrssi):
-            unproven.clear()
-        if not (is_in_turn and report.remrssi and 0 < report.rssi < 255):
+        self._remote, self._reported_s = remote, time_s
+        if remote != before or not is_in_turn:
+            self._changed_s = time_s
+        elif report.remrssi and time_s - self._changed_s > _SIK_FORGETS_S:
+            # The peer is there, so this is no shadow; but no level can be proven fresh.
+            raise RadioError("the peer's figures stand still; it sends none while its link is full")
+        if remote == before or not (is_in_turn and report.remrssi and 0 < report.rssi < 255):
             return math.nan
         noise_dbm = _sik_dbm(report.noise) if 0 < report.noise < 255 else None
-        snr_db = self._snr_db(_sik_dbm(report.rssi), noise_dbm)
-        if remote != before:
-            return snr_db
-        unproven.append((time_s, snr_db))
-        proven_db = math.nan
-        while time_s - unproven[0][0] >= _SIK_FORGETS_S:
-            proven_db = unproven.popleft()[1]
-        return proven_db
+        return self._snr_db(_sik_dbm(report.rssi), noise_dbm)
 
 
 class WfbNg(_RadioStatus):

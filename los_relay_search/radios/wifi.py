@@ -1,7 +1,9 @@
 """Linux Wi-Fi and 802.11s mesh: the kernel's station and survey dumps, over nl80211."""
 
+import contextlib
 import os
 import socket
+from pathlib import Path
 from typing import Any
 
 from pyroute2.iwutil import IW
@@ -9,6 +11,8 @@ from pyroute2.netlink.exceptions import NetlinkError
 
 from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios.driver import Peer, RadioError, StationTable
+
+_IFF_UP = 1
 
 
 class Wifi(StationTable):
@@ -37,6 +41,8 @@ class Wifi(StationTable):
             self.close()
             cause = os.strerror(getattr(error, "code", None) or getattr(error, "errno", None) or 0)
             raise RadioError(f"{name} is no Wi-Fi interface that is up: {cause}") from error
+        if not stations:
+            _check_is_a_radio_that_is_up(name)
         return peer_in(stations, self._survey(index), self._peer_mac)
 
     def _survey(self, index: int) -> list[Any]:
@@ -46,6 +52,15 @@ class Wifi(StationTable):
             return list(self._kernel.survey(index))
         except (NetlinkError, OSError):
             return []  # Many chips make none.
+
+
+def _check_is_a_radio_that_is_up(name: str) -> None:
+    """Any other interface has an empty table too, and that must not pass for a shadow."""
+    with contextlib.suppress(OSError):  # A container may have no /sys.
+        folder = Path("/sys/class/net", name)
+        is_up = int((folder / "flags").read_text(), 16) & _IFF_UP
+        if not (is_up and (folder / "phy80211").exists()):
+            raise RadioError(f"{name} is no Wi-Fi interface that is up")
 
 
 def peer_in(stations: list[Any], survey: list[Any], mac: str) -> Peer | None:

@@ -94,11 +94,7 @@ class StandInServer:
             result = self._obey(port, message)
             port.send(mavlink.MAVLink_command_ack_message(message.command, result))
         elif kind == "COMMAND_INT" and message.command == mavlink.MAV_CMD_DO_REPOSITION:
-            height_m = message.z - self.ground.altitude_amsl_m
-            self.px4.go_to(
-                self.ground.frame.to_enu(GeoPoint(message.x / 1e7, message.y / 1e7, height_m))
-            )
-            port.send(mavlink.MAVLink_command_ack_message(message.command, _result(is_done=True)))
+            port.send(mavlink.MAVLink_command_ack_message(message.command, self._go_to(message)))
         elif kind == "PARAM_REQUEST_READ" and message.param_id in self.px4.parameters:
             self._send_parameter(port, message.param_id)
         elif kind in _FENCE_REQUESTS and (answer := self.fence.answer(message)):
@@ -145,6 +141,13 @@ class StandInServer:
         self.px4.take_setpoint(Setpoint(position_m, swap_enu_ned(velocity_m_s)), heading_deg)
         self._last_target = message
         self.setpoints_taken += 1
+
+    def _go_to(self, message: Message) -> int:
+        if message.frame != mavlink.MAV_FRAME_GLOBAL_INT:
+            return int(mavlink.MAV_RESULT_UNSUPPORTED)
+        place = GeoPoint(message.x / 1e7, message.y / 1e7, message.z - self.ground.altitude_amsl_m)
+        self.px4.go_to(self.ground.frame.to_enu(place))
+        return _result(is_done=True)
 
     def _obey(self, port: Port, message: Message) -> int:
         number, first = message.command, message.param1

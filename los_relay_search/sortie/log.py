@@ -15,6 +15,7 @@ from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.merge import Merger
 from los_relay_search.link.samples import Samples, Sight
 from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import Geofence
 from los_relay_search.mission.states import State
 from los_relay_search.sortie.format import Note, Standing, Tick
 from los_relay_search.sortie.judge import Terminals
@@ -76,6 +77,7 @@ class Log:
     """A sortie or a survey, in the map frame. Add every tick before reading any array.
 
     Attributes:
+        geofence: PX4's, as it last was.
         began_s: The time of the first tick. Reports count from it.
         ended_s: The time of the last.
         standing: How the sortie stood then.
@@ -86,6 +88,7 @@ class Log:
         self.settings, self.frame = settings, frame
         self.terminals = Terminals(settings, frame)
         self.verdicts, self.readings = Verdicts(), PlacedReadings(settings)
+        self.geofence = Geofence()
         self.events: list[Note] = []
         self.standing, self.sight = Standing(), ""
         self.began_s = self.ended_s = 0.0
@@ -111,6 +114,8 @@ class Log:
         self.readings.add(tick.inputs, self.terminals.enu_m)
         self.verdicts.add(tick.verdicts)
         self.events += tick.events
+        resume = tick.inputs.resume
+        self.geofence = tick.inputs.geofence or (resume.geofence if resume else self.geofence)
         self.standing = standing = tick.standing
         self.sight = standing.sight or self.sight
         self._progress.extend(

@@ -49,6 +49,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     header = header_of(bag)
     values, notes = usable_values(header.settings)
     log = Log(build(Settings, values), header.frame)
+    log.geofence = header.carryover.geofence
     review = Review(printable(bag.path.resolve().name), log, notes=notes, rerun=(rerun := Rerun()))
     rerun.is_of_older_release = _is_older(header.release, version("los_relay_search"))
     settings = _other_settings(values, overrides)

@@ -98,6 +98,17 @@ def test_a_retry_gets_the_same_answer_and_is_not_obeyed_again(ends):
     assert ends.ground.results[-1] == (START, mavlink.MAV_RESULT_TEMPORARILY_REJECTED)
 
 
+def test_an_aborts_retry_is_always_obeyed_and_a_late_starts_never_undoes_it(ends):
+    obeyed = []
+    for number, confirmation in [(START, 0), (ABORT, 0), (START, 1), (ABORT, 1)]:
+        ends.ground.command(number, confirmation=confirmation)
+        ends.run()
+        if order := ends.station.next_order():
+            ends.station.answer(order, "")
+            obeyed.append(order.command)
+    assert obeyed == [Command.START, Command.ABORT, Command.ABORT]
+
+
 @pytest.mark.parametrize(
     ("number", "first", "target", "result", "words"),
     [

@@ -1,5 +1,6 @@
 """Every shipped settings file flies a sortie. Those for real radios meet a full shadow."""
 
+import math
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -34,9 +35,14 @@ def plain_topic(snr_db):
     return snr_db and SimpleNamespace(data=snr_db)
 
 
+def our_driver(snr_db):
+    return SimpleNamespace(data=snr_db or math.nan)
+
+
 # What each link's driver publishes, given the SNR, or None for a peer that cannot be heard.
 DRIVERS = {
     "aircraft.yaml": (plain_topic, plain_topic),
+    "drivers.yaml": (our_driver, our_driver),
     "wifi_dbm.yaml": (wifi_diagnostics, wifi_topic),
     "mavros_radio.yaml": (sik_status, sik_status),
 }

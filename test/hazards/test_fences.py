@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pytest
 import shapely
 from hypothesis import assume, given, settings
@@ -15,7 +16,7 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.gate import Gate
-from los_relay_search.mission.signals import Geofence, Setpoint
+from los_relay_search.mission.signals import Command, Geofence, Setpoint
 from los_relay_search.mission.states import ENDED
 
 QUICK = {"detector.mode": "threshold"}
@@ -244,3 +245,51 @@ def test_a_bad_fence_in_flight_gets_one_line_and_changes_nothing(make_rig, geofe
     (warning,) = rigs[0].supervisor.fence_warnings()
     assert warning.startswith("the node ignores PX4's new geofence")
     assert cause in warning
+
+
+def wall_on_the_way_home(rig, *spans_m):
+    """Upload a wall across the straight way home, between these offsets from it."""
+    x, y, _ = rig.position_m
+    across = np.array([-y, x]) / math.hypot(x, y)
+    lines = [np.array([x, y]) / 2 + np.outer(span_m, across) for span_m in spans_m]
+    walls = [shapely.LineString(line).buffer(2, cap_style="flat") for line in lines]
+    rig.link.geofence = Geofence((*rig.link.geofence.zones, *map(polygon, walls)))
+    rig.run(1)
+    return shapely.union_all(walls)
+
+
+@pytest.mark.parametrize(
+    ("is_holding", "spans_m", "margin_m"),
+    [
+        (True, [(-15, 15)], 5),
+        (True, [(-15, 15)], 1.5),
+        (True, [(-1500, 20), (28, 1500)], 5),
+        (False, [(-1500, 20), (28, 1500)], 5),
+    ],
+    ids=["in hold", "small margin", "narrow gap, in hold", "narrow gap"],
+)
+def test_a_wall_that_is_uploaded_behind_it_is_gone_round(make_rig, is_holding, spans_m, margin_m):
+    rig = make_rig({**QUICK, "fence.margin_m": margin_m})
+    rig.until("RELAYING")
+    rig.tick(Command.ABORT if is_holding else None)
+    rig.run(3)
+    since, wall = len(rig.track_m), wall_on_the_way_home(rig, *spans_m)
+    assert "from here would cross" in rig.supervisor.fence_warnings()[0]
+    rig.px4.battery_percent = 24
+    rig.until("LANDING", 90)
+    assert not track(rig, since).intersects(wall)
+
+
+def test_a_wall_with_no_gap_is_refused_and_one_more_on_the_way_home_is_gone_round(make_rig):
+    rig = make_rig(QUICK)
+    rig.until("RELAYING")
+    wall_on_the_way_home(rig, (-1500, 1500))
+    assert "cuts the aircraft off from home" in rig.supervisor.fence_warnings()[0]
+    since, rig.link.geofence = len(rig.track_m), Geofence()
+    wall = wall_on_the_way_home(rig, (-15, 15))
+    rig.px4.battery_percent = 24
+    rig.until(lambda: rig.state == "HOMING" and rig.mission.helm.points_ahead_m)
+    x, y, _ = rig.mission.helm.points_ahead_m[-1]
+    rig.link.geofence = Geofence((*rig.link.geofence.zones, circle(x / 2, y / 2, 2)))
+    rig.until("LANDING", 90)
+    assert not track(rig, since).intersects(wall | shapely.Point(x / 2, y / 2).buffer(2))

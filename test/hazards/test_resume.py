@@ -72,6 +72,22 @@ def test_a_place_that_has_lost_its_link_meanwhile_is_not_relayed_from(make_rig):
     assert State.RELAYING not in [event.state for event in rig.events[said:]]
 
 
+def test_a_place_that_a_new_keep_out_covers_is_replaced_by_a_verified_one(make_rig):
+    rig = make_rig(QUICK)
+    rig.until("RELAYING")
+    relay_m = rig.position_m
+    hold(rig, 9, "RTL")
+    rig.link.geofence, said = Geofence((circle(*relay_m[:2], 4),)), len(rig.events)
+    hold(rig, 3)
+    assert rig.start() == ""
+    rig.until("RELAYING")
+    assert State.REGAINING in [event.state for event in rig.events[said:]]
+    assert (sees_both(rig.position_m), math.dist(rig.position_m[:2], relay_m[:2]) > 8) == (
+        True,
+        True,
+    )
+
+
 @pytest.mark.parametrize("has_driver", [False, True])
 def test_a_radio_that_was_lost_for_too_long_costs_no_new_search(make_rig, has_driver):
     driver = {"link_1.driver": "sik", "link_1.address": "/dev/ttyUSB0"} if has_driver else {}

@@ -19,7 +19,7 @@ URL = f"udpin:127.0.0.1:{free_ports()[0]}"
 
 @pytest.mark.launch_test
 def generate_test_description():
-    settings = str(shipped("config") / "wifi_dbm.yaml")
+    settings = str(shipped("config") / "drivers.yaml")
     arguments = {"settings": settings, "mavlink_url": URL, "namespace": "drone_7"}
     path = str(shipped("launch") / "aircraft.launch.py")
     return LaunchDescription(
@@ -31,7 +31,8 @@ class TestWaiting(unittest.TestCase):
     def test_it_takes_its_arguments_and_says_what_it_waits_for(self, proc_output):
         proc_output.assertWaitFor("[drone_7.relay_search]: WAITING", timeout=120)
         proc_output.assertWaitFor(f"no heartbeat from PX4 system 1 on {URL}", timeout=120)
-        proc_output.assertWaitFor("/diagnostics is silent", timeout=120)
+        proc_output.assertWaitFor("link_1/snr is silent; see its driver's log", timeout=120)
+        proc_output.assertWaitFor("[drone_7.link_2_driver]: no RADIO_STATUS comes", timeout=120)
 
 
 @launch_testing.post_shutdown_test()

@@ -73,11 +73,12 @@ def test_siks_frozen_and_then_sliding_level_after_a_loss_is_never_a_reading(make
     assert modem.report(SIK, 97, 40, 90, 44) == 30
 
 
-def test_while_siks_remote_fields_stand_still_each_level_comes_once_it_is_proven(make_modem):
+def test_if_siks_remote_fields_stand_still_for_long_that_is_no_shadow_and_no_reading(make_modem):
     modem = make_modem("sik")
-    modem.report(SIK, 135, 40, 130, 42)
-    heard_db = [modem.report(SIK, 40 + 19 * step, 40, 130, 42) for step in range(1, 8)]
-    assert heard_db == [None] * 4 + [10, 20, 30]
+    assert [modem.report(SIK, 100 + step, 40, 130, 42) for step in range(4)] == [None] * 4
+    with pytest.raises(RadioError, match="stand still"):
+        modem.report(SIK, 135, 40, 130, 42)
+    assert modem.report(SIK, 135, 40, 131, 42) == 50
 
 
 @pytest.mark.parametrize(

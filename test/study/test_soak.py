@@ -20,7 +20,7 @@ def story(result):
 
 # A height that drifted during a pause, a start after a jump, and a return with the floor in doubt.
 ONCE_FAILED_PLAIN = [10365, 847, 473, 475]
-ONCE_FAILED = [1085]  # A jump of the estimate into a keep-out.
+ONCE_FAILED = [1085, 1309]  # A jump into a keep-out, and a lane that doubt closed.
 
 
 @pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED_PLAIN, *ONCE_FAILED])

@@ -9,9 +9,11 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
 from los_relay_search.sortie.report import style, track
@@ -74,8 +76,22 @@ def _from_above(axes: Axes, review: Review) -> None:
     axes.set(title="From above", xlabel="east of take-off (m)", ylabel="north of take-off (m)")
     east_m, north_m = np.add.outer(centre_m, (-half_m, half_m))
     axes.set(xlim=east_m, ylim=north_m, aspect="equal")
+    _draw_fence(axes, review, shapely.box(east_m[0], north_m[0], east_m[1], north_m[1]))
     _draw_flight(axes, review, np.eye(3)[:, :2], np.zeros(3))
     axes.grid(visible=review.truth is None)
+
+
+def _draw_fence(axes: Axes, review: Review, window: shapely.Polygon) -> None:
+    """Hatch what is in view and outside the fence."""
+    log = review.log
+    try:
+        outside = window.difference(log.settings.fence.build(log.frame, log.geofence.zones).area)
+    except InputError:  # A survey's settings need no fence that fits its place.
+        return
+    if outside.area > 0:
+        rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(outside)))
+        path = Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
+        axes.add_artist(PathPatch(path, label="outside the fence", **style.FENCE))
 
 
 def roofs(truth: Truth, centre_m: Floats, half_m: float) -> PathCollection:

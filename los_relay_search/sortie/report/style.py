@@ -37,6 +37,7 @@ MARKS: dict[str, dict[str, Any]] = {
         "markeredgewidth": 1.5,
     },
 }
+FENCE: dict[str, Any] = {"fill": False, "hatch": "////", "color": BLOCKED, "alpha": 0.45, "lw": 0.8}
 
 RC: dict[Any, Any] = {
     "font.size": 9,
