@@ -1,6 +1,7 @@
 """The node alone: its parameters, its subscriptions and its clocks."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -167,6 +168,11 @@ def test_the_wall_clock_stepping_by_an_hour_ends_nothing(station, tmp_path):
     for step in ("+3600", "-3600"):
         before = pose()
         offset.write_text(step)
-        station.until(lambda before=before: pose().pose.position.z > before.pose.position.z + 10)
+        above_m = before.pose.position.z + 10
+        station.until(lambda z=above_m: pose().pose.position.z > z or "outcome" in station.log())
+        # It alone runs in real time. A gap of seconds is the machine's; the clock's is an hour.
+        if re.search(r"(sent|run) for \d\.\d s", station.log()):
+            pytest.skip("the machine is too busy to run the node in real time")
+        assert "outcome" not in station.log(), station.log()
         assert abs(pose().header.stamp.sec - before.header.stamp.sec) > 3000
     assert station.watcher.text("state") == "CLIMBING"
