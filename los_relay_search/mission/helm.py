@@ -69,6 +69,11 @@ class Helm:
         return has_stopped and not has_more and self._error_m <= _ARRIVED_M
 
     @property
+    def wants_route(self) -> bool:
+        """Whether `unrouted_m` still stands. New limits void it until the path begins again."""
+        return self.unrouted_m is not None and not self._must_begin_again
+
+    @property
     def is_in_a_margin(self) -> bool:
         """Whether the setpoint is well outside `airspace`. Its path then begins by going back."""
         return math.dist(self.airspace.clamp_point(self.place_enu_m), self.place_enu_m) > _SLACK_M

@@ -20,7 +20,8 @@ def story(result):
 
 # A height that drifted during a pause, a start after a jump, and a return with the floor in doubt.
 ONCE_FAILED_PLAIN = [10365, 847, 473, 475]
-ONCE_FAILED = [1085, 1309]  # A jump into a keep-out, and a lane that doubt closed.
+# A jump into a keep-out, a lane that doubt closed, and new limits during a wait for a detour.
+ONCE_FAILED = [1085, 1309, 20298, 20327]
 
 
 @pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED_PLAIN, *ONCE_FAILED])
