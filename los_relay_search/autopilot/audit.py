@@ -38,8 +38,9 @@ _RULES = {
         "on a low battery PX4 will only warn, or land on the spot; set 3 (Return, then Land)",
     ),
     "RTL_RETURN_ALT": _Rule(
-        lambda value, settings: value >= settings.min_altitude_m,
-        "a return may fly among the roofs; set at least min_altitude_m",
+        # PX4 sets off as soon as it is within NAV_MC_ALT_RAD, 0.8 m, of that height.
+        lambda value, settings: value >= settings.min_altitude_m + 0.8,
+        "a return may fly among the roofs; set at least 1 m over min_altitude_m",
     ),
     "RTL_LAND_DELAY": _Rule(
         lambda value, _: value >= 0, "a return will hover over home and never land; set 0"

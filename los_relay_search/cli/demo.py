@@ -17,6 +17,7 @@ from los_relay_search.cli import arguments, sorties
 from los_relay_search.cli.main import FAILED
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings
+from los_relay_search.ros.process import STOP_SIGNALS, StopRequest
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
@@ -162,18 +163,24 @@ def _fly(options: argparse.Namespace, folder: Path) -> str:
     (folder / _LOGS).mkdir()
     processes, watcher = Processes(folder / _LOGS, namespace), Watcher(namespace)
     _say(f"Starting the node, the simulated radios and the stand-in PX4; recording in {folder}...")
+    stop = StopRequest()
     try:
         processes.start_all(simulation)
-        return _follow(watcher, processes)
+        failure = _follow(watcher, processes, stop)
     finally:
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.default_int_handler)
         processes.stop()
         watcher.close()
+    if stop.has_come:  # Ctrl-C ends the other processes too, which is no failure of theirs.
+        raise KeyboardInterrupt
+    return failure
 
 
-def _follow(watcher: "Watcher", processes: Processes) -> str:
+def _follow(watcher: "Watcher", processes: Processes, stop: StopRequest) -> str:
     began_s, state = time.monotonic(), ""
-    while not (watcher.text("outcome") and state == watcher.text("state")):
-        state = _next_state(watcher, state)
+    while not (stop.has_come or (watcher.text("outcome") and state == watcher.text("state"))):
+        state = _next_state(watcher, state, stop)
         if casualty := processes.casualty():
             return casualty
         if state in ("", "WAITING") and time.monotonic() - began_s > _START_PATIENCE_S:
@@ -183,8 +190,8 @@ def _follow(watcher: "Watcher", processes: Processes) -> str:
     return ""
 
 
-def _next_state(watcher: "Watcher", seen: str) -> str:
-    watcher.wait_for(lambda: watcher.text("state") != seen, _PROGRESS_PERIOD_S)
+def _next_state(watcher: "Watcher", seen: str, stop: StopRequest) -> str:
+    watcher.wait_for(lambda: stop.has_come or watcher.text("state") != seen, _PROGRESS_PERIOD_S)
     return watcher.text("state")
 
 

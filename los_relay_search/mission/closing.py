@@ -2,6 +2,7 @@
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission import way_down
+from los_relay_search.mission.asking import PATIENCE_S
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.handover import Handover
 from los_relay_search.mission.hold_watch import HoldWatch
@@ -28,6 +29,12 @@ class Closing:
         self.news: tuple[State, str] | None = None
         self.our_hold: int | None = None
         self._watch: HoldWatch | None = None
+        self._why_climbing, self._climb_until_s = "", 0.0  # Kept, as the level can fall again.
+
+    @property
+    def is_climbing(self) -> bool:
+        """Whether setpoints must take it to the floor for a Return, as PX4 will not enter Hold."""
+        return bool(self._why_climbing)
 
     @property
     def is_watching(self) -> bool:
@@ -87,10 +94,22 @@ class Closing:
             self.news = State.HOLDING, _IGNORED
         elif command in (Command.ABORT, Command.SHUTDOWN):
             self.handover = Handover(time_s, Outcome.ABORTED, Request.HOLD, had_control=True)
-        elif ignored.asking.request is Request.HOLD and (reason := self._energy.why_turn_home()):
+        elif ignored.asking.request is Request.HOLD and (
+            reason := self._why_climbing or self._energy.why_turn_home()
+        ):
             request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
-            if request is Request.CLIMB:  # PX4 does that in Hold.
-                request = way_down.if_it_will_not_climb(self._settings, vehicle)
+            if request is Request.CLIMB:
+                request = self._climb(time_s, vehicle, reason)
             if request:
                 self.handover = Handover(time_s, Outcome.LOW_BATTERY, request, had_control=True)
                 self.news = way_down.STATE_AFTER[request], reason
+
+    def _climb(self, time_s: float, vehicle: Vehicle, reason: str) -> Request | None:
+        """Give the climb its time, and only then trust PX4's own."""
+        if not self.is_climbing:
+            self._why_climbing = reason
+            rise_m = self._limits.climb_to_m - (vehicle.position_enu_m or ZERO).z
+            self._climb_until_s = time_s + rise_m / self._settings.speeds.climb_m_s + PATIENCE_S
+            self.news = State.RETURNING, f"{reason}; it climbs to the floor first"
+        is_late = time_s > self._climb_until_s
+        return way_down.if_it_will_not_climb(self._settings, vehicle) if is_late else None

@@ -94,8 +94,9 @@ def jump_enu_m(before: Vehicle, now: Vehicle) -> Vec3 | None:
         return None
     # By the time of arrival, a burst after a delay looks like a jump along the track.
     elapsed_s, slack_s = now.position_boot_s - before.position_boot_s, 0.0
-    if not 0 < elapsed_s < now.position_s - before.position_s + LONGEST_GAP_S:
-        elapsed_s, slack_s = now.position_s - before.position_s, _BURST_S
+    waited_s = max(now.position_s - before.position_s, 0.0)  # Our clock may have stepped back.
+    if not 0 < elapsed_s < waited_s + LONGEST_GAP_S:
+        elapsed_s, slack_s = waited_s, _BURST_S
     velocity_m_s = before.velocity_enu_m_s.toward(now.velocity_enu_m_s, 0.5)
     jump_m = now.position_enu_m.moved(before.position_enu_m.moved(velocity_m_s, elapsed_s), -1.0)
     slack_s += elapsed_s / 2  # Across a gap, the mean velocity is only a guess.

@@ -318,6 +318,8 @@ class Mission:
     def _speed_m_s(self) -> float:
         if self.task and self.state not in ENDED and self.state is not State.PAUSED:
             return self.task.speed_cap_m_s()
+        if self._closing.is_climbing and self._estimate.is_sound:
+            return self.settings.speeds.climb_m_s
         # It may hold for minutes, and the limits may close in meanwhile.
         may_creep = self.limits.has_been_above_floor and self._estimate.is_sound
         return _CREEP_M_S if may_creep and self.helm and self.helm.is_in_a_margin else 0.0
@@ -356,7 +358,10 @@ class Mission:
 
     def _close(self, elapsed_s: float, trusted: Vehicle, command: Command | None) -> None:
         closing, outputs, exits = self._closing, self._outputs, self._offboard_exits
+        was_climbing = closing.is_climbing
         outputs.request = closing.step(elapsed_s, self._now_s, trusted, command, exits)
+        if self.helm and closing.is_climbing and not was_climbing:
+            self.helm.fly([])
         if outputs.request is Request.CLIMB:
             outputs.climb_to_m = self.limits.climb_to_m
         outputs.go_to_enu_m = closing.corner_enu_m

@@ -1,7 +1,5 @@
 """The node for `ros2 bag play`: it judges the links along a path that it only hears about."""
 
-import signal
-import threading
 import time
 from typing import Any
 
@@ -15,6 +13,7 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.mission.settings import Settings
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
+from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources, message_class, subscribe
 from los_relay_search.ros.status import Status
 from los_relay_search.sortie.judge import Judge
@@ -47,12 +46,9 @@ class PassiveNode:
 
     def run(self) -> None:
         """Spin until a signal, which is heeded between messages."""
-        stop = threading.Event()
-        for number in (signal.SIGINT, signal.SIGTERM):
-            signal.signal(number, lambda *_: stop.set())
-        executor = SingleThreadedExecutor()
+        stop, executor = StopRequest(), SingleThreadedExecutor()
         executor.add_node(self._node)
-        while not stop.is_set():
+        while not stop.has_come:
             executor.spin_once(timeout_sec=0.1)
 
     def close(self) -> None:

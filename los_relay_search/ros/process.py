@@ -18,10 +18,25 @@ class Program(Protocol):
     """What a node's process runs."""
 
     def run(self) -> None:
-        """Work until KeyboardInterrupt."""
+        """Work until KeyboardInterrupt, or a `StopRequest` of its own."""
 
     def close(self) -> None:
         """Leave things safe. ROS is still up."""
+
+
+class StopRequest:
+    """Notes a stop signal, for a loop to heed.
+
+    A KeyboardInterrupt would cut a tick in half, and is lost if it lands in a finalizer.
+    """
+
+    def __init__(self) -> None:
+        self.has_come = False
+        for number in STOP_SIGNALS:
+            signal.signal(number, self._note)
+
+    def _note(self, _number: int, _frame: object) -> None:
+        self.has_come = True
 
 
 def run_node(name: str, make: "Callable[[Node], Program]") -> int:

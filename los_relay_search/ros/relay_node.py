@@ -4,9 +4,7 @@ import contextlib
 import functools
 import gc
 import itertools
-import signal
 import sys
-import threading
 import time
 from pathlib import Path
 
@@ -29,7 +27,7 @@ from los_relay_search.ros import diagnostics
 from los_relay_search.ros.log import Log
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.planner_process import PlannerProcess
-from los_relay_search.ros.process import STOP_SIGNALS
+from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
 from los_relay_search.ros.status import Status
 from los_relay_search.sortie.gauge import Gauge
@@ -63,7 +61,6 @@ class RelayNode:
         self._inputs = Inputs(0.0, Vehicle())
         self._warned: set[str] = set()
         self._was_in_sight, self._longest_tick_s = False, 0.0
-        self._stop = threading.Event()
         for command in (Command.START, Command.RESTART, Command.ABORT):
             node.create_service(
                 Trigger, f"~/{command.value}", functools.partial(self._ask, command)
@@ -81,8 +78,7 @@ class RelayNode:
 
     def run(self) -> None:
         """Spin until a signal, which is heeded between ticks and never in the middle of one."""
-        for number in STOP_SIGNALS:
-            signal.signal(number, lambda *_: self._stop.set())
+        stop = StopRequest()
         gc.freeze()  # A full collection of all that was imported would stop the stream for 0.1 s.
         gc.set_threshold(*gc.get_threshold()[:2], _NEVER)  # A timer does that, outside the ticks.
         sys.setswitchinterval(_SWITCH_S)
@@ -91,7 +87,7 @@ class RelayNode:
         self._link.start()
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
-        while not self._stop.is_set():
+        while not stop.has_come:
             began_cpu_s = time.thread_time()
             executor.spin_once(timeout_sec=0.1)
             self._longest_tick_s = max(self._longest_tick_s, time.thread_time() - began_cpu_s)

@@ -54,7 +54,7 @@ def _server(options: argparse.Namespace) -> StandInServer:
     px4.endurance_s = options.endurance
     # As the operator's checklist sets them.
     px4.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3, COM_LOW_BAT_ACT=3)
-    px4.parameters["RTL_RETURN_ALT"] = settings.min_altitude_m
+    px4.parameters["RTL_RETURN_ALT"] = settings.min_altitude_m + 1
     server = StandInServer(px4, start, [options.onboard_url, options.ground_url])
     for port in server.ports:
         if not port.open():

@@ -129,6 +129,7 @@ def test_a_hovering_vtol_flies_until_it_transitions(make_wired_rig):
         ({"COM_RC_OVERRIDE": None, "MAN_OVERRIDE_SPD": -1.0}, ["MAN_OVERRIDE_SPD is -1"]),
         ({"COM_LOW_BAT_ACT": 2}, ["COM_LOW_BAT_ACT is 2"]),
         ({"RTL_LAND_DELAY": -1.0}, ["RTL_LAND_DELAY is -1"]),
+        ({"RTL_RETURN_ALT": 22.0}, ["RTL_RETURN_ALT is 22"]),  # The floor itself.
         ({"RTL_RETURN_ALT": 150.0}, ["RTL_RETURN_ALT is 150"]),
     ],
 )

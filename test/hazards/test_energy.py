@@ -154,6 +154,19 @@ def test_if_px4_will_not_climb_it_returns_only_at_a_safe_altitude(make_rig, retu
     assert "PX4 did not climb" in rig.mission.reason
 
 
+@pytest.mark.parametrize("return_alt_m", [FLOOR_M, 15.0])
+def test_if_px4_will_not_hold_the_node_itself_climbs_before_the_return(make_rig, return_alt_m):
+    rig = make_rig({"auto_start": False})
+    rig.px4.parameters["RTL_RETURN_ALT"], rig.px4.ignored_modes = return_alt_m, {"HOLD"}
+    rig.hover_by_hand(Vec3(60, 20, 4))
+    rig.start()
+    rig.until("CLIMBING")
+    rig.px4.battery_percent = 24
+    rig.until(lambda: rig.px4.is_landing, limit_s=60)
+    assert rig.requests() == ["offboard", "hold", "return"]
+    assert all(math.dist(at_m[:2], (60, 20)) < 1 for at_m in rig.track_m if 0 < at_m.z < FLOOR_M)
+
+
 def stall_just_after_the_request(rig):
     rig.until(lambda: rig.requests()[-1] == "hold")
     rig.run(1.2, node_runs=False)

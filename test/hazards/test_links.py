@@ -231,6 +231,14 @@ def test_a_short_gap_in_telemetry_is_flown_through(make_wired_rig):
     assert "PAUSED" not in states(rig)
 
 
+def test_time_running_backwards_is_no_jump_of_the_position(make_wired_rig):
+    rig = make_wired_rig()
+    rig.until(lambda: rig.position_m.z > 10)
+    floor_m, rig.clock_offset_s = rig.mission.limits.climb_to_m, -rig.px4.time_s
+    rig.run(5)
+    assert rig.mission.limits.climb_to_m == floor_m
+
+
 def test_time_running_backwards_ends_the_sortie_and_a_new_one_can_start(make_wired_rig):
     rig = make_wired_rig()
     rig.until_cruising()

@@ -20,8 +20,14 @@ def story(result):
 
 # A height that drifted during a pause, a start after a jump, and a return with the floor in doubt.
 ONCE_FAILED_PLAIN = [10365, 847, 473, 475]
-# A jump into a keep-out, a lane that doubt closed, and new limits during a wait for a detour.
-ONCE_FAILED = [1085, 1309, 20298, 20327]
+ONCE_FAILED = [
+    1085,  # A jump into a keep-out.
+    1309,  # A lane that doubt closed.
+    20298,  # New limits during a wait for a detour,
+    20327,  # and during a wait for a hung planner.
+    30300,  # The reserve under the floor, with Hold ignored.
+    30495,  # A clock that stepped back passed for a jump.
+]
 
 
 @pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED_PLAIN, *ONCE_FAILED])
