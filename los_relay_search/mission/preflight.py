@@ -63,6 +63,9 @@ def energy_problems(
     settings: Settings, energy: Energy, frame: LocalFrame, vehicle: Vehicle
 ) -> Iterator[str]:
     """Yield why the battery cannot make the trip."""
+    is_lost = math.isnan(vehicle.battery_percent) and not math.isnan(energy.battery.charge_percent)
+    if is_lost and vehicle.is_airborne:  # A sortie would begin with nothing to count down from.
+        yield "PX4 has lost the battery's charge in flight; bring the aircraft home"
     if (trip := _trip(settings, frame, vehicle)) and (problem := energy.trip_problem(*trip)):
         yield problem
 

@@ -278,6 +278,18 @@ def test_a_charge_that_becomes_unknown_in_flight_is_reckoned_from_the_drain(make
     assert_lands_at_home(rig, most_percent=45)
 
 
+def test_no_sortie_starts_in_the_air_while_the_charge_is_lost(make_wired_rig):
+    rig = make_wired_rig(THRESHOLD)
+    rig.until_cruising()
+    rig.px4.set_mode("POSCTL")
+    rig.server.equipment.battery_error_percent = math.nan
+    rig.run(3)
+    assert "lost the battery's charge" in rig.start()
+    rig.server.equipment.battery_error_percent = 0.0
+    rig.run(3)
+    assert rig.start() == ""
+
+
 def test_the_sag_at_lift_off_is_not_taken_for_drain(make_rig):
     rig = ten_minute_battery(make_rig())
     rig.until("CLIMBING")

@@ -27,6 +27,7 @@ ONCE_FAILED = [
     20327,  # and during a wait for a hung planner.
     30300,  # The reserve under the floor, with Hold ignored.
     30495,  # A clock that stepped back passed for a jump.
+    32721,  # A resume while the charge was unknown.
 ]
 
 
