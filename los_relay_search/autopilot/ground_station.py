@@ -45,7 +45,8 @@ class GroundStation:
     def __init__(self, port: Port, system_id: int) -> None:
         self.has_just_come = False
         self._port, self._system_id = port, system_id
-        self._heard_s = self._free_s = self._time_s = -math.inf
+        self._free_s = self._time_s = -math.inf
+        self._heard_s: dict[tuple[int, int], float] = {}  # By sender, as one may hide another.
         self._orders: deque[Order] = deque(maxlen=_MOST_ORDERS)
         self._answers: dict[Order, tuple[float, int]] = {}
         self._texts: list[tuple[Severity, str]] = []
@@ -56,7 +57,7 @@ class GroundStation:
     @property
     def was_heard(self) -> bool:
         """Whether any has ever been."""
-        return self._heard_s > -math.inf
+        return bool(self._heard_s)
 
     @property
     def has_unsent_text(self) -> bool:
@@ -67,8 +68,9 @@ class GroundStation:
         """Take any message from the link."""
         kind = message.get_type()
         if kind == "HEARTBEAT" and message.type == mavlink.MAV_TYPE_GCS:
-            self.has_just_come |= abs(time_s - self._heard_s) > _GONE_AFTER_S
-            self._heard_s = time_s
+            sender = message.get_srcSystem(), message.get_srcComponent()
+            self.has_just_come |= abs(time_s - self._heard_s.get(sender, -math.inf)) > _GONE_AFTER_S
+            self._heard_s[sender] = time_s
         elif kind in ("COMMAND_LONG", "COMMAND_INT"):
             # Never a broadcast: PX4 would answer that too, and every aircraft in reach would obey.
             us = self._system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER

@@ -9,7 +9,7 @@ from support.rig import Rig
 
 from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.ground_station import ABORT, BYTES_PER_S, START, GroundStation
-from los_relay_search.autopilot.port import Port
+from los_relay_search.autopilot.port import Port, heartbeat
 from los_relay_search.mission.briefing import News, Severity
 from los_relay_search.mission.signals import Command
 from los_relay_search.resources import shipped
@@ -170,6 +170,16 @@ def test_a_whole_sortie_is_told_with_the_right_severities(ends):
     ]
     assert any(text.startswith("Relay: SEARCHING, SNR") and "min left" in text for text in told)
     assert told["Relay: ready to resume"] == "NOTICE"
+
+
+def test_one_ground_station_does_not_hide_the_coming_of_another(ends):
+    codec, arrivals = mavlink.MAVLink(None), []
+    for time_s, codec.srcSystem in enumerate((254, 254, 255, 254, 255)):
+        packet = heartbeat(mavlink.MAV_TYPE_GCS).pack(codec)
+        ends.station.has_just_come = False
+        ends.station.take(codec.decode(bytearray(packet)), time_s)
+        arrivals.append(ends.station.has_just_come)
+    assert arrivals == [True, False, True, False, False]
 
 
 def test_a_ground_station_that_comes_late_or_comes_back_is_told_what_stands(ends):

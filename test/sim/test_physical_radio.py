@@ -183,6 +183,7 @@ def test_the_node_is_told_the_delay_the_silence_and_the_bandwidth(tmp_path, give
         "channel.bandwidth_hz": told_hz,
         **{f"link_{number}.delay_s": pytest.approx(0.8) for number in (1, 2)},
         **{f"link_{number}.silence_means": "blocked" for number in (1, 2)},
+        **{f"link_{number}.driver": "none" for number in (1, 2)},
     }
 
 
