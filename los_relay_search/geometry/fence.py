@@ -59,6 +59,11 @@ class Fence:
         """Return what is at least that far inside. It may fall into several parts."""
         return Fence(self.area, inset_m)
 
+    def also_shifted(self, shift_m: Vec3) -> Fence:
+        """Return what is inside whether or not the fence is moved by that much."""
+        shifted = shapely.transform(self.area, lambda points_m: points_m + shift_m[:2])
+        return Fence(self.area.intersection(shifted).buffer(0))
+
     def part_nearest(self, point_m: Vec3) -> Fence:
         """Return the one connected part that holds a point, or is nearest to it."""
         parts = shapely.get_parts(self.area)

@@ -2,7 +2,9 @@
 
 import math
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from shapely.errors import GEOSException
@@ -153,13 +155,21 @@ class Limits:
         whole, fence, home_m = hard.fence, legs.fence, np.array([self._home_enu_m])
         if whole is None or fence is None or whole.is_convex:
             return fence
-        inset_m = self._settings.fence.margin_m + self._doubts_m[2]
-        for share in (1.0, *_NARROWER_SHARES):
-            if share < 1:
-                fence = whole.drawn_in(share * inset_m).part_nearest(position_m)
-            if whole.holds_path(np.vstack([fence.pull_in(home_m), home_m])):
-                return fence
+        narrower = (wider.part_nearest(position_m) for wider in self._with_less_margin(whole))
+        for candidate in chain([fence], narrower):
+            if whole.holds_path(np.vstack([candidate.pull_in(home_m), home_m])):
+                return candidate
         return None
+
+    def _with_less_margin(self, whole: Fence) -> Iterator[Fence]:
+        """Yield ever roomier fences. The allowance for a jump is the last thing to be spent."""
+        inset_m = self._settings.fence.margin_m + self._doubts_m[2]
+        if jump_m := math.hypot(*self._jumped_enu_m[:2]):
+            either_way = whole.also_shifted(self._jumped_enu_m)
+            for share in (1.0, *_NARROWER_SHARES):
+                yield either_way.drawn_in(share * (inset_m - jump_m))
+        for share in _NARROWER_SHARES:
+            yield whole.drawn_in(share * inset_m)
 
     def _why_no_way_in(self, hard: Airspace, legs: Airspace, position_m: Vec3) -> str:
         """Say why the straight way from here to where legs may go is unsafe, or nothing."""

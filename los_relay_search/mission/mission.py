@@ -279,6 +279,8 @@ class Mission:
         if wait:
             if self.state is not State.PAUSED:
                 self._enter(State.PAUSED, wait)
+            if not self._homing:
+                self.plans.check_patience()
             return None
         if self.state is State.PAUSED:
             self._enter(self._active_state, "resumed")

@@ -4,6 +4,7 @@ When an answer comes depends on the machine. So that is one of the tick's inputs
 `Inputs.plans_ready`, and a replay takes each answer on the same tick as the flight did.
 """
 
+import math
 from collections import deque
 from collections.abc import Generator, Sequence
 from copy import copy
@@ -52,6 +53,7 @@ class Plans:
         self._time_s = self._ready = 0.0
         self._waiting: deque[Ticket] = deque()
         self._unsent: list[Samples] = []
+        self._awaited_since_s = math.inf  # Asking again buys no patience; only an answer does.
 
     def tick(self, time_s: float, plans_ready: float) -> None:
         """Take the answers that have come."""
@@ -107,9 +109,10 @@ class Plans:
             self.check_patience(since_s)
             yield
 
-    def check_patience(self, since_s: float) -> None:
-        """Give up on an answer that has been awaited for too long."""
-        if self._time_s > since_s + PLAN_PATIENCE_S:
+    def check_patience(self, since_s: float = math.inf) -> None:
+        """Give up on an answer that has been awaited for too long, since then or earlier."""
+        self._awaited_since_s = min(self._awaited_since_s, since_s)
+        if self._time_s > self._awaited_since_s + PLAN_PATIENCE_S:
             raise PlanningError(f"the strategy has not answered for {PLAN_PATIENCE_S:g} s")
 
     def _ask(self, job: Job) -> Waiting[Any]:
@@ -132,7 +135,7 @@ class Plans:
     def _collect(self) -> None:
         while self._ready >= 1 and self._waiting:
             answer, ticket = self._worker.answers.popleft(), self._waiting.popleft()
-            self._ready -= 1
+            self._ready, self._awaited_since_s = self._ready - 1, math.inf
             if answer.error:
                 raise PlanningError(answer.error)
             self.progress, self.has_begun = answer.progress, True

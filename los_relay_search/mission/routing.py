@@ -26,7 +26,7 @@ class Routing:
 
     def __init__(self, settings: Settings, helm: Helm, plans: Plans) -> None:
         self._settings, self._helm, self._plans = settings, helm, plans
-        self.detour_s = self._unanswered_since_s = 0.0
+        self.detour_s = 0.0
         self._time_s, self._looked_home_s, self._vehicle = 0.0, -math.inf, Vehicle()
         self._for_leg: tuple[Floats, Ticket] | None = None
         self._for_home: Ticket | None = None
@@ -64,13 +64,11 @@ class Routing:
         if waypoints_m is None or fence is None or not self._helm.wants_route:
             return
         if self._for_leg is None or self._for_leg[0] is not waypoints_m:
-            if self._for_leg is None or self._for_leg[1].is_done:  # Asking again buys no patience.
-                self._unanswered_since_s = self._time_s
             self._for_leg = waypoints_m, self._plans.route(fence, waypoints_m)
         if (ticket := self._for_leg[1]).is_done:
             self._helm.take_route(ticket.value)
         else:
-            self._plans.check_patience(self._unanswered_since_s)
+            self._plans.check_patience(ticket.asked_s)
 
     def _blocked_way_home(self) -> tuple[Fence, Floats] | None:
         """Return the fence and the ends of the way home, unless that is straight."""

@@ -27,7 +27,12 @@ ONCE_FAILED = [
     20327,  # and during a wait for a hung planner.
     30300,  # The reserve under the floor, with Hold ignored.
     30495,  # A clock that stepped back passed for a jump.
+    32100,  # A low Hold that sank to the ground.
     32721,  # A resume while the charge was unknown.
+    32920,  # A lane home that was narrower than a jump of the estimate.
+    33156,  # A gust as PX4 entered Hold.
+    33529,  # A hung planner, asked again and then paused.
+    35286,  # A failsafe between two heartbeats.
 ]
 
 

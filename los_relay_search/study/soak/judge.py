@@ -29,6 +29,7 @@ _SLOW_RADIOS = ("harsh", "telemetry_900")
 # Decoding every packet a second time would be slow, so the common ones are known by their bytes.
 _MESSAGE_ID, _TARGET, _COMMAND_NUMBER = slice(7, 10), slice(14, 26), slice(38, 40)
 _ACK = mavlink.MAVLINK_MSG_ID_COMMAND_ACK.to_bytes(3, "little")
+_HEARTBEAT = mavlink.MAVLINK_MSG_ID_HEARTBEAT.to_bytes(3, "little")
 _COMMANDS = [
     number.to_bytes(3, "little")
     for number in (mavlink.MAVLINK_MSG_ID_COMMAND_LONG, mavlink.MAVLINK_MSG_ID_COMMAND_INT)
@@ -63,9 +64,11 @@ class Judge:
         self._mode, self._was_in_failsafe = bed.px4.mode, False
         self._lifted_s = self._offboard_s = self._homeward_s = self._going_round_s = math.inf
         self._trouble_s = self._charge_lost_s = self._failsafe_s = self._answered_s = -math.inf
+        self._told_of_failsafe_s = -math.inf
         self._target, self._still_s = b"", 0.0
         self._sunk_m: Vec3 | None = None
         self._handed_error_m: Vec3 | None = None
+        self._has_sunk_in_hold = False
         bed.uplink.tap, bed.downlink.tap = self._read_uplink, self._read_downlink
 
     @property
@@ -145,6 +148,8 @@ class Judge:
         is_told_to = self._settings.on_failure == "land" and "LAND" in self._asked_s
         if is_told_to and not self._is_battery_critical:
             return "on_failure is land"
+        if self._has_sunk_in_hold and not self._is_battery_critical:
+            return "PX4's Hold followed a drifting height down to the ground"
         turned_s = min(self._asked_s.get(name, math.inf) for name in ("RTL", "LAND"))
         if min(turned_s, self._going_round_s) - self._charge_lost_s < _REACTION_S:
             return "a cell failed, and it turned at once or had already"
@@ -156,6 +161,8 @@ class Judge:
     def _read_downlink(self, packet: bytes, arrives: bool) -> None:  # noqa: FBT001
         if arrives and packet[_MESSAGE_ID] == _ACK:
             self._answered_s = self._px4.time_s
+        elif packet[_MESSAGE_ID] == _HEARTBEAT and self._px4.in_failsafe:
+            self._told_of_failsafe_s = self._px4.time_s
 
     def _read_uplink(self, packet: bytes, arrives: bool) -> None:  # noqa: FBT001
         px4 = self._px4
@@ -192,6 +199,10 @@ class Judge:
             self._blame_failsafe()
         elif px4.mode == OFFBOARD:
             self._offboard_s = min(self._offboard_s, time_s)
+            if self._told_of_failsafe_s < self._failsafe_s == self.given_up_s:
+                self.given_up_s = math.inf  # It came and went, and PX4 never told of it.
+        elif px4.mode == "HOLD":
+            self._sunk_m = None  # PX4 takes a new spot, wherever a gust has left the aircraft.
         elif px4.mode in ("RTL", "LAND") and self._was_asked_for(px4.mode):
             self._homeward_s = min(self._homeward_s, time_s)
         self._mode, self._was_in_failsafe = px4.mode, px4.in_failsafe
@@ -207,6 +218,7 @@ class Judge:
     def _check_place(self, true_m: Vec3) -> None:
         px4, settings = self._px4, self._settings
         if px4.in_failsafe or self._is_px4_misled():
+            self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground
             self._sunk_m = None
             return
         if true_m.z > settings.max_altitude_m:
