@@ -5,7 +5,17 @@ from pathlib import Path
 from setuptools import find_packages, setup
 
 PACKAGE = "los_relay_search"
-DESK = ["jinja2", "matplotlib", "osmium", "pyogrio", "pyproj", "rosbags", "shapely>=2.1", "tqdm"]
+DESK = [
+    "gpxpy",
+    "jinja2",
+    "matplotlib",
+    "osmium",
+    "pyogrio",
+    "pyproj",
+    "rosbags",
+    "shapely>=2.1",
+    "tqdm",
+]
 
 
 def files_in(folder):

@@ -5,9 +5,10 @@ The ROS parameters, the YAML reader and the manual's table are all derived from 
 
 import dataclasses
 import difflib
+import functools
 import math
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import MISSING, dataclass
 from typing import Any, TypeVar
 
@@ -15,6 +16,7 @@ from los_relay_search.errors import InputError
 
 Group = TypeVar("Group")
 NUMBERS = tuple[float, ...]
+_hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
 @dataclass(frozen=True)
@@ -51,7 +53,16 @@ def setting(
 
 def declarations(group: type, prefix: str = "") -> Iterator[Declaration]:
     """List every setting of a group and its subgroups, under its dotted name."""
-    hints = typing.get_type_hints(group)
+    return iter(_cached_declarations(group, prefix))
+
+
+@functools.cache
+def _cached_declarations(group: type, prefix: str) -> tuple[Declaration, ...]:
+    return tuple(_declarations(group, prefix))
+
+
+def _declarations(group: type, prefix: str) -> Iterator[Declaration]:
+    hints = _hints(group)
     for field in dataclasses.fields(group):
         kind = hints[field.name]
         if "declaration" not in field.metadata:
@@ -97,7 +108,7 @@ def build(group: type[Group], values: Mapping[str, Any]) -> Group:
 
 def _assemble(group: type[Group], values: Mapping[str, Any], prefix: str) -> Group:
     arguments = {}
-    for name, kind in typing.get_type_hints(group).items():
+    for name, kind in _hints(group).items():
         dotted = prefix + name
         arguments[name] = (
             values[dotted] if dotted in values else _assemble(kind, values, f"{dotted}.")

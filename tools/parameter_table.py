@@ -5,7 +5,7 @@ from dataclasses import MISSING
 from pathlib import Path
 
 from los_relay_search.declare import Declaration, declarations
-from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings import Settings, number_in
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "interface.md"
 BETWEEN_MARKS = re.compile(r"(?<=<!-- make docs -->\n).*(?=<!-- end -->)", re.DOTALL)
@@ -28,7 +28,7 @@ def row(declared: Declaration) -> str:
 
 def current_page() -> str:
     """Return the page as it should be."""
-    rows = [row(each) for each in declarations(Settings) if "_2." not in each.name]
+    rows = [row(each) for each in declarations(Settings) if number_in(each.name) < 2]
     table = "".join(["| Name | Default | Values | Meaning |\n", "|---|---|---|---|\n", *rows])
     return BETWEEN_MARKS.sub(lambda _: table, PAGE.read_text("utf-8"))
 

@@ -13,6 +13,7 @@ from los_relay_search.autopilot.datum import map_to_local_ned
 from los_relay_search.autopilot.ground_station import GroundStation
 from los_relay_search.autopilot.link_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.modes import MAIN_AND_SUB
+from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.autopilot.port import Port, command, heartbeat
 from los_relay_search.autopilot.stream import Stream
 from los_relay_search.autopilot.telemetry import Message, Telemetry
@@ -58,6 +59,7 @@ class Px4Link:
         self.stream = Stream(self.port, wall_s)
         self.telemetry = Telemetry(system_id)
         self.ground_station = GroundStation(self.port, system_id)
+        self.others = OtherSystems({})
         self._tick_s = self._housekept_s = -math.inf
         self._streams_are_set = self._was_cut_off = False
         self._is_closing = threading.Event()
@@ -85,7 +87,7 @@ class Px4Link:
 
     def hints(self) -> list[str]:
         """Say what might explain a silent autopilot."""
-        others = sorted(self.telemetry.other_systems)
+        others = sorted(self.telemetry.other_systems - self.others.terminal_of_system.keys())
         hints = [f"PX4 system {other} is on the link; is system_id right?" for other in others]
         return [self.port.problem, *hints] if self.port.problem else hints
 
@@ -105,6 +107,7 @@ class Px4Link:
         for message in self.port.drain():
             telemetry.take(message, time_s)
             self.ground_station.take(message, time_s)
+            self.others.take(message)
         if abs(time_s - self._housekept_s) >= _HOUSEKEEPING_S:
             self._housekept_s = time_s
             self._keep_house(time_s, telemetry.vehicle())

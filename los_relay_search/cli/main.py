@@ -24,6 +24,7 @@ _DESK_MODULES = {
     "jinja2",
     "matplotlib",
     "osmium",
+    "gpxpy",
     "pyogrio",
     "pyproj",
     "rosbags",

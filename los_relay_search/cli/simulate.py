@@ -8,10 +8,11 @@ from typing import Any
 
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings import Settings, number_in
 from los_relay_search.mission.settings_file import read_values
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
+from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world.city import City
 from los_relay_search.world.load import find_city, load_city
 
@@ -26,7 +27,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("--world", required=True, metavar="CITY", help="city file, or a shipped world's name")
-    add("--terminal", action="append", type=arguments.lat_lon, metavar="LAT,LON", help="give twice")
+    add(
+        "--terminal",
+        action="append",
+        type=arguments.lat_lon,
+        metavar="LAT,LON",
+        help="once for each",
+    )
+    add(
+        "--move",
+        action="append",
+        default=[],
+        metavar="N=HOW",
+        help="terminal N sets off once it relays: walk, drive or a GPX file",
+    )
     add("--settings", type=Path, metavar="FILE.yaml", help="the node's settings; options win")
     add("--strategy", metavar="S", help=f"{', '.join(BUILT_IN)} (default: {Settings.strategy})")
     add("--min-altitude", type=arguments.positive, metavar="M", help="default: the tallest roof")
@@ -40,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Fly, and report."""
     find_radio(options.radio)
-    city = load_city(options.world)
+    city, moves = load_city(options.world), parse_moves(options.move)
     settings = Settings.from_values(_values(options, city))
     bag = options.record
     if bag and bag.exists() and not (bag.is_dir() and not any(bag.iterdir())):
@@ -50,7 +64,7 @@ def run(options: argparse.Namespace) -> int:
         _note(f"the floor is under a roof of {city.max_height_m:g} m; collisions are not simulated")
     if sys.stderr.isatty():
         print(f"Flying {settings.strategy} over {city.name}...", file=sys.stderr)
-    review = sorties.fly_in_process(city, settings, options.radio, options.seed, bag)
+    review = sorties.fly_in_process(city, settings, options.radio, options.seed, bag, moves=moves)
     sorties.add_truth(review, city)
     return sorties.tell(review, files, as_json=options.json)
 
@@ -60,8 +74,14 @@ def _values(options: argparse.Namespace, city: City) -> dict[str, Any]:
     if not (options.terminal or options.settings) and beside.is_file():
         options.settings = beside
     values = read_values(options.settings) if options.settings else {}
-    if len(options.terminal or ()) != 2 and (options.terminal or not options.settings):
-        raise InputError("give --terminal LAT,LON exactly twice, or --settings with both terminals")
+    if not (options.terminal or options.settings):
+        raise InputError("give --terminal LAT,LON for each terminal, or --settings that has them")
+    if options.terminal and (count := max(map(number_in, values), default=0)) > len(
+        options.terminal
+    ):
+        raise InputError(
+            f"the settings have {count} terminals; give --terminal for each, or for none"
+        )
     for number, (lat_deg, lon_deg) in enumerate(options.terminal or (), 1):
         values |= {f"terminal_{number}.lat_deg": lat_deg, f"terminal_{number}.lon_deg": lon_deg}
     given = {

@@ -15,6 +15,7 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Inputs, Outputs
 from los_relay_search.sim.flight import Conditions, fly
+from los_relay_search.sim.travellers import Moves
 from los_relay_search.sortie.format import Header, Tick
 from los_relay_search.sortie.log import Log
 from los_relay_search.sortie.report import words
@@ -57,12 +58,18 @@ def output_files(options: argparse.Namespace) -> dict[str, Path]:
 
 
 def fly_in_process(
-    city: City, settings: Settings, radio: str, seed: int, bag: Path | None
+    city: City,
+    settings: Settings,
+    radio: str,
+    seed: int,
+    bag: Path | None,
+    *,
+    moves: Moves | None = None,
 ) -> Review:
     """Fly one sortie, and record it if a new bag is named."""
     witness = _Witness(bag)
     try:
-        fly(city, settings, Conditions(radio, seed), witness.record)
+        fly(city, settings, Conditions(radio, seed, moves=moves), witness.record)
     except BaseException:
         if witness.writer:
             witness.writer.abandon()

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,3 +47,11 @@ class Vec3(NamedTuple):
 
 
 ZERO = Vec3(0.0, 0.0, 0.0)
+
+
+def middle_of(points: Sequence[Vec3]) -> Vec3:
+    """Return the mean of some points; of two, their midpoint."""
+    middle = points[0]
+    for count, point in enumerate(points[1:], 2):
+        middle = middle.toward(point, 1 / count)
+    return middle

@@ -16,7 +16,7 @@ _JITTER_DB = 0.4
 
 
 class Reading(NamedTuple):
-    """A raw value as it arrived from link 0 or 1, with its noise value if the topic has one."""
+    """A raw value as it arrived, with its noise value if it has one. Links count from 0."""
 
     time_s: float
     link: int

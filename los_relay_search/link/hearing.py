@@ -3,6 +3,7 @@
 import math
 import statistics
 from collections import deque
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -19,24 +20,25 @@ class Hearing:
 
     Attributes:
         grids: For each link, what it has given in each cell of the airspace.
+        muted: Links whose readings are kept out of the grids and the samples.
     """
 
     def __init__(self, link_count: int) -> None:
         self.grids = [CellGrid() for _ in range(link_count)]
+        self.muted: set[int] = set()
         self._queue: deque[tuple[int, Measurement]] = deque(maxlen=_LONGEST_QUEUE)
         self._recent_db = [deque([math.nan], _RECENT_READINGS) for _ in range(link_count)]
         self._until_s = [-math.inf] * link_count
 
-    @property
-    def until_s(self) -> float:
-        """The time up to which every link has been heard."""
-        return min(self._until_s)
+    def until_s(self, links: Sequence[int]) -> float:
+        """Return the time up to which each of some links has been heard."""
+        return min(self._until_s[link] for link in links)
 
     def add(self, link: int, measurement: Measurement) -> None:
         """Take in a reading, or the stand-in for one that did not come."""
         self._until_s[link] = measurement.time_s
         self._recent_db[link].append(measurement.snr_db)
-        if not math.isnan(measurement.snr_db):
+        if not (math.isnan(measurement.snr_db) or link in self.muted):
             self._queue.append((link, measurement))
             self.grids[link].add(
                 measurement.position_enu_m, measurement.snr_db, measurement.tilt_rad

@@ -1,4 +1,4 @@
-"""Pairs the two links' verdicts, which come at their own times, into samples."""
+"""Joins the links' verdicts, which come at their own times, into samples."""
 
 import math
 from collections import deque
@@ -17,33 +17,35 @@ _LONGEST_QUEUE = 20_000
 class Merger:
     """Makes a sample of every verdict.
 
-    The other link takes the verdict that it had both before and after. If those differ, an edge
+    Each other link takes the verdict that it had both before and after. If those differ, an edge
     lies somewhere between, and it is unknown. It has an SNR only if it was read at that moment.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, link_count: int = 2) -> None:
         self.merged_until_s = -math.inf
-        self._queues: list[deque[Verdict]] = [deque(maxlen=_LONGEST_QUEUE) for _ in range(2)]
-        self._previous = [Sight.UNKNOWN, Sight.UNKNOWN]
+        self._queues: list[deque[Verdict]] = [
+            deque(maxlen=_LONGEST_QUEUE) for _ in range(link_count)
+        ]
+        self._previous = [Sight.UNKNOWN] * link_count
         self._positions_m: list[Vec3] = []
-        self._sights: list[tuple[Sight, Sight]] = []
+        self._sights: list[list[Sight]] = []
         self._snrs_db: list[list[float]] = []
 
     def add(self, verdicts: Iterable[Verdict]) -> None:
-        """Queue verdicts, and merge as far as both links have been judged."""
+        """Queue verdicts, and merge as far as all links have been judged."""
         queues, previous = self._queues, self._previous
         for verdict in verdicts:
             queues[verdict.link].append(verdict)
-        while queues[0] and queues[1]:
-            first = min(queues[0][0], queues[1][0])
-            sights, snrs_db = [], [math.nan, math.nan]
+        while all(queues):
+            first = min(queue[0] for queue in queues)
+            sights, snrs_db = [], [math.nan] * len(queues)
             for link, queue in enumerate(queues):
                 sight = queue[0].sight
                 if queue[0].time_s - first.time_s <= _SIMULTANEOUS_S:
                     previous[link], snrs_db[link] = sight, queue.popleft().snr_db
                 sights.append(sight if sight is previous[link] else Sight.UNKNOWN)
             self._positions_m.append(first.position_enu_m)
-            self._sights.append((sights[0], sights[1]))
+            self._sights.append(sights)
             self._snrs_db.append(snrs_db)
             self.merged_until_s = first.time_s
 

@@ -61,18 +61,24 @@ class Samples:
             self.positions_m[rows], self.sight[rows], self.snr_db[rows], self.tilt_rad[rows]
         )
 
+    def of_links(self, links: Sequence[int]) -> Samples:
+        """Return the columns of some links."""
+        if len(links) == self.sight.shape[1]:
+            return self
+        return Samples(self.positions_m, *(each[:, list(links)] for each in self._arrays[1:]))
+
     @property
     def _arrays(self) -> tuple[np.ndarray, ...]:
         return self.positions_m, self.sight, self.snr_db, self.tilt_rad
 
     @property
     def both_clear(self) -> Bools:
-        """Where both terminals were in sight."""
-        both: Bools = np.minimum(self.sight[:, 0], self.sight[:, 1]) > 0
+        """Where every terminal was in sight."""
+        both: Bools = self.sight.min(axis=1) > 0
         return both
 
     @property
     def any_blocked(self) -> Bools:
         """Where at least one terminal was hidden."""
-        either: Bools = np.minimum(self.sight[:, 0], self.sight[:, 1]) < 0
+        either: Bools = self.sight.min(axis=1) < 0
         return either

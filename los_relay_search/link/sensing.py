@@ -1,10 +1,11 @@
 """The whole way from raw readings and the vehicle's track to verdicts and samples."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.course import Course
 from los_relay_search.link.detector import Detector, Verdict
 from los_relay_search.link.health import LinkHealth, Reading
 from los_relay_search.link.hearing import Hearing
@@ -14,6 +15,7 @@ from los_relay_search.link.merge import Merger
 from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
 from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
+from los_relay_search.link.sky.cells import CellGrid
 from los_relay_search.link.track import Track
 
 TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
@@ -22,23 +24,35 @@ _SILENCES_A_TICK = 40  # A long time-out leaves hundreds to make up, which would
 
 
 class Sensing:
-    """Both links' health and detectors. Samples collect in `merger`, and unjudged in `hearing`."""
+    """The links' health and detectors. Samples collect in `merger`, and unjudged in `hearing`.
+
+    Attributes:
+        terminals_enu_m: Each terminal's newest fix.
+        courses: Each one's course, once `follow_terminals` has been called.
+        served: The links that count now.
+        unplaced: Terminals that have had no fix, whose places are stand-ins.
+        left_behind: For a terminal that has moved, where it was heard best, and that grid.
+    """
 
     def __init__(
         self,
-        links: tuple[LinkOptions, LinkOptions],
+        links: Sequence[LinkOptions],
         detector: DetectorOptions,
-        terminals_enu_m: tuple[Vec3, Vec3],
+        terminals_enu_m: tuple[Vec3, ...],
         budget: Channel = PAPERS_CHANNEL,
     ) -> None:
         self.terminals_enu_m = terminals_enu_m
         self._heard_from_m = list(terminals_enu_m)
         self.health = [LinkHealth(options) for options in links]
-        self.detectors = [Detector(link, detector, budget) for link in range(2)]
-        self.merger = Merger()
+        self.detectors = [Detector(link, detector, budget) for link in range(len(links))]
+        self.courses: list[Course] = []
+        self.served = tuple(range(len(links)))
+        self.unplaced: set[int] = set()
+        self.left_behind: dict[int, tuple[Vec3, CellGrid]] = {}
+        self.merger = Merger(len(links))
         self.hearing = Hearing(len(links))
         self._track, self._updated_s = Track(), -math.inf
-        self._measured_until_s = [-math.inf, -math.inf]
+        self._measured_until_s = [-math.inf] * len(links)
 
     def update(
         self,
@@ -50,6 +64,7 @@ class Sensing:
         """Advance to a time. With no position to trust, readings count for health alone."""
         self._updated_s = time_s
         self._track.extend(time_s, position_enu_m, attitude)
+        self.advance_courses()
         verdicts = []
         for reading in readings:
             health = self.health[reading.link]
@@ -72,18 +87,43 @@ class Sensing:
 
     def move_terminal(self, terminal: int, position_enu_m: Vec3) -> None:
         """Measure range from a new place."""
-        first_m, second_m = self.terminals_enu_m
-        self.terminals_enu_m = (first_m, position_enu_m) if terminal else (position_enu_m, second_m)
-        if math.dist(position_enu_m, self._heard_from_m[terminal]) > TERMINAL_MOVED_M:
-            self._heard_from_m[terminal] = position_enu_m
-            self.hearing.forget(terminal)
+        before_m = self.terminals_enu_m
+        self.terminals_enu_m = (*before_m[:terminal], position_enu_m, *before_m[terminal + 1 :])
+        if self.courses and terminal in self.unplaced:
+            self.courses[terminal] = Course(position_enu_m)
+        elif self.courses:
+            self.courses[terminal].take(self._updated_s, position_enu_m)
+        self.unplaced.discard(terminal)
+        self._forget_if_moved(terminal)
 
-    def has_moved_from(self, terminals_enu_m: tuple[Vec3, Vec3]) -> bool:
-        """Tell whether a terminal is now well away from where it was."""
-        now_m = self.terminals_enu_m
-        return (
-            now_m != terminals_enu_m
-            and max(map(math.dist, now_m, terminals_enu_m)) > TERMINAL_MOVED_M
+    def follow_terminals(self) -> None:
+        """From now on, take the terminals' places from their courses and not from each fix."""
+        self.courses = list(map(Course, self.terminals_enu_m))
+
+    def advance_courses(self, *, must_follow: bool = False) -> None:
+        """Do as `Course.advance`."""
+        for terminal, course in enumerate(self.courses):
+            course.advance(self._updated_s, must_follow=must_follow)
+            self._forget_if_moved(terminal)
+
+    @property
+    def places_enu_m(self) -> tuple[Vec3, ...]:
+        """Where the terminals are taken to be."""
+        return tuple(course.now.place_enu_m for course in self.courses) or self.terminals_enu_m
+
+    @property
+    def moving(self) -> list[int]:
+        """The served terminals that are on the move."""
+        return [link for link in self.served if self.courses and self.courses[link].now.is_moving]
+
+    def has_moved_from(
+        self, terminals_enu_m: Sequence[Vec3], links: Sequence[int] | None = None
+    ) -> bool:
+        """Tell whether one of some terminals, or of all, is now well away from where it was."""
+        now_m = self.places_enu_m
+        return now_m != terminals_enu_m and any(
+            math.dist(now_m[link], terminals_enu_m[link]) > TERMINAL_MOVED_M
+            for link in links or range(len(now_m))
         )
 
     def finish(self) -> list[Verdict]:
@@ -93,32 +133,37 @@ class Sensing:
         return verdicts
 
     @property
-    def sights(self) -> tuple[Sight, Sight]:
+    def sights(self) -> tuple[Sight, ...]:
         """The standing verdict on each link."""
-        return self.detectors[0].sight, self.detectors[1].sight
+        return tuple(detector.sight for detector in self.detectors)
 
     @property
     def levels_are_known(self) -> bool:
-        """Whether both links can be judged."""
-        return self.detectors[0].level.is_known and self.detectors[1].level.is_known
+        """Whether all links can be judged."""
+        return all(detector.level.is_known for detector in self.detectors)
 
     @property
     def is_judging(self) -> bool:
-        """Whether both links' verdicts are keeping up with their readings."""
+        """Whether all links' verdicts are keeping up with their readings."""
         return all(detector.is_judging for detector in self.detectors)
+
+    @property
+    def served_health(self) -> list[LinkHealth]:
+        """The health of the links that count."""
+        return [self.health[link] for link in self.served]
 
     @property
     def is_slow(self) -> bool:
         """Whether a radio reports less than twice a second."""
-        return any(link.period_s > _SLOW_RADIO_S for link in self.health)
+        return any(link.period_s > _SLOW_RADIO_S for link in self.served_health)
 
     def doubt(self) -> str:
         """Say why a link that reads as clear may not be, or nothing."""
         for link, detector in enumerate(self.detectors):
-            level, other = detector.level, self.detectors[1 - link].level
+            level, others = detector.level, [d.level for d in self.detectors if d is not detector]
             if not level.is_known:
                 return f"link {link + 1} never showed a level that must be clear"
-            if not detector.has_seen_shadow and _looks_shadowed(level, other):
+            if not detector.has_seen_shadow and any(_looks_shadowed(level, o) for o in others):
                 return (
                     f"link {link + 1} was so much weaker than the other everywhere"
                     " that it may never have been clear"
@@ -126,13 +171,30 @@ class Sensing:
         return ""
 
     def unknown(self, time_s: float, *, needs_a_stream: bool) -> str:
-        """Say which link nothing can be said of now, or nothing."""
-        for link, health in enumerate(self.health):
-            if health.is_unknown(time_s):
-                return health.complaint(time_s)
-            if needs_a_stream and math.isnan(self.hearing.level_db(link)):
-                return f"{health.options.topic} gives too little to judge by"
+        """Say which served link nothing can be said of now, or nothing."""
+        for link in self.served:
+            if reason := self.why_unknown(link, time_s, needs_a_stream=needs_a_stream):
+                return reason
         return ""
+
+    def why_unknown(self, link: int, time_s: float, *, needs_a_stream: bool) -> str:
+        """Say why nothing can be said of one link now, or nothing."""
+        health = self.health[link]
+        if health.is_unknown(time_s):
+            return health.complaint(time_s)
+        if needs_a_stream and math.isnan(self.hearing.level_db(link)):
+            return f"{health.options.topic} gives too little to judge by"
+        return ""
+
+    def _forget_if_moved(self, terminal: int) -> None:
+        courses = self.courses
+        place_m = courses[terminal].now.place_enu_m if courses else self.terminals_enu_m[terminal]
+        if math.dist(place_m, self._heard_from_m[terminal]) > TERMINAL_MOVED_M:
+            grid, last = self.hearing.grids[terminal], self.left_behind.get(terminal)
+            if last is None or len(grid) > len(last[1]):
+                self.left_behind[terminal] = self._heard_from_m[terminal], grid
+            self._heard_from_m[terminal] = place_m
+            self.hearing.forget(terminal)
 
     def _measure(self, link: int, arrival_s: float, snr_db: float) -> list[Verdict]:
         self._measured_until_s[link] = arrival_s

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from enum import IntEnum
 
-from los_relay_search.mission.states import ENDED, Outcome, State
+from los_relay_search.mission.states import ENDED, SERVING, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
 
 _NUMBERS = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(?= ?(%|m\b|s\b|dB|km))")
@@ -25,6 +25,7 @@ class Severity(IntEnum):
 _OF_STATE = {
     State.ENGAGING: Severity.NOTICE,
     State.RELAYING: Severity.NOTICE,
+    State.FOLLOWING: Severity.NOTICE,
     State.HOMING: Severity.NOTICE,
     State.TAKEN_OVER: Severity.NOTICE,
     State.PAUSED: Severity.WARNING,
@@ -48,6 +49,8 @@ def severity_of(state: State, reason: str, outcome: Outcome | None) -> Severity:
     """Rank a change of state. `outcome` is the sortie's after it."""
     if reason.endswith("take over"):
         return Severity.CRITICAL
+    if " is not served: " in reason:
+        return Severity.WARNING
     if outcome and state in ENDED - {State.TAKEN_OVER}:
         return _OF_OUTCOME.get(outcome, Severity.ERROR)
     return _OF_STATE.get(state, Severity.INFO)
@@ -71,7 +74,7 @@ def progress(supervisor: Supervisor, time_s: float) -> str:
     *snrs_db, best_db, left_s = named_values(supervisor, time_s).values()
     levels = "/".join("-" if math.isnan(snr_db) else f"{snr_db:.0f}" for snr_db in snrs_db)
     parts = [f"{supervisor.state.name}, SNR {levels} dB"]
-    if math.isfinite(best_db) and supervisor.state is not State.RELAYING:
+    if math.isfinite(best_db) and supervisor.state not in SERVING:
         parts.append(f"best {best_db:.0f}")
     if math.isfinite(left_s):
         parts.append(f"{left_s // 60:.0f} min left" if left_s >= 120 else f"{left_s:.0f} s left")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.plans import Waiting
 
@@ -66,23 +67,22 @@ def turn_for_signal(
         math.remainder(heading.actual_deg + 360 * step / _HEADINGS, 360)
         for step in range(_HEADINGS)
     ]
-    levels_db = []
+    links, levels_db = sensing.served_health, []
     for heading.goal_deg in goals_deg:
-        levels_db.append((yield from _listen(heading, sensing, clock_s)))
+        levels_db.append((yield from _listen(heading, links, clock_s)))
     # A lobe is wider than one step, so its neighbours average some of the fading away.
     around_db = np.roll(levels_db, 1, axis=0) + np.roll(levels_db, -1, axis=0)
     weakest_db = ((4 * np.array(levels_db) + around_db) / 6).min(axis=1)
     weakest_db[0] += _WORTH_A_TURN_DB
     heading.goal_deg = goals_deg[weakest_db.argmax()]
-    return (yield from _listen(heading, sensing, clock_s))
+    return (yield from _listen(heading, links, clock_s))
 
 
 def _listen(
-    heading: Heading, sensing: Sensing, clock_s: Callable[[], float]
+    heading: Heading, links: list[LinkHealth], clock_s: Callable[[], float]
 ) -> Waiting[tuple[float, ...]]:
     while heading.is_turning:
         yield
-    links = sensing.health
     from_s = clock_s() + _SETTLE_S + max(link.options.delay_s for link in links)
     while clock_s() < from_s:
         yield

@@ -37,7 +37,7 @@ class LegFlight:
         self._settings, self._helm, self._sensing = settings, helm, sensing
         self._sampled_until_s = sampled_until_s
         self._began_s = time_s
-        self._counts_on_arrival = [0, 0]
+        self._counts_on_arrival = [0] * len(sensing.health)
         self._unflown_m = leg.waypoints_m
         self.await_arrival()
         self._fly_a_piece()
@@ -58,9 +58,8 @@ class LegFlight:
         return helm.place_enu_m if helm.is_cut_short else Vec3.of(self.leg.waypoints_m[-1])
 
     def speed_cap_m_s(self) -> float:
-        """Return the speed at which the slower radio gives the wanted spacing."""
-        first, second = self._sensing.health
-        return self.leg.spacing_m / max(first.period_s, second.period_s)
+        """Return the speed at which the slowest radio gives the wanted spacing."""
+        return self.leg.spacing_m / max(link.period_s for link in self._sensing.served_health)
 
     def observe(self, samples: Samples) -> None:
         """Brake if a sample meets the leg's condition."""
@@ -93,7 +92,9 @@ class LegFlight:
 
     def _has_dwelt(self, time_s: float, dwelt_s: float) -> bool:
         # A silent link here means blocked; where it means unknown, the mission has paused.
+        health, before = self._sensing.health, self._counts_on_arrival
         return dwelt_s >= self._settings.parking.dwell_s and all(
-            link.usable_count - before >= _DWELL_READINGS or link.is_silent(time_s)
-            for link, before in zip(self._sensing.health, self._counts_on_arrival, strict=True)
+            health[link].usable_count - before[link] >= _DWELL_READINGS
+            or health[link].is_silent(time_s)
+            for link in self._sensing.served
         )

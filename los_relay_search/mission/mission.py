@@ -8,7 +8,6 @@ import math
 
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission import guards, way_down
 from los_relay_search.mission.closing import Closing
 from los_relay_search.mission.energy import Energy
@@ -19,6 +18,7 @@ from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.plans import PlanningError, Plans, Waiting
+from los_relay_search.mission.roster import Roster, sensing_for
 from los_relay_search.mission.routing import Routing
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
@@ -31,14 +31,12 @@ from los_relay_search.mission.signals import (
     Setpoint,
     Vehicle,
 )
-from los_relay_search.mission.states import ENDED, NEXT_STATES, Ending, Outcome, State
+from los_relay_search.mission.states import ENDED, NEXT_STATES, SERVING, Ending, Outcome, State
 from los_relay_search.mission.task import AIRBORNE_M, Task
 
 _HELD_BACK_S = 30.0
 _CREEP_M_S = 1.0
-_ON_STATION = frozenset(
-    {State.CALIBRATING, State.SEARCHING, State.PARKING, State.RELAYING, State.REGAINING}
-)
+_ON_STATION = SERVING | {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING}
 _SPOILING = (Outcome.POSITION_LOST, Outcome.INTERNAL_ERROR)  # What was learned may be wrong.
 
 
@@ -58,6 +56,7 @@ class Mission:
         time_s: The time that took.
         energy: The battery, and what the way home needs.
         plans: The way to the planner, and how the search stands.
+        roster: Which terminals are served.
         limits: Where the aircraft may fly.
     """
 
@@ -69,11 +68,8 @@ class Mission:
         worker: Worker | None = None,
     ) -> None:
         self.settings, self.frame, self.carryover = settings, frame, carryover or Carryover()
-        first, second = (terminal.place for terminal in settings.terminals)
-        if first is None or second is None:
-            raise ValueError("a mission needs the positions of both terminals")
-        terminals_enu_m = frame.to_enu(first), frame.to_enu(second)
-        self.sensing = Sensing(settings.links, settings.detector, terminals_enu_m, settings.channel)
+        self.sensing = sensing_for(settings, frame)
+        self.roster = Roster(self.sensing)
         self.relay_enu_m: Vec3 | None = None
         self.path_m = self.time_s = 0.0
         self.plans = Plans(worker or InlineWorker())
@@ -184,6 +180,8 @@ class Mission:
     def _guard_and_run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         try:
             ending = self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
+            for news in self.roster.take_news():
+                self._outputs.events.append(Event(self._now_s, self.state, news))
             return None if ending and self._goes_round_first(ending) else ending
         except PlanningError as error:
             return Ending(Outcome.INTERNAL_ERROR, str(error))
@@ -199,7 +197,7 @@ class Mission:
         if command is Command.ABORT:
             return Ending(Outcome.ABORTED, "the operator aborted")
         if command is Command.SHUTDOWN:
-            outcome = Outcome.RELAYING if self._active_state is State.RELAYING else Outcome.ABORTED
+            outcome = Outcome.RELAYING if self._is_relaying else Outcome.ABORTED
             return Ending(outcome, "the node is shutting down")
         if not self._homing and (reason := self.energy.why_turn_home()):
             return Ending(Outcome.LOW_BATTERY, reason)
@@ -258,20 +256,24 @@ class Mission:
             self.task.resume(self.energy)
         else:
             self._tasks_helm = helm = Helm(self.settings, self.limits, position_enu_m)
-            self.task = Task(self.settings, helm, self.sensing, self.plans, self.energy)
+            self.task = Task(self.settings, helm, self.roster, self.plans, self.energy)
         return helm
 
     def _fly(self, elapsed_s: float, task: Task, routing: Routing) -> Ending | None:
-        budget, is_relaying = self.settings.budget, self._active_state is State.RELAYING
-        if is_relaying and budget.relay_s and self._now_s - self._parked_s >= budget.relay_s:
+        budget, is_parked = self.settings.budget, self._active_state is State.RELAYING
+        if self._is_relaying and self._active_state is State.FOLLOWING:
+            self._note_relaying()
+        if self._is_relaying and budget.relay_s and self._now_s - self._parked_s >= budget.relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {budget.relay_s:g} s")
         task.tick(elapsed_s, self._now_s, self._vehicle, self._active_state)
         routing.step(self._now_s, self._vehicle)
         self.energy.detour_s = routing.detour_s
         self._count(elapsed_s)
-        unknown_link = ""
-        if self._active_state in _ON_STATION:
-            unknown_link = self.sensing.unknown(self._now_s, needs_a_stream=is_relaying)
+        unknown_link, is_on_station = "", self._active_state in _ON_STATION
+        enough_db = task.enough_db if is_parked else None
+        self.roster.step(self._now_s, is_on_station=is_on_station, enough_db=enough_db)
+        if is_on_station:
+            unknown_link = self.sensing.unknown(self._now_s, needs_a_stream=is_parked)
         patience_s = max(budget.unknown_link_s, budget.unknown_relay_s if self.relay_enu_m else 0)
         wait = self._pauses.check(self._now_s, self._estimate, unknown_link, patience_s)
         if isinstance(wait, Ending):
@@ -341,9 +343,19 @@ class Mission:
             self._active_state = state
         self._outputs.events.append(Event(self._now_s, state, reason))
         if state not in ENDED:
-            self.outcome = Outcome.RELAYING if state is State.RELAYING else None
-        if state is State.RELAYING and self.helm:
-            self.relay_enu_m = self.helm.place_enu_m
+            self.outcome = None
+        if self._is_relaying and state in SERVING:
+            self._note_relaying()
+
+    @property
+    def _is_relaying(self) -> bool:
+        if self._active_state is State.FOLLOWING and self.task:
+            return self.relay_enu_m is not None or self.task.is_relaying_on_the_move
+        return self._active_state is State.RELAYING
+
+    def _note_relaying(self) -> None:
+        if self.helm and self.state is not State.PAUSED:
+            self.outcome, self.relay_enu_m = Outcome.RELAYING, self.helm.place_enu_m
             self._parked_s = min(self._parked_s, self._now_s)
 
     def _end(self, ending: Ending, trusted: Vehicle) -> None:

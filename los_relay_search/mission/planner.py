@@ -7,18 +7,21 @@ process. The simulator's and replay's does each job on the spot.
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
-import numpy as np
-
 from los_relay_search.geometry import detours
+from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.samples import Samples
+from los_relay_search.link.sky import company
 from los_relay_search.link.sky.cells import CellGrid
 from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.odds import log_odds_of_sight
+from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.parking import Spot
 from los_relay_search.search.registry import find_strategy
 from los_relay_search.search.runner import Search
@@ -45,6 +48,7 @@ class Answer(NamedTuple):
     error: str = ""
 
 
+Batch = tuple[Samples, tuple[Whereabouts, ...]]  # With the terminals, if they may be followed.
 Job = Callable[["Planner"], object]  # A method of `Planner`, with its arguments bound.
 
 
@@ -52,6 +56,8 @@ class Planner:
     """Owns the search. The first job is `begin`."""
 
     search: Search
+    _follower: Follower | None = None
+    _links: Sequence[int]
     _samples: list[Samples]
     _best_enu_m: Vec3 | None = None
 
@@ -63,18 +69,37 @@ class Planner:
             return Answer(error=f"{type(error).__name__}: {error}")
 
     def begin(
-        self, strategy: str, problem: Problem, pair: PairFrame, *, keeps_samples: bool = False
+        self,
+        strategy: str,
+        problem: Problem,
+        pair: PairFrame,
+        links: Sequence[int] = (0, 1),
+        *,
+        keeps_samples: bool = False,
     ) -> None:
         """Start a new search, and show it the samples so far if they still hold."""
+        problem, self._links = replace(problem, belief=problem.belief.in_frame(pair)), links
         self.search, self._best_enu_m = Search(find_strategy(strategy)(problem), pair), None
-        kept, self._samples = self._samples if keeps_samples else [], []
-        if kept:
-            self.observe(kept)
+        self._follower, self._samples = None, self._samples if keeps_samples else []
+        if self._samples:
+            self.search.observe(Samples.join(self._samples).of_links(links))
 
-    def observe(self, batches: Sequence[Samples]) -> None:
-        """Give the search some samples."""
-        self._samples.append(Samples.join(list(batches)))
-        self.search.observe(self._samples[-1])
+    def follow(self, follower: Follower) -> None:
+        """Leave the search, until the next `begin`."""
+        self._follower, self._best_enu_m = follower, None
+
+    def observe(self, batches: Sequence[Batch]) -> None:
+        """Give the search or the follower some samples."""
+        if self._follower:
+            for batch in batches:
+                self._follower.observe(*batch)
+        else:
+            self._samples.append(Samples.join([samples for samples, _ in batches]))
+            self.search.observe(self._samples[-1].of_links(self._links))
+
+    def next_hop(self, here_enu_m: Vec3, links: Sequence[int], airspace: Airspace) -> Vec3 | None:
+        """Do as `Follower.next_hop`."""
+        return self._follower.next_hop(here_enu_m, links, airspace) if self._follower else None
 
     def next_leg(self, here_enu_m: Vec3) -> Leg | None:
         """Plan the next leg, if there is one."""
@@ -103,7 +128,11 @@ class Planner:
     ) -> Floats:
         """Return the log-odds of sight for each link (rows) at each point (columns)."""
         skies = [Sky(at_m, grid.cells()) for at_m, grid in zip(terminals_enu_m, grids, strict=True)]
-        return np.array([log_odds_of_sight(sky, skies, points_enu_m) for sky in skies])
+        return log_odds_of_sight(skies, points_enu_m)
+
+    def odd_ones_out(self, grids: Sequence[CellGrid]) -> list[int]:
+        """Do as `company.odd_ones_out`."""
+        return company.odd_ones_out(grids)
 
     def _progress(self) -> Progress:
         search = self.search

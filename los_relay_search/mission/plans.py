@@ -12,12 +12,13 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any, TypeVar
 
+from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.samples import Samples
 from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.mission.planner import Job, Planner, Progress, Worker
+from los_relay_search.mission.planner import Batch, Job, Planner, Progress, Worker
+from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.strategy import Leg, Problem
 
 PLAN_PATIENCE_S = 60.0  # Ours take some 0.1 s, or a few seconds on a starved companion.
@@ -52,7 +53,7 @@ class Plans:
         self._worker = worker
         self._time_s = self._ready = 0.0
         self._waiting: deque[Ticket] = deque()
-        self._unsent: list[Samples] = []
+        self._unsent: list[Batch] = []
         self._awaited_since_s = math.inf  # Asking again buys no patience; only an answer does.
 
     def tick(self, time_s: float, plans_ready: float) -> None:
@@ -61,15 +62,21 @@ class Plans:
         self._collect()
 
     def begin(
-        self, strategy: str, problem: Problem, pair: PairFrame, *, keeps_samples: bool
+        self,
+        strategy: str,
+        problem: Problem,
+        pair: PairFrame,
+        links: Sequence[int],
+        *,
+        keeps_samples: bool,
     ) -> None:
-        """Start a new search."""
-        begin = partial(Planner.begin, strategy=strategy, problem=problem, pair=pair)
+        """Start a new search, for some of the links."""
+        begin = partial(Planner.begin, strategy=strategy, problem=problem, pair=pair, links=links)
         self._submit(partial(begin, keeps_samples=keeps_samples))
 
-    def observe(self, samples: Samples) -> None:
+    def observe(self, batch: Batch) -> None:
         """Pass on samples. While the planner is busy they wait, so that it never falls behind."""
-        self._unsent.append(samples)
+        self._unsent.append(batch)
         if not self._waiting:
             self._send_samples()
 
@@ -84,6 +91,17 @@ class Plans:
     def next_leg(self, here_enu_m: Vec3) -> Waiting[Leg | None]:
         """Wait for the next leg. After the last, see `progress.spot`."""
         return self._ask(partial(Planner.next_leg, here_enu_m=here_enu_m))
+
+    def follow(self, follower: Follower) -> None:
+        """Leave the search for following."""
+        self._submit(partial(Planner.follow, follower=follower))
+
+    def next_hop(
+        self, here_enu_m: Vec3, links: Sequence[int], airspace: Airspace
+    ) -> Waiting[Vec3 | None]:
+        """Wait for where the follower would fly next, if anywhere."""
+        hop = partial(Planner.next_hop, here_enu_m=here_enu_m, links=links, airspace=airspace)
+        return self._ask(hop)
 
     def route(self, fence: Fence, waypoints_m: Floats) -> Ticket:
         """Ask for the same waypoints with detours, and do not wait."""
@@ -101,6 +119,10 @@ class Plans:
                 points_enu_m=points_enu_m,
             )
         )
+
+    def odd_ones_out(self, grids: Sequence[CellGrid]) -> Waiting[list[int]]:
+        """Wait to hear which links cannot be served with the rest, by the grids as they are now."""
+        return self._ask(partial(Planner.odd_ones_out, grids=list(map(copy, grids))))
 
     def catch_up(self) -> Waiting[None]:
         """Wait until every job so far has been answered."""

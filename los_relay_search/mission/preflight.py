@@ -1,12 +1,14 @@
 """What would stop a sortie from starting, or endanger it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+
+import shapely
 
 from los_relay_search.geometry.airspace import Airspace
-from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import Vec3, middle_of
+from los_relay_search.link.health import LinkHealth
 from los_relay_search.mission import guards
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.limits import Limits
@@ -24,6 +26,8 @@ def cautions(settings: Settings) -> Iterator[str]:
     """Yield the settings that are allowed, but that an operator should know the cost of."""
     if settings.auto_start:
         yield "auto_start is set: the node will arm and take off unasked; it is for simulation only"
+    if len(settings.terminals) == 1:
+        yield "only terminal_1 is set, so the aircraft looks for the best link to it alone"
     if "land" in (settings.on_finish, settings.on_failure):
         yield "the land action comes down on whatever is below, which may be a roof or a street"
     if settings.strategy == "strongest" and settings.skyline != SkylineOptions():
@@ -96,10 +100,10 @@ def _trip(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> tuple[Vec3
     here_m, home = vehicle.position_enu_m, GeoPoint(frame.lat_deg, frame.lon_deg)
     places = [each.place for each in settings.terminals if each.place]
     ends_m = [frame.to_enu(place) for place in places if not distance_problem(home, place)]
-    if here_m is None or not here_m.is_finite() or len(ends_m) < len(settings.terminals):
+    if here_m is None or not here_m.is_finite() or not ends_m or len(ends_m) < len(places):
         return None
     cruise_m = settings.min_altitude_m + settings.motion.altitude_margin_m
-    return here_m, ends_m[0].toward(ends_m[1], 0.5).at_height(cruise_m)
+    return here_m, middle_of(ends_m).at_height(cruise_m)
 
 
 def place_problems(
@@ -112,8 +116,8 @@ def place_problems(
     terminals_enu_m = []
     for number, terminal in enumerate(settings.terminals, 1):
         if terminal.place is None:
-            yield f"terminal {number} has no position yet from {terminal.fix_topic}"
-        elif problem := distance_problem(home, terminal.place):
+            continue
+        if problem := distance_problem(home, terminal.place):
             yield f"terminal {number} {problem}"
         else:
             terminals_enu_m.append(frame.to_enu(terminal.place))
@@ -127,14 +131,32 @@ def place_problems(
     ceiling_m = min(settings.max_altitude_m, carryover.geofence.height_m or math.inf)
     if position_enu_m.z > ceiling_m:
         yield f"the vehicle is above the ceiling of {ceiling_m:g} m"
-    if len(terminals_enu_m) == 2 and _lie_outside(limits.hard, terminals_enu_m):
-        away_m = math.hypot(*terminals_enu_m[0].toward(terminals_enu_m[1], 0.5)[:2])
+    is_all = len(terminals_enu_m) == len(settings.terminals)
+    if is_all and _lie_outside(limits.hard, terminals_enu_m):
+        away_m = math.hypot(*middle_of(terminals_enu_m)[:2])
         yield f"the terminals are outside the fence, {away_m:.0f} m from the take-off point"
 
 
 def _lie_outside(airspace: Airspace, terminals_enu_m: list[Vec3]) -> bool:
-    """Tell whether the line between the terminals passes the fence by. A keep-out may cover it."""
-    return bool(airspace.fence and not Fence(airspace.fence.corners_m).span(*terminals_enu_m))
+    """Tell whether all that is between the terminals misses the fence. A keep-out may cover it."""
+    between = shapely.multipoints([place_m[:2] for place_m in terminals_enu_m]).convex_hull
+    is_team = len(terminals_enu_m) > 1  # One alone is served from the fence's nearest edge.
+    return bool(is_team and airspace.fence and airspace.fence.area.convex_hull.disjoint(between))
+
+
+def absences(
+    settings: Settings, health: Sequence[LinkHealth], time_s: float
+) -> dict[int, list[str]]:
+    """Return what is missing of each terminal that could not be served from the start."""
+    missing = {}
+    for link, terminal in enumerate(settings.terminals):
+        unplaced = f"terminal {link + 1} has no position yet from {terminal.fix_source}"
+        faults = [] if terminal.place else [unplaced]
+        if health[link].is_unknown(time_s):
+            faults.append(health[link].complaint(time_s))
+        if faults:
+            missing[link] = faults
+    return missing
 
 
 def fence_cautions(

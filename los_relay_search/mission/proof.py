@@ -32,12 +32,17 @@ Proof = Generator[Leg | None, None, bool]  # Yields None while it waits for the 
 
 @dataclass(frozen=True)
 class SightTest:
-    """Three ways to test a place. Each yields legs in ENU, and returns whether sight is proven."""
+    """Ways to test a place. Each yields legs in ENU, and returns whether sight is proven."""
 
     sensing: Sensing
     plans: Plans
     airspace: Airspace
     spot_enu_m: Vec3
+
+    def forgone(self) -> Proof:
+        """Claim nothing."""
+        yield from ()
+        return False
 
     def as_it_stands(self) -> Proof:
         """Judge without flying."""
@@ -84,7 +89,7 @@ class SightTest:
 
     def _approach(self, place_m: Vec3) -> Iterator[Leg | None]:
         log_odds = (yield from self._log_odds(np.array([place_m])))[:, 0]
-        for terminal_m, its_log_odds in zip(self.sensing.terminals_enu_m, log_odds, strict=True):
+        for terminal_m, its_log_odds in zip(self.sensing.places_enu_m, log_odds, strict=True):
             if log_odds.min() > _HOPELESS and its_log_odds < _PROVEN:
                 yield Leg(np.array([self._steeper_m(place_m, terminal_m), place_m]), _PHASE)
 
@@ -112,6 +117,6 @@ class SightTest:
                 if each.sight is Sight.CLEAR and (has_flown[link] or each.has_seen_shadow):
                     log_odds[link] = np.inf
         elif all(has_flown) and all(grids):
-            terminals_m = self.sensing.terminals_enu_m
+            terminals_m = self.sensing.places_enu_m
             log_odds = yield from self.plans.weigh_sight(terminals_m, grids, points_m)
         return log_odds

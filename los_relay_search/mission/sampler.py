@@ -55,7 +55,7 @@ class Sampler:
         """Pass on the samples so far."""
         self._observed_s = self._time_s
         if self._plans.has_begun and (samples := self._take()) is not None:
-            self._plans.observe(samples)
+            self._plans.observe((samples, tuple(each.now for each in self._sensing.courses)))
             if self.flight:
                 self.flight.observe(samples)
 
@@ -122,6 +122,6 @@ class Sampler:
     def _sampled_until_s(self) -> float:
         sensing = self._sensing
         if self._plans.progress.is_by_snr:
-            return sensing.hearing.until_s
+            return sensing.hearing.until_s(sensing.served)
         is_stuck = any(each.needs_overflight and not each.is_judging for each in sensing.detectors)
         return math.inf if is_stuck else sensing.merger.merged_until_s

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, replace
+from functools import cached_property
+from itertools import combinations
 from typing import Any
 
-from los_relay_search.declare import build, setting
+from los_relay_search.declare import build, flatten, setting
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
@@ -16,8 +19,9 @@ from los_relay_search.link.options import MAVLINK_DRIVERS, DetectorOptions, Link
 from los_relay_search.mission.fence_options import FenceOptions
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.search.options import SkylineOptions, StagedOptions
-from los_relay_search.search.registry import DEFAULT_STRATEGY, find_strategy
+from los_relay_search.search.registry import DEFAULT_STRATEGY, find_strategy, is_for_any_team
 
+MOST_TERMINALS = 8
 FARTHEST_TERMINAL_M = 5000.0
 HIGHEST_CEILING_M = 50_000.0
 ENDURANCES_S = (30.0, 1e6)
@@ -26,12 +30,20 @@ _ACTIONS = ("hold", "return", "land")
 
 @dataclass(frozen=True)
 class Terminal:
-    """A ground terminal, at a set place or wherever a topic says."""
+    """A ground terminal, at a set place or wherever a topic or its own autopilot says."""
 
     lat_deg: float | None = setting(None, "Latitude, WGS84.", "deg", (-90, 90))
     lon_deg: float | None = setting(None, "Longitude, WGS84.", "deg", (-180, 180))
     height_m: float = setting(0.0, "Antenna height above the take-off point.", "m", (-500, 1000))
     fix_topic: str = setting("", "NavSatFix topic that gives or moves the latitude and longitude.")
+    system_id: int | None = setting(
+        None, "MAVLink system on mavlink_url whose position does so instead.", "", (1, 255)
+    )
+
+    @property
+    def fix_source(self) -> str:
+        """Where its fixes come from, in words, or nothing."""
+        return f"MAVLink system {self.system_id}" if self.system_id else self.fix_topic
 
     @property
     def place(self) -> GeoPoint | None:
@@ -79,6 +91,18 @@ class ParkingOptions:
 
 
 @dataclass(frozen=True)
+class FollowOptions:
+    """How `strongest` serves a terminal that moves."""
+
+    enabled: bool = setting(
+        default=True, description="Follow it. Otherwise stay until a link is lost, and start anew."
+    )
+    least_snr_db: float = setting(
+        10.0, "The SNR that a link needs. The aircraft moves to keep each over it.", "dB", (-30, 60)
+    )
+
+
+@dataclass(frozen=True)
 class Budget:
     """When to stop searching, and when to stop altogether."""
 
@@ -115,6 +139,12 @@ class Settings:
 
     terminal_1: Terminal = Terminal()
     terminal_2: Terminal = Terminal()
+    terminal_3: Terminal = Terminal()
+    terminal_4: Terminal = Terminal()
+    terminal_5: Terminal = Terminal()
+    terminal_6: Terminal = Terminal()
+    terminal_7: Terminal = Terminal()
+    terminal_8: Terminal = Terminal()
     min_altitude_m: float = setting(
         MISSING, "The floor, above every roof in the area.", "m", (2, 5000)
     )
@@ -158,9 +188,16 @@ class Settings:
     speeds: Speeds = Speeds()
     motion: Motion = Motion()
     parking: ParkingOptions = ParkingOptions()
+    follow: FollowOptions = FollowOptions()
     budget: Budget = Budget()
     link_1: LinkOptions = LinkOptions(topic="link_1/snr")
     link_2: LinkOptions = LinkOptions(topic="link_2/snr")
+    link_3: LinkOptions = LinkOptions(topic="link_3/snr")
+    link_4: LinkOptions = LinkOptions(topic="link_4/snr")
+    link_5: LinkOptions = LinkOptions(topic="link_5/snr")
+    link_6: LinkOptions = LinkOptions(topic="link_6/snr")
+    link_7: LinkOptions = LinkOptions(topic="link_7/snr")
+    link_8: LinkOptions = LinkOptions(topic="link_8/snr")
     detector: DetectorOptions = DetectorOptions()
     staged: StagedOptions = StagedOptions()
     skyline: SkylineOptions = SkylineOptions()
@@ -170,35 +207,60 @@ class Settings:
     @classmethod
     def from_values(cls, values: Mapping[str, Any]) -> Settings:
         """Make settings from values by dotted name, or say what is wrong with them."""
+        if beyond := [name for name in values if number_in(name) > MOST_TERMINALS]:
+            raise InputError(f"{beyond[0]} is one too many: {MOST_TERMINALS} terminals at most")
         settings = build(cls, values)
         find_strategy(settings.strategy)
         _check_altitudes(settings)
         _check_terminals(settings)
         _check_links(settings)
-        terminal = settings.terminal_1.place or settings.terminal_2.place
+        terminal = next(filter(None, (each.place for each in settings.terminals)), None)
         return replace(settings, fence=settings.fence.checked(terminal))
 
-    @property
-    def terminals(self) -> tuple[Terminal, Terminal]:
-        """Both terminals."""
-        return self.terminal_1, self.terminal_2
+    @cached_property
+    def terminals(self) -> tuple[Terminal, ...]:
+        """All up to the last terminal or link that has any setting; two if no terminal has."""
+        terminals, links = (self._last_set(kind) for kind in ("terminal", "link"))
+        return self._numbered("terminal", max(terminals or 2, links))
+
+    @cached_property
+    def links(self) -> tuple[LinkOptions, ...]:
+        """One for each terminal."""
+        return self._numbered("link", len(self.terminals))
+
+    @cached_property
+    def is_for_any_team(self) -> bool:
+        """Whether the strategy serves any number of terminals, and can be told what is known."""
+        return is_for_any_team(self.strategy)
 
     @property
-    def links(self) -> tuple[LinkOptions, LinkOptions]:
-        """Both links."""
-        return self.link_1, self.link_2
+    def values(self) -> dict[str, Any]:
+        """The values by dotted name, without those of a third or later terminal that is not set."""
+        count = max(len(self.terminals), 2)
+        return {name: value for name, value in flatten(self).items() if number_in(name) <= count}
 
     def with_fix(self, fix: TerminalFix) -> Settings:
         """Return the settings with one terminal placed by a fix."""
-        terminals = list(self.terminals)
-        terminals[fix.terminal] = replace(
-            terminals[fix.terminal], lat_deg=fix.lat_deg, lon_deg=fix.lon_deg
-        )
-        return replace(self, terminal_1=terminals[0], terminal_2=terminals[1])
+        placed = replace(self.terminals[fix.terminal], lat_deg=fix.lat_deg, lon_deg=fix.lon_deg)
+        changes: dict[str, Any] = {f"terminal_{fix.terminal + 1}": placed}
+        return replace(self, **changes)
 
     def airspace(self, frame: LocalFrame) -> Airspace:
         """Return these settings' own limits, in a frame whose origin is the take-off point."""
         return Airspace(self.min_altitude_m, self.max_altitude_m, self.fence.build(frame))
+
+    def _numbered(self, kind: str, count: int) -> tuple[Any, ...]:
+        return tuple(getattr(self, f"{kind}_{number}") for number in range(1, count + 1))
+
+    def _last_set(self, kind: str) -> int:
+        groups = enumerate(self._numbered(kind, MOST_TERMINALS), 1)
+        return max((n for n, each in groups if each != getattr(Settings, f"{kind}_{n}")), default=0)
+
+
+def number_in(name: str) -> int:
+    """Return which terminal a dotted name is about, from 1; zero for none."""
+    found = re.match(r"(?:terminal|link)_(\d+)\.", name)
+    return int(found[1]) if found else 0
 
 
 def _check_altitudes(settings: Settings) -> None:
@@ -213,16 +275,30 @@ def _check_altitudes(settings: Settings) -> None:
 def _check_terminals(settings: Settings) -> None:
     for number, terminal in enumerate(settings.terminals, 1):
         name = f"terminal_{number}"
-        if terminal.place is None and not terminal.fix_topic:
-            raise InputError(f"{name} needs lat_deg and lon_deg, or a fix_topic")
+        if terminal.place is None and not terminal.fix_source:
+            raise InputError(f"{name} needs lat_deg and lon_deg, or a fix_topic or system_id")
+        if terminal.fix_topic and terminal.system_id:
+            raise InputError(f"{name} has both a fix_topic and a system_id; keep one")
+        if terminal.system_id == settings.system_id:
+            raise InputError(f"{name}.system_id is the aircraft's own; give the terminal's")
         if terminal.height_m >= settings.min_altitude_m:
             raise InputError(f"{name}.height_m must be under min_altitude_m; raise the floor")
-    first, second = settings.terminal_1.place, settings.terminal_2.place
-    if first and second and ground_distance_m(first, second) > FARTHEST_TERMINAL_M:
+    sources = [each.fix_source for each in settings.terminals if each.system_id]
+    if len(set(sources)) < len(sources):
+        raise InputError("two terminals have the same system_id; give each its own")
+    count = len(settings.terminals)
+    if count != 2 and not settings.is_for_any_team:
         raise InputError(
-            f"the terminals are {ground_distance_m(first, second) / 1000:.0f} km apart;"
-            " check that neither has its latitude and longitude swapped"
+            f"{settings.strategy} serves exactly two terminals, not {count}; use strategy strongest"
         )
+    placed = [(n, each.place) for n, each in enumerate(settings.terminals, 1) if each.place]
+    for (first, here), (second, there) in combinations(placed, 2):
+        if (apart_m := ground_distance_m(here, there)) > FARTHEST_TERMINAL_M:
+            which = "the terminals" if count == 2 else f"terminals {first} and {second}"
+            raise InputError(
+                f"{which} are {apart_m / 1000:.0f} km apart;"
+                " check that neither has its latitude and longitude swapped"
+            )
 
 
 def _check_links(settings: Settings) -> None:
@@ -233,10 +309,9 @@ def _check_links(settings: Settings) -> None:
                 f"link_{number}.address is mavlink_url, and only one process can hold that;"
                 " give the driver a port of its own on a MAVLink router"
             )
-    if settings.link_1.source and settings.link_1.source == settings.link_2.source:
-        raise InputError("link_1 and link_2 read the same radio and peer; give each its own")
-    if (settings.link_1.topic, settings.link_1.field) == (
-        settings.link_2.topic,
-        settings.link_2.field,
-    ):
-        raise InputError("link_1 and link_2 read the same topic and field; give each its own")
+    for (first, one), (second, other) in combinations(enumerate(settings.links, 1), 2):
+        both = f"link_{first} and link_{second}"
+        if one.source and one.source == other.source:
+            raise InputError(f"{both} read the same radio and peer; give each its own")
+        if (one.topic, one.field) == (other.topic, other.field):
+            raise InputError(f"{both} read the same topic and field; give each its own")

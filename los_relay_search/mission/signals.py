@@ -115,7 +115,7 @@ class Command(Enum):
 
 
 class TerminalFix(NamedTuple):
-    """A new position for terminal 0 or 1."""
+    """A new position for a terminal, counted from 0."""
 
     terminal: int
     lat_deg: float

@@ -17,6 +17,7 @@ class State(Enum):
     PARKING = "Verifying the best candidate."
     RELAYING = "Parked at the verified place."
     REGAINING = "Looking nearby for a link that was lost."
+    FOLLOWING = "Relaying for a terminal that moves."
     HOMING = "Flying to where PX4's straight return stays inside the fence."
     PAUSED = "Holding until the links or the position can be trusted again."
     HOLDING = "Over; PX4 was asked for Hold."
@@ -30,6 +31,7 @@ class State(Enum):
 ENDED = frozenset(
     {State.HOLDING, State.RETURNING, State.LANDING, State.ABORTED, State.TAKEN_OVER, State.FAILED}
 )
+SERVING = frozenset({State.RELAYING, State.FOLLOWING})
 
 # Besides these, any state of flight may pause and resume or go HOMING, and any state may end.
 NEXT_STATES: dict[State, set[State]] = {
@@ -39,10 +41,11 @@ NEXT_STATES: dict[State, set[State]] = {
     State.CLIMBING: {State.TRANSIT},
     State.TRANSIT: {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING},
     State.CALIBRATING: {State.SEARCHING},
-    State.SEARCHING: {State.PARKING, State.TRANSIT},
-    State.PARKING: {State.RELAYING, State.REGAINING, State.TRANSIT},
-    State.RELAYING: {State.REGAINING},
-    State.REGAINING: {State.RELAYING, State.TRANSIT},
+    State.SEARCHING: {State.PARKING, State.TRANSIT, State.FOLLOWING},
+    State.PARKING: {State.RELAYING, State.REGAINING, State.TRANSIT, State.FOLLOWING},
+    State.RELAYING: {State.REGAINING, State.TRANSIT, State.FOLLOWING},
+    State.REGAINING: {State.RELAYING, State.TRANSIT, State.FOLLOWING},
+    State.FOLLOWING: {State.TRANSIT},
 }
 
 

@@ -1,14 +1,16 @@
 """Watches the links from the place where the aircraft has parked."""
 
 import math
+from collections.abc import Sequence
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.measurement import FREE_SPACE_EXPONENT
 from los_relay_search.link.samples import Sight
-from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
 from los_relay_search.search.parking import Spot
 
 _FALL_DB = 10.0  # Gusts and fading are worth a few decibels at most.
+_NEWCOMER_DB = 3.0  # A new search would gain no more than this.
 
 
 class Station:
@@ -19,10 +21,18 @@ class Station:
         in_sight: Whether sight was proven there, and nothing has put that in doubt since.
     """
 
-    def __init__(self, sensing: Sensing, spot: Spot, time_s: float, *, in_sight: bool) -> None:
+    def __init__(
+        self, sensing: Sensing, spot: Spot, links: Sequence[int], time_s: float, *, in_sight: bool
+    ) -> None:
         self._sensing, self.spot, self.in_sight = sensing, spot, in_sight
         self._terminals_enu_m = sensing.terminals_enu_m
+        self._levels_db = dict(zip(links, spot.snrs_db, strict=False))
         self._held_s = self._unchanged_s = time_s
+
+    @property
+    def enough_db(self) -> float:
+        """The level that a link which this place was not chosen for must have here."""
+        return min(self.spot.snrs_db, default=math.inf) - _NEWCOMER_DB
 
     @property
     def account(self) -> str:
@@ -38,10 +48,12 @@ class Station:
     def watch(self, time_s: float, patience_s: float) -> str:
         """Say which link has been lost for that long, or nothing."""
         sensing = self._sensing
-        own_levels = enumerate(self.spot.snrs_db)
+        own_levels = self._levels_db.items()
         if not any(sensing.hearing.level_db(link) < db - _FALL_DB for link, db in own_levels):
             self._unchanged_s = time_s
-        if time_s - self._unchanged_s > patience_s or sensing.has_moved_from(self._terminals_enu_m):
+        moved_m = max(map(math.dist, sensing.terminals_enu_m, self._terminals_enu_m))
+        is_short_handed = len(sensing.served) < len(sensing.health)
+        if time_s - self._unchanged_s > patience_s or moved_m > TERMINAL_MOVED_M or is_short_handed:
             self.in_sight = False
         if not (loss := self.loss()):
             self._held_s = time_s
@@ -50,18 +62,27 @@ class Station:
     def loss(self) -> str:
         """Say which link is lost at this moment, or nothing."""
         snrs_db = self.spot.snrs_db
-        for link, sight in enumerate(self._sensing.sights):
-            if not snrs_db and sight is Sight.BLOCKED:
-                return f"link {link + 1} is blocked"
-            if snrs_db and self._sensing.hearing.level_db(link) < min(snrs_db) - _FALL_DB:
-                return f"link {link + 1} has fallen {_FALL_DB:g} dB under the level parked at"
+        for link in self._sensing.served:
+            level_db = self._sensing.hearing.level_db(link)
+            if not snrs_db:
+                if self._sensing.detectors[link].sight is Sight.BLOCKED:
+                    return f"link {link + 1} is blocked"
+            elif link in self._levels_db:
+                if level_db < min(snrs_db) - _FALL_DB:
+                    return f"link {link + 1} has fallen {_FALL_DB:g} dB under the level parked at"
+            elif level_db >= self.enough_db:
+                self._levels_db[link] = level_db
+            else:
+                return f"link {link + 1} is back, and weaker here than the others"
         return ""
 
 
-def weak_link(sensing: Sensing, spot: Spot, place_enu_m: Vec3, least_db: float) -> str:
-    """Name a link that is under a level at 100 m even at the best place, or nothing."""
-    for link, snr_db in enumerate(spot.snrs_db):
+def weak_link(
+    sensing: Sensing, spot: Spot, place_enu_m: Vec3, least_db: float
+) -> tuple[int, str] | None:
+    """Return a served link that is under a level at 100 m even at the best place, and say so."""
+    for link, snr_db in zip(sensing.served, spot.snrs_db, strict=False):
         range_m = max(math.dist(place_enu_m, sensing.terminals_enu_m[link]), 1.0)
         if snr_db + 10 * FREE_SPACE_EXPONENT * math.log10(range_m / 100) < least_db:
-            return f"link {link + 1} has only {snr_db:.0f} dB at the best place"
-    return ""
+            return link, f"link {link + 1} has only {snr_db:.0f} dB at the best place"
+    return None

@@ -4,6 +4,7 @@ import contextlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import chain
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
@@ -14,6 +15,7 @@ from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.planner import InlineWorker, Worker
+from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.settings import ENDURANCES_S, Settings
 from los_relay_search.mission.signals import (
     Carryover,
@@ -27,9 +29,9 @@ from los_relay_search.mission.signals import (
     Vehicle,
 )
 from los_relay_search.mission.standby import Standby
-from los_relay_search.mission.states import ENDED, State
+from los_relay_search.mission.states import ENDED, SERVING, State
 
-_AUTO_START_PERIOD_S = 0.5
+_AUTO_START_PERIOD_S, _ROLL_CALL_S = 0.5, 5.0
 _STARTS = (Command.START, Command.RESTART)
 _STAYING = ENDED - {State.RETURNING, State.LANDING}
 
@@ -41,7 +43,7 @@ class Supervisor:
         mission: The present or the last sortie.
         state: Its state, which after its end goes on following the aircraft.
         reason: Why it is in that state.
-        health: Both links' health, watched at all times.
+        health: The links' health, watched at all times.
         refusal: Why the command of the last tick was refused, or nothing.
         last_tick: What the mission was given in that tick and what it decided, for the recording.
     """
@@ -62,7 +64,7 @@ class Supervisor:
         self._last = Inputs(-math.inf, Vehicle())
         self._frame: LocalFrame | None = None
         self._may_auto_start = settings.auto_start
-        self._auto_start_tried_s = -math.inf
+        self._auto_start_tried_s, self._ready_since_s = -math.inf, math.inf
         self._was_armed = False
         self._estimate = Estimate()
         self._standby, self._has_clock_stepped = Standby(), False
@@ -83,10 +85,14 @@ class Supervisor:
     def would_resume(self) -> bool:
         """Whether a start would go on with the last search."""
         mission, frame = self.mission, self._frame
-        first, second = (terminal.place for terminal in self.settings.terminals)
-        if not (mission and mission.can_resume and first and second) or self._has_clock_stepped:
+        if not (mission and mission.can_resume) or self._has_clock_stepped:
             return False
-        terminals_enu_m = mission.frame.to_enu(first), mission.frame.to_enu(second)
+        terminals_enu_m = [
+            mission.frame.to_enu(each.place) if each.place else stand_in_m
+            for each, stand_in_m in zip(
+                self.settings.terminals, mission.sensing.places_enu_m, strict=True
+            )
+        ]
         return frame == mission.frame and not mission.sensing.has_moved_from(terminals_enu_m)
 
     def step(self, inputs: Inputs, frame: LocalFrame | None) -> Outputs:
@@ -129,9 +135,17 @@ class Supervisor:
             carryover = self._carryover()
             problems += preflight.place_problems(self.settings, self._frame, vehicle, carryover)
             problems += preflight.energy_problems(self.settings, self._energy, self._frame, vehicle)
-        return problems + [
-            link.complaint(time_s) for link in self.health if link.is_unknown(time_s)
-        ]
+        absences, count = preflight.absences(self.settings, self.health, time_s), len(self.health)
+        if count - len(absences) < min(count, QUORUM):
+            problems += chain.from_iterable(absences.values())
+        return problems
+
+    def unserved(self) -> dict[int, str]:
+        """Return why each terminal is not served, or would not be, by its number from 1."""
+        if self.mission and self.state not in ENDED and self.state is not State.WAITING:
+            return self.mission.roster.unserved
+        absences = preflight.absences(self.settings, self.health, self._last.time_s)
+        return {link + 1: faults[0] for link, faults in absences.items()}
 
     def warnings(self) -> list[str]:
         """List what the operator should know of the battery now."""
@@ -157,7 +171,7 @@ class Supervisor:
         if not self.is_busy:  # The mission no longer hears of a new one.
             with contextlib.suppress(InputError):
                 fence = self.settings.fence.build(frame, self._geofence.zones)
-        is_staying = self.state is State.RELAYING or (self.state in ENDED and vehicle.is_airborne)
+        is_staying = self.state in SERVING or (self.state in ENDED and vehicle.is_airborne)
         if fence and is_staying and all(map(fence.holds, ends_m)) and not fence.holds_path(ends_m):
             warnings.append("PX4's straight Return from here would cross a keep-out or the fence")
         return warnings
@@ -243,4 +257,8 @@ class Supervisor:
         if not (self._may_auto_start and is_due and self._last.command is None):
             return False
         self._auto_start_tried_s = self._last.time_s
-        return not self.problems()
+        # Topics come up one by one, so an unasked start gives them all a moment.
+        self._ready_since_s = (
+            math.inf if self.problems() else min(self._ready_since_s, self._last.time_s)
+        )
+        return self._last.time_s - self._ready_since_s >= (_ROLL_CALL_S if self.unserved() else 0.0)

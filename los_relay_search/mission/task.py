@@ -4,32 +4,34 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 
-import numpy as np
-
-from los_relay_search.geometry.frames import PairFrame
-from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.sensing import Sensing
+from los_relay_search.mission.assignment import (
+    FENCE_CHANGED,
+    MOVED,
+    SAMPLE_ERROR_M,
+    TEAM_CHANGED,
+    Assignment,
+)
 from los_relay_search.mission.calibration import Calibration
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.heading import turn_for_signal
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans, Waiting
 from los_relay_search.mission.proof import Proof, SightTest
+from los_relay_search.mission.pursuit import Pursuit
+from los_relay_search.mission.roster import Cause, Roster
 from los_relay_search.mission.sampler import Sampler
 from los_relay_search.mission.search_budget import SearchBudget
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import Ending, Outcome, State
 from los_relay_search.mission.station import Station, weak_link
-from los_relay_search.search.options import Tuning
+from los_relay_search.search.belief import Belief
 from los_relay_search.search.parking import Spot
-from los_relay_search.search.strategy import Leg, Problem, Until
+from los_relay_search.search.strategy import Leg, Until
 
 AIRBORNE_M = 2.0
-_SAMPLE_ERROR_M = 1.0
-_MOVED = "a terminal has moved"
 _DISPLACED = "the limits have closed in, and the verified place is outside them"
-_FENCE_CHANGED = "PX4's geofence has changed"
+_NOT_CONFIRMED = "the place is not as good as was believed"
 _MISJUDGING = "the links cannot be judged without a flight over the terminals"
 _RESUMES_AS = {
     State.CALIBRATING: State.CALIBRATING,
@@ -38,6 +40,11 @@ _RESUMES_AS = {
     State.RELAYING: State.PARKING,
     State.REGAINING: State.REGAINING,
 }
+
+_MAY_FOLLOW = frozenset({State.SEARCHING, State.PARKING, State.RELAYING, State.REGAINING})
+# Where a terminal comes to rest, the aircraft stays if the weakest link has this much to spare
+# and is not far under the last level parked at.
+_SPARE_DB, _UNDER_PARKED_DB = 10.0, 6.0
 
 Step = tuple[State, str] | Ending  # The next state and why, or the end.
 
@@ -50,9 +57,10 @@ class Task:
     """
 
     def __init__(
-        self, settings: Settings, helm: Helm, sensing: Sensing, plans: Plans, energy: Energy
+        self, settings: Settings, helm: Helm, roster: Roster, plans: Plans, energy: Energy
     ) -> None:
-        self._settings, self._helm, self._sensing = settings, helm, sensing
+        self._settings, self._helm, self._roster = settings, helm, roster
+        self._sensing = sensing = roster.sensing
         self._plans, self._budget = plans, SearchBudget(settings.budget.search_s, energy)
         self.sampler = Sampler(settings, helm, sensing, plans)
         self._time_s, self._vehicle = 0.0, Vehicle()
@@ -62,6 +70,8 @@ class Task:
         self._calibration = Calibration(sensing, helm.airspace)
         self._proof: Proof | None = None
         self._station: Station | None = None
+        self._pursuit: Pursuit | None = None
+        self._parked_db, self._searched_s = math.nan, 0.0
         self._running: dict[State, Waiting[Step]] = {}
         self._states: dict[State, Callable[[], Waiting[Step]]] = {
             State.TAKEOFF: self._takeoff,
@@ -72,18 +82,23 @@ class Task:
             State.PARKING: self._parking,
             State.RELAYING: self._relaying,
             State.REGAINING: self._regaining,
+            State.FOLLOWING: self._following,
         }
-        self._new_search()
+        self._assignment = self._assign(Belief(), keeps_samples=False)
         helm.fly([])
 
     def tick(self, elapsed_s: float, time_s: float, vehicle: Vehicle, state: State) -> None:
         """Let time pass, whether or not the state is to run."""
         self._time_s, self._vehicle = time_s, vehicle
         self._budget.clock_s += 0.0 if self.sampler.bookmark else elapsed_s
+        self._searched_s += elapsed_s if state is State.SEARCHING else 0.0
         self.sampler.tick(time_s, is_parked=state is State.RELAYING)
 
     def step(self, state: State) -> Step | None:
         """Run one state for one tick."""
+        if state in _MAY_FOLLOW and (moving := self._sensing.moving):
+            self._running.pop(state, None)
+            return State.FOLLOWING, f"terminal {moving[0] + 1} is moving"
         if state not in self._running:
             self._running[state] = self._states[state]()
         try:
@@ -111,6 +126,16 @@ class Task:
         """Whether it is parked, and claims line of sight to every terminal."""
         return self._station is not None and self._station.in_sight
 
+    @property
+    def enough_db(self) -> float | None:
+        """As `Station.enough_db`, while it is parked."""
+        return self._station.enough_db if self._station else None
+
+    @property
+    def is_relaying_on_the_move(self) -> bool:
+        """Whether it follows a terminal, and has heard every link while it did."""
+        return self._pursuit is not None and self._pursuit.has_heard_all
+
     def speed_cap_m_s(self) -> float:
         """Return the speed at which the slower radio still samples the path finely enough."""
         if self.sampler.flight is None:
@@ -128,8 +153,10 @@ class Task:
         if bookmark := self.sampler.bookmark:
             self.sampler.go_to(bookmark.place_enu_m)
             return State.TRANSIT, "going back to where it left off"
-        if self._searched_airspace is not self._helm.airspace:
-            self._new_search(keeps_samples=not self._terminal_has_moved())
+        was = self._assignment
+        if was.airspace is not self._helm.airspace or was.has_other_links or self._pursuit:
+            belief = Belief() if was.has_moved else was.belief
+            self._assignment = self._assign(belief, keeps_samples=not was.has_moved)
         return self._go_to_start("above the floor")
 
     def _transit(self) -> Waiting[Step]:
@@ -138,7 +165,7 @@ class Task:
         if bookmark := self.sampler.bookmark:
             self.sampler.carry_on(bookmark)
             missed_m = math.dist(bookmark.place_enu_m, self._helm.place_enu_m)
-            if self._station and missed_m > _SAMPLE_ERROR_M:
+            if self._station and missed_m > SAMPLE_ERROR_M:
                 return self._regain(_DISPLACED)
             return _RESUMES_AS[self._left_off_in], "going on with all that it had learned"
         yield from self._plans.catch_up()
@@ -148,7 +175,7 @@ class Task:
 
     def _calibrating(self) -> Waiting[Step]:
         sensing, calibration = self._sensing, self._calibration
-        legs, spent = calibration.legs(self._start_enu_m), None
+        legs, spent = calibration.legs(self._assignment.start_enu_m), None
         while True:
             if spent := spent or self._budget.spent():
                 self._helm.cut_short()
@@ -168,16 +195,35 @@ class Task:
             if self._stopped_early or outdated:
                 self._helm.cut_short()
             if not self.sampler.is_flying():
+                if outdated == TEAM_CHANGED or (outdated and not self._stopped_early):
+                    return self._search_again(outdated)
                 if self._stopped_early:
                     self._plans.wrap_up()
-                elif outdated:
-                    return self._search_again(outdated)
+                elif (link := self._roster.overdue_link()) is not None:
+                    yield from self._call(link)
+                    continue
                 if not (yield from self.sampler.begin_next_leg()):
-                    return self._nothing_found()
+                    return (yield from self._nothing_found())
                 if self._plans.progress.is_parking:
                     early = self._stopped_early
                     return State.PARKING, early.reason if early else "search over"
             yield
+
+    def _call(self, link: int) -> Waiting[None]:
+        """Fly towards a terminal until it is heard. Overhead there is nothing in the way."""
+        health, place_m = self._sensing.health[link], self._sensing.places_enu_m[link]
+        count, overhead_m = health.usable_count, self._helm.airspace.clamp_point(place_m)
+        for until in (Until.END, Until.DWELT):
+            self.sampler.begin(Leg.to(overhead_m, f"call terminal {link + 1}", until))
+            while self.sampler.is_flying():
+                if health.usable_count > count or self._budget.spent():
+                    self._helm.cut_short()
+                yield
+            if self._helm.is_cut_short:
+                return
+        reason = f"{health.options.topic} is silent even close to it"
+        if self._roster.set_aside(link, Cause.SILENT, reason):
+            self._sensing.hearing.forget(link)
 
     def _parking(self) -> Waiting[Step]:
         if station := self._station:
@@ -186,10 +232,14 @@ class Task:
             if not self.sampler.is_flying():
                 # Verdicts are checked on the spot, wherever the terminals are; levels are not.
                 outdated = self._why_outdated() if self._is_by_snr or self._is_misjudging else ""
-                if outdated and not self._stopped_early:
+                if outdated == TEAM_CHANGED or (outdated and not self._stopped_early):
                     return self._search_again(outdated)
-                if step := (yield from self._verify(self._give_up_or_retry)):
-                    return step
+                if not (yield from self._begin_verifying()):
+                    spot = self._plans.progress.spot
+                    if step := (
+                        yield from (self._relay(spot) if spot else self._give_up_or_retry())
+                    ):
+                        return step
             yield
 
     def _parking_again(self, station: Station) -> Waiting[Step]:
@@ -201,7 +251,7 @@ class Task:
             yield
         if loss := station.loss():
             return self._regain(loss)
-        self._station = self._new_station(station.spot, in_sight=self.in_sight)
+        self._station = self._new_station(station.spot, in_sight=station.in_sight)
         return State.RELAYING, self._station.account
 
     def _relaying(self) -> Waiting[Step]:
@@ -210,16 +260,36 @@ class Task:
         while not (self._station and (loss := self._station.watch(self._time_s, patience_s))):
             if self._helm.airspace is not airspace:
                 airspace, loss = self._helm.airspace, _DISPLACED
-                if math.dist(airspace.clamp_point(parked_m), parked_m) > _SAMPLE_ERROR_M:
+                if math.dist(airspace.clamp_point(parked_m), parked_m) > SAMPLE_ERROR_M:
                     break
             yield
+        self._sensing.advance_courses(must_follow=True)
         return self._regain(loss)
 
+    def _following(self) -> Waiting[Step]:
+        self.sampler.flight = self._station = None
+        self.sampler.observe()
+        self._pursuit = Pursuit(self._helm, self._sensing, self._roster, self._plans)
+        yield from self._pursuit.run(self._settings, self._clock_s)
+        self._begin_budget_anew()
+        belief = self._belief_from_here()
+        if not math.isnan(self._parked_db):
+            least_db = self._settings.follow.least_snr_db + _SPARE_DB
+            belief = replace(belief, expected_db=max(least_db, self._parked_db - _UNDER_PARKED_DB))
+        self._assignment = self._assign(belief, keeps_samples=True)
+        return self._go_to_start("the terminals are at rest")
+
     def _regain(self, loss: str) -> Step:
-        self._budget.begin(anew=True)
-        self._stopped_early = self._station = None
+        self._begin_budget_anew()
+        if self._assignment.has_other_links:
+            return self._search_again(TEAM_CHANGED, loss)
+        self._station = None
         self._plans.regain(self._helm.place_enu_m)
         return State.REGAINING, loss
+
+    def _begin_budget_anew(self) -> None:
+        self._budget.begin(anew=True)
+        self._stopped_early = None
 
     def _regaining(self) -> Waiting[Step]:
         lost_at_m, give_up_s = self._helm.place_enu_m, self._budget.clock_s
@@ -233,33 +303,42 @@ class Task:
             self._plans.regain(lost_at_m)  # There is no charge for a search, but it may come back.
             return spent if self._budget.clock_s > give_up_s else None
 
-        while self.sampler.is_flying() or not (step := (yield from self._verify(start_over))):
+        while True:
+            if not self.sampler.is_flying():
+                if self._assignment.has_other_links:
+                    return self._search_again(TEAM_CHANGED)
+                if not (yield from self._begin_verifying()):
+                    spot = self._plans.progress.spot
+                    if step := ((yield from self._relay(spot)) if spot else start_over()):
+                        return step
             yield
-        return step
 
-    def _verify(self, on_failure: Callable[[], Step | None]) -> Waiting[Step | None]:
-        """Begin the next leg that verifies a place, or else leave the state."""
-        if not self._proof and (yield from self.sampler.begin_next_leg()):
-            return None
-        spot = self._plans.progress.spot
-        return (yield from self._relay(spot)) if spot else on_failure()
+    def _begin_verifying(self) -> Waiting[bool]:
+        """Begin the strategy's next leg that verifies a place, and tell whether there was one."""
+        return not self._proof and (yield from self.sampler.begin_next_leg())
 
-    def _give_up_or_retry(self) -> Step:
+    def _give_up_or_retry(self) -> Waiting[Step]:
+        if self._assignment.belief.has_a_place:
+            return self._search_again(_NOT_CONFIRMED)
         # Levels, unlike verdicts, are never wrong enough to be worth forgetting.
-        has_no_retry = self._has_retried or self._is_by_snr
-        if self._stopped_early or (has_no_retry and not self._terminal_has_moved()):
-            return self._nothing_found()
+        has_no_retry, has_moved = self._has_retried or self._is_by_snr, self._assignment.has_moved
+        if self._stopped_early or (has_no_retry and not has_moved):
+            return (yield from self._nothing_found())
         self._has_retried = True
         doubt = "no candidate held up, so the samples may have been wrong"
-        return self._search_again(_MOVED if self._terminal_has_moved() else doubt)
+        return self._search_again(MOVED if has_moved else doubt)
 
     def _relay(self, spot: Spot) -> Waiting[Step | None]:
         """Fly what the claim of sight needs, and then begin to relay."""
         sensing, least_db = self._sensing, self._settings.detector.weakest_clear_db
+        if self._assignment.has_other_links:
+            return self._search_again(TEAM_CHANGED)
         if self._proof is None and (
             weak := weak_link(sensing, spot, self._helm.place_enu_m, least_db)
         ):
-            return self._cannot_tell(weak, "lower detector.weakest_clear_db")
+            if self._roster.set_aside(weak[0], Cause.OUT_OF_REACH, weak[1]):
+                return self._search_again(TEAM_CHANGED)
+            return self._cannot_tell(weak[1], "lower detector.weakest_clear_db")
         if not self._is_by_snr and (doubt := sensing.doubt()):
             return self._cannot_tell(doubt)
         self._proof = self._proof or self._new_proof()
@@ -272,7 +351,7 @@ class Task:
             return None
         if self._settings.heading == "signal" and not self._budget.energy.why_park():
             snrs_db = yield from turn_for_signal(self._helm.heading, sensing, self._clock_s)
-            if spot.snrs_db and math.isfinite(sum(snrs_db)):
+            if len(spot.snrs_db) == len(snrs_db) and math.isfinite(sum(snrs_db)):
                 spot = replace(spot, snrs_db=snrs_db)
         self._station = self._new_station(spot, in_sight=in_sight)
         return State.RELAYING, self._station.account
@@ -281,11 +360,15 @@ class Task:
         return self._budget.clock_s
 
     def _new_station(self, spot: Spot, *, in_sight: bool = False) -> Station:
-        return Station(self._sensing, spot, self._time_s, in_sight=in_sight)
+        self._parked_db, links = min(spot.snrs_db, default=math.nan), self._assignment.links
+        return Station(self._sensing, spot, links, self._time_s, in_sight=in_sight)
 
     def _new_proof(self) -> Proof:
         test = SightTest(self._sensing, self._plans, self._helm.airspace, self._helm.place_enu_m)
-        if self._budget.spent() or self._settings.parking.margin_m == 0:
+        if self._roster.unserved:
+            return test.forgone()
+        is_in_a_hurry = self._budget.spent() or self._assignment.belief.has_a_place
+        if is_in_a_hurry or self._settings.parking.margin_m == 0:
             return test.as_it_stands()
         # The other strategies are after sight, and so will give up a little distance for it.
         return test.by_approaching() if self._is_by_snr else test.by_climbing()
@@ -295,19 +378,36 @@ class Task:
         self._budget.begin()
         return State.SEARCHING, f"strategy {self._settings.strategy}"
 
-    def _search_again(self, reason: str) -> Step:
-        self._new_search(keeps_samples=reason == _FENCE_CHANGED)
-        return self._go_to_start(reason)
+    def _search_again(self, cause: str, reason: str = "") -> Step:
+        """Begin a new search, with all that the cause leaves standing."""
+        # A followed terminal's grid is forgotten as it moves, and the other grids still hold.
+        goes_on = cause in (TEAM_CHANGED, _NOT_CONFIRMED) or (
+            cause == MOVED and self._sensing.courses
+        )
+        belief = self._belief_from_here() if goes_on else Belief()
+        keeps_samples = bool(goes_on) or cause == FENCE_CHANGED
+        self._assignment = self._assign(belief, keeps_samples=keeps_samples)
+        return self._go_to_start(reason or cause)
+
+    def _belief_from_here(self) -> Belief:
+        return Belief(start_m=self._helm.place_enu_m, searched_s=self._searched_s)
 
     def _go_to_start(self, reason: str) -> Step:
-        self.sampler.go_to(self._start_enu_m)
+        self.sampler.go_to(self._assignment.start_enu_m)
         return State.TRANSIT, reason
 
-    def _nothing_found(self) -> Step:
+    def _nothing_found(self) -> Waiting[Step]:
+        if self._roster.can_spare:
+            served, grids = self._sensing.served, self._sensing.hearing.grids
+            for column in (yield from self._plans.odd_ones_out([grids[link] for link in served])):
+                reason = "no place was found that hears it with the others"
+                self._roster.set_aside(served[column], Cause.OUT_OF_REACH, reason)
+            return self._search_again(TEAM_CHANGED)
         if self._needs_levels and not self._stopped_early and self._calibration.insist():
             return self._search_again("a link has never been clear")
         goal = "hear" if self._is_by_snr else "see"
-        reason = f"no place inside the limits could be verified to {goal} both terminals"
+        whom = "the terminal" if len(self._sensing.health) == 1 else "both terminals"
+        reason = f"no place inside the limits could be verified to {goal} {whom}"
         if self._stopped_early:
             return Ending(
                 self._stopped_early.outcome, f"{self._stopped_early.reason}, and {reason}"
@@ -333,33 +433,12 @@ class Task:
 
     def _why_outdated(self) -> str:
         """Say why what the search has learned no longer holds, or nothing."""
-        if self._terminal_has_moved():
-            return _MOVED
-        if self._is_misjudging:
-            return _MISJUDGING
-        return _FENCE_CHANGED if self._helm.limits.geofence != self._searched_geofence else ""
+        outdated = self._assignment.why_outdated()
+        return _MISJUDGING if outdated != MOVED and self._is_misjudging else outdated
 
-    def _terminal_has_moved(self) -> bool:
-        return self._sensing.has_moved_from(self._searched_terminals_m)
-
-    def _new_search(self, *, keeps_samples: bool = False) -> None:
-        settings, terminals_m = self._settings, self._sensing.terminals_enu_m
-        pair = PairFrame(*terminals_m)
-        problem = Problem(
-            separation_m=pair.separation_m,
-            heights_m=(terminals_m[0].z, terminals_m[1].z),
-            airspace=self._helm.airspace.in_pair_frame(pair),
-            speeds=settings.speeds,
-            margin_m=self._margin_m(),
-            sample_error_m=_SAMPLE_ERROR_M,
-            tuning=Tuning(settings.staged, settings.skyline),
-        )
-        self._searched_terminals_m, self._searched_airspace = terminals_m, self._helm.airspace
-        self._start_enu_m, self._proof = Vec3.of(pair.to_enu(np.array(problem.start_m))), None
-        self._searched_geofence = self._helm.limits.geofence
-        self._plans.begin(settings.strategy, problem, pair, keeps_samples=keeps_samples)
-
-    def _margin_m(self) -> float:
-        """With a slow radio, the estimate has time to wander between the ring and the parking."""
-        margin_m = self._settings.parking.margin_m
-        return margin_m + _SAMPLE_ERROR_M if self._sensing.is_slow and margin_m else margin_m
+    def _assign(self, belief: Belief, *, keeps_samples: bool) -> Assignment:
+        self.sampler.observe()  # The grids have these already, so they must go to the old search.
+        assignment = Assignment(self._settings, self._helm, self._sensing, belief)
+        assignment.begin(self._plans, keeps_samples=keeps_samples)
+        self._proof = self._station = self._pursuit = None
+        return assignment

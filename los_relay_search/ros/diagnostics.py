@@ -119,9 +119,9 @@ def _sortie_values(mission: Mission, weakest_snr_db: float) -> dict[str, object]
     return values
 
 
-def fence_status(warnings: Sequence[str]) -> DiagnosticStatus:
-    """Describe what the fence holds in store."""
-    return _status("fence", _WARN if warnings else _OK, "; ".join(warnings) or "no warning", {})
+def warnings_status(name: str, warnings: Sequence[str]) -> DiagnosticStatus:
+    """Describe a part that has nothing to tell but warnings."""
+    return _status(name, _WARN if warnings else _OK, "; ".join(warnings) or "no warning", {})
 
 
 def part_status(name: str, problem: str) -> DiagnosticStatus:

@@ -46,9 +46,9 @@ class Picture:
         self._track: list[_Mark] = []
         self._spacing_m = 2.0
 
-    def extend(self, position_enu_m: Vec3, sights: tuple[Sight, Sight]) -> None:
+    def extend(self, position_enu_m: Vec3, sights: Sequence[Sight]) -> None:
         """Add to the track, coloured by how many links are clear."""
-        colour = (_RED, _AMBER, _GREEN)[sights.count(Sight.CLEAR)]
+        colour = {0: _RED, len(sights): _GREEN}.get(sights.count(Sight.CLEAR), _AMBER)
         self._extend(position_enu_m, _GREY if Sight.UNKNOWN in sights else colour)
 
     def extend_by_level(self, position_enu_m: Vec3, weakest_snr_db: float) -> None:

@@ -6,6 +6,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from los_relay_search.declare import declarations, flatten
+from los_relay_search.mission.settings import Settings
 
 _ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
 
@@ -18,8 +19,8 @@ def given_values(node: Node) -> dict[str, Any]:
 
 def declare(node: Node, group: object) -> None:
     """Declare every setting, read-only, with the value in force."""
-    values = flatten(group)
-    for declared in declarations(type(group)):
+    values = group.values if isinstance(group, Settings) else flatten(group)
+    for declared in (each for each in declarations(type(group)) if each.name in values):
         if node.has_parameter(declared.name):
             node.undeclare_parameter(declared.name)
         descriptor = ParameterDescriptor(

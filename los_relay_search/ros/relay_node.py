@@ -15,6 +15,7 @@ from std_srvs.srv import Trigger
 
 from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission import guards, preflight
@@ -38,7 +39,7 @@ _QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks m
 _CLOSING_S = 2.0
 _COLLECTION_PERIOD_S, _NEVER = 29.0, 2**30
 _SWITCH_S = 0.001  # How long the recorder's thread may keep the interpreter from a tick.
-_UNPROVEN = "sight unproven: a terminal has moved, or a link has fallen"
+_UNPROVEN = "sight unproven: a terminal has moved or gone, or a link has fallen"
 _NO_CLOCK = "use_sim_time is set, but /clock is silent; publish it, or unset use_sim_time"
 
 
@@ -51,6 +52,8 @@ class RelayNode:
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
         self._supervisor = Supervisor(settings, planner.for_a_new_sortie, self._own_problems)
         self._link = Px4Link(settings.mavlink_url, settings.system_id)
+        terminals = enumerate(settings.terminals)
+        self._link.others = OtherSystems({t.system_id: n for n, t in terminals if t.system_id})
         self._announcer = Announcer(self._link.ground_station, self._supervisor)
         self._sources = Sources(node, settings, self._now_s)
         self._status, self._picture = Status(node), Picture(node)
@@ -131,7 +134,9 @@ class RelayNode:
     def _step(self, time_s: float, command: Command | None) -> None:
         supervisor = self._supervisor
         vehicle = self._link.receive(time_s, in_sortie=supervisor.is_busy)
-        fixes = tuple(filter(supervisor.accepts, self._sources.take_fixes()))
+        fixes = tuple(
+            filter(supervisor.accepts, self._sources.take_fixes() + self._link.others.take_fixes())
+        )
         readings, plans_ready = self._sources.take_readings(), len(self._planner.answers)
         geofence = self._link.geofence
         self._inputs = Inputs(time_s, vehicle, readings, command, fixes, plans_ready, geofence)
@@ -148,6 +153,8 @@ class RelayNode:
 
     def _show(self, outputs: Outputs) -> None:
         mission, position_enu_m = self._supervisor.mission, self._inputs.vehicle.position_enu_m
+        if outputs.events:
+            self._status.publish_unserved(self._supervisor.unserved())
         self._status.publish(mission, self._inputs, outputs)
         self._announcer.tell(outputs.events)
         for event in outputs.events:
@@ -176,16 +183,22 @@ class RelayNode:
             problems = supervisor.problems()
         battery_warnings, fence_warnings = supervisor.warnings(), supervisor.fence_warnings()
         self._status.publish_time_left(supervisor.energy.time_left_s)
-        links = map(
-            diagnostics.link_status, (0, 1), supervisor.health, self._sights(), [time_s] * 2
+        self._status.publish_unserved(unserved := supervisor.unserved())
+        links = (
+            diagnostics.link_status(link, health, sight, time_s)
+            for link, (health, sight) in enumerate(
+                zip(supervisor.health, self._sights(), strict=True)
+            )
         )
+        absences = [f"terminal {number} is not served: {why}" for number, why in unserved.items()]
         self._diagnostics.publish(
             [
                 *links,
                 diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
                 diagnostics.battery_status(supervisor.energy, battery_warnings),
                 diagnostics.search_status(supervisor, problems, self._gauge.weakest_db),
-                diagnostics.fence_status(fence_warnings),
+                diagnostics.warnings_status("terminals", absences * (not problems)),
+                diagnostics.warnings_status("fence", fence_warnings),
                 diagnostics.part_status("planner", self._planner.problem),
                 diagnostics.part_status("recording", self._recorder.problem),
             ]
@@ -196,6 +209,7 @@ class RelayNode:
         if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
             parts = clock_problem, self._planner.problem, self._recorder.problem
             warnings = [*dangers, *battery_warnings, *fence_warnings, *parts]
+            warnings += absences * (is_waiting and not problems)
             on_board = *self._link_hints(), *self._link.missing_forwards()
             self._warn_of_new({*problems * is_waiting, *warnings, *on_board})
             warnings += preflight.cautions(supervisor.settings)
@@ -216,10 +230,11 @@ class RelayNode:
             leg_m = [mission.helm.place_enu_m, *mission.helm.points_ahead_m]
         self._picture.publish_markers(terminals_m, leg_m, mission.best_enu_m if mission else None)
 
-    def _sights(self) -> tuple[Sight, Sight]:
+    def _sights(self) -> tuple[Sight, ...]:
         mission = self._supervisor.mission
         is_judging = mission and mission.outcome in (None, Outcome.RELAYING) and not mission.is_over
-        return mission.sensing.sights if mission and is_judging else (Sight.UNKNOWN, Sight.UNKNOWN)
+        unknown = (Sight.UNKNOWN,) * len(self._supervisor.health)
+        return mission.sensing.sights if mission and is_judging else unknown
 
     def _own_problems(self) -> list[str]:
         """List what would stop a start, of the things that the mission cannot see."""

@@ -1,6 +1,7 @@
 """Publishes what the mission is doing. Positions are ENU, in the frame `map`."""
 
 import math
+from collections.abc import Iterable
 
 from geometry_msgs.msg import Point, Pose, PoseStamped
 from rclpy.event_handler import PublisherEventCallbacks
@@ -13,10 +14,11 @@ from std_msgs.msg import Float32, Header, String
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs
-from los_relay_search.mission.states import State
+from los_relay_search.mission.states import Outcome, State
 from los_relay_search.sortie.format import Standing
 
 FRAME = "map"
+_RELAY_STEP_M = 5.0  # While it follows a terminal.
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
@@ -48,7 +50,7 @@ class Status:
         self._node = node
         self._texts = {
             name: advertise(node, String, f"~/{name}", LATCHED)
-            for name in ("state", "phase", "outcome", "sight")
+            for name in ("state", "phase", "outcome", "sight", "unserved")
         }
         self._said: dict[str, str] = {}
         self._relay = advertise(node, NavSatFix, "~/relay", LATCHED)
@@ -59,6 +61,7 @@ class Status:
         self._best_snr = advertise(node, Float32, "~/best_snr_db", LATCHED)
         self._time_left = advertise(node, Float32, "~/time_left_s", 10)
         self._progress_m, self._best_snr_db = (math.inf, math.inf), -math.inf
+        self._relay_enu_m = Vec3(math.inf, math.inf, math.inf)
         self._say("sight", "")
         self._say("state", State.WAITING.name)
 
@@ -82,10 +85,17 @@ class Status:
             self._best_snr_db = standing.best_snr_db
             if math.isfinite(standing.best_snr_db):
                 self._best_snr.publish(Float32(data=float(standing.best_snr_db)))
+        if (relay_m := mission.relay_enu_m) and mission.outcome is Outcome.RELAYING:
+            has_parked = any(event.state is State.RELAYING for event in outputs.events)
+            if has_parked or math.dist(relay_m, self._relay_enu_m) > _RELAY_STEP_M:
+                self._relay_enu_m = relay_m
+                self._publish_relay(header(self._node), *mission.frame.to_geo(relay_m))
         for event in outputs.events:
-            if event.state is State.RELAYING and mission.relay_enu_m:
-                self._publish_relay(header(self._node), *mission.frame.to_geo(mission.relay_enu_m))
             self._say("state", event.state.name)
+
+    def publish_unserved(self, numbers: Iterable[int]) -> None:
+        """Publish the numbers of the terminals that are not served, with commas between."""
+        self._say("unserved", ",".join(map(str, numbers)))
 
     def publish_time_left(self, time_left_s: float) -> None:
         """Publish how long the aircraft can stay where it is, if that is known."""

@@ -1,11 +1,13 @@
 """Finds a strategy by name: the built-in ones, and those that other packages plug in."""
 
+import functools
 from collections.abc import Callable
 from importlib.metadata import entry_points
 
 from los_relay_search.errors import InputError
 from los_relay_search.search.plane import PlaneSearch
 from los_relay_search.search.skyline import SkylineSearch
+from los_relay_search.search.snr_strategy import SnrStrategy
 from los_relay_search.search.staged import StagedSearch
 from los_relay_search.search.strategy import Problem, Strategy
 from los_relay_search.search.strongest import StrongestSearch
@@ -34,11 +36,20 @@ def register_strategy(name: str, factory: StrategyFactory) -> None:
 def find_strategy(name: str) -> StrategyFactory:
     """Return the strategy of that name."""
     known = {**BUILT_IN, **_registered}
-    if name in known:
-        return known[name]
+    return known[name] if name in known else _plugin(name)
+
+
+@functools.cache  # Looking takes longer than a tick may.
+def _plugin(name: str) -> StrategyFactory:
     plugins = entry_points(group=ENTRY_POINT_GROUP)
     if name not in plugins.names:
-        names = ", ".join(sorted({*known, *plugins.names}))
+        names = ", ".join(sorted({*BUILT_IN, *_registered, *plugins.names}))
         raise InputError(f"unknown strategy {name!r}; choose one of {names}")
     factory: StrategyFactory = plugins[name].load()
     return factory
+
+
+def is_for_any_team(name: str) -> bool:
+    """Tell whether a strategy serves any number of terminals. The others are written for two."""
+    factory = find_strategy(name)
+    return isinstance(factory, type) and issubclass(factory, SnrStrategy)

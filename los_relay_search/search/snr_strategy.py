@@ -10,7 +10,8 @@ from los_relay_search.search.strategy import Strategy
 class SnrStrategy(Strategy):
     """Gets each reading as soon as it is placed, needs no clear level, and parks by itself.
 
-    Its samples have an SNR for one link each, and no verdicts.
+    Its samples have an SNR for one link each, and no verdicts. It serves the one to eight
+    terminals of `problem.all_terminals_m`, and may use `problem.belief`.
     """
 
     @abstractmethod

@@ -17,8 +17,9 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.paths import Speeds
-from los_relay_search.geometry.vector import Bools, Floats, Vec3
+from los_relay_search.geometry.vector import Bools, Floats, Vec3, middle_of
 from los_relay_search.link.samples import Samples
+from los_relay_search.search.belief import Belief
 from los_relay_search.search.options import Tuning
 
 
@@ -35,6 +36,8 @@ class Problem:
         sample_error_m: How far a sample may be from where it was really taken.
         tuning: Options of the built-in strategies.
         more_terminals_m: Any terminals beyond the two that define the frame.
+        is_alone: Whether there is only one terminal, which then stands for both of those two.
+        belief: What is known already. Only a search by SNR is told anything.
     """
 
     separation_m: float
@@ -45,6 +48,8 @@ class Problem:
     sample_error_m: float = 0.0
     tuning: Tuning = field(default_factory=Tuning)
     more_terminals_m: tuple[Vec3, ...] = ()
+    is_alone: bool = False
+    belief: Belief = field(default_factory=Belief)
 
     @cached_property
     def terminals_m(self) -> tuple[Vec3, Vec3]:
@@ -53,9 +58,15 @@ class Problem:
         return Vec3(0.0, -half_m, self.heights_m[0]), Vec3(0.0, half_m, self.heights_m[1])
 
     @cached_property
+    def all_terminals_m(self) -> tuple[Vec3, ...]:
+        """One terminal for each column of the samples."""
+        return self.terminals_m[:1] if self.is_alone else self.terminals_m + self.more_terminals_m
+
+    @cached_property
     def start_m(self) -> Vec3:
-        """Where every search begins: the floor above the midpoint, or as near as the fence lets."""
-        return self.airspace.clamp_point(Vec3(0.0, 0.0, self.airspace.floor_m))
+        """Where a search begins: the floor above the midpoint, or as near as the fence lets."""
+        middle_m = middle_of(self.all_terminals_m).at_height(self.airspace.floor_m)
+        return self.airspace.clamp_point(self.belief.start_m or middle_m)
 
     def distance_m(self, points_m: Floats | Vec3) -> Floats:
         """Return the cost of each point: its distance to the farther terminal."""
@@ -65,7 +76,7 @@ class Problem:
 
     @cached_property
     def _terminal_rows_m(self) -> Floats:
-        return np.array([*self.terminals_m, *self.more_terminals_m])
+        return np.array(self.all_terminals_m)
 
 
 class Until(Enum):

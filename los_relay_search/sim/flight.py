@@ -2,7 +2,7 @@
 
 import dataclasses
 import random
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,12 +21,16 @@ from los_relay_search.mission.signals import (
     Inputs,
     Outputs,
 )
-from los_relay_search.mission.states import Outcome
+from los_relay_search.mission.states import ENDED, Outcome
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim import scene
 from los_relay_search.sim.direct_link import DirectLink
+from los_relay_search.sim.outage import outage_s
+from los_relay_search.sim.radio import Radio
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
+from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.standin import StandIn
+from los_relay_search.sim.travellers import Moves, Travellers
 from los_relay_search.sim.vehicle import Multicopter, Wander
 from los_relay_search.world.city import City
 
@@ -52,6 +56,9 @@ class SortieResult:
         path_m: Distance from the floor above the midpoint until parked.
         time_s: The time that took.
         in_sight: Whether it claims line of sight to every terminal from where it parked.
+        unserved: The numbers of the terminals that it had set aside.
+        moved_s: For how long terminals moved, with the node in charge.
+        outage_s: How much of that was outage: a link under 10 dB.
     """
 
     outcome: Outcome
@@ -61,6 +68,9 @@ class SortieResult:
     path_m: float
     time_s: float
     in_sight: bool = False
+    unserved: tuple[int, ...] = ()
+    moved_s: float = 0.0
+    outage_s: float = 0.0
 
 
 class Conditions(NamedTuple):
@@ -70,6 +80,7 @@ class Conditions(NamedTuple):
     seed: int = 0
     rough_air: bool = False
     tick_s: float = TICK_S
+    moves: Moves | None = None
 
 
 class _RoughAir:
@@ -90,16 +101,21 @@ class Flight:
     """The supervisor, the stand-in and the radios, on the ground near the midpoint."""
 
     def __init__(self, city: City, settings: Settings, conditions: Conditions) -> None:
-        radio, seed, rough_air, self._tick_s = conditions
+        radio, seed, rough_air, self._tick_s, moves = conditions
         self.frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
+        self.radios = [] if callable(radio) else scene.radios_for(city, settings, radio, seed)
         if callable(radio):
+            if moves:
+                raise InputError("a radio function is not told of moves; name a radio instead")
             settings = dataclasses.replace(settings, auto_start=True)
             self._receive = _function_receiver(radio, self.frame, len(settings.links))
         else:
             settings = for_simulated_radios(settings, radio)
-            self._receive = simulated_receiver(city, settings, radio, seed, self.frame)
+            self._receive = _receiver(self.radios, FrameShift(self.frame, city.frame))
+        self.travellers = Travellers(city, self.radios, moves or {}, seed)
         self.px4, self.supervisor = StandIn(), Supervisor(settings)
         self._link = DirectLink(self.px4, self.frame)
+        self.readings_on_the_move: list[Reading] = []
         self._air = _RoughAir(seed) if rough_air else None
 
     def tick(self, command: Command | None = None) -> None:
@@ -109,10 +125,22 @@ class Flight:
             self._air.disturb(px4, self._tick_s)
         px4.advance(self._tick_s)
         time_s = px4.time_s
+        if (mission := self.supervisor.mission) and mission.relay_enu_m:
+            self.travellers.set_off(time_s)
+        fixes = self.travellers.advance(time_s)
         vehicle, readings = link.receive(time_s), tuple(self._receive(time_s, px4.vehicle))
-        link.send(
-            time_s, self.supervisor.step(Inputs(time_s, vehicle, readings, command), self.frame)
-        )
+        if self.travellers.routes and time_s >= self.travellers.set_off_s:
+            self.readings_on_the_move += readings
+        inputs = Inputs(time_s, vehicle, readings, command, fixes)
+        link.send(time_s, self.supervisor.step(inputs, self.frame))
+
+    @property
+    def is_done(self) -> bool:
+        """Whether the sortie has ended, or is relaying with every terminal at its route's end."""
+        mission = self.supervisor.mission
+        if mission is None or mission.outcome is None:
+            return False
+        return mission.state in ENDED or self.travellers.have_arrived(self.px4.time_s)
 
 
 def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
@@ -133,6 +161,7 @@ def simulate(
     radio: str | Path | RadioFunction = "ideal",
     seed: int = 0,
     rough_air: bool = False,
+    moves: Moves | None = None,
 ) -> SortieResult:
     """Fly one sortie from the ground near the midpoint, until it is relaying or has ended.
 
@@ -145,8 +174,10 @@ def simulate(
             from 1, and a value.
         seed: The same seed gives the same sortie.
         rough_air: Adds gusts, and 0.5 m of noise to each axis of the position estimate.
+        moves: For a terminal's number, `"walk"`, `"drive"` or the path of a GPX file. It sets off
+            when the aircraft first relays, and the sortie goes on to the end of its route.
     """
-    return fly(city, settings, Conditions(radio, seed, rough_air))
+    return fly(city, settings, Conditions(radio, seed, rough_air, moves=moves))
 
 
 def fly(
@@ -155,20 +186,24 @@ def fly(
     """Do as `simulate`, and call the recorder after every tick of the mission."""
     flight = Flight(city, settings, conditions)
     supervisor, px4, frame = flight.supervisor, flight.px4, flight.frame
-    while (mission := supervisor.mission) is None or mission.outcome is None:
+    while (mission := supervisor.mission) is None or not flight.is_done:
         if mission is None and px4.time_s > _START_PATIENCE_S:
             raise InputError("; ".join(supervisor.problems()))
         flight.tick()
         if recorder and supervisor.mission:
             recorder(supervisor.mission, *supervisor.last_tick)
+    from_s = min(flight.travellers.set_off_s, px4.time_s) if conditions.moves else px4.time_s
     return SortieResult(
-        outcome=mission.outcome,
+        outcome=mission.outcome or Outcome.RELAYING,
         reason=mission.reason,
         relay=mission.relay_enu_m and frame.to_geo(mission.relay_enu_m),
         true_position=frame.to_geo(px4.vehicle.position_enu_m),
         path_m=mission.path_m,
         time_s=mission.time_s,
         in_sight=mission.in_sight,
+        unserved=tuple(mission.roster.unserved),
+        moved_s=px4.time_s - from_s,
+        outage_s=outage_s(flight.readings_on_the_move, len(settings.links), from_s, px4.time_s),
     )
 
 
@@ -176,8 +211,10 @@ def simulated_receiver(
     city: City, settings: Settings, radio: str | Path, seed: int, frame: LocalFrame
 ) -> _Receiver:
     """Return a function that gives the readings of a vehicle which flies in `frame`."""
-    to_city, radios = FrameShift(frame, city.frame), scene.radios_for(city, settings, radio, seed)
+    return _receiver(scene.radios_for(city, settings, radio, seed), FrameShift(frame, city.frame))
 
+
+def _receiver(radios: Sequence[Radio | PhysicalRadio], to_city: FrameShift) -> _Receiver:
     def receive(time_s: float, vehicle: Multicopter) -> list[Reading]:
         position_city_m, attitude = to_city(vehicle.position_enu_m), vehicle.attitude
         return [

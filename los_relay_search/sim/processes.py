@@ -16,6 +16,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings
 from los_relay_search.ros.launching import node_parameters
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
+from los_relay_search.sim.travellers import fix_topic_of, parse_moves
 from los_relay_search.world.load import find_city
 
 _MODULES = {
@@ -38,6 +39,7 @@ class Simulation:
     speed: float = 1.0
     is_sitl: bool = False
     ports: tuple[int, int] = (14540, 14550)  # PX4 SITL's onboard and ground-station ports.
+    moves: str = ""  # As the simulated radios' parameter.
 
     def nodes(self) -> dict[str, dict[str, Any]]:
         """Return each node's parameters, by the name of its executable."""
@@ -56,6 +58,7 @@ class Simulation:
             "seed": self.seed,
             "mavlink_url": f"udpin:127.0.0.1:{self.ports[1]}",
             "publish_clock": True,
+            **({"moves": self.moves} if self.moves else {}),
         }
         return {"relay_search": relay, "simulated_radios": radios}
 
@@ -78,6 +81,9 @@ class Simulation:
             for number, _ in enumerate(settings.links, 1)
             for name, value in {**told_link_options(radio, number), "driver": "none"}.items()
         }
+        for number in parse_moves(self.moves):
+            if number <= len(settings.terminals) and not settings.terminals[number - 1].system_id:
+                told[f"terminal_{number}.fix_topic"] = fix_topic_of(settings, number)
         return {**told, "channel.bandwidth_hz": told_bandwidth_hz(radio, settings)}
 
 

@@ -1,4 +1,4 @@
-"""The `simulated_radios` node: both SNR topics, from a city and the vehicle's true pose.
+"""The `simulated_radios` node: each SNR topic, from a city and the vehicle's true pose.
 
 It reads the truth where a ground station would connect, so it works beside the stand-in and beside
 PX4 SITL alike. Its heartbeat is a ground station's, which some airframes need before they arm.
@@ -16,7 +16,8 @@ from pymavlink.dialects.v20 import common as mavlink
 from rclpy.node import Node
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
-from std_msgs.msg import Float32
+from sensor_msgs.msg import NavSatFix, NavSatStatus
+from std_msgs.msg import Float32, String
 from transforms3d.euler import quat2euler
 
 from los_relay_search.autopilot.port import Port, command, heartbeat
@@ -26,10 +27,13 @@ from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.settings_file import load_settings
-from los_relay_search.mission.signals import TICK_S
+from los_relay_search.mission.signals import TICK_S, TerminalFix
+from los_relay_search.mission.states import State
 from los_relay_search.ros import parameters
 from los_relay_search.ros.process import run_node
+from los_relay_search.ros.status import LATCHED
 from los_relay_search.sim import scene
+from los_relay_search.sim.travellers import Travellers, fix_topic_of, parse_moves
 from los_relay_search.world.load import load_city
 
 _STREAMS = (mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION, mavlink.MAVLINK_MSG_ID_SYSTEM_TIME)
@@ -45,6 +49,7 @@ class RadioParameters:
     profile: str = setting("ideal", "A radio's name, or the path of its YAML file.")
     seed: int = setting(0, "Seed of the noise.", "", (0, 2**31))
     mavlink_url: str = setting("udpin:127.0.0.1:14550", "Where the true position comes from.")
+    moves: str = setting("", "Terminals that set off once it relays, as `2=walk;3=track.gpx`.")
     publish_clock: bool = setting(default=False, description="Publish PX4's time on /clock.")
 
 
@@ -58,7 +63,18 @@ class SimulatedRadios:
         self._node, self._system_id = node, settings.system_id
         self._city = load_city(options.world)
         self._radios = scene.radios_for(self._city, settings, options.profile, options.seed)
-        self._publishers = [node.create_publisher(Float32, f"link_{n}/snr", 10) for n in (1, 2)]
+        numbers = range(1, len(self._radios) + 1)
+        self._publishers = [node.create_publisher(Float32, f"link_{n}/snr", 10) for n in numbers]
+        moves = parse_moves(options.moves)
+        self._travellers = Travellers(self._city, self._radios, moves, options.seed)
+        self._terminals, self._time_s = settings.terminals, 0.0
+        self._fix_publishers = {
+            number - 1: node.create_publisher(NavSatFix, fix_topic_of(settings, number), 10)
+            for number in moves
+            if not settings.terminals[number - 1].system_id
+        }
+        if moves:
+            node.create_subscription(String, "relay_search/state", self._on_state, LATCHED)
         self._clock = node.create_publisher(Clock, "/clock", 10) if options.publish_clock else None
         self._port = Port(options.mavlink_url, 254, mavlink.MAV_COMP_ID_MISSIONPLANNER)
         if not self._port.open():
@@ -105,10 +121,27 @@ class SimulatedRadios:
         place = GeoPoint(lat_deg, lon_deg, altitude_amsl_m - self._ground_amsl_m)
         self._position_m = self._city.frame.to_enu(place)
 
+    def _on_state(self, state: String) -> None:
+        if state.data == State.RELAYING.name:
+            self._travellers.set_off(self._time_s)
+
+    def _send_fix(self, fix: TerminalFix) -> None:
+        if publisher := self._fix_publishers.get(fix.terminal):
+            status = NavSatStatus(status=NavSatStatus.STATUS_FIX)
+            publisher.publish(NavSatFix(status=status, latitude=fix.lat_deg, longitude=fix.lon_deg))
+            return
+        place = round(fix.lat_deg * 1e7), round(fix.lon_deg * 1e7)
+        message = mavlink.MAVLink_global_position_int_message(0, *place, 0, 0, 0, 0, 0, 0)
+        system_id = self._terminals[fix.terminal].system_id
+        message.pack(mavlink.MAVLink(None, system_id, mavlink.MAV_COMP_ID_AUTOPILOT1))
+        self._port.forward(message)
+
     def _take_time(self, boot_ms: int) -> None:
         tick = boot_ms // round(TICK_S * 1000)
         if tick != self._tick and self._position_m is not None:
-            self._tick = tick
+            self._tick, self._time_s = tick, boot_ms / 1000
+            for fix in self._travellers.advance(self._time_s):
+                self._send_fix(fix)
             for radio, publisher in zip(self._radios, self._publishers, strict=True):
                 for snr_db in radio.poll(boot_ms / 1000, self._position_m, self._attitude):
                     publisher.publish(Float32(data=snr_db))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import Vec3, middle_of
 from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.sim.radio import Profile, Radio
 from los_relay_search.sim.radios.catalog import find_radio
@@ -14,7 +14,7 @@ from los_relay_search.sim.radios.radio_file import RadioFile
 from los_relay_search.world.city import City
 
 
-def terminals_in(city: City, settings: Settings) -> tuple[Vec3, Vec3]:
+def terminals_in(city: City, settings: Settings) -> tuple[Vec3, ...]:
     """Return the terminals in the city's frame, or say why they cannot stand there."""
     centre = GeoPoint(city.frame.lat_deg, city.frame.lon_deg)
     reach_m = FARTHEST_TERMINAL_M + max(map(abs, city.bounds_m))
@@ -38,13 +38,12 @@ def terminals_in(city: City, settings: Settings) -> tuple[Vec3, Vec3]:
                 f"terminal {number} is inside a building; move it outdoors, or put it on the roof"
                 f" with terminal_{number}.height_m in the settings"
             )
-    return terminals_enu_m[0], terminals_enu_m[1]
+    return tuple(terminals_enu_m)
 
 
 def take_off_point(city: City, settings: Settings) -> GeoPoint:
     """Return the open ground nearest to the midpoint between the terminals."""
-    first_m, second_m = terminals_in(city, settings)
-    return city.frame.to_geo(city.clear_place_near(first_m.toward(second_m, 0.5)))
+    return city.frame.to_geo(city.clear_place_near(middle_of(terminals_in(city, settings))))
 
 
 def radios_for(

@@ -13,7 +13,6 @@ import math
 from importlib.metadata import version
 from typing import Any, NamedTuple
 
-from los_relay_search.declare import flatten
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.geometry.zones import Zone
@@ -39,7 +38,7 @@ class Header(NamedTuple):
     @classmethod
     def of(cls, mission: Mission) -> Header:
         """Describe a mission that this release flies."""
-        release, settings = version("los_relay_search"), flatten(mission.settings)
+        release, settings = version("los_relay_search"), mission.settings.values
         return cls(release, settings, mission.frame, mission.carryover)
 
     def to_json(self) -> str:

@@ -15,7 +15,7 @@ from los_relay_search.geometry.zones import Zone, check_zones
 from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings import MOST_TERMINALS, Settings, number_in
 from los_relay_search.mission.signals import (
     Carryover,
     Command,
@@ -69,9 +69,12 @@ def usable_values(recorded: Mapping[str, Any]) -> tuple[dict[str, Any], list[str
     if not _is_accepted(values):
         required = {"min_altitude_m": 100.0}
         values = {n: value for n, value in values.items() if _is_accepted({**required, n: value})}
+    count = max([2, *map(number_in, values)])
     remarks = {
         "This release ignores the recorded": [name for name in recorded if name not in values],
-        "This release's defaults stand in for": [name for name in known if name not in values],
+        "This release's defaults stand in for": [
+            name for name in known if name not in values and number_in(name) <= count
+        ],
     }
     return values, [
         printable(f"{remark} {', '.join(names)}.") for remark, names in remarks.items() if names
@@ -194,7 +197,7 @@ def _time_s(record: Mapping[str, Any]) -> float:
 
 
 def _index(number: int) -> int:
-    return (0, 1).index(number)
+    return range(MOST_TERMINALS).index(number)
 
 
 def _on_earth(lat_deg: float, lon_deg: float) -> tuple[float, float]:

@@ -64,4 +64,4 @@ def test_a_sortie_that_cannot_start_leaves_no_bag(tmp_path, capsys, command):
         capsys, *command, *terminals, "--record", tmp_path / "bag"
     )
     assert not (tmp_path / "bag").exists()
-    assert "exactly twice" in refusal(capsys, *command, TERMINALS[0])
+    assert "give --terminal for each" in refusal(capsys, *command, TERMINALS[0])

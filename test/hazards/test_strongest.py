@@ -167,7 +167,7 @@ def test_a_link_that_gives_only_noise_is_not_relayed_on(make_rig):
 
 
 def test_a_terminal_that_moves_while_it_parks_restarts_the_search(make_rig):
-    rig = make_rig(STRONGEST)
+    rig = make_rig({**STRONGEST, "follow.enabled": False})
     rig.until(lambda: rig.mission and rig.mission.phase == "dwell")
     moved_m = Vec3(60, -40, 0)
     rig.radios[0].move_terminal(moved_m)

@@ -57,7 +57,7 @@ def test_a_reflection_as_loud_as_sight_is_given_away_by_the_shadow_above_it():
     forecast = sky.forecast(np.array(points_m))
     assert forecast.mean_db == pytest.approx(list(map(open_db, points_m)), abs=2.5)
     assert forecast.sight[0] < 0.5 < forecast.sight[1]
-    echo, street = log_odds_of_sight(sky, [sky], np.array(points_m))
+    echo, street = log_odds_of_sight([sky], np.array(points_m))[0]
     assert echo < 0
     assert street > 2
 

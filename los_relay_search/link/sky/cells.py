@@ -2,6 +2,7 @@
 
 import math
 import operator
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -83,17 +84,40 @@ class CellGrid:
         has_fading = math.isfinite(fading_db2)
         if is_heard:
             self.sensitivity_db = min(self.sensitivity_db, snr_db)
-        cell = tuple((axis_m / _CELL_M + _GRID_SHIFT) // 1 for axis_m in position_m)
         terms = (
             *(1.0, *position_m, tilt_rad),
             *((1.0, snr_db) if is_heard else (0.0, 0.0)),
             *((1.0, fading_db2) if has_fading else (0.0, 0.0)),
         )
-        self._sums[cell] = tuple(map(operator.add, self._sums.get(cell, _NO_SUMS), terms))
+        self._add_terms(position_m, terms)
+
+    def converted(self, convert: Callable[[Floats], Floats]) -> "CellGrid":
+        """Return the same readings in a frame that is turned or shifted."""
+        twin, sums = CellGrid(), self.sums
+        sums[:, 1:4] = convert(sums[:, 1:4] / sums[:, :1]) * sums[:, :1]
+        twin.merge(sums, self.sensitivity_db)
+        return twin
+
+    @property
+    def sums(self) -> Floats:
+        """A row for each cell, as `merge` takes them.
+
+        The columns are sums: of the readings, x, y, z and the tilt; of those heard and their SNR;
+        and of those with a variance, and that.
+        """
+        return np.array(list(self._sums.values())).reshape(-1, len(_NO_SUMS))
+
+    def merge(self, sums: Floats, sensitivity_db: float) -> None:
+        """Add another grid's readings."""
+        self.sensitivity_db = min(self.sensitivity_db, sensitivity_db)
+        for centre_m, terms in zip(
+            (sums[:, 1:4] / sums[:, :1]).tolist(), sums.tolist(), strict=True
+        ):
+            self._add_terms(centre_m, terms)
 
     def cells(self) -> Cells:
         """Return the means, in larger cells if there are too many. There must be a reading."""
-        sums, cell_m = np.array(list(self._sums.values())), _CELL_M
+        sums, cell_m = self.sums, _CELL_M
         fine, centres_m = sums, sums[:, 1:4] / sums[:, :1]
         while len(sums) > _MOST_CELLS:
             cell_m *= 1.2
@@ -111,6 +135,10 @@ class CellGrid:
             fading_count=fading_count,
             sensitivity_db=self.sensitivity_db,
         )
+
+    def _add_terms(self, position_m: Sequence[float], terms: Sequence[float]) -> None:
+        cell = tuple((axis_m / _CELL_M + _GRID_SHIFT) // 1 for axis_m in position_m)
+        self._sums[cell] = tuple(map(operator.add, self._sums.get(cell, _NO_SUMS), terms))
 
 
 def cell_keys(points_m: Floats, cell_m: float) -> np.ndarray:

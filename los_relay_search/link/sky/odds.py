@@ -24,11 +24,16 @@ _PER_LOUDER_DB = -0.3  # Just behind an edge, a place close by is much louder.
 _HERE_M, _CLOSE_BY_M, _SAME_AZIMUTH_RAD, _SAME_ELEVATION_RAD = 6.0, 25.0, 0.08, 0.01
 
 
-def log_odds_of_sight(sky: Sky, skies: Sequence[Sky], points_m: Floats) -> Floats:
-    """Weigh one link's sky at some points. The calmest of all the links shows what calm is."""
+def log_odds_of_sight(skies: Sequence[Sky], points_m: Floats) -> Floats:
+    """Weigh each link (rows) at each point (columns). The calmest link shows what calm is."""
+    calmest = min(sky.cells.calmest for sky in skies)
+    return np.array([_log_odds(sky, calmest, points_m) for sky in skies])
+
+
+def _log_odds(sky: Sky, calmest: float, points_m: Floats) -> Floats:
     cells, view = sky.cells, View(sky.terminal_m, points_m)
     by_skyline = sky.sorting.chain.chance(view.azimuth_rad, view.elevation_rad).clip(0.001, 0.999)
-    fading = cells.fading(points_m, _HERE_M) - min(each.cells.calmest for each in skies)
+    fading = cells.fading(points_m, _HERE_M) - calmest
     # Levels from here on are over what the antennas and the range explain.
     here_db = sky.forecast(points_m).mean_db - sky.antennas_db(points_m)
     cells_db = cells.snr_db - sky.antennas_db(cells.positions_m, cells.tilt_rad)

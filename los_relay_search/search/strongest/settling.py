@@ -6,7 +6,7 @@ side. It steps away from that side if that is much worse, and listens at rest in
 """
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ _SAME_PLACE_M = 5.0
 _SILENCE_DB = 15.0  # Under the link's weakest reading on the same leg.
 _HEARD_SHARE = 0.7  # A link that is silent more often than this allows carries too little.
 _SHORT_BY_DB = 5.0  # A level this near the one expected will do.
+_CONFIRMED_WITHIN_DB = 4.0
 _LISTENS = 2
 
 
@@ -59,13 +60,27 @@ def settle(problem: Problem, refit: Callable[[], Coverage]) -> Parking:
 
 
 def regain(problem: Problem, lost_at_m: Vec3, lost_db: float) -> Parking:
-    """Listen in case the fade passes; then circle ever wider, and try the best of each circle."""
+    """Listen in case the fade passes, and then look around."""
     least_db = lost_db - _SHORT_BY_DB
     for _ in range(_LISTENS):
         if spot := (yield from _listen(problem, lost_at_m, least_db)):
             return spot
-    for radius_m in REGAIN_RADII_M:
-        circle_m = ring(lost_at_m.at_height(lost_at_m.z + radius_m / 2), radius_m)
+    return (yield from _look_around(problem, lost_at_m, least_db, REGAIN_RADII_M))
+
+
+def confirm(problem: Problem, place_m: Vec3, expected_db: float) -> Parking:
+    """Listen at a place that was found before. Today's GPS may have it a few metres off."""
+    least_db = expected_db - _CONFIRMED_WITHIN_DB
+    spot = yield from _listen(problem, place_m, least_db)
+    return spot or (yield from _look_around(problem, place_m, least_db, REGAIN_RADII_M[:1]))
+
+
+def _look_around(
+    problem: Problem, centre_m: Vec3, least_db: float, radii_m: Sequence[float]
+) -> Parking:
+    """Circle ever wider, and try the best of each circle."""
+    for radius_m in radii_m:
+        circle_m = ring(centre_m.at_height(centre_m.z + radius_m / 2), radius_m)
         samples = (yield Leg(circle_m, "look around", spacing_m=radius_m / 4)).samples
         levels_db = _weakest_along_db(samples)
         if levels_db.max(initial=-math.inf) >= least_db:

@@ -24,6 +24,7 @@ from los_relay_search.search.strongest.scouting import Scout
 # flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
 _PRICE_DB, _PATIENCE_S = 5.0, 100.0
 _LONGEST_UNHEARD_S = 400.0  # Until some place hears every terminal, there is nothing to park at.
+_LONGEST_HEAD_START_S = 70.0  # An earlier search was after another place, and counts for no more.
 
 
 class StrongestSearch(SnrStrategy):
@@ -31,8 +32,8 @@ class StrongestSearch(SnrStrategy):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._terminals_m = (*problem.terminals_m, *problem.more_terminals_m)
-        self._grids = [CellGrid() for _ in self._terminals_m]
+        self._terminals_m = problem.all_terminals_m
+        self._grids = list(problem.belief.grids) or [CellGrid() for _ in self._terminals_m]
         self._chance = np.random.RandomState(0)  # Its stream is the same in every numpy.
         self._best_m: list[Vec3] = []
         self._best_db = self._settled_db = math.nan
@@ -41,10 +42,13 @@ class StrongestSearch(SnrStrategy):
     def search(self) -> Legs:
         """Survey until the best prospects promise too little for the time that has gone."""
         problem = self.problem
+        if problem.belief.has_a_place:
+            return
         here_m = (yield Leg.to(problem.start_m, "start")).end_m
         if not all(self._grids):
             yield Leg.to(here_m, "listen", Until.DWELT)
-        scout, flown_s = Scout(self._terminals_m, problem.airspace, self._chance), 0.0
+        scout = Scout(self._terminals_m, problem.airspace, self._chance)
+        flown_s = min(problem.belief.searched_s, _LONGEST_HEAD_START_S)
         while all(self._grids):
             coverage = self._refit()
             prospects = scout.prospects(coverage)
@@ -62,10 +66,15 @@ class StrongestSearch(SnrStrategy):
             self._grids[link].add(Vec3.of(samples.positions_m[row]), snr_db, tilt_rad)
 
     def park(self) -> Parking:
-        """Verify the best places on the track."""
-        if not all(self._grids):
+        """Verify the place that was given, or else the best places on the track."""
+        problem = self.problem
+        if problem.belief.has_a_place:
+            parking = settling.confirm(problem, problem.start_m, problem.belief.expected_db)
+        elif all(self._grids):
+            parking = settling.settle(problem, self._refit)
+        else:
             return None
-        spot = yield from self._noting(settling.settle(self.problem, self._refit))
+        spot = yield from self._noting(parking)
         self._settled_db = self._best_db
         return spot
 

@@ -12,7 +12,7 @@ import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from los_relay_search.declare import declarations, flatten
+from los_relay_search.declare import declarations
 from los_relay_search.mission.settings import Settings
 from los_relay_search.sortie.log import Log
 from los_relay_search.sortie.parsing import printable
@@ -36,7 +36,7 @@ def page(review: Review, summary: Summary, export: Export) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    values = flatten(review.log.settings)
+    values = review.log.settings.values
     html = environment.get_template("page.html").render(
         summary,
         summary=summary,
@@ -47,7 +47,11 @@ def page(review: Review, summary: Summary, export: Export) -> str:
             "geojson": _data_url("application/geo+json", export.geojson().encode()),
             "csv": _data_url("text/csv", export.csv().encode()),
         },
-        settings=[(declared, values[declared.name]) for declared in declarations(Settings)],
+        settings=[
+            (declared, values[declared.name])
+            for declared in declarations(Settings)
+            if declared.name in values
+        ],
         bandwidth_mhz=review.log.settings.channel.bandwidth_hz / 1e6,
         credit=review.truth.city.credit if review.truth else "",
         release=version("los_relay_search"),

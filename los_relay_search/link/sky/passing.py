@@ -1,0 +1,128 @@
+"""The sky of a terminal that moves.
+
+Its antennas go with it, and so does the usual height of the skyline. The shadows stay behind, so a
+reading counts for less with each metre that the terminal has gone since.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from los_relay_search.geometry.vector import ZERO, Floats, Vec3
+from los_relay_search.link.course import Whereabouts
+from los_relay_search.link.sky.cells import SILENCE_UNDER_DB, CellGrid
+from los_relay_search.link.sky.chain import USUAL_SKYLINE
+from los_relay_search.link.sky.model import Sky
+from los_relay_search.link.sky.view import View, squared_distances
+
+_KEPT, _POOLED_READINGS, _POOLED_M = 200, 10, 4.0
+_HOLDS_FOR_M = 30.0  # About one house front, or the width of a crossing.
+_LOSS_DB, _CLEAR_SD_DB, _SHADOW_SD_DB, _READING_SD_DB = 14.0, 3.0, 6.0, 2.0
+_BY_ELEVATION_SD_DB, _BY_ELEVATION_RAD = 4.0, 0.4  # What the usual skyline and loss get wrong.
+_ALONG_STREET = 0.5  # The skyline's slope straight ahead, as a share of that to the side.
+_BANDS_RAD = np.linspace(0, math.pi / 2, len(USUAL_SKYLINE) + 1)
+_USUAL_SIGHT = np.r_[0.0, USUAL_SKYLINE.cumsum()]
+
+
+class _Pool(NamedTuple):
+    """Readings in a row that were taken at about one place."""
+
+    terminal: Whereabouts
+    offset_m: Vec3
+    snrs_db: list[float]
+    tilts_rad: list[float]
+
+
+class _Rays(NamedTuple):
+    """Some offsets from the terminal, with the excess level that the usual skyline gives them."""
+
+    view: View
+    terminals_m: Floats
+    mean_db: Floats
+    sd_db: Floats
+
+
+class PassingSky:
+    """Begins with what was learned where the terminal stood. Call `refit` before `forecast`."""
+
+    def __init__(self, stood_at_m: Vec3, grid: CellGrid) -> None:
+        self._relative = grid.converted(lambda points_m: points_m - np.array(stood_at_m))
+        self._pools: deque[_Pool] = deque(maxlen=_KEPT)
+        self._antennas: Sky | None = None
+        if grid:
+            cells = self._relative.cells()
+            for row in range(0, len(cells.snr_db), 1 + 2 * len(cells.snr_db) // _KEPT):
+                offset_m = Vec3.of(cells.positions_m[row])
+                levels = [cells.snr_db.item(row)], [cells.tilt_rad.item(row)]
+                self._pools.append(_Pool(Whereabouts(stood_at_m), offset_m, *levels))
+
+    def __bool__(self) -> bool:
+        return bool(self._pools)
+
+    def add(self, terminal: Whereabouts, position_m: Vec3, snr_db: float, tilt_rad: float) -> None:
+        """Take the next reading. Minus infinity is silence."""
+        offset_m, pools = position_m.moved(terminal.place_enu_m, -1.0), self._pools
+        self._relative.add(offset_m, snr_db, tilt_rad)
+        if (
+            not pools
+            or len(pools[-1].snrs_db) >= _POOLED_READINGS
+            or math.dist(pools[-1].offset_m, offset_m) > _POOLED_M
+        ):
+            pools.append(_Pool(terminal, offset_m, [], []))
+        pools[-1].snrs_db.append(max(snr_db, self._relative.sensitivity_db - SILENCE_UNDER_DB))
+        pools[-1].tilts_rad.append(tilt_rad)
+
+    def refit(self, *, with_antennas: bool) -> None:
+        """Fit the recent readings. The antennas take far longer, and change far less."""
+        if with_antennas or self._antennas is None:
+            self._antennas = Sky(ZERO, self._relative.cells())
+        terminals, offsets, snrs_db, tilts_rad = zip(*self._pools, strict=True)
+        offsets_m = np.array(offsets)
+        self._rays = rays = _rays(terminals, offsets_m)
+        clear_db = self._antennas.antennas_db(offsets_m, np.array(list(map(_mean, tilts_rad))))
+        covariance_db2 = _covariance_db2(rays, rays) + _READING_SD_DB**2 * np.eye(len(offsets))
+        self._factor = cho_factor(covariance_db2)
+        surprise_db = np.array(list(map(_mean, snrs_db))) - clear_db - rays.mean_db
+        self._weights, self._clear_db = (
+            cho_solve(self._factor, surprise_db),
+            self._antennas.antennas_db,
+        )
+
+    def forecast(self, terminal: Whereabouts, points_m: Floats) -> tuple[Floats, Floats]:
+        """Return the SNR at some places with the terminal at another, and the doubt about it."""
+        offsets_m = points_m - np.array(terminal.place_enu_m)
+        rays = _rays([terminal], offsets_m)
+        shared_db2 = _covariance_db2(rays, self._rays)
+        known_db2 = np.einsum("ij,ji->i", shared_db2, cho_solve(self._factor, shared_db2.T))
+        left_db2 = rays.sd_db**2 + _BY_ELEVATION_SD_DB**2 - known_db2
+        mean_db = self._clear_db(offsets_m) + rays.mean_db + shared_db2 @ self._weights
+        return mean_db, np.sqrt(np.maximum(left_db2, 0.0) + _READING_SD_DB**2)
+
+
+def _rays(terminals: Sequence[Whereabouts], offsets_m: Floats) -> _Rays:
+    view = View(ZERO, offsets_m)
+    east_m_s, north_m_s, _ = np.array([each.velocity_enu_m_s for each in terminals]).T
+    # Whoever walks is in a street, and sees farther along it than across it.
+    along = np.cos(view.azimuth_rad - np.arctan2(north_m_s, east_m_s)) ** 2
+    along *= np.minimum(np.hypot(east_m_s, north_m_s), 1.0)
+    slope = np.tan(view.elevation_rad) / np.sqrt(1 - (1 - _ALONG_STREET**2) * along)
+    hidden = 1 - np.interp(np.arctan(slope), _BANDS_RAD, _USUAL_SIGHT)
+    spread_db2 = _CLEAR_SD_DB**2 + hidden * (_SHADOW_SD_DB**2 + (1 - hidden) * _LOSS_DB**2)
+    places_m = np.array([each.place_enu_m for each in terminals])
+    return _Rays(view, places_m, -_LOSS_DB * hidden, np.sqrt(spread_db2))
+
+
+def _covariance_db2(first: _Rays, second: _Rays) -> Floats:
+    apart = np.sqrt(squared_distances(first.view.streaks, second.view.streaks))
+    apart += np.sqrt(squared_distances(first.terminals_m, second.terminals_m)) / _HOLDS_FOR_M
+    rise = (first.view.elevation_rad[:, None] - second.view.elevation_rad) / _BY_ELEVATION_RAD
+    covariance_db2: Floats = np.outer(first.sd_db, second.sd_db) * np.exp(-apart)
+    return covariance_db2 + _BY_ELEVATION_SD_DB**2 * np.exp(-(rise**2))
+
+
+def _mean(values: list[float]) -> float:
+    return sum(values) / len(values)

@@ -1,0 +1,99 @@
+"""Chooses the next short hop: towards the place where an outage is least likely, if that pays.
+
+A search may fly through shadows to learn. This may not, because the terminals are talking. So the
+way to a place is weighed as the place itself is, and staying costs nothing but its own risk.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.paths import Speeds
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.course import Whereabouts
+from los_relay_search.link.samples import Samples
+from los_relay_search.search.following.outlook import Outlook
+
+# Risk is the chance that some link is under each of these, from the SNR needed, by these weights.
+# The lower levels show the way when every place is bad, and the higher when every place will do.
+_LEVELS_DB = np.array([-12.0, -5.0, 1.0, 5.0, 10.0, 16.0])
+_WEIGHTS = np.array([0.15, 0.25, 1.0, 0.3, 0.1, 0.03])
+_AHEAD_S, _HORIZON_S, _LONGEST_HOP_S = 8.0, 40.0, 6.0
+_WORTH_A_HOP_S = 0.6  # Of risk saved over the horizon. Less is within the forecasts' own noise.
+_NEAR_HERE, _NEAR_GOAL, _BETWEEN, _SHORTLIST, _STEPS = 70, 30, 160, 14, 4
+_SPREAD_M, _LEAST_RISE_M = 35.0, 90.0
+
+
+class Follower:
+    """Has an outlook for every link, served or not."""
+
+    def __init__(self, outlooks: Sequence[Outlook], speeds: Speeds, least_snr_db: float) -> None:
+        self._outlooks, self._speeds = outlooks, speeds
+        self._levels_db = least_snr_db + _LEVELS_DB
+        self._chance = np.random.RandomState(0)
+        self._goal_m: Floats | None = None
+
+    def observe(self, samples: Samples, terminals: Sequence[Whereabouts]) -> None:
+        """Take in readings, with where the terminals were."""
+        for outlook, terminal in zip(self._outlooks, terminals, strict=True):
+            outlook.locate(terminal)
+        for row, link in zip(*np.nonzero(~np.isnan(samples.snr_db)), strict=True):
+            snr_db, tilt_rad = samples.snr_db.item(row, link), samples.tilt_rad.item(row, link)
+            self._outlooks[link].add(Vec3.of(samples.positions_m[row]), snr_db, tilt_rad)
+
+    def next_hop(self, here_m: Vec3, links: Sequence[int], airspace: Airspace) -> Vec3 | None:
+        """Return where to fly now, or nothing to stay."""
+        outlooks = [self._outlooks[link] for link in links]
+        if not all(outlooks):
+            return None
+        for outlook in outlooks:
+            outlook.refit()
+        start_m = np.array(here_m)
+        places_m = np.vstack([start_m, airspace.clamp(self._draw(outlooks, start_m, airspace))])
+        risks = self._risks(outlooks, places_m, _AHEAD_S)
+        times_s = self._speeds.time_s(places_m - start_m)
+        # The way's risk is first guessed from its ends, and then worked out for the best few.
+        guessed_s = _costs_s(times_s, (risks + risks[0]) / 2, risks)
+        rows = np.argsort(guessed_s, kind="stable")[:_SHORTLIST]
+        shares = (np.arange(_STEPS) + 0.5) / _STEPS
+        ways_m = start_m + shares[:, None, None] * (places_m[rows] - start_m)
+        on_way = self._risks(outlooks, ways_m.reshape(-1, 3), _AHEAD_S / 2).reshape(_STEPS, -1)
+        costs_s = _costs_s(times_s[rows], on_way.mean(axis=0), risks[rows])
+        best = rows[costs_s.argmin()]
+        self._goal_m = places_m[best]
+        if costs_s.min() > risks[0] * _HORIZON_S - _WORTH_A_HOP_S or best == 0:
+            return None
+        return here_m.toward(Vec3.of(places_m[best]), min(_LONGEST_HOP_S / times_s[best], 1.0))
+
+    def _draw(self, outlooks: list[Outlook], here_m: Floats, airspace: Airspace) -> Floats:
+        """Return places near here, near the last goal, and among the terminals."""
+        chance, goal_m = self._chance, here_m if self._goal_m is None else self._goal_m
+        terminals_m = np.array([each.place_m(_AHEAD_S) for each in outlooks])
+        between_m = chance.dirichlet(np.full(len(outlooks), 0.7), _BETWEEN) @ terminals_m
+        spread_m = float(np.ptp(terminals_m[:, :2], axis=0).max())
+        top_m = min(airspace.floor_m + max(_LEAST_RISE_M, spread_m), airspace.ceiling_m)
+        between_m[:, 2] = np.interp(
+            chance.random_sample(_BETWEEN), (0.1, 0.7), (airspace.floor_m, top_m)
+        )
+        reaches_m = np.geomspace(4.0, _SPREAD_M, _NEAR_HERE)[:, None]
+        return np.vstack(
+            [
+                goal_m,
+                chance.normal(here_m, reaches_m * (1.0, 1.0, 0.4)),
+                chance.normal(goal_m, (10.0, 10.0, 5.0), (_NEAR_GOAL, 3)),
+                chance.normal(between_m, (_SPREAD_M, _SPREAD_M, 0.0)),
+            ]
+        )
+
+    def _risks(self, outlooks: list[Outlook], points_m: Floats, ahead_s: float) -> Floats:
+        chances = [each.chance_above(self._levels_db, points_m, ahead_s) for each in outlooks]
+        risks: Floats = _WEIGHTS @ (1 - np.prod(chances, axis=0))
+        return risks
+
+
+def _costs_s(times_s: Floats, on_way: Floats, there: Floats) -> Floats:
+    """Return the risk summed over the horizon. A far place still has some of that left to it."""
+    flying_s = _HORIZON_S * (1 - np.exp(-times_s / _HORIZON_S))
+    costs_s: Floats = flying_s * on_way + (_HORIZON_S - flying_s) * there
+    return costs_s

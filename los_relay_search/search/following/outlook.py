@@ -1,0 +1,60 @@
+"""One link's chances anywhere, a little ahead in time, whether its terminal stands or moves."""
+
+import numpy as np
+from scipy.special import expit
+
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.course import Whereabouts
+from los_relay_search.link.sky.cells import CellGrid
+from los_relay_search.link.sky.model import Sky
+from los_relay_search.link.sky.passing import PassingSky
+
+_PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
+
+
+class Outlook:
+    """Begins with the grid that was heard while the terminal stood at some place."""
+
+    def __init__(self, stood_at_m: Vec3, grid: CellGrid) -> None:
+        self.terminal = Whereabouts(stood_at_m)
+        self._grid, self._plans = grid, 0
+        self._sky: Sky | PassingSky | None = None
+
+    def __bool__(self) -> bool:
+        return bool(self._sky if isinstance(self._sky, PassingSky) else self._grid)
+
+    def locate(self, terminal: Whereabouts) -> None:
+        """Say where the terminal is now."""
+        if terminal.is_moving and not isinstance(self._sky, PassingSky):
+            self._sky = PassingSky(self.terminal.place_enu_m, self._grid)
+        self.terminal = terminal
+
+    def add(self, position_m: Vec3, snr_db: float, tilt_rad: float) -> None:
+        """Take the next reading."""
+        if isinstance(self._sky, PassingSky):
+            self._sky.add(self.terminal, position_m, snr_db, tilt_rad)
+        else:
+            self._grid.add(position_m, snr_db, tilt_rad)
+
+    def refit(self) -> None:
+        """Bring the sky up to date, as far as that is worth the time."""
+        is_due, self._plans = self._plans % _PLANS_A_FIT == 0, self._plans + 1
+        if isinstance(self._sky, PassingSky):
+            self._sky.refit(with_antennas=is_due)
+        elif is_due:
+            self._sky = Sky(self.terminal.place_enu_m, self._grid.cells())
+
+    def place_m(self, ahead_s: float) -> Vec3:
+        """Return where the terminal will be if it goes on as it does."""
+        return self.terminal.place_enu_m.moved(self.terminal.velocity_enu_m_s, ahead_s)
+
+    def chance_above(self, levels_db: Floats, points_m: Floats, ahead_s: float) -> Floats:
+        """Return the chance of passing each level (rows) at each place (columns)."""
+        if isinstance(self._sky, PassingSky):
+            then = self.terminal._replace(place_enu_m=self.place_m(ahead_s))
+            mean_db, sd_db = self._sky.forecast(then, points_m)
+            chance: Floats = expit(1.7 * (mean_db - levels_db[:, None]) / sd_db)  # About normal.
+            return chance
+        if self._sky is None:
+            return np.ones((len(levels_db), len(points_m)))
+        return self._sky.forecast(points_m).chance_above(levels_db)

@@ -1,0 +1,28 @@
+"""Counts outage, from the readings alone and whatever the node believes.
+
+An outage is a whole second in which some link gives no reading, or its mean reading is under
+`LEAST_SNR_DB`. It needs radios that report more than once a second.
+"""
+
+import statistics
+from collections import defaultdict
+from collections.abc import Iterable
+
+from los_relay_search.link.health import Reading
+
+LEAST_SNR_DB = 10.0
+
+
+def outage_s(readings: Iterable[Reading], link_count: int, from_s: float, until_s: float) -> int:
+    """Return the seconds of outage between two times."""
+    heard_db: dict[tuple[int, int], list[float]] = defaultdict(list)
+    for reading in readings:
+        heard_db[int((reading.time_s - from_s + 1e-6) // 1), reading.link].append(reading.value)
+    return sum(
+        not all(_carries(heard_db[second, link]) for link in range(link_count))
+        for second in range(int(until_s - from_s + 1e-6))
+    )
+
+
+def _carries(snrs_db: list[float]) -> bool:
+    return bool(snrs_db) and statistics.fmean(snrs_db) >= LEAST_SNR_DB

@@ -1,0 +1,100 @@
+"""Moves simulated terminals along their routes, and gives the fixes that their GPS would."""
+
+import math
+import random
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.sim.radio import Radio
+from los_relay_search.sim.radios.physical import PhysicalRadio
+from los_relay_search.sim.vehicle import Wander
+from los_relay_search.world.city import City
+from los_relay_search.world.routes import find_route
+
+Moves = Mapping[int, str | Path]  # By a terminal's number: `walk`, `drive` or a GPX file.
+_STEP_S, _STEP_M = 0.5, 2.5  # Each step traces the city anew, which takes some 0.2 s.
+_FIX_PERIOD_S = 1.0
+_GPS_ERROR_M, _GPS_MEMORY_S = Vec3(2.0, 2.0, 0.0), 30.0
+
+
+class Travellers:
+    """They stand at the start of their routes until `set_off`.
+
+    Attributes:
+        routes: By the terminal's index.
+        set_off_s: When they set off; infinity until then.
+    """
+
+    def __init__(
+        self, city: City, radios: Sequence[Radio | PhysicalRadio], moves: Moves, seed: int
+    ) -> None:
+        if unknown := set(moves) - set(range(1, len(radios) + 1)):
+            raise InputError(f"there is no terminal {min(unknown)} to move")
+        self._city, self._radios = city, radios
+        self.routes = {
+            number - 1: find_route(city, radios[number - 1].terminal_enu_m, how, seed + number)
+            for number, how in moves.items()
+        }
+        self._errors = {
+            terminal: Wander(_GPS_ERROR_M, _GPS_MEMORY_S, random.Random(f"gps {terminal} {seed}"))
+            for terminal in self.routes
+        }
+        self.set_off_s, self._fixed_s, self._stepped_s = math.inf, -math.inf, -math.inf
+
+    def set_off(self, time_s: float) -> None:
+        """Start the routes' clock, unless it is running."""
+        self.set_off_s = min(self.set_off_s, time_s)
+
+    def have_arrived(self, time_s: float) -> bool:
+        """Tell whether every route has come to its end."""
+        return all(time_s - self.set_off_s >= each.times_s[-1] for each in self.routes.values())
+
+    def advance(self, time_s: float) -> tuple[TerminalFix, ...]:
+        """Move the radios, and return the fixes that come now."""
+        if not self.routes:
+            return ()
+        on_route_s = max(time_s - self.set_off_s + 1e-6, 0.0)
+        if (step_s := on_route_s // _STEP_S * _STEP_S) != self._stepped_s:
+            self._stepped_s = step_s
+            self._move_radios(step_s)
+        if abs(time_s - self._fixed_s) < _FIX_PERIOD_S - 1e-6:
+            return ()
+        self._fixed_s = time_s
+        return tuple(self._fixes(on_route_s))
+
+    def _move_radios(self, on_route_s: float) -> None:
+        for terminal, route in self.routes.items():
+            place_m, radio = route.place_at(on_route_s), self._radios[terminal]
+            # A recorded track strays into houses. Its terminal did not.
+            if math.dist(place_m, radio.terminal_enu_m) >= _STEP_M and not self._city.is_indoors(
+                place_m
+            ):
+                radio.move_terminal(place_m)
+
+    def _fixes(self, on_route_s: float) -> Iterator[TerminalFix]:
+        for terminal, route in self.routes.items():
+            error_m = self._errors[terminal].advance(_FIX_PERIOD_S)
+            place = self._city.frame.to_geo(route.place_at(on_route_s).moved(error_m))
+            yield TerminalFix(terminal, place.lat_deg, place.lon_deg)
+
+
+def fix_topic_of(settings: Settings, number: int) -> str:
+    """Return the topic on which a simulation publishes the fixes of a terminal that moves."""
+    return settings.terminals[number - 1].fix_topic or f"terminal_{number}/fix"
+
+
+def parse_moves(texts: str | Sequence[str]) -> dict[int, str]:
+    """Read moves such as `2=walk` or `1=track.gpx`. One text may hold several, with `;` between."""
+    moves: dict[int, str] = {}
+    for text in filter(str.strip, texts.split(";")) if isinstance(texts, str) else texts:
+        number, _, how = (part.strip() for part in text.partition("="))
+        if not (number.isdecimal() and how):
+            raise InputError(f"{text!r} is no move; write 2=walk, 2=drive or 2=track.gpx")
+        if int(number) in moves:
+            raise InputError(f"terminal {number} has two moves; give it one")
+        moves[int(number)] = how
+    return moves
