@@ -13,6 +13,7 @@ from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import Reading
 from los_relay_search.link.options import LinkOptions
+from los_relay_search.link.outage import outage_s
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
@@ -25,7 +26,6 @@ from los_relay_search.mission.states import ENDED, Outcome
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim import scene
 from los_relay_search.sim.direct_link import DirectLink
-from los_relay_search.sim.outage import outage_s
 from los_relay_search.sim.radio import Radio
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.sim.radios.physical import PhysicalRadio

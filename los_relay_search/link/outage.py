@@ -1,7 +1,7 @@
 """Counts outage, from the readings alone and whatever the node believes.
 
 An outage is a whole second in which some link gives no reading, or its mean reading is under
-`LEAST_SNR_DB`. It needs radios that report more than once a second.
+`least_snr_db`. It needs radios that report more than once a second.
 """
 
 import statistics
@@ -13,16 +13,22 @@ from los_relay_search.link.health import Reading
 LEAST_SNR_DB = 10.0
 
 
-def outage_s(readings: Iterable[Reading], link_count: int, from_s: float, until_s: float) -> int:
+def outage_s(
+    readings: Iterable[Reading],
+    link_count: int,
+    from_s: float,
+    until_s: float,
+    least_snr_db: float = LEAST_SNR_DB,
+) -> int:
     """Return the seconds of outage between two times."""
     heard_db: dict[tuple[int, int], list[float]] = defaultdict(list)
     for reading in readings:
         heard_db[int((reading.time_s - from_s + 1e-6) // 1), reading.link].append(reading.value)
     return sum(
-        not all(_carries(heard_db[second, link]) for link in range(link_count))
+        not all(_carries(heard_db[second, link], least_snr_db) for link in range(link_count))
         for second in range(int(until_s - from_s + 1e-6))
     )
 
 
-def _carries(snrs_db: list[float]) -> bool:
-    return bool(snrs_db) and statistics.fmean(snrs_db) >= LEAST_SNR_DB
+def _carries(snrs_db: list[float], least_snr_db: float) -> bool:
+    return bool(snrs_db) and statistics.fmean(snrs_db) >= least_snr_db
