@@ -30,6 +30,7 @@ class Course:
         self.now = Whereabouts(place_enu_m)
         self._mean_m, self._memory_s = place_enu_m, _FIRST_MEMORY_S
         self._fixes: deque[tuple[float, Vec3]] = deque([(-math.inf, place_enu_m)], maxlen=200)
+        self._untimed_m: Vec3 | None = None
         self._away_since_s = self._near_since_s = math.inf
 
     @property
@@ -37,8 +38,23 @@ class Course:
         """Whether it may have set off, though that cannot be told from wander yet."""
         return math.dist(self._fixes[-1][1], self.now.place_enu_m) > _STIRRED_M
 
-    def take(self, time_s: float, fix_enu_m: Vec3) -> None:
-        """Take in a fix."""
+    def take(self, fix_enu_m: Vec3) -> None:
+        """Take in a fix, which counts from the next `advance`."""
+        self._untimed_m = fix_enu_m
+
+    def advance(self, time_s: float, *, must_follow: bool = False) -> None:
+        """Bring `now` up to date. With `must_follow`, a stirring counts as setting off."""
+        if self._untimed_m:
+            self._take_at(time_s, self._untimed_m)
+        is_moving, self._untimed_m = self.now.is_moving, None
+        if is_moving:
+            is_moving = time_s - self._near_since_s < _RESTING_S
+        elif time_s - self._away_since_s >= _LEFT_FOR_S or (must_follow and self.is_stirring):
+            is_moving = True
+            self._look_for_rest(time_s)
+        self.now = self._on_the_move(time_s) if is_moving else Whereabouts(self._mean_m)
+
+    def _take_at(self, time_s: float, fix_enu_m: Vec3) -> None:
         fixes = self._fixes
         gap_s = min(max(time_s - fixes[-1][0], 0.0), _LONGEST_GAP_S)
         fixes.append((time_s, fix_enu_m))
@@ -52,16 +68,6 @@ class Course:
             self._look_for_rest(time_s)
         else:
             self._away_since_s = min(self._away_since_s, time_s)
-
-    def advance(self, time_s: float, *, must_follow: bool = False) -> None:
-        """Bring `now` up to date. With `must_follow`, a stirring counts as setting off."""
-        is_moving = self.now.is_moving
-        if is_moving:
-            is_moving = time_s - self._near_since_s < _RESTING_S
-        elif time_s - self._away_since_s >= _LEFT_FOR_S or (must_follow and self.is_stirring):
-            is_moving = True
-            self._look_for_rest(time_s)
-        self.now = self._on_the_move(time_s) if is_moving else Whereabouts(self._mean_m)
 
     def _look_for_rest(self, time_s: float) -> None:
         self._mean_m, self._memory_s = self._fixes[-1][1], 1.0

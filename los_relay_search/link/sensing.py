@@ -92,7 +92,7 @@ class Sensing:
         if self.courses and terminal in self.unplaced:
             self.courses[terminal] = Course(position_enu_m)
         elif self.courses:
-            self.courses[terminal].take(self._updated_s, position_enu_m)
+            self.courses[terminal].take(position_enu_m)
         self.unplaced.discard(terminal)
         self._forget_if_moved(terminal)
 

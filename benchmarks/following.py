@@ -1,0 +1,126 @@
+"""Outage while terminal 2 walks or drives for ten minutes, against two baselines.
+
+python benchmarks/following.py CITY PAIRS.csv --radio mesh_2g4 --first 20 --count 6
+python benchmarks/following.py CITY PAIRS.csv --gait drive
+
+`link/outage.py` says what an outage is. All three aircraft hear the same radios on the same route.
+`staying` is the node with `follow.enabled` off. `midpoint` is no node at all: an aircraft at the
+ceiling over the true midpoint, always level and never late. A pair is passed over if its terminal 2
+cannot get 60 m from where it stands, as in a courtyard.
+"""
+
+import argparse
+import functools
+import itertools
+import json
+import os
+from collections.abc import Iterator
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+import numpy as np
+
+from los_relay_search import InputError, Settings, load_city
+from los_relay_search.geometry.vector import middle_of
+from los_relay_search.link.health import Reading
+from los_relay_search.sim import scene
+from los_relay_search.sim.flight import Conditions, Flight
+from los_relay_search.link.outage import outage_s
+from los_relay_search.sim.radios import physical
+from los_relay_search.sim.travellers import Travellers
+from los_relay_search.study.parallel import map_in_order
+from los_relay_search.world.city import City
+from los_relay_search.world.pairs import Pair, read_pairs
+from los_relay_search.world.routes import DURATION_S, find_route
+
+TICK_S, ANTENNA_M, FENCE_M, LEAST_ROAM_M = 0.1, 1.5, 600.0, 60.0
+POLICIES = ("following", "staying", "midpoint")
+# The three fly in step, so that the city is traced once for all of them.
+physical.Propagation = functools.lru_cache(4)(physical.Propagation)
+
+
+def settings_for(pair: Pair, **more: object) -> Settings:
+    """Return a pair's settings, with the limits of the other benchmarks."""
+    values = {"min_altitude_m": pair.min_altitude_m, "fence.radius_m": FENCE_M, **more}
+    values["max_altitude_m"] = max(120.0, pair.min_altitude_m + 60)
+    for number, (lat_deg, lon_deg, _) in enumerate((pair.terminal_1, pair.terminal_2), 1):
+        place = {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": ANTENNA_M}
+        values |= {f"terminal_{number}.{name}": value for name, value in place.items()}
+    return Settings.from_values(values)
+
+
+def roams(city: City, gait: str, numbered: tuple[int, Pair]) -> bool:
+    """Tell whether terminal 2's route goes anywhere."""
+    seed, pair = numbered
+    try:
+        start_m = scene.terminals_in(city, settings_for(pair))[1]
+        route = find_route(city, start_m, gait, seed + 2)
+    except InputError:
+        return False
+    return np.linalg.norm(route.places_enu_m - start_m, axis=1).max() > LEAST_ROAM_M
+
+
+def by_the_node(city: City, settings: Settings, conditions: Conditions) -> Iterator[int | None]:
+    """Search, yield once for each tick of the route, and then yield the outage."""
+    flight = Flight(city, settings, conditions)
+    while not ((mission := flight.supervisor.mission) and mission.outcome):
+        flight.tick()
+    flight.travellers.set_off(from_s := flight.px4.time_s)
+    for _ in range(round(DURATION_S / TICK_S)):
+        yield flight.tick()
+    yield outage_s(flight.readings_on_the_move, 2, from_s, from_s + DURATION_S)
+
+
+def over_the_midpoint(city: City, settings: Settings, conditions: Conditions) -> Iterator[int | None]:
+    """Do likewise for the aircraft that needs no search."""
+    radios = scene.radios_for(city, settings, conditions.radio, conditions.seed)
+    travellers, readings = Travellers(city, radios, conditions.moves, conditions.seed), []
+    travellers.set_off(0.0)
+    for time_s in TICK_S * np.arange(-20, round(DURATION_S / TICK_S)):
+        travellers.advance(time_s)
+        place_m = middle_of([radio.terminal_enu_m for radio in radios])
+        for link, radio in enumerate(radios):
+            heard_db = radio.poll(time_s, place_m.at_height(settings.max_altitude_m))
+            readings += [Reading(time_s, link, snr_db) for snr_db in heard_db]
+        if time_s >= 0:
+            yield None
+    yield outage_s(readings, 2, 0.0, DURATION_S)
+
+
+def compare(city: City, radio: str, gait: str, numbered: tuple[int, Pair]) -> dict[str, int]:
+    """Return each policy's seconds of outage."""
+    seed, pair = numbered
+    conditions = Conditions(radio, seed, rough_air=True, tick_s=TICK_S, moves={2: gait})
+    *_, last = zip(
+        by_the_node(city, settings_for(pair), conditions),
+        by_the_node(city, settings_for(pair, **{"follow.enabled": False}), conditions),
+        over_the_midpoint(city, settings_for(pair), conditions),
+        strict=True,
+    )
+    return {"row": seed, **dict(zip(POLICIES, last, strict=True))}
+
+
+def main() -> None:
+    """Print a line for each route, and the sums."""
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("city")
+    parser.add_argument("pairs")
+    parser.add_argument("--radio", default="mesh_2g4")
+    parser.add_argument("--gait", default="walk", choices=("walk", "drive"))
+    parser.add_argument("--first", type=int, default=0, help="the first row to try")
+    parser.add_argument("--count", type=int, default=6)
+    parser.add_argument("--jobs", type=int)
+    options = parser.parse_args()
+    city, rows = load_city(options.city), list(enumerate(read_pairs(options.pairs)))
+    roaming = filter(functools.partial(roams, city, options.gait), rows[options.first :])
+    job, results = functools.partial(compare, city, options.radio, options.gait), []
+    chosen = list(itertools.islice(roaming, options.count))
+    for result in map_in_order(job, chosen, options.gait, options.jobs):
+        results.append(result)
+        print(json.dumps(result), flush=True)
+    sums_s = {policy: sum(result[policy] for result in results) for policy in POLICIES}
+    print(json.dumps({"seconds": round(len(results) * DURATION_S), **sums_s}))
+
+
+if __name__ == "__main__":
+    main()
