@@ -1,5 +1,6 @@
 """One search as it was set: for which terminals, inside which limits, and from where."""
 
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
 
@@ -11,7 +12,7 @@ from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans
 from los_relay_search.mission.settings import Settings
-from los_relay_search.search.belief import Belief
+from los_relay_search.search.belief import Belief, Hearsay
 from los_relay_search.search.options import Tuning
 from los_relay_search.search.strategy import Problem
 
@@ -62,9 +63,12 @@ class Assignment:
         """Whether a terminal has been set aside or taken back."""
         return self._sensing.served != self.links
 
-    def begin(self, plans: Plans, *, keeps_samples: bool = False) -> None:
+    def begin(
+        self, plans: Plans, hearsay: Sequence[Hearsay | None], *, keeps_samples: bool
+    ) -> None:
         """Start the search, with the samples or the levels so far if they still hold."""
-        belief = self.belief
+        told = tuple(hearsay[link] for link in self.links)
+        belief = replace(self.belief, hearsay=told if any(told) else ())
         if keeps_samples and self._settings.is_for_any_team:
             grids = tuple(copy(self._sensing.hearing.grids[link]) for link in self.links)
             belief, keeps_samples = replace(belief, grids=grids), False

@@ -18,6 +18,7 @@ from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.plans import PlanningError, Plans, Waiting
+from los_relay_search.mission.prior import Prior
 from los_relay_search.mission.roster import Roster, sensing_for
 from los_relay_search.mission.routing import Routing
 from los_relay_search.mission.settings import Settings
@@ -33,6 +34,7 @@ from los_relay_search.mission.signals import (
 )
 from los_relay_search.mission.states import ENDED, NEXT_STATES, SERVING, Ending, Outcome, State
 from los_relay_search.mission.task import AIRBORNE_M, Task
+from los_relay_search.mission.warm_start import WarmStart
 
 _HELD_BACK_S = 30.0
 _CREEP_M_S = 1.0
@@ -56,6 +58,7 @@ class Mission:
         time_s: The time that took.
         energy: The battery, and what the way home needs.
         plans: The way to the planner, and how the search stands.
+        prior: What was known before it, if anything.
         roster: Which terminals are served.
         limits: Where the aircraft may fly.
     """
@@ -66,7 +69,9 @@ class Mission:
         frame: LocalFrame,
         carryover: Carryover | None = None,
         worker: Worker | None = None,
+        prior: Prior | None = None,
     ) -> None:
+        self.prior = prior
         self.settings, self.frame, self.carryover = settings, frame, carryover or Carryover()
         self.sensing = sensing_for(settings, frame)
         self.roster = Roster(self.sensing)
@@ -256,7 +261,10 @@ class Mission:
             self.task.resume(self.energy)
         else:
             self._tasks_helm = helm = Helm(self.settings, self.limits, position_enu_m)
-            self.task = Task(self.settings, helm, self.roster, self.plans, self.energy)
+            warm_start = WarmStart(self.prior, self.frame, self.sensing)
+            self.task = Task(
+                self.settings, helm, self.roster, self.plans, self.energy, warm_start=warm_start
+            )
         return helm
 
     def _fly(self, elapsed_s: float, task: Task, routing: Routing) -> Ending | None:

@@ -164,6 +164,10 @@ class Settings:
     record_dir: str = setting(
         "~/.ros/los_relay_search", "Folder for each sortie's bag. Empty: no recording."
     )
+    prior_file: str = setting(
+        "",
+        "For a warm start: a sortie's bag, a folder of them for the newest, or a file from `plan`.",
+    )
     position_topic: str = setting(
         "", "For replay: take the position from this topic, never open MAVLink, and only judge."
     )
@@ -211,6 +215,8 @@ class Settings:
             raise InputError(f"{beyond[0]} is one too many: {MOST_TERMINALS} terminals at most")
         settings = build(cls, values)
         find_strategy(settings.strategy)
+        if settings.prior_file and not settings.is_for_any_team:
+            raise InputError(f"{settings.strategy} takes no prior_file; use strategy strongest")
         _check_altitudes(settings)
         _check_terminals(settings)
         _check_links(settings)

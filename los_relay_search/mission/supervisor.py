@@ -15,6 +15,7 @@ from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.planner import InlineWorker, Worker
+from los_relay_search.mission.prior import Prior
 from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.settings import ENDURANCES_S, Settings
 from los_relay_search.mission.signals import (
@@ -53,10 +54,11 @@ class Supervisor:
         settings: Settings,
         new_worker: Callable[[], Worker] = InlineWorker,
         other_problems: Callable[[], list[str]] = list,
+        prior: Prior | None = None,
     ) -> None:
         """`other_problems` lists what would stop a start, of the things that no input shows."""
         self.settings, self._new_worker, self._other_problems = settings, new_worker, other_problems
-        self.state, self.reason = State.WAITING, ""
+        self.state, self.reason, self._prior = State.WAITING, "", prior
         self._energy = Energy(settings)
         self.mission: Mission | None = None
         self.health = [LinkHealth(link) for link in settings.links]
@@ -157,6 +159,12 @@ class Supervisor:
             warnings.append("the battery needs the aircraft home now, and the node cannot bring it")
         return warnings
 
+    def prior_warning(self) -> str:
+        """Say which terminals the prior is not for, before a start; or nothing."""
+        if self._prior is None or self.state is not State.WAITING:
+            return ""
+        return self._prior.doubt([terminal.place for terminal in self.settings.terminals])
+
     def fence_warnings(self) -> list[str]:
         """List what the operator should know of the fence now."""
         vehicle, here_m, frame = self._last.vehicle, self._estimate.position_enu_m, self._frame
@@ -203,7 +211,9 @@ class Supervisor:
         """Make a new mission, or else return what the last one needs to resume."""
         if may_resume and self.would_resume:
             return self._carryover()
-        self.mission = Mission(self.settings, frame, self._carryover(), self._new_worker())
+        self.mission = Mission(
+            self.settings, frame, self._carryover(), self._new_worker(), self._prior
+        )
         self._has_clock_stepped = False
         return None
 

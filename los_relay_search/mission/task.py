@@ -25,13 +25,15 @@ from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import Ending, Outcome, State
 from los_relay_search.mission.station import Station, weak_link
+from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.belief import Belief
 from los_relay_search.search.parking import Spot
 from los_relay_search.search.strategy import Leg, Until
 
 AIRBORNE_M = 2.0
 _DISPLACED = "the limits have closed in, and the verified place is outside them"
-_NOT_CONFIRMED = "the place is not as good as was believed"
+_NOT_AS_TOLD = "the prior's place is not as good as it was"
+_NOT_CONFIRMED = "the place that it followed to is not good enough"
 _MISJUDGING = "the links cannot be judged without a flight over the terminals"
 _RESUMES_AS = {
     State.CALIBRATING: State.CALIBRATING,
@@ -57,10 +59,18 @@ class Task:
     """
 
     def __init__(
-        self, settings: Settings, helm: Helm, roster: Roster, plans: Plans, energy: Energy
+        self,
+        settings: Settings,
+        helm: Helm,
+        roster: Roster,
+        plans: Plans,
+        energy: Energy,
+        *,
+        warm_start: WarmStart,
     ) -> None:
         self._settings, self._helm, self._roster = settings, helm, roster
         self._sensing = sensing = roster.sensing
+        self._warm_start = warm_start
         self._plans, self._budget = plans, SearchBudget(settings.budget.search_s, energy)
         self.sampler = Sampler(settings, helm, sensing, plans)
         self._time_s, self._vehicle = 0.0, Vehicle()
@@ -84,7 +94,7 @@ class Task:
             State.REGAINING: self._regaining,
             State.FOLLOWING: self._following,
         }
-        self._assignment = self._assign(Belief(), keeps_samples=False)
+        self._assignment = self._assign(warm_start.first_belief(), keeps_samples=False)
         helm.fly([])
 
     def tick(self, elapsed_s: float, time_s: float, vehicle: Vehicle, state: State) -> None:
@@ -270,7 +280,7 @@ class Task:
         self.sampler.flight = self._station = None
         self.sampler.observe()
         self._pursuit = Pursuit(self._helm, self._sensing, self._roster, self._plans)
-        yield from self._pursuit.run(self._settings, self._clock_s)
+        yield from self._pursuit.run(self._settings, self._warm_start.hearsay(), self._clock_s)
         self._begin_budget_anew()
         belief = self._belief_from_here()
         if not math.isnan(self._parked_db):
@@ -297,6 +307,7 @@ class Task:
 
         def start_over() -> Step | None:
             if not (spent := self._budget.spent()):
+                self._warm_start.give_up()
                 for link in range(len(self._sensing.health)):
                     self._sensing.hearing.forget(link)
                 return self._search_again("no place nearby brings the link back")
@@ -319,6 +330,9 @@ class Task:
 
     def _give_up_or_retry(self) -> Waiting[Step]:
         if self._assignment.belief.has_a_place:
+            if math.isnan(self._parked_db):
+                self._warm_start.give_up()
+                return self._search_again(_NOT_AS_TOLD)
             return self._search_again(_NOT_CONFIRMED)
         # Levels, unlike verdicts, are never wrong enough to be worth forgetting.
         has_no_retry, has_moved = self._has_retried or self._is_by_snr, self._assignment.has_moved
@@ -385,7 +399,7 @@ class Task:
             cause == MOVED and self._sensing.courses
         )
         belief = self._belief_from_here() if goes_on else Belief()
-        keeps_samples = bool(goes_on) or cause == FENCE_CHANGED
+        keeps_samples = bool(goes_on) or cause in (FENCE_CHANGED, _NOT_AS_TOLD)
         self._assignment = self._assign(belief, keeps_samples=keeps_samples)
         return self._go_to_start(reason or cause)
 
@@ -439,6 +453,6 @@ class Task:
     def _assign(self, belief: Belief, *, keeps_samples: bool) -> Assignment:
         self.sampler.observe()  # The grids have these already, so they must go to the old search.
         assignment = Assignment(self._settings, self._helm, self._sensing, belief)
-        assignment.begin(self._plans, keeps_samples=keeps_samples)
+        assignment.begin(self._plans, self._warm_start.hearsay(), keeps_samples=keeps_samples)
         self._proof = self._station = self._pursuit = None
         return assignment

@@ -1,30 +1,64 @@
-"""What a search by SNR is told of earlier flying. None of it spares it from measuring."""
+"""What a search by SNR is told of earlier flying, or of a map. It must still measure."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 
 import numpy as np
 
 from los_relay_search.geometry.frames import PairFrame
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.cells import CellGrid
+from los_relay_search.link.sky.chart import Chart
+
+
+@dataclass(frozen=True, eq=False)
+class Hearsay:
+    """What is known of one terminal from before this sortie.
+
+    Attributes:
+        place_m: Where it stood.
+        sums: What an earlier sortie heard, as `CellGrid.sums`.
+        sensitivity_db: That grid's.
+        chart: What a map says.
+    """
+
+    place_m: Vec3
+    sums: Floats = field(default_factory=lambda: CellGrid().sums)
+    sensitivity_db: float = math.inf
+    chart: Chart | None = None
+
+    def shifted(self, shift_m: Vec3) -> "Hearsay":
+        """Return the same from another origin."""
+        sums = self.sums.copy()
+        sums[:, 1:4] += sums[:, :1] * shift_m
+        return replace(self, place_m=self.place_m.moved(shift_m), sums=sums)
+
+    def add_to(self, grid: CellGrid) -> CellGrid:
+        """Put the earlier readings in a grid, and return it."""
+        grid.merge(self.sums, self.sensitivity_db)
+        return grid
 
 
 @dataclass(frozen=True)
 class Belief:
-    """In ENU until `in_frame`.
+    """In ENU until `in_frame`. Each tuple has an item for each link, or none at all.
 
     Attributes:
-        grids: What each link has given so far; or none at all.
+        grids: What each link has given in this sortie.
         start_m: Where to begin, if not over the middle of the terminals.
         expected_db: If known, the weakest link's SNR there. That place is then only verified.
-        searched_s: How much searching the grids are worth.
+        searched_s: How much searching all this is worth.
+        hearsay: What was known before this sortie. `in_frame` moves it to `grids` and `charts`.
+        charts: What a map says.
     """
 
     grids: tuple[CellGrid, ...] = ()
     start_m: Vec3 | None = None
     expected_db: float = math.nan
     searched_s: float = 0.0
+    hearsay: tuple[Hearsay | None, ...] = ()
+    charts: tuple[Chart | None, ...] = ()
 
     @property
     def has_a_place(self) -> bool:
@@ -33,8 +67,12 @@ class Belief:
 
     def in_frame(self, pair: PairFrame) -> "Belief":
         """Return the same in a strategy's frame."""
-        return replace(
-            self,
-            grids=tuple(grid.converted(pair.to_pair) for grid in self.grids),
-            start_m=self.start_m and Vec3.of(pair.to_pair(np.array(self.start_m))),
-        )
+        east = np.diff(pair.to_pair(np.array([[0.0, 0, 0], [1, 0, 0]])), axis=0)[0]
+        grids, charts = [], []
+        for own, told in zip_longest(self.grids, self.hearsay):
+            grid = CellGrid() if own is None else own
+            grids.append((told.add_to(grid) if told else grid).converted(pair.to_pair))
+            chart = told.chart if told else None
+            charts.append(chart and replace(chart, turn_rad=math.atan2(east[1], east[0])))
+        start_m = self.start_m and Vec3.of(pair.to_pair(np.array(self.start_m)))
+        return replace(self, grids=tuple(grids), start_m=start_m, hearsay=(), charts=tuple(charts))

@@ -32,6 +32,7 @@ from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.standin import StandIn
 from los_relay_search.sim.travellers import Moves, Travellers
 from los_relay_search.sim.vehicle import Multicopter, Wander
+from los_relay_search.sortie.priors import load_prior
 from los_relay_search.world.city import City
 
 _POSITION_NOISE_M, _POSITION_MEMORY_S = Vec3(0.5, 0.5, 0.5), 10.0
@@ -113,7 +114,7 @@ class Flight:
             settings = for_simulated_radios(settings, radio)
             self._receive = _receiver(self.radios, FrameShift(self.frame, city.frame))
         self.travellers = Travellers(city, self.radios, moves or {}, seed)
-        self.px4, self.supervisor = StandIn(), Supervisor(settings)
+        self.px4, self.supervisor = StandIn(), Supervisor(settings, prior=load_prior(settings))
         self._link = DirectLink(self.px4, self.frame)
         self.readings_on_the_move: list[Reading] = []
         self._air = _RoughAir(seed) if rough_air else None

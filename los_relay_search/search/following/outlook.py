@@ -8,6 +8,7 @@ from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.sky.cells import CellGrid
 from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.passing import PassingSky
+from los_relay_search.search.belief import Hearsay
 
 _PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
 
@@ -15,8 +16,8 @@ _PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
 class Outlook:
     """Begins with the grid that was heard while the terminal stood at some place."""
 
-    def __init__(self, stood_at_m: Vec3, grid: CellGrid) -> None:
-        self.terminal = Whereabouts(stood_at_m)
+    def __init__(self, stood_at_m: Vec3, grid: CellGrid, told: Hearsay | None = None) -> None:
+        self.terminal, self._told = Whereabouts(stood_at_m), told
         self._grid, self._plans = grid, 0
         self._sky: Sky | PassingSky | None = None
 
@@ -25,6 +26,8 @@ class Outlook:
 
     def locate(self, terminal: Whereabouts) -> None:
         """Say where the terminal is now."""
+        if self._told:  # Not in `__init__`, which runs in the control loop.
+            self._grid, self._told = self._told.add_to(self._grid), None
         if terminal.is_moving and not isinstance(self._sky, PassingSky):
             self._sky = PassingSky(self.terminal.place_enu_m, self._grid)
         self.terminal = terminal

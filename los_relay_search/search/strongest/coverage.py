@@ -1,6 +1,7 @@
 """What the weakest link is believed to be anywhere, from one sky for each terminal."""
 
 from collections.abc import Sequence
+from itertools import starmap, zip_longest
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +9,8 @@ import numpy as np
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.cells import CellGrid
+from los_relay_search.link.sky.chart import BLURS, Chart
+from los_relay_search.link.sky.charted import ChartedSky
 from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.view import squared_distances
 
@@ -49,11 +52,13 @@ class Coverage:
     """
 
     def __init__(
-        self, terminals_m: Sequence[Vec3], grids: Sequence[CellGrid], airspace: Airspace
+        self,
+        terminals_m: Sequence[Vec3],
+        grids: Sequence[CellGrid],
+        airspace: Airspace,
+        charts: Sequence[Chart | None] = (),
     ) -> None:
-        self.skies = [
-            Sky(at_m, grid.cells()) for at_m, grid in zip(terminals_m, grids, strict=True)
-        ]
+        self.skies = list(starmap(_sky, zip_longest(terminals_m, grids, charts)))
         cells = [sky.cells for sky in self.skies]
         self._track_m = track_m = cells[0].positions_m
         measured_db = np.min(
@@ -67,6 +72,12 @@ class Coverage:
         self.best_m, self.best_db = places_m[order], levels_db[order]
         floors_db = [each.sensitivity_db for each in cells if each.heard_share.min() < 1]
         self.to_beat_db = max([float(self.best_db[0]), *floors_db])
+
+    @property
+    def trust_in_map(self) -> float:
+        """From 1 if every link has a chart that fits sharply, to 0 if none has one that fits."""
+        blurs = [sky.blur if isinstance(sky, ChartedSky) else len(BLURS) - 1 for sky in self.skies]
+        return 1 - sum(blurs) / len(blurs) / (len(BLURS) - 1)
 
     @property
     def hears_all(self) -> bool:
@@ -88,3 +99,8 @@ class Coverage:
         risk = 1.02 - chances[:, 1].T  # Never zero, so that the shares exist.
         novelty = np.column_stack([each.novelty for each in forecasts])
         return Prospects(points_m, promise_db, risk / risk.sum(axis=1, keepdims=True), novelty)
+
+
+def _sky(terminal_m: Vec3, grid: CellGrid, chart: Chart | None) -> Sky | ChartedSky:
+    cells = grid.cells()
+    return (chart and ChartedSky.likeliest(terminal_m, cells, chart)) or Sky(terminal_m, cells)

@@ -24,6 +24,7 @@ from los_relay_search.search.strongest.scouting import Scout
 # flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
 _PRICE_DB, _PATIENCE_S = 5.0, 100.0
 _LONGEST_UNHEARD_S = 400.0  # Until some place hears every terminal, there is nothing to park at.
+_MAP_WORTH_S = 50.0
 _LONGEST_HEAD_START_S = 70.0  # An earlier search was after another place, and counts for no more.
 
 
@@ -52,7 +53,8 @@ class StrongestSearch(SnrStrategy):
         while all(self._grids):
             coverage = self._refit()
             prospects = scout.prospects(coverage)
-            pays = prospects.promise_db.sum() > _PRICE_DB * (flown_s / _PATIENCE_S) ** 2
+            worth_s = flown_s + _MAP_WORTH_S * coverage.trust_in_map
+            pays = prospects.promise_db.sum() > _PRICE_DB * (worth_s / _PATIENCE_S) ** 2
             if not (pays if coverage.hears_all else flown_s < _LONGEST_UNHEARD_S):
                 return
             route = plan_route(problem, self._terminals_m, prospects, here_m, self._chance)
@@ -97,7 +99,8 @@ class StrongestSearch(SnrStrategy):
         return self._best_db
 
     def _refit(self) -> Coverage:
-        coverage = Coverage(self._terminals_m, self._grids, self.problem.airspace)
+        problem = self.problem
+        coverage = Coverage(self._terminals_m, self._grids, problem.airspace, problem.belief.charts)
         if coverage.hears_all:
             self._note(list(map(Vec3.of, coverage.best_m)), float(coverage.best_db[0]))
         return coverage

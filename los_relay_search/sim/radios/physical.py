@@ -42,10 +42,10 @@ class PhysicalRadio:
     def move_terminal(self, terminal_enu_m: Vec3) -> None:
         """Put the terminal somewhere else."""
         spec = self._spec
-        self._propagation = Propagation(
+        self.propagation = Propagation(
             self._city, terminal_enu_m, spec.frequency_hz, spec.wall_loss_db
         )
-        self.terminal_enu_m, self.horizon = terminal_enu_m, self._propagation.horizon
+        self.terminal_enu_m, self.horizon = terminal_enu_m, self.propagation.horizon
 
     def poll(self, time_s: float, position_enu_m: Vec3, attitude: Attitude = LEVEL) -> list[float]:
         """Listen for a frame if it is time to, and return the SNRs in dB that arrive now."""
@@ -61,13 +61,20 @@ class PhysicalRadio:
         combine = np.maximum if self._spec.steered else np.add
         for first in range(0, len(points_enu_m), _CHUNK):
             chunk_m = points_enu_m[first : first + _CHUNK]
-            paths, gains = self._propagation.paths(chunk_m), np.zeros(len(chunk_m))
+            paths, gains = self.propagation.paths(chunk_m), np.zeros(len(chunk_m))
             combine.at(gains, paths.point, self._path_gains(paths))
             snrs_db[first : first + _CHUNK] = self._snr_db(chunk_m, gains)
         return snrs_db
 
+    def free_space_snr_db(self, points_enu_m: Floats) -> Floats:
+        """Return the SNR that the antennas and the range alone would give."""
+        x_m, y_m, rise_m = (points_enu_m - self.terminal_enu_m).T
+        direct = Paths(np.arange(len(x_m)), x_m + 1j * y_m, rise_m, np.ones(len(x_m)))
+        snrs_db = self._snr_db(points_enu_m, self._path_gains(direct))
+        return snrs_db - self._scatter.level_db(points_enu_m)
+
     def _frame_snr_db(self, point_enu_m: Floats, attitude: Attitude) -> float:
-        gains = self._path_gains(self._propagation.paths(point_enu_m), attitude)
+        gains = self._path_gains(self.propagation.paths(point_enu_m), attitude)
         strongest = gains.max()
         total = strongest if self._spec.steered else gains.sum()
         # Rician fading: part of the strongest path is steady, and all else has a random phase.
@@ -96,6 +103,6 @@ class PhysicalRadio:
         return gains
 
     def _snr_db(self, points_enu_m: Floats, gains: Floats) -> Floats:
-        power_db: Floats = 10 * np.log10(gains * self._propagation.gain_at_1_m)
+        power_db: Floats = 10 * np.log10(gains * self.propagation.gain_at_1_m)
         budget_db = self._spec.transmit_power_dbm - self._spec.noise_dbm
         return budget_db + power_db + self._scatter.level_db(points_enu_m)

@@ -1,0 +1,160 @@
+"""A warm start: what an earlier sortie or a map says of some terminals, and its JSON."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
+from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.sky.chart import BANDS, SECTORS, Chart
+from los_relay_search.search.belief import Belief, Hearsay
+
+VERSION = 1
+_SAME_TERMINAL_M = 15.0  # Two fixes of one place, on two flights.
+_FARTHEST_M, _LOUDEST_DB = 1e5, 300.0
+_SUMS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Make one with `parse`, so that a replay has the very numbers that were flown by.
+
+    Attributes:
+        text: The JSON.
+        frame: That of all its positions.
+        terminals: What is known of each.
+        place_enu_m: Where to relay from, if that is known.
+        expected_db: The weakest link's SNR there, if it was measured.
+    """
+
+    text: str
+    frame: LocalFrame
+    terminals: tuple[Hearsay, ...]
+    place_enu_m: Vec3 | None
+    expected_db: float
+
+    def hearsay_for(self, frame: LocalFrame, place_enu_m: Vec3) -> Hearsay | None:
+        """Return what is known of the terminal that stands at a place, in that place's frame."""
+        known = self._at(frame.to_geo(place_enu_m))
+        return known and known.shifted(
+            self._moved_to(frame, known.place_m).moved(known.place_m, -1)
+        )
+
+    def belief_for(self, frame: LocalFrame, places_enu_m: Sequence[Vec3]) -> Belief:
+        """Return how to begin. The place holds only for the very team that it was chosen for."""
+        known = [self._at(frame.to_geo(place_m)) for place_m in places_enu_m]
+        if self.place_enu_m is None or set(known) != set(self.terminals):
+            return Belief()
+        return Belief(start_m=self._moved_to(frame, self.place_enu_m), expected_db=self.expected_db)
+
+    def doubt(self, places: Sequence[GeoPoint | None]) -> str:
+        """Say which of some terminals it knows nothing of, or nothing."""
+        strangers = [str(n) for n, place in enumerate(places, 1) if place and not self._at(place)]
+        if len(strangers) == len(places):
+            return "prior_file is for other terminals, and is ignored"
+        if strangers:
+            return (
+                f"prior_file is ignored for terminal {', '.join(strangers)}, which stood elsewhere"
+            )
+        return ""
+
+    def _at(self, place: GeoPoint) -> Hearsay | None:
+        def away_m(known: Hearsay) -> float:
+            was = self.frame.to_geo(known.place_m)
+            return math.hypot(ground_distance_m(was, place), was[2] - place[2])
+
+        nearest = min(self.terminals, key=away_m)
+        return nearest if away_m(nearest) <= _SAME_TERMINAL_M else None
+
+    def _moved_to(self, frame: LocalFrame, point_m: Vec3) -> Vec3:
+        return frame.to_enu(self.frame.to_geo(point_m))
+
+
+def to_json(
+    frame: LocalFrame,
+    terminals: Sequence[Hearsay],
+    place_enu_m: Vec3 | None,
+    expected_db: float = math.nan,
+) -> str:
+    """Return the text of a prior."""
+    record = {
+        "prior_version": VERSION,
+        "frame": dataclasses.asdict(frame),
+        "place_enu_m": place_enu_m,
+        "expected_db": expected_db if math.isfinite(expected_db) else None,
+        "terminals": list(map(_terminal_record, terminals)),
+    }
+    return json.dumps(record, separators=(",", ":"))
+
+
+def parse(text: str, name: str = "the prior") -> Prior:
+    """Read the text of a prior, or say what is wrong with it."""
+    try:
+        record = json.loads(text)
+        if (version := int(record["prior_version"])) <= VERSION:
+            origin, place, expected_db = (
+                record[k] for k in ("frame", "place_enu_m", "expected_db")
+            )
+            lat_deg, lon_deg = _numbers([origin["lat_deg"], origin["lon_deg"]], (2,), (90, 180))
+            first, *others = map(_hearsay, record["terminals"])
+            return Prior(
+                text,
+                LocalFrame(float(lat_deg), float(lon_deg), bool(origin.get("on_px4_sphere"))),
+                (first, *others),
+                None if place is None else Vec3.of(_numbers(place, (3,), _FARTHEST_M)),
+                math.nan if expected_db is None else float(_numbers(expected_db, (), _LOUDEST_DB)),
+            )
+    except (
+        ValueError,
+        TypeError,
+        KeyError,
+        AttributeError,
+        OverflowError,
+        RecursionError,
+    ) as error:
+        raise InputError(f"{name} is damaged, or is no prior; run los-relay plan again") from error
+    raise InputError(
+        f"{name} has version {version}, and this release reads up to {VERSION};"
+        " upgrade los_relay_search"
+    )
+
+
+def _terminal_record(known: Hearsay) -> dict[str, Any]:
+    record: dict[str, Any] = {"place_enu_m": known.place_m}
+    if len(known.sums):
+        record |= {"sensitivity_db": known.sensitivity_db, "cells": known.sums.round(2).tolist()}
+    if known.chart:
+        excess_db = known.chart.excess_db.round().astype(int).tolist()
+        record |= {"rises_m": known.chart.rises_m, "excess_db": excess_db}
+    return record
+
+
+def _hearsay(record: dict[str, Any]) -> Hearsay:
+    known = Hearsay(Vec3.of(_numbers(record["place_enu_m"], (3,), _FARTHEST_M)))
+    if "cells" in record:
+        sums = _numbers(record["cells"], (len(record["cells"]), _SUMS), 1e12)
+        count, heard, fading = sums[:, 0], sums[:, 5], sums[:, 7:]
+        if (count < 1).any() or (heard < 0).any() or (heard > count).any() or (fading < 0).any():
+            raise ValueError("a cell's counts do not add up")
+        sensitivity_db = float(_numbers(record["sensitivity_db"], (), _LOUDEST_DB))
+        known = dataclasses.replace(known, sums=sums, sensitivity_db=sensitivity_db)
+    if "excess_db" in record:
+        low_m, high_m = _numbers(record["rises_m"], (2,), _FARTHEST_M).tolist()
+        excess_db = _numbers(record["excess_db"], (2, SECTORS, BANDS), _LOUDEST_DB)
+        known = dataclasses.replace(known, chart=Chart((low_m, high_m), excess_db))
+    return known
+
+
+def _numbers(value: object, shape: tuple[int, ...], most: float | tuple[float, ...]) -> Floats:
+    numbers = np.array(value, dtype=float)
+    if numbers.shape != shape or not (np.abs(numbers) <= most).all():
+        raise ValueError("not the numbers that were expected")
+    return numbers

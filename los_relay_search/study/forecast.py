@@ -1,0 +1,97 @@
+"""What a map says of the links before any flight: a chart for each, and their levels anywhere."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.vector import Floats, Vec3, middle_of
+from los_relay_search.link.sky import chart
+from los_relay_search.link.sky.chart import Chart
+from los_relay_search.link.sky.view import View
+from los_relay_search.mission import prior
+from los_relay_search.search.belief import Hearsay
+from los_relay_search.sim.propagation.paths import Propagation
+from los_relay_search.sim.radios.physical import PhysicalRadio
+from los_relay_search.sim.radios.radio_file import RadioFile
+from los_relay_search.world.city import City
+
+_UPPER_OVER_FLOOR_M, _FARTHEST_M, _DEEPEST_DB = 60.0, 600.0, -40.0
+_BEYOND_TERMINALS_M, _STEP_M, _HEIGHTS, _LEAST_RISE_M = 190.0, 5.0, 7, 90.0
+_CHUNK = 256
+
+
+class Forecast:
+    """Positions are in the city's frame.
+
+    Attributes:
+        charts: One for each terminal.
+        east_m: The columns of `weakest_db`.
+        north_m: Its rows.
+        heights_m: Its layers.
+        weakest_db: The weakest link's SNR; NaN outside the airspace.
+        best_m: Where that is highest.
+    """
+
+    def __init__(
+        self, city: City, terminals_m: Sequence[Vec3], radio: RadioFile, airspace: Airspace
+    ) -> None:
+        self.city, self.terminals_m = city, terminals_m
+        specs = [radio.link(number) for number in range(1, len(terminals_m) + 1)]
+        self._radios = [
+            PhysicalRadio(city, at_m, spec, "")
+            for at_m, spec in zip(terminals_m, specs, strict=True)
+        ]
+        self.charts = [_chart(each.propagation, airspace) for each in self._radios]
+        middle_m = middle_of(terminals_m)
+        spread_m = max(np.hypot(at_m.x - middle_m.x, at_m.y - middle_m.y) for at_m in terminals_m)
+        reach_m = max(spread_m + 100.0, _BEYOND_TERMINALS_M)
+        side_m = np.linspace(-reach_m, reach_m, min(round(2 * reach_m / _STEP_M), 200) + 1)
+        self.east_m, self.north_m = side_m + middle_m.x, side_m + middle_m.y
+        top_m = min(airspace.ceiling_m, airspace.floor_m + max(_LEAST_RISE_M, spread_m))
+        self.heights_m = np.linspace(airspace.floor_m, top_m, _HEIGHTS)
+        z_m, y_m, x_m = np.meshgrid(self.heights_m, self.north_m, self.east_m, indexing="ij")
+        points_m = np.column_stack([x_m.ravel(), y_m.ravel(), z_m.ravel()])
+        allowed_m = airspace.clamp(points_m)
+        weakest_db = self.levels_db(allowed_m).min(axis=0)
+        self.best_m = Vec3.of(allowed_m[weakest_db.argmax()])
+        is_inside = np.abs(allowed_m - points_m).max(axis=1) < 1e-6
+        self.weakest_db = np.where(is_inside, weakest_db, np.nan).reshape(z_m.shape)
+
+    def levels_db(self, points_m: Floats) -> Floats:
+        """Return each link's SNR (rows) at each place (columns), with the edges a little soft."""
+        levels_db = []
+        for at_m, radio, each in zip(self.terminals_m, self._radios, self.charts, strict=True):
+            excess_db, _ = each.look_up(View(at_m, points_m), points_m[:, 2] - at_m.z, blur=0)
+            levels_db.append(radio.free_space_snr_db(points_m) + excess_db)
+        return np.array(levels_db)
+
+    def prior_json(self) -> str:
+        """Return the prior. It has no level to expect, because a map cannot know the radios'."""
+        known = [
+            Hearsay(at_m, chart=each)
+            for at_m, each in zip(self.terminals_m, self.charts, strict=True)
+        ]
+        return prior.to_json(self.city.frame, known, self.best_m)
+
+
+def _chart(propagation: Propagation, airspace: Airspace) -> Chart:
+    terminal_m = propagation.horizon.terminal_enu_m
+    low_m = airspace.floor_m - terminal_m.z
+    high_m = min(airspace.floor_m + _UPPER_OVER_FLOOR_M, airspace.ceiling_m) - terminal_m.z
+    rise_m, azimuth_rad, elevation_rad = (
+        axis.ravel()
+        for axis in np.meshgrid(
+            (low_m, high_m), chart.AZIMUTHS_RAD, chart.ELEVATIONS_RAD, indexing="ij"
+        )
+    )
+    range_m = np.minimum(rise_m / np.tan(elevation_rad), _FARTHEST_M)
+    rays_m = range_m * np.array([np.cos(azimuth_rad), np.sin(azimuth_rad), np.tan(elevation_rad)])
+    gains = np.zeros(len(range_m))
+    for first in range(0, len(gains), _CHUNK):
+        paths = propagation.paths(rays_m.T[first : first + _CHUNK] + terminal_m)
+        np.add.at(
+            gains, first + paths.point, paths.gain / (abs(paths.ground_m) ** 2 + paths.rise_m**2)
+        )
+    excess_db = 10 * np.log10(gains * (rays_m**2).sum(axis=0) + 10 ** (_DEEPEST_DB / 10))
+    return Chart((low_m, high_m), excess_db.reshape(2, chart.SECTORS, chart.BANDS))
