@@ -1,11 +1,16 @@
 """Where a terminal goes: a walk or a drive over a city's open ground, or a GPX track."""
 
 import math
+import os
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta, timezone
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import gpxpy
 import gpxpy.gpx
+import gpxpy.gpxfield
 import numpy as np
 import shapely
 from scipy import sparse
@@ -17,11 +22,17 @@ from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.textfile import read_text
 from los_relay_search.world.city import City
+from los_relay_search.world.projection import to_lon_lat
 
 DURATION_S = 600.0
 _CELL_M, _REACH_M, _SHORTEST_ERRAND_M = 2.0, 250.0, 10.0
 _WALL_SHY_M = 6.0  # Within this of a wall a step costs more, so that routes keep to the street.
+_SHUT_IN = "a terminal in a narrow gap or a small yard has no room to move; put it in a street"
 _FARTHEST_TRACK_M, _LARGEST_GPX_BYTES = 5000.0, 50_000_000
+
+
+class StuckError(InputError):
+    """A terminal has no room to walk or drive from where it stands."""
 
 
 class Gait(NamedTuple):
@@ -40,37 +51,54 @@ class Route(NamedTuple):
     times_s: Floats
     places_enu_m: Floats
 
+    @property
+    def duration_s(self) -> float:
+        """When it comes to its end."""
+        return float(self.times_s[-1])
+
     def place_at(self, time_s: float) -> Vec3:
         """Return where it is. Before the start and after the end, it stands."""
         return Vec3(*(float(np.interp(time_s, self.times_s, axis)) for axis in self.places_enu_m.T))
+
+
+def find_routes(
+    city: City, terminals: Sequence[GeoPoint], moves: Mapping[int, str | Path], seed: int
+) -> dict[int, Route]:
+    """Return the routes that a simulation with this seed takes, by the terminal's number."""
+    routes = {}
+    for number, how in moves.items():
+        if not 1 <= number <= len(terminals):
+            raise InputError(f"there is no terminal {number} to move")
+        start_enu_m = city.frame.to_enu(terminals[number - 1])
+        try:
+            routes[number] = find_route(city, start_enu_m, how, seed + number)
+        except StuckError as error:
+            raise StuckError(f"terminal {number} cannot {how}: {error}") from error
+    return routes
 
 
 def find_route(city: City, start_enu_m: Vec3, how: str | Path, seed: int) -> Route:
     """Make a route from a gait's name, or read it from the path of a GPX file."""
     if how in GAITS:
         return wander(city, start_enu_m, GAITS[str(how)], seed)
-    if not Path(how).is_file():
+    path = Path(os.path.expanduser(how))  # noqa: PTH111 - Path's raises for an unknown user.
+    if not path.is_file():
         raise InputError(f"{str(how)!r} is no way to move; give walk, drive or a GPX file")
-    return read_gpx(Path(how), city, start_enu_m.z)
+    return read_gpx(path, city, start_enu_m.z)
 
 
 def wander(city: City, start_enu_m: Vec3, gait: Gait, seed: int) -> Route:
     """Go from one random place near the start to the next, for `DURATION_S`."""
+    if city.roof_height_m(np.array([start_enu_m[:2]]))[0]:
+        raise StuckError("a terminal on a roof or indoors cannot move; put it in a street")
     places_m, steps = _open_ground(city, start_enu_m, gait.clearance_m)
-    away_m = np.linalg.norm(places_m - start_enu_m[:2], axis=1)
-    if (
-        not len(away_m)
-        or away_m.min() > _WALL_SHY_M
-        or city.roof_height_m(np.array([start_enu_m[:2]]))[0]
-    ):
-        raise InputError("a terminal on a roof or in a narrow gap cannot move; put it in a street")
-    random, here = np.random.default_rng(seed), int(away_m.argmin())
+    random, here = np.random.default_rng(seed), _first_step(city, start_enu_m, places_m)
     way_m, length_m = [np.array(start_enu_m[:2])], 0.0
     while length_m < gait.speed_m_s * DURATION_S:
         costs, came_from = dijkstra(steps, directed=False, indices=here, return_predecessors=True)
         goals = np.flatnonzero(np.isfinite(costs) & (costs > _SHORTEST_ERRAND_M))
         if not len(goals):
-            raise InputError("a terminal has no open ground to move on; put it in a street")
+            raise StuckError(_SHUT_IN)
         rows = [int(random.choice(goals))]
         while rows[-1] != here:
             rows.append(came_from[rows[-1]])
@@ -86,29 +114,92 @@ def wander(city: City, start_enu_m: Vec3, gait: Gait, seed: int) -> Route:
 
 def read_gpx(path: Path, city: City, height_m: float) -> Route:
     """Read all of a file's tracks, or else its routes. Without times, they are walked."""
+    fixes = _gpx_points(path)
+    centre = GeoPoint(city.frame.lat_deg, city.frame.lon_deg)
+    places_deg = np.array([(fix.latitude, fix.longitude) for fix in fixes])
+    for number, (lat_deg, lon_deg) in enumerate(places_deg.tolist(), 1):
+        is_on_earth = abs(lat_deg) <= 90 and abs(lon_deg) <= 180
+        place = GeoPoint(lat_deg, lon_deg)
+        if not (is_on_earth and ground_distance_m(centre, place) <= _FARTHEST_TRACK_M):
+            raise InputError(f"point {number} of {path} is not in {city.name}; check the file")
+    heights_m = np.full(len(fixes), height_m)
+    path_m = Polyline(np.column_stack([city.frame.to_east_north_m(places_deg), heights_m]))
+    if not path_m.length_m:
+        raise InputError(f"all the points of {path} are in one place; give a track that moves")
+    stamps_s = np.array([_stamp_s(fix.time) for fix in fixes])
+    if (np.diff(stamps_s[np.isfinite(stamps_s)]) < 0).any():
+        raise InputError(f"the times in {path} go backwards; keep one track in the file")
+    return Route(_times_s(path_m.along_m, stamps_s), path_m.points_m)
+
+
+def write_gpx(route: Route, city: City, path: Path) -> None:
+    """Write a route as a track with times."""
+    start = datetime(2000, 1, 1, tzinfo=timezone.utc)
+    places = to_lon_lat(route.places_enu_m[:, :2], city.frame).tolist()
+    points = [
+        gpxpy.gpx.GPXTrackPoint(lat_deg, lon_deg, time=start + timedelta(seconds=time_s))
+        for (lon_deg, lat_deg), time_s in zip(places, route.times_s.tolist(), strict=True)
+    ]
+    gpx = gpxpy.gpx.GPX()
+    gpx.tracks.append(gpxpy.gpx.GPXTrack())
+    gpx.tracks[0].segments.append(gpxpy.gpx.GPXTrackSegment(points))
+    path.write_text(gpx.to_xml(), "utf-8")
+
+
+def _gpx_points(path: Path) -> list[Any]:
+    text = read_text(path, _LARGEST_GPX_BYTES).lstrip()
+    if "<!DOCTYPE" in text.partition("<gpx")[0]:  # Its entities could swell without limit.
+        raise InputError(f"{path} has a DOCTYPE, which GPX does not use; remove it")
+
+    def checked(found: re.Match[str]) -> str:
+        """Refuse a time that gpxpy would drop in silence, and mend its spaces."""
+        try:
+            gpxpy.gpxfield.parse_time(found[1].strip())
+        except (gpxpy.gpx.GPXException, ValueError):
+            line = text.count("\n", 0, found.start()) + 1
+            raise InputError(
+                f"{path}, line {line}: {found[1].strip()[:40]!r} is no time; write it as"
+                " 2026-05-01T10:00:00Z"
+            ) from None
+        return f"<time>{found[1].strip()}</time>"
+
+    tidy = re.sub("<time>([^<]*)</time>", checked, text)
     try:
-        gpx = gpxpy.parse(read_text(path, _LARGEST_GPX_BYTES))
+        gpx = gpxpy.parse(tidy)
     except (gpxpy.gpx.GPXException, ValueError) as error:
         raise InputError(f"{path} is not GPX: {error}") from error
     points = [p for track in gpx.tracks for segment in track.segments for p in segment.points]
     fixes: list[Any] = [*points] or [point for route in gpx.routes for point in route.points]
     if len(fixes) < 2:
         raise InputError(f"{path} has no track or route of two points or more")
-    centre = GeoPoint(city.frame.lat_deg, city.frame.lon_deg)
-    places = [GeoPoint(fix.latitude, fix.longitude, height_m) for fix in fixes]
-    for number, place in enumerate(places, 1):
-        if not (abs(place.lat_deg) <= 90 and ground_distance_m(centre, place) <= _FARTHEST_TRACK_M):
-            raise InputError(f"point {number} of {path} is not in {city.name}; check the file")
-    path_m = Polyline(np.array([city.frame.to_enu(place).at_height(height_m) for place in places]))
-    stamps_s = np.array([fix.time.timestamp() if fix.time else math.nan for fix in fixes])
-    is_timed = np.isfinite(stamps_s)
-    if is_timed.sum() < 2:
-        return Route(path_m.along_m / GAITS["walk"].speed_m_s, path_m.points_m)
-    if (np.diff(stamps_s[is_timed]) < 0).any():
-        raise InputError(f"the times in {path} go backwards; keep one track in the file")
-    between_s = np.interp(path_m.along_m, path_m.along_m[is_timed], stamps_s[is_timed])
-    stamps_s = np.maximum.accumulate(np.where(is_timed, stamps_s, between_s))
-    return Route(stamps_s - stamps_s[0], path_m.points_m)
+    return fixes
+
+
+def _stamp_s(time: datetime | None) -> float:
+    """GPX's times are in UTC unless they say otherwise."""
+    return time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp() if time else math.nan
+
+
+def _times_s(along_m: Floats, stamps_s: Floats) -> Floats:
+    """Give every point a time from zero. Before the first stamp and after the last, it walks."""
+    walked_s, is_timed = along_m / GAITS["walk"].speed_m_s, np.isfinite(stamps_s)
+    if len(np.unique(stamps_s[is_timed])) < 2:  # Route planners stamp every point alike.
+        return walked_s
+    ahead_s = np.interp(walked_s, walked_s[is_timed], (stamps_s - walked_s)[is_timed])
+    times_s = np.maximum.accumulate(np.where(is_timed, stamps_s, walked_s + ahead_s))
+    from_zero_s: Floats = times_s - times_s[0]
+    return from_zero_s
+
+
+def _first_step(city: City, start_enu_m: Vec3, places_m: Floats) -> int:
+    """Return the row of the nearest place that no wall parts from the start."""
+    away_m = np.linalg.norm(places_m - start_enu_m[:2], axis=1)
+    near = np.flatnonzero(away_m <= _WALL_SHY_M)
+    for row in near[away_m[near].argsort(kind="stable")]:
+        step = shapely.LineString([start_enu_m[:2], places_m[row]])
+        if not (away_m[row] and shapely.crosses(step, city.footprints_enu_m).any()):
+            return int(row)
+    raise StuckError(_SHUT_IN)
 
 
 def _open_ground(city: City, centre_m: Vec3, clearance_m: float) -> tuple[Floats, sparse.csr_array]:
@@ -119,7 +210,8 @@ def _open_ground(city: City, centre_m: Vec3, clearance_m: float) -> tuple[Floats
     points_m = np.column_stack([east_m.ravel(), north_m.ravel()])
     room_m = city.clearance_m(points_m, _WALL_SHY_M).clip(max=_WALL_SHY_M).reshape(east_m.shape)
     is_open = (room_m >= clearance_m) & (np.hypot(*np.meshgrid(side_m, side_m)) <= _REACH_M)
-    is_open &= (east_m >= west) & (east_m <= east) & (north_m >= south) & (north_m <= north)
+    if west <= centre_m.x <= east and south <= centre_m.y <= north:  # Then it stays in town.
+        is_open &= (east_m >= west) & (east_m <= east) & (north_m >= south) & (north_m <= north)
     number = np.pad(
         np.where(is_open, is_open.cumsum().reshape(is_open.shape) - 1, -1), 1, constant_values=-1
     )
