@@ -1,4 +1,4 @@
-"""`los-relay bench`: scores strategies over many terminal pairs, or runs the paper's study."""
+"""`los-relay bench`: scores strategies over many pairs or groups, or runs the paper's study."""
 
 import argparse
 import csv
@@ -7,43 +7,57 @@ import json
 import math
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from los_relay_search.cli.arguments import positive, whole
 from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.errors import InputError
+from los_relay_search.mission.settings import MOST_TERMINALS
 from los_relay_search.mission.settings_file import read_values
 from los_relay_search.search.registry import BUILT_IN, find_strategy
 from los_relay_search.sim.radios.catalog import radio_choices
+from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.study.bench import COLUMNS, Bench, FlightBench, Result, summarise
 from los_relay_search.study.parallel import map_in_order
-from los_relay_search.study.scene import Setup, World, check_pairs
-from los_relay_search.study.shortfall import Score
+from los_relay_search.study.scene import Setup, World, check_groups
 from los_relay_search.study.text import markdown
+from los_relay_search.world.city import City
 from los_relay_search.world.load import load_city
-from los_relay_search.world.pairs import draw_pairs, read_pairs
+from los_relay_search.world.pairs import Group, draw_groups, read_groups
+from los_relay_search.world.routes import StuckError
 
 _EPILOG = """\
 Plain bench is the paper's setting: legs followed exactly, the true state of both links once a
 metre, and no margin. Of the settings file it uses the groups staged, skyline, speeds, channel and
-power_transfer; --flight also uses motion, parking and detector. The exit status is 1 if no relay
-position was found for any pair.
+power_transfer; --flight also uses motion, parking, follow and detector. The exit status is 1 if no
+relay position was found for any pair.
 
 With a physical radio, --flight scores the shortfall: how far the weakest link's mean SNR is under
 that of the best place within 200 m of the midpoint. "hover dB" is that of the best height over the
 midpoint. Both are medians, and a sortie that does not relay counts as the worst.
 
+--flight also takes groups of 1 to 8 terminals, with strategy strongest. A sortie that leaves one
+unserved is "partial", and counts as the worst too. With --move, the score is the share of the
+route that was spent in outage.
+
 examples:
   los-relay bench --world map_c --count 200 --strategy plane --strategy staged --csv out.csv
   los-relay bench --world helsinki --count 10 --strategy skyline --flight --max-altitude 120
   los-relay bench --world helsinki --count 10 --strategy skyline --flight --radio mesh_2g4
+  los-relay bench --world helsinki --count 5 --strategy strongest --flight --radio mesh_2g4 \\
+      --terminals 3 --move 2=walk
   los-relay bench --study out --world map_a --world map_b --world map_c --world map_d \\
       --count 5000 --seed 1"""
 _Headings = dict[str, tuple[str, float, int]]  # A summary's key: its heading, scale and decimals.
 _HEADINGS: _Headings = {
     "pairs": ("pairs", 1, 0),
     "relaying": ("relaying", 1, 0),
+    "partial": ("partial", 1, 0),
+    "mean_route_s": ("route s", 1, 0),
+    "outage_percent": ("outage %", 1, 1),
+    "worst_outage_percent": ("worst %", 1, 1),
     "mean_capacity_bit_s": ("Gbit/s", 1e-9, 3),
     "mean_harvested_w": ("harvested nW", 1e9, 2),
     "mean_path_m": ("path m", 1, 0),
@@ -52,6 +66,7 @@ _HEADINGS: _Headings = {
 _PHYSICAL_HEADINGS: _Headings = {
     "pairs": ("pairs", 1, 0),
     "relaying": ("relaying", 1, 0),
+    "partial": ("partial", 1, 0),
     "median_shortfall_db": ("shortfall dB", 1, 1),
     "median_hover_shortfall_db": ("hover dB", 1, 1),
     "within_3_db": ("within 3 dB", 1, 0),
@@ -70,6 +85,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     source = parser.add_mutually_exclusive_group(required=True).add_argument
     source("--pairs", action="append", type=Path, metavar="FILE.csv", help="one for each world")
     source("--count", type=whole(1), metavar="N", help="draw this many pairs in each world")
+    add(
+        "--terminals",
+        type=whole(1),
+        metavar="N",
+        help=f"for --count and --flight: draw groups of 1 to {MOST_TERMINALS} (default 2)",
+    )
     add("--seed", type=whole(0), default=0, metavar="N", help="for all that is random (default 0)")
     add(
         "--strategy",
@@ -80,6 +101,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--flight", action="store_true", help="fly the whole mission, with gusts and a noisy radio")
     add("--radio", metavar="R", help=f"for --flight: {radio_choices()} (default mmwave)")
+    add(
+        "--move",
+        action="append",
+        default=[],
+        metavar="N=HOW",
+        help="for --flight: terminal N sets off once it relays: walk, drive or a GPX file",
+    )
     add(
         "--max-altitude",
         type=positive,
@@ -103,46 +131,49 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Run the benchmark or the study."""
     _check_mode(options)
+    _check_terminals(options)
     _check_files(options)
     values = read_values(options.settings) if options.settings else {}
     setup = Setup.from_values(values)
     sources = options.pairs or [None] * len(options.world)
-    worlds = [
-        _world(name, path, options) for name, path in zip(options.world, sources, strict=True)
-    ]
+    cities = [load_city(name) for name in options.world]
+    groups_in = [_groups(city, path, options) for city, path in zip(cities, sources, strict=True)]
     if options.study:
+        worlds = [_world(city, its, options) for city, its in zip(cities, groups_in, strict=True)]
         return _study(worlds, setup, options)
-    city, pairs, _ = worlds[0]
+    city, groups = cities[0], groups_in[0]
     strategies = list(dict.fromkeys(options.strategy))
     ceiling_m = options.max_altitude or math.inf
     bench: Bench | FlightBench = Bench(city, strategies, setup, ceiling_m)
     columns, headings = list(COLUMNS), _HEADINGS
     if options.flight:
-        radio = options.radio or "mmwave"
-        bench = FlightBench(city, strategies, values, ceiling_m, radio, options.seed)
-        if bench.physical_radio:
-            columns, headings = [*COLUMNS, *Score._fields], _PHYSICAL_HEADINGS
-        for pair in pairs:
-            bench.check(pair)
+        radio, moves = options.radio or "mmwave", parse_moves(options.move)
+        bench = FlightBench(city, strategies, values, ceiling_m, radio, options.seed, moves)
+        if bench.physical_radio and not moves:
+            headings = _PHYSICAL_HEADINGS
+        for group in groups:
+            bench.check(group)
+        groups = _able_to_move(bench, groups)
+        columns = bench.columns(groups)
     results: dict[str, list[Result]] = {name: [] for name in strategies}
     with (options.csv or Path(os.devnull)).open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(columns)
-        for batch in map_in_order(bench.run, pairs, city.name, options.jobs):
+        writer = csv.DictWriter(file, columns, extrasaction="ignore", lineterminator="\n")
+        writer.writeheader()
+        for batch in map_in_order(bench.run, groups, city.name, options.jobs):
             for result in batch:
                 writer.writerow(result.cells())
                 results[result.strategy].append(result)
             file.flush()
     summaries = {name: summarise(its_results, setup) for name, its_results in results.items()}
     print(json.dumps(summaries, indent=1) if options.json else _table(summaries, headings))
-    return DONE if any(summary["relaying"] for summary in summaries.values()) else FAILED
+    return DONE if any(result.relay for each in results.values() for result in each) else FAILED
 
 
 def _check_mode(options: argparse.Namespace) -> None:
     for name in options.strategy:
         find_strategy(name)
     if options.study:
-        for flag in ("--flight", "--radio", "--max-altitude", "--csv"):
+        for flag in ("--flight", "--radio", "--move", "--max-altitude", "--csv"):
             if getattr(options, flag[2:].replace("-", "_")):
                 raise InputError(f"--study has the paper's setting and its own files; drop {flag}")
     elif not options.strategy:
@@ -151,6 +182,15 @@ def _check_mode(options: argparse.Namespace) -> None:
         raise InputError("only a study takes several worlds; give one, or add --study OUT_DIR")
     elif options.radio and not options.flight:
         raise InputError("plain bench has no radio; add --flight, or drop --radio")
+    elif options.move and not options.flight:
+        raise InputError("in plain bench no terminal moves; add --flight, or drop --move")
+
+
+def _check_terminals(options: argparse.Namespace) -> None:
+    if options.terminals and options.pairs:
+        raise InputError("the file says how many terminals each group has; drop --terminals")
+    if (options.terminals or 2) > MOST_TERMINALS:
+        raise InputError(f"--terminals is {options.terminals}; give {MOST_TERMINALS} at most")
 
 
 def _check_files(options: argparse.Namespace) -> None:
@@ -159,28 +199,59 @@ def _check_files(options: argparse.Namespace) -> None:
             "the pair files do not match the worlds; give one --pairs for each --world"
         )
     if options.csv and options.csv.exists():
-        inputs = *options.world, *(options.pairs or []), options.settings, options.radio
+        tracks = parse_moves(options.move).values()
+        inputs = *options.world, *(options.pairs or []), options.settings, options.radio, *tracks
         for path in map(Path, filter(None, inputs)):
             if path.exists() and path.samefile(options.csv):
                 raise InputError(f"--csv would overwrite the input {path}; name another file")
 
 
-def _world(name: str, pairs_path: Path | None, options: argparse.Namespace) -> World:
-    city = load_city(name)
-    if pairs_path is None:
-        world = World(city, draw_pairs(city, options.count, options.seed), f"seed {options.seed}")
+def _groups(city: City, path: Path | None, options: argparse.Namespace) -> list[Group]:
+    if path:
+        groups = read_groups(path)
     else:
-        pairs = read_pairs(pairs_path)
-        world = World(city, pairs, hashlib.sha256(repr(pairs).encode()).hexdigest())
-    check_pairs(city, world.pairs, options.max_altitude or math.inf)
-    lowest_m = min(pair.min_altitude_m for pair in world.pairs)
+        groups = draw_groups(city, options.count, options.seed, options.terminals or 2)
+    for group in () if options.flight else groups:
+        if (count := len(group.terminals)) != 2:
+            mode, cure = ("a study", "") if options.study else ("plain bench", "; add --flight")
+            which = f"pair {group.name!r}: " if path else ""
+            raise InputError(f"{which}{mode} takes exactly two terminals, not {count}{cure}")
+    check_groups(city, groups, options.max_altitude or math.inf)
+    lowest_m = min(group.min_altitude_m for group in groups)
     if lowest_m < city.max_height_m and not options.study:
-        print(
-            f"los-relay: warning: a floor of {lowest_m:g} m is under the tallest roof,"
-            f" {city.max_height_m:g} m, and bench does not look for collisions",
-            file=sys.stderr,
+        _warn(
+            f"a floor of {lowest_m:g} m is under the tallest roof, {city.max_height_m:g} m, and"
+            " bench does not look for collisions"
         )
-    return world
+    return groups
+
+
+def _able_to_move(bench: FlightBench, groups: Sequence[Group]) -> list[Group]:
+    """Leave out those whose terminal is shut in, as some are in any large draw."""
+    able, stuck = [], []
+    for group in groups:
+        try:
+            bench.routes(group)
+            able.append(group)
+        except StuckError as error:  # noqa: PERF203
+            stuck.append(f"pair {group.name!r}: {error}")
+        except InputError as error:
+            raise InputError(f"pair {group.name!r}: {error}") from error
+    if not able:
+        raise InputError(stuck[0])
+    for problem in stuck:
+        _warn(f"left out {problem}")
+    return able
+
+
+def _warn(text: str) -> None:
+    print(f"los-relay: warning: {text}", file=sys.stderr)
+
+
+def _world(city: City, groups: Sequence[Group], options: argparse.Namespace) -> World:
+    pairs = [group.as_pair() for group in groups]
+    digest = hashlib.sha256(repr(pairs).encode()).hexdigest()
+    return World(city, pairs, digest if options.pairs else f"seed {options.seed}")
 
 
 def _study(worlds: list[World], setup: Setup, options: argparse.Namespace) -> int:
@@ -203,6 +274,7 @@ def _study(worlds: list[World], setup: Setup, options: argparse.Namespace) -> in
 
 
 def _table(summaries: dict[str, dict[str, float | None]], headings: _Headings) -> str:
+    headings = {key: headings[key] for key in headings if key in next(iter(summaries.values()))}
     rows = [
         [name, *(_cell(summary[key], scale, n) for key, (_, scale, n) in headings.items())]
         for name, summary in summaries.items()

@@ -1,9 +1,9 @@
-"""Scores strategies over many pairs: one result for each pair and strategy."""
+"""Scores strategies over many pairs or groups: one result for each, and each strategy."""
 
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -13,28 +13,60 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.mission.settings import HIGHEST_CEILING_M, Settings
 from los_relay_search.mission.states import Outcome
-from los_relay_search.sim.flight import Conditions, fly
+from los_relay_search.sim.flight import Conditions, SortieResult, fly
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile
 from los_relay_search.sim.scene import physical_radios_for, terminals_in
+from los_relay_search.sim.travellers import Moves
 from los_relay_search.study.scene import Scene, Setup
 from los_relay_search.study.shortfall import Score, WeakestLink, summarise_scores
 from los_relay_search.study.text import as_text
 from los_relay_search.world.city import City
-from los_relay_search.world.pairs import Pair
+from los_relay_search.world.pairs import Group
+from los_relay_search.world.routes import Route, find_routes
 
 COLUMNS = ("pair", "strategy", "outcome", "lat", "lon", "altitude_m", "path_m", "time_s")
 
-_FLIGHT_GROUPS = {"staged", "skyline", "speeds", "channel", "motion", "parking", "detector"}
+_TEAM_COLUMNS = ("terminals", "unserved")
+_PARTIAL = "partial"  # The outcome of a sortie that relays with some terminal set aside.
+_FLIGHT_GROUPS = {
+    "staged",
+    "skyline",
+    "speeds",
+    "channel",
+    "motion",
+    "parking",
+    "follow",
+    "detector",
+}
 _TICK_S = 0.1  # Half the node's rate, and so half the work; no simulated radio is faster.
 _ROOM_ABOVE_FLOOR_M = 60.0  # With a physical radio, whose best place is seldom high.
 _UNBOUNDED = {"fence.radius_m": 100_000, "budget.search_s": 1e6}
 
 
-class Result(NamedTuple):
-    """How one strategy did on one pair.
+class Outage(NamedTuple):
+    """The longest route's time, how long the sortie went on from its start, and the outage."""
 
-    The distance is infinite unless both links are clear. Only a physical radio gives a score.
+    route_s: float
+    moved_s: float
+    outage_s: float
+
+    @property
+    def scored_s(self) -> float:
+        """The route's time, and that of a search that was still going on at its end."""
+        return max(self.route_s, self.moved_s)
+
+    @property
+    def lost_s(self) -> float:
+        """The outage, and whatever was left of the route when the sortie ended."""
+        return self.outage_s + self.scored_s - self.moved_s
+
+
+class Result(NamedTuple):
+    """How one strategy did on one group.
+
+    The distance is infinite unless every link is served and clear. Only a physical radio gives a
+    score. Where terminals move there is an outage instead of either.
     """
 
     pair: str
@@ -45,16 +77,26 @@ class Result(NamedTuple):
     path_m: float
     time_s: float
     score: Score | None = None
+    outage: Outage | None = None
+    terminals: int = 2
+    unserved: tuple[int, ...] = ()
 
-    def cells(self) -> list[str]:
-        """Return the row under `COLUMNS`, and then the score's cells."""
+    def cells(self) -> dict[str, str]:
+        """Return every cell that it has, by column."""
         place = ["", "", ""]
         if self.relay:
             lat_deg, lon_deg, altitude_m = self.relay
             place = [f"{lat_deg:.8f}", f"{lon_deg:.8f}", f"{altitude_m:.3f}"]
         names = as_text(self.pair), as_text(self.strategy)
         effort = f"{self.path_m:.1f}", f"{self.time_s:.1f}"
-        return [*names, self.outcome, *place, *effort, *(self.score.cells() if self.score else ())]
+        team = str(self.terminals), " ".join(map(str, self.unserved))
+        row = *names, self.outcome, *place, *effort, *team
+        cells = dict(zip(COLUMNS + _TEAM_COLUMNS, row, strict=True))
+        if self.score:
+            cells |= zip(Score._fields, self.score.cells(), strict=True)
+        if self.outage:
+            cells |= {name: f"{time_s:.1f}" for name, time_s in self.outage._asdict().items()}
+        return cells
 
 
 @dataclass(frozen=True)
@@ -66,9 +108,9 @@ class Bench:
     setup: Setup
     ceiling_m: float = math.inf
 
-    def run(self, pair: Pair) -> list[Result]:
-        """Fly every strategy for one pair."""
-        scene = Scene(self.city, pair, self.ceiling_m)
+    def run(self, pair: Group) -> list[Result]:
+        """Fly every strategy for one group of two."""
+        scene = Scene(self.city, pair.as_pair(), self.ceiling_m)
         results = []
         for strategy in self.strategies:
             sortie = scene.fly(strategy, self.setup)
@@ -89,6 +131,7 @@ class FlightBench:
     ceiling_m: float
     radio: str
     seed: int
+    moves: Moves = field(default_factory=dict)
 
     @cached_property
     def physical_radio(self) -> RadioFile | None:
@@ -96,60 +139,104 @@ class FlightBench:
         radio = find_radio(self.radio)
         return radio if isinstance(radio, RadioFile) else None
 
-    def check(self, pair: Pair) -> None:
-        """Refuse, before any work is done, a pair that the node would refuse."""
-        try:
-            terminals_in(self.city, self._settings(pair, self.strategies[0]))
-        except InputError as error:
-            raise InputError(f"pair {pair.name!r}: {error}") from error
+    def columns(self, groups: Sequence[Group]) -> list[str]:
+        """Return the CSV's header."""
+        figures = Outage._fields if self.moves else Score._fields if self.physical_radio else ()
+        are_pairs = all(len(group.terminals) == 2 for group in groups)
+        return [*COLUMNS, *figures, *(() if are_pairs else _TEAM_COLUMNS)]
 
-    def run(self, pair: Pair) -> list[Result]:
-        """Fly every strategy for one pair, all in the same weather. Positions are the true ones."""
-        scene = Scene(self.city, pair)
-        seed = self.seed << 32 | zlib.crc32(pair.name.encode())
-        conditions = Conditions(self.radio, seed, rough_air=True, tick_s=_TICK_S)
-        weakest = self._weakest_link(pair, seed)
+    def check(self, group: Group) -> None:
+        """Refuse, before any work is done, a group that the node would refuse."""
+        try:
+            for strategy in self.strategies:
+                terminals_in(self.city, self._settings(group, strategy))
+        except InputError as error:
+            raise InputError(f"pair {group.name!r}: {error}") from error
+
+    def routes(self, group: Group) -> dict[int, Route]:
+        """Return the routes that a group's terminals will take."""
+        return find_routes(self.city, group.terminals, self.moves, self._seed(group))
+
+    def run(self, group: Group) -> list[Result]:
+        """Fly every strategy for one group, in the same weather. Positions are the true ones."""
+        conditions = Conditions(
+            self.radio, self._seed(group), rough_air=True, tick_s=_TICK_S, moves=self.moves
+        )
+        weakest = None if self.moves else self._weakest_link(group)
+        route_s = max((route.duration_s for route in self.routes(group).values()), default=0.0)
         results = []
         for strategy in self.strategies:
-            settings = self._settings(pair, strategy)
-            sortie = fly(self.city, settings, conditions)
+            sortie = fly(self.city, self._settings(group, strategy), conditions)
             relay = sortie.true_position if sortie.outcome is Outcome.RELAYING else None
             place_m = relay and self.city.frame.to_enu(relay)
-            is_clear = place_m and all(horizon.sees_point(place_m) for horizon in scene.horizons)
-            figures = scene.distance_m(place_m if is_clear else None), sortie.path_m, sortie.time_s
-            score = weakest.score(place_m, claims_sight=sortie.in_sight) if weakest else None
-            outcome = sortie.outcome.value
-            results.append(Result(pair.name, strategy, outcome, relay, *figures, score))
+            result = Result(
+                group.name,
+                strategy,
+                _PARTIAL if relay and sortie.unserved else sortie.outcome.value,
+                relay,
+                self._clear_distance_m(group, sortie),
+                sortie.path_m,
+                sortie.time_s,
+                weakest.score(place_m, claims_sight=sortie.in_sight) if weakest else None,
+                Outage(route_s, sortie.moved_s, sortie.outage_s) if self.moves else None,
+                len(group.terminals),
+                sortie.unserved,
+            )
+            results.append(result)
         return results
 
-    def _weakest_link(self, pair: Pair, seed: int) -> WeakestLink | None:
+    def _seed(self, group: Group) -> int:
+        return self.seed << 32 | zlib.crc32(group.name.encode())
+
+    def _clear_distance_m(self, group: Group, sortie: SortieResult) -> float:
+        if sortie.outcome is not Outcome.RELAYING or sortie.unserved or self.moves:
+            return math.inf
+        place_m, *ends_m = map(self.city.frame.to_enu, (sortie.true_position, *group.terminals))
+        is_clear = all(self.city.horizon(end_m).sees_point(place_m) for end_m in ends_m)
+        return max(math.dist(place_m, end_m) for end_m in ends_m) if is_clear else math.inf
+
+    def _weakest_link(self, group: Group) -> WeakestLink | None:
         if self.physical_radio is None:
             return None
-        settings = self._settings(pair, self.strategies[0])
-        radios = physical_radios_for(self.city, settings, self.physical_radio, seed)
+        settings = self._settings(group, self.strategies[0])
+        radios = physical_radios_for(self.city, settings, self.physical_radio, self._seed(group))
         return WeakestLink(radios, settings.min_altitude_m, settings.max_altitude_m)
 
-    def _settings(self, pair: Pair, strategy: str) -> Settings:
+    def _settings(self, group: Group, strategy: str) -> Settings:
         values = {k: v for k, v in self.values.items() if k.partition(".")[0] in _FLIGHT_GROUPS}
-        for number, terminal in enumerate((pair.terminal_1, pair.terminal_2), 1):
+        for number, terminal in enumerate(group.terminals, 1):
             values |= {f"terminal_{number}.{k}": v for k, v in terminal._asdict().items()}
         ceiling_m = min(self.ceiling_m, HIGHEST_CEILING_M)
         if self.physical_radio and math.isinf(self.ceiling_m):
-            ceiling_m = max(Settings.max_altitude_m, pair.min_altitude_m + _ROOM_ABOVE_FLOOR_M)
-        limits = {"min_altitude_m": pair.min_altitude_m, "max_altitude_m": ceiling_m}
+            ceiling_m = max(Settings.max_altitude_m, group.min_altitude_m + _ROOM_ABOVE_FLOOR_M)
+        limits = {"min_altitude_m": group.min_altitude_m, "max_altitude_m": ceiling_m}
         return Settings.from_values({**values, **limits, **_UNBOUNDED, "strategy": strategy})
 
 
 def summarise(results: Sequence[Result], setup: Setup) -> dict[str, float | None]:
-    """Return the means over one strategy's results. A pair with no position is worth zero."""
-    distances_m = np.array([result.distance_m for result in results])
-    scores = [result.score for result in results if result.score]
-    return {
+    """Return the means over one strategy's results. A group with no position is worth zero."""
+    outcomes = [result.outcome for result in results]
+    summary: dict[str, float | None] = {
         "pairs": len(results),
-        "relaying": sum(result.relay is not None for result in results),
-        "mean_capacity_bit_s": float(setup.channel.capacity_bit_s(distances_m).mean()),
-        "mean_harvested_w": float(setup.power_transfer.harvested_w(distances_m).mean()),
-        "mean_path_m": float(np.mean([result.path_m for result in results])),
-        "mean_time_s": float(np.mean([result.time_s for result in results])),
-        **(summarise_scores(scores) if scores else {}),
+        "relaying": outcomes.count(Outcome.RELAYING.value),
     }
+    if any(result.terminals != 2 for result in results):
+        summary[_PARTIAL] = outcomes.count(_PARTIAL)
+    if outages := [result.outage for result in results if result.outage]:
+        lost_s, scored_s = np.array([(each.lost_s, each.scored_s) for each in outages]).T
+        summary["mean_route_s"] = float(np.mean([each.route_s for each in outages]))
+        summary["outage_percent"] = float(100 * lost_s.sum() / scored_s.sum())
+        summary["worst_outage_percent"] = float((100 * lost_s / scored_s).max())
+    else:
+        distances_m = np.array([result.distance_m for result in results])
+        summary["mean_capacity_bit_s"] = float(setup.channel.capacity_bit_s(distances_m).mean())
+        summary["mean_harvested_w"] = float(setup.power_transfer.harvested_w(distances_m).mean())
+    summary["mean_path_m"] = float(np.mean([result.path_m for result in results]))
+    summary["mean_time_s"] = float(np.mean([result.time_s for result in results]))
+    # However near the best it came, leaving a terminal out ranks with not relaying.
+    scores = [
+        result.score._replace(shortfall_db=math.inf) if result.unserved else result.score
+        for result in results
+        if result.score
+    ]
+    return summary | (summarise_scores(scores) if scores else {})

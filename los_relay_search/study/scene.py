@@ -24,7 +24,7 @@ from los_relay_search.search.strategy import Problem
 from los_relay_search.sim.exact import ExactSortie, fly_exactly
 from los_relay_search.world.city import City
 from los_relay_search.world.horizon import Horizon
-from los_relay_search.world.pairs import Pair
+from los_relay_search.world.pairs import Group, Pair
 
 
 @dataclass(frozen=True)
@@ -99,20 +99,21 @@ class Scene:
         return fly_exactly(search, sees, channel=setup.channel)
 
 
-def check_pairs(city: City, pairs: list[Pair], ceiling_m: float = math.inf) -> None:
-    """Refuse, before any work is done, a pair that cannot be flown."""
+def check_groups(city: City, groups: list[Group], ceiling_m: float = math.inf) -> None:
+    """Refuse, before any work is done, a group that cannot be flown."""
     centre = GeoPoint(city.frame.lat_deg, city.frame.lon_deg)
     reach_m = FARTHEST_TERMINAL_M + max(map(abs, city.bounds_m))
-    for pair in pairs:
-        ends = pair.terminal_1, pair.terminal_2
-        if pair.min_altitude_m <= max(end.height_m for end in ends):
+    for group in groups:
+        ends = group.terminals
+        if group.min_altitude_m <= max(end.height_m for end in ends):
             problem = "its floor is on the ground; give a min_altitude_m above every roof"
-        elif pair.min_altitude_m > ceiling_m:
+        elif group.min_altitude_m > ceiling_m:
             problem = (
-                f"its floor of {pair.min_altitude_m:g} m is above the ceiling; raise --max-altitude"
+                f"its floor of {group.min_altitude_m:g} m is above the ceiling;"
+                " raise --max-altitude"
             )
         elif max(ground_distance_m(centre, end) for end in ends) > reach_m:
             problem = f"it is far outside {city.name}; check the city, and the order of lat and lon"
         else:
             continue
-        raise InputError(f"pair {pair.name!r}: {problem}")
+        raise InputError(f"pair {group.name!r}: {problem}")

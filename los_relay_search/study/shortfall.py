@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import shapely
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.sim.radios.physical import PhysicalRadio
 
-_RADIUS_M = 200.0  # About the midpoint.
+_RADIUS_M = 200.0  # About the place that is least far from its farthest terminal.
 _HOVER_M = 1.5  # A hovering aircraft wanders this far, so a narrower peak is of no use to it.
 _GRID_M = 6.0  # Under the width of a street, as seen from above the roofs.
 _LEVEL_STEP_M, _MOST_LEVELS = 10.0, 12
@@ -42,9 +43,13 @@ class WeakestLink:
 
     def __init__(self, radios: Sequence[PhysicalRadio], floor_m: float, ceiling_m: float) -> None:
         self._radios, self._floor_m, self._ceiling_m = radios, floor_m, ceiling_m
-        self._midpoint_m = np.mean([radio.terminal_enu_m[:2] for radio in radios], axis=0)
+        terminals_m = [radio.terminal_enu_m[:2] for radio in radios]
+        self._centre_m = middle_m = np.mean(terminals_m, axis=0)
+        if len(set(terminals_m)) > 2:  # A cluster draws the mean away from the best place.
+            circle = shapely.minimum_bounding_circle(shapely.multipoints(terminals_m))
+            self._centre_m = shapely.get_coordinates(circle.centroid)[0]
         heights_m = np.linspace(floor_m, ceiling_m, math.ceil(ceiling_m - floor_m) + 1)
-        column_m = np.column_stack([np.tile(self._midpoint_m, (len(heights_m), 1)), heights_m])
+        column_m = np.column_stack([np.tile(middle_m, (len(heights_m), 1)), heights_m])
         column_db = self.hovering_snr_db(column_m)
         self.midpoint_snr_db = float(column_db.max())
         starts_m = np.vstack([self._promising_places_m(), column_m[column_db.argmax()]])
@@ -76,7 +81,7 @@ class WeakestLink:
         heights_m = np.geomspace(self._floor_m, self._ceiling_m, levels)
         grid_m = np.stack(np.meshgrid(offsets_m, offsets_m, heights_m), axis=-1).reshape(-1, 3)
         grid_m = grid_m[np.hypot(grid_m[:, 0], grid_m[:, 1]) <= _RADIUS_M]
-        grid_m[:, :2] += self._midpoint_m
+        grid_m[:, :2] += self._centre_m
         ranked_m = grid_m[np.argsort(-self._snrs_db(grid_m).min(axis=0))]
         _, best_in_cell = np.unique(ranked_m // _START_CELL_M, axis=0, return_index=True)
         places_m: Floats = ranked_m[np.sort(best_in_cell)[:_STARTS]]
@@ -88,7 +93,7 @@ class WeakestLink:
             tries_m = places_m[:, None] + step_m * _STAR
             tries_m[..., 2] = tries_m[..., 2].clip(self._floor_m, self._ceiling_m)
             snrs_db = self.hovering_snr_db(tries_m.reshape(-1, 3)).reshape(tries_m.shape[:2])
-            away_m = np.linalg.norm(tries_m[..., :2] - self._midpoint_m, axis=-1)
+            away_m = np.linalg.norm(tries_m[..., :2] - self._centre_m, axis=-1)
             snrs_db[away_m > _RADIUS_M] = -math.inf
             places_m = tries_m[np.arange(len(places_m)), snrs_db.argmax(axis=1)]
         return places_m

@@ -1,10 +1,11 @@
-"""Pairs of terminals: read from a CSV file, or drawn at random in a city."""
+"""Pairs and groups of terminals: read from a CSV file, or drawn at random in a city."""
 
 import csv
 import io
 import math
 import re
-from collections.abc import Iterator
+import string
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import numpy as np
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Floats
+from los_relay_search.mission.settings import MOST_TERMINALS
 from los_relay_search.textfile import read_text
 from los_relay_search.world.city import City
 from los_relay_search.world.projection import to_lon_lat
@@ -21,14 +23,10 @@ SEPARATION_M = (50.0, 250.0)
 WALL_DISTANCE_M = (2.0, 25.0)
 
 _LIMIT_BYTES = 50_000_000
-_RANGES = {
-    "lat1": (-90, 90),
-    "lon1": (-180, 180),
-    "lat2": (-90, 90),
-    "lon2": (-180, 180),
-    "min_altitude_m": (0, 10_000),
-}
-_COLUMNS = ("pair", *_RANGES)
+_RANGES = {"lat": (-90, 90), "lon": (-180, 180), "min_altitude_m": (0, 10_000)}
+_COLUMNS = ("pair", "lat1", "lon1", "lat2", "lon2", "min_altitude_m")
+_PLACE_COLUMNS = tuple((f"lat{n}", f"lon{n}") for n in range(1, MOST_TERMINALS + 1))
+_LIKE_A_PLACE = re.compile(r"(?:lat|latitude|lon|long|lng|longitude)[ _.-]*(\d{1,3})")
 _TITLE_LINES = 20
 _BATCH = 512  # Fixed, so that the first pairs do not depend on how many are wanted.
 _EMPTY_BATCHES = 200
@@ -44,19 +42,32 @@ class Pair:
     min_altitude_m: float
 
 
+@dataclass(frozen=True)
+class Group:
+    """One to eight terminals, and the floor for a flight among them."""
+
+    name: str
+    terminals: tuple[GeoPoint, ...]
+    min_altitude_m: float
+
+    def as_pair(self) -> Pair:
+        """Return it as a pair. It must have two terminals."""
+        first, second = self.terminals
+        return Pair(self.name, first, second, self.min_altitude_m)
+
+
 def read_pairs(path: str | Path) -> list[Pair]:
     """Read the columns pair, lat1, lon1, lat2, lon2 and min_altitude_m, and ignore any others."""
-    pairs: dict[str, Pair] = {}
-    for place, cells in _rows(Path(path)):
-        name = cells["pair"]
-        if not name or name in pairs:
-            problem = f"pair {name!r} appears twice" if name else "the pair has no name"
-            raise InputError(f"{place}: {problem}; give each pair a name of its own")
-        lat1, lon1, lat2, lon2, floor_m = (_number(cells, column, place) for column in _RANGES)
-        pairs[name] = Pair(name, GeoPoint(lat1, lon1), GeoPoint(lat2, lon2), floor_m)
-    if not pairs:
-        raise InputError(f"{path} has no pairs; add a row under the header")
-    return list(pairs.values())
+    return [_group(cells, 2, place).as_pair() for place, cells in _named_rows(Path(path))]
+
+
+def read_groups(path: str | Path) -> list[Group]:
+    """Read a pair file with any of lat3 to lon8 too. A smaller group leaves its cells empty."""
+    groups = []
+    for place, cells in _named_rows(Path(path), are_groups=True):
+        given = (n for n, columns in enumerate(_PLACE_COLUMNS, 1) if any(map(cells.get, columns)))
+        groups.append(_group(cells, max(given, default=1), place))
+    return groups
 
 
 def draw_pairs(city: City, count: int, seed: int) -> list[Pair]:
@@ -82,26 +93,82 @@ def draw_pairs(city: City, count: int, seed: int) -> list[Pair]:
     return pairs[:count]
 
 
+def draw_groups(city: City, count: int, seed: int, terminals: int) -> list[Group]:
+    """Draw the pairs of that seed, and add terminals within 125 m of each one's midpoint."""
+    groups = []
+    for number, pair in enumerate(draw_pairs(city, count, seed)):
+        places = [pair.terminal_1, pair.terminal_2]
+        if terminals > 2:
+            places += _draw_near(
+                city, places, terminals - 2, np.random.default_rng([seed, number, 1])
+            )
+        groups.append(Group(pair.name, tuple(places[:terminals]), pair.min_altitude_m))
+    return groups
+
+
+def _draw_near(
+    city: City, places: Sequence[GeoPoint], count: int, random: np.random.Generator
+) -> list[GeoPoint]:
+    middle_m = np.mean([city.frame.to_enu(place)[:2] for place in places], axis=0)
+    reach_m, found_m = SEPARATION_M[1] / 2, np.empty((0, 2))
+    for _ in range(_EMPTY_BATCHES):
+        offsets_m = random.uniform(-reach_m, reach_m, (_BATCH, 2))
+        tries_m = middle_m + offsets_m[np.hypot(*offsets_m.T) <= reach_m]
+        found_m = np.vstack([found_m, _in_streets(city, tries_m[:, None])[:, 0]])
+        if len(found_m) >= count:
+            rows = to_lon_lat(found_m[:count], city.frame).tolist()
+            return [GeoPoint(lat_deg, lon_deg) for lon_deg, lat_deg in rows]
+    raise InputError(f"{city.name} has no room for so many terminals; give the groups in a file")
+
+
 def _draw_batch(city: City, random: np.random.Generator) -> Floats:
     """Return the usable pairs among a batch of random ones, with shape (pairs, 2, 2)."""
     low_m, high_m = city.bounds_m[:2], city.bounds_m[2:]
     first_m = random.uniform(low_m, high_m, (_BATCH, 2))
     angle_rad = random.uniform(0, math.tau, _BATCH)
     offset_m = random.uniform(*SEPARATION_M, _BATCH) * [np.cos(angle_rad), np.sin(angle_rad)]
-    ends_m = np.stack([first_m, first_m + offset_m.T], axis=1)
+    return _in_streets(city, np.stack([first_m, first_m + offset_m.T], axis=1))
+
+
+def _in_streets(city: City, ends_m: Floats) -> Floats:
+    """Keep the rows whose terminals are all in the city, and near a wall."""
+    low_m, high_m = city.bounds_m[:2], city.bounds_m[2:]
     ends_m = ends_m[((ends_m >= low_m) & (ends_m <= high_m)).all(axis=(1, 2))]
     least_m, most_m = WALL_DISTANCE_M
-    for end in (0, 1):
+    for end in range(ends_m.shape[1]):
         clearance_m = city.clearance_m(ends_m[:, end], most_m)
         ends_m = ends_m[(clearance_m >= least_m) & (clearance_m <= most_m)]
     return ends_m
 
 
-def _rows(path: Path) -> Iterator[tuple[str, dict[str, str]]]:
+def _group(cells: dict[str, str], count: int, place: str) -> Group:
+    terminals = tuple(
+        GeoPoint(_number(cells, lat, place), _number(cells, lon, place))
+        for lat, lon in _PLACE_COLUMNS[:count]
+    )
+    return Group(cells["pair"], terminals, _number(cells, "min_altitude_m", place))
+
+
+def _named_rows(path: Path, *, are_groups: bool = False) -> Iterator[tuple[str, dict[str, str]]]:
+    names = set()
+    for place, cells in _rows(path, are_groups=are_groups):
+        name = cells["pair"]
+        if not name or name in names:
+            problem = f"pair {name!r} appears twice" if name else "the pair has no name"
+            raise InputError(f"{place}: {problem}; give each pair a name of its own")
+        names.add(name)
+        yield place, cells
+    if not names:
+        raise InputError(f"{path} has no pairs; add a row under the header")
+
+
+def _rows(path: Path, *, are_groups: bool) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield each row's place in the file and its cells by column, skipping blank rows."""
     text = read_text(path, _LIMIT_BYTES)
     try:
         header_line, delimiter, header = _find_header(text, path)
+        if are_groups:
+            _check_further_columns(header, path)
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for row in reader:
             cells = [cell.strip() for cell in row]
@@ -136,8 +203,23 @@ def _find_header(text: str, path: Path) -> tuple[int, str, list[str]]:
     )
 
 
+def _check_further_columns(header: list[str], path: Path) -> None:
+    """Refuse a header that would leave a terminal out unnoticed."""
+    for name in header:
+        found = _LIKE_A_PLACE.fullmatch(name)
+        if not found or (number := int(found[1])) <= 2:
+            continue
+        if number > MOST_TERMINALS:
+            raise InputError(f"{path} has a column {name}; {MOST_TERMINALS} terminals at most")
+        if header.count(name) > 1:
+            raise InputError(f"{path} has two columns named {name}; remove one")
+        needed = (column for columns in _PLACE_COLUMNS[:number] for column in columns)
+        if missing := [column for column in needed if column not in header]:
+            raise InputError(f"{path} has {name}, but no column {missing[0]}; add or rename it")
+
+
 def _number(cells: dict[str, str], column: str, place: str) -> float:
-    least, most = _RANGES[column]
+    least, most = _RANGES[column.rstrip(string.digits)]
     if column == "min_altitude_m" and re.fullmatch(r"[1-9][.,]\d{3}", cells[column]):
         raise InputError(
             f"{place}: {column} {cells[column]} could be in thousands; write it with no thousands"

@@ -1,17 +1,22 @@
 import csv
 import json
 import math
+import random
 import subprocess
 import sys
+from dataclasses import replace
 
+import numpy as np
 import pytest
 from support.searching import FRAME, scene_of, walled_scene
 
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.sim.flight import fly
 from los_relay_search.study import report
 from los_relay_search.world.geojson import write_geojson
+from los_relay_search.world.routes import Route, write_gpx
 
 HEADER = "pair,lat1,lon1,lat2,lon2,min_altitude_m\n"
 
@@ -19,6 +24,15 @@ HEADER = "pair,lat1,lon1,lat2,lon2,min_altitude_m\n"
 def pair_line(name, y1_m=-50, y2_m=50, floor_m=50):
     first, second = (FRAME.to_geo(Vec3(0, y_m, 0)) for y_m in (y1_m, y2_m))
     return ",".join(map(str, [name, *first[:2], *second[:2], floor_m])) + "\n"
+
+
+def groups_text(*groups_y_m):
+    """Each group stands on the y axis, and is named after its size."""
+    lines = ["pair,min_altitude_m,lat1,lon1,lat2,lon2,lat3,lon3"]
+    for ys_m in groups_y_m:
+        places = [degrees for y_m in ys_m for degrees in FRAME.to_geo(Vec3(0, y_m, 0))[:2]]
+        lines.append(",".join(map(str, [len(ys_m), 50, *places])))
+    return "\n".join(lines)
 
 
 @pytest.fixture
@@ -105,6 +119,55 @@ def test_a_flight_keeps_its_margins_and_is_the_same_on_any_cores(bench, tmp_path
     assert first["lat"] != second["lat"]  # Each pair has weather of its own.
 
 
+def test_a_flight_takes_groups_and_names_a_terminal_that_it_left_out(bench, tmp_path, monkeypatch):
+    def fly_with_a_dead_third_radio(city, settings, conditions):
+        def radio(*_):
+            return [(number, 30 + noise.gauss(0, 1)) for number in (1, 2)[: len(settings.links)]]
+
+        noise = random.Random(0)
+        settings = replace(settings, budget=replace(settings.budget, search_s=20))
+        return fly(city, settings, conditions._replace(radio=radio))
+
+    monkeypatch.setattr("los_relay_search.study.bench.fly", fly_with_a_dead_third_radio)
+    (tmp_path / "groups.csv").write_text(groups_text((50,), (0, 50, 100)))
+    words = "--pairs groups.csv --strategy strongest --flight --max-altitude 60 --jobs 1"
+    status, out, _ = bench(f"{words} --csv out.csv --json")
+    rows, summary = read_csv(tmp_path / "out.csv"), json.loads(out)["strongest"]
+    assert (status, summary["relaying"], summary["partial"]) == (0, 1, 1)
+    assert [(row["terminals"], row["outcome"], row["unserved"]) for row in rows] == [
+        ("1", "relaying", ""),
+        ("3", "partial", "3"),
+    ]
+
+
+def test_a_few_seconds_behind_the_wall_are_outage(bench, tmp_path):
+    places_m = np.array([(0, y_m, 0) for y_m in (50, 50, -40.5, -40.5, 50, 50)])
+    route = Route(np.array([0, 4.9, 5, 8.9, 9, 40]), places_m)
+    write_gpx(route, scene_of([]).city, tmp_path / "track.gpx")
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("a", y1_m=0))
+    words = "--pairs pairs.csv --strategy plane --flight --radio ideal --move 2=track.gpx"
+    status, out, _ = bench(f"{words} --csv out.csv")
+    (row,) = read_csv(tmp_path / "out.csv")
+    assert (status, list(row)[8:]) == (0, ["route_s", "moved_s", "outage_s"])
+    assert (row["route_s"], row["outage_s"]) == ("40.0", "4.0")
+    headings, _, cells = ([cell.strip() for cell in line.split("|")] for line in out.splitlines())
+    assert float(cells[headings.index("outage %")]) == round(400 / float(row["moved_s"]), 1)
+
+
+def test_a_terminal_that_is_shut_in_is_left_out_of_a_drive(bench, tmp_path, monkeypatch):
+    monkeypatch.setattr("los_relay_search.world.routes.DURATION_S", 2.0)
+    alley = [(-20, 40, 20, 49, 9), (-20, 51, 20, 60, 9)]
+    write_geojson(scene_of(alley).city, tmp_path / "wall.geojson")
+    words = "--pairs pairs.csv --strategy plane --flight --move 2=drive --jobs 1 --json"
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("in"))
+    status, _, error = bench(words)
+    assert (status, "pair 'in': terminal 2 cannot drive" in error) == (2, True)
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("in") + pair_line("out", y2_m=0))
+    status, out, error = bench(words)
+    assert (status, json.loads(out)["plane"]["pairs"]) == (0, 1)
+    assert "warning: left out pair 'in'" in error
+
+
 def test_the_study_reports_as_json(bench, monkeypatch):
     monkeypatch.setattr(report, "draw", lambda *_: None)
     status, out, _ = bench("--study out --pairs pairs.csv --json")
@@ -139,6 +202,16 @@ def test_a_floor_under_the_roofs_draws_a_warning(bench, tmp_path):
         ("--pairs swapped.csv --strategy plane", "order of lat and lon"),
         ("--pairs grounded.csv --strategy plane", "on the ground"),
         ("--pairs indoors.csv --strategy plane --flight", "pair 'a': terminal 1 is inside"),
+        ("--pairs groups.csv --strategy strongest", "'3': plain bench takes exactly two"),
+        ("--count 1 --terminals 1 --study out", "a study takes exactly two terminals, not 1"),
+        ("--pairs groups.csv --flight --strategy strongest --strategy plane", "exactly two"),
+        ("--pairs groups.csv --terminals 3 --flight --strategy strongest", "drop --terminals"),
+        ("--count 1 --terminals 9 --flight --strategy strongest", "8 at most"),
+        ("--count 1 --strategy plane --move 2=walk", "add --flight"),
+        ("--count 1 --study out --move 2=walk", "drop --move"),
+        ("--count 1 --strategy plane --flight --move 3=walk", "no terminal 3 to move"),
+        ("--count 1 --strategy plane --flight --move 2=swim", "no way to move"),
+        ("--count 1 --strategy plane --flight --move 2=pairs.csv --csv pairs.csv", "overwrite"),
     ],
 )
 def test_bad_input_gets_one_line(bench, tmp_path, words, cause):
@@ -146,6 +219,7 @@ def test_bad_input_gets_one_line(bench, tmp_path, words, cause):
     (tmp_path / "swapped.csv").write_text(HEADER + "a,8,47,8.001,47,50\n")
     (tmp_path / "grounded.csv").write_text(HEADER + pair_line("a", floor_m=0))
     (tmp_path / "indoors.csv").write_text(HEADER + pair_line("a", y1_m=-39))
+    (tmp_path / "groups.csv").write_text(groups_text((0, 50, 100)))
     status, out, error = bench(words)
     assert (status, out, error.count("\n")) == (2, "", 1)
     assert cause in error

@@ -5,7 +5,14 @@ from support.cities import city_of
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
 from los_relay_search.world.load import load_city
-from los_relay_search.world.pairs import Pair, draw_pairs, read_pairs
+from los_relay_search.world.pairs import (
+    Group,
+    Pair,
+    draw_groups,
+    draw_pairs,
+    read_groups,
+    read_pairs,
+)
 
 HEADER = "pair,lat1,lon1,lat2,lon2,min_altitude_m,note\n"
 CLEAN = HEADER + "a,60.1,-24.9,60.2,-24.8,75.5,x\nb,-33.5,151.2,-33.6,151.3,40,\n"
@@ -73,3 +80,60 @@ def test_drawn_pairs_stand_in_the_streets_and_depend_only_on_the_seed():
 def test_a_city_too_small_for_pairs_says_so():
     with pytest.raises(InputError, match="no room for terminals"):
         draw_pairs(city_of((shapely.box(0, 0, 20, 20), 10.0)), 1, seed=0)
+
+
+GROUPS = (
+    "pair,min_altitude_m,lat1,lon1,lat2,lon2,lat3,lon3,lat4,lon4,latency1\n"
+    "three,50,1.5,2,3,4,5,6,,,9\none,60,7,8\nfour,70,0,0,1,1,2,2,0,0,\n"
+)
+
+
+@pytest.mark.parametrize("text", [GROUPS, GROUPS.replace(",", ";").replace(".", ",").title()])
+def test_a_smaller_group_leaves_its_cells_empty(tmp_path, text):
+    (tmp_path / "groups.csv").write_text(text)
+    three, one, four = read_groups(tmp_path / "groups.csv")
+    assert three.terminals == (GeoPoint(1.5, 2), GeoPoint(3, 4), GeoPoint(5, 6))
+    assert (one.terminals, one.min_altitude_m) == ((GeoPoint(7, 8),), 60)
+    assert four.terminals[3] == GeoPoint(0, 0)
+
+
+def test_pairs_are_groups_of_two_and_ignore_further_terminals(tmp_path):
+    (tmp_path / "pairs.csv").write_text(CLEAN)
+    assert [group.as_pair() for group in read_groups(tmp_path / "pairs.csv")] == PAIRS
+    (tmp_path / "pairs.csv").write_text(CLEAN.replace("note", "lat3"))
+    assert read_pairs(tmp_path / "pairs.csv") == PAIRS
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("5,6,,", "5,,,", "line 2: lon3 is ''"),
+        ("5,6,,", ",,5,6", "line 2: lat3 is ''"),
+        ("60,7,8", "60", "line 3: lat1 is ''"),
+        ("lon4", "lng4", "has lat4, but no column lon4"),
+        ("lat4,lon4", "Latitude 4,Longitude 4", "has latitude 4, but no column lat4"),
+        ("lat4,lon4", "lat5,lon5", "has lat5, but no column lat4"),
+        ("latency1", "lat9", "8 terminals at most"),
+        ("latency1", "lat3", "two columns named lat3"),
+    ],
+)
+def test_no_terminal_of_a_group_is_lost_unnoticed(tmp_path, old, new, message):
+    (tmp_path / "groups.csv").write_text(GROUPS.replace(old, new))
+    with pytest.raises(InputError, match=message):
+        read_groups(tmp_path / "groups.csv")
+
+
+def test_a_drawn_group_is_the_drawn_pair_and_more_terminals_near_it():
+    city = load_city("map_d")
+    groups = draw_groups(city, 20, seed=4, terminals=8)
+
+    assert list(map(Group.as_pair, draw_groups(city, 20, 4, 2))) == draw_pairs(city, 20, seed=4)
+    for count in (1, 2, 3):
+        smaller = [group.terminals for group in draw_groups(city, 5, 4, count)]
+        assert smaller == [group.terminals[:count] for group in groups[:5]]
+    for group in groups:
+        places = shapely.points([city.frame.to_enu(terminal) for terminal in group.terminals])
+        walls_m = shapely.distance(places[:, None], city.footprints_enu_m).min(axis=1)
+        assert len(set(group.terminals)) == 8
+        assert shapely.distance(places[:, None], places).max() < 250.01
+        assert 1.99 < walls_m.min() <= walls_m.max() < 25.01
