@@ -22,7 +22,8 @@ ARGUMENTS = {
     "strategy": ("", "Overrides the settings"),
     "record_dir": ("", "Overrides the settings"),
     "radio": ("ideal", radio_choices()),
-    "seed": ("0", "Seed of the radios' noise"),
+    "seed": ("0", "Seed of the radios' noise, and of the routes"),
+    "moves": ("", "Terminals that set off once it relays, as 2=walk;3=drive or 2=track.gpx"),
 }
 CHOICES = {"gazebo": [line.value for line in Gazebo], "gui": ["true", "false"]}
 
@@ -33,13 +34,17 @@ def _processes(context):
     # PX4 keeps its parameters and logs where it runs, so each flight starts from the defaults.
     folder = Path(tempfile.mkdtemp(prefix="gazebo-", dir=launch_config.log_dir))
     gazebo, px4_dir = Gazebo(arguments["gazebo"]), Path(arguments["px4_dir"])
-    flight = prepare(arguments["world"], settings_file, gazebo, px4_dir, folder)
+    moves, seed = arguments["moves"], int(arguments["seed"])
+    flight = prepare(
+        arguments["world"], settings_file, gazebo, px4_dir, folder, moves=moves, seed=seed
+    )
     simulation = Simulation(
         world=str(flight.world_file),
         settings_file=settings_file,
         overrides={name: arguments[name] for name in ("strategy", "record_dir")},
         radio=arguments["radio"],
-        seed=int(arguments["seed"]),
+        seed=seed,
+        moves=flight.moves,
         is_sitl=True,
     )
     nodes = [

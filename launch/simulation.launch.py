@@ -13,7 +13,7 @@ ARGUMENTS = {
     "strategy": ("", "Overrides the settings"),
     "record_dir": ("", "Overrides the settings"),
     "radio": ("ideal", radio_choices()),
-    "seed": ("0", "Seed of the radios' noise"),
+    "seed": ("0", "Seed of the radios' noise, and of the routes"),
     "moves": ("", "Terminals that set off once it relays, as 2=walk;3=drive or 2=track.gpx"),
     "speed": ("1.0", "Simulated seconds per second, for the stand-in"),
     "px4": ("standin", "standin, or sitl for a PX4 SITL that you start yourself"),

@@ -10,11 +10,14 @@ from los_relay_search.cli.arguments import lat_lon, positive, whole
 from los_relay_search.cli.main import DONE
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.mission.settings import MOST_TERMINALS
+from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world import generate
 from los_relay_search.world.city import City
 from los_relay_search.world.geojson import write_geojson
 from los_relay_search.world.heights import MAX_HEIGHT_M
 from los_relay_search.world.load import find_city, load_city
+from los_relay_search.world.routes import find_routes
 from los_relay_search.world.sdf import Gazebo, take_off_place, write_sdf
 from los_relay_search.world.survey import DEFAULT_HEIGHT_M, MAX_SPAN_M, Crop, ReadOptions
 from los_relay_search.world.terminals import read_terminals
@@ -105,11 +108,27 @@ def _add_exporting(parser: argparse.ArgumentParser) -> None:
         "--take-off",
         type=lat_lon,
         metavar="LAT,LON",
-        help="put the origin on the open ground nearest here (default: between the terminals)",
+        help="put the origin on the open ground nearest here (default: amid the terminals)",
     )
     add = group.add_mutually_exclusive_group().add_argument
-    add("--terminal", type=lat_lon, action="append", metavar="LAT,LON", help="mark one; give twice")
+    add(
+        "--terminal",
+        type=lat_lon,
+        action="append",
+        metavar="LAT,LON",
+        help="mark one; once for each",
+    )
     add("--settings", type=Path, metavar="YAML", help="mark the terminals of the node's settings")
+    group.add_argument(
+        "--move",
+        action="append",
+        default=[],
+        metavar="N=HOW",
+        help="draw terminal N's route: walk, drive or a GPX file",
+    )
+    group.add_argument(
+        "--seed", type=whole(0), default=0, metavar="N", help="as the simulation's (default: 0)"
+    )
 
 
 def _info(options: argparse.Namespace) -> dict[str, Any]:
@@ -136,8 +155,11 @@ def _export(options: argparse.Namespace) -> dict[str, Any]:
     if options.out.exists() and source.exists() and options.out.samefile(source):
         raise InputError(f"{options.out} is the city being read; write to another file")
     terminals = [GeoPoint(*place) for place in options.terminal or []]
-    if len(terminals) not in (0, 2):
-        raise InputError("give --terminal twice, once for each terminal, or not at all")
+    if len(terminals) > MOST_TERMINALS:
+        raise InputError(f"--terminal is given {len(terminals)} times; {MOST_TERMINALS} at most")
+    moves = parse_moves(options.move)
+    if moves and options.out.suffix.lower() in _GEOJSON_ENDINGS:
+        raise InputError("GeoJSON holds only the buildings; drop --move, or write a .sdf or .world")
     if options.settings:
         terminals = read_terminals(options.settings)
     city = _load(options)
@@ -148,7 +170,10 @@ def _export(options: argparse.Namespace) -> dict[str, Any]:
     near = GeoPoint(*options.take_off) if options.take_off else None
     take_off = take_off_place(city, terminals, near)
     usual = Gazebo.CLASSIC if options.out.suffix.lower() == ".world" else Gazebo.HARMONIC
-    write_sdf(city, options.out, Gazebo(options.gazebo or usual), take_off, terminals)
+    routes = find_routes(city, terminals, moves, options.seed)
+    write_sdf(
+        city, options.out, Gazebo(options.gazebo or usual), take_off, terminals, routes=routes
+    )
     return report | {"take_off": {"lat": take_off.lat_deg, "lon": take_off.lon_deg}}
 
 

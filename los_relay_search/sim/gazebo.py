@@ -6,7 +6,7 @@ It imports no ROS, so it is tested without `launch`.
 import os
 import shutil
 import subprocess
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree as ET
@@ -15,7 +15,9 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.sim.scene import terminals_in
+from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world.load import load_city
+from los_relay_search.world.routes import find_routes, write_gpx
 from los_relay_search.world.sdf import Gazebo, take_off_place, world_name, write_sdf
 
 _BUILD = "build/px4_sitl_default"
@@ -49,16 +51,27 @@ class Program(NamedTuple):
 
 @dataclass(frozen=True)
 class GazeboFlight:
-    """A world that has been written, and the programs that fly in it. `viewer` is optional."""
+    """A world that has been written, and the programs that fly in it. `viewer` is optional.
+
+    `moves` is for the simulated radios, and names a track for each route that is drawn.
+    """
 
     world_file: Path
     server: Program
     px4: Program
     viewer: Program
+    moves: str = ""
 
 
-def prepare(
-    world: str, settings_file: Path, gazebo: Gazebo, px4_dir: Path, folder: Path
+def prepare(  # noqa: PLR0913
+    world: str,
+    settings_file: Path,
+    gazebo: Gazebo,
+    px4_dir: Path,
+    folder: Path,
+    *,
+    moves: str = "",
+    seed: int = 0,
 ) -> GazeboFlight:
     """Check that nothing is missing, and write a world about these terminals into a folder."""
     px4_dir = px4_dir.expanduser().resolve()
@@ -72,12 +85,18 @@ def prepare(
         )
     terminals = [city.frame.to_geo(place_m) for place_m in terminals_in(city, settings)]
     take_off = take_off_place(city, terminals)
+    places = [terminal.place for terminal in settings.terminals if terminal.place]
+    routes = find_routes(city, places, parse_moves(moves), seed)
     world_file = folder / f"{world_name(city)}.sdf"
-    write_sdf(city, world_file, gazebo, take_off, terminals)
+    write_sdf(city, world_file, gazebo, take_off, terminals, routes=routes)
+    # The radios read the city back in another frame, where the same seed gives another route.
+    tracks = {number: folder / f"route_{number}.gpx" for number in routes}
+    for number, path in tracks.items():
+        write_gpx(routes[number], city, path)
     if gazebo is Gazebo.CLASSIC:
         _add_iris(world_file)
-        return _classic(world_file, px4_dir, take_off)
-    return _harmonic(world_file, px4_dir, take_off)
+    flight = (_classic if gazebo is Gazebo.CLASSIC else _harmonic)(world_file, px4_dir, take_off)
+    return replace(flight, moves=";".join(f"{number}={path}" for number, path in tracks.items()))
 
 
 def _harmonic(world_file: Path, px4_dir: Path, take_off: GeoPoint) -> GazeboFlight:

@@ -3,11 +3,13 @@
 Gazebo's x is east and y is north, and its origin is the take-off place.
 """
 
+import cmath
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum
+from itertools import pairwise
 from pathlib import Path
 from xml.etree import ElementTree as ET
 
@@ -20,15 +22,20 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.world.city import City
 from los_relay_search.world.polylines import polylines_of
 from los_relay_search.world.projection import shapes_to_enu, shapes_to_lon_lat
+from los_relay_search.world.routes import Route
 
 CITY_MODEL = "city"
 CREDIT_PREFIX = " Buildings: "
 
 _FARTHEST_M = 2000.0  # Farther from the city than this, a place is surely a mistake.
 _STEP_S = 0.004  # PX4's lockstep in Classic accepts only 250 Hz and its multiples.
-_TERMINAL_COLOURS = ("0.9 0.2 0.1 1", "0.1 0.4 0.9 1")
+_TERMINAL_COLOURS = (
+    *("0.9 0.2 0.1 1", "0.1 0.4 0.9 1", "0.1 0.7 0.2 1", "0.5 0.1 0.8 1"),
+    *("1 0.55 0 1", "0 0.85 0.85 1", "1 0.5 0.8 1", "0.05 0.05 0.05 1"),
+)
 _GROUND = "0.36 0.38 0.37 1"
 _MAST_M = 6.0
+_ROUTE_WIDTH_M, _ROUTE_TOLERANCE_M = 1.0, 0.25
 # One system in a world turns off all of Harmonic's defaults, so this is PX4's whole list.
 _SYSTEMS = (
     *("Physics", "UserCommands", "SceneBroadcaster", "Contact", "Imu", "AirPressure"),
@@ -61,9 +68,18 @@ def world_name(city: City) -> str:
 
 
 def write_sdf(
-    city: City, path: Path, gazebo: Gazebo, take_off: GeoPoint, terminals: Sequence[GeoPoint] = ()
+    city: City,
+    path: Path,
+    gazebo: Gazebo,
+    take_off: GeoPoint,
+    terminals: Sequence[GeoPoint] = (),
+    *,
+    routes: Mapping[int, Route] | None = None,
 ) -> None:
-    """Write the buildings, the ground, a take-off pad and a marker for each terminal."""
+    """Write the buildings, the ground, a take-off pad and a marker for each terminal.
+
+    `routes` are drawn on the ground, each in the colour of the terminal with that number.
+    """
     frame = LocalFrame(take_off.lat_deg, take_off.lon_deg)
     footprints_m = shapes_to_enu(shapes_to_lon_lat(city.footprints_enu_m, city.frame), frame)
     root = ET.Element("sdf", version="1.7")  # The newest that Classic reads.
@@ -74,6 +90,9 @@ def write_sdf(
     _add_ground(world, 2 * math.ceil(np.abs(shapely.total_bounds(footprints_m)).max()) + 1000)
     for number, terminal in enumerate(terminals):
         _add_marker(world, number, frame.to_enu(terminal))
+    for number, route in sorted((routes or {}).items()):
+        line_m = shapely.linestrings([route.places_enu_m[:, :2]])
+        _add_route(world, number, shapes_to_enu(shapes_to_lon_lat(line_m, city.frame), frame)[0])
     link = _add_static_link(world, CITY_MODEL)  # One model loads far quicker than hundreds.
     ET.indent(root)
     _add_buildings(link, city, footprints_m)
@@ -135,6 +154,19 @@ def _add_marker(world: ET.Element, number: int, place_m: Vec3) -> None:
     _fill(_add(_add(mast, "geometry"), "cylinder"), radius=0.3, length=_MAST_M)
     _fill(ball, pose=f"0 0 {_MAST_M} 0 0 0")
     _fill(_add(_add(ball, "geometry"), "sphere"), radius=2)
+
+
+def _add_route(world: ET.Element, number: int, line_m: shapely.LineString) -> None:
+    """Paint a stripe for each stretch. Each route has its own height, or crossings flicker."""
+    link = _add_static_link(world, f"route_{number}")
+    corners_m = line_m.simplify(_ROUTE_TOLERANCE_M, preserve_topology=False).coords
+    for index, (start, end) in enumerate(pairwise(complex(*corner) for corner in corners_m)):
+        stripe = _add_visual(link, f"stretch_{index}", _TERMINAL_COLOURS[number - 1])
+        middle, (length_m, yaw_rad) = (start + end) / 2, cmath.polar(end - start)
+        place = f"{middle.real:.3f} {middle.imag:.3f} {0.04 + 0.02 * number:.2f}"
+        _fill(stripe, pose=f"{place} 0 0 {yaw_rad:.5f}")
+        size = f"{length_m + _ROUTE_WIDTH_M / 2:.3f} {_ROUTE_WIDTH_M} 0.01"
+        _fill(_add(_add(stripe, "geometry"), "box"), size=size)
 
 
 def _add_buildings(link: ET.Element, city: City, footprints_m: np.ndarray) -> None:

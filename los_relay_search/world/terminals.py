@@ -9,9 +9,14 @@ from los_relay_search.mission.settings_file import read_values
 
 
 def read_terminals(settings_path: Path) -> list[GeoPoint]:
-    """Check a settings file, and return both terminals."""
-    settings = Settings.from_values(read_values(settings_path))
-    places = [place for place in (settings.terminal_1.place, settings.terminal_2.place) if place]
-    if len(places) != 2:
-        raise InputError(f"{settings_path} must place both terminals; give lat_deg and lon_deg")
+    """Check a settings file, and return where each terminal stands."""
+    places = []
+    for number, terminal in enumerate(
+        Settings.from_values(read_values(settings_path)).terminals, 1
+    ):
+        if terminal.place is None:
+            raise InputError(
+                f"{settings_path} must place terminal_{number}; give lat_deg and lon_deg"
+            )
+        places.append(terminal.place)
     return places

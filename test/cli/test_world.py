@@ -1,10 +1,16 @@
 import json
+from xml.etree import ElementTree as ET
 
 import pytest
-from support.cities import SLAB, feature, hamlet_features, write_features
+import shapely
+from support.cities import SLAB, feature, hamlet_features, moved, write_features
+from support.stripes import drawn_route
 
 from los_relay_search.cli.main import main
+from los_relay_search.mission.settings import Settings
 from los_relay_search.resources import shipped
+from los_relay_search.sim.scene import radios_for
+from los_relay_search.sim.travellers import Travellers
 from los_relay_search.world.load import load_city
 
 
@@ -75,6 +81,40 @@ def test_export_takes_terminals_from_the_nodes_settings(world, tmp_path):
     assert "terminal_2" in (tmp_path / "a.sdf").read_text()
 
 
+@pytest.mark.parametrize("ending", [".sdf", ".world"])
+def test_a_world_of_two_terminals_is_the_shipped_one_to_the_byte(world, tmp_path, ending):
+    folder = shipped("sim_worlds")
+    (tmp_path / "mine.yaml").write_bytes((folder / "map_a.yaml").read_bytes())
+
+    assert world(f"export map_a a{ending} --settings mine.yaml")[0] == 0
+    assert (tmp_path / f"a{ending}").read_bytes() == (folder / f"map_a{ending}").read_bytes()
+
+
+@pytest.mark.parametrize("count", [1, 8])
+def test_each_terminal_has_a_colour_and_the_take_off_is_amid_them(world, tmp_path, count):
+    terminals = "".join(f" --terminal {60.1701 - n * 2e-5},24.94" for n in range(count))
+    report = report_of(world(f"export town.geojson a.sdf{terminals} --json"))
+    models = ET.parse(tmp_path / "a.sdf").iter("model")  # noqa: S314
+    colours = {m.findtext(".//diffuse") for m in models if m.get("name").startswith("terminal_")}
+
+    assert len(colours) == count
+    assert report["take_off"]["lat"] == pytest.approx(60.1701 - (count - 1) * 1e-5, abs=1e-7)
+
+
+def test_the_drawn_route_is_the_one_that_the_simulation_walks(world, tmp_path):
+    terminals = "--terminal 60.17,24.94 --terminal 60.1701,24.94"
+    assert world(f"export town.geojson a.sdf {terminals} --move 2=walk --seed 3")[0] == 0
+    city = load_city("town.geojson")
+    places = {f"terminal_{n}.lon_deg": 24.94 for n in (1, 2)}
+    places |= {"terminal_1.lat_deg": 60.17, "terminal_2.lat_deg": 60.1701}
+    radios = radios_for(city, Settings.from_values({**places, "min_altitude_m": 40}), "ideal", 3)
+    walked_m = Travellers(city, radios, {2: "walk"}, 3).routes[1].places_enu_m
+
+    drawn = drawn_route(tmp_path / "a.sdf", 2)
+    walked = shapely.LineString(moved(walked_m, city, load_city("a.sdf")))
+    assert shapely.hausdorff_distance(drawn, walked, densify=0.2) < 0.6
+
+
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -86,7 +126,10 @@ def test_export_takes_terminals_from_the_nodes_settings(world, tmp_path):
         ("generate a.geojson --coverage 30", "out of range"),
         ("export town.geojson town.geojson", "the city being read"),
         ("export town.geojson absent/a.sdf", "does not exist"),
-        ("export town.geojson a.sdf --terminal 60.17,24.94", "twice"),
+        ("export town.geojson a.sdf" + " --terminal 60.17,24.94" * 9, "8 at most"),
+        ("export town.geojson a.sdf --terminal 60.17,24.94 --move 2=walk", "no terminal 2"),
+        ("export town.geojson a.sdf --terminal 60.17,24.94 --move 1=fly", "no way to move"),
+        ("export town.geojson a.geojson --terminal 60.17,24.94 --move 1=walk", "drop --move"),
         ("export town.geojson a.sdf --take-off 24.94,60.17", "latitude first"),
     ],
 )

@@ -1,10 +1,15 @@
 """What the Gazebo launch file would start. test/gazebo/ runs the real programs."""
 
 import pytest
+import shapely
+from support.stripes import drawn_route
 
 from los_relay_search.errors import InputError
+from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.resources import shipped
 from los_relay_search.sim.gazebo import prepare
+from los_relay_search.sim.scene import radios_for
+from los_relay_search.sim.travellers import Travellers, parse_moves
 from los_relay_search.world.load import load_city
 from los_relay_search.world.sdf import Gazebo
 
@@ -29,7 +34,9 @@ def plan(tmp_path, monkeypatch):
         (tmp_path / name).write_text("#!/bin/sh\necho 8.9.0\n")
         (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    return lambda gazebo, path=SETTINGS: prepare("map_a", path, gazebo, tmp_path / "px4", tmp_path)
+    return lambda gazebo, path=SETTINGS, **more: prepare(
+        "map_a", path, gazebo, tmp_path / "px4", tmp_path, **more
+    )
 
 
 def test_in_harmonic_px4_waits_for_our_world_by_name(plan, tmp_path, monkeypatch):
@@ -50,6 +57,18 @@ def test_in_classic_the_iris_stands_at_the_worlds_origin(plan):
     assert "<uri>model://iris</uri>" in flight.world_file.read_text()
     assert float(environment["PX4_HOME_LAT"]) == frame.lat_deg
     assert float(environment["PX4_HOME_LON"]) == frame.lon_deg
+
+
+def test_the_radios_take_the_drawn_route_which_is_that_of_any_simulation(plan):
+    def route_in(city, moves):
+        radios = radios_for(city, load_settings(SETTINGS), "ideal", 5)
+        return Travellers(city, radios, parse_moves(moves), 5).routes[1]
+
+    flight = plan(Gazebo.CLASSIC, moves="2=walk", seed=5)
+    route = route_in(load_city(flight.world_file), flight.moves)
+
+    assert drawn_route(flight.world_file, 2).hausdorff_distance(shapely.LineString(route[1])) < 0.6
+    assert route.times_s == pytest.approx(route_in(load_city("map_a"), "2=walk").times_s, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -14,18 +14,20 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.resources import shipped
 from los_relay_search.world.load import load_city, shipped_worlds
 from los_relay_search.world.polylines import polylines_of
+from los_relay_search.world.routes import Route
 from los_relay_search.world.sdf import Gazebo, take_off_place, write_sdf
 from los_relay_search.world.terminals import read_terminals
 
 ORIGIN = FRAME.to_geo(ZERO)
 TERMINALS = [FRAME.to_geo(Vec3(10, 40, 0)), FRAME.to_geo(Vec3(40, 0, 3))]
+ROUTE = Route(np.arange(4.0), np.array([(10, 40, 0), (10, 0, 0), (10, 0, 0), (-9, -9, 0)]))
 RUDE = '"><include><uri>http://x</uri></include><!-- & ]]> --> Ä'
 
 
 @pytest.fixture
 def export(tmp_path):
     def write(city, gazebo=Gazebo.HARMONIC, take_off=ORIGIN):
-        write_sdf(city, tmp_path / "out.sdf", gazebo, take_off, TERMINALS)
+        write_sdf(city, tmp_path / "out.sdf", gazebo, take_off, TERMINALS, routes={1: ROUTE})
         return tmp_path / "out.sdf"
 
     return write
@@ -97,6 +99,7 @@ def test_each_gazebo_gets_what_px4_needs_of_it(export):
         assert world.findtext("spherical_coordinates/elevation") == "0"
         assert world.find(".//uri") is None
         assert world.find("model[@name='terminal_1']//collision") is None
+        assert [part.tag for part in world.find("model[@name='route_1']/link")] == ["visual"] * 2
 
 
 def test_names_from_the_data_stay_names(export):
