@@ -11,6 +11,7 @@ from los_relay_search.autopilot.channels import IN_USE
 from los_relay_search.autopilot.geofence import READING
 from los_relay_search.autopilot.link import Px4Link
 from los_relay_search.autopilot.link_quality import MEASURING
+from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.cli import arguments
 from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED
@@ -18,7 +19,7 @@ from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import load_settings
-from los_relay_search.mission.signals import TICK_S, Carryover, Vehicle
+from los_relay_search.mission.signals import TICK_S, Carryover, TerminalFix, Vehicle
 
 _ANSWER_S = 7.0
 
@@ -52,13 +53,15 @@ def run(options: argparse.Namespace) -> int:
     """Check the settings, the links, and the autopilot if it answers."""
     settings = load_settings(options.settings)
     link = Px4Link(settings.mavlink_url, settings.system_id)
+    terminals = enumerate(settings.terminals)
+    link.others = OtherSystems({each.system_id: n for n, each in terminals if each.system_id})
     listening = Listening(settings, options.listen)
     print(f"Listening to the links, and for PX4 on {settings.mavlink_url}...", file=sys.stderr)
     energy = Energy(settings)
     link.port.open()
     link.start()
     try:
-        time_s, vehicle = _listen(link, energy, options.wait)
+        time_s, vehicle, fixes = _listen(link, energy, options.wait)
         hints = link.hints()
     finally:
         link.close()
@@ -66,6 +69,8 @@ def run(options: argparse.Namespace) -> int:
     answered = not guards.autopilot_is_silent(time_s, vehicle)
     problems = [hint for hint in hints if hint.endswith(IN_USE)]
     notes = list(preflight.cautions(settings))
+    for fix in fixes.values():
+        settings = settings.with_fix(fix)
     if answered:
         problems += _autopilot_problems(settings, link, time_s, vehicle)
         # Away from the aircraft, no radio is expected to answer.
@@ -73,6 +78,12 @@ def run(options: argparse.Namespace) -> int:
             f"link {n}: {each.trouble}" for n, each in enumerate(links, 1) if each.has_failed
         ]
         notes += link.missing_forwards()
+        notes += [
+            f"terminal {index + 1} sent no position as MAVLink system {system_id}; is it on, and"
+            " routed to mavlink_url?"
+            for system_id, index in link.others.terminal_of_system.items()
+            if index not in fixes
+        ]
     if answered and link.frame:
         problems += preflight.energy_problems(settings, energy, link.frame, vehicle)
         notes += preflight.energy_cautions(settings, energy, link.frame, vehicle)
@@ -95,31 +106,34 @@ def run(options: argparse.Namespace) -> int:
     return FAILED if problems else DONE
 
 
-def _listen(link: Px4Link, energy: Energy, wait_s: float) -> tuple[float, Vehicle]:
+def _listen(
+    link: Px4Link, energy: Energy, wait_s: float
+) -> tuple[float, Vehicle, dict[int, TerminalFix]]:
     began_s, heard_s = time.monotonic(), math.inf
+    fixes: dict[int, TerminalFix] = {}
     while True:
         time.sleep(TICK_S)
         time_s = time.monotonic() - began_s
         vehicle = link.receive(time_s)
         energy.update(time_s, vehicle)
+        fixes |= {fix.terminal: fix for fix in link.others.take_fixes()}
         if guards.autopilot_is_silent(time_s, vehicle):
             is_done = time_s > wait_s
         else:
             has_all = link.telemetry.parameters.are_read and vehicle.position_enu_m is not None
             has_all &= vehicle.link_fault != MEASURING and link.geofence.problem != READING
+            has_all &= len(fixes) == len(link.others.terminal_of_system)
             heard_s = min(heard_s, time_s)
             is_done = has_all or time_s > heard_s + _ANSWER_S
         if is_done:
-            return time_s, vehicle
+            return time_s, vehicle, fixes
 
 
 def _autopilot_problems(
     settings: Settings, link: Px4Link, time_s: float, vehicle: Vehicle
 ) -> list[str]:
     problems = list(preflight.vehicle_problems(settings, time_s, vehicle))
-    # Terminals that come by topic are the node's to check, once it has heard them.
-    has_terminals = all(terminal.place for terminal in settings.terminals)
-    if link.frame and has_terminals:
+    if link.frame:  # A terminal that comes by topic alone is the node's to check.
         problems += preflight.place_problems(
             settings, link.frame, vehicle, Carryover(geofence=link.geofence)
         )

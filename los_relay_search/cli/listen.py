@@ -18,7 +18,8 @@ class Listening:
     """Begins in the background. A bad driver setting is refused before anything is opened."""
 
     def __init__(self, settings: Settings, listen_s: float) -> None:
-        self._links, self._pool = settings.links, ThreadPoolExecutor()
+        # A thread for each link: the default has too few on a small companion.
+        self._links, self._pool = settings.links, ThreadPoolExecutor(len(settings.links) + 1)
         drivers = {
             index: new_driver(link, f"link_{index + 1}")
             for index, link in enumerate(settings.links)

@@ -3,15 +3,18 @@ import itertools
 import json
 import math
 import threading
+import time
 
 import pytest
+from pymavlink.dialects.v20 import common as mavlink
 from support.devices import MACS, OpenWrt
 from support.fences import circle
 from support.town import FRAME, write_town
 
 from los_relay_search.autopilot.port import Port
 from los_relay_search.cli.main import main
-from los_relay_search.geometry.vector import ZERO
+from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.ros.launching import driver_parameters, node_parameters
 from los_relay_search.sim.processes import free_ports
 from los_relay_search.sim.standin import StandIn
 from los_relay_search.sim.standin_server import StandInServer
@@ -112,6 +115,52 @@ def test_it_listens_to_other_drivers_over_ros(check, station):
     thread.join()
     assert (first["least_db"], first["greatest_db"], first["is_stuck"]) == (20, 22, False)
     assert second["trouble"].startswith("nothing publishes")
+
+
+def team(count):
+    values = {"strategy": "strongest"}
+    for number in range(3, count + 1):
+        lat_deg, lon_deg, _ = FRAME.to_geo(Vec3(5 * number, 0, 0))
+        values |= {f"terminal_{number}.lat_deg": lat_deg, f"terminal_{number}.lon_deg": lon_deg}
+    return values
+
+
+def test_eight_links_each_get_a_driver_and_are_heard_at_once(check, tmp_path):
+    with contextlib.closing(OpenWrt(tmp_path)) as radio:
+        values = team(8)
+        for number in range(1, 9):
+            mac = f"00:30:1A:4E:CC:0{number}"
+            row = {"mac": mac, "signal": number - 70, "rx": {"packets": 7}}
+            radio.peers[mac] = radio.peers[MACS[0]] | row
+            radio.heard.add(mac)
+            link = radio.link(peer=mac, poll_hz=10)
+            values |= {f"link_{number}.{name}": value for name, value in link.items()}
+        began_s = time.monotonic()
+        links = check(values, listen_s=2)[1]["links"]
+    assert time.monotonic() - began_s < 4  # Two turns would take that long.
+    assert [link["snr_db"] for link in links] == list(range(23, 31))
+    drivers = driver_parameters(node_parameters(tmp_path / "town.yaml", {}))
+    assert [(name, each["topic"], each["peer"][-1]) for name, each in drivers.items()] == [
+        (f"link_{n}_driver", f"link_{n}/snr", str(n)) for n in range(1, 9)
+    ]
+
+
+def test_a_terminal_that_is_a_mavlink_system_is_checked_where_it_says_it_is(check, monkeypatch):
+    def with_a_far_rover(server):
+        def publish(usual=server.publish):
+            usual()
+            server.ports[0].forward(fix)
+
+        fix = mavlink.MAVLink_global_position_int_message(0, 480_000_000, 85_000_000, *[0] * 6)
+        fix.pack(mavlink.MAVLink(None, 7, 1))
+        server.publish = publish
+
+    monkeypatch.setattr("los_relay_search.cli.check._ANSWER_S", 2.0)
+    values = team(2) | {"terminal_3.system_id": 7, "terminal_4.system_id": 8}
+    _, report = check(values, SAFE, with_a_far_rover)
+    assert "terminal 3 is 67 km from the take-off point" in str(report["problems"])
+    (note,) = report["notes"]
+    assert note.startswith("terminal 4 sent no position as MAVLink system 8")
 
 
 def test_px4s_defaults_and_far_terminals_fail(check):
