@@ -8,8 +8,10 @@ import yaml
 
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.errors import InputError
+from los_relay_search.mission.settings import MOST_TERMINALS
 from los_relay_search.mission.settings_file import read_values
 from los_relay_search.sortie.bag import open_bag
+from los_relay_search.sortie.naming import how_often
 from los_relay_search.sortie.replay import is_recording, replay
 from los_relay_search.sortie.survey import review_survey
 from los_relay_search.world.load import load_city
@@ -32,8 +34,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     sorties.add_outputs(parser)
     add = parser.add_argument_group("for a bag that `ros2 bag record` made").add_argument
     add("--position-topic", metavar="TOPIC", help="PoseStamped, Odometry or NavSatFix")
-    add("--link-topic", action="append", metavar="TOPIC", help="give twice")
-    add("--terminal", action="append", type=arguments.lat_lon, metavar="LAT,LON", help="give twice")
+    add("--link-topic", action="append", metavar="TOPIC", help="once for each")
+    add(
+        "--terminal",
+        action="append",
+        type=arguments.lat_lon,
+        metavar="LAT,LON",
+        help="once for each",
+    )
     add("--min-altitude", type=arguments.positive, metavar="M", help="the floor, above every roof")
     add("--origin", type=_origin, metavar="LAT,LON[,ALT]", help="the take-off point")
 
@@ -45,6 +53,7 @@ def run(options: argparse.Namespace) -> int:
     with open_bag(options.bag) as bag:
         is_replay = is_recording(bag) and not (options.position_topic or options.link_topic)
         review = replay(bag, values) if is_replay else review_survey(bag, values)
+    _check_count(options, len(review.log.links))
     if city:
         sorties.add_truth(review, city)
     return sorties.tell(review, files, as_json=options.json)
@@ -52,9 +61,9 @@ def run(options: argparse.Namespace) -> int:
 
 def _values(options: argparse.Namespace) -> dict[str, Any]:
     values = read_values(options.settings) if options.settings else {}
-    for flag, given in (("--terminal", options.terminal), ("--link-topic", options.link_topic)):
-        if given and len(given) != 2:
-            raise InputError(f"give {flag} exactly twice: for terminal 1, then for terminal 2")
+    if (count := max(len(options.terminal or ()), len(options.link_topic or ()))) > MOST_TERMINALS:
+        raise InputError(f"{count} terminals are too many; give {MOST_TERMINALS} at most")
+    _check_count(options, count)
     for number, (lat_deg, lon_deg) in enumerate(options.terminal or (), 1):
         values |= {f"terminal_{number}.lat_deg": lat_deg, f"terminal_{number}.lon_deg": lon_deg}
     for number, topic in enumerate(options.link_topic or (), 1):
@@ -65,6 +74,12 @@ def _values(options: argparse.Namespace) -> dict[str, Any]:
         "min_altitude_m": options.min_altitude,
     }
     return values | {name: v for name, v in named.items() if v} | dict(options.set or ())
+
+
+def _check_count(options: argparse.Namespace, count: int) -> None:
+    for flag, given in (("--terminal", options.terminal), ("--link-topic", options.link_topic)):
+        if given and len(given) != count:
+            raise InputError(f"give {flag} exactly {how_often(count)}: for each terminal in turn")
 
 
 def _assignment(text: str) -> tuple[str, Any]:

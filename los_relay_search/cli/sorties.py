@@ -82,19 +82,20 @@ def fly_in_process(
 def add_truth(review: Review, city: City) -> None:
     """Hold a flight against a city, whose optimum is for the same terminals and floor.
 
-    A search by SNR gets no optimum: walls alone do not say where a radio is strongest.
+    A search by SNR gets no optimum: walls alone do not say where a radio is strongest. Nor
+    does any number of terminals but two.
     """
     log, settings = review.log, review.log.settings
-    first, second = map(log.frame.to_geo, log.terminals.enu_m)
-    away_m = ground_distance_m(GeoPoint(city.frame.lat_deg, city.frame.lon_deg), first)
+    places = list(map(log.frame.to_geo, log.places_enu_m.values()))
+    away_m = ground_distance_m(GeoPoint(city.frame.lat_deg, city.frame.lon_deg), places[0])
     if away_m > FARTHEST_TERMINAL_M + max(map(abs, city.bounds_m)):
         raise InputError(
             f"the flight was {away_m / 1000:.0f} km from {city.name}; give --world its own city"
         )
-    if log.is_by_snr:
+    if log.is_by_snr or len(log.links) != 2:
         review.truth = Truth(log, city, None)
         return
-    scene = Scene(city, Pair("flown", first, second, settings.min_altitude_m))
+    scene = Scene(city, Pair("flown", places[0], places[1], settings.min_altitude_m))
     best_m = true_optimum_m(scene)
     optimum = best_m and city.frame.to_geo(Vec3.of(scene.frame.to_enu(np.array(best_m))))
     review.truth = Truth(log, city, optimum)

@@ -17,6 +17,7 @@ from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources, message_class, subscribe
 from los_relay_search.ros.status import Status
 from los_relay_search.sortie.judge import Judge
+from los_relay_search.sortie.naming import all_terminals, farthest_terminal
 from los_relay_search.sortie.positions import LONGEST_GAP_S, PACKAGES, Locator
 
 _REPORT_PERIOD_S = 1.0
@@ -54,12 +55,13 @@ class PassiveNode:
     def close(self) -> None:
         """Log the best place that was passed."""
         judge, frame = self._judge, self._locator.frame
-        verdict = "no sample saw both terminals"
+        count = len(self._settings.links)
+        verdict = f"no sample saw {all_terminals(count)}"
         if judge and frame and judge.best_enu_m:
             lat_deg, lon_deg, height_m = frame.to_geo(judge.best_enu_m)
             verdict = (
                 f"best sample: {lat_deg:.7f}, {lon_deg:.7f} at {height_m:.1f} m,"
-                f" {judge.best_distance_m:.1f} m from the farther terminal"
+                f" {judge.best_distance_m:.1f} m from {farthest_terminal(count)}"
             )
         self._node.get_logger().info(verdict)
 
@@ -89,8 +91,11 @@ class PassiveNode:
     def _report(self) -> None:
         judge = self._judge
         health = judge.sensing.health if judge else map(LinkHealth, self._settings.links)
-        sights = judge.sensing.sights if judge else (Sight.UNKNOWN, Sight.UNKNOWN)
-        links = map(diagnostics.link_status, (0, 1), health, sights, [self._position_s] * 2)
+        sights = judge.sensing.sights if judge else (Sight.UNKNOWN,) * len(self._settings.links)
+        links = [
+            diagnostics.link_status(link, each, sights[link], self._position_s)
+            for link, each in enumerate(health)
+        ]
         self._diagnostics.publish([*links, diagnostics.part_status("position", self._problem())])
         if judge:
             self._picture.publish_path()
@@ -102,4 +107,5 @@ class PassiveNode:
             return f"no {self._locator.kind} is coming on {settings.position_topic}"
         if self._uses_sim_time and self._position_s == 0:
             return "use_sim_time is set, but /clock is silent; play the bag with --clock"
-        return "" if self._judge else "waiting for a fix of the vehicle and of both terminals"
+        whom = all_terminals(len(settings.links))
+        return "" if self._judge else f"waiting for a fix of the vehicle and of {whom}"

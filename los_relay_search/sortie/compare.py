@@ -74,6 +74,7 @@ def _decisions(flown: Tick, replayed: Tick, *, only_actions: bool) -> Iterator[_
             yield "verdict", verdicts[0], verdicts[1], _verdict_text
         yield "best distance", first.best_distance_m, second.best_distance_m, _text
         yield "best SNR", first.best_snr_db, second.best_snr_db, _text
+    yield "unserved terminals", tuple(dict(first.unserved)), tuple(dict(second.unserved)), _text
     yield "state", first.state, second.state, _text
     yield "outcome", first.outcome, second.outcome, _text
     yield "request", flown.request, replayed.request, _text

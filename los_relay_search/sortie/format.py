@@ -34,12 +34,19 @@ class Header(NamedTuple):
     settings: dict[str, Any]
     frame: LocalFrame
     carryover: Carryover = Carryover()
+    prior: str = ""  # Its JSON, because the file may be gone by the time of a replay.
 
     @classmethod
     def of(cls, mission: Mission) -> Header:
         """Describe a mission that this release flies."""
         release, settings = version("los_relay_search"), mission.settings.values
-        return cls(release, settings, mission.frame, mission.carryover)
+        return cls(
+            release,
+            settings,
+            mission.frame,
+            mission.carryover,
+            mission.prior.text if mission.prior else "",
+        )
 
     def to_json(self) -> str:
         """Return the header's record."""
@@ -59,6 +66,7 @@ class Standing(NamedTuple):
     """How the sortie stands after a tick. The fields are `Mission`'s, and its search's.
 
     `sight` is empty while it is not parked, and throughout a bag of release 1.0.0.
+    `unserved` pairs the number, from 1, of each terminal that is set aside with the reason.
     """
 
     state: str = "WAITING"
@@ -73,6 +81,7 @@ class Standing(NamedTuple):
     is_by_snr: bool = False
     best_snr_db: float = -math.inf
     time_left_s: float = math.inf
+    unserved: tuple[tuple[int, str], ...] = ()
 
     @classmethod
     def of(cls, mission: Mission) -> Standing:
@@ -91,6 +100,7 @@ class Standing(NamedTuple):
             is_by_snr=progress.is_by_snr,
             best_snr_db=-math.inf if math.isnan(progress.best_snr_db) else progress.best_snr_db,
             time_left_s=mission.energy.time_left_s,
+            unserved=tuple(mission.roster.unserved.items()),
         )
 
 
@@ -118,6 +128,9 @@ class Tick(NamedTuple):
         """Return the tick's record. Numbers count from zero, so that a gap shows."""
         inputs, vehicle = self.inputs, self.inputs.vehicle
         profile = vehicle.return_profile._asdict()
+        standing = self.standing._asdict()
+        if unserved := standing.pop("unserved"):
+            standing["unserved"] = dict(unserved)
         optional = {
             "readings": [reading._asdict() for reading in inputs.readings],
             "command": inputs.command and inputs.command.value,
@@ -137,7 +150,7 @@ class Tick(NamedTuple):
                 "vehicle": {**vehicle._asdict(), "return_profile": profile},
                 **{name: value for name, value in optional.items() if value},
                 **({} if self.heading_deg is None else {"heading_deg": self.heading_deg}),
-                "standing": self.standing._asdict(),
+                "standing": standing,
             }
         )
 

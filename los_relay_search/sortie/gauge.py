@@ -1,4 +1,4 @@
-"""The weakest link's measured SNR in flight, worked out as a replay of the bag will."""
+"""The weakest served link's measured SNR in flight, worked out as a replay of the bag will."""
 
 import math
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs
+from los_relay_search.mission.states import State
 from los_relay_search.sortie.readings import PlacedReadings
 
 _KEPT_READINGS = 6000  # Of each link: ten minutes at 10 Hz, in under a megabyte.
@@ -26,11 +27,12 @@ class Gauge:
 
     @property
     def weakest_db(self) -> float:
-        """The level where it parked; while it is still looking, the level now."""
+        """The level where it parked; while it is still looking or follows, the level now."""
         if self._sortie:
             mission, readings = self._sortie
-            if mission.outcome and mission.relay_enu_m:
-                return float(readings.levels_db(mission.relay_enu_m).min())
+            if mission.outcome and mission.relay_enu_m and mission.state is not State.FOLLOWING:
+                levels_db = readings.levels_db(mission.relay_enu_m)
+                return float(levels_db[list(mission.sensing.served)].min())
         return self.weakest_now_db
 
     @property
@@ -39,4 +41,4 @@ class Gauge:
         if self._sortie is None or self._sortie[0].is_over:
             return math.nan
         sensing = self._sortie[0].sensing
-        return float(np.min([*map(sensing.hearing.level_db, range(len(sensing.health)))]))
+        return float(np.min([*map(sensing.hearing.level_db, sensing.served)]))

@@ -1,5 +1,6 @@
 """Judges the links along a path that somebody else flies, and keeps the best place on it."""
 
+import itertools
 import math
 from collections.abc import Iterable
 
@@ -8,43 +9,54 @@ import numpy as np
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import Vec3, middle_of
 from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
+from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.sortie.positions import LONGEST_GAP_S, plausible_attitude
 
 
 class Terminals:
-    """Where the terminals are in the map frame, and since when."""
+    """Where the terminals are in the map frame, and since when.
+
+    Attributes:
+        unplaced: Those that have had no fix. As in flight, they stand amid the others for now.
+    """
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        first, second = (terminal.place for terminal in settings.terminals)
-        if first is None or second is None:
-            raise InputError("a terminal has no position; give --terminal LAT,LON twice")
-        self.enu_m = self._settled_enu_m = frame.to_enu(first), frame.to_enu(second)
+        places_m = [each.place and frame.to_enu(each.place) for each in settings.terminals]
+        known_m = [place_m for place_m in places_m if place_m]
+        if len(known_m) < min(len(places_m), QUORUM):
+            raise InputError("a terminal has no position; give --terminal LAT,LON for each")
+        self.enu_m = tuple(place_m or middle_of(known_m) for place_m in places_m)
+        self.unplaced = {link for link, place_m in enumerate(places_m) if place_m is None}
         self.since_s = -math.inf
-        self._frame = frame
+        self._settled_enu_m = list(self.enu_m)
+        self._frame, self._heights_m = frame, [each.height_m for each in settings.terminals]
 
     def follow(self, time_s: float, fixes: Iterable[TerminalFix]) -> None:
         """Take in fixes. A real move, unlike a receiver's wander, outdates every sample so far."""
         for terminal, lat_deg, lon_deg in fixes:
-            place_m = self._frame.to_enu(GeoPoint(lat_deg, lon_deg, self.enu_m[terminal].z))
-            self.enu_m = (self.enu_m[0], place_m) if terminal else (place_m, self.enu_m[1])
-            if math.dist(place_m, self._settled_enu_m[terminal]) > TERMINAL_MOVED_M:
-                self._settled_enu_m, self.since_s = self.enu_m, time_s
+            place_m = self._frame.to_enu(GeoPoint(lat_deg, lon_deg, self._heights_m[terminal]))
+            self.enu_m = (*self.enu_m[:terminal], place_m, *self.enu_m[terminal + 1 :])
+            if terminal in self.unplaced:
+                self.unplaced.remove(terminal)
+                self._settled_enu_m[terminal] = place_m
+            elif math.dist(place_m, self._settled_enu_m[terminal]) > TERMINAL_MOVED_M:
+                self._settled_enu_m, self.since_s = list(self.enu_m), time_s
 
     def distance_m(self, position_enu_m: Vec3 | None) -> float:
-        """Return the distance to the farther terminal; infinite where there is no position."""
+        """Return the distance to the farthest terminal; infinite where there is no position."""
         if position_enu_m is None:
             return math.inf
         return max(math.dist(position_enu_m, terminal_m) for terminal_m in self.enu_m)
 
     def best_of(self, samples: Samples, ceiling_m: float) -> Vec3 | None:
-        """Return the best sampled place under a ceiling that saw both terminals."""
+        """Return the best sampled place under a ceiling that saw every terminal."""
         points_m = samples.positions_m
         points_m = points_m[samples.both_clear & (points_m[:, 2] <= ceiling_m)]
         distances_m = np.linalg.norm(points_m[:, None] - np.array(self.enu_m), axis=2).max(axis=1)
@@ -71,9 +83,10 @@ class Judge:
     @property
     def least_distance_m(self) -> float:
         """A cost that no place above the floor can beat."""
-        first_m, second_m = self.terminals.enu_m
-        rise_m = self._settings.min_altitude_m - max(first_m.z, second_m.z)
-        return math.hypot(math.dist(first_m[:2], second_m[:2]) / 2, rise_m)
+        places_m = self.terminals.enu_m
+        rise_m = self._settings.min_altitude_m - max(place_m.z for place_m in places_m)
+        pairs_m = itertools.combinations((place_m[:2] for place_m in places_m), 2)
+        return math.hypot(max(itertools.starmap(math.dist, pairs_m), default=0.0) / 2, rise_m)
 
     def update(
         self,

@@ -3,15 +3,17 @@
 import bisect
 import itertools
 import math
+from collections.abc import Iterator
 from typing import Any
 
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.settings import Motion
-from los_relay_search.mission.states import State
+from los_relay_search.mission.roster import QUORUM
+from los_relay_search.mission.settings import MOST_TERMINALS, Motion
+from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.sortie.bag import Bag
 from los_relay_search.sortie.format import Note, Standing
-from los_relay_search.sortie.log import SEARCH_BEGINS
+from los_relay_search.sortie.log import SEARCH_BEGINS, SERVING_NAMES
 from los_relay_search.sortie.parsing import printable
 from los_relay_search.sortie.positions import has_fix, is_plausible
 from los_relay_search.sortie.topics import FIX, FLOAT, POSE, STRING
@@ -20,6 +22,7 @@ _KINDS = {
     "state": STRING,
     "outcome": STRING,
     "sight": STRING,
+    "unserved": STRING,
     "best_snr_db": FLOAT,
     "relay": FIX,
     "setpoint": POSE,
@@ -36,7 +39,6 @@ class NodeTopics:
         names: The topics to pass to `take`.
         events: The changes of state.
         sight: The last claim of sight, or nothing.
-        terminals_enu_m: The terminals as the markers last showed them, if they did.
     """
 
     def __init__(self, bag: Bag, position_topic: str) -> None:
@@ -48,7 +50,8 @@ class NodeTopics:
             if is_node and bag.kinds.get(f"{node}/{name}") == kind
         ]
         self.events: list[Note] = []
-        self.terminals_enu_m: list[Vec3] = []
+        self._marked: list[tuple[float, list[Vec3]]] = []
+        self._unserved: list[tuple[float, list[int]]] = [(-math.inf, [])]
         self.sight = self._outcome = ""
         self._best_snrs_db = [(-math.inf, -math.inf)]
         self._relay: tuple[float, GeoPoint] | None = None
@@ -63,6 +66,10 @@ class NodeTopics:
             self._outcome = printable(message.data)
         elif name == "sight":
             self.sight = printable(message.data) or self.sight
+        elif name == "unserved":
+            said = message.data.split(",")
+            numbers = [n for n in range(1, MOST_TERMINALS + 1) if str(n) in said]
+            bisect.insort(self._unserved, (time_s, numbers))
         elif name == "best_snr_db":
             bisect.insort(self._best_snrs_db, (time_s, float(message.data)))
         elif name == "relay" and has_fix(message):
@@ -70,10 +77,31 @@ class NodeTopics:
         elif name == "setpoint" and is_plausible(setpoint_m := _vector(message.pose.position)):
             self._setpoints.append((time_s, setpoint_m))
         elif name == "markers":
-            for marker in message.markers:
-                points_m = list(map(_vector, marker.points)) if marker.ns == "terminals" else []
-                if len(points_m) == 2 and all(map(is_plausible, points_m)):
-                    self.terminals_enu_m = points_m
+            marked = (each.points for each in message.markers if each.ns == "terminals")
+            self._mark(time_s, list(map(_vector, next(marked, ()))))
+
+    @property
+    def terminals_enu_m(self) -> list[Vec3]:
+        """The terminals as the markers first showed them all, if they did."""
+        return self._marked[0][1] if self._marked else []
+
+    def fixes(self, frame: LocalFrame) -> Iterator[tuple[float, TerminalFix]]:
+        """Yield the markers of each terminal that ever changes its place, as fixes."""
+        for terminal, first_m in enumerate(self.terminals_enu_m):
+            if any(points_m[terminal] != first_m for _, points_m in self._marked):
+                for time_s, points_m in self._marked:
+                    yield time_s, TerminalFix(terminal, *frame.to_geo(points_m[terminal])[:2])
+
+    def was_ever_unserved(self, link: int) -> bool:
+        """Tell whether the node said so of a link's terminal."""
+        return any(link + 1 in numbers for _, numbers in self._unserved)
+
+    def unserved(self, time_s: float, link_count: int) -> tuple[tuple[int, str], ...]:
+        """Return `Standing.unserved` at a time. While too few are left, no sortie is flying."""
+        row = bisect.bisect(self._unserved, time_s, key=lambda row: row[0]) - 1
+        numbers = [number for number in self._unserved[row][1] if number <= link_count]
+        can_fly = link_count - len(numbers) >= QUORUM
+        return tuple((number, "the bag does not say why") for number in numbers if can_fly)
 
     def best_snr_db(self, time_s: float) -> float:
         """Return the best SNR that the node had published by a time."""
@@ -97,7 +125,7 @@ class NodeTopics:
     def standing(self, track: Track, frame: LocalFrame) -> Standing:
         """Sum up as the mission does; for a survey, over the whole track."""
         from_s = min((e.time_s for e in self.events if e.state in SEARCH_BEGINS), default=-math.inf)
-        parkings_s = [event.time_s for event in self.events if event.state == State.RELAYING.name]
+        parkings_s = [event.time_s for event in self.events if event.state in SERVING_NAMES]
         until_s = min(parkings_s, default=math.inf)
         counted = [row for row in self._setpoints or track if from_s <= row[0] <= until_s]
         outcome = self._outcome or ("relaying" if parkings_s else "" if self.events else "survey")
@@ -109,6 +137,13 @@ class NodeTopics:
             time_s=counted[-1][0] - counted[0][0] if counted else 0.0,
             is_by_snr=len(self._best_snrs_db) > 1,
         )
+
+    def _mark(self, time_s: float, points_m: list[Vec3]) -> None:
+        """A terminal with no position has no marker, so only the longest lists can be numbered."""
+        count = len(self.terminals_enu_m)
+        if max(count, 1) <= len(points_m) <= MOST_TERMINALS and all(map(is_plausible, points_m)):
+            self._marked = self._marked if len(points_m) == count else []
+            self._marked.append((time_s, points_m))
 
 
 def _vector(point: Any) -> Vec3:  # noqa: ANN401

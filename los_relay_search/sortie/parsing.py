@@ -53,7 +53,13 @@ def parse_header(text: str) -> Header:
             lat_deg, lon_deg = _on_earth(origin["lat_deg"], origin["lon_deg"])
             frame = LocalFrame(lat_deg, lon_deg, bool(origin.get("on_px4_sphere")))
             before = _carryover(record.get("carryover", {}))
-            return Header(printable(record["release"]), dict(record["settings"]), frame, before)
+            return Header(
+                printable(record["release"]),
+                dict(record["settings"]),
+                frame,
+                before,
+                str(record.get("prior", "")),
+            )
     except MALFORMED as error:
         raise InputError("the sortie's header is damaged; find another copy of the bag") from error
     raise InputError(
@@ -81,7 +87,7 @@ def usable_values(recorded: Mapping[str, Any]) -> tuple[dict[str, Any], list[str
     ]
 
 
-def parse_tick(text: str) -> tuple[int, Tick]:
+def parse_tick(text: str, link_count: int = MOST_TERMINALS) -> tuple[int, Tick]:
     """Return a tick's number and the tick, or raise one of MALFORMED."""
     record = json.loads(text)
     command, setpoint = record.get("command"), record.get("setpoint")
@@ -96,7 +102,7 @@ def parse_tick(text: str) -> tuple[int, Tick]:
         _geofence(record["geofence"]) if "geofence" in record else None,
         _carryover(record["resume"]) if "resume" in record else None,
     )
-    return int(record["number"]), Tick(
+    tick = Tick(
         inputs,
         _setpoint(setpoint) if setpoint else None,
         printable(record.get("request", "")),
@@ -105,6 +111,12 @@ def parse_tick(text: str) -> tuple[int, Tick]:
         Standing(**_fields(record["standing"], Standing._field_defaults)),
         float(record["heading_deg"]) if "heading_deg" in record else None,
     )
+    links = {each.link for each in inputs.readings} | {each.link for each in tick.verdicts}
+    links.update(fix.terminal for fix in inputs.fixes)
+    unserved = {number - 1 for number, _ in tick.standing.unserved}
+    if not all(0 <= link < link_count for link in links | unserved) or len(unserved) == link_count:
+        raise ValueError("the tick does not fit the sortie's terminals")
+    return int(record["number"]), tick
 
 
 def _is_accepted(values: Mapping[str, Any]) -> bool:
@@ -122,6 +134,8 @@ def _fields(record: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
         value, default = record[name], defaults[name]
         if name in _VECTORS:
             fields[name] = default if value is None else _vector(value)
+        elif name == "unserved":
+            fields[name] = tuple((int(number), printable(why)) for number, why in value.items())
         elif isinstance(default, Attitude):
             fields[name] = Attitude(*_vector(value))
         elif isinstance(default, ReturnProfile):

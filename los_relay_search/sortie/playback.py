@@ -4,18 +4,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from los_relay_search.declare import flatten
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings import MOST_TERMINALS, Settings
 from los_relay_search.mission.settings_file import read_values
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.parsing import usable_values
 from los_relay_search.sortie.replay import header_of, is_recording
-from los_relay_search.sortie.topics import POSE_TOPIC
+from los_relay_search.sortie.topics import POSE_TOPIC, TERMINAL_TOPIC
 
 # A recording's link topics hold the SNR in dB, whatever the radios sent: only these still apply.
 _LINK_TIMING = ("delay_s", "silence_means", "timeout_s", "saturation_db")
-_CHOSEN_BY_THE_USER = ("strategy", "fence.file")
+_CHOSEN_BY_THE_USER = ("strategy", "fence.file", "prior_file")
 
 
 def passive_parameters(
@@ -29,7 +28,7 @@ def passive_parameters(
     values |= {name: value for name, value in overrides.items() if value}
     values["position_topic"] = values.get("position_topic") or POSE_TOPIC
     # A ROS parameter cannot be empty, and needs one type throughout a list.
-    checked = flatten(Settings.from_values(values))
+    checked = Settings.from_values(values).values
     return {name: value for name, value in checked.items() if value not in (None, (), "")}
 
 
@@ -37,7 +36,7 @@ def _recorded_values(path: Path) -> dict[str, Any]:
     with open_bag(path) as bag:
         if not is_recording(bag):
             raise InputError(f"{path} holds no settings; leave out bag:= and give settings:=FILE")
-        header = header_of(bag)
+        header, counts = header_of(bag), bag.counts
     values = {
         name: value
         for name, value in usable_values(header.settings)[0].items()
@@ -45,7 +44,10 @@ def _recorded_values(path: Path) -> dict[str, Any]:
         if name not in _CHOSEN_BY_THE_USER
         and (not name.startswith("link_") or name.endswith(_LINK_TIMING))
     }
-    for link in ("link_1", "link_2"):
-        if header.settings.get(f"{link}.driver", "none") != "none":
-            values[f"{link}.silence_means"] = "blocked"
+    for number in range(1, MOST_TERMINALS + 1):
+        if header.settings.get(f"link_{number}.driver", "none") != "none":
+            values[f"link_{number}.silence_means"] = "blocked"
+        if counts[topic := TERMINAL_TOPIC.format(number=number)]:
+            values[f"terminal_{number}.fix_topic"] = topic
+            values.pop(f"terminal_{number}.system_id", None)
     return {**values, "position_origin": (header.frame.lat_deg, header.frame.lon_deg)}

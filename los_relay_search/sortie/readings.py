@@ -60,12 +60,8 @@ class PlacedReadings:
         return np.frombuffer(self._numbers[link], _READING)
 
     def levels_db(self, place_enu_m: Vec3) -> Floats:
-        """Return each link's median SNR over its latest readings near a place, or NaN."""
-        levels_db = []
-        for readings in map(self.of, range(len(self._numbers))):
-            is_near = np.linalg.norm(readings["position_enu_m"] - place_enu_m, axis=1) <= NEARBY_M
-            levels_db.append(median(readings["snr_db"][is_near][-_LATEST_READINGS:]))
-        return np.array(levels_db)
+        """Return each link's level near a place."""
+        return np.array([level_db(self.of(n), place_enu_m) for n in range(len(self._numbers))])
 
     def _extend_track(self, inputs: Inputs) -> None:
         time_s, vehicle, track = inputs.time_s, inputs.vehicle, self._track
@@ -88,6 +84,12 @@ class PlacedReadings:
         numbers.extend((taken_s, *position_m, snr_db, tilt_rad))
         if len(numbers) >= 2 * _FIELDS * self._keep:
             del numbers[: _FIELDS * int(self._keep)]
+
+
+def level_db(readings: NDArray[np.void], place_enu_m: Vec3) -> float:
+    """Return the median SNR over the latest of some readings near a place, or NaN."""
+    is_near = np.linalg.norm(readings["position_enu_m"] - place_enu_m, axis=1) <= NEARBY_M
+    return median(readings["snr_db"][is_near][-_LATEST_READINGS:])
 
 
 def median(values: Floats) -> float:

@@ -10,12 +10,9 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.states import ENDED
 from los_relay_search.sortie.format import Tick
 from los_relay_search.sortie.judge import Judge
-from los_relay_search.sortie.log import Log, Verdicts
-
-_ENDED = {state.name for state in ENDED}
+from los_relay_search.sortie.log import ENDED_NAMES, Log, Verdicts
 
 
 class Change(NamedTuple):
@@ -33,13 +30,13 @@ class Rejudged:
     """The verdicts that other settings give. Add every tick before reading any."""
 
     def __init__(self, settings: Settings, flown: Log) -> None:
-        self.settings, self.verdicts = settings, Verdicts()
+        self.settings, self.verdicts = settings, Verdicts(len(settings.links))
         self._flown, self._judge = flown, Judge(settings, flown.frame)
         self._estimate = Estimate()
 
     def add(self, tick: Tick) -> None:
         """Judge a tick's readings, if the mission did, and trust its position as it did."""
-        if tick.standing.state in _ENDED:
+        if tick.standing.state in ENDED_NAMES:
             return
         time_s, vehicle, readings, _, fixes, *_ = tick.inputs
         self._estimate.update(time_s, vehicle)
@@ -50,19 +47,19 @@ class Rejudged:
 
     @property
     def best_enu_m(self) -> Vec3 | None:
-        """The best place on the flown path where both links are now judged clear."""
+        """The best place on the flown path where all links are now judged clear."""
         return self._judge.best_enu_m
 
     @property
     def best_distance_m(self) -> float:
-        """Its distance to the farther terminal."""
+        """Its distance to the farthest terminal."""
         return self._judge.best_distance_m
 
     @cached_property
     def changes(self) -> list[Change]:
         """Every run of changed verdicts, in order of time."""
         changes = []
-        for link in (0, 1):
+        for link in self.verdicts.links:
             for (flown, now), run in itertools.groupby(self._pairs(link), lambda pair: pair[1:]):
                 if flown is not now:
                     times_s = [time_s for time_s, _, _ in run]

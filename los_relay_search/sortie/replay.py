@@ -9,6 +9,7 @@ from typing import Any
 
 from los_relay_search.declare import build, flatten
 from los_relay_search.errors import InputError
+from los_relay_search.mission import prior
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import Settings
 from los_relay_search.search.registry import BUILT_IN
@@ -53,18 +54,24 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     review = Review(printable(bag.path.resolve().name), log, notes=notes, rerun=(rerun := Rerun()))
     rerun.is_of_older_release = _is_older(header.release, version("los_relay_search"))
     settings = _other_settings(values, overrides)
+    if (count := len(log.links)) != len(settings.links):
+        raise InputError(
+            f"the settings are for {len(settings.links)} terminals, and the sortie had {count};"
+            " a replay cannot add or drop one"
+        )
     old, new = flatten(log.settings), flatten(settings)
     rerun.changes = {name: (old[name], new[name]) for name in old if old[name] != new[name]}
     review.rejudged = Rejudged(settings, log) if rerun.changes else None
     mission = None
     if settings.strategy in BUILT_IN or "strategy" in overrides:
-        mission = Mission(settings, header.frame, header.carryover)
+        told = prior.parse(header.prior, "the bag's prior") if header.prior else None
+        mission = Mission(settings, header.frame, header.carryover, prior=told)
     else:
         rerun.obstacle = printable(
             "the bag names a plug-in, and a bag may not choose what code runs;"
             f" allow it with --set strategy={settings.strategy}"
         )
-    for number, tick in _ticks(bag, review.losses):
+    for number, tick in _ticks(bag, count, review.losses):
         if mission and number != log.tick_count:
             mission, rerun.obstacle = None, "the ticks that follow are missing from the bag"
         if mission:
@@ -114,7 +121,7 @@ def _other_settings(values: Mapping[str, Any], overrides: Mapping[str, Any]) -> 
     return replace(build(Settings, merged), fence=checked.fence)
 
 
-def _ticks(bag: Bag, losses: list[str]) -> Iterator[tuple[int, Tick]]:
+def _ticks(bag: Bag, link_count: int, losses: list[str]) -> Iterator[tuple[int, Tick]]:
     """Yield the ticks that can be read, and in the end say what is missing."""
     count, newest, promised = 0, -1, None
     for topic, _, message in bag.messages([TICK_TOPIC, END_TOPIC]):
@@ -122,7 +129,7 @@ def _ticks(bag: Bag, losses: list[str]) -> Iterator[tuple[int, Tick]]:
             if topic == END_TOPIC:
                 promised = int(json.loads(message.data)["ticks"])
                 continue
-            number, tick = parse_tick(message.data)
+            number, tick = parse_tick(message.data, link_count)
         except MALFORMED:
             continue
         if number <= newest:

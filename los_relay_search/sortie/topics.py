@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from los_relay_search.declare import build
+from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.mission.settings import Settings
@@ -13,7 +14,7 @@ from los_relay_search.sortie.format import NODE, Header, Tick
 STRING, FLOAT, INT8 = "std_msgs/msg/String", "std_msgs/msg/Float32", "std_msgs/msg/Int8"
 POSE, FIX = "geometry_msgs/msg/PoseStamped", "sensor_msgs/msg/NavSatFix"
 LOG = "rcl_interfaces/msg/Log"
-POSE_TOPIC, LINK_TOPICS = f"{NODE}/pose", ("/link_1/snr", "/link_2/snr")
+POSE_TOPIC, TERMINAL_TOPIC = f"{NODE}/pose", f"{NODE}/terminal_{{number}}/fix"
 
 _FIX_PERIOD_NS = 10**9
 _LOG_INFO = 20
@@ -72,27 +73,28 @@ class Views:
             snr_db = self._health[reading.link].take(reading)
             age_ns = round(max(tick.inputs.time_s - reading.time_s, 0.0) * 1e9)
             fields = {"data": math.nan if snr_db is None else snr_db}
-            yield Message(
-                LINK_TOPICS[reading.link], FLOAT, fields, max(time_ns - age_ns, last_tick_ns)
-            )
+            topic = f"/link_{reading.link + 1}/snr"
+            yield Message(topic, FLOAT, fields, max(time_ns - age_ns, last_tick_ns))
+        for terminal, lat_deg, lon_deg in tick.inputs.fixes:
+            fields = _fix(_header(time_ns), GeoPoint(lat_deg, lon_deg))
+            yield Message(TERMINAL_TOPIC.format(number=terminal + 1), FIX, fields, time_ns)
         for name, kind, fields in self._at_tick(tick, time_ns):
             yield Message(f"{NODE}/{name}", kind, fields, time_ns)
 
     def _at_tick(self, tick: Tick, time_ns: int) -> Iterator[tuple[str, str, dict[str, Any]]]:
-        stamp = {"sec": time_ns // 10**9, "nanosec": time_ns % 10**9}
-        header = {"stamp": stamp, "frame_id": "map"}
+        header = _header(time_ns)
         position_enu_m, standing = tick.inputs.vehicle.position_enu_m, tick.standing
         if position_enu_m and position_enu_m.is_finite():
             yield "pose", POSE, _pose(header, position_enu_m)
             if time_ns >= self._fix_due_ns:
                 self._fix_due_ns = time_ns + _FIX_PERIOD_NS
-                yield "fix", FIX, self._fix(header, position_enu_m)
+                yield "fix", FIX, _fix(header, self._frame.to_geo(position_enu_m))
         if tick.setpoint:
             yield "setpoint", POSE, _pose(header, tick.setpoint.position_enu_m)
         if standing.relay_enu_m and self._is_news("relay", standing.relay_enu_m):
-            yield "relay", FIX, self._fix(header, standing.relay_enu_m)
+            yield "relay", FIX, _fix(header, self._frame.to_geo(standing.relay_enu_m))
         for event in tick.events:
-            text = f"{event.state}: {event.reason}"
+            stamp, text = header["stamp"], f"{event.state}: {event.reason}"
             yield "events", LOG, {"stamp": stamp, "level": _LOG_INFO, "name": NODE[1:], "msg": text}
         for name, (kind, value) in _latched(tick).items():
             if self._is_news(name, value):
@@ -101,11 +103,6 @@ class Views:
     def _is_news(self, name: str, value: object) -> bool:
         before, self._said[name] = self._said.get(name), value
         return before != value
-
-    def _fix(self, header: dict[str, Any], position_enu_m: Vec3) -> dict[str, Any]:
-        lat_deg, lon_deg, height_m = self._frame.to_geo(position_enu_m)
-        place = {"latitude": lat_deg, "longitude": lon_deg, "altitude": height_m}
-        return {"header": header, "status": {"status": 0, "service": 1}, **place}
 
 
 def _latched(tick: Tick) -> dict[str, tuple[str, object]]:
@@ -128,6 +125,15 @@ def _latched(tick: Tick) -> dict[str, tuple[str, object]]:
         if math.isfinite(threshold_db := verdict.threshold_db):
             values[f"link_{verdict.link + 1}/threshold_db"] = FLOAT, round(threshold_db, 1)
     return values
+
+
+def _header(time_ns: int) -> dict[str, Any]:
+    return {"stamp": {"sec": time_ns // 10**9, "nanosec": time_ns % 10**9}, "frame_id": "map"}
+
+
+def _fix(header: dict[str, Any], place: GeoPoint) -> dict[str, Any]:
+    fields = {"latitude": place.lat_deg, "longitude": place.lon_deg, "altitude": place.height_m}
+    return {"header": header, "status": {"status": 0, "service": 1}, **fields}
 
 
 def _pose(header: dict[str, Any], position_enu_m: Vec3) -> dict[str, Any]:

@@ -208,6 +208,57 @@ def test_a_bag_of_the_nodes_own_topics_needs_no_options(tmp_path, fly, capsys):
     assert "The floor is taken as 22.8 m" in result["notes"][1]  # With twice PX4's accuracy.
 
 
+@pytest.mark.parametrize("links", [(1,), (1, 1, 0)])
+def test_a_survey_judges_as_many_links_as_it_is_given(tmp_path, capsys, links):
+    messages, options = [], [ORIGIN_OPTION, *SURVEY_OPTIONS[:2], *SURVEY_OPTIONS[6:10]]
+    for time_s, position_m, snrs_db in bags.survey_samples():
+        messages += [(f"/r{n}", time_s, make(FLOAT, data=snrs_db[k])) for n, k in enumerate(links)]
+        messages.append(("/where", time_s, bags.position_message(POSE, position_m)))
+    for index, link in enumerate(links):
+        options += [f"--link-topic=/r{index}", SURVEY_OPTIONS[10 + link]]
+    _, result = run_json(capsys, "replay", bags.write_bag(tmp_path / "bag", messages), *options)
+    assert [link["margin_db"] > 0 for link in result["links"]] == [True] * len(links)
+    # Terminal 2 alone is nearest from the floor, on the way up. The block hides only the other.
+    best_m = bags.SURVEY_BEST_M if 0 in links else (0, 0, 22)
+    assert math.dist(bags.enu_of(result["best_sampled"]), best_m) < 1.5
+
+
+def test_the_nodes_own_topics_give_a_team_its_absences_and_its_moves(tmp_path, capsys):
+    messages = [("/relay_search/unserved", 0.0, make(STRING, data="3"))]
+    for step, (time_s, position_m, snrs_db) in enumerate(bags.survey_samples()):
+        messages += [(f"/link_{n + 1}/snr", time_s, make(FLOAT, data=snrs_db[n])) for n in (0, 1)]
+        messages.append(("/relay_search/pose", time_s, bags.position_message(POSE, position_m)))
+        if step % 10 == 0:
+            ends_m = (
+                TERMINALS_M[0],
+                TERMINALS_M[1]._replace(x=2 * max(time_s - 20, 0)),
+                bags.TEAM_M[2],
+            )
+            points = [make("geometry_msgs/msg/Point", **end_m._asdict()) for end_m in ends_m]
+            marker = make("visualization_msgs/msg/Marker", ns="terminals", points=points)
+            markers = make("visualization_msgs/msg/MarkerArray", markers=[marker])
+            messages.append(("/relay_search/markers", time_s, markers))
+    options = ORIGIN_OPTION, "--min-altitude=22"
+    _, result = run_json(capsys, "replay", bags.write_bag(tmp_path / "bag", messages), *options)
+    assert [link["served"] for link in result["links"]] == [True, True, False]
+    assert [(move["terminal"], round(move["from_s"])) for move in result["moves"]] == [(2, 20)]
+    unexplained = bags.write_bag(tmp_path / "other", messages[1:])
+    assert "no messages on link_3/snr" in refusal(capsys, "replay", unexplained, *options)
+
+
+@pytest.mark.parametrize(
+    ("options", "cure"),
+    [
+        (SURVEY_OPTIONS[-1:], "--terminal exactly twice"),
+        (SURVEY_OPTIONS[-1:] * 9, "8 at most"),
+        ([*SURVEY_OPTIONS[-1:] * 3, "--set=strategy=strongest"], "the sortie had 2"),
+    ],
+)
+def test_a_replay_keeps_the_number_of_terminals(tmp_path, capsys, options, cure):
+    sortie = bags.write_sortie(tmp_path, bags.flown()[0], bags.flown()[1][:3])
+    assert cure in refusal(capsys, "replay", sortie, *options)
+
+
 def test_a_bag_without_the_topics_gets_a_list_of_its_own(tmp_path, capsys):
     messages = [("/chatter", 0.0, make(STRING))] * 3 + [("/link_1/snr", 0.0, make(FLOAT))]
     said = refusal(capsys, "replay", bags.write_bag(tmp_path / "bag", messages))

@@ -51,6 +51,22 @@ def test_with_terminals_alone_it_prints_the_verdict_and_writes_nothing(
     assert set(tmp_path.iterdir()) == before
 
 
+def test_a_followed_terminal_is_told_of_and_replays_exactly(tmp_path, capsys):
+    world, settings = write_town(tmp_path, {"strategy": "strongest", "budget.search_s": 15})
+    ends = (FRAME.to_geo(TERMINALS_M[1]._replace(x=east_m)) for east_m in (0.0, 42.0))
+    points = "".join(f'<trkpt lat="{end.lat_deg}" lon="{end.lon_deg}"/>' for end in ends)
+    (walk := tmp_path / "walk.gpx").write_text(f"<gpx><trk><trkseg>{points}</trkseg></trk></gpx>")
+    options = f"--settings={settings}", f"--move=2={walk}", f"--record={tmp_path / 'bag'}"
+    status, flown = run_json(capsys, "simulate", f"--world={world}", *options)
+    assert (status, flown["state"], flown["reason"]) == (0, "FOLLOWING", "terminal 2 is moving")
+    (move,) = flown["moves"]
+    assert (move["terminal"], move["path_m"]) == (2, pytest.approx(42, abs=8))
+    assert flown["outage"]["counted_s"] == pytest.approx(30, abs=5)
+    status, replayed = run_json(capsys, "replay", tmp_path / "bag", f"--world={world}")
+    assert (status, replayed["replay"]["ticks_matched"]) == (0, replayed["replay"]["ticks"])
+    assert replayed | {"replay": None, "files": flown["files"]} == flown
+
+
 def test_no_relay_position_is_exit_status_1(tmp_path, capsys, command):
     write_town(tmp_path, {"detector.mode": "threshold", "detector.threshold_db": 90})
     status, result = run_json(capsys, *command, "--max-altitude=30")

@@ -15,7 +15,7 @@ from rclpy.serialization import deserialize_message
 from rclpy.time import Time
 from rosgraph_msgs.msg import Clock
 from support import bags
-from support.town import FRAME, town_values
+from support.town import FRAME, TERMINALS_M, town_values
 from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.errors import InputError
@@ -105,6 +105,35 @@ def test_the_passive_node_finds_the_best_sample_and_never_opens_mavlink(processe
     logged = re.search(r"best sample: (\S+), (\S+) at (\S+) m", processes.log("relay_search"))
     best_m = FRAME.to_enu(GeoPoint(*map(float, logged.groups())))
     assert math.dist(best_m, marked("best")[0]) < 0.1
+
+
+def test_the_passive_node_judges_a_third_link_and_takes_its_terminals_fix(processes, watcher):
+    values = {"position_topic": "where", "position_type": bags.FIX, "use_sim_time": True}
+    values |= {f"link_{number}.topic": f"radio/{name}" for number, name in enumerate("bca", 1)}
+    values |= {**bags.THRESHOLD, "strategy": "strongest", "terminal_3.fix_topic": "rover"}
+    processes.start_node("relay_search", town_values(values, TERMINALS_M[1:] * 2))
+    survey = bags.survey_messages(bags.FIX)
+    messages = [("/rover", 0.0, bags.position_message(bags.FIX, TERMINALS_M[0]))]
+    for topic, time_s, message in survey[:15] + survey[720:840]:
+        topics = (topic, "/radio/c") if topic == "/radio/b" else (topic,)
+        messages += [(each, time_s, message) for each in topics]
+    play(watcher, messages)
+
+    def statuses():
+        array = watcher.newest.get("diagnostics", DiagnosticArray())
+        return {status.name: status.message for status in array.status}
+
+    assert watcher.wait_for(lambda: statuses().get("relay_search: link 3") == "clear", 10)
+    assert processes.stop() == {"relay_search": 0}
+    logged = re.search(r"(\S+) m from the farthest terminal", processes.log("relay_search"))
+    assert float(logged[1]) == pytest.approx(54.4, abs=0.6)
+
+
+def test_a_recording_gives_the_launch_file_its_team_and_their_fixes(tmp_path):
+    header, ticks = bags.flown_for_a_team()
+    values = passive_parameters(str(bags.write_sortie(tmp_path, header, ticks[:200])), "", {})
+    assert values["terminal_3.fix_topic"] == "/relay_search/terminal_3/fix"
+    assert (values["link_3.topic"], "link_4.topic" in values) == ("link_3/snr", False)
 
 
 def test_a_local_position_with_no_origin_is_refused(processes):

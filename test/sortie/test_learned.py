@@ -94,13 +94,16 @@ def test_a_search_by_snr_that_never_parked_offers_a_place_that_heard_both():
     assert "no sample inside the limits heard both terminals" in words.verdict_text(summary)
 
 
-def test_a_moved_terminal_outdates_the_skies_and_the_start():
+def test_a_moved_terminal_outdates_its_own_sky_and_the_start():
     ticks = list(made_up())
     fix = TerminalFix(1, *FRAME.to_geo(Vec3(0.0, 80.0, 0.0))[:2])
     ticks[200] = ticks[200]._replace(inputs=ticks[200].inputs._replace(fixes=(fix,)))
     log = reviewed(ticks).log
     assert log.start_enu_m is None
-    assert log.learned.skies[0].cells.positions_m[:, 0].min() >= 40
+    still, moved = log.learned.skies
+    assert still.cells.positions_m[:, 0].min() < 2
+    assert moved.cells.positions_m[:, 0].min() >= 40
+    assert moved.terminal_m == pytest.approx((0, 80, 0), abs=1e-3)
 
 
 def test_a_long_hover_takes_bounded_memory_in_flight_and_few_points_to_draw():

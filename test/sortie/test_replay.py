@@ -193,7 +193,14 @@ def test_two_sorties_in_one_bag_are_refused(tmp_path, records):
 
 @pytest.mark.parametrize(
     "junk",
-    [{"time_s": math.inf}, {"vehicle": 3}, {"readings": [{"link": 2, "value": 0, "time_s": 0}]}],
+    [
+        {"time_s": math.inf},
+        {"vehicle": 3},
+        {"readings": [{"link": 2, "value": 0, "time_s": 0}]},
+        {"fixes": [{"terminal": 2, "lat_deg": 47, "lon_deg": 8}]},
+        {"standing": {"unserved": {"3": "there is no such terminal"}}},
+        {"standing": {"unserved": {"1": "nobody", "2": "is left"}}},
+    ],
 )
 def test_a_tick_that_cannot_be_read_ends_the_rerun_but_not_the_report(tmp_path, records, junk):
     header, ticks = records

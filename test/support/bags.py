@@ -13,11 +13,13 @@ import math
 import numpy as np
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
 from rosbags.typesys import Stores, get_typestore
+from support.rig import Rig
 from support.town import FLOOR_M, FRAME, TERMINALS_M, town, town_settings
 
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.objectives import Channel
+from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.format import Header, Tick
@@ -29,6 +31,7 @@ POSE, ODOMETRY = "geometry_msgs/msg/PoseStamped", "nav_msgs/msg/Odometry"
 FIX, FLOAT, STRING = "sensor_msgs/msg/NavSatFix", "std_msgs/msg/Float32", "std_msgs/msg/String"
 GROUND_ALTITUDE_M = 488.0
 SURVEY_BEST_M = Vec3(21.3, 0.0, 30.0)
+TEAM_M = (*TERMINALS_M, Vec3(40.0, 0.0, 0.0))
 THRESHOLD = {"detector.mode": "threshold"}
 SURVEY_OPTIONS = [
     *("--position-topic", "/where", "--link-topic", "/radio/a", "--link-topic", "/radio/b"),
@@ -57,6 +60,28 @@ def flown(strategy="plane", mode="threshold", radio="mmwave"):
 
 def flown_by_snr():
     return flown("strongest", "learned", "mesh_2g4")
+
+
+@functools.cache
+def flown_for_a_team():
+    """Terminal 3 gets its first fix in the climb. Once parked, its radio is off for a while."""
+    values, ticks = {"strategy": "strongest", "auto_start": True, "budget.search_s": 15}, []
+    rig = Rig(settings=town_settings(values, TEAM_M))
+    rig.settings = town_settings(values | {"terminal_3.fix_topic": "rover/fix"})
+    rig.restart_node()
+    rig.after_node = lambda: (
+        rig.mission and ticks.append(Tick.of(rig.mission, rig.inputs, rig.sent[-1]))
+    )
+    rig.until("CLIMBING")
+    rig.tick(fixes=(TerminalFix(2, *FRAME.to_geo(TEAM_M[2])[:2]),))
+    rig.until("RELAYING")
+    rig.tamper = lambda link, snr_db: None if link == 2 else snr_db
+    rig.until(lambda: rig.mission.roster.unserved)
+    rig.run(3)
+    rig.tamper = lambda _link, snr_db: snr_db
+    rig.until(lambda: rig.state == "RELAYING" and not rig.mission.roster.unserved)
+    rig.run(1)
+    return Header.of(rig.mission), tuple(ticks)
 
 
 def write_sortie(path, header, ticks):

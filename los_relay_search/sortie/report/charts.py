@@ -1,7 +1,7 @@
 """The links and the search against time, and the skylines that the samples measured."""
 
-import itertools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,17 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples, Sight
 from los_relay_search.search.skyline import Skylines
 from los_relay_search.sortie.log import Log
+from los_relay_search.sortie.naming import farthest_terminal
 from los_relay_search.sortie.report import style
 from los_relay_search.sortie.review import Review
+from los_relay_search.sortie.service import Lapse
+from los_relay_search.sortie.trail import Move
 
 _SAMPLE_ERROR_M = 1.0
 _FAR_M = 1e5
 _LETTER_INCHES = 0.07
 _MOST_STATES = 300
+_STATE_COLOURS = {"RELAYING": "#bfe5db", "FOLLOWING": "#a5dbe6", "PAUSED": "#f9e7bd"}
 _DOTS: dict[str, Any] = {
     "linestyle": "none",
     "marker": "o",
@@ -30,13 +34,17 @@ _SIGHT_COLOURS = {Sight.CLEAR: style.CLEAR, Sight.BLOCKED: style.BLOCKED}
 
 
 def links_figure(review: Review, *, is_wide: bool) -> Figure:
-    """Draw both SNRs under the states, with verdicts and thresholds if the search went by them."""
-    figure = Figure((10.4, 5.2) if is_wide else (4.1, 5.4), layout="constrained")
-    states, *links = figure.subplots(3, sharex=True, height_ratios=(0.13, 1, 1))
+    """Draw each SNR under the states, with verdicts and thresholds if the search went by them."""
+    count = len(review.log.links)
+    row_inches = 2.1 if count <= 2 else 1.4
+    height_inches = count * row_inches + (1.0 if is_wide else 1.2)
+    figure = Figure((10.4 if is_wide else 4.1, height_inches), layout="constrained")
+    ratios = (0.273 / row_inches, *[1] * count)
+    states, *links = figure.subplots(count + 1, sharex=True, height_ratios=ratios)
     _draw_states(states, review.log, 0.88 * figure.get_figwidth())
     for link, axes in enumerate(links):
         _draw_link(axes, review, link)
-    _set_time_axis(links[1], review.log)
+    _set_time_axis(links[-1], review.log)
     style.add_legend(figure, links, 7 if is_wide else 3, markerscale=2.5)
     return figure
 
@@ -59,12 +67,15 @@ def progress_figure(review: Review, *, is_wide: bool) -> Figure:
 def _draw_best_snr(axes: Axes, log: Log) -> None:
     times_s, now_db = log.track[:, 0] - log.began_s, log.track_weakest_db
     axes.plot(times_s, now_db, color=style.UNKNOWN, lw=0.7, label="where it was", rasterized=True)
-    times_s, best_db = log.progress[:, 0] - log.began_s, log.progress[:, 3]
+    times_s, best_db = log.progress[:, 0] - log.began_s, log.progress[:, 3].copy()
+    for from_s, until_s, state, _ in log.spells:
+        if state == "FOLLOWING":  # The search's best was for a place that a terminal has left.
+            best_db[(log.progress[:, 0] >= from_s) & (log.progress[:, 0] <= until_s)] = math.nan
     axes.plot(times_s, best_db, color=style.INK, drawstyle="steps-post", label="best so far")
-    if log.start_enu_m and math.isfinite(start_db := log.readings.levels_db(log.start_enu_m).min()):
+    if math.isfinite(start_db := log.weakest_db(log.start_enu_m)):
         axes.axhline(start_db, color=style.TERMINAL, lw=1, ls="--", label="at the start")
     if log.relay_enu_m:
-        _mark_relay(axes, log, log.readings.levels_db(log.relay_enu_m).min())
+        _mark_relay(axes, log, log.weakest_db(log.relay_enu_m))
     axes.set(ylabel="weakest link's SNR (dB)")
 
 
@@ -75,16 +86,17 @@ def _draw_best_distance(axes: Axes, review: Review) -> None:
     axes.plot(times_s, best_m, color=style.INK, drawstyle="steps-post", label="best so far")
     axes.plot(times_s, least_m, color=style.UNKNOWN, drawstyle="steps-post", label="lower bound")
     if review.truth and review.truth.optimum_enu_m:
-        optimum_m = log.terminals.distance_m(review.truth.optimum_enu_m)
+        optimum_m = log.distance_m(review.truth.optimum_enu_m)
         axes.axhline(optimum_m, color=style.TERMINAL, lw=1, ls="--", label="true optimum")
     if log.relay_enu_m:
-        _mark_relay(axes, log, log.terminals.distance_m(log.relay_enu_m))
-    axes.set(ylabel="to the farther terminal (m)")
+        _mark_relay(axes, log, log.distance_m(log.relay_enu_m))
+    axes.set(ylabel=f"to {farthest_terminal(len(log.links))} (m)")
 
 
 def _mark_relay(axes: Axes, log: Log, value: float) -> None:
-    parkings_s = [event.time_s for event in log.events if event.state == "RELAYING"]
-    parked_s = max(parkings_s, default=log.ended_s) - log.began_s
+    spell = log.last_relaying
+    is_parked = spell is not None and spell.state == "RELAYING"
+    parked_s = (spell.from_s if spell and is_parked else log.answer_s) - log.began_s
     axes.plot(parked_s, value, label="relay", clip_on=False, **style.MARKS["relay"])
 
 
@@ -111,9 +123,11 @@ def skylines_figure(review: Review, *, is_wide: bool) -> Figure:
             axes.fill_between(right_deg, edge_deg, far_deg, **look)
         if review.truth:
             fine_deg = np.linspace(-180, 180, 1441)
-            terminal_m = np.array(log.terminals.enu_m[link])
-            far_m = terminal_m + _FAR_M * _directions_enu(pair, np.radians(fine_deg), link)
-            rise_m = review.truth.lowest_altitude_m(link, far_m) - terminal_m[2]
+            terminal_m = log.terminals.enu_m[link]
+            far_m = np.array(terminal_m) + _FAR_M * _directions_enu(
+                pair, np.radians(fine_deg), link
+            )
+            rise_m = review.truth.lowest_altitude_m(terminal_m, far_m) - terminal_m.z
             true_deg = np.degrees(np.arctan2(rise_m, _FAR_M))
             axes.plot(fine_deg, true_deg, color=style.INK, linewidth=0.9, label="true skyline")
         reach_deg = min(np.abs(right_deg[is_measured]).max(initial=30) + 10, 180)
@@ -132,15 +146,13 @@ def _directions_enu(pair: PairFrame, right_rad: Floats, link: int) -> Floats:
 
 def _draw_states(axes: Axes, log: Log, width_inches: float) -> None:
     axes.set_axis_off()
-    events = log.events[:_MOST_STATES]
-    edges_s = [event.time_s - log.began_s for event in log.events[: _MOST_STATES + 1]]
-    spans_s = itertools.pairwise([*edges_s, log.ended_s - log.began_s])
-    for event, (from_s, until_s) in zip(events, spans_s, strict=False):
-        colour = {"RELAYING": "#bfe5db", "PAUSED": "#f9e7bd"}.get(event.state, "#e6e9ee")
+    for spell in log.spells[:_MOST_STATES]:
+        from_s, until_s = spell.from_s - log.began_s, spell.until_s - log.began_s
+        colour = _STATE_COLOURS.get(spell.state, "#e6e9ee")
         axes.axvspan(from_s, until_s, facecolor=colour, edgecolor="white", linewidth=1.5)
         room_inches = width_inches * (until_s - from_s) / max(log.ended_s - log.began_s, 1.0)
-        if room_inches > _LETTER_INCHES * len(event.state):
-            axes.text((from_s + until_s) / 2, 0.45, event.state, size=7, ha="center", va="center")
+        if room_inches > _LETTER_INCHES * len(spell.state):
+            axes.text((from_s + until_s) / 2, 0.45, spell.state, size=7, ha="center", va="center")
 
 
 def _draw_link(axes: Axes, review: Review, link: int) -> None:
@@ -155,10 +167,32 @@ def _draw_link(axes: Axes, review: Review, link: int) -> None:
     if len(silent_s := readings["time_s"][readings["snr_db"] == -math.inf] - log.began_s):
         look = {"color": style.BLOCKED, "markersize": 2.2, "rasterized": True, "label": "silent"}
         axes.plot(silent_s, np.full(len(silent_s), 0.02), "|", transform=on_the_axis, **look)
-    events_s = [event.time_s - log.began_s for event in log.events[:_MOST_STATES]]
+    _draw_terminal(axes, log, link)
+    events_s = [spell.from_s - log.began_s for spell in log.spells[:_MOST_STATES]]
     axes.vlines(events_s, 0, 1, style.RULE, lw=0.7, transform=on_the_axis, zorder=0)
     axes.set(ylabel=f"link {link + 1} SNR (dB)")
     axes.grid(axis="y")
+
+
+def _draw_terminal(axes: Axes, log: Log, link: int) -> None:
+    """Show when a link's terminal was unserved or moving, and the level that outage goes by."""
+
+    def spans_s(times_s: Iterable[Lapse | Move]) -> list[tuple[float, float]]:
+        return [(t.from_s - log.began_s, min(t.until_s, log.ended_s) - t.from_s) for t in times_s]
+
+    on_the_axis = axes.get_xaxis_transform()
+    if lapses := spans_s(lapse for lapse in log.service.lapses if lapse.link == link):
+        axes.broken_barh(
+            lapses, (0, 1), transform=on_the_axis, label="not served", **style.UNSERVED
+        )
+    if moves := spans_s(log.trails[link].moves):
+        look: dict[str, Any] = {"color": style.MUTED, "linewidth": 0, "label": "terminal moving"}
+        axes.broken_barh(moves, (1, 0.025), transform=on_the_axis, clip_on=False, **look)
+    if log.last_relaying and any(trail.moves for trail in log.trails):
+        least_db = log.settings.follow.least_snr_db
+        axes.axhline(
+            least_db, color=style.BLOCKED, lw=0.8, ls="--", zorder=3, label="outage under this"
+        )
 
 
 def _draw_verdicts(axes: Axes, review: Review, link: int) -> None:

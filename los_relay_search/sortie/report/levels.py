@@ -1,5 +1,6 @@
 """Learned levels as fields of colour, and the map of the weakest link at the parking height."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -45,23 +46,33 @@ def draw_field(
     axes.fill([], [], label="not measured: a guess", facecolor="#c3cfda", **_HATCH)
 
 
+def _layout(keys: str, *, is_wide: bool) -> tuple[Figure, dict[str, Axes]]:
+    """Put the large view, A, beside a small one for each key."""
+    figure = Figure((10.4, 7.0) if is_wide else (4.1, 5.5), layout="constrained")
+    if not keys:
+        return figure, figure.subplot_mosaic("A")
+    columns = 1 if len(keys) <= 3 else 2
+    rows = math.ceil(len(keys) / columns)
+    cells = keys.ljust(rows * columns, ".")
+    mosaic = ";".join("A" + cells[row * columns : (row + 1) * columns] for row in range(rows))
+    ratios = (1.075 * rows, *[1] * columns)
+    return figure, figure.subplot_mosaic(mosaic, width_ratios=ratios, gridspec_kw={"hspace": 0.06})
+
+
 def weakest_figure(review: Review, *, is_wide: bool) -> Figure:
-    """Map the weakest link; and on a wide screen each link too, to show which limits it where."""
+    """Map the weakest served link; on a wide screen each one too, to show which limits it where."""
     log = review.log
     centre_m, half_m = maps.window_m(review)
     east_m, north_m = np.add.outer(centre_m, np.linspace(-half_m, half_m, _MAP_POINTS))
     points_m = np.stack(np.meshgrid(east_m, north_m, shown_height_m(log)), axis=-1).reshape(-1, 3)
-    forecasts = [log.learned.forecast(link, points_m) for link in (0, 1)]
-    levels_db = np.reshape([each.mean_db for each in forecasts], (2, _MAP_POINTS, -1))
+    forecasts = [log.learned.forecast(link, points_m) for link in log.served]
+    levels_db = np.reshape([each.mean_db for each in forecasts], (len(forecasts), _MAP_POINTS, -1))
     novelty = np.reshape([each.novelty for each in forecasts], levels_db.shape)
     fields = {"A": ("The weakest link", levels_db.min(axis=0), novelty.max(axis=0))}
-    if is_wide:
-        figure = Figure((10.4, 7.0), layout="constrained")
-        views = figure.subplot_mosaic("AB;AC", width_ratios=(2.15, 1), gridspec_kw={"hspace": 0.06})
-        fields |= {key: (f"Link {n + 1}", levels_db[n], novelty[n]) for n, key in enumerate("BC")}
-    else:
-        figure = Figure((4.1, 5.5), layout="constrained")
-        views = figure.subplot_mosaic("A")
+    keys = "BCDEFGHI"[: len(forecasts)] if is_wide and len(forecasts) > 1 else ""
+    for column, key in enumerate(keys):
+        fields[key] = f"Link {log.served[column] + 1}", levels_db[column], novelty[column]
+    figure, views = _layout(keys, is_wide=is_wide)
     _, weakest_db, remoteness = fields["A"]
     scale = track.level_scale(weakest_db[remoteness <= max(GUESSED_BEYOND, remoteness.min())])
     track_m = log.track[track.thinned_rows(log), 1:3].T
@@ -71,7 +82,8 @@ def weakest_figure(review: Review, *, is_wide: bool) -> Figure:
         axes.set(title=title, xlim=east_m[[0, -1]], ylim=north_m[[0, -1]], aspect="equal")
         line = style.outlined(0.8 if key == "A" else 0.4)
         axes.plot(*track_m, color=style.INK, label="track", **line)
-        maps.draw_places(axes, review, lambda places_m: np.array(places_m)[:, :2].T)
+        only = None if key == "A" or len(keys) <= 2 else log.served[keys.index(key)]
+        maps.draw_places(axes, review, lambda places_m: np.array(places_m)[:, :2].T, only)
         if key != "A":
             axes.set(xticks=[], yticks=[])
     views["A"].set(xlabel="east of take-off (m)", ylabel="north of take-off (m)")

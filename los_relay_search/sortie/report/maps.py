@@ -61,12 +61,22 @@ def _places(review: Review) -> dict[str, list[Vec3]]:
         "best with other settings": rejudged.best_enu_m if rejudged else None,
         "true optimum": review.truth.optimum_enu_m if review.truth else None,
     }
-    return {"terminal": list(log.terminals.enu_m)} | {k: [v] for k, v in places.items() if v}
+    ends_m = log.places_enu_m.items()
+    terminals = {
+        "terminal": [place_m for link, place_m in ends_m if link in log.served],
+        "not served": [place_m for link, place_m in ends_m if link not in log.served],
+        "set off from": [trail.stays[0].place_enu_m for trail in log.trails if trail.moves],
+    }
+    return {k: v for k, v in terminals.items() if v} | {k: [v] for k, v in places.items() if v}
+
+
+def _paths_m(review: Review) -> list[Floats]:
+    return [move.path[:, 1:] for trail in review.log.trails for move in trail.moves]
 
 
 def _extent_m(review: Review) -> Floats:
     """Return every point that must be in view."""
-    return np.vstack([review.log.track[:, 1:], *_places(review).values()])
+    return np.vstack([review.log.track[:, 1:], *_places(review).values(), *_paths_m(review)])
 
 
 def _from_above(axes: Axes, review: Review) -> None:
@@ -78,6 +88,8 @@ def _from_above(axes: Axes, review: Review) -> None:
     axes.set(xlim=east_m, ylim=north_m, aspect="equal")
     _draw_fence(axes, review, shapely.box(east_m[0], north_m[0], east_m[1], north_m[1]))
     _draw_flight(axes, review, np.eye(3)[:, :2], np.zeros(3))
+    for path_m in _paths_m(review):
+        axes.plot(*path_m.T[:2], color=style.TERMINAL, linewidth=1.2, label="terminal's path")
     axes.grid(visible=review.truth is None)
 
 
@@ -111,9 +123,11 @@ def roofs(truth: Truth, centre_m: Floats, half_m: float) -> PathCollection:
 
 
 def _from_the_side(axes: Axes, review: Review) -> None:
-    """Draw everything, over a cut through the city from one terminal to the other."""
+    """Draw everything, over a cut through the city along the view."""
     origin_m, direction = _side_view(axes, review, 1, _extent_m(review))
     axes.set(title="From the side", xlabel="from the midpoint towards terminal 2 (m)")
+    if not is_of_a_pair(review):
+        axes.set(title="From the east", xlabel="north of take-off (m)")
     axes.set_ylim(bottom=min(_extent_m(review)[:, 2].min(), 0.0))
     if review.truth:
         steps_m = np.linspace(*axes.get_xlim(), _PROFILE_POINTS)
@@ -127,13 +141,24 @@ def _from_behind(axes: Axes, review: Review) -> None:
     is_above = points_m[:, 2] >= review.log.settings.min_altitude_m
     _side_view(axes, review, 0, points_m[is_above] if is_above.any() else points_m)
     axes.set(title="From behind terminal 1, above the floor", xlabel="right of the midpoint (m)")
+    if not is_of_a_pair(review):
+        axes.set(title="From the south, above the floor", xlabel="east of take-off (m)")
+
+
+def is_of_a_pair(review: Review) -> bool:
+    """Tell whether there is one line between the terminals, for the side views to go by."""
+    return len(review.log.links) == 2 and not _paths_m(review)
 
 
 def _side_view(axes: Axes, review: Review, axis: int, in_view_m: Floats) -> tuple[Floats, Floats]:
-    """Draw height against one axis of the pair frame, and return its origin and direction."""
-    settings, pair = review.log.settings, PairFrame(*review.log.terminals.enu_m)
-    origin_m = np.array(pair.midpoint_enu_m)
-    direction = pair.to_enu(np.eye(3)[axis]) - origin_m
+    """Draw height against an axis of the pair or of the map; return its origin and direction."""
+    settings, direction = review.log.settings, np.eye(3)[axis]
+    if is_of_a_pair(review):
+        pair = PairFrame(*review.log.places_enu_m.values())
+        origin_m = np.array(pair.midpoint_enu_m)
+        direction = pair.to_enu(direction) - origin_m
+    else:
+        origin_m = np.array((answer_enu_m(review.log) or ZERO).at_height(0.0)) * (1 - direction)
     left_m, right_m = _padded((in_view_m - origin_m) @ direction)
     bottom_m, top_m = _padded(np.append(in_view_m[:, 2], settings.min_altitude_m))
     for name, limit_m in (("floor", settings.min_altitude_m), ("ceiling", settings.max_altitude_m)):
@@ -161,20 +186,39 @@ def _draw_flight(axes: Axes, review: Review, projection: Floats, origin_m: Float
     draw_track = track.draw_by_level if log.is_by_snr else track.draw_by_verdict
     draw_track(axes, log, flat(log.track[:, 1:]))
     if answer_m := answer_enu_m(log):
-        first_m, second_m = log.terminals.enu_m
-        sight_lines_m = flat([first_m, answer_m, second_m])
-        axes.plot(*sight_lines_m, color=style.TERMINAL, linewidth=0.8, linestyle=":", zorder=1.5)
+        for place_m in _places(review).get("terminal", []):
+            line_m = flat([place_m, answer_m])
+            axes.plot(*line_m, color=style.TERMINAL, linewidth=0.8, linestyle=":", zorder=1.5)
     draw_places(axes, review, flat)
 
 
-def draw_places(axes: Axes, review: Review, flat: Callable[[list[Vec3]], Floats]) -> None:
-    """Mark the terminals, the relay and the like. `flat` gives a row of x and a row of y."""
-    for label, places_m in _places(review).items():
+def draw_places(
+    axes: Axes, review: Review, flat: Callable[[list[Vec3]], Floats], link: int | None = None
+) -> None:
+    """Mark the terminals, the relay and the like; or in a small view, only one link's two ends.
+
+    `flat` gives a row of x and a row of y.
+    """
+    marks = _places(review)
+    if link is not None:
+        marks = {k: marks[k] for k in ("relay", "best sample") if k in marks}
+        marks["terminal"] = [review.log.places_enu_m[link]]
+    for label, places_m in marks.items():
         # A mark on the ground sits on the axis, where it would be cut in half.
         is_in_view = min(flat(places_m)[1]) >= axes.get_ylim()[0]
         axes.plot(*flat(places_m), label=label, clip_on=not is_in_view, **style.MARKS[label])
-    ends_m = flat(list(review.log.terminals.enu_m)).T
-    if math.dist(*ends_m) > _BORDER_M / 2:  # From behind, one hides the other.
-        for label, (x_m, y_m) in zip(("   1", "   2"), ends_m, strict=True):
+    if link is None:
+        _number_terminals(axes, review.log.places_enu_m, flat)
+
+
+def _number_terminals(
+    axes: Axes, places: dict[int, Vec3], flat: Callable[[list[Vec3]], Floats]
+) -> None:
+    ends_m = dict(zip(places, flat(list(places.values())).T.tolist(), strict=True))
+    for link, (x_m, y_m) in ends_m.items():
+        others_m = (end_m for other, end_m in ends_m.items() if other != link)
+        is_hidden = any(math.dist((x_m, y_m), end_m) <= _BORDER_M / 2 for end_m in others_m)
+        if y_m >= axes.get_ylim()[0] and not is_hidden:
+            label = f"   {link + 1}"
             text = axes.text(x_m, y_m, label, color=style.TERMINAL, weight="bold", va="bottom")
             text.set_path_effects([withStroke(linewidth=3, foreground="white")])

@@ -43,6 +43,7 @@ def page(review: Review, summary: Summary, export: Export) -> str:
         name=review.name,
         words=words,
         figures=figures,
+        is_of_a_pair=maps.is_of_a_pair(review),
         downloads={
             "geojson": _data_url("application/geo+json", export.geojson().encode()),
             "csv": _data_url("text/csv", export.csv().encode()),
@@ -78,9 +79,9 @@ def _figures(log: Log) -> dict[str, Callable[..., Figure]]:
     }
     if any(log.learned.skies):
         figures["skies"] = skies.skies_figure
-    if all(log.learned.skies):
+    if all(log.learned.skies[link] and not log.is_moving(link) for link in log.served):
         figures["weakest"] = levels.weakest_figure
-    if not log.is_by_snr:
+    if len(log.links) == 2 and not log.is_by_snr:
         figures["skylines"] = charts.skylines_figure
     return figures
 

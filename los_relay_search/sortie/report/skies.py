@@ -4,6 +4,7 @@ import math
 from typing import cast
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
@@ -26,21 +27,21 @@ _HALO = [withStroke(linewidth=3, foreground="white")]
 
 
 def skies_figure(review: Review, *, is_wide: bool) -> Figure:
-    """Draw both skies, north up and the zenith in the middle. One at least must have readings."""
+    """Draw each sky, north up and the zenith in the middle. One at least must have readings."""
     log = review.log
-    figure = Figure((10.4, 5.4) if is_wide else (4.1, 9.6), layout="constrained")
-    views = figure.subplots(*((1, 2) if is_wide else (2, 1)), subplot_kw={"projection": "polar"})
+    figure, views = _layout(len(log.links), is_wide=is_wide)
     scale = track.level_scale(
         np.concatenate([_cells_db(log, sky) for sky in log.learned.skies if sky])
     )
     for link, view in enumerate(views):
         axes = cast("PolarAxes", view)
         if sky := log.learned.skies[link]:
-            _draw_learned(axes, log, link, scale)
+            _draw_learned(axes, log, link, sky.terminal_m, scale)
             _draw_cells(axes, log, sky, scale)
-        _draw_marks(axes, review, link)
+        if stay := log.stays[link]:
+            _draw_marks(axes, review, link, stay.place_enu_m)
         axes.set(theta_offset=math.pi / 2, theta_direction=-1, ylim=(0, _ZENITHS_DEG[-1]))
-        axes.set_title(f"From terminal {link + 1}" + ("" if sky else ": no readings"))
+        axes.set_title(_title(log, link))
         axes.set_xticks(np.radians([0, 90, 180, 270]), ["N", "E", "S", "W"])
         axes.set_yticks([30, 60], ["60°", "30°"], color=style.INK, size=8, path_effects=_HALO)
         axes.set_axisbelow(False)
@@ -49,6 +50,27 @@ def skies_figure(review: Review, *, is_wide: bool) -> Figure:
     style.add_colourbar(figure, scale, list(views), label, is_wide=is_wide)
     style.add_legend(figure, list(views), 7 if is_wide else 2)
     return figure
+
+
+def _layout(count: int, *, is_wide: bool) -> tuple[Figure, list[Axes]]:
+    columns = (2 if count == 4 else min(count, 3)) if is_wide else 1
+    rows = math.ceil(count / columns)
+    row_inches = 3.3 if columns == 3 else 4.7 if is_wide else 4.0
+    size = (10.4, rows * row_inches + 0.7) if is_wide else (4.1, rows * row_inches + 1.6)
+    figure = Figure(size, layout="compressed" if count == 1 else "constrained")
+    return figure, [figure.add_subplot(rows, columns, n + 1, polar=True) for n in range(count)]
+
+
+def _title(log: Log, link: int) -> str:
+    title, stay = f"From terminal {link + 1}", log.stays[link]
+    if stay is None:
+        return f"{title}: no position"
+    if log.learned.skies[link] is None:
+        return f"{title}: no readings" + (" at rest" if log.trails[link].moves else "")
+    if log.is_moving(link):
+        return f"{title}, until {stay.until_s - log.began_s:.0f} s"
+    has_come = stay is not log.trails[link].stays[0]
+    return f"{title}, since {stay.from_s - log.began_s:.0f} s" if has_come else title
 
 
 def _rise_m(log: Log, terminal_m: Vec3) -> float:
@@ -75,8 +97,9 @@ def _cells_db(log: Log, sky: Sky) -> Floats:
     return np.where(cells.heard_share > 0.5, cells.snr_db + gain_db, -math.inf)
 
 
-def _draw_learned(axes: PolarAxes, log: Log, link: int, scale: ScalarMappable) -> None:
-    terminal_m = log.terminals.enu_m[link]
+def _draw_learned(
+    axes: PolarAxes, log: Log, link: int, terminal_m: Vec3, scale: ScalarMappable
+) -> None:
     rise_m, grid = _rise_m(log, terminal_m), (_BEARINGS_RAD, _ZENITHS_DEG)
     out_m = rise_m * np.tan(np.radians(_ZENITHS_DEG))[:, None]
     forecast = log.learned.forecast(link, _along(terminal_m, _BEARINGS_RAD, out_m, rise_m))
@@ -105,18 +128,19 @@ def _draw_cells(axes: PolarAxes, log: Log, sky: Sky, scale: ScalarMappable) -> N
         axes.plot(*silent, "x", color=style.BLOCKED, markersize=3.5, zorder=2.6, label="silent")
 
 
-def _draw_marks(axes: PolarAxes, review: Review, link: int) -> None:
+def _draw_marks(axes: PolarAxes, review: Review, link: int, terminal_m: Vec3) -> None:
     log = review.log
-    terminal_m, other_m = log.terminals.enu_m[link], log.terminals.enu_m[1 - link]
     if review.truth:
         bearings_rad = np.radians(np.linspace(0, 360, 1441))
         far_m = _along(terminal_m, bearings_rad, _FAR_M, 0.0)
-        far_m[:, 2] = np.maximum(review.truth.lowest_altitude_m(link, far_m), terminal_m.z)
+        far_m[:, 2] = np.maximum(review.truth.lowest_altitude_m(terminal_m, far_m), terminal_m.z)
         zeniths_deg = _polar(terminal_m, far_m)[1]
         look = {"color": style.INK, "zorder": 3, **style.outlined(1)}
         axes.plot(bearings_rad, zeniths_deg, label="true skyline", **look)
-    if answer_m := answer_enu_m(log):
+    if (answer_m := answer_enu_m(log)) and not log.is_moving(link):
         label = "relay" if log.relay_enu_m else "best sample"
         axes.plot(*_polar(terminal_m, np.array([answer_m])), label=label, **style.MARKS[label])
-    towards = _polar(terminal_m, np.array([other_m]))[0], _ZENITHS_DEG[-1]
-    axes.plot(*towards, label="to the other terminal", clip_on=False, **style.MARKS["terminal"])
+    if others_m := [place_m for other, place_m in log.places_enu_m.items() if other != link]:
+        towards = _polar(terminal_m, np.array(others_m))[0], [_ZENITHS_DEG[-1]] * len(others_m)
+        label = "to the other terminal" + ("s" if len(log.links) > 2 else "")
+        axes.plot(*towards, label=label, clip_on=False, **style.MARKS["terminal"])

@@ -12,16 +12,20 @@ CLEAR, HALF, BLOCKED, UNKNOWN = "#00896b", "#e9a820", "#c8372d", "#9aa3af"
 TERMINAL, OTHER = "#1f62c4", "#8a3ffc"
 LEVELS, SKYLINE = "viridis", "#d6208f"
 ROOFS = ("#eceef1", "#a9b1bc")
+UNSERVED: dict[str, Any] = {"color": HALF, "alpha": 0.22, "linewidth": 0, "zorder": 0}
 
-TRACK_KINDS = (
-    ("not judged", UNKNOWN),
-    ("both blocked", BLOCKED),
-    ("one blocked", HALF),
-    ("both clear", CLEAR),
-)
 _MARK = {"linestyle": "none", "markeredgecolor": "white", "markeredgewidth": 0.9, "zorder": 5}
 MARKS: dict[str, dict[str, Any]] = {
     "terminal": {**_MARK, "marker": "^", "markersize": 10, "color": TERMINAL},
+    "not served": {**_MARK, "marker": "^", "markersize": 10, "color": BLOCKED},
+    "set off from": {
+        **_MARK,
+        "marker": "^",
+        "markersize": 8,
+        "color": "white",
+        "markeredgecolor": TERMINAL,
+        "zorder": 4.9,
+    },
     "take-off": {**_MARK, "marker": "s", "markersize": 6, "color": MUTED},
     "start": {**_MARK, "marker": "o", "markersize": 7, "color": INK},
     "relay": {**_MARK, "marker": "*", "markersize": 16, "color": INK},

@@ -11,6 +11,7 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.mission.states import Outcome, State
 from los_relay_search.sortie.format import IN_SIGHT, SIGHT_UNPROVEN
 from los_relay_search.sortie.log import Log, Verdicts
+from los_relay_search.sortie.outage import outage_of
 from los_relay_search.sortie.readings import NEARBY_M, median
 from los_relay_search.sortie.rejudge import Rejudged
 from los_relay_search.sortie.review import Rerun, Review
@@ -22,9 +23,10 @@ Summary = dict[str, Any]
 def summarize(review: Review) -> Summary:
     """Return the summary. Times count from the first tick, and what is unknown is None."""
     log, standing = review.log, review.log.standing
-    links = [_link(log, link) for link in (0, 1)]
+    links = [_link(log, link) for link in log.links]
     weakest_db, start_db = (
-        float(np.min([link[name] for link in links])) for name in ("snr_db", "start_snr_db")
+        float(np.min([links[link][name] for link in log.served]))
+        for name in ("snr_db", "start_snr_db")
     )
     summary = {
         "outcome": standing.outcome or "unfinished",
@@ -35,13 +37,16 @@ def summarize(review: Review) -> Summary:
         "path_m": standing.path_m,
         "time_s": standing.time_s,
         "best_sampled": _place(log, log.best_sampled_enu_m),
-        "distance_m": log.terminals.distance_m(answer_enu_m(log)),
+        "distance_m": log.distance_m(answer_enu_m(log)),
         "links": links,
         "weakest_snr_db": weakest_db,
         "capacity_bit_s": log.settings.channel.shannon_bit_s(weakest_db),
         "start": _place(log, log.start_enu_m),
         "start_snr_db": start_db,
         "gain_db": weakest_db - start_db,
+        "unserved": _unserved(log),
+        "moves": _moves(log),
+        "outage": _outage(log),
         "objective": "snr" if log.is_by_snr else "distance",
         "state": standing.state,
         "strategy": log.settings.strategy if review.is_recording else None,
@@ -63,10 +68,35 @@ def answer_enu_m(log: Log) -> Vec3 | None:
 
 def _reason(log: Log) -> str:
     """Give the outcome's reason. Stopping the node after it has parked does not replace that."""
-    events = log.events if log.standing.outcome else []
     if log.standing.outcome == Outcome.RELAYING.value:
-        events = [event for event in events if event.state == State.RELAYING.name]
-    return events[-1].reason if events else ""
+        return log.last_relaying.reason if log.last_relaying else ""
+    return log.events[-1].reason if log.events and log.standing.outcome else ""
+
+
+def _unserved(log: Log) -> list[Summary]:
+    return [
+        {"terminal": link + 1, **_span(log, from_s, until_s), "reason": reason}
+        for link, from_s, until_s, reason in log.service.lapses
+    ]
+
+
+def _moves(log: Log) -> list[Summary]:
+    return [
+        {"terminal": number, **_span(log, move.from_s, move.until_s), "path_m": move.length_m}
+        for number, trail in enumerate(log.trails, 1)
+        for move in trail.moves
+    ]
+
+
+def _span(log: Log, from_s: float, until_s: float) -> Summary:
+    return {"from_s": from_s - log.began_s, "until_s": until_s - log.began_s}
+
+
+def _outage(log: Log) -> Summary | None:
+    if (outage := outage_of(log)) is None:
+        return None
+    from_s, least_snr_db = outage.from_s - log.began_s, log.settings.follow.least_snr_db
+    return {**outage._asdict(), "from_s": from_s, "least_snr_db": least_snr_db}
 
 
 def _place(log: Log, position_enu_m: Vec3 | None) -> Summary | None:
@@ -78,10 +108,7 @@ def _place(log: Log, position_enu_m: Vec3 | None) -> Summary | None:
 def _link(log: Log, link: int) -> Summary:
     """Give a link's median levels at the answer, and where the search began."""
     place_m = answer_enu_m(log)
-    snr_db, start_db = (
-        math.nan if at_m is None else float(log.readings.levels_db(at_m)[link])
-        for at_m in (place_m, log.start_enu_m)
-    )
+    snr_db, start_db = log.level_db(link, place_m), log.level_db(link, log.start_enu_m)
     threshold_db = math.nan
     if place_m and not log.is_by_snr:
         verdicts = _verdicts_at(log, link, place_m)
@@ -96,6 +123,7 @@ def _link(log: Log, link: int) -> Summary:
         "margin_db": snr_db - threshold_db,
         "start_snr_db": start_db,
         "silent_at_start": start_db == -math.inf,
+        "served": link in log.served,
     }
 
 
@@ -103,7 +131,7 @@ def _verdicts_at(log: Log, link: int, place_m: Vec3) -> NDArray[np.void]:
     """Return those near the answer: since the aircraft came to rest, or else the clear ones."""
     verdicts = log.verdicts.of(link)
     counts = np.linalg.norm(verdicts["position_enu_m"] - place_m, axis=1) <= NEARBY_M
-    parkings_s = [event.time_s for event in log.events if event.state == State.RELAYING.name]
+    parkings_s = [spell.from_s for spell in log.spells if spell.state == State.RELAYING.name]
     if log.relay_enu_m and parkings_s:
         counts &= verdicts["time_s"] >= parkings_s[-1] - log.settings.parking.dwell_s
     else:
@@ -148,7 +176,7 @@ def _rejudged(review: Review, rejudged: Rejudged) -> Summary:
 
 def _truth(log: Log, truth: Truth) -> Summary:
     place_m, channel = answer_enu_m(log), log.settings.channel
-    found_m, least_m = map(log.terminals.distance_m, (place_m, truth.optimum_enu_m))
+    found_m, least_m = map(log.distance_m, (place_m, truth.optimum_enu_m))
     percent = math.nan
     if math.isfinite(found_m + least_m) and channel.capacity_bit_s(least_m):
         percent = 100 * channel.capacity_bit_s(found_m) / channel.capacity_bit_s(least_m)
@@ -158,13 +186,13 @@ def _truth(log: Log, truth: Truth) -> Summary:
         "optimum_distance_m": least_m,
         "gap_m": found_m - least_m,
         "percent_of_optimum": percent,
-        "sees_both": place_m and all(truth.sees(link, np.array([place_m]))[0] for link in (0, 1)),
+        "sees_both": place_m and all(truth.sees(link, place_m) for link in log.served),
         "links": _mistakes(truth, log.verdicts),
     }
 
 
 def _mistakes(truth: Truth, verdicts: Verdicts) -> list[Summary]:
-    return [truth.mistakes(verdicts, link)._asdict() for link in (0, 1)]
+    return [truth.mistakes(verdicts, link)._asdict() for link in verdicts.links]
 
 
 def _as_json(value: object) -> object:

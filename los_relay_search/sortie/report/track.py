@@ -13,6 +13,7 @@ from los_relay_search.sortie.report import style
 
 _STEP_M, _MOST_STEPS = 1.5, 4000
 _LEAST_SPAN_DB, _MOST_SPAN_DB = 6.0, 30.0
+_KINDS = {1: ("blocked", "_never", "clear"), 2: ("both blocked", "one blocked", "both clear")}
 
 
 def level_scale(levels_db: Floats) -> ScalarMappable:
@@ -49,10 +50,12 @@ def draw_by_level(axes: Axes, log: Log, track_m: Floats) -> None:
 
 def draw_by_verdict(axes: Axes, log: Log, track_m: Floats) -> None:
     """Colour the track, given as a row of x and a row of y, by how many links were clear."""
-    sights = log.track_sights
-    kinds = (1 + (sights == Sight.CLEAR).sum(axis=1)) * (sights != Sight.UNKNOWN).all(axis=1)
-    for kind, (label, colour) in enumerate(style.TRACK_KINDS):
-        _draw_steps(axes, track_m, kinds[:-1] == kind, label, colour, 2 if kind else 1)
+    sights, count = log.track_sights, len(log.links)
+    is_judged, is_clear = (sights != Sight.UNKNOWN).all(axis=1), sights == Sight.CLEAR
+    kinds = is_judged * (1 + is_clear.any(axis=1) + is_clear.all(axis=1))
+    labels = "not judged", *_KINDS.get(count, ("all blocked", "some blocked", "all clear"))
+    for kind, colour in enumerate((style.UNKNOWN, style.BLOCKED, style.HALF, style.CLEAR)):
+        _draw_steps(axes, track_m, kinds[:-1] == kind, labels[kind], colour, 2 if kind else 1)
 
 
 def _draw_steps(

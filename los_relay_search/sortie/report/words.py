@@ -3,11 +3,13 @@
 import textwrap
 from collections.abc import Iterator
 
+from los_relay_search.sortie.naming import all_terminals, farthest_terminal, numbered
 from los_relay_search.sortie.parsing import printable
 from los_relay_search.sortie.report.summary import Summary
 
 _WIDTH = 100
 _LABEL_WIDTH = 13
+_MOST_SPANS = 3  # Of one terminal, in a line.
 
 
 def verdict_text(summary: Summary) -> str:
@@ -57,9 +59,9 @@ def is_refuted(summary: Summary) -> bool:
 
 def gain(summary: Summary) -> tuple[str, str]:
     """Return the weakest link's gain over the start, and what that compares."""
-    silent = [str(n) for n, link in enumerate(summary["links"], 1) if link["silent_at_start"]]
-    if silent:
-        who = f"link {silent[0]} was" if len(silent) == 1 else f"links {' and '.join(silent)} were"
+    links = enumerate(summary["links"], 1)
+    if silent := [number for number, link in links if link["silent_at_start"] and link["served"]]:
+        who = f"{numbered('link', silent)} {'was' if len(silent) == 1 else 'were'}"
         is_heard = summary["weakest_snr_db"] is not None
         return "from silence" if is_heard else "unknown", f"{who} silent where the search began"
     if summary["gain_db"] is None:
@@ -71,7 +73,7 @@ def gain(summary: Summary) -> tuple[str, str]:
 def no_position(summary: Summary) -> str:
     """Say why there is no place to offer."""
     verb = "heard" if summary["objective"] == "snr" else "saw"
-    return f"no sample inside the limits {verb} both terminals"
+    return f"no sample inside the limits {verb} {_served(summary)}"
 
 
 def losses(summary: Summary) -> str:
@@ -82,11 +84,20 @@ def losses(summary: Summary) -> str:
 def findings(summary: Summary) -> Iterator[tuple[str, str]]:
     """Answer the questions after a flight, each under a short label."""
     truth, is_by_snr = summary["truth"], summary["objective"] == "snr"
-    if truth and not is_by_snr:
+    for terminal, lapses in _by_terminal(summary["unserved"]):
+        told = [f"{_during(lapse)}: {lapse['reason']}" for lapse in lapses]
+        yield "Unserved", f"Terminal {terminal}, {_abridged(told)}."
+    for terminal, moves in _by_terminal(summary["moves"]):
+        told = [f"{move['path_m']:.0f} m {_during(move)}" for move in moves]
+        yield "Moved", f"Terminal {terminal}, {_abridged(told)}."
+    if summary["outage"]:
+        yield "Outage", _outage(summary["outage"])
+    if truth and not is_by_snr and len(summary["links"]) == 2:
         yield "Optimum", _optimum(summary, truth)
-        yield "Detector", _mistakes(truth["links"])
     elif truth and truth["sees_both"] is not None:
         yield "Truth", _true_sight(summary, truth)
+    if truth and not is_by_snr:
+        yield "Detector", _mistakes(truth["links"])
     other = summary["other_settings"]
     if other:
         yield (
@@ -97,7 +108,7 @@ def findings(summary: Summary) -> Iterator[tuple[str, str]]:
             ),
         )
         if not is_by_snr:
-            yield "Verdicts", _changes(other)
+            yield "Verdicts", _changes(summary, other)
     if summary["replay"]:
         yield "Replay", _rerun(summary["replay"], has_changes=bool(other))
 
@@ -140,17 +151,66 @@ def at_the_start(link: Summary) -> str:
     return f"{level} at the start"
 
 
+def left_out(summary: Summary) -> str:
+    """Name the terminals that the result is not for, or nothing."""
+    numbers = [number for number, link in enumerate(summary["links"], 1) if not link["served"]]
+    return numbered("terminal", numbers) if numbers else ""
+
+
+def farthest(summary: Summary) -> str:
+    """Name the terminal that a distance is measured to."""
+    return farthest_terminal(len(summary["links"]))
+
+
+def weakest(summary: Summary) -> str:
+    """Name the link that sets the capacity."""
+    if left_out(summary):
+        return "the weakest served link"
+    return {1: "the link", 2: "the weaker link"}.get(len(summary["links"]), "the weakest link")
+
+
+def _served(summary: Summary) -> str:
+    return "every served terminal" if left_out(summary) else all_terminals(len(summary["links"]))
+
+
+def _by_terminal(spans: list[Summary]) -> Iterator[tuple[int, list[Summary]]]:
+    for terminal in sorted({span["terminal"] for span in spans}):
+        yield terminal, [span for span in spans if span["terminal"] == terminal]
+
+
+def _during(span: Summary) -> str:
+    end = "the end" if span["until_s"] is None else f"{span['until_s']:.0f} s"
+    return f"from {span['from_s']:.0f} s to {end}"
+
+
+def _abridged(told: list[str]) -> str:
+    """Keep the latest few."""
+    earlier = f"; and {len(told) - _MOST_SPANS} more before" if len(told) > _MOST_SPANS else ""
+    return "; ".join(told[-_MOST_SPANS:]) + earlier
+
+
+def _outage(outage: Summary) -> str:
+    if (lost_s := outage["outage_s"]) is None:
+        return "Unknown: a radio reports less than once a second."
+    return (
+        f"{lost_s:.0f} of the {outage['counted_s']} s from {outage['from_s']:.0f} s on"
+        f" ({100 * lost_s / outage['counted_s']:.1f} %), in which a served link gave no reading"
+        f" or was under {outage['least_snr_db']:g} dB."
+    )
+
+
 def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
     is_by_snr = summary["objective"] == "snr"
     if claim := sight(summary):
         yield "Sight", claim
     if where := summary["relay"] or summary["best_sampled"]:
-        distance = "" if is_by_snr else f", {summary['distance_m']:.1f} m from the farther terminal"
+        distance = "" if is_by_snr else f", {summary['distance_m']:.1f} m from {farthest(summary)}"
         yield "Position" if summary["relay"] else "Best sample", place(where) + distance
         for index, link in enumerate(summary["links"], 1):
-            threshold = "" if is_by_snr else f", {margin(link)}"
-            yield f"Link {index}", f"SNR {number(link['snr_db'], 'dB')}{threshold}"
-        yield "Capacity", f"{rate(summary['capacity_bit_s'])} on the weaker link"
+            remark = "" if is_by_snr else f", {margin(link)}"
+            remark = remark if link["served"] else ", not served"
+            yield f"Link {index}", f"SNR {number(link['snr_db'], 'dB')}{remark}"
+        yield "Capacity", f"{rate(summary['capacity_bit_s'])} on {weakest(summary)}"
         if summary["start"]:
             yield "Gain", "; ".join(gain(summary))
     else:
@@ -182,7 +242,7 @@ def _true_sight(summary: Summary, truth: Summary) -> str:
     ours = "the relay" if summary["relay"] else "the best sample"
     sees = "sees" if truth["sees_both"] else "does not see"
     refuted = ", so the claim of sight is false" if is_refuted(summary) else ""
-    return f"In {truth['world']} {ours} {sees} both terminals{refuted}."
+    return f"In {truth['world']} {ours} {sees} {_served(summary)}{refuted}."
 
 
 def _mistakes(links: list[Summary]) -> str:
@@ -193,10 +253,10 @@ def _mistakes(links: list[Summary]) -> str:
     )
 
 
-def _changes(other: Summary) -> str:
-    best = "No flown sample sees both terminals."
+def _changes(summary: Summary, other: Summary) -> str:
+    best = f"No flown sample sees {all_terminals(len(summary['links']))}."
     if where := other["best_sampled"]:
-        distance = f"{other['distance_m']:.1f} m from the farther terminal"
+        distance = f"{other['distance_m']:.1f} m from {farthest(summary)}"
         best = f"The best flown sample is {place(where)}, {distance}."
     mistakes = f" {_mistakes(other['links'])}" if other["links"] else ""
     return f"With these settings {other['changed_verdicts']} verdicts change. {best}{mistakes}"
