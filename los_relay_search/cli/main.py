@@ -15,6 +15,7 @@ DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 COMMANDS = {
     "demo": "fly the node, a stand-in PX4 and simulated radios as ROS processes",
     "simulate": "fly one sortie in this process",
+    "plan": "write a prior from a map, with its floor and the expected coverage",
     "bench": "score strategies over many terminal pairs, or run the paper's study",
     "replay": "run a recorded sortie again and report on it",
     "world": "describe, generate or export a city",

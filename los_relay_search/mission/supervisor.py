@@ -34,6 +34,7 @@ from los_relay_search.mission.states import ENDED, SERVING, State
 
 _AUTO_START_PERIOD_S, _ROLL_CALL_S = 0.5, 5.0
 _STARTS = (Command.START, Command.RESTART)
+_BEFORE_THE_SEARCH = (State.WAITING, State.ENGAGING, State.TAKEOFF, State.CLIMBING)
 _STAYING = ENDED - {State.RETURNING, State.LANDING}
 
 
@@ -160,9 +161,11 @@ class Supervisor:
         return warnings
 
     def prior_warning(self) -> str:
-        """Say which terminals the prior is not for, before a start; or nothing."""
-        if self._prior is None or self.state is not State.WAITING:
+        """Say which terminals the prior is not for, before the search; or nothing."""
+        if not self.settings.prior_file or self.state not in _BEFORE_THE_SEARCH:
             return ""
+        if self._prior is None:
+            return "prior_file has no sortie that relayed, so this one starts from nothing"
         return self._prior.doubt([terminal.place for terminal in self.settings.terminals])
 
     def fence_warnings(self) -> list[str]:

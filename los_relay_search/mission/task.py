@@ -381,7 +381,8 @@ class Task:
         test = SightTest(self._sensing, self._plans, self._helm.airspace, self._helm.place_enu_m)
         if self._roster.unserved:
             return test.forgone()
-        is_in_a_hurry = self._budget.spent() or self._assignment.belief.has_a_place
+        is_warm = self._assignment.belief.has_a_place or self._warm_start.has_a_map
+        is_in_a_hurry = self._budget.spent() or is_warm
         if is_in_a_hurry or self._settings.parking.margin_m == 0:
             return test.as_it_stands()
         # The other strategies are after sight, and so will give up a little distance for it.

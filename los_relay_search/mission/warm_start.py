@@ -16,6 +16,11 @@ class WarmStart:
     def __init__(self, prior: Prior | None, frame: LocalFrame, sensing: Sensing) -> None:
         self._prior, self._frame, self._sensing = prior, frame, sensing
 
+    @property
+    def has_a_map(self) -> bool:
+        """Whether the search goes by one."""
+        return any(told and told.chart for told in self.hearsay())
+
     def first_belief(self) -> Belief:
         """Return how the first search begins."""
         if self._prior is None:

@@ -32,6 +32,7 @@ from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
 from los_relay_search.ros.status import Status
 from los_relay_search.sortie.gauge import Gauge
+from los_relay_search.sortie.priors import load_prior
 from los_relay_search.sortie.recorder import Recorder
 
 _REPORT_PERIOD_S = 1.0
@@ -50,7 +51,8 @@ class RelayNode:
         self._node, self._log, self._planner = node, Log(node), planner
         self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
-        self._supervisor = Supervisor(settings, planner.for_a_new_sortie, self._own_problems)
+        prior = load_prior(settings)
+        self._supervisor = Supervisor(settings, planner.for_a_new_sortie, self._own_problems, prior)
         self._link = Px4Link(settings.mavlink_url, settings.system_id)
         terminals = enumerate(settings.terminals)
         self._link.others = OtherSystems({t.system_id: n for n, t in terminals if t.system_id})
@@ -207,7 +209,12 @@ class RelayNode:
             self._announced_bag = self._recorder.path
             self._log.info(f"recording to {self._announced_bag}")
         if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
-            parts = clock_problem, self._planner.problem, self._recorder.problem
+            parts = (
+                clock_problem,
+                self._planner.problem,
+                self._recorder.problem,
+                supervisor.prior_warning(),
+            )
             warnings = [*dangers, *battery_warnings, *fence_warnings, *parts]
             warnings += absences * (is_waiting and not problems)
             on_board = *self._link_hints(), *self._link.missing_forwards()

@@ -141,7 +141,8 @@ class Flight:
         mission = self.supervisor.mission
         if mission is None or mission.outcome is None:
             return False
-        return mission.state in ENDED or self.travellers.have_arrived(self.px4.time_s)
+        has_arrived = not self.travellers.routes or self.px4.time_s >= self.travellers.arrival_s
+        return mission.state in ENDED or has_arrived
 
 
 def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
@@ -193,7 +194,8 @@ def fly(
         flight.tick()
         if recorder and supervisor.mission:
             recorder(supervisor.mission, *supervisor.last_tick)
-    from_s = min(flight.travellers.set_off_s, px4.time_s) if conditions.moves else px4.time_s
+    until_s = min(flight.travellers.arrival_s, px4.time_s)
+    from_s = min(flight.travellers.set_off_s, until_s)
     return SortieResult(
         outcome=mission.outcome or Outcome.RELAYING,
         reason=mission.reason,
@@ -203,8 +205,8 @@ def fly(
         time_s=mission.time_s,
         in_sight=mission.in_sight,
         unserved=tuple(mission.roster.unserved),
-        moved_s=px4.time_s - from_s,
-        outage_s=outage_s(flight.readings_on_the_move, len(settings.links), from_s, px4.time_s),
+        moved_s=until_s - from_s,
+        outage_s=outage_s(flight.readings_on_the_move, len(settings.links), from_s, until_s),
     )
 
 

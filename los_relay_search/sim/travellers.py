@@ -13,7 +13,7 @@ from los_relay_search.sim.radio import Radio
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.vehicle import Wander
 from los_relay_search.world.city import City
-from los_relay_search.world.routes import find_route
+from los_relay_search.world.routes import find_routes
 
 Moves = Mapping[int, str | Path]  # By a terminal's number: `walk`, `drive` or a GPX file.
 _STEP_S, _STEP_M = 0.5, 2.5  # Each step traces the city anew, which takes some 0.2 s.
@@ -32,13 +32,9 @@ class Travellers:
     def __init__(
         self, city: City, radios: Sequence[Radio | PhysicalRadio], moves: Moves, seed: int
     ) -> None:
-        if unknown := set(moves) - set(range(1, len(radios) + 1)):
-            raise InputError(f"there is no terminal {min(unknown)} to move")
         self._city, self._radios = city, radios
-        self.routes = {
-            number - 1: find_route(city, radios[number - 1].terminal_enu_m, how, seed + number)
-            for number, how in moves.items()
-        }
+        places = [city.frame.to_geo(radio.terminal_enu_m) for radio in radios]
+        self.routes = {n - 1: route for n, route in find_routes(city, places, moves, seed).items()}
         self._errors = {
             terminal: Wander(_GPS_ERROR_M, _GPS_MEMORY_S, random.Random(f"gps {terminal} {seed}"))
             for terminal in self.routes
@@ -49,9 +45,12 @@ class Travellers:
         """Start the routes' clock, unless it is running."""
         self.set_off_s = min(self.set_off_s, time_s)
 
-    def have_arrived(self, time_s: float) -> bool:
-        """Tell whether every route has come to its end."""
-        return all(time_s - self.set_off_s >= each.times_s[-1] for each in self.routes.values())
+    @property
+    def arrival_s(self) -> float:
+        """When the longest route ends."""
+        return self.set_off_s + max(
+            (each.times_s.item(-1) for each in self.routes.values()), default=0.0
+        )
 
     def advance(self, time_s: float) -> tuple[TerminalFix, ...]:
         """Move the radios, and return the fixes that come now."""

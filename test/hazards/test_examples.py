@@ -5,7 +5,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
-from support.town import FLOOR_M, town, town_settings
+from support.town import FLOOR_M, TEAM_M, town, town_settings
 
 from los_relay_search import Outcome, load_city, simulate
 from los_relay_search.link.fields import reading_in
@@ -44,6 +44,7 @@ DRIVERS = {
     "aircraft.yaml": (plain_topic, plain_topic),
     "drivers.yaml": (our_driver, our_driver),
     "wifi_dbm.yaml": (wifi_diagnostics, wifi_topic),
+    "team.yaml": (our_driver, our_driver, our_driver),
     "mavros_radio.yaml": (sik_status, sik_status),
 }
 
@@ -52,10 +53,13 @@ DRIVERS = {
 @pytest.mark.parametrize("hidden", [0, 1])
 def test_a_radio_example_relays_from_a_start_in_full_shadow(make_rig, path, hidden):
     ends = town_settings().terminals[:: 1 - 2 * hidden]
+    example = load_settings(path)
+    third = town_settings({"strategy": "strongest"}, TEAM_M).terminal_3
     settings = replace(
-        load_settings(path),
+        example,
         terminal_1=ends[0],
         terminal_2=ends[1],
+        terminal_3=third if len(example.terminals) == 3 else example.terminal_3,
         min_altitude_m=FLOOR_M,
         auto_start=True,
     )

@@ -15,6 +15,7 @@ from los_relay_search.world.geojson import write_geojson
 
 FRAME = LocalFrame(47.397742, 8.545594)
 TERMINALS_M = (Vec3(0.0, -40.0, 0.0), Vec3(0.0, 40.0, 0.0))
+TEAM_M = (*TERMINALS_M, Vec3(50.0, 10.0, 0.0))
 FLOOR_M = 22.0
 BLOCK = Building(shapely.box(-30, -25, 8, -15), 20.0)
 STRATEGIES = ("plane", "staged", "skyline")  # Those that seek the nearest place in sight.

@@ -22,8 +22,8 @@ from los_relay_search.link.sky.view import View, squared_distances
 # The prior of the weights of `View.regressors`, and then of the chart's excess.
 _USUAL_WEIGHTS = np.array([0.0, *antennas.USUAL_COUNTS, 0.6, 0.3, 0.0, 1.0])
 _WEIGHTS_SD = np.array([15.0, *antennas.COUNTS_SD, 0.5, 0.4, 0.1, 0.15])
-_RIPPLE_SD_DB, _RIPPLE_RAD = 2.0, 0.25
-_CLEAR_SD_DB, _SHADOW_SD_DB, _DEEP_DB = 1.5, 3.0, 10.0
+_RIPPLE_SD_DB, _RIPPLE_RAD = 3.0, 0.25
+_CLEAR_SD_DB, _SHADOW_SD_DB, _DEEP_DB = 1.5, 3.5, 10.0
 _CELL_DB2, _READING_DB2, _EDGE_SHARE = 0.7, 3.0, 0.5
 _LOG_PRIORS = (
     0.0,

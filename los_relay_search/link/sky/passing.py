@@ -21,7 +21,9 @@ from los_relay_search.link.sky.view import View, squared_distances
 
 _KEPT, _POOLED_READINGS, _POOLED_M = 200, 10, 4.0
 _HOLDS_FOR_M = 30.0  # About one house front, or the width of a crossing.
-_LOSS_DB, _CLEAR_SD_DB, _SHADOW_SD_DB, _READING_SD_DB = 14.0, 3.0, 6.0, 2.0
+_CLEAR_SD_DB, _SHADOW_SD_DB, _READING_SD_DB = 3.0, 6.0, 2.0
+# A steep ray leaves a street after one bounce, and a flat one after many.
+_STEEP_LOSS_DB, _FLAT_LOSS_DB = 4.0, 36.0
 _BY_ELEVATION_SD_DB, _BY_ELEVATION_RAD = 4.0, 0.4  # What the usual skyline and loss get wrong.
 _ALONG_STREET = 0.5  # The skyline's slope straight ahead, as a share of that to the side.
 _BANDS_RAD = np.linspace(0, math.pi / 2, len(USUAL_SKYLINE) + 1)
@@ -102,6 +104,12 @@ class PassingSky:
         mean_db = self._clear_db(offsets_m) + rays.mean_db + shared_db2 @ self._weights
         return mean_db, np.sqrt(np.maximum(left_db2, 0.0) + _READING_SD_DB**2)
 
+    def round_a_corner(self, place_m: Vec3, points_m: Floats) -> tuple[Floats, Floats]:
+        """Do as `forecast`, for a street that runs any way and of which nothing has been heard."""
+        offsets_m = points_m - np.array(place_m)
+        rays = _rays([Whereabouts(place_m)], offsets_m)
+        return self._clear_db(offsets_m) + rays.mean_db, rays.sd_db
+
 
 def _rays(terminals: Sequence[Whereabouts], offsets_m: Floats) -> _Rays:
     view = View(ZERO, offsets_m)
@@ -111,9 +119,11 @@ def _rays(terminals: Sequence[Whereabouts], offsets_m: Floats) -> _Rays:
     along *= np.minimum(np.hypot(east_m_s, north_m_s), 1.0)
     slope = np.tan(view.elevation_rad) / np.sqrt(1 - (1 - _ALONG_STREET**2) * along)
     hidden = 1 - np.interp(np.arctan(slope), _BANDS_RAD, _USUAL_SIGHT)
-    spread_db2 = _CLEAR_SD_DB**2 + hidden * (_SHADOW_SD_DB**2 + (1 - hidden) * _LOSS_DB**2)
+    flatness = 1 - np.arctan(slope) / (math.pi / 2)
+    loss_db = _STEEP_LOSS_DB + (_FLAT_LOSS_DB - _STEEP_LOSS_DB) * flatness**2
+    spread_db2 = _CLEAR_SD_DB**2 + hidden * (_SHADOW_SD_DB**2 + (1 - hidden) * loss_db**2)
     places_m = np.array([each.place_enu_m for each in terminals])
-    return _Rays(view, places_m, -_LOSS_DB * hidden, np.sqrt(spread_db2))
+    return _Rays(view, places_m, -loss_db * hidden, np.sqrt(spread_db2))
 
 
 def _covariance_db2(first: _Rays, second: _Rays) -> Floats:

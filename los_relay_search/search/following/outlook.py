@@ -11,6 +11,9 @@ from los_relay_search.link.sky.passing import PassingSky
 from los_relay_search.search.belief import Hearsay
 
 _PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
+# The chance that it turns a corner before the aircraft could get to a better place. Without this,
+# the aircraft would trail far behind down a street, and lose it at the next crossing.
+_TURNS = 0.5
 
 
 class Outlook:
@@ -55,9 +58,14 @@ class Outlook:
         """Return the chance of passing each level (rows) at each place (columns)."""
         if isinstance(self._sky, PassingSky):
             then = self.terminal._replace(place_enu_m=self.place_m(ahead_s))
-            mean_db, sd_db = self._sky.forecast(then, points_m)
-            chance: Floats = expit(1.7 * (mean_db - levels_db[:, None]) / sd_db)  # About normal.
-            return chance
+            onward = _chance_above(levels_db, *self._sky.forecast(then, points_m))
+            turned = _chance_above(levels_db, *self._sky.round_a_corner(then[0], points_m))
+            return onward + _TURNS * self.terminal.is_moving * (turned - onward)
         if self._sky is None:
             return np.ones((len(levels_db), len(points_m)))
         return self._sky.forecast(points_m).chance_above(levels_db)
+
+
+def _chance_above(levels_db: Floats, mean_db: Floats, sd_db: Floats) -> Floats:
+    chance: Floats = expit(1.7 * (mean_db - levels_db[:, None]) / sd_db)  # About normal.
+    return chance

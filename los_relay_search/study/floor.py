@@ -1,0 +1,75 @@
+"""The floor that a map demands, and which of the heights behind it were guessed."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import shapely
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.world.city import Building, City, HeightFrom
+
+_GUESSES = {
+    HeightFrom.STOREYS: "from its storeys",
+    HeightFrom.OUTLINE: "from its outline",
+    HeightFrom.DEFAULT: "by default",
+}
+_MOST_LISTED = 5
+
+
+class Floor(NamedTuple):
+    """The buildings under an area, tallest first.
+
+    Attributes:
+        city: The map.
+        buildings: Those that the area touches.
+        is_mapped: Whether the area lies inside the map's own bounds.
+    """
+
+    city: City
+    buildings: list[Building]
+    is_mapped: bool
+
+    @classmethod
+    def under(cls, city: City, area_enu_m: shapely.Geometry) -> "Floor":
+        """Look under an area in the city's frame."""
+        is_under = shapely.intersects(city.footprints_enu_m, area_enu_m)
+        under = [each for each, is_in in zip(city.buildings, is_under, strict=True) if is_in]
+        under.sort(key=lambda each: -each.height_m)
+        return cls(city, under, shapely.box(*city.bounds_m).covers(area_enu_m))
+
+    @property
+    def height_m(self) -> int:
+        """The first whole metre that is not under the tallest roof."""
+        return math.ceil(self.buildings[0].height_m) if self.buildings else 0
+
+    @property
+    def guessed(self) -> list[Building]:
+        """Those that the data gives no height for."""
+        return [each for each in self.buildings if each.height_from in _GUESSES]
+
+    def lines(self) -> Iterator[str]:
+        """Say it in words."""
+        if not self.buildings:
+            yield "The map has no building inside the fence."
+            return
+        tallest = self._describe(self.buildings[0])
+        yield f"The map demands a floor of {self.height_m} m, for {tallest}."
+        counts = Counter(_GUESSES[each.height_from].replace("its ", "") for each in self.guessed)
+        how = ", ".join(f"{count} {how}" for how, count in counts.most_common())
+        yield (
+            f"Heights were guessed for {len(self.guessed)} of the {len(self.buildings)} buildings"
+            f" inside the fence{f': {how}. The tallest are' if how else '.'}"
+        )
+        yield from (f"  {self._describe(each)}" for each in self.guessed[:_MOST_LISTED])
+        if not self.is_mapped:
+            yield "The fence reaches past the map, and nothing is known of what stands there."
+        yield "Masts, cranes, trees and rising ground are not in the map."
+
+    def _describe(self, building: Building) -> str:
+        inside = building.footprint_enu_m.representative_point()
+        lat_deg, lon_deg, _ = self.city.frame.to_geo(Vec3(inside.x, inside.y, 0.0))
+        name = repr(building.name) if building.name else "a building"
+        how = f" ({_GUESSES[building.height_from]})" if building.height_from in _GUESSES else ""
+        return f"{name} of {building.height_m:g} m{how} at {lat_deg:.5f},{lon_deg:.5f}"

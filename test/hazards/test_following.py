@@ -1,0 +1,126 @@
+"""A terminal that moves. The town's one block is the only thing that can hide it."""
+
+import math
+import random
+
+import pytest
+from support.town import FLOOR_M, FRAME, TEAM_M, TERMINALS_M, town_settings
+
+from los_relay_search import Outcome, Vec3
+from los_relay_search.mission.signals import TICK_S, Command, TerminalFix
+from los_relay_search.sim.vehicle import Wander
+
+STRONGEST = {"strategy": "strongest", "auto_start": True}
+
+
+def relaying(make_rig, overrides=None, terminals_m=TERMINALS_M):
+    rig = make_rig(settings=town_settings(STRONGEST | (overrides or {}), terminals_m))
+    rig.until("RELAYING")
+    return rig
+
+
+def move(rig, seconds, velocity_m_s=Vec3(0, 1.4, 0), error_m=2.0):  # noqa: B008
+    """Move terminal 2, and return the weakest link's SNR in each second."""
+    radio, error = rig.radios[1], Wander(Vec3(error_m, error_m, 0), 30, random.Random(1))
+    weakest_db = []
+    for _ in range(seconds):
+        radio.move_terminal(radio.terminal_enu_m.moved(velocity_m_s))
+        fix = FRAME.to_geo(radio.terminal_enu_m.moved(error.advance(1.0)))
+        rig.tick(fixes=(TerminalFix(1, *fix[:2]),))
+        rig.run(1 - TICK_S)
+        weakest_db.append(min(link.snr_db for link in rig.supervisor.health))
+    return weakest_db
+
+
+def states(rig, since=0):
+    return [event.state.name for event in rig.events[since:]]
+
+
+def test_it_moves_before_a_link_fails_where_staying_loses_it(make_rig):
+    least_db = {}
+    for enabled in (True, False):
+        rig = relaying(make_rig, {"follow.enabled": enabled, "follow.least_snr_db": 8})
+        parked_db = rig.mission.plans.progress.best_snr_db
+        least_db[enabled] = min(move(rig, 130)) - parked_db
+        assert rig.state == "FOLLOWING" or not enabled
+    assert least_db[True] > least_db[False] + 2
+
+
+def test_gps_wander_moves_nothing(make_rig):
+    rig = relaying(make_rig)
+    parked_m, mark = rig.position_m, len(rig.events)
+    move(rig, 300, velocity_m_s=Vec3(0, 0, 0), error_m=3.5)
+    assert states(rig, mark) == []
+    assert math.dist(rig.position_m, parked_m) < 0.5
+
+
+def test_with_a_wide_margin_it_hardly_moves(make_rig):
+    rig = relaying(make_rig, {"follow.least_snr_db": -30})
+    path_m = rig.mission.helm.path_m
+    move(rig, 60)
+    assert rig.state == "FOLLOWING"
+    assert rig.mission.helm.path_m - path_m < 20
+
+
+def test_once_all_are_at_rest_it_verifies_a_place_and_parks_with_what_it_knew(make_rig):
+    rig = relaying(make_rig, {"follow.least_snr_db": 0})
+    first_s, mark = rig.mission.time_s, len(rig.events)
+    move(rig, 25)
+    assert (rig.state, rig.mission.outcome, rig.mission.in_sight) == (
+        "FOLLOWING",
+        Outcome.RELAYING,
+        False,
+    )
+    rig.until("TRANSIT", limit_s=45)
+    rig.until("RELAYING", limit_s=first_s / 3)
+    assert states(rig, mark) == ["FOLLOWING", "TRANSIT", "SEARCHING", "PARKING", "RELAYING"]
+
+
+def test_a_move_during_the_search_is_followed_and_then_searched_for(make_rig):
+    rig = make_rig(STRONGEST)
+    rig.until("SEARCHING")
+    move(rig, 30)
+    assert (rig.state, rig.mission.outcome) == ("FOLLOWING", Outcome.RELAYING)
+    rig.until(lambda: rig.mission.phase == "survey", limit_s=60)
+    rig.until("RELAYING")
+
+
+def test_it_keeps_its_limits_when_the_terminal_drives_out_of_the_fence(make_rig):
+    rig = relaying(make_rig, {"fence.radius_m": 90, "max_altitude_m": 60}, TEAM_M)
+    mark = len(rig.track_m)
+    move(rig, 50, Vec3(0, 8, 0))
+    track_m = rig.track_m[mark:]
+    assert 60 < max(math.hypot(*at_m[:2]) for at_m in track_m) < 90
+    assert all(FLOOR_M < at_m.z < 60 for at_m in track_m)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "fault", "state"),
+    [
+        ({}, lambda rig: rig.px4.set_mode("POSCTL"), "TAKEN_OVER"),
+        ({}, lambda rig: setattr(rig.px4, "battery_percent", 20.0), "RETURNING"),
+        ({"budget.relay_s": 35, "on_finish": "return"}, lambda _: None, "RETURNING"),
+    ],
+    ids=["pilot", "battery", "relay_s"],
+)
+def test_following_ends_as_relaying_does(make_rig, overrides, fault, state):
+    rig = relaying(make_rig, overrides)
+    move(rig, 30)
+    assert rig.state == "FOLLOWING"
+    fault(rig)
+    move(rig, 8)
+    assert state in states(rig)
+    mark = len(rig.sent)
+    move(rig, 3)
+    assert rig.setpoints(mark) == []
+
+
+def test_it_follows_again_after_an_abort_and_a_start(make_rig):
+    rig = relaying(make_rig)
+    move(rig, 30)
+    rig.tick(Command.ABORT)
+    move(rig, 3)
+    assert rig.start() == ""
+    mark = len(rig.events)
+    move(rig, 60)
+    assert states(rig, mark)[-1] == "FOLLOWING"
