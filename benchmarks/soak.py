@@ -5,6 +5,7 @@ python benchmarks/soak.py --seed 17        one sortie's story
 """
 
 import argparse
+import functools
 import gc
 import os
 import sys
@@ -62,14 +63,16 @@ def main():
     parser.add_argument("--count", type=int, default=5000)
     parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
     parser.add_argument("--seed", type=int, help="tell this one sortie's story")
+    parser.add_argument("--teams", action="store_true", help="1, or 3 to 5, terminals; one roams")
     options = parser.parse_args()
+    fly = functools.partial(fly_seed, is_team=options.teams)
     if options.seed is not None:
-        tell(result := fly_seed(options.seed))
+        tell(result := fly(options.seed))
         return bool(result.violations)
     gc.freeze()
     began_s, results = time.monotonic(), []
     seeds = range(options.first, options.first + options.count)
-    for result in map_in_order(fly_seed, seeds, "soak", options.jobs):
+    for result in map_in_order(fly, seeds, "soak", options.jobs):
         results.append(result)
         if result.violations:
             tell(result)

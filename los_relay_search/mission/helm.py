@@ -18,6 +18,7 @@ _LONGEST_TICK_S = 0.25  # After a late tick the setpoint goes on; it does not le
 _ARRIVED_M = 1.5
 _SLACK_M = 0.3  # A path that is this little into a margin is not worth stopping for.
 _CHECK_EVERY_M = 4.0
+_LIFT_M_S = 1.0
 
 
 class Helm:
@@ -47,12 +48,13 @@ class Helm:
         self._gate = Gate(limits.hard, self._settings.motion.max_lead_m, position_enu_m)
         self._ramp = self._ramp_through([position_enu_m])
         self.is_cut_short = self._is_braking = self._must_begin_again = False
-        self._error_m = 0.0
+        self._error_m = self._lift_m = 0.0
 
     @property
     def place_enu_m(self) -> Vec3:
         """Where the ramp has got to; the gate may be holding the setpoint short of it."""
-        return self._ramp.setpoint.position_enu_m
+        place_m = self._ramp.setpoint.position_enu_m
+        return place_m.at_height(place_m.z + self._lift_m) if self._lift_m else place_m
 
     @property
     def points_ahead_m(self) -> list[Vec3]:
@@ -125,13 +127,24 @@ class Helm:
             self._begin(before_m, self._rest_m())
         share = 0.0 if vehicle_enu_m is None else self._share_of_speed(vehicle_enu_m)
         cap_m_s = 0.0 if self._is_braking else share * speed_cap_m_s
-        wanted = self._ramp.advance(min(max(elapsed_s, 0.0), _LONGEST_TICK_S), cap_m_s)
+        step_s = min(max(elapsed_s, 0.0), _LONGEST_TICK_S)
+        wanted = self._ramp.advance(step_s, cap_m_s)
+        if self._must_begin_again:
+            wanted = self._lifted(wanted, step_s)
         moved_m = math.dist(before_m, wanted.position_enu_m)
         self.path_m += moved_m
         is_waiting = (self._error_m > _ARRIVED_M or share == 0) and moved_m < 0.1 * elapsed_s
         self.held_back_s = self.held_back_s + elapsed_s if is_waiting else 0.0
         self.setpoint = self._gate.admit(wanted, vehicle_enu_m)
         return self.setpoint
+
+    def _lifted(self, wanted: Setpoint, step_s: float) -> Setpoint:
+        """Rise with the floor while braking. A height can drift by the margin in that time."""
+        rate_m_s = min(_LIFT_M_S, self._settings.speeds.climb_m_s)
+        is_flying_level = any(wanted.velocity_enu_m_s[:2])
+        if is_flying_level and self.place_enu_m.z + rate_m_s * step_s <= self.airspace.floor_m:
+            self._lift_m += rate_m_s * step_s
+        return Setpoint(self.place_enu_m, wanted.velocity_enu_m_s)
 
     def _share_of_speed(self, vehicle_enu_m: Vec3) -> float:
         """Slow down as the vehicle falls behind, and stop while it is under the floor."""
@@ -142,7 +155,7 @@ class Helm:
         return min(max((0.8 - lead) / 0.5, 0.0), 1.0)
 
     def _begin(self, start_m: Vec3, waypoints_m: Sequence[Vec3]) -> None:
-        self._cruise_m = self.airspace.floor_m
+        self._cruise_m, self._lift_m = self.airspace.floor_m, 0.0
         cleared_m = start_m.at_height(max(start_m.z, self._cruise_m))
         allowed_m = self.airspace.clamp(np.array([cleared_m, *waypoints_m], dtype=float))
         is_straight = len(allowed_m) == 1 or self.airspace.is_straight_way(allowed_m)

@@ -4,7 +4,7 @@ import math
 import random
 
 import pytest
-from support.town import FLOOR_M, FRAME, TEAM_M, TERMINALS_M, town_settings
+from support.town import FLOOR_M, FRAME, TERMINALS_M, town_settings
 
 from los_relay_search import Outcome, Vec3
 from los_relay_search.mission.signals import TICK_S, Command, TerminalFix
@@ -13,8 +13,9 @@ from los_relay_search.sim.vehicle import Wander
 STRONGEST = {"strategy": "strongest", "auto_start": True}
 
 
-def relaying(make_rig, overrides=None, terminals_m=TERMINALS_M):
+def relaying(make_rig, overrides=None, terminals_m=TERMINALS_M, louder_db=0):
     rig = make_rig(settings=town_settings(STRONGEST | (overrides or {}), terminals_m))
+    rig.tamper = lambda _, snr_db: snr_db + louder_db
     rig.until("RELAYING")
     return rig
 
@@ -55,7 +56,7 @@ def test_gps_wander_moves_nothing(make_rig):
 
 
 def test_with_a_wide_margin_it_hardly_moves(make_rig):
-    rig = relaying(make_rig, {"follow.least_snr_db": -30})
+    rig = relaying(make_rig, louder_db=60)
     path_m = rig.mission.helm.path_m
     move(rig, 60)
     assert rig.state == "FOLLOWING"
@@ -86,11 +87,13 @@ def test_a_move_during_the_search_is_followed_and_then_searched_for(make_rig):
 
 
 def test_it_keeps_its_limits_when_the_terminal_drives_out_of_the_fence(make_rig):
-    rig = relaying(make_rig, {"fence.radius_m": 90, "max_altitude_m": 60}, TEAM_M)
+    rig = relaying(
+        make_rig, {"fence.radius_m": 60, "max_altitude_m": 60}, louder_db=20
+    )
     mark = len(rig.track_m)
     move(rig, 50, Vec3(0, 8, 0))
     track_m = rig.track_m[mark:]
-    assert 60 < max(math.hypot(*at_m[:2]) for at_m in track_m) < 90
+    assert 50 < max(math.hypot(*at_m[:2]) for at_m in track_m) < 60
     assert all(FLOOR_M < at_m.z < 60 for at_m in track_m)
 
 

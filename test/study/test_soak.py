@@ -33,12 +33,19 @@ ONCE_FAILED = [
     33156,  # A gust as PX4 entered Hold.
     33529,  # A hung planner, asked again and then paused.
     35286,  # A failsafe between two heartbeats.
+    38700,  # A height that drifted by the margin while it braked.
 ]
 
 
 @pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED_PLAIN, *ONCE_FAILED])
 def test_a_short_soak_has_no_violation(seed):
     result = fly_seed(seed, is_plain=seed in ONCE_FAILED_PLAIN)
+    assert result.violations == {}, story(result)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_nor_has_one_of_teams(seed):
+    result = fly_seed(seed, is_team=True)
     assert result.violations == {}, story(result)
 
 

@@ -19,6 +19,7 @@ from los_relay_search.search.following.outlook import Outlook
 # The lower levels show the way when every place is bad, and the higher when every place will do.
 _LEVELS_DB = np.array([-12.0, -5.0, 1.0, 5.0, 10.0, 16.0])
 _WEIGHTS = np.array([0.15, 0.25, 1.0, 0.3, 0.1, 0.03])
+_FOR_EACH_LINK = 0.15  # So that a link that is beyond help leaves the others something to count.
 _AHEAD_S, _HORIZON_S, _LONGEST_HOP_S = 8.0, 40.0, 6.0
 _WORTH_A_HOP_S = 0.6  # Of risk saved over the horizon. Less is within the forecasts' own noise.
 _NEAR_HERE, _NEAR_GOAL, _BETWEEN, _SHORTLIST, _STEPS = 70, 30, 160, 14, 4
@@ -87,8 +88,9 @@ class Follower:
         )
 
     def _risks(self, outlooks: list[Outlook], points_m: Floats, ahead_s: float) -> Floats:
-        chances = [each.chance_above(self._levels_db, points_m, ahead_s) for each in outlooks]
-        risks: Floats = _WEIGHTS @ (1 - np.prod(chances, axis=0))
+        chances = np.array([o.chance_above(self._levels_db, points_m, ahead_s) for o in outlooks])
+        holds = (1 - _FOR_EACH_LINK) * chances.prod(axis=0) + _FOR_EACH_LINK * chances.mean(axis=0)
+        risks: Floats = _WEIGHTS @ (1 - holds)
         return risks
 
 

@@ -9,7 +9,7 @@ import random
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import Command, TerminalFix
 from los_relay_search.study.soak.judge import Judge
@@ -44,7 +44,7 @@ class Mischief(NamedTuple):
 
 
 def radio_fails(m: Mischief) -> Steps:
-    link, gauss = m.chance.randrange(2), m.chance.gauss
+    link, gauss = m.chance.randrange(len(m.bed.scenario.settings.links)), m.chance.gauss
     spoilers: list[Callable[[float], float | None]] = [
         *[lambda _: None] * 2,
         lambda _: math.nan,
@@ -64,11 +64,25 @@ def radio_fails(m: Mischief) -> Steps:
 
 
 def terminal_moves(m: Mischief) -> Steps:
-    scenario, number = m.bed.scenario, m.chance.randrange(2)
+    scenario = m.bed.scenario
+    number = m.chance.randrange(len(scenario.settings.terminals))
     if place := scenario.settings.terminals[number].place:
         moved = scenario.frame.to_geo(scenario.frame.to_enu(place).moved(m.level(5, 80)))
         m.bed.fixes = (TerminalFix(number, moved.lat_deg, moved.lon_deg),)
     yield
+
+
+def terminal_roams(m: Mischief) -> Steps:
+    """Its fixes walk or drive off, turning now and then. The radio stays where it was."""
+    frame, terminals = m.bed.scenario.frame, m.bed.scenario.settings.terminals
+    number, speed_m_s = m.chance.randrange(len(terminals)), m.chance.choice((1.4, 8.0))
+    place_m = frame.to_enu(terminals[number].place or frame.to_geo(ZERO))
+    for _ in range(m.chance.randint(1, 4)):
+        step_m = m.level(speed_m_s, speed_m_s)
+        for _ in range(m.chance.randint(5, 25)):
+            place_m = place_m.moved(step_m)
+            m.bed.fixes = (TerminalFix(number, *frame.to_geo(place_m)[:2]),)
+            yield from m.wait(1, 1)
 
 
 def wind_changes(m: Mischief) -> Steps:
@@ -284,3 +298,4 @@ FAULTS: dict[Callable[[Mischief], Steps], int] = {
     pilot_takes_over: 3,
     pilot_pauses_and_starts_again: 2,
 }
+TEAM_FAULTS = (terminal_roams, radio_fails)  # Every team has these, besides those that it draws.

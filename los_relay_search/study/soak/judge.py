@@ -1,7 +1,7 @@
 """Judges a sortie by the aircraft's true state and the bytes on the wire.
 
-All that it takes from the node is whether it says RELAYING, to tell that from a hang, and when it
-first says HOMING. Who answers for the aircraft follows from who last changed its mode.
+All that it takes from the node is whether it says that it relays, to tell that from a hang, and
+when it first says HOMING. Who answers for the aircraft follows from who last changed its mode.
 """
 
 import math
@@ -12,7 +12,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from los_relay_search.autopilot import modes
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import OFFBOARD
-from los_relay_search.mission.states import State
+from los_relay_search.mission.states import SERVING, State
 from los_relay_search.study.soak.testbed import Testbed
 
 _SIDEWAYS_M = 3.0  # Gusts and the estimate's wander move an aircraft this far on its spot.
@@ -249,7 +249,7 @@ class Judge:
 
     def _check_progress(self) -> None:
         px4, bed = self._px4, self._bed
-        if bed.supervisor.state is State.RELAYING or px4.mode != OFFBOARD or px4.ignored_modes:
+        if bed.supervisor.state in SERVING or px4.mode != OFFBOARD or px4.ignored_modes:
             self._still_s = px4.time_s
         is_slow = bed.scenario.radio in _SLOW_RADIOS
         if px4.time_s - self._still_s > (_LONGEST_SLOW_STILL_S if is_slow else _LONGEST_STILL_S):

@@ -53,15 +53,19 @@ class Scenario:
     px4_zones: tuple[Zone, ...]
 
 
-def draw(seed: int, *, is_plain: bool = False) -> Scenario:
-    """Return a seed's scenario. The strategies take turns. A plain one has no keep-out or turn."""
+def draw(seed: int, *, is_plain: bool = False, is_team: bool = False) -> Scenario:
+    """Return a seed's scenario. A plain one has no keep-out or turn.
+
+    The strategies take turns; but a team, of one terminal or three to five, is for `strongest`.
+    """
     chance = random.Random(f"scenario {seed}")
     city = _town(chance.randrange(_TOWNS))
-    ends_m = [city.clear_place_near(_anywhere(chance, 20, 50)) for _ in range(2)]
+    count = chance.choice((1, 3, 3, 4, 5)) if is_team else 2
+    ends_m = [city.clear_place_near(_anywhere(chance, 20, 50)) for _ in range(count)]
     away_m = chance.choice((30, 30, 30, 30, 100, 200, 400))
     frame = LocalFrame(*city.frame.to_geo(_anywhere(chance, away_m / 2, away_m))[:2])
     values = _flight_values(chance)
-    values["strategy"] = list(BUILT_IN)[seed % len(BUILT_IN)]
+    values["strategy"] = "strongest" if is_team else list(BUILT_IN)[seed % len(BUILT_IN)]
     inside_m = [(0.0, 0.0)]
     for number, end_m in enumerate(ends_m, 1):
         place = city.frame.to_geo(end_m)

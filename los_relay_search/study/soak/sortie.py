@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from los_relay_search.mission.signals import Command
-from los_relay_search.mission.states import Outcome, State
-from los_relay_search.study.soak.faults import FAULTS, Mischief, Steps
+from los_relay_search.mission.states import SERVING, Outcome
+from los_relay_search.study.soak.faults import FAULTS, TEAM_FAULTS, Mischief, Steps
 from los_relay_search.study.soak.judge import Judge
 from los_relay_search.study.soak.scenario import draw
 from los_relay_search.study.soak.testbed import Testbed
@@ -47,6 +47,8 @@ class _Schedule:
                 list(FAULTS), list(FAULTS.values()), k=chance.randint(1, _MOST_FAULTS)
             )
             planned = [(chance.triangular(5, _FAULTS_WITHIN_S, 20), fault) for fault in faults]
+            if len(mischief.bed.scenario.settings.terminals) != 2:
+                planned += [(chance.uniform(5, _FAULTS_WITHIN_S), each) for each in TEAM_FAULTS]
         self._waiting = sorted(planned, key=lambda each: -each[0])
         self._running: list[Steps] = []
         self.begun: list[str] = []
@@ -62,10 +64,14 @@ class _Schedule:
 
 
 def fly_seed(
-    seed: int, planned: Sequence[Planned] | None = None, *, is_plain: bool = False
+    seed: int,
+    planned: Sequence[Planned] | None = None,
+    *,
+    is_plain: bool = False,
+    is_team: bool = False,
 ) -> Result:
     """Fly and judge one seed. The same seed gives the same sortie, and unless planned, faults."""
-    scenario = draw(seed, is_plain=is_plain)
+    scenario = draw(seed, is_plain=is_plain, is_team=is_team)
     bed = Testbed(scenario)
     judge, px4 = Judge(bed), bed.px4
     schedule = _Schedule(Mischief(bed, judge, random.Random(f"faults {seed}")), planned)
@@ -92,7 +98,7 @@ def fly_seed(
         scenario.radio,
         tuple(schedule.begun),
         outcome.value if outcome else "node restarted" if bed.events else "start refused",
-        any(event.state is State.RELAYING for event in bed.events),
+        any(event.state in SERVING for event in bed.events),
         tuple(f"{time_s:.1f} s {state.name}: {reason}" for time_s, state, reason in bed.events),
         violations,
         px4.battery_percent if is_down else None,
