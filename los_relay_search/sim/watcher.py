@@ -24,7 +24,7 @@ class Watcher:
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.newest: dict[str, Any] = {}
-        for name in ("state", "phase", "outcome", "sight"):
+        for name in ("state", "phase", "outcome", "sight", "unserved"):
             self.watch(String, f"relay_search/{name}", LATCHED)
         self.watch(NavSatFix, "relay_search/relay", LATCHED)
         for name in ("best_distance_m", "best_snr_db"):
@@ -40,7 +40,7 @@ class Watcher:
         self.node.create_subscription(kind, topic, keep, qos)
 
     def text(self, name: str) -> str:
-        """Return the node's `state`, `phase`, `outcome` or `sight`; nothing if none has come."""
+        """Return one of the node's texts, such as `state`; nothing if none has come."""
         message = self.newest.get(f"relay_search/{name}")
         return str(message.data) if message else ""
 

@@ -10,7 +10,7 @@ import time
 import pytest
 import yaml
 from pymavlink.dialects.v20 import common as mavlink
-from support.sitl import PATIENCE_S, needs_px4, start_px4
+from support.sitl import PATIENCE_S, needs_px4, start_nodes, start_px4
 from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both, write_town
 
 from los_relay_search.autopilot.link import Px4Link
@@ -20,7 +20,6 @@ from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.settings import Settings
 from los_relay_search.sim import scene
-from los_relay_search.sim.processes import Simulation
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.replay import replay
@@ -45,14 +44,6 @@ class SecondClient:
         seen = []
         station.watcher.wait_for(lambda: seen.append(self.vehicle()), seconds)
         return seen
-
-
-def start_nodes(station, world, settings, radio):
-    nodes = Simulation(str(world), settings, radio=radio, is_sitl=True).nodes()
-    nodes["relay_search"]["use_sim_time"] = False  # As on an aircraft.
-    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
-    station.processes.start_node("relay_search", nodes["relay_search"])
-    return nodes["relay_search"]
 
 
 @pytest.fixture

@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import socket
 import subprocess
 import sys
 from pathlib import Path
@@ -13,11 +14,12 @@ pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wh
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from geometry_msgs.msg import Vector3Stamped
+from pymavlink.dialects.v20 import common as mavlink
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float32, Float64, Int32
-from support.town import FRAME, TERMINALS_M, sees_both, town_values, write_town
+from support.town import FRAME, TEAM_M, TERMINALS_M, sees_both, town_values, write_town
 from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.sim.processes import Simulation, free_ports
@@ -140,6 +142,32 @@ def test_a_terminal_can_be_given_by_topic(station, tmp_path):
         m for m in station.watcher.newest["relay_search/markers"].markers if m.ns == "terminals"
     )
     assert [point.y for point in ends.points] == pytest.approx([-40, 40], abs=0.1)
+
+
+def test_a_team_is_served_without_one_that_has_no_position_until_its_own_system_gives_one(
+    station, tmp_path
+):
+    third = {"terminal_3.system_id": 7, "strategy": "strongest", "budget.search_s": 20}
+    world, settings = write_town(tmp_path, town_values(third, TEAM_M))
+    simulation = Simulation(str(world), settings, speed=20.0, ports=free_ports())
+    nodes = simulation.nodes()
+    del nodes["relay_search"]["terminal_3.lat_deg"], nodes["relay_search"]["terminal_3.lon_deg"]
+    station.processes.start("standin_px4", simulation.standin())
+    for name, values in nodes.items():
+        station.processes.start_node(name, values)
+    station.until("RELAYING")
+    station.until(lambda: station.watcher.text("unserved") == "3")
+    station.until(lambda: "terminal 3 is not served" in station.diagnostic("terminals"))
+
+    lat_deg, lon_deg, _ = FRAME.to_geo(TEAM_M[2])
+    place = round(lat_deg * 1e7), round(lon_deg * 1e7)
+    packet = mavlink.MAVLink_global_position_int_message(0, *place, *[0] * 6).pack(
+        mavlink.MAVLink(None, 7, 1)
+    )
+    with socket.socket(socket.AF_INET, socket.SOCK_DGRAM) as rover:
+        rover.sendto(packet, ("127.0.0.1", simulation.ports[0]))
+    station.until(lambda: "terminal 3 is served again" in station.log())
+    station.until(lambda: station.watcher.text("unserved") == "")
 
 
 @pytest.mark.skipif(not shutil.which("faketime"), reason="faketime is not installed")

@@ -87,6 +87,13 @@ class Station:
         fix = self.watcher.newest["relay_search/relay"]
         return frame.to_enu(GeoPoint(fix.latitude, fix.longitude, fix.altitude))
 
+    def cut_the_power(self):
+        """End every process with no chance to tidy up."""
+        while self.processes.running:
+            process = self.processes.running.popitem()[1]
+            process.kill()
+            process.wait()
+
     def kill_node(self):
         process = self.processes.running.pop("relay_search")
         process.kill()

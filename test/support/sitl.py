@@ -6,6 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from los_relay_search.sim.processes import Simulation
+
 BUILD = os.environ.get("LOS_RELAY_PX4")
 PATIENCE_S = 600
 needs_px4 = pytest.mark.skipif(not BUILD, reason="LOS_RELAY_PX4 does not name a built PX4")
@@ -18,3 +20,11 @@ def start_px4(station, folder, **variables):
     environment = {**os.environ, "PX4_SIM_MODEL": "sihsim_quadx", **variables}
     px4 = [str(build / "bin/px4"), "-d", str(build / "etc")]
     station.processes.start("px4", px4, cwd=work, env=environment)
+
+
+def start_nodes(station, world, settings, radio, moves=""):
+    nodes = Simulation(str(world), settings, radio=radio, is_sitl=True, moves=moves).nodes()
+    nodes["relay_search"]["use_sim_time"] = False  # As on an aircraft.
+    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
+    station.processes.start_node("relay_search", nodes["relay_search"])
+    return nodes["relay_search"]
