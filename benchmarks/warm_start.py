@@ -111,7 +111,7 @@ def main() -> None:
     ):
         print(
             f"{mode:9}  median shortfall {np.median(shortfalls_db):4.1f} dB, mean time"
-            f" {times_s.mean():4.0f} s, there_s {there_s.mean():4.0f} and at most {there_s.max():.0f}"
+            f" {times_s.mean():4.0f} s, there_s {there_s.mean():4.0f}, at most {there_s.max():.0f}"
         )
 
 

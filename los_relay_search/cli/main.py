@@ -68,7 +68,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 def _run(arguments: list[str]) -> int:
     parser = _Parser(
         prog="los-relay",
-        description="Find the nearest place that sees two ground terminals, and relay from there.",
+        description="Find the best place to relay between ground terminals, and relay from there.",
         epilog="example:\n  los-relay demo",
     )
     parser.add_argument("--version", action="version", version=version("los_relay_search"))

@@ -26,7 +26,7 @@ def fly(station, folder, moves="", **more):
     start_nodes(station, "helsinki", path, "mesh_2g4", moves)
 
 
-def test_it_follows_one_of_three_whose_position_comes_through_px4(station, tmp_path):
+def test_it_follows_one_of_three_whose_position_comes_through_px4(station, tmp_path, record_property):
     fly(station, tmp_path, "3=walk", record_dir=str(tmp_path / "bags"))
     station.until("RELAYING", PATIENCE_S)
     station.until("FOLLOWING", 60)
@@ -36,11 +36,11 @@ def test_it_follows_one_of_three_whose_position_comes_through_px4(station, tmp_p
     with open_bag(tmp_path / "bags") as bag:
         review = replay(bag, {})
     assert review.rerun.difference is None
-    print(outage := outage_of(review.log), station.log())
-    assert outage.outage_s < 0.2 * WALK_S
+    record_property("outage", outage := outage_of(review.log))
+    assert outage.outage_s < 0.2 * WALK_S, station.log()
 
 
-def test_the_next_battery_relays_within_30_s_of_arriving(station, tmp_path):
+def test_the_next_battery_relays_within_30_s_of_arriving(station, tmp_path, record_property):
     bags = str(tmp_path / "bags")
     for battery in ("first", "second"):
         (tmp_path / battery).mkdir()
@@ -48,7 +48,7 @@ def test_the_next_battery_relays_within_30_s_of_arriving(station, tmp_path):
         station.until("SEARCHING", PATIENCE_S)
         arrived_s = time.monotonic()
         station.until("RELAYING", PATIENCE_S)
-        print(battery, took_s := time.monotonic() - arrived_s, station.log())
+        record_property(f"{battery}_s", took_s := time.monotonic() - arrived_s)
         station.watcher.wait_for(lambda: False, 3)
         station.cut_the_power()
     assert took_s < 30

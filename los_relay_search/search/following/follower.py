@@ -20,8 +20,8 @@ from los_relay_search.search.following.outlook import Outlook
 _LEVELS_DB = np.array([-12.0, -5.0, 1.0, 5.0, 10.0, 16.0])
 _WEIGHTS = np.array([0.15, 0.25, 1.0, 0.3, 0.1, 0.03])
 _FOR_EACH_LINK = 0.15  # So that a link that is beyond help leaves the others something to count.
-_AHEAD_S, _HORIZON_S, _LONGEST_HOP_S = 8.0, 40.0, 6.0
-_WORTH_A_HOP_S = 0.6  # Of risk saved over the horizon. Less is within the forecasts' own noise.
+_AHEAD_S, _HORIZON_S, _LONGEST_HOP_S = 16.0, 40.0, 6.0
+_WORTH_A_HOP_S = 1.0  # Of risk saved over the horizon. Less is within the forecasts' own noise.
 _NEAR_HERE, _NEAR_GOAL, _BETWEEN, _SHORTLIST, _STEPS = 70, 30, 160, 14, 4
 _SPREAD_M, _LEAST_RISE_M = 35.0, 90.0
 

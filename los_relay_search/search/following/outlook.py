@@ -13,7 +13,7 @@ from los_relay_search.search.belief import Hearsay
 _PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
 # The chance that it turns a corner before the aircraft could get to a better place. Without this,
 # the aircraft would trail far behind down a street, and lose it at the next crossing.
-_TURNS = 0.5
+_TURNS = 0.7
 
 
 class Outlook:

@@ -24,7 +24,7 @@ from los_relay_search.search.strongest.scouting import Scout
 # flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
 _PRICE_DB, _PATIENCE_S = 5.0, 100.0
 _LONGEST_UNHEARD_S = 400.0  # Until some place hears every terminal, there is nothing to park at.
-_MAP_WORTH_S = 50.0
+_MAP_WORTH_S = 80.0  # Of searching, if it fits. Each 25 s more saves 10 s, and costs 0.15 dB.
 _LONGEST_HEAD_START_S = 70.0  # An earlier search was after another place, and counts for no more.
 
 
