@@ -36,15 +36,15 @@ class Sampler:
     """
 
     def __init__(self, settings: Settings, helm: Helm, sensing: Sensing, plans: Plans) -> None:
-        self._settings, self._helm, self._sensing, self._plans = settings, helm, sensing, plans
+        self.settings, self.helm, self._sensing, self.plans = settings, helm, sensing, plans
         self.flight: LegFlight | None = None
         self.bookmark: Bookmark | None = None
-        self._time_s = self._observed_s = 0.0
+        self.time_s = self._observed_s = 0.0
         self._ended_enu_m: Vec3 | None = None
 
     def tick(self, time_s: float, *, is_parked: bool) -> None:
         """Pass on a batch of samples, if one is due."""
-        self._time_s = time_s
+        self.time_s = time_s
         # Hours of samples from one spot would only fill memory, and the way back is no leg's.
         if is_parked or self.bookmark:
             self._take()
@@ -53,27 +53,27 @@ class Sampler:
 
     def observe(self) -> None:
         """Pass on the samples so far."""
-        self._observed_s = self._time_s
-        if self._plans.has_begun and (samples := self._take()) is not None:
-            self._plans.observe((samples, tuple(each.now for each in self._sensing.courses)))
+        self._observed_s = self.time_s
+        if self.plans.has_begun and (samples := self._take()) is not None:
+            self.plans.observe((samples, tuple(each.now for each in self._sensing.courses)))
             if self.flight:
                 self.flight.observe(samples)
 
     def is_flying(self) -> bool:
         """Tell whether a leg has yet to end."""
-        if self.flight and self.flight.is_over(self._time_s):
+        if self.flight and self.flight.is_over(self.time_s):
             self.observe()
             self._ended_enu_m, self.flight = self.flight.end_enu_m, None
         return self.flight is not None
 
     def begin_next_leg(self) -> Waiting[bool]:
         """Hold until the search's next leg is planned, begin it, and tell whether there was one."""
-        yield from self._plans.catch_up()
-        if self._plans.progress.spot:
+        yield from self.plans.catch_up()
+        if self.plans.progress.spot:
             return False
-        leg = yield from self._plans.next_leg(self._ended_enu_m or self._helm.place_enu_m)
+        leg = yield from self.plans.next_leg(self._ended_enu_m or self.helm.place_enu_m)
         if leg:
-            self.begin(leg, SNR_SPACING_M if self._plans.progress.is_by_snr else VERDICT_SPACING_M)
+            self.begin(leg, SNR_SPACING_M if self.plans.progress.is_by_snr else VERDICT_SPACING_M)
         return leg is not None
 
     def begin(
@@ -83,24 +83,24 @@ class Sampler:
         sampled_until_s: Callable[[], float] | None = None,
     ) -> None:
         """Begin a leg."""
-        spacing_m = min(leg.spacing_m, self._settings.motion.sample_spacing_m or usual_spacing_m)
+        spacing_m = min(leg.spacing_m, self.settings.motion.sample_spacing_m or usual_spacing_m)
         self.flight = LegFlight(
             dataclasses.replace(leg, spacing_m=spacing_m),
-            self._time_s,
-            self._settings,
-            self._helm,
+            self.time_s,
+            self.settings,
+            self.helm,
             self._sensing,
             sampled_until_s or self._sampled_until_s,
         )
 
     def go_to(self, place_enu_m: Vec3) -> None:
         """Fly somewhere at full speed."""
-        self._helm.fly([place_enu_m])
+        self.helm.fly([place_enu_m])
         self._ended_enu_m = place_enu_m
 
     def interrupt(self) -> None:
         """Put the leg aside."""
-        helm = self._helm
+        helm = self.helm
         place_m, rest_m = helm.place_enu_m, helm.points_ahead_m
         self.bookmark = Bookmark(place_m, rest_m, helm.is_cut_short, self.flight, self._ended_enu_m)
         self.flight = None
@@ -109,19 +109,19 @@ class Sampler:
         """Take the leg up again, from its bookmark's place."""
         _, rest_m, is_cut_short, self.flight, self._ended_enu_m = bookmark
         self.bookmark = None
-        self._helm.fly(rest_m)
+        self.helm.fly(rest_m)
         if is_cut_short:
-            self._helm.cut_short()
+            self.helm.cut_short()
         if self.flight:
             self.flight.await_arrival()
 
     def _take(self) -> Samples | None:
         judged, heard = self._sensing.merger.take(), self._sensing.hearing.take()
-        return heard if self._plans.progress.is_by_snr else judged
+        return heard if self.plans.progress.is_by_snr else judged
 
     def _sampled_until_s(self) -> float:
         sensing = self._sensing
-        if self._plans.progress.is_by_snr:
+        if self.plans.progress.is_by_snr:
             return sensing.hearing.until_s(sensing.served)
         is_stuck = any(each.needs_overflight and not each.is_judging for each in sensing.detectors)
         return math.inf if is_stuck else sensing.merger.merged_until_s

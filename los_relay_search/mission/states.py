@@ -74,3 +74,6 @@ class Ending(NamedTuple):
 
     outcome: Outcome
     reason: str
+
+
+Step = tuple[State, str] | Ending  # The next state and why, or the end.
