@@ -49,7 +49,7 @@ def severity_of(state: State, reason: str, outcome: Outcome | None) -> Severity:
     """Rank a change of state. `outcome` is the sortie's after it."""
     if reason.endswith("take over"):
         return Severity.CRITICAL
-    if " is not served: " in reason:
+    if " is not served: " in reason or " has not been heard " in reason:
         return Severity.WARNING
     if outcome and state in ENDED - {State.TAKEN_OVER}:
         return _OF_OUTCOME.get(outcome, Severity.ERROR)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import json
 import math
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -51,7 +52,7 @@ class Prior:
     def belief_for(self, frame: LocalFrame, places_enu_m: Sequence[Vec3]) -> Belief:
         """Return how to begin. The place holds only for the very team that it was chosen for."""
         known = [self._at(frame.to_geo(place_m)) for place_m in places_enu_m]
-        if self.place_enu_m is None or set(known) != set(self.terminals):
+        if self.place_enu_m is None or Counter(known) != Counter(self.terminals):
             return Belief()
         return Belief(start_m=self._moved_to(frame, self.place_enu_m), expected_db=self.expected_db)
 

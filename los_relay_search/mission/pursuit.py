@@ -1,20 +1,19 @@
 """Flies the follower's hops for as long as a terminal moves."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from copy import copy
-from itertools import starmap
 
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans, Waiting
 from los_relay_search.mission.roster import Cause, Roster
 from los_relay_search.mission.settings import Settings
-from los_relay_search.search.belief import Hearsay
+from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.following.outlook import Outlook
 
-_STAY_S = 1.5
+_STAY_S, _WARN_AFTER_S = 1.5, 10.0
 
 
 class Pursuit:
@@ -27,18 +26,19 @@ class Pursuit:
     def __init__(self, helm: Helm, sensing: Sensing, roster: Roster, plans: Plans) -> None:
         self._helm, self._sensing, self._roster, self._plans = helm, sensing, roster, plans
         self.has_heard_all = False
+        self._warn_at_s: dict[int, float] = {}
 
     def run(
-        self, settings: Settings, hearsay: Sequence[Hearsay | None], clock_s: Callable[[], float]
+        self, settings: Settings, warm_start: WarmStart, clock_s: Callable[[], float]
     ) -> Waiting[None]:
         """Follow until every served terminal is at rest."""
         helm, sensing, plans = self._helm, self._sensing, self._plans
-        outlooks = list(starmap(self._outlook, enumerate(hearsay)))
+        outlooks = [self._outlook(link, warm_start) for link in range(len(sensing.health))]
         plans.follow(Follower(outlooks, settings.speeds, settings.follow.least_snr_db))
         helm.cut_short()
         stay_until_s = clock_s()
         while True:
-            self._watch_links()
+            self._watch_links(clock_s())
             if helm.has_arrived and clock_s() >= stay_until_s:
                 if not sensing.moving:
                     return
@@ -47,18 +47,24 @@ class Pursuit:
                 stay_until_s = clock_s() + _STAY_S
             yield
 
-    def _outlook(self, link: int, told: Hearsay | None) -> Outlook:
+    def _outlook(self, link: int, warm_start: WarmStart) -> Outlook:
         sensing = self._sensing
         terminal, grid = sensing.courses[link].now, sensing.hearing.grids[link]
         place_m = terminal.place_enu_m
         if terminal.is_moving:
             place_m, grid = sensing.left_behind.get(link, (place_m, grid))
-        return Outlook(place_m, copy(grid), told)
+        return Outlook(place_m, copy(grid), warm_start.hearsay_at(place_m))
 
-    def _watch_links(self) -> None:
+    def _watch_links(self, time_s: float) -> None:
         sensing = self._sensing
         levels_db = map(sensing.hearing.level_db, sensing.served)
         self.has_heard_all = self.has_heard_all or all(map(math.isfinite, levels_db))
+        for each in sensing.served:
+            if math.isfinite(sensing.hearing.level_db(each)):
+                self._warn_at_s[each] = time_s + _WARN_AFTER_S
+            elif time_s >= self._warn_at_s.setdefault(each, time_s + _WARN_AFTER_S):
+                self._warn_at_s[each] = math.inf
+                self._roster.note(each, f"has not been heard for {_WARN_AFTER_S:g} s")
         if (link := self._roster.overdue_link()) is not None:
             topic = sensing.health[link].options.topic
             self._roster.set_aside(link, Cause.SILENT, f"{topic} has long been silent")

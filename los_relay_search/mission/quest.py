@@ -79,8 +79,12 @@ class Quest:
     def from_the_floor(self, *, is_void: bool) -> Step:
         """Go to the start. The limits and the links may have changed during the climb."""
         was = self.assignment
+        if is_void:
+            self.renew_budget()
         if is_void or was.has_other_links or was.airspace is not self._sampler.helm.airspace:
             belief = Belief() if was.has_moved else was.belief
+            if was.has_other_links and not self.searched_s:
+                belief = self.warm_start.first_belief()
             self.assignment = self._assign(belief, keeps_samples=not was.has_moved)
         return self._go_to_start("above the floor")
 

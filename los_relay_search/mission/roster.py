@@ -11,6 +11,8 @@ from los_relay_search.mission.settings import Settings
 
 QUORUM = 2  # With fewer there is nothing to relay, and the aircraft waits for the link instead.
 _UNKNOWN_FOR_S, _BACK_FOR_S = 5.0, 3.0
+# One that fails again this soon must be back for longer, or a loose cable would stop every search.
+_RELAPSE_S, _LONGER = 120.0, 4
 _OVERDUE_S = 45.0  # A search passes through shorter silences all the time.
 
 
@@ -26,6 +28,7 @@ class _Absence(NamedTuple):
     cause: Cause
     reason: str
     place_enu_m: Vec3
+    back_for_s: float
 
 
 def sensing_for(settings: Settings, frame: LocalFrame) -> Sensing:
@@ -49,6 +52,7 @@ class Roster:
         self.sensing, self._time_s = sensing, -math.inf
         self._absences: dict[int, _Absence] = {}
         self._changing_since_s: dict[int, float] = {}
+        self._returns: dict[int, tuple[float, float]] = {}  # When, and after what wait.
         self._listening_since_s = math.inf
         self._news: list[str] = []
         for link in sorted(sensing.unplaced):
@@ -77,31 +81,41 @@ class Roster:
             unknown = sensing.why_unknown(link, time_s, needs_a_stream=is_parked)
             if link in self._absences:
                 is_back = not unknown and self._is_back(link, enough_db)
-                if self._has_lasted(link, _BACK_FOR_S, holds=is_back):
+                if self._has_lasted(link, self._absences[link].back_for_s, holds=is_back):
                     self._take_back(link)
             elif self._has_lasted(link, _UNKNOWN_FOR_S, holds=bool(unknown)):
                 self.set_aside(link, Cause.UNKNOWN, unknown)
             elif is_parked and not unknown and health.is_silent(time_s):
-                self.set_aside(link, Cause.SILENT, health.complaint(time_s))
+                if sensing.courses and sensing.courses[link].is_stirring:  # Into a shadow.
+                    sensing.courses[link].advance(time_s, must_follow=True)
+                else:
+                    self.set_aside(link, Cause.SILENT, health.complaint(time_s))
 
     def set_aside(self, link: int, cause: Cause, reason: str) -> bool:
         """Stop serving a terminal, and tell whether it could be spared."""
         sensing = self.sensing
         if not self.can_spare or link in self._absences:
             return False
-        self._absences[link] = _Absence(cause, reason, sensing.places_enu_m[link])
+        returned_s, waited_s = self._returns.get(link, (-math.inf, 0.0))
+        is_relapse = self._time_s < returned_s + _RELAPSE_S
+        back_for_s = min(_LONGER * waited_s, _RELAPSE_S) if is_relapse else _BACK_FOR_S
+        self._absences[link] = _Absence(cause, reason, sensing.places_enu_m[link], back_for_s)
         self._tell(link, f"is not served: {reason}")
         if cause is not Cause.OUT_OF_REACH:  # Its silence says nothing of the places flown.
             sensing.hearing.muted.add(link)
         return True
 
     def overdue_link(self) -> int | None:
-        """Return a link that has been silent for too long, if it could be spared."""
+        """Return a link that has been silent for too long, if it stands and could be spared."""
         for link in self.sensing.served if self.can_spare else ():
             since_s = max(self.sensing.health[link].last_usable_s, self._listening_since_s)
-            if self._time_s - since_s > _OVERDUE_S:
+            if self._time_s - since_s > _OVERDUE_S and link not in self.sensing.moving:
                 return link
         return None
+
+    def note(self, link: int, news: str) -> None:
+        """Have something told of a terminal."""
+        self._news.append(f"terminal {link + 1} {news}")
 
     def take_news(self) -> list[str]:
         """Hand over what has changed since the last call, in words."""
@@ -109,11 +123,12 @@ class Roster:
         return news
 
     def _is_back(self, link: int, enough_db: float | None) -> bool:
-        sensing, (cause, _, place_m) = self.sensing, self._absences[link]
+        sensing, (cause, _, place_m, _) = self.sensing, self._absences[link]
         if cause is Cause.UNKNOWN:
             return link not in sensing.unplaced
         if cause is Cause.SILENT:
-            return not sensing.health[link].is_silent(self._time_s)
+            is_moving = bool(sensing.courses) and sensing.courses[link].now.is_moving
+            return is_moving or not sensing.health[link].is_silent(self._time_s)
         if math.dist(place_m, sensing.places_enu_m[link]) > TERMINAL_MOVED_M:
             return not sensing.health[link].is_silent(self._time_s)
         return enough_db is not None and sensing.hearing.level_db(link) >= enough_db
@@ -126,7 +141,7 @@ class Roster:
         )
 
     def _take_back(self, link: int) -> None:
-        del self._absences[link]
+        self._returns[link] = self._time_s, self._absences.pop(link).back_for_s
         self.sensing.hearing.muted.discard(link)
         self._tell(link, "is served again")
 
@@ -134,4 +149,4 @@ class Roster:
         links = range(len(self.sensing.health))
         self.sensing.served = tuple(each for each in links if each not in self._absences)
         self._changing_since_s.pop(link, None)
-        self._news.append(f"terminal {link + 1} {news}")
+        self.note(link, news)

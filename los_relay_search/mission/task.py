@@ -261,8 +261,8 @@ class Task:
         self.sampler.flight = self._station = None
         self.sampler.observe()
         self._pursuit = Pursuit(self._helm, self._sensing, self._roster, self._plans)
-        hearsay = self._quest.warm_start.hearsay()
-        yield from self._pursuit.run(self._settings, hearsay, lambda: self._budget.clock_s)
+        warm_start = self._quest.warm_start
+        yield from self._pursuit.run(self._settings, warm_start, lambda: self._budget.clock_s)
         self._pursuit = None
         return self._quest.after_following()
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.prior import Prior
 from los_relay_search.search.belief import Belief, Hearsay
@@ -26,14 +27,20 @@ class WarmStart:
         if self._prior is None:
             return Belief()
         places_m = [self._sensing.places_enu_m[link] for link in self._sensing.served]
-        belief, hearsay = self._prior.belief_for(self._frame, places_m), self.hearsay()
+        belief, hearsay = (
+            self._prior.belief_for(self._frame, places_m),
+            map(self.hearsay_at, places_m),
+        )
         is_flown = all(told and len(told.sums) for told in hearsay)
         return replace(belief, searched_s=_WORTH_S * is_flown)
 
     def hearsay(self) -> list[Hearsay | None]:
         """Return what is known of each terminal, where it is now."""
-        prior, places_m = self._prior, self._sensing.places_enu_m
-        return [prior.hearsay_for(self._frame, place_m) if prior else None for place_m in places_m]
+        return list(map(self.hearsay_at, self._sensing.places_enu_m))
+
+    def hearsay_at(self, place_enu_m: Vec3) -> Hearsay | None:
+        """Return what is known of a terminal that stands at some place."""
+        return self._prior.hearsay_for(self._frame, place_enu_m) if self._prior else None
 
     def give_up(self) -> None:
         """Go by this sortie's own readings from now on."""

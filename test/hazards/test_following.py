@@ -87,9 +87,7 @@ def test_a_move_during_the_search_is_followed_and_then_searched_for(make_rig):
 
 
 def test_it_keeps_its_limits_when_the_terminal_drives_out_of_the_fence(make_rig):
-    rig = relaying(
-        make_rig, {"fence.radius_m": 60, "max_altitude_m": 60}, louder_db=20
-    )
+    rig = relaying(make_rig, {"fence.radius_m": 60, "max_altitude_m": 60}, louder_db=20)
     mark = len(rig.track_m)
     move(rig, 50, Vec3(0, 8, 0))
     track_m = rig.track_m[mark:]
@@ -127,3 +125,15 @@ def test_it_follows_again_after_an_abort_and_a_start(make_rig):
     mark = len(rig.events)
     move(rig, 60)
     assert states(rig, mark)[-1] == "FOLLOWING"
+
+
+def test_a_resume_after_following_has_its_time_to_search(make_rig):
+    rig = relaying(make_rig, {"budget.search_s": 30})
+    move(rig, 25)
+    rig.run(3)
+    rig.tick(Command.ABORT)
+    rig.run(40)
+    mission = rig.mission
+    assert rig.start() == ""
+    rig.until(lambda: rig.mission.phase == "survey", limit_s=60)
+    assert rig.mission is mission

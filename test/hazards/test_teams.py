@@ -186,3 +186,20 @@ def test_one_without_a_position_joins_with_its_first_fix(make_rig):
     rig.until("RELAYING")
     assert rig.supervisor.unserved() == {}
     assert "FOLLOWING" not in [event.state.name for event in rig.events]
+
+
+def test_one_that_comes_and_goes_does_not_keep_it_from_relaying(make_rig):
+    rig = team(make_rig)
+    rig.tamper = lambda link, snr_db: None if link == 2 and rig.px4.time_s % 20 < 10 else snr_db
+    rig.until("RELAYING", limit_s=300)
+    assert news(rig).count("terminal 3 is served again") == 1
+
+
+def test_one_that_walks_into_a_shadow_is_followed_and_warned_of(make_rig):
+    rig = team(make_rig, BLOCKED)
+    rig.until("RELAYING")
+    rig.tick(fixes=(TerminalFix(2, *FRAME.to_geo(TEAM_M[2]._replace(x=61))[:2]),))
+    silence(rig, 2)
+    rig.run(20)
+    assert (rig.state, rig.supervisor.unserved()) == ("FOLLOWING", {})
+    assert news(rig) == ["terminal 3 is moving", "terminal 3 has not been heard for 10 s"]

@@ -98,6 +98,17 @@ def test_what_it_says_of_a_terminal_that_has_not_moved_is_kept(bag):
     assert mission.prior.hearsay_for(FRAME, TERMINALS_M[0]).sums[:, 0].sum() > 100
 
 
+def test_the_place_is_for_the_very_team_that_is_served(bag, make_rig):
+    beside_m = (*TERMINALS_M, TERMINALS_M[1]._replace(x=12))
+    assert load_prior(warm(bag)).belief_for(FRAME, beside_m).start_m is None
+
+    rig = make_rig(settings=warm(bag, (*TERMINALS_M, Vec3(50, 10, 0)), auto_start=True))
+    rig.supervisor = Supervisor(rig.settings, prior=load_prior(rig.settings))
+    rig.tamper = lambda link, snr_db: None if link == 2 else snr_db
+    rig.until("RELAYING")
+    assert rig.mission.time_s < 30
+
+
 def test_a_warm_sortie_replays_without_the_file_and_warms_the_next(bag, tmp_path):
     first = shutil.copytree(bag, tmp_path / "gone")
     fly_in_process(town(), warm(first), "ideal", 0, tmp_path / "second")
