@@ -91,7 +91,8 @@ def wander(city: City, start_enu_m: Vec3, gait: Gait, seed: int) -> Route:
     """Go from one random place near the start to the next, for `DURATION_S`."""
     if city.roof_height_m(np.array([start_enu_m[:2]]))[0]:
         raise StuckError("a terminal on a roof or indoors cannot move; put it in a street")
-    places_m, steps = _open_ground(city, start_enu_m, gait.clearance_m)
+    centre_m = Vec3.of(np.round(start_enu_m, 3))  # Or the last bit would choose among equal ways.
+    places_m, steps = _open_ground(city, centre_m, gait.clearance_m)
     random, here = np.random.default_rng(seed), _first_step(city, start_enu_m, places_m)
     way_m, length_m = [np.array(start_enu_m[:2])], 0.0
     while length_m < gait.speed_m_s * DURATION_S:
