@@ -23,9 +23,9 @@ import numpy as np
 from los_relay_search import InputError, Settings, load_city
 from los_relay_search.geometry.vector import middle_of
 from los_relay_search.link.health import Reading
+from los_relay_search.link.outage import outage_s
 from los_relay_search.sim import scene
 from los_relay_search.sim.flight import Conditions, Flight
-from los_relay_search.link.outage import outage_s
 from los_relay_search.sim.radios import physical
 from los_relay_search.sim.travellers import Travellers
 from los_relay_search.study.parallel import map_in_order
@@ -71,7 +71,9 @@ def by_the_node(city: City, settings: Settings, conditions: Conditions) -> Itera
     yield outage_s(flight.readings_on_the_move, 2, from_s, from_s + DURATION_S)
 
 
-def over_the_midpoint(city: City, settings: Settings, conditions: Conditions) -> Iterator[int | None]:
+def over_the_midpoint(
+    city: City, settings: Settings, conditions: Conditions
+) -> Iterator[int | None]:
     """Do likewise for the aircraft that needs no search."""
     radios = scene.radios_for(city, settings, conditions.radio, conditions.seed)
     travellers, readings = Travellers(city, radios, conditions.moves, conditions.seed), []
@@ -102,7 +104,9 @@ def compare(city: City, radio: str, gait: str, numbered: tuple[int, Pair]) -> di
 
 def main() -> None:
     """Print a line for each route, and the sums."""
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
+    )
     parser.add_argument("city")
     parser.add_argument("pairs")
     parser.add_argument("--radio", default="mesh_2g4")

@@ -26,7 +26,9 @@ def fly(station, folder, moves="", **more):
     start_nodes(station, "helsinki", path, "mesh_2g4", moves)
 
 
-def test_it_follows_one_of_three_whose_position_comes_through_px4(station, tmp_path, record_property):
+def test_it_follows_one_of_three_whose_position_comes_through_px4(
+    station, tmp_path, record_property
+):
     fly(station, tmp_path, "3=walk", record_dir=str(tmp_path / "bags"))
     station.until("RELAYING", PATIENCE_S)
     station.until("FOLLOWING", 60)
