@@ -1,5 +1,6 @@
 """Taking the aircraft from PX4. Only a heartbeat confirms anything."""
 
+from los_relay_search.mission import guards
 from los_relay_search.mission.asking import Asking
 from los_relay_search.mission.signals import OFFBOARD, Request, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
@@ -45,6 +46,8 @@ class Engagement:
     def _interference(self, vehicle: Vehicle) -> Ending | None:
         self._has_been_offboard |= vehicle.mode == OFFBOARD
         expected = OFFBOARD if self._has_been_offboard else self._first.mode
+        if vehicle.in_failsafe and vehicle.mode == OFFBOARD and vehicle.is_armed:
+            return Ending(Outcome.AUTOPILOT_WARNING, guards.STILL_OFFBOARD)
         if vehicle.in_failsafe:
             return Ending(Outcome.TAKEN_OVER, "a PX4 failsafe began")
         if vehicle.mode != expected or vehicle.offboard_exits != self._first.offboard_exits:

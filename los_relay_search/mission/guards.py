@@ -14,6 +14,8 @@ _POSITION_TIMEOUT_S = 0.6
 _JUMP_M = 3.0
 HEIGHT_JUMP_M = 1.5
 _BURST_S = 0.3
+# PX4 1.14 flags a mere warning as a failsafe. Falling silent would make it a real one.
+STILL_OFFBOARD = "PX4 reports a failsafe but is still offboard"
 
 
 def autopilot_is_silent(time_s: float, vehicle: Vehicle) -> bool:
@@ -77,8 +79,7 @@ def lost_control(vehicle: Vehicle, offboard_exits: int) -> Ending | None:
     """End the sortie on a takeover, or on a failsafe that has not taken over."""
     ending = takeover(vehicle, offboard_exits)
     if ending is None and vehicle.in_failsafe:
-        # PX4 1.14 flags a mere warning as a failsafe. Falling silent would make it a real one.
-        return Ending(Outcome.AUTOPILOT_WARNING, "PX4 reports a failsafe but is still offboard")
+        return Ending(Outcome.AUTOPILOT_WARNING, STILL_OFFBOARD)
     if ending is None and vehicle.airframe_fault:
         return Ending(Outcome.AUTOPILOT_WARNING, vehicle.airframe_fault)
     return ending

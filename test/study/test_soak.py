@@ -34,6 +34,7 @@ ONCE_FAILED = [
     33529,  # A hung planner, asked again and then paused.
     35286,  # A failsafe between two heartbeats.
     38700,  # A height that drifted by the margin while it braked.
+    40851,  # A warning in the very tick that offboard mode began.
 ]
 
 
