@@ -9,7 +9,6 @@ ceiling over the true midpoint, always level and never late. A pair is passed ov
 cannot get 60 m from where it stands, as in a courtyard.
 """
 
-import argparse
 import functools
 import itertools
 import json
@@ -19,6 +18,7 @@ from collections.abc import Iterator
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from pair_runs import pair_settings, parser_for
 
 from los_relay_search import InputError, Settings, load_city
 from los_relay_search.geometry.vector import middle_of
@@ -33,27 +33,17 @@ from los_relay_search.world.city import City
 from los_relay_search.world.pairs import Pair, read_pairs
 from los_relay_search.world.routes import DURATION_S, find_route
 
-TICK_S, ANTENNA_M, FENCE_M, LEAST_ROAM_M = 0.1, 1.5, 600.0, 60.0
+TICK_S, FENCE_M, LEAST_ROAM_M = 0.1, 600.0, 60.0
 POLICIES = ("following", "staying", "midpoint")
 # The three fly in step, so that the city is traced once for all of them.
 physical.Propagation = functools.lru_cache(4)(physical.Propagation)
-
-
-def settings_for(pair: Pair, **more: object) -> Settings:
-    """Return a pair's settings, with the limits of the other benchmarks."""
-    values = {"min_altitude_m": pair.min_altitude_m, "fence.radius_m": FENCE_M, **more}
-    values["max_altitude_m"] = max(120.0, pair.min_altitude_m + 60)
-    for number, (lat_deg, lon_deg, _) in enumerate((pair.terminal_1, pair.terminal_2), 1):
-        place = {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": ANTENNA_M}
-        values |= {f"terminal_{number}.{name}": value for name, value in place.items()}
-    return Settings.from_values(values)
 
 
 def roams(city: City, gait: str, numbered: tuple[int, Pair]) -> bool:
     """Tell whether terminal 2's route goes anywhere."""
     seed, pair = numbered
     try:
-        start_m = scene.terminals_in(city, settings_for(pair))[1]
+        start_m = scene.terminals_in(city, pair_settings(pair, FENCE_M))[1]
         route = find_route(city, start_m, gait, seed + 2)
     except InputError:
         return False
@@ -94,9 +84,9 @@ def compare(city: City, radio: str, gait: str, numbered: tuple[int, Pair]) -> di
     seed, pair = numbered
     conditions = Conditions(radio, seed, rough_air=True, tick_s=TICK_S, moves={2: gait})
     *_, last = zip(
-        by_the_node(city, settings_for(pair), conditions),
-        by_the_node(city, settings_for(pair, **{"follow.enabled": False}), conditions),
-        over_the_midpoint(city, settings_for(pair), conditions),
+        by_the_node(city, pair_settings(pair, FENCE_M), conditions),
+        by_the_node(city, pair_settings(pair, FENCE_M, **{"follow.enabled": False}), conditions),
+        over_the_midpoint(city, pair_settings(pair, FENCE_M), conditions),
         strict=True,
     )
     return {"row": seed, **dict(zip(POLICIES, last, strict=True))}
@@ -104,16 +94,8 @@ def compare(city: City, radio: str, gait: str, numbered: tuple[int, Pair]) -> di
 
 def main() -> None:
     """Print a line for each route, and the sums."""
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("city")
-    parser.add_argument("pairs")
-    parser.add_argument("--radio", default="mesh_2g4")
+    parser = parser_for(__doc__, count=6)
     parser.add_argument("--gait", default="walk", choices=("walk", "drive"))
-    parser.add_argument("--first", type=int, default=0, help="the first row to try")
-    parser.add_argument("--count", type=int, default=6)
-    parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     city, rows = load_city(options.city), list(enumerate(read_pairs(options.pairs)))
     roaming = filter(functools.partial(roams, city, options.gait), rows[options.first :])

@@ -7,7 +7,6 @@ from reaching the floor over the take-off point until RELAYING, so it includes t
 the search begins. `there_s` leaves that way out.
 """
 
-import argparse
 import functools
 import os
 import tempfile
@@ -17,8 +16,9 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
+from pair_runs import pair_settings, parser_for
 
-from los_relay_search import Settings, load_city
+from los_relay_search import load_city
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.sim import scene
 from los_relay_search.sim.flight import Conditions, fly
@@ -31,17 +31,8 @@ from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.city import City
 from los_relay_search.world.pairs import Pair, read_pairs
 
+FENCE_M = 400.0
 MODES = ("none", "bag", "true map", "wrong map")
-
-
-def settings_for(pair: Pair) -> Settings:
-    """Return a pair's settings, with the limits of the other benchmarks."""
-    values = {"min_altitude_m": pair.min_altitude_m, "fence.radius_m": 400.0}
-    values["max_altitude_m"] = max(120.0, pair.min_altitude_m + 60)
-    for number, (lat_deg, lon_deg, _) in enumerate((pair.terminal_1, pair.terminal_2), 1):
-        place = {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": 1.5}
-        values |= {f"terminal_{number}.{name}": value for name, value in place.items()}
-    return Settings.from_values(values)
 
 
 def spoiled(city: City, seed: int) -> City:
@@ -54,7 +45,7 @@ def spoiled(city: City, seed: int) -> City:
 
 def compare(city: City, radio: str, numbered: tuple[int, Pair]) -> list[tuple[float, float, float]]:
     """Return each mode's shortfall, time, and time from arriving."""
-    seed, settings, kind = numbered[0], settings_for(numbered[1]), find_radio(radio)
+    seed, settings, kind = numbered[0], pair_settings(numbered[1], FENCE_M), find_radio(radio)
     limits_m = settings.min_altitude_m, settings.max_altitude_m
     weakest = WeakestLink(scene.physical_radios_for(city, settings, kind, seed), *limits_m)
     legs = Airspace(*limits_m).shrunk(settings.motion.altitude_margin_m, 0.0)
@@ -93,15 +84,7 @@ def write_bag(path: Path, header: Header, ticks: list[Tick]) -> None:
 
 def main() -> None:
     """Print a line for each mode."""
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawTextHelpFormatter
-    )
-    parser.add_argument("city")
-    parser.add_argument("pairs")
-    parser.add_argument("--radio", default="mesh_2g4")
-    parser.add_argument("--first", type=int, default=0)
-    parser.add_argument("--count", type=int, default=10)
-    parser.add_argument("--jobs", type=int)
+    parser = parser_for(__doc__, count=10)
     options = parser.parse_args()
     rows = list(enumerate(read_pairs(options.pairs)))[options.first :][: options.count]
     job = functools.partial(compare, load_city(options.city), options.radio)

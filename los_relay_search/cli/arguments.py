@@ -36,3 +36,10 @@ def whole(least: int) -> Callable[[str], int]:
         return int(text)
 
     return parse
+
+
+def add_terminals(parser: argparse.ArgumentParser) -> None:
+    """Declare `--terminal`."""
+    parser.add_argument(
+        "--terminal", action="append", type=lat_lon, metavar="LAT,LON", help="once for each"
+    )

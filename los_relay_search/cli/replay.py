@@ -35,13 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("for a bag that `ros2 bag record` made").add_argument
     add("--position-topic", metavar="TOPIC", help="PoseStamped, Odometry or NavSatFix")
     add("--link-topic", action="append", metavar="TOPIC", help="once for each")
-    add(
-        "--terminal",
-        action="append",
-        type=arguments.lat_lon,
-        metavar="LAT,LON",
-        help="once for each",
-    )
+    arguments.add_terminals(parser)
     add("--min-altitude", type=arguments.positive, metavar="M", help="the floor, above every roof")
     add("--origin", type=_origin, metavar="LAT,LON[,ALT]", help="the take-off point")
 

@@ -27,13 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("--world", required=True, metavar="CITY", help="city file, or a shipped world's name")
-    add(
-        "--terminal",
-        action="append",
-        type=arguments.lat_lon,
-        metavar="LAT,LON",
-        help="once for each",
-    )
+    arguments.add_terminals(parser)
     add(
         "--move",
         action="append",

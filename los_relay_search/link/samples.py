@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
 import numpy as np
 from numpy.typing import NDArray
 
-from los_relay_search.geometry.vector import Bools, Floats
+from los_relay_search.geometry.vector import Bools, Floats, Vec3
 
 
 class Sight(IntEnum):
@@ -60,6 +60,12 @@ class Samples:
         return Samples(
             self.positions_m[rows], self.sight[rows], self.snr_db[rows], self.tilt_rad[rows]
         )
+
+    def readings(self) -> Iterator[tuple[int, Vec3, float, float]]:
+        """Yield each reading's link, position, SNR and tilt, in the order flown."""
+        for row, link in zip(*np.nonzero(~np.isnan(self.snr_db)), strict=True):
+            position_m = Vec3.of(self.positions_m[row])
+            yield int(link), position_m, self.snr_db.item(row, link), self.tilt_rad.item(row, link)
 
     def of_links(self, links: Sequence[int]) -> Samples:
         """Return the columns of some links."""

@@ -188,7 +188,7 @@ def fly(
     """Do as `simulate`, and call the recorder after every tick of the mission."""
     flight = Flight(city, settings, conditions)
     supervisor, px4, frame = flight.supervisor, flight.px4, flight.frame
-    while (mission := supervisor.mission) is None or not flight.is_done:
+    while (mission := supervisor.mission) is None or not (mission.outcome and flight.is_done):
         if mission is None and px4.time_s > _START_PATIENCE_S:
             raise InputError("; ".join(supervisor.problems()))
         flight.tick()
@@ -197,7 +197,7 @@ def fly(
     until_s = min(flight.travellers.arrival_s, px4.time_s)
     from_s = min(flight.travellers.set_off_s, until_s)
     return SortieResult(
-        outcome=mission.outcome or Outcome.RELAYING,
+        outcome=mission.outcome,
         reason=mission.reason,
         relay=mission.relay_enu_m and frame.to_geo(mission.relay_enu_m),
         true_position=frame.to_geo(px4.vehicle.position_enu_m),

@@ -7,6 +7,7 @@ field of streaks, and is small where a wall reflects well. The spreads here were
 likelihood of places not yet flown, in simulated sorties. The search is not sensitive to them.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -56,11 +57,7 @@ class Forecast(NamedTuple):
 
     def chance_above(self, levels_db: Floats) -> Floats:
         """Return the chance of passing each level (rows) at each place (columns)."""
-
-        def above(mean_db: Floats, sd_db: Floats | float) -> Floats:
-            chance: Floats = expit(1.7 * (mean_db - levels_db[:, None]) / sd_db)  # About normal.
-            return chance
-
+        above = functools.partial(chance_of_passing, levels_db)
         in_shadow = above(self.shadow_db, self.shadow_sd_db)
         in_shadow *= above(self.clear_db + _ECHO_GAIN_DB, self.clear_sd_db + _ECHO_SD_DB)
         modelled = in_shadow + self.sight * (above(self.clear_db, self.clear_sd_db) - in_shadow)
@@ -126,6 +123,12 @@ class Sky:
         clear_db2 += (regressors * WEIGHTS_SD**2) @ self._regressors.T
         clear_db2 += _CLEAR_STREAK_SD_DB**2 * streaks
         return clear_db2, (_LOSS_SD_DB**2 + _LOSS_STREAK_SD_DB**2 * streaks) * self._hidden
+
+
+def chance_of_passing(levels_db: Floats, mean_db: Floats, sd_db: Floats | float) -> Floats:
+    """Return the chance that each uncertain SNR (columns) is over each level (rows)."""
+    chance: Floats = expit(1.7 * (mean_db - levels_db[:, None]) / sd_db)  # About normal.
+    return chance
 
 
 def _left_over_db(prior_db2: Floats, whitened: Floats) -> Floats:

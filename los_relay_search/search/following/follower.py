@@ -39,9 +39,8 @@ class Follower:
         """Take in readings, with where the terminals were."""
         for outlook, terminal in zip(self._outlooks, terminals, strict=True):
             outlook.locate(terminal)
-        for row, link in zip(*np.nonzero(~np.isnan(samples.snr_db)), strict=True):
-            snr_db, tilt_rad = samples.snr_db.item(row, link), samples.tilt_rad.item(row, link)
-            self._outlooks[link].add(Vec3.of(samples.positions_m[row]), snr_db, tilt_rad)
+        for link, position_m, snr_db, tilt_rad in samples.readings():
+            self._outlooks[link].add(position_m, snr_db, tilt_rad)
 
     def next_hop(self, here_m: Vec3, links: Sequence[int], airspace: Airspace) -> Vec3 | None:
         """Return where to fly now, or nothing to stay."""

@@ -1,12 +1,11 @@
 """One link's chances anywhere, a little ahead in time, whether its terminal stands or moves."""
 
 import numpy as np
-from scipy.special import expit
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.sky.model import Sky
+from los_relay_search.link.sky.model import Sky, chance_of_passing
 from los_relay_search.link.sky.passing import PassingSky
 from los_relay_search.search.belief import Hearsay
 
@@ -58,14 +57,9 @@ class Outlook:
         """Return the chance of passing each level (rows) at each place (columns)."""
         if isinstance(self._sky, PassingSky):
             then = self.terminal._replace(place_enu_m=self.place_m(ahead_s))
-            onward = _chance_above(levels_db, *self._sky.forecast(then, points_m))
-            turned = _chance_above(levels_db, *self._sky.round_a_corner(then[0], points_m))
+            onward = chance_of_passing(levels_db, *self._sky.forecast(then, points_m))
+            turned = chance_of_passing(levels_db, *self._sky.round_a_corner(then[0], points_m))
             return onward + _TURNS * self.terminal.is_moving * (turned - onward)
         if self._sky is None:
             return np.ones((len(levels_db), len(points_m)))
         return self._sky.forecast(points_m).chance_above(levels_db)
-
-
-def _chance_above(levels_db: Floats, mean_db: Floats, sd_db: Floats) -> Floats:
-    chance: Floats = expit(1.7 * (mean_db - levels_db[:, None]) / sd_db)  # About normal.
-    return chance

@@ -63,9 +63,8 @@ class StrongestSearch(SnrStrategy):
 
     def observe(self, samples: Samples) -> None:
         """File each reading under its place."""
-        for row, link in zip(*np.nonzero(~np.isnan(samples.snr_db)), strict=True):
-            snr_db, tilt_rad = samples.snr_db.item(row, link), samples.tilt_rad.item(row, link)
-            self._grids[link].add(Vec3.of(samples.positions_m[row]), snr_db, tilt_rad)
+        for link, position_m, snr_db, tilt_rad in samples.readings():
+            self._grids[link].add(position_m, snr_db, tilt_rad)
 
     def park(self) -> Parking:
         """Verify the place that was given, or else the best places on the track."""
