@@ -10,6 +10,7 @@ DESK = [
     "jinja2",
     "matplotlib",
     "osmium",
+    "pyarrow>=14.0.1",
     "pyogrio",
     "pyproj",
     "rosbags",

@@ -72,7 +72,12 @@ def _add_reading(parser: argparse.ArgumentParser) -> None:
         help="for buildings with no height or storeys (default: %(default)g)",
     )
     add("--crs", help="the reference system, such as EPSG:2154, if the file does not say")
-    add("--layer", help="which layer of a GeoPackage")
+    add(
+        "--axis-order",
+        choices=["lon-lat", "lat-lon"],
+        help="whether east or north comes first in the coordinates, if that is in doubt",
+    )
+    add("--layer", help="which layer of a GeoPackage, or which file of a zip")
 
 
 def _add_generating(parser: argparse.ArgumentParser) -> None:
@@ -191,6 +196,7 @@ def _load(options: argparse.Namespace) -> City:
         height_key=options.height_key,
         heights_in_feet=options.feet,
         default_height_m=options.default_height,
+        north_first=options.axis_order == "lat-lon" if options.axis_order else None,
     )
     return load_city(options.city, reading)
 

@@ -1,38 +1,45 @@
 """Turns what a reader found into a city: placed, cropped, repaired, and with every height."""
 
-import math
+import re
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from los_relay_search.errors import InputError
-from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Bools, Floats
+from los_relay_search.world import cautions, structures
 from los_relay_search.world.city import Building, City, HeightFrom
-from los_relay_search.world.crs import shapes_from_crs
-from los_relay_search.world.heights import HeightReader
+from los_relay_search.world.crs import height_unit_m
+from los_relay_search.world.heights import MAX_HEIGHT_M, HeightReader
+from los_relay_search.world.placing import frame_about, off_earth_error, shapes_in_degrees
 from los_relay_search.world.polygons import polygons_of, repaired
 from los_relay_search.world.projection import shapes_to_enu
+from los_relay_search.world.solids import flattened_solid
 from los_relay_search.world.survey import (
-    CROP_ADVICE,
-    MAX_SPAN_M,
-    Attributes,
-    Crop,
+    CUT_OFF,
+    GONE,
+    MAX_CORNERS,
+    NOT_A_BUILDING,
+    REPLACED,
+    UNDERGROUND,
     LoadReport,
     ReadOptions,
     Survey,
     check_count,
+    check_limit,
 )
+from los_relay_search.world.tags import Attributes, printable
+
+MAX_OVERLAPS = 10_000_000
 
 _LEAST_AREA_M2 = 0.01
 _COVERED_BY_PARTS = 0.9
-_BUILDING_KEYS = {"building", "building:part", "man_made"}
-_MAX_NAME_LENGTH = 300
-_CUT_OFF = "cut off by the edge of the extract"
-_UNTAGGED, _UNDERGROUND = "not tagged as a building", "underground"
-_REPLACED = "an outline replaced by its parts"
+_TAGGED_KEYS = structures.BUILDING_KEYS | {"man_made"}
+_ENDINGS = re.compile(r"(?:\.(?:osm|city|geojson|json|shp|gpkg))+$", re.IGNORECASE)
 _FILLED_IN = {
     HeightFrom.STOREYS: "from storeys, at 3 m each",
     HeightFrom.OUTLINE: "from the outline that the part belongs to",
@@ -42,76 +49,87 @@ _FILLED_IN = {
 
 def assemble(survey: Survey, options: ReadOptions, path: Path) -> City:
     """Make a city of a survey, counting all that is dropped, repaired or filled in."""
-    features = _Features(survey, HeightReader(survey.attributes, options, path))
+    features = _Features(survey, options, path)
     features.drop_non_buildings()
-    frame = features.place(survey, options, path)
-    check_count(int(features.kept.sum()), path)
+    frame = features.place()
     features.repair()
     features.resolve_parts()
     buildings = features.buildings(options.default_height_m)
     if not buildings:
-        raise _nothing_left(features.dropped(), options.crop, path)
+        raise features.nothing_left()
     features.report.dropped = features.dropped()
-    features.warn(path, options.default_height_m)
-    name = _printable(path.stem.removesuffix(".osm").removesuffix(".city"))
-    return City(name, frame, buildings, _printable(survey.credit), features.report)
+    features.warn(max(building.height_m for building in buildings))
+    name = printable(_ENDINGS.sub("", path.stem))
+    return City(name, frame, buildings, printable(survey.credit), features.report)
 
 
 class _Features:
     """Every feature of a survey, as columns, and which of them are still wanted."""
 
-    def __init__(self, survey: Survey, heights: HeightReader) -> None:
+    def __init__(self, survey: Survey, options: ReadOptions, path: Path) -> None:
         self.report = LoadReport()
         self.kept: Bools = np.ones(len(survey.shapes), dtype=bool)
+        self._survey, self._options, self._path = survey, options, path
+        self._crs = options.crs or survey.crs
         self._shapes = np.array(survey.shapes, dtype=object)
         self._attributes = survey.attributes
-        self._reader = heights
-        found = [heights.read(attributes) for attributes in survey.attributes]
+        self._reader = HeightReader(survey.attributes, options, path)
+        found = [self._reader.read(attributes) for attributes in survey.attributes]
         self._heights_m: Floats = np.array([height_m for height_m, _ in found])
         self._sources = [source for _, source in found]
         self._why_dropped = np.full(len(survey.shapes), "", dtype=object)
-        self._why_dropped[survey.cut_off] = _CUT_OFF
-        self.kept[survey.cut_off] = False
-        self._defaults = 0
+        self._defaults, self._axis_doubt = 0, ""
 
     def drop_non_buildings(self) -> None:
-        """Drop what has no area, and what OpenStreetMap's tags say is no building."""
-        rows = self._attributes
-        is_tagged = np.array([not _BUILDING_KEYS.isdisjoint(row) for row in rows], dtype=bool)
-        if is_tagged.any():
-            self._drop(~is_tagged & np.isnan(self._heights_m), _UNTAGGED)
-        self._drop(np.array(list(map(_is_denied, rows)), dtype=bool), _UNTAGGED)
-        underground = [row.get("location") == "underground" for row in rows]
-        self._drop(np.array(underground, dtype=bool), _UNDERGROUND)
+        """Drop what has no area, and what its tags say is no building that stands today."""
         broken = shapely.is_missing(self._shapes) | _has_corner(self._shapes, beyond=(1e9, 1e9))
         self._shapes[broken] = None
+        self._flatten_solids()
+        has_no_height, is_area = np.isnan(self._heights_m), shapely.get_dimensions(self._shapes) > 1
+        for index, reason in (
+            dict.fromkeys(self._survey.cut_off, CUT_OFF) | self._survey.left_out
+        ).items():
+            self.kept[index], self._why_dropped[index] = False, reason
+        # These outrank the reader's reasons, which would be warned of.
+        for reason, is_absent in (
+            (GONE, self._where(structures.is_gone)),
+            (UNDERGROUND, self._where(structures.is_underground)),
+            (UNDERGROUND, self._where(structures.seems_underground, has_no_height)),
+        ):
+            self._why_dropped[is_absent] = reason
+            self.kept &= ~is_absent
+        is_tagged = self._where(lambda row: not _TAGGED_KEYS.isdisjoint(row))
+        if (is_tagged & is_area).any():  # Then the file is a whole map, with parks and roads.
+            doubtful = ~is_tagged & has_no_height
+            self._drop(doubtful & ~self._where(structures.is_structure, doubtful), NOT_A_BUILDING)
+        self._drop(self._where(structures.is_denied, is_tagged), NOT_A_BUILDING)
         self._drop(broken, "outline missing or unreadable")
-        self._drop(shapely.get_dimensions(self._shapes) < 2, "a point or a line")
+        self._drop(~is_area, "a point or a line")
 
-    def place(self, survey: Survey, options: ReadOptions, path: Path) -> LocalFrame:
+    def place(self) -> LocalFrame:
         """Bring the shapes into a frame about the city's centre, and crop them."""
-        crop, frame = options.crop, survey.frame
+        crop, frame, path = self._options.crop, self._survey.frame, self._path
         if not self.kept.any():
-            raise _nothing_left(self.dropped(), crop, path)
+            raise self.nothing_left()
         if frame is None:
-            if crs := options.crs or survey.crs:
-                self._shapes = shapes_from_crs(self._shapes, crs, path)
+            as_found = self._shapes
+            self._shapes, self._axis_doubt = shapes_in_degrees(
+                as_found, self._survey, self._options, path
+            )
             off_earth = _has_corner(self._shapes, beyond=(360, 90))
             if (off_earth | ~self.kept).all():
-                expected = crs[:60] if crs else "longitude and latitude"
-                raise InputError(
-                    f"the coordinates in {path} are not {expected}; name their reference system,"
-                    " as in --crs EPSG:2154"
-                )
+                raise off_earth_error(as_found[self.kept], self._crs, path)
             self._drop(off_earth, "not on Earth")
             self._shapes[off_earth] = None
             if crop:  # The far side of the Earth would fold onto the near side.
-                self._crop(~shapely.intersects(self._shapes, shapely.box(*crop.box_deg)))
-            frame = LocalFrame(crop.lat_deg, crop.lon_deg) if crop else self._centre(path)
+                boxes = shapely.envelope(self._shapes)
+                self._crop(~shapely.intersects(boxes, shapely.box(*crop.box_deg)))
+            frame = LocalFrame(crop.lat_deg, crop.lon_deg) if crop else self._centre()
             self._shapes = shapes_to_enu(self._shapes, frame)
         if crop:
             centre = shapely.Point(frame.to_enu(GeoPoint(crop.lat_deg, crop.lon_deg))[:2])
             self._crop(shapely.distance(self._shapes, centre) > crop.radius_m)
+        _check_size(self._shapes[self.kept], path)
         return frame
 
     def repair(self) -> None:
@@ -125,7 +143,11 @@ class _Features:
 
     def resolve_parts(self) -> None:
         """Let parts stand in for an outline where they cover it and are as tall."""
-        is_part = np.array([_is_part(row) for row in self._attributes], dtype=bool)
+        is_part = self._where(structures.is_part)
+        # Overture's parts name their building.
+        wholes = {str(row.get("id")) for row in self._attributes if row.get("has_parts") is True}
+        if wholes:
+            is_part |= self._where(lambda row: str(row.get("building_id", "")) in wholes)
         parts, outlines = np.flatnonzero(self.kept & is_part), np.flatnonzero(self.kept & ~is_part)
         tree = shapely.STRtree(self._shapes[outlines])
         part, owner = tree.query(shapely.point_on_surface(self._shapes[parts]), predicate="within")
@@ -141,7 +163,7 @@ class _Features:
             covered_m2 = shape.intersection(shapely.union_all(self._shapes[members])).area
             is_taller = height_m > self._heights_m[members].max()
             replaced[outline] = covered_m2 >= _COVERED_BY_PARTS * shape.area and not is_taller
-        self._drop(replaced, _REPLACED)
+        self._drop(replaced, REPLACED)
 
     def buildings(self, default_height_m: float) -> tuple[Building, ...]:
         """Return one building for each polygon that is left."""
@@ -159,31 +181,73 @@ class _Features:
                 self._defaults += 1
             if reason:
                 self.report.filled_in[reason] += 1
-            name = _printable(str(attributes.get("name", "")))
+            name = printable(str(attributes.get("name", "")))
             buildings.append(Building(footprint, height_m, name, source))
         return tuple(buildings)
 
-    def warn(self, path: Path, default_height_m: float) -> None:
-        """Note what could stand higher than the tallest roof that we know."""
-        heights_m = np.nan_to_num(self._heights_m)
+    def warn(self, tallest_m: float) -> None:
+        """Note what could stand higher than the tallest roof, or in another place."""
+        warnings, options = [], self._options
         if self._defaults:
-            advice = "" if heights_m.any() else " (--height-key names the attribute with heights)"
-            self.report.warnings.append(
-                f"{path} has no height for {self._defaults:,} of its buildings, now"
-                f" {default_height_m:g} m each{advice}; the real ones may be taller than the"
-                " tallest roof, so check the floor before you fly"
+            has_none = np.isnan(self._heights_m).all()
+            advice = " (--height-key names the attribute with heights)" if has_none else ""
+            warnings.append(
+                f"has no height for {self._defaults:,} of its buildings, now"
+                f" {options.default_height_m:g} m each{advice}; the real ones may be taller than"
+                " the tallest roof, so check the floor before you fly"
             )
-        harmless = np.isin(self._why_dropped, ["", _UNTAGGED, _UNDERGROUND, _REPLACED])
-        lost_m = heights_m[~harmless].max(initial=0)
-        if lost_m > heights_m[self.kept].max():
-            self.report.warnings.append(
-                f"{path} has something {lost_m:g} m tall with no usable footprint, above the"
-                " tallest roof; set the floor to clear it"
+        reasons = self._why_dropped
+        self.report.cautions = [
+            *cautions.of_what_is_left_out(reasons, self._heights_m, self._attributes, tallest_m),
+            *cautions.of_incomplete_download(self._survey, reasons),
+            *self._survey.cautions,
+        ]
+        warnings += [*self.report.cautions, self._axis_doubt]
+        if self._unit_m() < 1 and any(map(self._reader.has_bare_metres, self._attributes)):
+            warnings.append(
+                "is in feet, but its heights are read as metres; if need be, give --feet"
             )
+        self.report.warnings = [f"{self._path} {warning}" for warning in warnings if warning]
+
+    def nothing_left(self) -> InputError:
+        """Say why no building is left."""
+        path, crop = self._path, self._options.crop
+        if incomplete := cautions.of_incomplete_download(self._survey, self._why_dropped):
+            return InputError(f"{path} has no buildings, and {incomplete[0]}")
+        if crop:
+            return InputError(
+                f"{path} has no buildings within {crop.radius_m:g} m of"
+                f" {crop.lat_deg},{crop.lon_deg}; give the latitude first, or a larger radius"
+                + (f". It also {self._axis_doubt}" if self._axis_doubt else "")
+            )
+        reasons = ", ".join(f"{count} {reason}" for reason, count in self.dropped().items())
+        found = f" (dropped: {reasons})" if reasons else ""
+        return InputError(f"{path} has no buildings{found}; give a file with their footprints")
 
     def dropped(self) -> Counter[str]:
         """Count the dropped features by reason."""
         return Counter(filter(None, self._why_dropped))
+
+    def _where(self, test: Callable[[Attributes], bool], among: Bools | None = None) -> Bools:
+        found = np.ones_like(self.kept) if among is None else among.copy()
+        found[found] = [test(self._attributes[index]) for index in np.flatnonzero(found).tolist()]
+        return found
+
+    def _unit_m(self) -> float:
+        return height_unit_m(self._crs, self._path) if self._crs else 1.0
+
+    def _flatten_solids(self) -> None:
+        """See 3D shapes from above. A solid's own height counts if it is more than the stated."""
+        is_3d = shapely.has_z(self._shapes)
+        has_faces = shapely.get_num_geometries(self._shapes) > 1
+        has_faces |= shapely.get_type_id(self._shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
+        for index in np.flatnonzero(is_3d & has_faces):
+            self._shapes[index], height = flattened_solid(self._shapes[index])
+            height_m, stated_m = round(height * self._unit_m(), 3), self._heights_m[index]
+            is_chosen = self._options.height_key and stated_m > 0
+            if 0 < height_m <= MAX_HEIGHT_M and not (stated_m >= height_m or is_chosen):
+                self._heights_m[index], self._sources[index] = height_m, HeightFrom.DATA
+        self._shapes[is_3d] = shapely.force_2d(self._shapes[is_3d])
 
     def _drop(self, unwanted: Bools, reason: str) -> None:
         self._why_dropped[unwanted & self.kept] = reason
@@ -195,32 +259,24 @@ class _Features:
         self._why_dropped[outside] = ""
         self.kept &= ~outside
 
-    def _centre(self, path: Path) -> LocalFrame:
-        lon_deg, lat_deg = shapely.get_coordinates(self._shapes[self.kept]).T
-        if not len(lon_deg):
-            raise _nothing_left(Counter({"no area": int(self.kept.sum())}), None, path)
-        if np.ptp(lon_deg) > 180:  # The city lies across the date line.
-            lon_deg = lon_deg % 360
-        south_west = GeoPoint(lat_deg.min(), lon_deg.min())
-        span_m = ground_distance_m(south_west, GeoPoint(lat_deg.max(), lon_deg.max()))
-        if span_m > MAX_SPAN_M or np.ptp(lon_deg) > 180:
-            raise InputError(
-                f"{path} spans {span_m / 1000:,.0f} km, over the limit of {MAX_SPAN_M / 1000:.0f};"
-                f" {CROP_ADVICE}, or give --crs if it is not in degrees"
-            )
-        middle_deg = float(lon_deg.min() + lon_deg.max()) / 2
-        return LocalFrame(float(lat_deg.min() + lat_deg.max()) / 2, math.remainder(middle_deg, 360))
+    def _centre(self) -> LocalFrame:
+        corners = shapely.get_coordinates(self._shapes[self.kept])
+        if not len(corners):
+            self._drop(self.kept.copy(), "no area")
+            raise self.nothing_left()
+        return frame_about(corners, self._path)
 
 
-def _nothing_left(dropped: Counter[str], crop: Crop | None, path: Path) -> InputError:
-    if crop:
-        return InputError(
-            f"{path} has no buildings within {crop.radius_m:g} m of {crop.lat_deg},{crop.lon_deg};"
-            " give the latitude first, or a larger radius"
-        )
-    reasons = ", ".join(f"{count} {reason}" for reason, count in dropped.items())
-    found = f" (dropped: {reasons})" if reasons else ""
-    return InputError(f"{path} has no buildings{found}; give a file with their footprints")
+def _check_size(shapes: np.ndarray, path: Path) -> None:
+    """Refuse more than the later steps can work through."""
+    check_count(len(shapes), path)
+    check_limit(int(shapely.get_num_coordinates(shapes).sum()), MAX_CORNERS, "corners", path)
+    pieces = polygons_of(shapes, -np.inf)[0]
+    check_count(len(pieces), path)
+    tree, overlaps = shapely.STRtree(pieces), 0
+    for start in range(0, len(pieces), 32):  # A few at a time, since each may meet all the rest.
+        overlaps += tree.query(pieces[start : start + 32]).shape[1]
+        check_limit(overlaps, MAX_OVERLAPS, "overlaps between footprints", path)
 
 
 def _has_corner(shapes: np.ndarray, beyond: tuple[float, float]) -> Bools:
@@ -229,18 +285,3 @@ def _has_corner(shapes: np.ndarray, beyond: tuple[float, float]) -> Bools:
     found = np.zeros(len(shapes), dtype=bool)
     found[owner[~(np.abs(corners) <= beyond).all(axis=1)]] = True
     return found
-
-
-def _is_denied(attributes: Attributes) -> bool:
-    return {str(attributes[key]) for key in _BUILDING_KEYS & attributes.keys()} == {"no"}
-
-
-def _is_part(attributes: Attributes) -> bool:
-    return bool(attributes.get("building:part", "no") != "no")
-
-
-def _printable(text: str) -> str:
-    """Keep names on one line, and free of what XML cannot hold or a terminal would act on."""
-    if not text.isprintable():
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text.strip()[:_MAX_NAME_LENGTH]

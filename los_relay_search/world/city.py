@@ -159,6 +159,8 @@ class City:
             _, turn = np.unique(lower, return_index=True)
             covers = self.footprints_enu_m[higher[turn]]
             roofs[lower[turn]] = shapely.difference(roofs[lower[turn]], covers)
-            lower, higher = np.delete(lower, turn), np.delete(higher, turn)
+            is_left = ~shapely.is_empty(roofs)[lower]  # A hidden roof needs no more cuts.
+            is_left[turn] = False
+            lower, higher = lower[is_left], higher[is_left]
         areas_m2: Floats = shapely.area(roofs)
         return areas_m2

@@ -29,7 +29,9 @@ def write_geojson(city: City, path: Path) -> None:
             "geometry": {"type": "Polygon", "coordinates": corners},
         }
         lines.append(json.dumps(feature, separators=(",", ":"), ensure_ascii=False))
-    credit = f'"attribution":{json.dumps(city.credit, ensure_ascii=False)},' if city.credit else ""
+    header = f'"attribution":{json.dumps(city.credit, ensure_ascii=False)},' if city.credit else ""
+    if city.report.cautions:  # What was left out is still out there.
+        header += f'"cautions":{json.dumps(city.report.cautions, ensure_ascii=False)},'
     features = ",\n".join(lines)
-    text = f'{{"type":"FeatureCollection",{credit}"features":[\n{features}\n]}}\n'
+    text = f'{{"type":"FeatureCollection",{header}"features":[\n{features}\n]}}\n'
     path.write_text(text, encoding="utf-8")

@@ -3,11 +3,14 @@
 import difflib
 import math
 import re
+from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.world.city import STOREY_M, HeightFrom
-from los_relay_search.world.survey import Attributes, ReadOptions
+from los_relay_search.world.survey import ReadOptions
+from los_relay_search.world.tags import Attributes, printable
 
 FOOT_M = 0.3048
 MAX_HEIGHT_M = 1000.0  # Anything more is a code for "unknown", such as 9999.
@@ -15,13 +18,20 @@ MAX_HEIGHT_M = 1000.0  # Anything more is a code for "unknown", such as 9999.
 # Keys are compared by their letters alone: "Building:Height" is "buildingheight".
 _METRE_KEYS = (
     *("height", "heightm", "buildingheight", "bldgheight", "measuredheight", "renderheight"),
-    *("estheight", "hauteur", "hoehe", "höhe", "hoogte", "altura", "altezza"),
+    *("estheight", "hauteur", "hoehe", "höhe", "hoogte", "altura", "altezza", "towerheight"),
+    "seamarklandmarkheight",
 )
 _FOOT_KEYS = ("heightft", "heightfeet", "heightroof")  # New York publishes the last in feet.
 _STOREY_KEYS = (
     *("buildinglevels", "levels", "storeys", "stories", "floors", "numfloors"),
     *("storeysaboveground", "nbetages", "nombredetages"),
 )
+# What marks an OpenStreetMap element as having a height, whatever else it is.
+OSM_HEIGHT_KEYS = frozenset(
+    {"height", "est_height", "building:height", "building:levels", "height:hub", "tower:height"}
+    | {"seamark:landmark:height"}
+)
+_SHAPEFILE_KEY_LENGTH = 10
 _UNITS_M = {
     **dict.fromkeys(("m", "meter", "meters", "metre", "metres"), 1.0),
     **dict.fromkeys(("ft", "foot", "feet", "'", "\N{PRIME}"), FOOT_M),
@@ -67,16 +77,34 @@ class HeightReader:
         self._units_m = dict.fromkeys(_matching(_METRE_KEYS, keys), unit_m)
         self._units_m |= dict.fromkeys(_matching(_FOOT_KEYS, keys), FOOT_M)
         self._storey_keys = _matching(_STOREY_KEYS, keys)
+        self._roof_keys = _matching(("roofheight",), keys)
         if options.height_key:
-            key = options.height_key.strip().lower()
+            asked = options.height_key.strip().lower()
+            key = asked if asked in keys else asked[:_SHAPEFILE_KEY_LENGTH]
             if key not in keys:
-                likely = difflib.get_close_matches(key, keys) or keys[:12]
-                cure = f"try {', '.join(likely)}" if likely else "leave out --height-key"
+                likely = difflib.get_close_matches(asked, keys) or keys[:12]
+                cure = f"try {printable(', '.join(likely))}" if likely else "leave out --height-key"
                 raise InputError(f"no building in {path} has {options.height_key!r}; {cure}")
-            self._units_m = {key: self._units_m.get(key, unit_m)}
+            is_in_feet = re.search(r"[\W_](?:ft|feet)$", asked)
+            self._units_m = {key: FOOT_M if is_in_feet else self._units_m.get(key, unit_m)}
+
+    def has_bare_metres(self, attributes: Attributes) -> bool:
+        """Tell whether a height is taken for metres, though neither its key nor value says so."""
+        return any(
+            unit_m == 1 and isinstance(attributes.get(key), int | float) and key != "height_m"
+            for key, unit_m in self._units_m.items()
+        )
 
     def read(self, attributes: Attributes) -> tuple[float, HeightFrom]:
         """Return a height and its source. The height is NaN where the default is needed."""
+        height_m, source = self._stated(attributes)
+        if hub_m := parse_length_m(attributes.get("height:hub")):  # The blades reach higher.
+            tip_m = hub_m + (parse_length_m(attributes.get("rotor:diameter")) or 0) / 2
+            if not height_m >= tip_m:
+                return min(tip_m, MAX_HEIGHT_M), HeightFrom.DATA
+        return height_m, source
+
+    def _stated(self, attributes: Attributes) -> tuple[float, HeightFrom]:
         for key, unit_m in self._units_m.items():
             if height_m := parse_length_m(attributes.get(key), unit_m):
                 # Our own exports say which of their heights were filled in.
@@ -87,7 +115,8 @@ class HeightReader:
         for key in self._storey_keys:
             if (storeys := parse_length_m(attributes.get(key))) and storeys <= 200:
                 roof_storeys = parse_length_m(attributes.get("roof:levels")) or 0
-                roof_m = parse_length_m(attributes.get("roof:height")) or roof_storeys * STOREY_M
+                roofs_m = (parse_length_m(attributes.get(roof)) for roof in self._roof_keys)
+                roof_m = next(filter(None, roofs_m), roof_storeys * STOREY_M)
                 return round(min(storeys * STOREY_M + roof_m, MAX_HEIGHT_M), 3), HeightFrom.STOREYS
         return math.nan, HeightFrom.DEFAULT
 
@@ -97,7 +126,21 @@ class HeightReader:
         return "height zero, out of range or unreadable" if stated else "no height"
 
 
+def says_height(keys: Iterable[str], options: ReadOptions) -> bool:
+    """Tell whether any of some keys is one that heights are read from."""
+    chosen = (options.height_key or "").strip().lower()
+    return any(key == chosen or _is_height_key(key) for key in keys)
+
+
+@lru_cache(maxsize=4096)
+def _is_height_key(key: str) -> bool:
+    return key in OSM_HEIGHT_KEYS or bool(_matching(_METRE_KEYS + _FOOT_KEYS + _STOREY_KEYS, [key]))
+
+
 def _matching(wanted: tuple[str, ...], keys: list[str]) -> list[str]:
     """Return the keys that spell one of the wanted ones, in the order of those."""
     letters = {key: re.sub(r"[\W_]", "", key) for key in keys}
-    return [key for name in wanted for key in keys if letters[key] == name]
+    whole = [key for name in wanted for key in keys if letters[key] == name]
+    # A Shapefile keeps ten letters of a key, and so does every file that was made from one.
+    cut = [key for key in keys if len(key) == _SHAPEFILE_KEY_LENGTH and len(letters[key]) > 7]
+    return whole + [key for name in wanted for key in cut if name[:-1].startswith(letters[key])]

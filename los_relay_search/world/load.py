@@ -2,43 +2,104 @@
 
 import importlib
 import logging
+import tempfile
+from dataclasses import replace
 from pathlib import Path
+
+import shapely
 
 from los_relay_search.errors import InputError
 from los_relay_search.resources import shipped
 from los_relay_search.textfile import check_size
+from los_relay_search.world import formats
 from los_relay_search.world.assemble import assemble
 from los_relay_search.world.city import City
-from los_relay_search.world.survey import MAX_FILE_BYTES, ReadOptions
+from los_relay_search.world.survey import MAX_FILE_BYTES, ReadOptions, Survey
+from los_relay_search.world.tags import printable
+from los_relay_search.world.unpack import unpack
 
-_READERS = {
-    **dict.fromkeys((".geojson", ".json", ".cityjson", ".geojsonl", ".jsonl"), "json_text"),
-    **dict.fromkeys((".osm", ".xml", ".pbf"), "osm"),
-    **dict.fromkeys((".shp", ".gpkg"), "gis"),
-    **dict.fromkeys((".sdf", ".world"), "sdf"),
-}
+MAX_PACKINGS = 2
 
 
 def load_city(path_or_shipped_name: str | Path, options: ReadOptions | None = None) -> City:
-    """Read GeoJSON, OSM XML or PBF, a Shapefile, a GeoPackage, CityJSON or one of our SDF worlds.
+    """Read a city file in any format of docs/cities.md, which may be zipped or compressed.
 
-    A bare name such as `helsinki` means a shipped world. Missing heights are logged as a warning.
+    A bare name such as `helsinki` means a shipped world. Whatever may put the floor too low, such
+    as a missing height or an incomplete download, is logged as a warning.
     """
     path, options = find_city(path_or_shipped_name), options or ReadOptions()
+    if path.is_dir() and (folder := formats.format_by_ending(path)) and folder.cure:
+        raise _not_read(folder, path)
     check_size(path, MAX_FILE_BYTES)
-    if path.suffix.lower() not in _READERS:
-        cure = "unpack it" if path.suffix.lower() in {".zip", ".gz", ".bz2"} else "convert it"
-        raise InputError(f"{path} does not end in one of {' '.join(_READERS)}; {cure} first")
-    # Imported on demand: GDAL and osmium are slow to load, and most files need neither.
-    reader = importlib.import_module(f"{__package__}.readers.{_READERS[path.suffix.lower()]}")
     try:
-        survey = reader.read(path, options)
+        city = assemble(_read(path, options, MAX_PACKINGS), options, path)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
-    city = assemble(survey, options, path)
+    except MemoryError as error:
+        raise InputError(f"{path} needs more memory than there is; cut it down first") from error
+    except shapely.errors.GEOSException as error:
+        raise InputError(
+            f"{path} has an outline that cannot be repaired ({error}); mend it with"
+            " ogr2ogr -makevalid"
+        ) from error
     for warning in city.report.warnings:
         logging.getLogger(__name__).warning("warning: %s", warning)
     return city
+
+
+def _read(path: Path, options: ReadOptions, packings_left: int) -> Survey:
+    with path.open("rb") as file:
+        head = file.read(formats.HEAD_BYTES)
+    found = formats.format_of(head, path)
+    if found is None or (found.cure and not head):
+        endings = " ".join(ending for known in formats.READABLE for ending in known.endings)
+        raise InputError(
+            f"{path} is not a city by its content, and does not end in one of {endings};"
+            " convert it first, as with ogr2ogr"
+        )
+    if found.cure:
+        raise _not_read(found, path)
+    if found in formats.PACKED and not packings_left:
+        raise InputError(f"{path} is packed more than {MAX_PACKINGS} times over; unpack it first")
+    # GDAL and osmium go by the ending, so a misnamed file is linked under the right one.
+    is_misnamed = found.reader in {"gis", "osm"} and path.suffix.lower() not in found.endings
+    if found in formats.PACKED or is_misnamed:
+        return _read_in_scratch(path, found, options, packings_left)
+    # Imported on demand: GDAL, osmium and pyarrow are slow to load, and most files need none.
+    reader = importlib.import_module(f"{__package__}.readers.{found.reader}")
+    survey: Survey = reader.read(path, options)
+    return survey
+
+
+def _read_in_scratch(
+    path: Path, found: formats.Format, options: ReadOptions, packings_left: int
+) -> Survey:
+    with tempfile.TemporaryDirectory(prefix="los-relay-") as folder:
+        if found in formats.PACKED:
+            inner, member, unread = unpack(path, found, Path(folder), options.layer)
+            packings_left -= 1
+        else:
+            inner, member, unread = Path(folder, f"city{found.endings[0]}"), "", ()
+            inner.symlink_to(path.resolve())
+            for ending in formats.SIDECAR.endings:
+                inner.with_suffix(ending).symlink_to(path.resolve().with_suffix(ending))
+        if unread:  # The layer has chosen the file.
+            options = replace(options, layer=None)
+        try:
+            survey = _read(inner, options, packings_left)
+        except InputError as error:
+            label = f"{path} ({printable(member)})" if member else str(path)
+            raise InputError(str(error).replace(str(inner), label)) from error
+    if unread:
+        survey.cautions.append(
+            f"also holds {printable(', '.join(unread))}, left unread; check that nothing there is"
+            " taller than the tallest roof"
+        )
+    return survey
+
+
+def _not_read(found: formats.Format, path: Path) -> InputError:
+    return InputError(f"{path} is {found.name}; {found.cure}")
 
 
 def find_city(path_or_shipped_name: str | Path) -> Path:

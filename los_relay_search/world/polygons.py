@@ -3,6 +3,9 @@
 import numpy as np
 import shapely
 
+# The crossings of an outline grow as the square of its length. No real one is this long.
+_TANGLED_LENGTH = 15  # In perimeters of its convex hull.
+
 
 def polygons_of(shapes: np.ndarray, least_area_m2: float) -> tuple[np.ndarray, np.ndarray]:
     """Return every polygon inside some shapes, and the index of the shape that each is from."""
@@ -19,6 +22,8 @@ def repaired(shape: shapely.Geometry) -> shapely.Geometry:
 
     Shapely's `make_valid` would turn ground that is enclosed twice into a courtyard.
     """
+    if _has_tangled_ring(shape):
+        return shape.convex_hull
     pieces = []
     for polygon in polygons_of(np.array([shape]), -np.inf)[0]:
         if rings := [_enclosed(ring) for ring in shapely.get_rings(polygon)]:
@@ -29,6 +34,14 @@ def repaired(shape: shapely.Geometry) -> shapely.Geometry:
             pieces += [outline.difference(shapely.union_all(courtyards))]
             pieces += [hole.difference(outline) for hole in holes if hole not in courtyards]
     return shapely.union_all(pieces)
+
+
+def _has_tangled_ring(shape: shapely.Geometry) -> bool:
+    rings = shapely.get_rings(polygons_of(np.array([shape]), -np.inf)[0])
+    hulls = shapely.length(shapely.convex_hull(rings))
+    return bool(
+        ((shapely.length(rings) > _TANGLED_LENGTH * hulls) & ~shapely.is_simple(rings)).any()
+    )
 
 
 def _enclosed(ring: shapely.LinearRing) -> shapely.Geometry:

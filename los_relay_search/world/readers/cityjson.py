@@ -1,23 +1,35 @@
-"""CityJSON: each building or part becomes its outline from above, as tall as its highest point."""
+"""CityJSON: each construction or part becomes its outline from above, as tall as its top."""
 
-from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import shapely
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.world.crs import height_unit_m
-from los_relay_search.world.polygons import polygons_of
-from los_relay_search.world.survey import ReadOptions, Survey, check_count
+from los_relay_search.world import structures
+from los_relay_search.world.crs import height_unit_m, is_in_degrees
+from los_relay_search.world.readers.cityjson_shapes import Extent, Geometries, vertices_of
+from los_relay_search.world.survey import (
+    GROUND,
+    NOT_A_BUILDING,
+    UNDERGROUND,
+    ReadOptions,
+    Survey,
+    check_count,
+)
+from los_relay_search.world.tags import flattened
 
-_KINDS = {"Building", "BuildingPart", "BuildingInstallation"}
-_SURFACES = {"MultiSurface", "CompositeSurface", "Solid", "MultiSolid", "CompositeSolid"}
+_GROUND = {
+    *("TINRelief", "LandUse", "WaterBody", "Waterway"),
+    *("Road", "Railway", "TransportSquare"),
+}
+_NOT_SOLID = {"SolitaryVegetationObject", "PlantCover"}
+_INTERIOR = ("Room", "Storey", "Unit", "BuildingFurniture", "BridgeFurniture")
+_GROUP = "CityObjectGroup"
+_MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
 
-Surface = list[list[int]]  # Rings of indices into the vertices.
+CityObject = dict[str, Any]
 
 
 def survey_cityjson(records: list[Any], path: Path, options: ReadOptions) -> Survey:
@@ -26,9 +38,10 @@ def survey_cityjson(records: list[Any], path: Path, options: ReadOptions) -> Sur
         return _survey(records, path, options)
     except InputError:
         raise
-    except (LookupError, TypeError, ValueError, AttributeError, RecursionError) as error:
+    except (*_MALFORMED, shapely.errors.ShapelyError) as error:
         raise InputError(
-            f"{path} is not valid CityJSON ({type(error).__name__}: {error}); export it again"
+            f"{path} is not valid CityJSON ({type(error).__name__}: {str(error)[:80]});"
+            " export it again"
         ) from error
 
 
@@ -37,71 +50,129 @@ def _survey(records: list[Any], path: Path, options: ReadOptions) -> Survey:
     crs = options.crs or header.get("metadata", {}).get("referenceSystem")
     if not crs:
         raise InputError(f"{path} has no referenceSystem; name one, as in --crs EPSG:7415")
-    survey, unit_m = Survey(crs=str(crs)), height_unit_m(str(crs), path)
-    transform = header.get("transform", {"scale": 1, "translate": 0})
-    scale, shift = (np.array(transform[key], dtype=float) for key in ("scale", "translate"))
     if not options.crop:
         objects = (item for record in records for item in record["CityObjects"].values())
         check_count(sum(item["type"] == "Building" for item in objects), path)
+    reader, missing = _Reader(header, str(crs), path), 0
     for record in records:
-        vertices = np.array(record["vertices"], dtype=float).reshape(-1, 3)
-        vertices = (vertices * scale + shift) * (1, 1, unit_m)
-        if not np.isfinite(vertices).all():
-            raise ValueError("a vertex is not a number")
-        for city_object in record["CityObjects"].values():
-            if city_object["type"] == "Building":
-                _add_building(city_object, record["CityObjects"], vertices, survey)
-    return survey
+        if record.get("type") == "CityJSON":  # Tiles joined in one file each have their own.
+            reader.start(record)
+        objects = record["CityObjects"]
+        transform = reader.transform
+        vertices = vertices_of(
+            vertices_of(record["vertices"]) * transform["scale"] + transform["translate"]
+        )
+        for family in _families(objects):
+            reader.add(family, vertices)
+        children = (name for item in objects.values() for name in item.get("children") or [])
+        missing += sum(name not in objects for name in children)
+    if missing:
+        reader.survey.incomplete.append(f"it lacks {missing:,} of the parts that its objects list")
+    return reader.finish()
 
 
-def _add_building(
-    building: dict[str, Any], objects: dict[str, Any], vertices: Floats, survey: Survey
-) -> None:
-    """Add a building and its parts, with heights from the lowest point of them all."""
-    members = []
-    for member in _family(building, objects):
-        if surfaces := _finest_surfaces(member):
-            levels_m = vertices[[index for surface in surfaces for index in surface[0]], 2]
-            members.append((member, surfaces, levels_m.min(), levels_m.max()))
-    # A flat footprint beside solids only repeats them, and may lie at any level.
-    solids = [member for member in members if member[3] > member[2]]
-    ground_m = min((low_m for _, _, low_m, _ in solids), default=0.0)
-    for member, surfaces, _, top_m in solids or members:
-        attributes = building.get("attributes", {}) | member.get("attributes", {})
-        if solids:
-            attributes["height"] = f"{top_m - ground_m:.3f} m"
-        survey.add(_from_above(surfaces, vertices), attributes)
-    if not members:
-        survey.add(None, building.get("attributes", {}))
+def _families(objects: dict[str, CityObject]) -> list[list[CityObject]]:
+    """Group each object with its parts, the whole first. Either side may state the link."""
+    parents = {
+        child: name
+        for name, item in objects.items()
+        if item["type"] != _GROUP
+        for child in item.get("children") or []
+    }
+    for name, item in objects.items():
+        for parent in item.get("parents") or []:
+            if parent in objects and objects[parent]["type"] != _GROUP:
+                parents.setdefault(name, parent)
+    roots: dict[str, str] = {}
+    families: dict[str, list[CityObject]] = {}
+    for name, item in objects.items():
+        root, chain = name, {name}
+        while root not in roots and parents.get(root, name) not in chain:  # Links may loop.
+            root = parents[root]
+            chain.add(root)
+        root = roots.get(root, root)
+        roots |= dict.fromkeys(chain, root)
+        family = families.setdefault(root, [objects[root]])
+        if name != root:
+            family.append(item)
+    return list(families.values())
 
 
-def _family(member: dict[str, Any], objects: dict[str, Any]) -> Iterator[dict[str, Any]]:
-    yield member
-    for name in member.get("children", []):
-        if name in objects and objects[name]["type"] in _KINDS:
-            yield from _family(objects[name], objects)
+class _Reader:
+    """Adds families of objects to a survey."""
+
+    def __init__(self, header: dict[str, Any], crs: str, path: Path) -> None:
+        self.survey = Survey(crs=crs, follows_crs_axes=True)
+        self._unit_m, self._is_in_degrees = height_unit_m(crs, path), is_in_degrees(crs, path)
+        self._grounds: dict[int, float] = {}  # Each by its index in the survey.
+        self._raised: dict[int, tuple[float, float]] = {}
+        self.start(header)
+
+    def start(self, header: dict[str, Any]) -> None:
+        """Take the transform and the templates of a document."""
+        self.transform = header.get("transform") or {"scale": 1, "translate": 0}
+        self._geometries = Geometries(header, is_in_degrees=self._is_in_degrees)
+
+    def add(self, family: list[CityObject], vertices: Floats) -> None:
+        """Add an object and its parts, with heights from the lowest point of them all."""
+        whole = family[0]
+        if whole["type"] == _GROUP:
+            return
+        shells = [member for member in family if not member["type"].endswith(_INTERIOR)]
+        members = []
+        for member in shells if any(one.get("geometry") for one in shells) else family:
+            attributes = (whole.get("attributes") or {}) | (member.get("attributes") or {})
+            if reason := _why_not_standing(member, attributes):
+                self.survey.add(_first_corner(member, vertices), attributes, reason)
+            elif extent := self._geometries.extent(member, vertices):
+                members.append((member, attributes, extent))
+        if not any(member.get("geometry") for member in family):
+            self.survey.add(None, whole.get("attributes") or {})
+        ground = min((one.low for _, _, one in members if one.top > one.low), default=None)
+        for member, attributes, extent in members:
+            # A whole's flat footprint only repeats its solids, and may lie at any level.
+            if ground is None or extent.top > extent.low or member is not whole:
+                self._add_member(member["type"], attributes, extent, ground)
+
+    def finish(self) -> Survey:
+        """Measure bridges from the ground of the nearest building, since a deck has none."""
+        if self._raised and self._grounds:
+            shapes, grounds = self.survey.shapes, list(self._grounds.values())
+            tree = shapely.STRtree([shapes[index] for index in self._grounds])
+            for index, (low, top) in self._raised.items():
+                self._set_height(index, top - min(low, grounds[tree.nearest(shapes[index])]))
+        return self.survey
+
+    def _add_member(
+        self, kind: str, attributes: dict[str, Any], extent: Extent, ground: float | None
+    ) -> None:
+        index = len(self.survey.shapes)
+        self.survey.add(extent.shape, attributes, NOT_A_BUILDING if kind in _NOT_SOLID else "")
+        if ground is not None:
+            self._set_height(index, extent.top - ground)
+        if kind.startswith("Bridge"):
+            self._raised[index] = (extent.low if ground is None else ground, extent.top)
+        elif ground is not None and kind.startswith("Building"):
+            self._grounds[index] = ground
+
+    def _set_height(self, index: int, height: float) -> None:
+        if height > 0:
+            self.survey.attributes[index]["height"] = f"{height * self._unit_m:.3f} m"
 
 
-def _finest_surfaces(member: dict[str, Any]) -> list[Surface]:
-    models = [model for model in member.get("geometry", []) if model["type"] in _SURFACES]
-    if not models:
-        return []
-    nested = max(models, key=lambda model: float(model.get("lod", 0)))["boundaries"]
-    while nested and isinstance(nested[0][0][0], list):  # Solids hold shells, which hold surfaces.
-        nested = [inner for outer in nested for inner in outer]
-    return [surface for surface in nested if len(surface[0]) >= 3]
+def _why_not_standing(member: CityObject, attributes: dict[str, Any]) -> str:
+    kind = member["type"]
+    if kind.startswith("Tunnel") or structures.is_underground(flattened(attributes)):
+        return UNDERGROUND if member.get("geometry") else ""
+    # Grass is laid over the terrain, so its rise is the hill's. A wood is a solid.
+    is_draped = all("Surface" in model["type"] for model in member.get("geometry") or [])
+    is_ground = kind in _GROUND or (kind == "PlantCover" and is_draped)
+    return GROUND if is_ground and member.get("geometry") else ""
 
 
-def _from_above(surfaces: list[Surface], vertices: Floats) -> shapely.Geometry:
-    """Join the surfaces' shadows. Most are walls, which cast none, or a floor like its roof."""
-    east_north = vertices[[index for surface in surfaces for index in surface[0]], :2]
-    places = iter(map(tuple, east_north.tolist()))
-    distinct = {frozenset(islice(places, len(surface[0]))): surface for surface in surfaces}
-    shadows = [
-        shapely.Polygon(vertices[outline, :2], [vertices[hole, :2] for hole in holes])
-        for corners, (outline, *holes) in distinct.items()
-        if len(corners) >= 3
-    ]
-    if len(shadows) == 1:
-        return shadows[0]
-    return shapely.union_all(polygons_of(shapely.make_valid(np.array(shadows, dtype=object)), 0)[0])
+def _first_corner(member: CityObject, vertices: Floats) -> shapely.Point | None:
+    """Place an object well enough for a crop, without the cost of its outline."""
+    nested = member["geometry"][0]["boundaries"]
+    while nested and isinstance(nested, list):
+        nested = nested[0]
+    return shapely.Point(vertices[nested, :2]) if isinstance(nested, int) else None

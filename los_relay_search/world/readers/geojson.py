@@ -1,0 +1,146 @@
+"""GeoJSON, and the Esri JSON that ArcGIS servers answer with."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shapely
+
+from los_relay_search.errors import InputError
+from los_relay_search.world.survey import OSM_CREDIT, Survey, lower_keys
+from los_relay_search.world.tags import printable
+
+_NOT_AREAS = {"point", "multipoint", "linestring", "multilinestring"}
+_MAX_CAUTIONS = 10
+
+Rings = list[list[list[float]]]
+
+
+def survey_geojson(records: list[Any], path: Path) -> Survey:
+    """Survey collections, features or bare shapes, which `shape_if_geometry` has been over."""
+    survey, page = Survey(), {}
+    for record in records:
+        if isinstance(record, shapely.Geometry):
+            survey.add(record, {})
+            continue
+        page = lower_keys(record)
+        features = [record] if kind_of(page) == "feature" else page.get("features")
+        if not isinstance(features, list):
+            raise _not_a_city(page, path)
+        for feature in features:
+            _add_feature(feature, survey)
+        _read_header(page, survey)
+    if kind_of(page) != "feature":  # Of pages joined in one file, only the last must be the end.
+        survey.incomplete += _signs_of_more(page, len(survey.shapes))
+    return survey
+
+
+def shape_if_geometry(members: dict[str, Any]) -> object:
+    """Turn a JSON object into a shape if it is one, as it is parsed: that saves most memory."""
+    kind = kind_of(members)
+    try:
+        if kind in _NOT_AREAS:
+            coordinates = lower_keys(members)["coordinates"]
+            return shapely.force_2d(
+                shapely.geometry.shape({"type": kind, "coordinates": coordinates})
+            )
+        if kind == "polygon":
+            return _polygon(lower_keys(members)["coordinates"], 2)
+        if kind == "multipolygon":
+            return _multipolygon(lower_keys(members)["coordinates"])
+        if kind == "geometrycollection":
+            return shapely.geometrycollections(lower_keys(members)["geometries"])
+        if kind == "none" and "rings" in members:
+            return _esri_polygon(members["rings"])
+    except (LookupError, TypeError, ValueError, OverflowError, shapely.errors.ShapelyError):
+        pass  # It stays as it is, and is counted among the unreadable shapes.
+    return members
+
+
+def kind_of(members: dict[str, Any]) -> str:
+    """Return an object's `type`, in lower case."""
+    kind = members.get("type") or members.get("Type") or members.get("TYPE")
+    return kind.strip().lower() if isinstance(kind, str) else "none"
+
+
+def _add_feature(feature: object, survey: Survey) -> None:
+    members = lower_keys(feature)
+    shape = feature if isinstance(feature, shapely.Geometry) else members.get("geometry")
+    if isinstance(shape, dict):  # Esri's points and lines have no type to know them by.
+        kind, places = "multilinestring", shape.get("paths")
+        if "x" in shape:
+            kind, places = "point", [shape["x"], shape.get("y")]
+        shape = shape_if_geometry({"type": kind, "coordinates": places}) if places else None
+    attributes = members.get("properties") or members.get("attributes")
+    survey.add(
+        shape if isinstance(shape, shapely.Geometry) else None,
+        attributes if isinstance(attributes, dict) else {},
+    )
+
+
+def _read_header(page: dict[str, Any], survey: Survey) -> None:
+    crs = lower_keys(lower_keys(page.get("crs")).get("properties"))
+    esri = lower_keys(page.get("spatialreference"))
+    if name := crs.get("name") or crs.get("code") or esri.get("wkt"):
+        survey.crs = str(name)
+    elif code := esri.get("latestwkid") or esri.get("wkid"):
+        survey.crs = f"{'ESRI' if len(str(code)) > 5 else 'EPSG'}:{code}"
+    credit = str(page.get("attribution") or page.get("copyright") or survey.credit)
+    survey.credit = OSM_CREDIT if "www.openstreetmap.org" in credit else credit
+    survey.note_remark(page.get("remark"))
+    if isinstance(cautions := page.get("cautions"), list):
+        survey.cautions = [printable(str(caution)) for caution in cautions[:_MAX_CAUTIONS]]
+
+
+def _signs_of_more(page: dict[str, Any], count: int) -> list[str]:
+    """Say how a server has shown that it holds more than it sent."""
+    facts = lower_keys(page.get("properties")) | page
+    if str(facts.get("exceededtransferlimit")).strip().lower() in {"true", "1"}:
+        return ["the server stopped at its transfer limit (exceededTransferLimit)"]
+    totals = [str(facts.get(key)).strip() for key in ("numbermatched", "totalfeatures")]
+    matched = max((int(n) for n in totals if n.isdecimal() and len(n) < 20), default=0)
+    if matched > count:
+        return [f"it has {count:,} of the {matched:,} features that matched"]
+    links = page.get("links")
+    relations = [lower_keys(link).get("rel") for link in links] if isinstance(links, list) else []
+    # Some servers link to a next page that is empty, so a full count outranks the link.
+    has_next = "next" in relations or page.get("next") or lower_keys(links).get("next")
+    return ["it links to a next page"] if has_next and not matched else []
+
+
+def _not_a_city(page: dict[str, Any], path: Path) -> InputError:
+    if error := page.get("error"):
+        said = printable(str(lower_keys(error).get("message") or page.get("message") or error))
+        return InputError(f"{path} is a server's error ({said}); download the city again")
+    return InputError(f"{path} has no list of features; give GeoJSON, CityJSON or Overpass JSON")
+
+
+def _polygon(rings: Rings, dimensions: int) -> shapely.Polygon:
+    """Make a polygon, closing open rings and leaving out courtyards too short to be rings."""
+    outline, *holes = (
+        shapely.linearrings(np.array([corner[:dimensions] for corner in ring], dtype=float))
+        for ring in [rings[0], *(hole for hole in rings[1:] if len(hole) >= 3)]
+    )
+    if not isinstance(outline, shapely.Geometry):
+        raise TypeError("the corners are nested too deep")
+    return shapely.polygons(outline, holes or None)
+
+
+def _multipolygon(polygons: list[Rings]) -> shapely.MultiPolygon:
+    """Keep the heights of the corners where the polygons may be the faces of a solid."""
+    corners = (corner for rings in polygons for ring in rings for corner in ring)
+    is_3d = len(polygons) > 1 and all(len(c) > 2 and c[2] is not None for c in corners)
+    return shapely.multipolygons([_polygon(rings, 3 if is_3d else 2) for rings in polygons])
+
+
+def _esri_polygon(rings: Rings) -> shapely.Geometry:
+    """Esri lists all rings together. Outlines run one way round, and courtyards the other."""
+    areas = sorted((_polygon([ring], 2) for ring in rings), key=lambda area: -area.area)
+    is_ccw = areas[0].exterior.is_ccw
+    holes = [area for area in areas if area.exterior.is_ccw != is_ccw]
+    outlines = {area: [] for area in areas if area.exterior.is_ccw == is_ccw}  # type: ignore[var-annotated]
+    for hole in holes:
+        around = [outline for outline in outlines if outline.envelope.covers(hole.envelope)]
+        owner = next((one for one in reversed(around) if one.covers(hole)), areas[0])
+        outlines[owner].append(hole.exterior)
+    return shapely.MultiPolygon([(one.exterior.coords, outlines[one]) for one in outlines])
