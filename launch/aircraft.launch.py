@@ -1,10 +1,10 @@
 """The node and its radios' drivers, on a companion computer. It waits to be started."""
 
-from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.ros.launching import driver_parameters, node_parameters
+from los_relay_search.ros.launching import driver_parameters, node_parameters, settings_notes
 
 OVERRIDES = ("mavlink_url", "strategy", "record_dir")
 
@@ -12,7 +12,7 @@ OVERRIDES = ("mavlink_url", "strategy", "record_dir")
 def _nodes(context):
     arguments = context.launch_configurations
     overrides = {name: arguments[name] for name in OVERRIDES}
-    parameters = node_parameters(arguments["settings"], overrides)
+    parameters = node_parameters(arguments["settings"], overrides, arguments["namespace"])
     common = {
         "package": "los_relay_search",
         "namespace": arguments["namespace"],
@@ -29,7 +29,12 @@ def _nodes(context):
         )
         for name, values in driver_parameters(parameters).items()
     ]
-    return [Node(executable="relay_search", parameters=[parameters], **common), *drivers]
+    notes = settings_notes(arguments["settings"], arguments["namespace"])
+    return [
+        *(LogInfo(msg=note) for note in notes),
+        Node(executable="relay_search", parameters=[parameters], **common),
+        *drivers,
+    ]
 
 
 def generate_launch_description():

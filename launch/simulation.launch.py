@@ -10,6 +10,7 @@ from los_relay_search.sim.radios.catalog import radio_choices
 ARGUMENTS = {
     "world": ("helsinki", "City file, or the name of a shipped world"),
     "settings": ("", "Settings YAML; by default the one beside the world"),
+    "namespace": ("", "ROS namespace of the nodes, which chooses the settings' sections"),
     "strategy": ("", "Overrides the settings"),
     "record_dir": ("", "Overrides the settings"),
     "radio": ("ideal", radio_choices()),
@@ -34,10 +35,17 @@ def _processes(context):
         speed=float(arguments["speed"]),
         is_sitl=arguments["px4"] == "sitl",
         ports=(int(arguments["onboard_port"]), int(arguments["ground_port"])),
+        namespace=arguments["namespace"],
     )
     shared = {"output": "screen", "on_exit": Shutdown()}
     processes = [
-        Node(package="los_relay_search", executable=name, parameters=[values], **shared)
+        Node(
+            package="los_relay_search",
+            executable=name,
+            namespace=simulation.namespace,
+            parameters=[values],
+            **shared,
+        )
         for name, values in simulation.nodes().items()
     ]
     if not simulation.is_sitl:

@@ -7,8 +7,9 @@ import dataclasses
 import difflib
 import functools
 import math
+import re
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import MISSING, dataclass
 from typing import Any, TypeVar
 
@@ -16,6 +17,7 @@ from los_relay_search.errors import InputError
 
 Group = TypeVar("Group")
 NUMBERS = tuple[float, ...]
+_CONTROL = re.compile("[\\x00-\\x08\\x0a-\\x1f\\x7f-\\x9f\\ud800-\\udfff]")
 _hints: Callable[[type], dict[str, Any]] = functools.cache(typing.get_type_hints)
 
 
@@ -30,6 +32,11 @@ class Declaration:
     name: str = ""
     kind: Any = None
     default: Any = None
+
+    @property
+    def is_optional(self) -> bool:
+        """Whether it is unset by default."""
+        return self.default in (None, ())
 
     @property
     def allowed(self) -> str:
@@ -94,14 +101,14 @@ def flatten(group: Any) -> dict[str, Any]:  # noqa: ANN401
     return values
 
 
-def build(group: type[Group], values: Mapping[str, Any]) -> Group:
+def build(group: type[Group], values: Mapping[str, Any], page: str = "docs/interface.md") -> Group:
     """Check values, given by dotted name, and make the group from them and the defaults."""
     declared = {declaration.name: declaration for declaration in declarations(group)}
     for name in values:
         if name not in declared:
-            close = difflib.get_close_matches(name.lower(), declared, n=1, cutoff=0.5)
-            cure = f"did you mean {close[0]!r}?" if close else "see docs/interface.md for the names"
-            raise InputError(f"unknown setting {name!r}; {cure}")
+            close = difflib.get_close_matches(name.lower()[:80], declared, n=1, cutoff=0.5)
+            cure = f"did you mean {close[0]!r}?" if close else f"see {page} for the names"
+            raise InputError(f"unknown setting {name[:80]!r}; {cure}")
     checked = {name: _check(item, values.get(name)) for name, item in declared.items()}
     return _assemble(group, checked, "")
 
@@ -117,24 +124,27 @@ def _assemble(group: type[Group], values: Mapping[str, Any], prefix: str) -> Gro
 
 
 def _check(declared: Declaration, value: object) -> object:
-    if value is None:
+    # `ros2 param dump` writes null for what is unset, and ROS reads that back as text.
+    if value is None or (value == "null" and declared.is_optional):
         if declared.default is MISSING:
             raise InputError(f"{declared.name} is required: {declared.description}")
         return declared.default
     if declared.kind == NUMBERS:
-        if not isinstance(value, (list, tuple)):
-            raise InputError(f"{declared.name} must be a list of numbers, not {value!r}")
+        if not isinstance(value, Sequence) or isinstance(value, (str, bytes)):
+            raise InputError(f"{declared.name} must be a list of numbers, not {value!r:.60}")
         return tuple(_number(declared, item) for item in value)
     if declared.kind in (float, int):
         return _number(declared, value)
     if not isinstance(value, declared.kind):
         expected = "true or false" if declared.kind is bool else "text, in quotes"
-        raise InputError(f"{declared.name} must be {expected}, not {value!r}")
+        raise InputError(f"{declared.name} must be {expected}, not {value!r:.60}")
+    if isinstance(value, str) and _CONTROL.search(value):
+        raise InputError(f"{declared.name} holds a control character: {value!r:.60}; remove it")
     if not declared.choices:
         return value
     if str(value).lower() not in declared.choices:
         choices = ", ".join(declared.choices)
-        raise InputError(f"{declared.name} must be one of {choices}, not {value!r}")
+        raise InputError(f"{declared.name} must be one of {choices}, not {value!r:.60}")
     return str(value).lower()
 
 
@@ -144,7 +154,7 @@ def _number(declared: Declaration, value: object) -> float:
     except ValueError:
         number = math.nan
     if math.isnan(number):
-        raise InputError(f"{declared.name} must be a number such as 12.5, not {value!r}")
+        raise InputError(f"{declared.name} must be a number such as 12.5, not {value!r:.60}")
     low, high = declared.limits or (-1e12, 1e12)
     if not low <= number <= high:
         allowed = declared.allowed or f"{low:g} to {high:g}"

@@ -27,8 +27,11 @@ def check_size(path: Path, limit_bytes: int) -> None:
         )
 
 
-def read_text(path: Path, limit_bytes: int) -> str:
-    """Return a file's text, whatever its Unicode encoding, byte-order mark and line ends."""
+def read_text(path: Path, limit_bytes: int, fallback: str = "") -> str:
+    """Return a file's text, whatever its Unicode encoding, byte-order mark and line ends.
+
+    `fallback` is the code page of a file that is not Unicode, where a wrong guess does no harm.
+    """
     check_size(path, limit_bytes)
     try:
         data = path.read_bytes()
@@ -36,8 +39,14 @@ def read_text(path: Path, limit_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from error
     except UnicodeDecodeError as error:
+        if fallback:
+            return _with_plain_lines(data.decode(fallback, errors="replace"))
         line = data.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path}, line {line}, is not Unicode text; save it as UTF-8") from error
+    return _with_plain_lines(text)
+
+
+def _with_plain_lines(text: str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 

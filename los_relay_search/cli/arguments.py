@@ -4,6 +4,8 @@ import argparse
 import math
 from collections.abc import Callable
 
+LONGEST_WAIT_S = 3600
+
 
 def lat_lon(text: str) -> tuple[float, float]:
     """Parse LAT,LON in degrees."""
@@ -27,15 +29,34 @@ def positive(text: str) -> float:
     return number
 
 
-def whole(least: int) -> Callable[[str], int]:
-    """Return a parser of whole numbers that are at least `least`."""
+def seconds(text: str) -> float:
+    """Parse a time to wait, of up to an hour."""
+    if (wait_s := positive(text)) > LONGEST_WAIT_S:
+        raise argparse.ArgumentTypeError(f"{text} s is over the limit of {LONGEST_WAIT_S} s")
+    return wait_s
+
+
+def whole(least: int, most: int = 10**100) -> Callable[[str], int]:
+    """Return a parser of whole numbers from `least` to `most`."""
 
     def parse(text: str) -> int:
         if not text.isdecimal() or int(text) < least:
             raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} up")
+        if int(text) > most:
+            raise argparse.ArgumentTypeError(f"{text} is over the limit of {most:,}")
         return int(text)
 
     return parse
+
+
+def add_namespace(parser: argparse.ArgumentParser) -> None:
+    """Declare `--namespace`."""
+    parser.add_argument(
+        "--namespace",
+        default="",
+        metavar="NS",
+        help="the node's ROS namespace, which chooses the settings file's sections",
+    )
 
 
 def add_terminals(parser: argparse.ArgumentParser) -> None:

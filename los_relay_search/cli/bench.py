@@ -11,12 +11,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from los_relay_search.cli.arguments import positive, whole
+from los_relay_search.cli.arguments import add_namespace, positive, whole
 from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import MOST_TERMINALS
 from los_relay_search.mission.settings_file import read_values
-from los_relay_search.search.registry import BUILT_IN, find_strategy
+from los_relay_search.search.registry import BUILT_IN, strategy_name
 from los_relay_search.sim.radios.catalog import radio_choices
 from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.study.bench import COLUMNS, Bench, FlightBench, Result, summarise
@@ -25,7 +25,7 @@ from los_relay_search.study.scene import Setup, World, check_groups
 from los_relay_search.study.text import markdown
 from los_relay_search.world.city import City
 from los_relay_search.world.load import load_city
-from los_relay_search.world.pairs import Group, draw_groups, read_groups
+from los_relay_search.world.pairs import MOST_GROUPS, Group, draw_groups, read_groups
 from los_relay_search.world.routes import StuckError
 
 _EPILOG = """\
@@ -50,6 +50,7 @@ examples:
       --terminals 3 --move 2=walk
   los-relay bench --study out --world map_a --world map_b --world map_c --world map_d \\
       --count 5000 --seed 1"""
+_MOST_JOBS = 1024
 _Headings = dict[str, tuple[str, float, int]]  # A summary's key: its heading, scale and decimals.
 _HEADINGS: _Headings = {
     "pairs": ("pairs", 1, 0),
@@ -84,7 +85,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--world", action="append", required=True, metavar="CITY", help="a file or a shipped name")
     source = parser.add_mutually_exclusive_group(required=True).add_argument
     source("--pairs", action="append", type=Path, metavar="FILE.csv", help="one for each world")
-    source("--count", type=whole(1), metavar="N", help="draw this many pairs in each world")
+    source(
+        "--count",
+        type=whole(1, MOST_GROUPS),
+        metavar="N",
+        help="draw this many pairs in each world",
+    )
     add(
         "--terminals",
         type=whole(1),
@@ -116,6 +122,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         " whichever is higher)",
     )
     add("--settings", type=Path, metavar="FILE.yaml", help="the node's settings file")
+    add_namespace(parser)
     add("--csv", type=Path, metavar="OUT.csv", help="write a row for each pair and strategy")
     add(
         "--study",
@@ -124,7 +131,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="run the paper's six schemes and any --strategy in each --world, and write plots, CSV"
         " and tables here; the same command resumes an interrupted run",
     )
-    add("--jobs", type=whole(1), metavar="N", help="processes to use (default: one a core)")
+    add(
+        "--jobs",
+        type=whole(1, _MOST_JOBS),
+        metavar="N",
+        help="processes to use (default: one a core)",
+    )
     add("--json", action="store_true", help="print the summary as JSON")
 
 
@@ -133,7 +145,7 @@ def run(options: argparse.Namespace) -> int:
     _check_mode(options)
     _check_terminals(options)
     _check_files(options)
-    values = read_values(options.settings) if options.settings else {}
+    values = read_values(options.settings, options.namespace) if options.settings else {}
     setup = Setup.from_values(values)
     sources = options.pairs or [None] * len(options.world)
     cities = [load_city(name) for name in options.world]
@@ -170,8 +182,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _check_mode(options: argparse.Namespace) -> None:
-    for name in options.strategy:
-        find_strategy(name)
+    options.strategy = list(map(strategy_name, options.strategy))
     if options.study:
         for flag in ("--flight", "--radio", "--move", "--max-altitude", "--csv"):
             if getattr(options, flag[2:].replace("-", "_")):

@@ -15,11 +15,13 @@ from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.cli import arguments
 from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED
+from los_relay_search.errors import InputError
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.mission.settings_file import read_settings_file
 from los_relay_search.mission.signals import TICK_S, Carryover, TerminalFix, Vehicle
+from los_relay_search.ros.startup import check_startable
 
 _ANSWER_S = 7.0
 
@@ -32,16 +34,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add = parser.add_argument
     add("settings", type=Path, metavar="CONFIG.yaml", help="the node's settings")
+    arguments.add_namespace(parser)
     add(
         "--wait",
-        type=arguments.positive,
+        type=arguments.seconds,
         default=3.0,
         metavar="S",
         help="seconds to wait for PX4 (default 3)",
     )
     add(
         "--listen",
-        type=arguments.positive,
+        type=arguments.seconds,
         default=8.0,
         metavar="S",
         help="seconds to listen to the links (default 8)",
@@ -51,11 +54,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Check the settings, the links, and the autopilot if it answers."""
-    settings = load_settings(options.settings)
+    settings, notes = _read(options.settings, options.namespace)
     link = Px4Link(settings.mavlink_url, settings.system_id)
     terminals = enumerate(settings.terminals)
     link.others = OtherSystems({each.system_id: n for n, each in terminals if each.system_id})
-    listening = Listening(settings, options.listen)
+    listening = Listening(settings, options.listen, options.namespace)
     print(f"Listening to the links, and for PX4 on {settings.mavlink_url}...", file=sys.stderr)
     energy = Energy(settings)
     link.port.open()
@@ -68,7 +71,7 @@ def run(options: argparse.Namespace) -> int:
         links = listening.finish()
     answered = not guards.autopilot_is_silent(time_s, vehicle)
     problems = [hint for hint in hints if hint.endswith(IN_USE)]
-    notes = list(preflight.cautions(settings))
+    notes += preflight.cautions(settings)
     for fix in fixes.values():
         settings = settings.with_fix(fix)
     if answered:
@@ -104,6 +107,19 @@ def run(options: argparse.Namespace) -> int:
         if answered and not problems:
             print("PX4 answered, and nothing in it stops or endangers a flight")
     return FAILED if problems else DONE
+
+
+def _read(path: Path, namespace: str) -> tuple[Settings, list[str]]:
+    """Return settings that the node would start with, and notes on how the file was read."""
+    values, notes, unfit_for_ros = read_settings_file(path, namespace)
+    try:
+        settings = Settings.from_values(values)
+        check_startable(settings, namespace)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    if unfit_for_ros:
+        notes.append(f"start it with a launch file: --params-file cannot, as {unfit_for_ros}")
+    return settings, notes
 
 
 def _listen(

@@ -17,7 +17,8 @@ _NO_ROS = "not heard, because rclpy is missing; source ROS 2"
 class Listening:
     """Begins in the background. A bad driver setting is refused before anything is opened."""
 
-    def __init__(self, settings: Settings, listen_s: float) -> None:
+    def __init__(self, settings: Settings, listen_s: float, namespace: str = "") -> None:
+        self._namespace = namespace
         # A thread for each link: the default has too few on a small companion.
         self._links, self._pool = settings.links, ThreadPoolExecutor(len(settings.links) + 1)
         drivers = {
@@ -43,7 +44,7 @@ class Listening:
             return dict.fromkeys(indices, Heard(trouble=_NO_ROS))
         from los_relay_search.ros.listener import listen  # noqa: PLC0415 - it needs rclpy.
 
-        return listen({index: self._links[index] for index in indices}, listen_s)
+        return listen({index: self._links[index] for index in indices}, listen_s, self._namespace)
 
 
 def _to_driver(driver: Driver, link: int, listen_s: float) -> Heard:

@@ -33,6 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.epilog = "example:\n  los-relay plan --world city.geojson sortie.yaml --radio wifi_5g8"
     add = parser.add_argument
     add("settings", type=Path, metavar="SETTINGS", help="the node's settings YAML")
+    arguments.add_namespace(parser)
     add("--world", required=True, metavar="CITY", help="city file, or a shipped world's name")
     add(
         "--radio",
@@ -63,7 +64,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Plan, write both files, and fail if the settings' floor is under a roof."""
-    settings, radio = load_settings(options.settings), find_radio(options.radio)
+    settings = load_settings(options.settings, namespace=options.namespace)
+    radio = find_radio(options.radio)
     if not isinstance(radio, RadioFile):
         raise InputError(f"the {options.radio} radio has no antennas to plan by; try mesh_2g4")
     out, figure = _output_paths(options)

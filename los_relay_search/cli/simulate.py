@@ -9,7 +9,7 @@ from typing import Any
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings, number_in
-from los_relay_search.mission.settings_file import read_values
+from los_relay_search.mission.settings_file import read_settings_file
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.sim.travellers import parse_moves
@@ -36,6 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="terminal N sets off once it relays: walk, drive or a GPX file",
     )
     add("--settings", type=Path, metavar="FILE.yaml", help="the node's settings; options win")
+    arguments.add_namespace(parser)
     add("--strategy", metavar="S", help=f"{', '.join(BUILT_IN)} (default: {Settings.strategy})")
     add("--min-altitude", type=arguments.positive, metavar="M", help="default: the tallest roof")
     add("--max-altitude", type=arguments.positive, metavar="M", help="default: 120")
@@ -67,9 +68,13 @@ def _values(options: argparse.Namespace, city: City) -> dict[str, Any]:
     beside = find_city(options.world).with_suffix(".yaml")
     if not (options.terminal or options.settings) and beside.is_file():
         options.settings = beside
-    values = read_values(options.settings) if options.settings else {}
     if not (options.terminal or options.settings):
         raise InputError("give --terminal LAT,LON for each terminal, or --settings that has them")
+    values: dict[str, Any] = {}
+    if options.settings:
+        values, notes, _ = read_settings_file(options.settings, options.namespace)
+        for note in notes:
+            _note(f"{options.settings}: {note}")
     if options.terminal and (count := max(map(number_in, values), default=0)) > len(
         options.terminal
     ):

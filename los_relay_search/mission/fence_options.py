@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any, TypeGuard
 
 import numpy as np
 import shapely
@@ -19,6 +20,11 @@ from los_relay_search.geometry.zones import Zone, check_zones, obeying
 from los_relay_search.mission.fence_file import read_fence
 
 _ON_THE_HULL_M = 0.1
+_ROW_WIDTHS = {
+    "fence.polygon_deg": 2,
+    "fence.keep_out_polygons_deg": 2,
+    "fence.keep_out_circles": 3,
+}
 _FAR = "is far from the {}; give each point's latitude first, but in GeoJSON its longitude"
 
 
@@ -71,6 +77,8 @@ class FenceOptions:
         check_zones([*whole.keep_ins, *whole.keep_outs], "the fence")
         if terminal and any(zone.is_far_from(terminal) for zone in whole.keep_outs):
             raise InputError(f"a keep-out {_FAR.format('terminals')}")
+        if terminal and any(zone.is_far_from(terminal) for zone in whole.keep_ins):
+            raise InputError(f"the fence {_FAR.format('terminals')}")
         if keep_ins := whole.keep_ins:
             whole.build(LocalFrame(*keep_ins[0].points_deg[0])).drawn_in(self.margin_m)
         else:  # Where the circle is, and so what the keep-outs leave of it, is not yet known.
@@ -102,6 +110,27 @@ class FenceOptions:
             keep_out_circles=tuple(number for circle in circles for number in circle),
             file="",
         )
+
+
+def with_flat_corners(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Return settings with the fence's nested lists, such as `[[lat, lon], ...]`, written flat."""
+    flat = dict(values)
+    for name, width in _ROW_WIDTHS.items():
+        if not _is_nested(rows := flat.get(name)):
+            continue
+        if width == 2 and all(map(_is_nested, rows)):  # Several polygons: close each.
+            rings = (ring if ring[0] == ring[-1] else [*ring, ring[0]] for ring in rows)
+            rows = [corner for ring in rings for corner in ring]
+        if any(len(row) != width for row in rows):
+            row = "[latitude, longitude]" if width == 2 else "[latitude, longitude, radius]"
+            raise InputError(f"each inner list of {name} must be {row}")
+        flat[name] = [number for row in rows for number in row]
+    return flat
+
+
+def _is_nested(value: object) -> TypeGuard[Sequence[Sequence[Any]]]:
+    lists = (list, tuple)
+    return isinstance(value, lists) and bool(value) and all(isinstance(v, lists) for v in value)
 
 
 @functools.lru_cache(maxsize=4)  # It is asked for each second before a start.

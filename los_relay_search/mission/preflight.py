@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import shapely
 
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import Vec3, middle_of
@@ -135,6 +136,17 @@ def place_problems(
     if is_all and _lie_outside(limits.hard, terminals_enu_m):
         away_m = math.hypot(*middle_of(terminals_enu_m)[:2])
         yield f"the terminals are outside the fence, {away_m:.0f} m from the take-off point"
+
+
+def check_fence_reaches_terminals(settings: Settings) -> None:
+    """Refuse a keep-in area that misses the terminals, if the settings alone place them all."""
+    places = [each.place for each in settings.terminals if each.place and not each.fix_source]
+    if settings.fence.polygon_deg and len(places) == len(settings.terminals):
+        frame = LocalFrame(places[0].lat_deg, places[0].lon_deg)
+        if _lie_outside(settings.airspace(frame), list(map(frame.to_enu, places))):
+            raise InputError(
+                "the terminals are outside the fence; check both, and that each latitude is first"
+            )
 
 
 def _lie_outside(airspace: Airspace, terminals_enu_m: list[Vec3]) -> bool:

@@ -16,10 +16,10 @@ from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distan
 from los_relay_search.geometry.paths import Speeds
 from los_relay_search.link.objectives import Channel, PowerTransfer
 from los_relay_search.link.options import MAVLINK_DRIVERS, DetectorOptions, LinkOptions
-from los_relay_search.mission.fence_options import FenceOptions
+from los_relay_search.mission.fence_options import FenceOptions, with_flat_corners
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.search.options import SkylineOptions, StagedOptions
-from los_relay_search.search.registry import DEFAULT_STRATEGY, find_strategy, is_for_any_team
+from los_relay_search.search.registry import DEFAULT_STRATEGY, is_for_any_team, strategy_name
 
 MOST_TERMINALS = 8
 FARTHEST_TERMINAL_M = 5000.0
@@ -213,8 +213,8 @@ class Settings:
         """Make settings from values by dotted name, or say what is wrong with them."""
         if beyond := [name for name in values if number_in(name) > MOST_TERMINALS]:
             raise InputError(f"{beyond[0]} is one too many: {MOST_TERMINALS} terminals at most")
-        settings = build(cls, values)
-        find_strategy(settings.strategy)
+        settings = build(cls, with_flat_corners(values))
+        settings = replace(settings, strategy=strategy_name(settings.strategy))
         if settings.prior_file and not settings.is_for_any_team:
             raise InputError(f"{settings.strategy} takes no prior_file; use strategy strongest")
         _check_altitudes(settings)
@@ -265,7 +265,7 @@ class Settings:
 
 def number_in(name: str) -> int:
     """Return which terminal a dotted name is about, from 1; zero for none."""
-    found = re.match(r"(?:terminal|link)_(\d+)\.", name)
+    found = re.match(r"(?:terminal|link)_([0-9]{1,9})\.", name)
     return int(found[1]) if found else 0
 
 

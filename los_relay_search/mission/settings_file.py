@@ -3,90 +3,110 @@
 from collections.abc import Iterator, Mapping
 from os.path import expanduser
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import yaml
 
+from los_relay_search.declare import declarations
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings
-from los_relay_search.textfile import read_text
+from los_relay_search.settings.sections import NODE_NAME, WRAPPER, Section, choose, sections_of
+from los_relay_search.settings.yaml_file import Document, read_document, value_of, values_by_name
 
-NODE_NAME = "relay_search"
-_WRAPPER = "ros__parameters"
-_SIZE_LIMIT_BYTES = 1_000_000
-_DEEPEST = 8
+# Parameters that ROS gives every node, and that `ros2 param dump` therefore writes.
+_ROS_SWITCHES = ("use_sim_time", "start_type_description_service")
+ROS_OWN = (*_ROS_SWITCHES, "qos_overrides.")
+
 _PATHS = (".file", "_file")  # A relative one counts from the settings file's folder.
-
-_Entry = tuple[tuple[str, ...], Any]
-
-
-class _Loader(yaml.SafeLoader):
-    """Refuses a key that is given twice, where plain YAML would quietly keep the last."""
-
-    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:  # noqa: FBT001, FBT002
-        seen = set()
-        for key, _ in node.value:
-            if str(key.value) in seen:
-                raise yaml.MarkedYAMLError(
-                    None, None, f"{key.value} is given twice", key.start_mark
-                )
-            seen.add(str(key.value))
-        return super().construct_mapping(node, deep)
+_DECLARED = {each.name: each for each in declarations(Settings)}
 
 
-def load_settings(path: Path, overrides: Mapping[str, Any] | None = None) -> Settings:
+class SettingsFile(NamedTuple):
+    """What a file gives the node.
+
+    Attributes:
+        values: By dotted name, unchecked.
+        notes: What the user should know of sections that were or were not taken.
+        unfit_for_ros: Why `ros2 run --params-file` cannot take this parameter file, or nothing.
+    """
+
+    values: dict[str, Any]
+    notes: list[str]
+    unfit_for_ros: str
+
+
+def load_settings(
+    path: Path, overrides: Mapping[str, Any] | None = None, namespace: str = ""
+) -> Settings:
     """Read and check a settings file. Overrides, by dotted name, win over it."""
-    values = {**read_values(path), **(overrides or {})}
+    values = {**read_values(path, namespace), **(overrides or {})}
     try:
         return Settings.from_values(values)
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
 
 
-def read_values(path: Path) -> dict[str, Any]:
+def read_values(path: Path, namespace: str = "") -> dict[str, Any]:
     """Return this node's values by dotted name, unchecked."""
-    text = read_text(path, _SIZE_LIMIT_BYTES)
-    try:
-        document = yaml.load(text, _Loader)  # noqa: S506
-    except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: {error.problem}; mend the YAML there") from error
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
-        raise InputError(f"{path} is not YAML: {error}") from error
-    if not isinstance(document, dict):
+    return read_settings_file(path, namespace).values
+
+
+def read_settings_file(path: Path, namespace: str = "") -> SettingsFile:
+    """Read what a file gives the node in a namespace. An empty one means that none was given."""
+    document = read_document(path)
+    if not document.entries:
         raise InputError(f"{path} holds no settings; write lines such as 'min_altitude_m: 60'")
-    values: dict[str, Any] = {}
-    for name, value in _own_entries(path, list(_entries(document, ()))):
-        if name in values:
-            raise InputError(f"{path}: {name} is given twice; keep one")
-        if value is None:
-            raise InputError(f"{path}: {name} has no value; give one, or remove the line")
-        is_path = name.endswith(_PATHS) and value and isinstance(value, str)
-        values[name] = str(path.absolute().parent / expanduser(value)) if is_path else value  # noqa: PTH111
-    if not values:
+    if not any(WRAPPER in entry.path for entry in document.entries):
+        given = values_by_name(path, document.entries)
+        return SettingsFile(_own_values(path, given), [], "")
+    try:
+        sections = sections_of(document.entries)
+        chosen, notes = choose(sections, namespace, _DECLARED.__contains__)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
+    given = {}
+    for section in chosen:
+        given |= values_by_name(path, section.entries, section.depth)
+    if not given:
         raise InputError(f"{path} has no parameters for this node; put them under '{NODE_NAME}:'")
-    values.pop("use_sim_time", None)  # ROS's own, and no setting of the mission.
+    return SettingsFile(_own_values(path, given), notes, next(_objections(document, sections), ""))
+
+
+def _own_values(path: Path, given: dict[str, Any]) -> dict[str, Any]:
+    values = {}
+    for name, value in given.items():
+        if name in _ROS_SWITCHES and not isinstance(value, bool):
+            raise InputError(f"{path}: {name} must be true or false")
+        if name.startswith(ROS_OWN):
+            continue
+        if value is None:
+            if name in _DECLARED and _DECLARED[name].is_optional:
+                continue
+            raise InputError(f"{path}: {name} has no value; give one, or remove the line")
+        if name.endswith(_PATHS) and value and isinstance(value, str):
+            if "\0" in value:
+                raise InputError(f"{path}: {name} is no path; mend it")
+            values[name] = str(path.absolute().parent / expanduser(value))  # noqa: PTH111
+        else:
+            values[name] = value
     return values
 
 
-def _own_entries(path: Path, entries: list[_Entry]) -> Iterator[tuple[str, Any]]:
-    """Strip ROS's wrapping, if there is any, and skip other nodes' sections."""
-    is_wrapped = any(_WRAPPER in keys for keys, _ in entries)
-    for keys, value in entries:
-        if not is_wrapped:
-            yield ".".join(keys), value
-            continue
-        if _WRAPPER not in keys:
-            raise InputError(f"{path}: {'.'.join(keys)} is outside {_WRAPPER}; indent it")
-        split = keys.index(_WRAPPER)
-        if "/".join(keys[:split]).rpartition("/")[2] in (NODE_NAME, "*", "**"):
-            yield ".".join(keys[split + 1 :]), value
+def _objections(document: Document, sections: list[Section]) -> Iterator[str]:
+    """Yield what ROS's own parser refuses, in any node's section."""
+    if document.has_aliases:
+        yield "it has YAML aliases"
+    for section in sections:
+        if not section.is_valid:
+            yield f"{section.name} is no node name"
+        for name, entry in zip(section.parameters, section.entries, strict=True):
+            if isinstance(entry.node, yaml.SequenceNode) and not _is_array(entry.node):
+                yield f"{name} is not a flat list of one type, such as [60.0, 24.5]"
 
 
-def _entries(tree: dict[Any, Any], above: tuple[str, ...]) -> Iterator[_Entry]:
-    for key, value in tree.items():
-        keys = (*above, str(key))
-        if isinstance(value, dict) and len(keys) < _DEEPEST:
-            yield from _entries(value, keys)
-        else:
-            yield keys, value
+def _is_array(node: yaml.SequenceNode) -> bool:
+    try:
+        kinds = {type(item) for item in value_of("", node)}
+    except InputError:
+        return False
+    return len(kinds) == 1 and list not in kinds

@@ -4,6 +4,7 @@ import functools
 import os
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 
 import rclpy
 from rclpy.executors import SingleThreadedExecutor
@@ -15,13 +16,19 @@ from los_relay_search.link.fields import reading_in
 from los_relay_search.link.health import Reading
 from los_relay_search.link.listening import Heard, sum_up
 from los_relay_search.link.options import LinkOptions
-from los_relay_search.ros.sources import message_class, subscribe
+from los_relay_search.ros.sources import subscribe
+from los_relay_search.ros.startup import message_class, resolve_topic
 
 _DISCOVERY_S = 3.0
 
 
-def listen(links: Mapping[int, LinkOptions], listen_s: float) -> dict[int, Heard]:
+def listen(
+    links: Mapping[int, LinkOptions], listen_s: float, namespace: str = ""
+) -> dict[int, Heard]:
     """Return what each gave. If none has a publisher, it returns once discovery is over."""
+    links = {
+        n: replace(each, topic=resolve_topic(each.topic, namespace)) for n, each in links.items()
+    }
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     try:

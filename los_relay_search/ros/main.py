@@ -29,6 +29,7 @@ def _make(planner: "PlannerProcess", node: "Node") -> Program:
     from los_relay_search.mission.settings import Settings  # noqa: PLC0415
     from los_relay_search.ros import parameters, passive_node, relay_node  # noqa: PLC0415
 
+    parameters.check_arguments(node, sys.argv)
     settings = Settings.from_values(parameters.given_values(node))
     parameters.declare(node, settings)
     if settings.position_topic:

@@ -1,20 +1,46 @@
 """ROS parameters from a group of declared settings."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
 from los_relay_search.declare import declarations, flatten
+from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import Settings
-
-_ROS_OWN = ("use_sim_time", "start_type_description_service", "qos_overrides.")
+from los_relay_search.mission.settings_file import ROS_OWN
+from los_relay_search.settings.sections import Section, namespace_parts, sections_of
+from los_relay_search.settings.yaml_file import check_not_octal, read_document, value_of
 
 
 def given_values(node: Node) -> dict[str, Any]:
     """Return what the user set, whatever its name, so that a misspelt one can be refused."""
     given = node.get_parameters_by_prefix("")
-    return {name: item.value for name, item in given.items() if not name.startswith(_ROS_OWN)}
+    return {name: item.value for name, item in given.items() if not name.startswith(ROS_OWN)}
+
+
+def check_arguments(node: Node, arguments: Sequence[str]) -> None:
+    """Refuse a number that ROS has read as octal. Only the text that it was read from shows it."""
+    namespace = namespace_parts(node.get_namespace())
+    for flag, word in pairwise(arguments):
+        if flag in ("-p", "--param"):
+            name, _, text = word.partition(":=")
+            check_not_octal(name, text)
+        elif flag == "--params-file":
+            for section in _sections_in(Path(word)):
+                if section.applies_in(namespace, node.get_name()):
+                    for name, entry in zip(section.parameters, section.entries, strict=True):
+                        value_of(f"{word}: {name}", entry.node)
+
+
+def _sections_in(path: Path) -> list[Section]:
+    try:
+        return sections_of(read_document(path).entries)
+    except InputError:
+        return []  # ROS has taken the file, and its word counts.
 
 
 def declare(node: Node, group: object) -> None:

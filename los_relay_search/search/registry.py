@@ -39,6 +39,18 @@ def find_strategy(name: str) -> StrategyFactory:
     return known[name] if name in known else _plugin(name)
 
 
+def strategy_name(written: str) -> str:
+    """Return the name of the strategy that is meant, in whatever case it is written."""
+    try:
+        find_strategy(written)
+    except InputError:
+        names = (*BUILT_IN, *_registered, *entry_points(group=ENTRY_POINT_GROUP).names)
+        if meant := next((name for name in names if name.lower() == written.lower()), ""):
+            return meant
+        raise
+    return written
+
+
 @functools.cache  # Looking takes longer than a tick may.
 def _plugin(name: str) -> StrategyFactory:
     plugins = entry_points(group=ENTRY_POINT_GROUP)

@@ -13,7 +13,7 @@ from typing import Any
 import yaml
 
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.ros.launching import node_parameters
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.sim.travellers import fix_topic_of, parse_moves
@@ -40,6 +40,7 @@ class Simulation:
     is_sitl: bool = False
     ports: tuple[int, int] = (14540, 14550)  # PX4 SITL's onboard and ground-station ports.
     moves: str = ""  # As the simulated radios' parameter.
+    namespace: str = ""  # Chooses the settings file's sections.
 
     def nodes(self) -> dict[str, dict[str, Any]]:
         """Return each node's parameters, by the name of its executable."""
@@ -50,7 +51,9 @@ class Simulation:
             **self._told_of_the_radio(),
             **self.overrides,
         }
-        relay = {**node_parameters(self.settings_file, overrides), "use_sim_time": True}
+        relay = node_parameters(self.settings_file, overrides, self.namespace) | {
+            "use_sim_time": True
+        }
         radios = {
             "world": self.world,
             "settings": str(self.settings_file),
@@ -59,6 +62,7 @@ class Simulation:
             "mavlink_url": f"udpin:127.0.0.1:{self.ports[1]}",
             "publish_clock": True,
             **({"moves": self.moves} if self.moves else {}),
+            **({"settings_namespace": self.namespace} if self.namespace else {}),
         }
         return {"relay_search": relay, "simulated_radios": radios}
 
@@ -68,6 +72,7 @@ class Simulation:
             *(sys.executable, "-m", "los_relay_search.sim.standin_main"),
             f"--world={self.world}",
             f"--settings={self.settings_file}",
+            f"--namespace={self.namespace}",
             f"--onboard-url=udpout:127.0.0.1:{self.ports[0]}",
             f"--ground-url=udpout:127.0.0.1:{self.ports[1]}",
             f"--speed={self.speed}",
@@ -75,7 +80,8 @@ class Simulation:
 
     def _told_of_the_radio(self) -> dict[str, Any]:
         radio = find_radio(self.radio)
-        settings = Settings.from_values(node_parameters(self.settings_file, dict(self.overrides)))
+        given = {name: value for name, value in self.overrides.items() if value != ""}
+        settings = load_settings(Path(self.settings_file).expanduser(), given, self.namespace)
         told = {
             f"link_{number}.{name}": value
             for number, _ in enumerate(settings.links, 1)

@@ -46,6 +46,7 @@ class RadioParameters:
 
     world: str = setting(MISSING, "City file, or the name of a shipped world.")
     settings: str = setting(MISSING, "The relay node's settings YAML, for the terminals.")
+    settings_namespace: str = setting("", "The namespace that chooses that file's sections.")
     profile: str = setting("ideal", "A radio's name, or the path of its YAML file.")
     seed: int = setting(0, "Seed of the noise.", "", (0, 2**31))
     mavlink_url: str = setting("udpin:127.0.0.1:14550", "Where the true position comes from.")
@@ -59,7 +60,7 @@ class SimulatedRadios:
     def __init__(self, node: Node) -> None:
         options = build(RadioParameters, parameters.given_values(node))
         parameters.declare(node, options)
-        settings = load_settings(Path(options.settings))
+        settings = load_settings(Path(options.settings), namespace=options.settings_namespace)
         self._node, self._system_id = node, settings.system_id
         self._city = load_city(options.world)
         self._radios = scene.radios_for(self._city, settings, options.profile, options.seed)

@@ -25,6 +25,7 @@ def main() -> int:
     )
     parser.add_argument("--world", required=True, help="city file, or a shipped world's name")
     parser.add_argument("--settings", type=Path, required=True, help="the node's settings YAML")
+    parser.add_argument("--namespace", default="", help="chooses the settings file's sections")
     parser.add_argument("--onboard-url", default="udpout:127.0.0.1:14540", help="to the node")
     parser.add_argument("--ground-url", default="udpout:127.0.0.1:14550", help="to the radios")
     parser.add_argument("--speed", type=float, default=1.0, help="simulated seconds per second")
@@ -48,7 +49,7 @@ def _server(options: argparse.Namespace) -> StandInServer:
         raise InputError("--speed must be from 0.1 to 1000")
     if not options.endurance > 0:
         raise InputError("--endurance must be more than 0")
-    settings = load_settings(options.settings)
+    settings = load_settings(options.settings, namespace=options.namespace)
     start = scene.take_off_point(load_city(options.world), settings)
     px4 = StandIn()
     px4.endurance_s = options.endurance

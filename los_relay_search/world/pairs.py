@@ -5,6 +5,7 @@ import io
 import math
 import re
 import string
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -21,6 +22,7 @@ from los_relay_search.world.projection import to_lon_lat
 
 SEPARATION_M = (50.0, 250.0)
 WALL_DISTANCE_M = (2.0, 25.0)
+MOST_GROUPS = 100_000
 
 _LIMIT_BYTES = 50_000_000
 _RANGES = {"lat": (-90, 90), "lon": (-180, 180), "min_altitude_m": (0, 10_000)}
@@ -157,6 +159,8 @@ def _named_rows(path: Path, *, are_groups: bool = False) -> Iterator[tuple[str, 
             problem = f"pair {name!r} appears twice" if name else "the pair has no name"
             raise InputError(f"{place}: {problem}; give each pair a name of its own")
         names.add(name)
+        if len(names) > MOST_GROUPS:
+            raise InputError(f"{path} has over {MOST_GROUPS:,} rows, which is the limit; split it")
         yield place, cells
     if not names:
         raise InputError(f"{path} has no pairs; add a row under the header")
@@ -164,7 +168,7 @@ def _named_rows(path: Path, *, are_groups: bool = False) -> Iterator[tuple[str, 
 
 def _rows(path: Path, *, are_groups: bool) -> Iterator[tuple[str, dict[str, str]]]:
     """Yield each row's place in the file and its cells by column, skipping blank rows."""
-    text = read_text(path, _LIMIT_BYTES)
+    text = read_text(path, _LIMIT_BYTES, fallback="cp1252")  # Excel's; only names depend on it.
     try:
         header_line, delimiter, header = _find_header(text, path)
         if are_groups:
@@ -192,7 +196,7 @@ def _find_header(text: str, path: Path) -> tuple[int, str, list[str]]:
     for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
         for delimiter in ",;\t|":
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            header = [cell.strip().lower() for cell in cells]
+            header = _column_names(cells)
             missing = min(missing, [name for name in _COLUMNS if name not in header], key=len)
             if not missing:
                 if twice := [name for name in _COLUMNS if header.count(name) > 1]:
@@ -201,6 +205,14 @@ def _find_header(text: str, path: Path) -> tuple[int, str, list[str]]:
     raise InputError(
         f"{path} has no column {', '.join(missing)}; its header must name {','.join(_COLUMNS)}"
     )
+
+
+def _column_names(cells: list[str]) -> list[str]:
+    """Take `Lat 1` and `Min altitude (m)` for our names, unless our own spelling is there too."""
+    plain = [cell.strip().lower() for cell in cells]
+    ours = {name.replace("_", ""): name for name in _COLUMNS}
+    meant = [ours.get(re.sub(r"[\W_]", "", name), name) for name in plain]
+    return [name if other in plain else other for name, other in zip(plain, meant, strict=True)]
 
 
 def _check_further_columns(header: list[str], path: Path) -> None:
@@ -220,13 +232,15 @@ def _check_further_columns(header: list[str], path: Path) -> None:
 
 def _number(cells: dict[str, str], column: str, place: str) -> float:
     least, most = _RANGES[column.rstrip(string.digits)]
-    if column == "min_altitude_m" and re.fullmatch(r"[1-9][.,]\d{3}", cells[column]):
+    unit = "m" if column == "min_altitude_m" else "°"
+    text = unicodedata.normalize("NFKC", cells[column]).removesuffix(unit).strip()
+    if unit == "m" and re.fullmatch(r"[1-9][.,]\d{3}", text):
         raise InputError(
             f"{place}: {column} {cells[column]} could be in thousands; write it with no thousands"
             " separator, and at most two decimals"
         )
     try:
-        number = float(cells[column].replace(",", ".").replace("\N{MINUS SIGN}", "-"))
+        number = float(text.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         number = math.nan
     if not least <= number <= most:

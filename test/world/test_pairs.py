@@ -137,3 +137,17 @@ def test_a_drawn_group_is_the_drawn_pair_and_more_terminals_near_it():
         assert len(set(group.terminals)) == 8
         assert shapely.distance(places[:, None], places).max() < 250.01
         assert 1.99 < walls_m.min() <= walls_m.max() < 25.01
+
+
+def test_a_file_in_excels_windows_code_page_keeps_its_names(tmp_path):
+    text = "pair;lat1;lon1;lat2;lon2;min_altitude_m\r\nTöölö;60,1;24,9;60,2;24,8;50\r\n"
+    (path := tmp_path / "pairs.csv").write_bytes(text.encode("cp1252"))
+    (pair,) = read_pairs(path)
+    assert (pair.name, pair.terminal_2.lon_deg) == ("Töölö", 24.8)
+
+
+def test_headings_in_words_and_cells_with_their_unit_are_read(tmp_path):
+    text = "Pair,Lat 1,Lon 1,Lat 2,Lon 2,Min altitude (m)\na,60.1°,24.9°,60.2,24.8,50 m\n"
+    (path := tmp_path / "pairs.csv").write_text(text, "utf-8")
+    (pair,) = read_pairs(path)
+    assert (pair.terminal_1.lat_deg, pair.min_altitude_m) == (60.1, 50)

@@ -7,17 +7,12 @@ from typing import Any, NamedTuple
 
 from los_relay_search.declare import build
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings_file import read_values
+from los_relay_search.settings.sections import WRAPPER
+from los_relay_search.settings.yaml_file import read_document, values_by_name
 from los_relay_search.sim.radios.spec import AntennaSpec, RadioSpec
 
 _SECTIONS = {f"link_{number}": number for number in range(1, 9)}
 _ANTENNAS = ("terminal_antenna", "aircraft_antenna")
-# The readers are the node's, and their advice is about its settings.
-_OWN_ADVICE = {
-    "min_altitude_m: 60": "frequency_hz: 2.4e9",
-    "docs/interface.md": "docs/radios.md",
-    "has no parameters for this node; put them under 'relay_search:'": "describes no radio",
-}
 
 
 class RadioFile(NamedTuple):
@@ -33,26 +28,25 @@ class RadioFile(NamedTuple):
 
 def read_radio(path: Path) -> RadioFile:
     """Read and check a radio's file."""
-    try:
-        common, changes = _sections(path)
-        return RadioFile(
-            _checked(common, str(path)),
-            {
-                _SECTIONS[section]: _checked(_changed(common, its_own), f"{path}, {section}")
-                for section, its_own in changes.items()
-            },
-        )
-    except InputError as error:
-        problem = str(error)
-        for theirs, ours in _OWN_ADVICE.items():
-            problem = problem.replace(theirs, ours)
-        raise InputError(problem) from error
+    common, changes = _sections(path)
+    return RadioFile(
+        _checked(common, str(path)),
+        {
+            _SECTIONS[section]: _checked(_changed(common, its_own), f"{path}, {section}")
+            for section, its_own in changes.items()
+        },
+    )
 
 
 def _sections(path: Path) -> tuple[dict[str, Any], dict[str, dict[str, Any]]]:
     """Return the values for all links, and those under each link's section."""
     sections: dict[str, dict[str, Any]] = {"": {}}
-    for written, value in read_values(path).items():
+    entries = read_document(path).entries
+    if not entries or any(WRAPPER in entry.path for entry in entries):
+        raise InputError(f"{path} describes no radio; write lines such as 'frequency_hz: 2.4e9'")
+    for written, value in values_by_name(path, entries).items():
+        if value is None:
+            raise InputError(f"{path}: {written} has no value; give one, or remove the line")
         section, name = "", written
         if written.startswith("link"):
             section, _, name = written.partition(".")
@@ -77,7 +71,7 @@ def _changed(common: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str,
 
 def _checked(values: Mapping[str, Any], place: str) -> RadioSpec:
     try:
-        spec = build(RadioSpec, values)
+        spec = build(RadioSpec, values, "docs/radios.md")
     except InputError as error:
         raise InputError(f"{place}: {error}") from error
     if spec.bandwidth_hz > spec.frequency_hz:

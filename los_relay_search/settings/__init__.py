@@ -1,0 +1,1 @@
+"""The node's settings, and the reading of them."""
