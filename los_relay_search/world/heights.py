@@ -109,7 +109,8 @@ class HeightReader:
             if height_m := parse_length_m(attributes.get(key), unit_m):
                 # Our own exports say which of their heights were filled in.
                 earlier = attributes.get("height_from")
-                return height_m, next(
+                # Feet seldom give whole metres, and nothing is known to less than 0.1 mm.
+                return height_m if unit_m == 1 else round(height_m, 4), next(
                     (s for s in HeightFrom if s.value == earlier), HeightFrom.DATA
                 )
         for key in self._storey_keys:

@@ -89,7 +89,9 @@ def _read_in_scratch(
             survey = _read(inner, options, packings_left)
         except InputError as error:
             label = f"{path} ({printable(member)})" if member else str(path)
-            raise InputError(str(error).replace(str(inner), label)) from error
+            stem = Path(printable(member) or path).stem
+            problem = str(error).replace(f"needs {inner.stem}.", f"needs {stem}.")
+            raise InputError(problem.replace(str(inner), label)) from error
     if unread:
         survey.cautions.append(
             f"also holds {printable(', '.join(unread))}, left unread; check that nothing there is"

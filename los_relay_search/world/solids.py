@@ -29,14 +29,17 @@ def shapes_from_wkb(records: np.ndarray) -> np.ndarray:
 def flattened_solid(shape: shapely.Geometry) -> tuple[shapely.Geometry, float]:
     """Return a 3D shape from above, and its height if it has walls or a floor, else zero."""
     faces = shapely.force_2d(polygons_of(np.array([shape]), -np.inf)[0])
-    if not len(faces):
+    height = (
+        float(np.ptp(shapely.get_coordinates(shape, include_z=True)[:, 2])) if len(faces) else 0
+    )
+    if not height > 0:
         return shapely.force_2d(shape), 0.0
     outline, areas = shadow_of(faces), shapely.area(faces)
     # Roofs alone, or footprints on a slope, do not show how far down the ground is.
     has_wall = (areas <= 1e-6 * shapely.length(faces) ** 2).any()
     if not (has_wall or areas.sum() > 1.5 * outline.area):
         return outline, 0.0
-    return outline, float(np.ptp(shapely.get_coordinates(shape, include_z=True)[:, 2]))
+    return outline, height
 
 
 def shadow_of(faces: np.ndarray) -> shapely.Geometry:
@@ -55,7 +58,7 @@ def _retype(data: bytearray, start: int) -> int:
     plain = _PLAIN_TYPES.get(kind, kind)
     struct.pack_into(word, data, start + 1, code - kind + plain)
     if plain == _POINT:
-        return start + 5 + corner_bytes
+        return int(start + 5 + corner_bytes)
     (count,), end = struct.unpack_from(word, data, start + 5), start + 9
     if plain == _LINE:
         return int(end + count * corner_bytes)

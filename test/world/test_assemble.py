@@ -16,6 +16,7 @@ from support.cities import (
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.world import assemble
 from los_relay_search.world.geojson import write_geojson
 from los_relay_search.world.load import load_city
 from los_relay_search.world.survey import Crop, ReadOptions
@@ -158,3 +159,20 @@ def test_a_city_may_lie_across_the_date_line(load):
 def test_what_cannot_be_a_city_is_refused_with_its_cause(load, features, options, message):
     with pytest.raises(InputError, match=message):
         load(*features, **options)
+
+
+def test_a_scribble_keeps_its_ground_without_being_untangled(load):
+    turns = [2.4 * turn for turn in range(3001)]
+    scribble = shapely.Polygon([(10 * math.cos(turn), 10 * math.sin(turn)) for turn in turns])
+    (building,) = load(feature(scribble, height=9)).buildings
+    assert building.footprint_enu_m.area == pytest.approx(100 * math.pi, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("limit", "things"), [("MAX_OVERLAPS", "overlaps"), ("MAX_CORNERS", "corners")]
+)
+def test_too_much_detail_is_refused(load, monkeypatch, limit, things):
+    monkeypatch.setattr(assemble, limit, 20)
+    assert len(load(*[square(24.9, 60.1)] * 4).buildings) == 4
+    with pytest.raises(InputError, match=f"limit of 20 {things}"):
+        load(*[square(24.9, 60.1)] * 5)

@@ -28,7 +28,8 @@ class Geometries:
     def __init__(self, header: dict[str, Any], *, is_in_degrees: bool) -> None:
         templates = header.get("geometry-templates") or {}
         self._templates = templates.get("templates", [])
-        self._template_vertices = vertices_of(templates.get("vertices-templates", []))
+        vertices = vertices_of(templates.get("vertices-templates", []))
+        self._extents = [_extent(template, vertices) for template in self._templates]
         self._is_in_degrees = is_in_degrees
 
     def extent(self, city_object: dict[str, Any], vertices: Floats) -> Extent | None:
@@ -36,8 +37,8 @@ class Geometries:
         models = city_object.get("geometry") or []
         areas = [model for model in models if model["type"] not in _POINTS_AND_LINES]
         finest = max(map(self._detail, areas), default=0.0)
-        # A spire may be a line or a template beside the surfaces, at any level of detail.
-        chosen = [m for m in models if m["type"] != "GeometryInstance" and m not in areas]
+        # A spire may be a line beside the surfaces, at any level of detail.
+        chosen = [model for model in models if model["type"] in _POINTS_AND_LINES]
         chosen += [model for model in areas if self._detail(model) == finest]
         extents = [found for model in chosen if (found := self._model(model, vertices))]
         if len(extents) <= 1:
@@ -53,12 +54,25 @@ class Geometries:
     def _model(self, model: dict[str, Any], vertices: Floats) -> Extent | None:
         if model["type"] != "GeometryInstance":
             return _extent(model, vertices)
-        matrix = np.array(model["transformationMatrix"], dtype=float).reshape(4, 4)
-        offsets = vertices_of(self._template_vertices @ matrix[:3, :3].T + matrix[:3, 3])
+        template = self._extents[model["template"]]
+        if template is None:
+            return None
+        matrix = np.array(model["transformationMatrix"], dtype=float).reshape(4, 4)[:3]
+        (anchor,) = _corners(model["boundaries"][:1], vertices)
         if self._is_in_degrees:  # The template is in metres, so only its height is of use.
-            offsets[:, :2] = 0
-        anchor = _corners(model["boundaries"][:1], vertices)
-        return _extent(self._templates[model["template"]], offsets + anchor)
+            matrix[:2] = 0
+
+        def placed(corners_xy: Floats, level: float) -> Floats:
+            offset = level * matrix[:, 2] + matrix[:, 3] + anchor
+            return vertices_of(corners_xy @ matrix[:, :2].T + offset)
+
+        outline = shapely.get_coordinates(template.shape)
+        prism = np.vstack([placed(outline, level) for level in (template.low, template.top)])
+        if matrix[:2, 2].any() or self._is_in_degrees:  # A tilted copy casts a wider shadow.
+            shape = shapely.multipoints(prism[:, :2]).convex_hull
+        else:
+            shape = shapely.transform(template.shape, lambda xy: placed(xy, 0)[:, :2])
+        return Extent(shape, float(prism[:, 2].min()), float(prism[:, 2].max()))
 
 
 def vertices_of(rows: object) -> Floats:
@@ -92,7 +106,7 @@ def _corners(indices: list[int], vertices: Floats) -> Floats:
     numbers = np.array(indices)
     if numbers.dtype.kind != "i" or numbers.ndim != 1 or numbers.min() < 0:
         raise ValueError("a boundary has something other than the number of a vertex")
-    return vertices[numbers]
+    return np.asarray(vertices[numbers])
 
 
 def _from_above(surfaces: list[Surface], corners: Floats, vertices: Floats) -> shapely.Geometry:

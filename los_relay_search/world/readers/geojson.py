@@ -72,6 +72,8 @@ def _add_feature(feature: object, survey: Survey) -> None:
             kind, places = "point", [shape["x"], shape.get("y")]
         shape = shape_if_geometry({"type": kind, "coordinates": places}) if places else None
     attributes = members.get("properties") or members.get("attributes")
+    if isinstance(attributes, dict) and attributes.get("tainted") is True:  # From osmtogeojson.
+        survey.incomplete.append("some of its outlines lack nodes or members")
     survey.add(
         shape if isinstance(shape, shapely.Geometry) else None,
         attributes if isinstance(attributes, dict) else {},
@@ -138,9 +140,12 @@ def _esri_polygon(rings: Rings) -> shapely.Geometry:
     areas = sorted((_polygon([ring], 2) for ring in rings), key=lambda area: -area.area)
     is_ccw = areas[0].exterior.is_ccw
     holes = [area for area in areas if area.exterior.is_ccw != is_ccw]
-    outlines = {area: [] for area in areas if area.exterior.is_ccw == is_ccw}  # type: ignore[var-annotated]
+    outlines: dict[shapely.Polygon, list[shapely.LinearRing]] = {
+        area: [] for area in areas if area.exterior.is_ccw == is_ccw
+    }
+    smallest_first = list(outlines)[::-1]
+    tree = shapely.STRtree(smallest_first)
     for hole in holes:
-        around = [outline for outline in outlines if outline.envelope.covers(hole.envelope)]
-        owner = next((one for one in reversed(around) if one.covers(hole)), areas[0])
-        outlines[owner].append(hole.exterior)
+        around = tree.query(hole, predicate="covered_by")
+        outlines[smallest_first[min(around, default=-1)]].append(hole.exterior)
     return shapely.MultiPolygon([(one.exterior.coords, outlines[one]) for one in outlines])

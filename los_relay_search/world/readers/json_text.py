@@ -49,7 +49,7 @@ def read(path: Path, options: ReadOptions) -> Survey:
 
 
 def _parse(path: Path, options: ReadOptions) -> list[Any]:
-    text = read_text(path, MAX_FILE_BYTES)
+    text = read_text(path, MAX_FILE_BYTES, "cp1252")  # A wrong guess garbles only names.
     if not options.crop:
         check_count(text.count('"Feature"'), path)
     for mark, (limit, name) in MAX_JSON_MARKS.items():

@@ -39,7 +39,7 @@ def read(path: Path, options: ReadOptions) -> Survey:
 
 def _survey(source: osmium.io.File, path: Path, options: ReadOptions) -> Survey:
     elements, member_ids = Elements(path, options), set[int | None]()
-    relations = osmium.FileProcessor(source, osmium.osm.RELATION)
+    relations: Any = osmium.FileProcessor(source, osmium.osm.RELATION)
     if relations.header.has_multiple_object_versions:
         raise InputError(
             f"{path} is a history file, with deleted buildings in it; keep today's with:"
@@ -61,7 +61,7 @@ def _survey(source: osmium.io.File, path: Path, options: ReadOptions) -> Survey:
             # An extract may hold a million buildings that the crop leaves out.
             if way.id in member_ids or elements.is_near(element.corners):
                 elements.add("way", way.id, element)
-    nodes = osmium.FileProcessor(source, osmium.osm.NODE)
+    nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
     for node in nodes.with_filter(osmium.filter.KeyFilter(*keys)):
         element = _element(node)
         element.corners = [_corner(node.location)]

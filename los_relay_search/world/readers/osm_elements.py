@@ -75,7 +75,9 @@ class Elements:
             return True
         west, south, east, north = self._box_deg
         lons, lats = zip(*filter(None, line), strict=True)
-        return min(lons) <= east and max(lons) >= west and min(lats) <= north and max(lats) >= south
+        return bool(
+            min(lons) <= east and max(lons) >= west and min(lats) <= north and max(lats) >= south
+        )
 
     def add_node(self, number: int | None, node: Element) -> None:
         """Add a node. Of one that is only a corner, just the place is kept."""

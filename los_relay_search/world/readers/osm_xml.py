@@ -28,7 +28,7 @@ _ENDS_EARLY = {
 
 def read(path: Path, options: ReadOptions) -> Survey:
     """Read the buildings, their parts, and whatever else stands up."""
-    text = read_text(path, MAX_FILE_BYTES)
+    text = read_text(path, MAX_FILE_BYTES, "cp1252")  # A wrong guess garbles only names.
     check_limit(text.count("<") - text.count("</"), MAX_XML_ELEMENTS, "XML elements", path)
     parser = _Parser(path, options)
     try:

@@ -5,6 +5,7 @@ import pytest
 import shapely
 from support.cities import ELL, SLAB, assert_same_city, city_of, hamlet, in_degrees
 
+from los_relay_search.cli.main import main
 from los_relay_search.errors import InputError
 from los_relay_search.world.load import load_city
 from los_relay_search.world.survey import ReadOptions
@@ -116,3 +117,83 @@ def test_missing_vertices_are_refused(document, tmp_path, last):
     document["vertices"][-1:] = last
     with pytest.raises(InputError, match="not valid CityJSON"):
         document.load(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "kind", ["OtherConstruction", "Bridge", "BuildingPart", "CityFurniture", "+WindTurbine"]
+)
+def test_every_kind_of_construction_stands(document, tmp_path, kind):
+    document.add("tall", document.solid(SLAB.buffer(-3), 95), kind=kind, parents=["absent"])
+    assert document.load(tmp_path).max_height_m == 95
+
+
+def test_a_bridges_deck_is_measured_from_the_ground_of_the_nearest_building(document, tmp_path):
+    document.add("deck", document.solid(SLAB.buffer(-3), 52, base_m=50), kind="Bridge")
+    assert document.load(tmp_path).max_height_m == 52
+
+
+def test_a_part_may_name_its_parent_and_links_may_loop(document, tmp_path):
+    spire = document.solid(SLAB.buffer(-3), 70, base_m=12)
+    document.add("spire", spire, kind="BuildingPart", parents=["2"], children=["2"])
+    assert document.load(tmp_path).max_height_m == 70
+
+
+def test_a_copy_of_a_template_is_scaled_and_placed(document, tmp_path):
+    corners = [[x, y, z] for z in (0, 10) for x, y in ((0, 0), (1, 0), (1, 1), (0, 1))]
+    template = {"type": "MultiSurface", "lod": "1", "boundaries": [[[0, 1, 2, 3]], [[4, 5, 6, 7]]]}
+    document["geometry-templates"] = {"templates": [template], "vertices-templates": corners}
+    copy = {"type": "GeometryInstance", "template": 0, "boundaries": [0]}
+    copy["transformationMatrix"] = [2, 0, 0, 0, 0, 3, 0, 0, 0, 0, 8, 0, 0, 0, 0, 1]
+    document.add("mast", copy, kind="OtherConstruction")
+
+    mast = document.load(tmp_path).buildings[-1]
+    assert (mast.height_m, mast.footprint_enu_m.area) == pytest.approx((80, 6), abs=0.01)
+
+
+def test_the_rest_is_counted_and_a_tall_tree_and_a_missing_part_are_warned_of(document, tmp_path):
+    for kind, top_m in (("Tunnel", 60), ("TINRelief", 70), ("SolitaryVegetationObject", 35)):
+        document.add(kind, document.solid(SLAB, top_m), kind=kind)
+    document["CityObjects"]["0"]["children"] = ["absent"]
+    city = document.load(tmp_path)
+
+    assert_same_city(city, hamlet())
+    assert city.report.dropped.total() == 3
+    assert "something 35 m tall" in city.report.warnings[0]
+    assert "incomplete: it lacks 1 of the parts" in city.report.warnings[1]
+
+
+def one_box(code, first, second):
+    document = Document()
+    document["metadata"]["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"
+    step = 1 if first > 1000 else 1e-6
+    document["transform"] = {"scale": [step, step, 1], "translate": [first, second, 0]}
+    document["vertices"] = [[x, y, z] for z in (0, 9) for x, y in ((0, 0), (9, 0), (0, 9))]
+    document.add("a", {"type": "MultiSurface", "boundaries": [[[0, 1, 2]], [[3, 4, 5]]]})
+    return document
+
+
+@pytest.mark.parametrize(
+    ("code", "first", "second", "lat_lon"),
+    [
+        (6697, 34.7, 135.5, (34.7, 135.5)),
+        (6697, 135.5, 34.7, (34.7, 135.5)),
+        (4258, 60.2, -5.0, (60.2, -5.0)),
+        (3879, 6_673_000, 25_500_000, (60.17, 25.0)),
+    ],
+)
+def test_the_only_possible_axis_order_is_taken(tmp_path, code, first, second, lat_lon):
+    city = one_box(code, first, second).load(tmp_path)
+
+    assert (city.frame.lat_deg, city.frame.lon_deg) == pytest.approx(lat_lon, abs=0.01)
+    assert not city.report.warnings
+
+
+def test_a_doubtful_axis_order_follows_the_system_and_can_be_settled(tmp_path, capsys):
+    city = one_box(4979, 52.5, 13.4).load(tmp_path)
+    assert city.frame.lat_deg == pytest.approx(52.5)
+    assert "at 13.4000,52.5000; settle it with --axis-order" in city.report.warnings[0]
+
+    for order, lat_deg in (("lat-lon", 52.5), ("lon-lat", 13.4)):
+        main(["world", "info", str(tmp_path / "town.city.json"), "--json", "--axis-order", order])
+        report = json.loads(capsys.readouterr().out)
+        assert (round(report["centre"]["lat"], 3), report["warnings"]) == (lat_deg, [])
