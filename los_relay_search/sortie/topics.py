@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+import yaml
+
 from los_relay_search.declare import build
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
@@ -19,23 +21,14 @@ POSE_TOPIC, TERMINAL_TOPIC = f"{NODE}/pose", f"{NODE}/terminal_{{number}}/fix"
 _FIX_PERIOD_NS = 10**9
 _LOG_INFO = 20
 _LEVEL = {"x": 0.0, "y": 0.0, "z": 0.0, "w": 1.0}
-_FIELDS = {
-    "builtin_interfaces/Time": "int32 sec, uint32 nanosec",
-    "geometry_msgs/Point": "float64 x, float64 y, float64 z",
-    "geometry_msgs/Pose": "geometry_msgs/Point position, geometry_msgs/Quaternion orientation",
-    "geometry_msgs/PoseStamped": "std_msgs/Header header, geometry_msgs/Pose pose",
-    "geometry_msgs/Quaternion": "float64 x 0, float64 y 0, float64 z 0, float64 w 1",
-    "rcl_interfaces/Log": "builtin_interfaces/Time stamp, uint8 level, string name, string msg,"
-    " string file, string function, uint32 line",
-    "sensor_msgs/NavSatFix": "std_msgs/Header header, sensor_msgs/NavSatStatus status,"
-    " float64 latitude, float64 longitude, float64 altitude, float64[9] position_covariance,"
-    " uint8 position_covariance_type",
-    "sensor_msgs/NavSatStatus": "int8 status, uint16 service",
-    "std_msgs/Float32": "float32 data",
-    "std_msgs/Header": "builtin_interfaces/Time stamp, string frame_id",
-    "std_msgs/Int8": "int8 data",
-    "std_msgs/String": "string data",
-}
+# The live node's latched topics, and the others that are written only on change.
+_LATCHED = frozenset(
+    {"sortie", "state", "phase", "outcome", "sight", "relay", "threshold_db"}
+    | {"best_distance_m", "gap_m", "best_snr_db"}
+)
+_KEEP_LAST = _RELIABLE = _AUTOMATIC = _TRANSIENT_LOCAL = 1  # As rmw numbers its policies.
+_VOLATILE = 2
+_FOREVER = {"sec": 9223372036, "nsec": 854775807}
 
 
 class Message(NamedTuple):
@@ -47,15 +40,21 @@ class Message(NamedTuple):
     time_ns: int
 
 
-def definition(kind: str) -> str:
-    """Return a type's definition, followed by those of the types inside it, as MCAP keeps it."""
-    names = [kind.replace("/msg/", "/")]
-    for name in names:
-        inner = [field.split()[0] for field in _FIELDS[name].split(", ")]
-        names += [used for used in inner if used in _FIELDS and used not in names]
-    first, *others = (_FIELDS[name].replace(", ", "\n") + "\n" for name in names)
-    labelled = (f"MSG: {name}\n{text}" for name, text in zip(names[1:], others, strict=True))
-    return ("=" * 80 + "\n").join([first, *labelled])
+def offered_qos(topic: str) -> str:
+    """Return a topic's QoS as rosbag2 stores it. `ros2 bag play` publishes with the same."""
+    is_latched = topic.rpartition("/")[2] in _LATCHED
+    profile = {
+        "history": _KEEP_LAST,
+        "depth": 1 if is_latched else 10,
+        "reliability": _RELIABLE,
+        "durability": _TRANSIENT_LOCAL if is_latched else _VOLATILE,
+        "deadline": dict(_FOREVER),
+        "lifespan": dict(_FOREVER),
+        "liveliness": _AUTOMATIC,
+        "liveliness_lease_duration": dict(_FOREVER),
+        "avoid_ros_namespace_conventions": False,
+    }
+    return yaml.safe_dump([profile], sort_keys=False)
 
 
 class Views:

@@ -1,19 +1,17 @@
 """Writes one sortie as an MCAP rosbag2, in chunks so short that a killed process loses little."""
 
 import contextlib
-import functools
 import itertools
 import os
 import time
 from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import yaml
 from mcap.writer import Writer
-from mcap_ros2._dynamic import serialize_dynamic  # Its public writer cannot flush.
 
+from los_relay_search.sortie.cdr import definition, encode
 from los_relay_search.sortie.format import (
     END_TOPIC,
     HEADER_TOPIC,
@@ -22,7 +20,7 @@ from los_relay_search.sortie.format import (
     Tick,
     end_json,
 )
-from los_relay_search.sortie.topics import STRING, Message, Views, definition
+from los_relay_search.sortie.topics import STRING, Message, Views, offered_qos
 
 FLUSH_PERIOD_S = 0.5
 _FILE_SPAN_NS = 3600 * 10**9  # A file's index is held in memory until the file is closed.
@@ -110,13 +108,12 @@ class BagWriter:
 
     def _metadata(self) -> dict[str, Any]:
         began_ns = self._closed_files[0]["starting_time"]["nanoseconds_since_epoch"]
-        common = {"serialization_format": "cdr", "offered_qos_profiles": ""}
         return {
             "version": 5,  # The newest that Humble reads; every later release reads it too.
             "storage_identifier": "mcap",
             **_span(began_ns, self._time_ns, self._counts.total()),
             "topics_with_message_count": [
-                {"topic_metadata": {"name": topic, "type": kind, **common}, "message_count": count}
+                {"topic_metadata": _topic_metadata(topic, kind), "message_count": count}
                 for (topic, kind), count in sorted(self._counts.items())
             ],
             "compression_format": "",
@@ -142,9 +139,9 @@ class _File:
             self._schemas[kind] = self.writer.register_schema(kind, "ros2msg", text)
         if topic not in self._channels:
             self._channels[topic] = self.writer.register_channel(
-                topic, "cdr", self._schemas[kind], {"offered_qos_profiles": ""}
+                topic, "cdr", self._schemas[kind], {"offered_qos_profiles": offered_qos(topic)}
             )
-        self.writer.add_message(self._channels[topic], time_ns, _encoder(kind)(fields), time_ns)
+        self.writer.add_message(self._channels[topic], time_ns, encode(kind, fields), time_ns)
         self._count += 1
 
     def finish(self, ended_ns: int) -> dict[str, Any]:
@@ -154,15 +151,18 @@ class _File:
         return {"path": self._name, **_span(self.began_ns, ended_ns, self._count)}
 
 
+def _topic_metadata(topic: str, kind: str) -> dict[str, str]:
+    return {
+        "name": topic,
+        "type": kind,
+        "serialization_format": "cdr",
+        "offered_qos_profiles": offered_qos(topic),
+    }
+
+
 def _span(began_ns: int, ended_ns: int, message_count: int) -> dict[str, Any]:
     return {
         "starting_time": {"nanoseconds_since_epoch": began_ns},
         "duration": {"nanoseconds": ended_ns - began_ns},
         "message_count": message_count,
     }
-
-
-@functools.cache
-def _encoder(kind: str) -> Callable[[dict[str, Any]], bytes]:
-    encode: Callable[[dict[str, Any]], bytes] = serialize_dynamic(kind, definition(kind))[kind]
-    return encode

@@ -71,6 +71,31 @@ def test_another_library_reads_the_bag_and_finds_only_standard_types(tmp_path):
     assert "best_snr_db" not in topics
 
 
+def test_each_message_is_encoded_byte_for_byte_as_another_library_does(tmp_path):
+    header, ticks = flown()
+    with AnyReader([write_sortie(tmp_path / "bag", header, ticks[:20] + ticks[-20:])]) as reader:
+        assert len({connection.msgtype for connection in reader.connections}) == 6
+        for connection, _, data in reader.messages():
+            kind = connection.msgtype
+            assert bytes(STORE.serialize_cdr(STORE.deserialize_cdr(data, kind), kind)) == data
+
+
+def test_latched_topics_are_recorded_as_latched(tmp_path):
+    header, ticks = flown_by_snr()
+    bag = write_sortie(tmp_path / "bag", header, ticks[:20] + ticks[-20:])
+    for path in (bag, bag / "bag_0.mcap"):  # The first goes by metadata.yaml.
+        with AnyReader([path]) as reader:
+            offers = {c.topic: c.ext.offered_qos_profiles for c in reader.connections}
+        assert {offer.reliability.name for (offer,) in offers.values()} == {"RELIABLE"}
+        latched = {
+            topic.removeprefix("/relay_search/")
+            for topic, (offer,) in offers.items()
+            if offer.durability.name == "TRANSIENT_LOCAL"
+        }
+        assert latched >= {"state", "phase", "outcome", "sight", "relay", "best_snr_db", "sortie"}
+        assert not latched & {"pose", "setpoint", "tick", "fix", "/link_1/snr"}
+
+
 def test_the_best_snr_is_recorded_once_it_is_a_number(tmp_path):
     header, ticks = flown_by_snr()
     with open_bag(write_sortie(tmp_path, header, ticks)) as bag:
