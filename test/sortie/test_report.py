@@ -6,9 +6,11 @@ import math
 import re
 from html.parser import HTMLParser
 
+import matplotlib as mpl
 import numpy as np
 import pytest
 import shapely
+from matplotlib.mathtext import MathTextParser
 from support.bags import (
     as_records,
     enu_of,
@@ -23,9 +25,9 @@ from support.town import FRAME, TERMINALS_M, sees_both, town
 from los_relay_search.cli.sorties import add_truth
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.link.samples import Sight
-from los_relay_search.sortie.report import charts, maps, words
+from los_relay_search.sortie.report import charts, maps, style, words
 from los_relay_search.sortie.report.export import Export
-from los_relay_search.sortie.report.page import page
+from los_relay_search.sortie.report.page import page, save_picture
 from los_relay_search.sortie.report.summary import summarize
 from los_relay_search.world.city import Building, City
 
@@ -120,6 +122,23 @@ def test_the_page_needs_nothing_else_and_leads_with_the_verdict(bag):
     assert places == sorted(places)
     table = next(url for url in shown.urls if url.startswith("data:text/csv"))
     assert base64.b64decode(table.partition(",")[2]).decode() == Export(review).csv()
+
+
+def test_dollar_signs_in_a_picture_are_not_taken_for_a_formula(tmp_path, monkeypatch):
+    formulas, words_of_a_user = [], r"From $5 to $9, \$2 and $\frac$ " * 9
+    monkeypatch.setattr(
+        MathTextParser, "parse", lambda _self, text, *_, **__: formulas.append(text)
+    )
+    header, ticks = as_records(flown()[0], flown()[1][:200])
+    ticks[1]["events"] = [{"time_s": ticks[1]["time_s"], "state": "$x$", "reason": "$y$"}]
+    review = review_of(write_records(tmp_path / "$bag$", header, ticks))
+    add_truth(review, City("$city$", FRAME, town().buildings, credit=words_of_a_user))
+    save_picture(review, tmp_path / "track.png")
+    with mpl.rc_context(style.RC):
+        figure = charts.links_figure(review, is_wide=True)
+        figure.savefig(io.BytesIO(), format="svg")
+    assert "$x$" in [text.get_text() for axes in figure.axes for text in axes.texts]
+    assert formulas == []
 
 
 def test_text_from_a_bag_or_a_city_stays_text(tmp_path):

@@ -2,6 +2,7 @@
 
 import base64
 import io
+import textwrap
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -20,6 +21,8 @@ from los_relay_search.sortie.report import charts, levels, maps, skies, style, w
 from los_relay_search.sortie.report.export import Export
 from los_relay_search.sortie.report.summary import Summary
 from los_relay_search.sortie.review import Review
+
+_CREDIT_COLUMNS = 170
 
 
 def page(review: Review, summary: Summary, export: Export) -> str:
@@ -65,8 +68,9 @@ def save_picture(review: Review, path: Path) -> None:
     with _styled():
         figure = maps.track_figure(review, is_wide=True)
         if review.truth and review.truth.city.credit:
-            credit = printable(review.truth.city.credit)
-            figure.suptitle(credit, x=0.995, ha="right", size=6.5, color=style.MUTED, wrap=True)
+            # Matplotlib's own wrapping takes dollar signs for a formula, whatever the style says.
+            credit = textwrap.fill(printable(review.truth.city.credit), _CREDIT_COLUMNS)
+            figure.suptitle(credit, x=0.995, ha="right", size=6.5, color=style.MUTED)
         figure.savefig(path, format="png", dpi=150)
 
 
