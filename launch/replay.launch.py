@@ -10,7 +10,7 @@ ARGUMENTS = {
     "bag": ("", "A sortie that the node recorded, to take the settings and the origin from"),
     "settings": ("", "Settings YAML; it wins over the bag's"),
     "position_topic": ("", "Overrides the settings; by default /relay_search/pose"),
-    "position_type": ("", "Overrides the settings: PoseStamped, Odometry or NavSatFix"),
+    "position_type": ("", "Overrides the settings: PoseStamped, Odometry, NavSatFix or px4_msgs"),
     "use_sim_time": ("true", "false if the bag is played without --clock"),
 }
 

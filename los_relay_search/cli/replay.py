@@ -4,12 +4,11 @@ import argparse
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings import MOST_TERMINALS
 from los_relay_search.mission.settings_file import read_values
+from los_relay_search.settings.yaml_file import parse_value
 from los_relay_search.sortie.bag import open_bag
 from los_relay_search.sortie.naming import how_often
 from los_relay_search.sortie.replay import is_recording, replay
@@ -31,9 +30,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--world", metavar="CITY", help="compare with the true optimum in this city")
     add("--settings", type=Path, metavar="FILE.yaml", help="settings to use instead; options win")
     add("--set", action="append", type=_assignment, metavar="NAME=VALUE", help="change one setting")
+    arguments.add_namespace(parser)
     sorties.add_outputs(parser)
     add = parser.add_argument_group("for a bag that `ros2 bag record` made").add_argument
-    add("--position-topic", metavar="TOPIC", help="PoseStamped, Odometry or NavSatFix")
+    add("--position-topic", metavar="TOPIC", help="PoseStamped, Odometry, NavSatFix or px4_msgs")
     add("--link-topic", action="append", metavar="TOPIC", help="once for each")
     arguments.add_terminals(parser)
     add("--min-altitude", type=arguments.positive, metavar="M", help="the floor, above every roof")
@@ -54,7 +54,7 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _values(options: argparse.Namespace) -> dict[str, Any]:
-    values = read_values(options.settings) if options.settings else {}
+    values = read_values(options.settings, options.namespace) if options.settings else {}
     if (count := max(len(options.terminal or ()), len(options.link_topic or ()))) > MOST_TERMINALS:
         raise InputError(f"{count} terminals are too many; give {MOST_TERMINALS} at most")
     _check_count(options, count)
@@ -78,12 +78,14 @@ def _check_count(options: argparse.Namespace, count: int) -> None:
 
 def _assignment(text: str) -> tuple[str, Any]:
     name, equals, value = text.partition("=")
+    if not equals:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not NAME=VALUE such as detector.mode=threshold"
+        )
     try:
-        if equals:
-            return name.strip(), yaml.safe_load(value)
-    except yaml.YAMLError:
-        pass
-    raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE such as detector.mode=threshold")
+        return name.strip(), parse_value(name.strip(), value)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error)) from error
 
 
 def _origin(text: str) -> list[float]:

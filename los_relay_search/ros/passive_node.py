@@ -76,6 +76,9 @@ class PassiveNode:
         for fix in fixes:
             self._settings = self._settings.with_fix(fix)
         if time_s < self._position_s:  # The bag has begun again.
+            self._node.get_logger().warning(
+                f"the clock stepped back {self._position_s - time_s:.1f} s; judging starts again"
+            )
             self._judge, readings = None, ()
             self._picture.clear()
         self._position_s, self._heard_wall_s = time_s, time.monotonic()

@@ -12,7 +12,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.fields import reading_in
+from los_relay_search.link.fields import FieldWatch, reading_in
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TerminalFix
@@ -20,6 +20,7 @@ from los_relay_search.mission.signals import TerminalFix
 # A best-effort subscription matches reliable and best-effort publishers alike.
 SENSOR_QOS = QoSProfile(depth=50, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MOST_WAITING = 1000  # In case ticks stop, as under use_sim_time with no clock.
+_PATIENCE_S = 10.0  # For a key to turn up. Many drivers share /diagnostics, each once a second.
 
 
 class Sources:
@@ -29,6 +30,8 @@ class Sources:
         self._node, self._links, self._now_s = node, settings.links, now_s
         self._readings: deque[Reading] = deque(maxlen=_MOST_WAITING)
         self._fixes: dict[int, TerminalFix] = {}
+        self._watches = {link: FieldWatch(options) for link, options in enumerate(settings.links)}
+        self._first_heard_s: dict[int, float] = {}
         for link, options in enumerate(settings.links):
             kind = message_class(options.type)
             reading_in(kind(), options, link, 0.0)  # A wrong field is an error now, not in flight.
@@ -68,6 +71,17 @@ class Sources:
             return
         if reading:
             self._readings.append(reading)
+        if link in self._watches:
+            self._watch(link, message)
+
+    def _watch(self, link: int, message: object) -> None:
+        """Only warn: a radio may leave out its key, or its peer, while it hears nothing."""
+        watch, now_s = self._watches[link], self._now_s()
+        watch.take(message)
+        if now_s - self._first_heard_s.setdefault(link, now_s) >= _PATIENCE_S:
+            del self._watches[link]
+            if trouble := watch.problem or watch.doubt:
+                self._node.get_logger().warning(f"{self._links[link].topic} {trouble}")
 
     def _on_fix(self, terminal: int, fix: NavSatFix) -> None:
         if fix.status.status != NavSatStatus.STATUS_NO_FIX:

@@ -1,25 +1,19 @@
 """Opens any rosbag2 without ROS: a folder or a bare file, whole or not, and decodes on request."""
 
 import contextlib
-import functools
 import os
 import re
 import shutil
 import tempfile
 from collections import Counter
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
-import zstandard
-from mcap.records import Schema
-from mcap_ros2.decoder import DecoderFactory
-from rosbags.typesys import Stores, get_typestore
-from rosbags.typesys.store import Typestore
-
 from los_relay_search.errors import InputError
-from los_relay_search.sortie.parsing import MALFORMED, printable
+from los_relay_search.sortie.bag_metadata import METADATA, promised_count
+from los_relay_search.sortie.decoding import Decoder, decoder_for
+from los_relay_search.sortie.parsing import printable
 from los_relay_search.sortie.storage import (
     McapStorage,
     SqliteStorage,
@@ -28,14 +22,13 @@ from los_relay_search.sortie.storage import (
     log_of,
     torn_bytes,
 )
-from los_relay_search.textfile import read_text
+from los_relay_search.sortie.unpacking import ZSTD_MAGIC, Allowance, first_bytes
 
-_ZSTD_MAGIC = b"\x28\xb5\x2f\xfd"
 _STORAGE_BY_MAGIC = {b"\x89MCA": McapStorage, b"SQLi": SqliteStorage}
 _FILE_NAME = re.compile(r"(.*?)(?:_(\d+))?\.(?:mcap|db3)(?:\.zstd)?", re.IGNORECASE)
-_METADATA = "metadata.yaml"
-_METADATA_LIMIT_BYTES = 10_000_000
-_MOST_LISTED = 40
+_VERSION_SUFFIX = re.compile(r"_v\d+$")  # PX4 1.16 and later add it when a type changes.
+_MOST_LISTED = 200  # A bag of all that PX4 and MAVROS publish has about 150.
+_MOST_MESSAGES = 3_000_000  # Three hours of positions at 100 Hz with eight links at 20 Hz.
 
 
 class Bag:
@@ -50,7 +43,9 @@ class Bag:
         self.path = path
         files = _files_in(path) if path.is_dir() else [path]
         self._losses = list(_gaps_in(files)) if path.is_dir() else []
-        self._storages = {file.name: self._open(file, scratch) for file in files}
+        self._size_bytes = sum(file.stat().st_size for file in files)
+        allowance = Allowance(path.name, self._size_bytes)
+        self._storages = {file.name: self._open(file, scratch, allowance) for file in files}
         if not any(self._storages.values()):
             raise InputError(f"{path} is neither MCAP nor sqlite3; give a ROS 2 bag or its folder")
         self.counts: Counter[str] = Counter()
@@ -60,8 +55,9 @@ class Bag:
                 self.counts[topic.name] += count
                 self.kinds[topic.name] = topic.kind
         self._undecoded: Counter[str] = Counter()
-        if (promised := _promised_count(path)) > (found := self.counts.total()):
-            self._losses.append(f"{_METADATA} lists {promised} messages, and {found} are there")
+        self._decoders: dict[Topic, Decoder] = {}
+        if (promised := promised_count(path)) > (found := self.counts.total()):
+            self._losses.append(f"{METADATA} lists {promised} messages, and {found} are there")
 
     @property
     def losses(self) -> list[str]:
@@ -77,6 +73,11 @@ class Bag:
         ]
         return list(map(printable, losses))
 
+    @property
+    def notes(self) -> list[str]:
+        """What has been assumed so far, to decode the messages."""
+        return [decoder.note for decoder in self._decoders.values() if decoder.note]
+
     def listing(self) -> str:
         """Name the topics, with their types and counts."""
         entries = [
@@ -88,30 +89,59 @@ class Bag:
         return ", ".join(entries) or "no topics"
 
     def find(self, name: str) -> str | None:
-        """Return the topic that has messages and this name; a relative name may have a prefix."""
+        """Return the topic that has messages and this name.
+
+        A relative name may have a prefix, and a topic of PX4's may have its version as a suffix.
+        """
         names = [topic for topic, count in self.counts.items() if count]
         found = [topic for topic in names if topic.lstrip("/") == name.lstrip("/")]
         found = found or [topic for topic in names if topic.endswith(f"/{name}")]
+        found = found or [
+            topic
+            for topic in names
+            if self.kinds[topic].startswith("px4_msgs") and _is_a_version(topic, name)
+        ]
         if len(found) > 1:
             raise InputError(printable(f"{name} could be {' or '.join(found)}; name it in full"))
         return found[0] if found else None
 
     def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, Any]]:
-        """Yield the topic, the time of arrival in nanoseconds and the message, for some topics."""
-        for storage in filter(None, self._storages.values()):
-            for topic, time_ns, data in storage.messages(names):
-                decode = _decoder(topic)
-                try:
-                    message = decode(_unpacked(data) if data[:4] == _ZSTD_MAGIC else data)
-                except Exception:  # noqa: BLE001 - on junk, the decoders raise almost anything.
-                    self._undecoded[topic.name] += 1
-                else:
-                    yield topic.name, time_ns, message
+        """Yield the topic, the log time in nanoseconds and the message, in the order of writing."""
+        self._check_count(sum(self.counts[name] for name in names))
+        allowance = Allowance(self.path.name, self._size_bytes)
+        storages = filter(None, self._storages.values())
+        rows = (row for storage in storages for row in storage.messages(names))
+        for count, (topic, time_ns, data) in enumerate(rows, 1):
+            self._check_count(count)  # The summary that gave the counts may be wrong.
+            try:
+                message = self._decoded(topic, data, allowance)
+            except InputError:
+                raise
+            except Exception:  # noqa: BLE001 - on junk, the decoders raise almost anything.
+                self._undecoded[topic.name] += 1
+            else:
+                yield topic.name, time_ns, message
 
-    def _open(self, file: Path, scratch: Path) -> Storage | None:
-        copy = scratch / file.name
-        if _magic(file) == _ZSTD_MAGIC:
-            if not _unpack_file(file, copy):
+    def _check_count(self, count: int) -> None:
+        if count > _MOST_MESSAGES:
+            raise InputError(
+                f"{self.path} has over {_MOST_MESSAGES:,} messages on the topics that are needed;"
+                " give one of its files, or cut it with `ros2 bag convert`"
+            )
+
+    def _decoded(self, topic: Topic, data: bytes, allowance: Allowance) -> Any:  # noqa: ANN401
+        if data[:4] == ZSTD_MAGIC:
+            data = allowance.unpack_message(topic.name, data)
+        if topic not in self._decoders:
+            self._decoders[topic] = decoder_for(topic, data)
+        return self._decoders[topic].decode(data)
+
+    def _open(self, given: Path, scratch: Path, allowance: Allowance) -> Storage | None:
+        file, copy = given, scratch / given.name
+        if _magic(file) == ZSTD_MAGIC:
+            if first_bytes(file, 4) not in _STORAGE_BY_MAGIC:
+                return None
+            if not allowance.unpack_file(file, copy):
                 self._losses.append(f"{file.name} does not unpack to its end")
             file = copy
         elif log_of(file).is_file() and log_of(file).stat().st_size:
@@ -122,7 +152,7 @@ class Bag:
         if storage is SqliteStorage and (excess_bytes := torn_bytes(file)):
             file = file if file == copy else shutil.copyfile(file, copy)
             os.truncate(file, file.stat().st_size - excess_bytes)
-        return storage(file) if storage else None
+        return storage(file, given) if storage else None
 
 
 @contextlib.contextmanager
@@ -130,7 +160,7 @@ def open_bag(path: Path) -> Iterator[Bag]:
     """Open a bag's folder, one of its files, or a folder that holds just one bag."""
     if not (path.is_dir() or path.is_file()):
         raise InputError(f"{path} does not exist; give a bag's folder, or its .mcap or .db3 file")
-    path = path.parent if path.name == _METADATA else path
+    path = path.parent if path.name == METADATA else path
     if path.is_dir() and not _files_in(path):
         inner = [folder for folder in sorted(path.iterdir()) if _files_in(folder)]
         if not inner:
@@ -159,53 +189,11 @@ def _gaps_in(files: list[Path]) -> Iterator[str]:
         yield f"{missing} of its numbered files {'is' if missing == 1 else 'are'} missing"
 
 
-def _promised_count(folder: Path) -> int:
-    try:
-        metadata = yaml.safe_load(read_text(folder / _METADATA, _METADATA_LIMIT_BYTES))
-        return int(metadata["rosbag2_bagfile_information"]["message_count"])
-    except (yaml.YAMLError, *MALFORMED):
-        return 0
+def _is_a_version(topic: str, name: str) -> bool:
+    plain, wanted = (_VERSION_SUFFIX.sub("", each) for each in (topic, name))
+    return plain.lstrip("/") == wanted.lstrip("/") or plain.endswith(f"/{wanted}")
 
 
 def _magic(file: Path) -> bytes:
     with file.open("rb") as stream:
         return stream.read(4)
-
-
-def _unpack_file(packed: Path, copy: Path) -> bool:
-    """Unpack as much as there is, and tell whether that was all."""
-    unpacker = zstandard.ZstdDecompressor().decompressobj()
-    with packed.open("rb") as source, copy.open("wb") as target:
-        with contextlib.suppress(zstandard.ZstdError):
-            while not unpacker.eof and (block := source.read(4096)):
-                target.write(unpacker.decompress(block))
-        return unpacker.eof
-
-
-def _unpacked(data: bytes) -> bytes:
-    return zstandard.ZstdDecompressor().decompressobj().decompress(data)
-
-
-@functools.cache
-def _standard_types() -> Typestore:
-    return get_typestore(Stores.ROS2_JAZZY)
-
-
-@functools.lru_cache(maxsize=64)
-def _decoder(topic: Topic) -> Callable[[bytes], Any]:
-    store = _standard_types()
-    if topic.kind in store.types:
-        return functools.partial(store.deserialize_cdr, typename=topic.kind)
-    # rosbags would turn the bag's definition into Python and run it. This one only interprets it.
-    schema = Schema(id=1, name=topic.kind, encoding="ros2msg", data=topic.definition)
-    decode: Callable[[bytes], Any] | None = None
-    with contextlib.suppress(Exception):
-        decode = DecoderFactory().decoder_for("cdr", schema) if topic.definition else None
-    if decode is None:
-        raise InputError(
-            printable(
-                f"the bag has no usable .msg definition of {topic.kind or 'the type'} on"
-                f" {topic.name}; convert it with `ros2 bag convert` where that type is installed"
-            )
-        )
-    return decode

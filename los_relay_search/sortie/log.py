@@ -96,7 +96,8 @@ class Log:
         trails: Where each terminal was.
         geofence: PX4's, as it last was.
         began_s: The time of the first tick. Reports count from it.
-        ended_s: The time of the last.
+        ended_s: The latest time of any.
+        ticked_s: The time of the last, which is earlier only if the clock stepped back.
         standing: How the sortie stood then.
         sight: What it claimed where it last parked; empty if it never did, or that is not known.
     """
@@ -113,7 +114,7 @@ class Log:
         self.geofence = Geofence()
         self.events: list[Note] = []
         self.standing, self.sight = Standing(), ""
-        self.began_s = self.ended_s = 0.0
+        self.began_s = self.ended_s = self.ticked_s = 0.0
         self.tick_count = 0
         self._health = [LinkHealth(link) for link in settings.links]
         self._track, self._progress = array("d"), array("d")
@@ -124,7 +125,7 @@ class Log:
         time_s, vehicle, readings, _, fixes, *_ = tick.inputs
         if not self.tick_count:
             self.began_s = self.ended_s = time_s
-        self.tick_count += 1
+        self.tick_count, self.ticked_s = self.tick_count + 1, time_s
         self.ended_s = time_s = max(time_s, self.ended_s)
         for fix in fixes:
             self.terminals.follow(time_s, [fix])

@@ -57,28 +57,39 @@ class NodeTopics:
         self._relay: tuple[float, GeoPoint] | None = None
         self._setpoints: Track = []
 
-    def take(self, topic: str, time_s: float, message: Any) -> None:  # noqa: ANN401
-        """Take in a message."""
+    def value_in(self, topic: str, message: Any) -> Any:  # noqa: ANN401
+        """Return the little of a message that `take` needs."""
+        name = topic.rpartition("/")[2]
+        if name == "relay":
+            place = GeoPoint(message.latitude, message.longitude, message.altitude)
+            return place if has_fix(message) else None
+        if name == "setpoint":
+            return _vector(message.pose.position)
+        if name == "markers":
+            marked = (each.points for each in message.markers if each.ns == "terminals")
+            return list(map(_vector, next(marked, ())))
+        return message.data
+
+    def take(self, topic: str, time_s: float, value: Any) -> None:  # noqa: ANN401
+        """Take in a message's value, in order of time."""
         name = topic.rpartition("/")[2]
         if name == "state":
-            self.events.append(Note(time_s, printable(message.data), ""))
+            self.events.append(Note(time_s, printable(value), ""))
         elif name == "outcome":
-            self._outcome = printable(message.data)
+            self._outcome = printable(value)
         elif name == "sight":
-            self.sight = printable(message.data) or self.sight
+            self.sight = printable(value) or self.sight
         elif name == "unserved":
-            said = message.data.split(",")
-            numbers = [n for n in range(1, MOST_TERMINALS + 1) if str(n) in said]
-            bisect.insort(self._unserved, (time_s, numbers))
+            numbers = [n for n in range(1, MOST_TERMINALS + 1) if str(n) in value.split(",")]
+            self._unserved.append((time_s, numbers))
         elif name == "best_snr_db":
-            bisect.insort(self._best_snrs_db, (time_s, float(message.data)))
-        elif name == "relay" and has_fix(message):
-            self._relay = time_s, GeoPoint(message.latitude, message.longitude, message.altitude)
-        elif name == "setpoint" and is_plausible(setpoint_m := _vector(message.pose.position)):
-            self._setpoints.append((time_s, setpoint_m))
+            self._best_snrs_db.append((time_s, float(value)))
+        elif name == "relay" and value:
+            self._relay = time_s, value
+        elif name == "setpoint" and is_plausible(value):
+            self._setpoints.append((time_s, value))
         elif name == "markers":
-            marked = (each.points for each in message.markers if each.ns == "terminals")
-            self._mark(time_s, list(map(_vector, next(marked, ()))))
+            self._mark(time_s, value)
 
     @property
     def terminals_enu_m(self) -> list[Vec3]:

@@ -31,6 +31,7 @@ from los_relay_search.sortie.format import VERSION, Header, Note, Standing, Tick
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _LATEST_S = 1e11
 _LONGEST_TEXT = 500
+_LONGEST_TICK = 2_000_000  # Characters. A tick has 1,000, and 50 more for each corner of a fence.
 _VECTORS = {"position_enu_m", "velocity_enu_m_s", "relay_enu_m", "home_enu_m", "jumped_enu_m"}
 
 
@@ -88,8 +89,16 @@ def usable_values(recorded: Mapping[str, Any]) -> tuple[dict[str, Any], list[str
 
 
 def parse_tick(text: str, link_count: int = MOST_TERMINALS) -> tuple[int, Tick]:
-    """Return a tick's number and the tick, or raise one of MALFORMED."""
-    record = json.loads(text)
+    """Return a tick's number and the tick, or raise InputError."""
+    if len(text) > _LONGEST_TICK:
+        raise InputError(f"a tick is over the limit of {_LONGEST_TICK:,} characters")
+    try:
+        return _tick(json.loads(text), link_count)
+    except MALFORMED as error:
+        raise InputError("a tick is damaged; find another copy of the bag") from error
+
+
+def _tick(record: Mapping[str, Any], link_count: int) -> tuple[int, Tick]:
     command, setpoint = record.get("command"), record.get("setpoint")
     vehicle = {"battery_s": record["time_s"], **record["vehicle"]}  # Release 1.0.0 had no stamp.
     inputs = Inputs(

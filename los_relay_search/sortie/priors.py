@@ -26,7 +26,9 @@ from los_relay_search.sortie.storage import McapStorage, SqliteStorage
 from los_relay_search.textfile import read_text
 
 _STORAGES = {".mcap": McapStorage, ".db3": SqliteStorage}
-_LARGEST_PRIOR_BYTES = 50_000_000
+_LARGEST_PRIOR_BYTES = (
+    10_000_000  # One for eight terminals, from a map and many sorties, has 1 or 2 MB.
+)
 _NEWEST_TRIED = 5  # A start that was aborted leaves a bag too.
 _SAME_PLACE_M = 15.0
 _SERVING = {state.name for state in SERVING}
@@ -81,6 +83,8 @@ def _learned_in(files: list[Path]) -> Prior | None:
                 _listen_again(sensing, tick, settings, header)
                 if tick.standing.state in _SERVING and tick.standing.relay_enu_m:
                     parked = tick.standing, sensing.places_enu_m
+    except InputError:
+        raise
     except ValueError as error:
         raise InputError(f"the header of {files[0]} is damaged; give another bag") from error
     if parked is None:

@@ -14,6 +14,7 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.settings import Settings
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.sortie.bag import Bag
+from los_relay_search.sortie.clock_findings import Findings, step
 from los_relay_search.sortie.compare import first_difference
 from los_relay_search.sortie.format import END_TOPIC, HEADER_TOPIC, TICK_TOPIC, Header, Tick
 from los_relay_search.sortie.log import Log
@@ -27,6 +28,8 @@ from los_relay_search.sortie.parsing import (
 from los_relay_search.sortie.rejudge import Rejudged
 from los_relay_search.sortie.review import Rerun, Review
 from los_relay_search.sortie.topics import STRING
+
+_LONGEST_TICK_S = 60.0
 
 
 def is_recording(bag: Bag) -> bool:
@@ -71,7 +74,9 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
             "the bag names a plug-in, and a bag may not choose what code runs;"
             f" allow it with --set strategy={settings.strategy}"
         )
+    clock = Findings()
     for number, tick in _ticks(bag, count, review.losses):
+        _check_clock(log, tick, clock)
         if mission and number != log.tick_count:
             mission, rerun.obstacle = None, "the ticks that follow are missing from the bag"
         if mission:
@@ -82,9 +87,17 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
             review.rejudged.add(tick)
         if until_outcome and tick.standing.outcome:
             break
-    review.losses[:0] = bag.losses
+    review.losses[:0] = bag.losses + clock.losses
     notes += _release_notes(header.release, rerun)
     return review
+
+
+def _check_clock(log: Log, tick: Tick, findings: Findings) -> None:
+    """The mission's clock is steady unless it is a simulator's. The decisions replay either way."""
+    size_s = tick.inputs.time_s - log.ticked_s
+    if log.tick_count and (size_s < 0 or (size_s > _LONGEST_TICK_S and not tick.inputs.resume)):
+        place = step(size_s, log.ended_s - log.began_s)
+        findings.lose("the mission's clock steps {}, so the times after that are off", place)
 
 
 def _runs_as_flown(mission: Mission, tick: Tick, rerun: Rerun) -> bool:

@@ -11,18 +11,24 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import BinaryIO, NamedTuple
 
 import zstandard
 from mcap.exceptions import McapError
-from mcap.reader import SeekingReader
-from mcap.records import Channel, Message, Schema
-from mcap.stream_reader import StreamReader
+from mcap.records import Channel, McapRecord, Message, Schema, Statistics
+
+from los_relay_search.errors import InputError
+from los_relay_search.sortie import mcap_records, unpacking
 
 # lz4 raises RuntimeError, and a length made of junk gives one of the last three.
 _BROKEN_MCAP = (
     *(McapError, struct.error, zstandard.ZstdError, ValueError, KeyError, RuntimeError),
     *(OSError, OverflowError, MemoryError),
+)
+# A view is a program, which need never end.
+_VIEWS_FOR_TABLES = (
+    "SELECT 1 FROM sqlite_master WHERE type = 'view'"
+    " AND lower(name) IN ('messages', 'topics', 'message_definitions')"
 )
 
 
@@ -40,9 +46,11 @@ Raw = tuple[Topic, int, bytes]  # With the time of arrival in nanoseconds, and t
 class Storage(ABC):
     """One file. `is_broken` is set when reading finds that it does not end as it should."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, packed: Path | None = None) -> None:
+        """`packed` is the user's own file, if this one was unpacked from it."""
         self.is_broken = False
-        self._path = path
+        self._path, self._name = path, path.name
+        self._packed_bytes = (packed or path).stat().st_size
 
     @abstractmethod
     def counts(self) -> Counter[Topic]:
@@ -59,35 +67,58 @@ class McapStorage(Storage):
     def counts(self) -> Counter[Topic]:
         """Take the counts from the summary; where there is none, read the whole file."""
         with self._path.open("rb") as stream, contextlib.suppress(*_BROKEN_MCAP):
-            summary = SeekingReader(stream).get_summary()
-            if summary and summary.statistics and summary.channels:
-                counts: Counter[Topic] = Counter()
-                for number, channel in summary.channels.items():
-                    count = summary.statistics.channel_message_counts.get(number, 0)
-                    counts[_topic(channel, summary.schemas)] += count
+            if counts := self._counts_in_summary(stream):
                 return counts
-        return Counter(topic for topic, _, _ in self._all_messages())
+        return Counter(topic for topic, _, _ in self._messages(None))
 
     def messages(self, names: Collection[str]) -> Iterator[Raw]:
         """Yield the messages of some topics, in the order stored."""
-        return (raw for raw in self._all_messages() if raw[0].name in names)
+        for raw in self._messages(names):
+            unpacking.check_message(raw[0].name, len(raw[2]))
+            yield raw
 
-    def _all_messages(self) -> Iterator[Raw]:
-        schemas: dict[int, Schema] = {}
-        topics: dict[int, Topic] = {}
-        size_bytes = self._path.stat().st_size
+    def _counts_in_summary(self, stream: BinaryIO) -> Counter[Topic]:
+        catalog, by_channel = _Catalog(), {}
+        for record in mcap_records.in_summary(stream, self._name):
+            if isinstance(record, Statistics):
+                by_channel = record.channel_message_counts
+            catalog.take(record)
+        counts: Counter[Topic] = Counter()
+        for number, topic in catalog.topics.items() if by_channel else ():
+            counts[topic] += by_channel.get(number, 0)
+        return counts
+
+    def _messages(self, names: Collection[str] | None) -> Iterator[Raw]:
+        catalog, allowance = _Catalog(), unpacking.Allowance(self._name, self._packed_bytes)
         with self._path.open("rb") as stream:
-            reader = StreamReader(stream, validate_crcs=True, record_size_limit=size_bytes)
             try:
-                for record in reader.records:
-                    if isinstance(record, Message):
-                        yield topics[record.channel_id], record.log_time, record.data
-                    elif isinstance(record, Channel):
-                        topics[record.id] = _topic(record, schemas)
-                    elif isinstance(record, Schema):
-                        schemas[record.id] = record
+                for record in mcap_records.from_start(stream, allowance):
+                    if not isinstance(record, Message):
+                        catalog.take(record)
+                        continue
+                    topic = catalog.topics[record.channel_id]
+                    if names is None or topic.name in names:
+                        yield topic, record.log_time, record.data
+            except InputError:
+                raise
             except _BROKEN_MCAP:
                 self.is_broken = True
+
+
+class _Catalog:
+    """The topics of an MCAP file, by the number of their channel."""
+
+    def __init__(self) -> None:
+        self.topics: dict[int, Topic] = {}
+        self._schemas: dict[int, Schema] = {}
+
+    def take(self, record: McapRecord) -> None:
+        if isinstance(record, Schema):
+            self._schemas[record.id] = record
+        elif isinstance(record, Channel):
+            schema = self._schemas.get(record.schema_id)
+            text = schema.data if schema and schema.encoding == "ros2msg" else b""
+            self.topics[record.id] = Topic(record.topic, schema.name if schema else "", text)
 
 
 class SqliteStorage(Storage):
@@ -108,9 +139,15 @@ class SqliteStorage(Storage):
         with self._connection() as database:
             topics = {n: topic for n, topic in _topics(database).items() if topic.name in names}
             marks = ",".join("?" * len(topics))
-            query = f"SELECT topic_id, timestamp, data FROM messages WHERE topic_id IN ({marks})"  # noqa: S608
-            for number, time_ns, data in database.execute(f"{query} ORDER BY id", list(topics)):
-                yield topics[number], int(time_ns), bytes(data)
+            query = (
+                "SELECT topic_id, timestamp, length(data),"  # noqa: S608
+                " CASE WHEN length(data) <= ? THEN data END"
+                f" FROM messages WHERE topic_id IN ({marks}) ORDER BY id"
+            )
+            rows = database.execute(query, [unpacking.LARGEST_MESSAGE_BYTES, *topics])
+            for number, time_ns, size_bytes, data in rows:
+                unpacking.check_message(topics[number].name, size_bytes)
+                yield topics[number], int(time_ns), bytes(memoryview(data))
 
     @contextlib.contextmanager
     def _connection(self) -> Iterator[sqlite3.Connection]:
@@ -120,9 +157,16 @@ class SqliteStorage(Storage):
         with contextlib.closing(sqlite3.connect(uri, uri=True)) as database:
             try:
                 database.execute("PRAGMA writable_schema=ON")  # Else a short file is refused whole.
+                self._refuse_views(database)
                 yield database
-            except (sqlite3.DatabaseError, KeyError, TypeError, ValueError):
+            except InputError:
+                raise
+            except (sqlite3.DatabaseError, KeyError, TypeError, ValueError, OverflowError):
                 self.is_broken = True
+
+    def _refuse_views(self, database: sqlite3.Connection) -> None:
+        if database.execute(_VIEWS_FOR_TABLES).fetchall():
+            raise InputError(f"{self._name} is a database but no ROS 2 bag; give a bag")
 
 
 def log_of(database: Path) -> Path:
@@ -138,13 +182,6 @@ def torn_bytes(database: Path) -> int:
     with database.open("rb") as stream:
         page_bytes = int.from_bytes(stream.read(18)[16:], "big")
     return database.stat().st_size % (page_bytes if page_bytes > 1 else 65536)
-
-
-def _topic(channel: Channel, schemas: dict[int, Schema]) -> Topic:
-    schema = schemas.get(channel.schema_id)
-    if schema is None:
-        return Topic(channel.topic, "")
-    return Topic(channel.topic, schema.name, schema.data if schema.encoding == "ros2msg" else b"")
 
 
 def _topics(database: sqlite3.Connection) -> dict[int, Topic]:

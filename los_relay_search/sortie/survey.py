@@ -2,20 +2,15 @@
 
 import bisect
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, TypeVar
 
 from los_relay_search.declare import build
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
-from los_relay_search.link.fields import reading_in
 from los_relay_search.link.health import Reading
-from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.settings import (
     FARTHEST_TERMINAL_M,
-    MOST_TERMINALS,
     Settings,
-    Terminal,
 )
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.sortie.bag import Bag
@@ -23,11 +18,10 @@ from los_relay_search.sortie.format import Standing, Tick
 from los_relay_search.sortie.judge import Judge
 from los_relay_search.sortie.log import Log
 from los_relay_search.sortie.naming import how_often
-from los_relay_search.sortie.node_topics import NodeTopics, Track
+from los_relay_search.sortie.node_topics import NodeTopics
 from los_relay_search.sortie.parsing import printable
-from los_relay_search.sortie.positions import Locator, has_fix
 from los_relay_search.sortie.review import Review
-from los_relay_search.sortie.topics import FIX, POSE_TOPIC
+from los_relay_search.sortie.streams import Streams
 
 _HEADROOM_M = 10.0  # With no ceiling given, none of the track is ruled out.
 
@@ -38,7 +32,7 @@ def review_survey(bag: Bag, values: Mapping[str, Any]) -> Review:
     """Review a bag that has no record of a mission. The values are settings, by dotted name."""
     # The floor may yet come from the bag, and reading it needs none.
     given = build(Settings, {"min_altitude_m": Settings.max_altitude_m, **values})
-    streams = _Streams(bag, given)
+    streams = Streams(bag, given)
     notes = ["The bag has no record of a mission, so its links are judged here, by these settings."]
     frame = streams.locator.frame or _frame_from_node(streams, given)
     if streams.is_from_first_fix:
@@ -56,6 +50,7 @@ def review_survey(bag: Bag, values: Mapping[str, Any]) -> Review:
     values.setdefault("max_altitude_m", max(given.max_altitude_m, round(ceiling_m)))
     settings = _placed(values, streams, frame)
     streams.add_marked_fixes(given, frame)
+    notes += bag.notes + streams.notes
     log, doubt = _judged(streams, settings, frame)
     if not any(len(log.verdicts.of(link)) for link in log.links):
         notes.append(f"Nothing was read above the floor; the track reaches {highest_m:.0f} m.")
@@ -63,94 +58,11 @@ def review_survey(bag: Bag, values: Mapping[str, Any]) -> Review:
         notes.append(
             f"In doubt: {doubt}. If you know the threshold, --set detector.mode=threshold."
         )
-    return Review(printable(bag.path.resolve().name), log, bag.losses, notes, is_recording=False)
+    name, losses = printable(bag.path.resolve().name), bag.losses + streams.losses
+    return Review(name, log, losses, notes, is_recording=False)
 
 
-class _Streams:
-    """The few topics that matter, each sorted by arrival. No other is decoded."""
-
-    def __init__(self, bag: Bag, settings: Settings) -> None:
-        wanted = settings.position_topic or POSE_TOPIC[1:]
-        position, self._links = bag.find(wanted), list(settings.links)
-        self.node = NodeTopics(bag, position or "")
-        if any(name.endswith("/markers") for name in self.node.names):  # They may show more.
-            self._links = [getattr(settings, f"link_{n + 1}") for n in range(MOST_TERMINALS)]
-        self._link_topics = [bag.find(link.topic) for link in self._links]
-        self._fix_topics = [
-            each.fix_topic and bag.find(each.fix_topic) for each in settings.terminals
-        ]
-        if position is None:
-            raise _lacking(bag, [wanted, *self._missing(settings, len(settings.links))])
-        if any(topic and bag.kinds[topic] != FIX for topic in self._fix_topics):
-            raise InputError("a terminal's fix_topic must be a NavSatFix; name another")
-        self.locator = Locator(bag.kinds[position], settings.position_origin)
-        self.is_from_first_fix = bag.kinds[position] == FIX and len(settings.position_origin) < 3
-        self.track: Track = []
-        self.readings: list[Reading] = []
-        self.fixes: list[tuple[float, TerminalFix]] = []
-        self._read(bag, position)
-        self.link_count = self._count_links(settings)
-        self.readings = [each for each in self.readings if each.link < self.link_count]
-        if missing := self._missing(settings, self.link_count):
-            raise _lacking(bag, missing)
-        if not self.track:
-            raise InputError(printable(f"{position} never has a valid position; name another"))
-
-    def add_marked_fixes(self, settings: Settings, frame: LocalFrame) -> None:
-        """Let the node's markers move each terminal that has no fix topic."""
-        if len(self.node.terminals_enu_m) == self.link_count:
-            followed = {index for index, each in enumerate(settings.terminals) if each.fix_topic}
-            self.fixes += [row for row in self.node.fixes(frame) if row[1].terminal not in followed]
-            self.fixes.sort(key=lambda row: row[0])
-
-    def _count_links(self, settings: Settings) -> int:
-        """Count as the settings will, once they have the terminals of the markers."""
-        marked = range(1, len(self.node.terminals_enu_m) + 1)
-        placed: dict[str, Any] = {f"terminal_{n}": Terminal(0.0, 0.0) for n in marked}
-        return len(replace(settings, **placed).links)
-
-    def _missing(self, settings: Settings, link_count: int) -> list[str]:
-        """Name the topics that have no messages, though their terminal was never set aside."""
-        names = [link.topic for link in self._links], [t.fix_topic for t in settings.terminals]
-        return [
-            name
-            for wanted, found in zip(names, (self._link_topics, self._fix_topics), strict=True)
-            for link, name in enumerate(wanted[:link_count])
-            if found[link] is None
-            and not (link_count > QUORUM and self.node.was_ever_unserved(link))
-        ]
-
-    def _read(self, bag: Bag, position_topic: str) -> None:
-        names = {position_topic, *filter(None, self._link_topics + self._fix_topics)}
-        names.update(self.node.names)
-        began_ns = None
-        for topic, time_ns, message in bag.messages(names):
-            began_ns = time_ns if began_ns is None else began_ns
-            time_s = (time_ns - began_ns) / 1e9
-            if topic == position_topic and (position_m := self.locator.position_enu_m(message)):
-                self.track.append((time_s, position_m))
-            if topic in self.node.names:
-                self.node.take(topic, time_s, message)
-            for index, options in enumerate(self._links):
-                is_link = topic == self._link_topics[index]
-                if is_link and (reading := reading_in(message, options, index, time_s)):
-                    self.readings.append(reading)
-            for index, fix_topic in enumerate(self._fix_topics):
-                if topic == fix_topic and has_fix(message):
-                    fix = TerminalFix(index, message.latitude, message.longitude)
-                    self.fixes.append((time_s, fix))
-        for stream in (self.track, self.readings, self.fixes):
-            stream.sort(key=lambda row: row[0])
-
-
-def _lacking(bag: Bag, topics: list[str]) -> InputError:
-    return InputError(
-        f"{bag.path} has no messages on {', '.join(topics)}; name its topics with"
-        f" --position-topic and --link-topic. It has: {'; '.join([bag.listing(), *bag.losses])}"
-    )
-
-
-def _frame_from_node(streams: _Streams, given: Settings) -> LocalFrame:
+def _frame_from_node(streams: Streams, given: Settings) -> LocalFrame:
     origin = streams.node.origin(streams.track, given.terminal_1.place)
     if not origin:
         raise InputError(
@@ -167,7 +79,7 @@ def _terminals_from_node(node: NodeTopics, frame: LocalFrame) -> dict[str, Any]:
     }
 
 
-def _placed(values: Mapping[str, Any], streams: _Streams, frame: LocalFrame) -> Settings:
+def _placed(values: Mapping[str, Any], streams: Streams, frame: LocalFrame) -> Settings:
     """Check the settings, with each terminal that follows a topic at its first fix."""
     if not any(name.startswith("terminal_") and "height" not in name for name in values):
         often = how_often(streams.link_count)
@@ -185,7 +97,7 @@ def _placed(values: Mapping[str, Any], streams: _Streams, frame: LocalFrame) -> 
     return settings
 
 
-def _judged(streams: _Streams, settings: Settings, frame: LocalFrame) -> tuple[Log, str]:
+def _judged(streams: Streams, settings: Settings, frame: LocalFrame) -> tuple[Log, str]:
     """Return the log, and why its clear verdicts may not be, if there is a reason."""
     log, judge = Log(settings, frame), Judge(settings, frame)
     before_s = float("-inf")
