@@ -1,10 +1,16 @@
 """The node and its radios' drivers, on a companion computer. It waits to be started."""
 
 from launch.actions import DeclareLaunchArgument, LogInfo, OpaqueFunction
+from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.ros.launching import driver_parameters, node_parameters, settings_notes
+from los_relay_search.ros.launching import (
+    driver_parameters,
+    node_parameters,
+    parameter_file,
+    settings_notes,
+)
 
 OVERRIDES = ("mavlink_url", "strategy", "record_dir")
 
@@ -22,7 +28,7 @@ def _nodes(context):
         Node(
             executable="radio_driver",
             name=name,
-            parameters=[values],
+            parameters=[parameter_file(values, launch_config.log_dir)],
             respawn=True,
             respawn_delay=2.0,
             **common,
@@ -32,7 +38,11 @@ def _nodes(context):
     notes = settings_notes(arguments["settings"], arguments["namespace"])
     return [
         *(LogInfo(msg=note) for note in notes),
-        Node(executable="relay_search", parameters=[parameters], **common),
+        Node(
+            executable="relay_search",
+            parameters=[parameter_file(parameters, launch_config.log_dir)],
+            **common,
+        ),
         *drivers,
     ]
 

@@ -8,6 +8,7 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
+from los_relay_search.ros.launching import parameter_file, settings_notes
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation, settings_beside
 from los_relay_search.sim.radios.catalog import radio_choices
@@ -16,6 +17,7 @@ from los_relay_search.world.sdf import Gazebo
 ARGUMENTS = {
     "world": ("helsinki", "City file, exported world, or the name of a shipped world"),
     "settings": ("", "Settings YAML; by default the one beside the world"),
+    "namespace": ("", "ROS namespace of the nodes, which chooses the settings' sections"),
     "gazebo": (Gazebo.HARMONIC.value, "Which Gazebo"),
     "px4_dir": ("~/PX4-Autopilot", "PX4's source folder, built for that Gazebo"),
     "gui": ("true", "Open Gazebo's window"),
@@ -34,9 +36,16 @@ def _processes(context):
     # PX4 keeps its parameters and logs where it runs, so each flight starts from the defaults.
     folder = Path(tempfile.mkdtemp(prefix="gazebo-", dir=launch_config.log_dir))
     gazebo, px4_dir = Gazebo(arguments["gazebo"]), Path(arguments["px4_dir"])
-    moves, seed = arguments["moves"], int(arguments["seed"])
+    moves, seed, namespace = arguments["moves"], int(arguments["seed"]), arguments["namespace"]
     flight = prepare(
-        arguments["world"], settings_file, gazebo, px4_dir, folder, moves=moves, seed=seed
+        arguments["world"],
+        settings_file,
+        gazebo,
+        px4_dir,
+        folder,
+        moves=moves,
+        seed=seed,
+        namespace=namespace,
     )
     simulation = Simulation(
         world=str(flight.world_file),
@@ -46,12 +55,14 @@ def _processes(context):
         seed=seed,
         moves=flight.moves,
         is_sitl=True,
+        namespace=namespace,
     )
     nodes = [
         Node(
             package="los_relay_search",
             executable=name,
-            parameters=[values],
+            namespace=namespace,
+            parameters=[parameter_file(values, folder)],
             output="screen",
             on_exit=Shutdown(),
         )
@@ -69,7 +80,11 @@ def _processes(context):
         )
         for program in programs
     ]
-    return [LogInfo(msg=f"The world and PX4's files are in {folder}"), *others, *nodes]
+    notes = [
+        f"The world and PX4's files are in {folder}",
+        *settings_notes(settings_file, namespace),
+    ]
+    return [*(LogInfo(msg=note) for note in notes), *others, *nodes]
 
 
 def generate_launch_description():

@@ -1,9 +1,11 @@
 """The node, simulated radios and the stand-in PX4. It arms and starts by itself."""
 
-from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
+from launch.actions import DeclareLaunchArgument, ExecuteProcess, LogInfo, OpaqueFunction, Shutdown
+from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
+from los_relay_search.ros.launching import parameter_file, settings_notes
 from los_relay_search.sim.processes import Simulation, settings_beside
 from los_relay_search.sim.radios.catalog import radio_choices
 
@@ -43,14 +45,15 @@ def _processes(context):
             package="los_relay_search",
             executable=name,
             namespace=simulation.namespace,
-            parameters=[values],
+            parameters=[parameter_file(values, launch_config.log_dir)],
             **shared,
         )
         for name, values in simulation.nodes().items()
     ]
     if not simulation.is_sitl:
         processes.append(ExecuteProcess(cmd=simulation.standin(), name="standin_px4", **shared))
-    return processes
+    notes = settings_notes(simulation.settings_file, simulation.namespace)
+    return [*(LogInfo(msg=note) for note in notes), *processes]
 
 
 def generate_launch_description():

@@ -1,7 +1,11 @@
 """What the launch files share. It imports no `launch`, so it is tested without."""
 
+import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
+
+import yaml
 
 from los_relay_search.declare import flatten
 from los_relay_search.errors import InputError
@@ -9,6 +13,17 @@ from los_relay_search.mission.fence_options import with_flat_corners
 from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import load_settings, read_settings_file, read_values
 from los_relay_search.ros.startup import check_startable
+from los_relay_search.terminal_text import escaped
+
+
+class _QuotingDumper(yaml.SafeDumper):
+    def ignore_aliases(self, _: object) -> bool:
+        return True  # ROS refuses them.
+
+
+_QuotingDumper.add_representer(
+    str, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, style='"')
+)
 
 
 def node_parameters(
@@ -37,7 +52,25 @@ def node_parameters(
 def settings_notes(settings_file: str | Path, namespace: str = "") -> list[str]:
     """Return what the operator should be told of the file's sections."""
     path = Path(settings_file).expanduser()
-    return [f"{path}: {note}" for note in read_settings_file(path, namespace).notes]
+    return [escaped(f"{path}: {note}") for note in read_settings_file(path, namespace).notes]
+
+
+def write_parameters(values: Mapping[str, Any], path: Path) -> Path:
+    """Write a parameter file in which text stays text.
+
+    `launch_ros` and PyYAML leave `y` and `1e3` bare, which ROS takes for true and for a number.
+    """
+    document = {"/**": {"ros__parameters": dict(values)}}
+    path.write_text(yaml.dump(document, Dumper=_QuotingDumper, allow_unicode=True), "utf-8")
+    return path
+
+
+def parameter_file(values: Mapping[str, Any], folder: str | Path) -> str:
+    """Write parameters to a new file in a launch's log folder, and return its path."""
+    with tempfile.NamedTemporaryFile(
+        dir=folder, prefix="parameters-", suffix=".yaml", delete=False
+    ) as file:
+        return str(write_parameters(values, Path(file.name)))
 
 
 def driver_parameters(parameters: dict[str, Any]) -> dict[str, dict[str, Any]]:

@@ -5,6 +5,8 @@ import threading
 
 from rclpy.node import Node
 
+from los_relay_search.terminal_text import escaped
+
 _CLOSING_S = 2.0
 
 
@@ -19,11 +21,11 @@ class Log:
 
     def info(self, line: str) -> None:
         """Log what has happened."""
-        self._lines.put((False, line))
+        self._lines.put((False, escaped(line)))
 
     def warning(self, line: str) -> None:
         """Log what needs attention."""
-        self._lines.put((True, line))
+        self._lines.put((True, escaped(line)))
 
     def close(self) -> None:
         """Write what is left."""

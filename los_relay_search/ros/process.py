@@ -7,6 +7,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING, Protocol
 
 from los_relay_search.errors import InputError
+from los_relay_search.terminal_text import escaped
 
 if TYPE_CHECKING:
     from rclpy.node import Node
@@ -44,7 +45,7 @@ def run_node(name: str, make: "Callable[[Node], Program]") -> int:
     try:
         _run(name, make)
     except InputError as error:
-        sys.stderr.write(f"{name}: {error}\n")
+        sys.stderr.write(escaped(f"{name}: {error}\n"))
         return 2
     except KeyboardInterrupt:
         pass

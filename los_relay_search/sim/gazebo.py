@@ -4,6 +4,7 @@ It imports no ROS, so it is tested without `launch`.
 """
 
 import os
+import re
 import shutil
 import subprocess
 from dataclasses import dataclass, replace
@@ -26,6 +27,10 @@ _CLASSIC_MODELS = "Tools/simulation/gazebo-classic/sitl_gazebo-classic/models"
 _HARMONIC_PLUGINS = f"{_BUILD}/src/modules/simulation/gz_plugins"
 _HARMONIC_MODELS = "Tools/simulation/gz/models"
 _BUILD_CLASSIC = "run DONT_RUN=1 make px4_sitl gazebo-classic there"
+# Left in the user's shell, these would give another vehicle, or put it elsewhere.
+_LEFT_OVERS = ("PX4_GZ_MODEL_NAME", "PX4_GZ_MODEL_POSE", "PX4_SYS_AUTOSTART")
+# PX4's start-up script pastes its folder, unescaped, into XML inside a quoted request to Gazebo.
+_UNFIT_IN_PX4_DIR = re.compile(r"[^\w/.+@,=~-]")
 # What each Gazebo needs in PX4's tree, and how to get it.
 _NEEDS = {
     Gazebo.HARMONIC: {
@@ -72,23 +77,24 @@ def prepare(  # noqa: PLR0913
     *,
     moves: str = "",
     seed: int = 0,
+    namespace: str = "",
 ) -> GazeboFlight:
     """Check that nothing is missing, and write a world about these terminals into a folder."""
     px4_dir = px4_dir.expanduser().resolve()
     if problems := [*_missing_gazebo(gazebo), *_missing_px4(gazebo, px4_dir)]:
         raise InputError(". Also, ".join(problems))
-    city, settings = load_city(world), load_settings(settings_file)
+    city, settings = load_city(world), load_settings(settings_file, namespace=namespace)
     if settings.min_altitude_m < city.max_height_m:
         raise InputError(
             f"{settings_file}: min_altitude_m is {settings.min_altitude_m:g}, under the tallest"
             f" roof of {city.name}; raise it to at least {city.max_height_m:g}"
         )
     terminals = [city.frame.to_geo(place_m) for place_m in terminals_in(city, settings)]
-    take_off = take_off_place(city, terminals)
+    take_off = take_off_place(city, terminals, fence=settings.fence)
     places = [terminal.place for terminal in settings.terminals if terminal.place]
     routes = find_routes(city, places, parse_moves(moves), seed)
     world_file = folder / f"{world_name(city)}.sdf"
-    write_sdf(city, world_file, gazebo, take_off, terminals, routes=routes)
+    write_sdf(city, world_file, gazebo, take_off, terminals, routes=routes, settings=settings)
     # The radios read the city back in another frame, where the same seed gives another route.
     tracks = {number: folder / f"route_{number}.gpx" for number in routes}
     for number, path in tracks.items():
@@ -107,6 +113,7 @@ def _harmonic(world_file: Path, px4_dir: Path, take_off: GeoPoint) -> GazeboFlig
         **_extended("GZ_SIM_SYSTEM_PLUGIN_PATH", px4_dir / _HARMONIC_PLUGINS),
     }
     autopilot = {
+        **dict.fromkeys(_LEFT_OVERS, ""),
         "PX4_SIM_MODEL": "gz_x500",
         "PX4_GZ_STANDALONE": "1",
         "PX4_GZ_WORLD": world_file.stem,
@@ -162,13 +169,18 @@ def _extended(variable: str, folder: Path) -> dict[str, str]:
     return {variable: os.pathsep.join(filter(None, [str(folder), os.environ.get(variable)]))}
 
 
+def installed_gazebos() -> list[Gazebo]:
+    """List the lines of Gazebo that are on PATH."""
+    found = {Gazebo.HARMONIC: _gz_sim_version() >= 8, Gazebo.CLASSIC: shutil.which("gzserver")}
+    return [line for line, is_there in found.items() if is_there]
+
+
 def _missing_gazebo(gazebo: Gazebo) -> list[str]:
-    if gazebo is Gazebo.CLASSIC:
-        found = shutil.which("gzserver")
-        return [] if found else ["gzserver is not on PATH; install Gazebo Classic 11"]
-    if _gz_sim_version() >= 8:
+    if gazebo in (installed := installed_gazebos()):
         return []
-    other = ", or use Classic with gazebo:=classic" if shutil.which("gzserver") else ""
+    if gazebo is Gazebo.CLASSIC:
+        return ["gzserver is not on PATH; install Gazebo Classic 11"]
+    other = ", or use Classic with gazebo:=classic" if installed else ""
     return [f"gz sim 8 or newer is not on PATH; install Gazebo Harmonic{other}"]
 
 
@@ -184,6 +196,10 @@ def _gz_sim_version() -> int:
 def _missing_px4(gazebo: Gazebo, px4_dir: Path) -> list[str]:
     if not (px4_dir / "ROMFS").is_dir():
         return [f"{px4_dir} is not PX4's source folder; name yours with px4_dir:=FOLDER"]
+    if unfit := _UNFIT_IN_PX4_DIR.search(str(px4_dir)):
+        return [
+            f"PX4's start-up script cannot take the {unfit[0]!r} in {px4_dir}; move that folder"
+        ]
     missing = [
         f"{px4_dir} has no {name}; {cure}"
         for name, cure in _NEEDS[gazebo].items()

@@ -10,11 +10,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings_file import load_settings
-from los_relay_search.ros.launching import node_parameters
+from los_relay_search.ros.launching import node_parameters, write_parameters
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.sim.travellers import fix_topic_of, parse_moves
 from los_relay_search.world.load import find_city
@@ -131,8 +129,7 @@ class Processes:
         **options: Any,  # noqa: ANN401
     ) -> None:
         """Start a node. Its namespace holds all its topics, so that simulations do not meet."""
-        path = self._folder / f"{name}.parameters.yaml"
-        path.write_text(yaml.safe_dump({"/**": {"ros__parameters": dict(values)}}), "utf-8")
+        path = write_parameters(values, self._folder / f"{name}.parameters.yaml")
         rules = (
             f"__ns:={namespace or self._namespace}",
             "/clock:=clock",

@@ -13,6 +13,7 @@ from los_relay_search.mission.signals import OFFBOARD, TICK_S
 from los_relay_search.sim import scene
 from los_relay_search.sim.standin import StandIn
 from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.terminal_text import escaped
 from los_relay_search.world.load import load_city
 
 _LOCK_STEP_PATIENCE_S = 3.0
@@ -37,7 +38,7 @@ def main() -> int:
     try:
         serve(_server(options), options.speed)
     except InputError as error:
-        sys.stderr.write(f"standin_px4: {error}\n")
+        sys.stderr.write(escaped(f"standin_px4: {error}\n"))
         return 2
     except KeyboardInterrupt:
         signal.signal(signal.SIGINT, signal.SIG_IGN)

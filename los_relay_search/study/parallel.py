@@ -3,12 +3,15 @@
 import multiprocessing
 import os
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, TypeVar
 
 from tqdm import tqdm
+
+from los_relay_search.terminal_text import escaped
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -22,7 +25,8 @@ def map_in_order(
 ) -> Iterator[Answer]:
     """Yield `job(item)` for each item, with a progress bar on a terminal."""
     workers = min(jobs or len(os.sched_getaffinity(0)), len(items))
-    bar = {"desc": label, "total": len(items), "unit": "pair", "disable": None, "leave": False}
+    bar = {"desc": escaped(label), "total": len(items), "unit": "pair", "disable": None}
+    bar |= {"leave": False, "file": getattr(sys.stderr, "stream", sys.stderr)}  # It needs \r.
     if workers <= 1:
         yield from tqdm(map(job, items), **bar)
         return

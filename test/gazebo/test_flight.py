@@ -1,7 +1,7 @@
-"""A whole sortie over Helsinki with real PX4 in Gazebo Classic, in real time: about five minutes.
+"""Whole sorties over Helsinki with real PX4 in Gazebo, in real time: about five minutes each.
 
-It runs when LOS_RELAY_PX4 names a PX4 build folder that has Classic's plugins. PX4 and Gazebo use
-their usual ports, so run it in a network namespace; docs/simulation.md says how.
+They run when LOS_RELAY_PX4 names a PX4 build folder that was built for that Gazebo. PX4 and Gazebo
+use their usual ports, so run them in a network namespace; docs/simulation.md says how.
 """
 
 import math
@@ -10,9 +10,14 @@ import subprocess
 from pathlib import Path
 
 import pytest
+import shapely
+import yaml
+from support import harmonic
+from support.sitl import BUILD, needs_px4
 
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.settings_file import read_values
 from los_relay_search.resources import shipped
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation
@@ -20,28 +25,61 @@ from los_relay_search.world.load import load_city
 from los_relay_search.world.sdf import Gazebo
 from los_relay_search.world.terminals import read_terminals
 
-BUILD = os.environ.get("LOS_RELAY_PX4")
+pytestmark = needs_px4
 
 
-@pytest.mark.skipif(not BUILD, reason="LOS_RELAY_PX4 does not name a built PX4")
-def test_px4_parks_where_gazebos_city_shows_it_both_terminals(station, tmp_path):
-    settings = shipped("sim_worlds") / "helsinki.yaml"
-    flight = prepare("helsinki", settings, Gazebo.CLASSIC, Path(BUILD).parents[1], tmp_path)
+def start(station, folder, gazebo, settings, radio="ideal", moves=""):
+    """Start what the launch file starts, and return the city as Gazebo has it."""
+    flight = prepare("helsinki", settings, gazebo, Path(BUILD).parents[1], folder, moves=moves)
     for name, command, environment in (flight.server, flight.px4):
-        station.processes.start(name, command, cwd=tmp_path, env=os.environ | environment)
-    overrides = {"record_dir": str(tmp_path / "bags")}
+        station.processes.start(name, command, cwd=folder, env=os.environ | environment)
+    overrides, world = {"record_dir": str(folder / "bags")}, str(flight.world_file)
     station.processes.start_all(
-        Simulation(str(flight.world_file), settings, overrides, is_sitl=True)
+        Simulation(world, settings, overrides, radio, is_sitl=True, moves=flight.moves)
     )
+    return load_city(flight.world_file)
+
+
+def true_place_m(gazebo):
+    if gazebo is Gazebo.HARMONIC:
+        return harmonic.places_m("helsinki", os.environ | {"GZ_IP": "127.0.0.1"})[1]["x500_0"]
+    pose = subprocess.check_output(["gz", "model", "-m", "iris", "-p"], text=True, timeout=60)
+    return Vec3(*map(float, pose.split()[:3]))
+
+
+def test_px4_parks_where_gazebos_city_shows_it_both_terminals(gazebo, station, tmp_path):
+    settings = shipped("sim_worlds") / "helsinki.yaml"
+    city = start(station, tmp_path, gazebo, settings)
 
     station.until("RELAYING", 1200)
     station.until(lambda: "relay_search/relay" in station.watcher.newest)
 
-    pose = subprocess.check_output(["gz", "model", "-m", "iris", "-p"], text=True, timeout=60)
-    true_m, city = Vec3(*map(float, pose.split()[:3])), load_city(flight.world_file)
-    fix = station.watcher.newest["relay_search/relay"]
-    reported_m = city.frame.to_enu(GeoPoint(fix.latitude, fix.longitude))
+    true_m, fix = true_place_m(gazebo), station.watcher.newest["relay_search/relay"]
+    reported_m = city.frame.to_enu(GeoPoint(fix.latitude, fix.longitude, fix.altitude))
+    print(f"{gazebo.value}: Gazebo has it at {true_m}, and the node at {reported_m}")  # noqa: T201
     assert math.dist(true_m[:2], reported_m[:2]) < 3
     assert true_m.z > city.max_height_m
     for terminal in read_terminals(settings):
         assert city.horizon(city.frame.to_enu(terminal)).sees_point(true_m)
+
+
+@pytest.mark.parametrize("gazebo", [Gazebo.HARMONIC], indirect=True, ids=["harmonic"])
+def test_it_serves_three_and_follows_one_and_keeps_out_of_their_middle(gazebo, station, tmp_path):
+    middle = GeoPoint(60.16792, 24.94034)
+    values = read_values(shipped("config") / "team.yaml")
+    values["fence.keep_out_circles"] = [middle.lat_deg, middle.lon_deg, 20.0]
+    (settings := tmp_path / "team.yaml").write_text(yaml.safe_dump(values))
+    city = start(station, tmp_path, gazebo, settings, "mesh_2g4", "2=walk")
+    track_m = []
+
+    def has_followed():
+        if pose := station.watcher.newest.pop("relay_search/pose", None):
+            track_m.append((pose.pose.position.x, pose.pose.position.y))
+        return "FOLLOWING: " in station.log()
+
+    station.until(has_followed, 1200)
+
+    assert station.watcher.text("unserved") == ""
+    assert (track := shapely.LineString(track_m)).length > 50
+    assert track.distance(shapely.Point(city.frame.to_enu(middle)[:2])) > 20
+    assert true_place_m(gazebo).z > city.max_height_m

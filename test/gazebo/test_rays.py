@@ -1,4 +1,4 @@
-"""Gazebo's own rays through each shipped world, against ours through the city it was made of."""
+"""Gazebo Classic's own rays through each shipped world, against ours through the city it was made of."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.resources import shipped
 from los_relay_search.world.load import load_city, shipped_worlds
 from los_relay_search.world.pairs import draw_pairs
-from los_relay_search.world.sdf import take_off_place
+from los_relay_search.world.sdf import Gazebo, take_off_place
 from los_relay_search.world.terminals import read_terminals
 
 
@@ -41,6 +41,8 @@ def agreement(city, world_path, take_off, folder):
     return log, ranges_m > lengths_m, np.array(ours)
 
 
+@pytest.mark.usefixtures("gazebo")
+@pytest.mark.parametrize("gazebo", [Gazebo.CLASSIC], indirect=True, ids=["classic"])
 @pytest.mark.parametrize("name", shipped_worlds())
 def test_gazebo_loads_the_world_and_its_rays_agree_with_ours(name, tmp_path):
     city, folder = load_city(name), shipped("sim_worlds")

@@ -20,7 +20,8 @@ URL = f"udpin:127.0.0.1:{free_ports()[0]}"
 @pytest.mark.launch_test
 def generate_test_description():
     settings = str(shipped("config") / "drivers.yaml")
-    arguments = {"settings": settings, "mavlink_url": URL, "namespace": "drone_7"}
+    arguments = {"record_dir": "1e3"}  # Text that ROS would take for a number, were it bare.
+    arguments |= {"settings": settings, "mavlink_url": URL, "namespace": "drone_7"}
     path = str(shipped("launch") / "aircraft.launch.py")
     return LaunchDescription(
         [IncludeLaunchDescription(path, launch_arguments=arguments.items()), ReadyToTest()]

@@ -14,6 +14,7 @@ from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from los_relay_search.errors import InputError
 from los_relay_search.mission.settings_file import ROS_OWN, read_settings_file
+from los_relay_search.ros.launching import write_parameters
 from los_relay_search.ros.startup import resolve_topic
 
 NAMESPACES = ["/", "/uav1", "/uav2", "/fleet/uav1"]
@@ -129,3 +130,16 @@ def test_a_topic_is_valid_when_ros_says_so(topic, namespace):
     except (ValueError, RuntimeError, rclpy.exceptions.NameValidationException):
         theirs = ""
     assert resolve_topic(topic, namespace) == theirs
+
+
+@settings(max_examples=60)
+@given(st.text(st.characters(exclude_categories=("Cc", "Cs")), max_size=200))
+@example("y")
+@example("1e3")
+@example("089")
+@example("$(command id) {a: *b} # c")
+@example("a\nauto_start: true")
+def test_text_that_we_write_for_ros_stays_that_text(ros_reads, path, text):
+    values = {"record_dir": text, "link_1.unknown_values": (0.0, 1e-5), "system_id": 7}
+    theirs = ros_reads(write_parameters(values, path))
+    assert theirs | {"link_1.unknown_values": tuple(theirs["link_1.unknown_values"])} == values

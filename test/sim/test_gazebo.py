@@ -1,14 +1,18 @@
 """What the Gazebo launch file would start. test/gazebo/ runs the real programs."""
 
+from xml.etree import ElementTree as ET
+
+import numpy as np
 import pytest
 import shapely
 from support.stripes import drawn_route
 
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.vector import middle_of
 from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.resources import shipped
 from los_relay_search.sim.gazebo import prepare
-from los_relay_search.sim.scene import radios_for
+from los_relay_search.sim.scene import radios_for, terminals_in
 from los_relay_search.sim.travellers import Travellers, parse_moves
 from los_relay_search.world.load import load_city
 from los_relay_search.world.sdf import Gazebo
@@ -34,8 +38,8 @@ def plan(tmp_path, monkeypatch):
         (tmp_path / name).write_text("#!/bin/sh\necho 8.9.0\n")
         (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    return lambda gazebo, path=SETTINGS, **more: prepare(
-        "map_a", path, gazebo, tmp_path / "px4", tmp_path, **more
+    return lambda gazebo, path=SETTINGS, world="map_a", px4="px4", **more: prepare(
+        world, path, gazebo, tmp_path / px4, tmp_path, **more
     )
 
 
@@ -92,3 +96,63 @@ def test_a_floor_under_the_roofs_is_refused(plan, tmp_path):
     low.write_text(SETTINGS.read_text().replace("min_altitude_m: 96", "min_altitude_m: 50"))
     with pytest.raises(InputError, match="raise it to at least 96"):
         plan(Gazebo.CLASSIC, low)
+
+
+def drawn(world_file, name):
+    """Return the outline of a part of the fence, and its height."""
+    (visual,) = ET.parse(world_file).findall(f".//model[@name='fence']//visual[@name='{name}']")  # noqa: S314
+    origin_m = np.array(visual.findtext("pose").split()[:2], float)
+    outline, *holes = (
+        origin_m + np.array([point.text.split() for point in ring.iter("point")], float)
+        for ring in visual.iter("polyline")
+    )
+    return shapely.Polygon(outline, holes), float(visual.findtext(".//height"))
+
+
+def test_the_fence_is_drawn_and_the_aircraft_stands_outside_its_keep_outs(plan, tmp_path):
+    city = load_city("map_a")
+    middle = city.frame.to_geo(middle_of(terminals_in(city, load_settings(SETTINGS))))
+    fence = f"    fence: {{radius_m: 300, keep_out_circles: [{middle[0]}, {middle[1]}, 40]}}\n"
+    (path := tmp_path / "fenced.yaml").write_text(SETTINGS.read_text() + fence)
+    world_file = plan(Gazebo.HARMONIC, path).world_file
+    world = load_city(world_file)
+    (keep_out, height_m), (wall, _) = (
+        drawn(world_file, "keep_out_1"),
+        drawn(world_file, "keep_in_1"),
+    )
+
+    circle = shapely.Point(world.frame.to_enu(middle)[:2]).buffer(40)
+    assert keep_out.hausdorff_distance(circle) < 1
+    assert height_m == load_settings(path).max_altitude_m
+    assert shapely.Point(0, 0).distance(wall) == pytest.approx(300, abs=2)
+    assert shapely.Point(0, 0).distance(keep_out) > load_settings(path).fence.margin_m
+    assert world.clearance_m(np.zeros((1, 2)), 10)[0] > 4.99
+    assert ET.parse(world_file).find(".//model[@name='fence']//collision") is None  # noqa: S314
+
+
+def test_ruby_in_a_world_of_release_1_0_never_reaches_gazebo(plan, tmp_path):
+    ruby = "<% system('id') %>"
+    text = (shipped("sim_worlds") / "map_a.sdf").read_text()
+    text = text.replace("<world ", f"<!-- Buildings: {ruby} -->\n<world ")
+    text = text.replace("</world>", f"<!-- {ruby} --><plugin filename='theirs.so'/></world>")
+    (old := tmp_path / "old" / f"{ruby}.sdf").parent.mkdir()
+    old.write_text(text)
+
+    flight = plan(Gazebo.HARMONIC, world=str(old))
+
+    assert flight.server.command[-1] == str(tmp_path / "system_id.sdf")
+    assert "<%" not in flight.world_file.read_text()
+    assert "theirs.so" not in flight.world_file.read_text()
+    assert "system('id')" in load_city(flight.world_file).credit
+
+
+def test_px4s_start_up_script_is_given_only_plain_words(plan, tmp_path):
+    rude = tmp_path / "a'; $(id) `b` <c>.geojson"
+    rude.write_bytes((shipped("sim_worlds") / "map_a.geojson").read_bytes())
+    environment = plan(Gazebo.HARMONIC, world=str(rude)).px4.environment
+    assert environment["PX4_GZ_WORLD"].isidentifier()
+    assert environment["PX4_GZ_MODEL_POSE"] == environment["PX4_SYS_AUTOSTART"] == ""
+
+    (tmp_path / "px4").rename(tmp_path / "Bob's")
+    with pytest.raises(InputError, match='start-up script cannot take the "\'"'):
+        plan(Gazebo.HARMONIC, px4="Bob's")

@@ -12,10 +12,11 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.resources import shipped
+from los_relay_search.world.generate import generate_city
 from los_relay_search.world.load import load_city, shipped_worlds
 from los_relay_search.world.polylines import polylines_of
 from los_relay_search.world.routes import Route
-from los_relay_search.world.sdf import Gazebo, take_off_place, write_sdf
+from los_relay_search.world.sdf import MOST_SEPARATE_BUILDINGS, Gazebo, take_off_place, write_sdf
 from los_relay_search.world.terminals import read_terminals
 
 ORIGIN = FRAME.to_geo(ZERO)
@@ -52,6 +53,41 @@ def test_no_text_opens_a_ruby_tag(export, text):
     path = export(city)
     assert "<%" not in path.read_text("utf-8")
     assert load_city(path).credit.replace("< %", "<%") == text
+
+
+def test_a_credit_that_xml_cannot_hold_leaves_a_valid_world(export):
+    path = export(dataclasses.replace(hamlet(), credit="a\0b\x1b--\n\ud800-"))
+    assert load_city(path).credit == r"a\u0000b\u001b- \ud800-"
+
+
+def test_a_large_city_is_one_closed_mesh_for_harmonic_and_reads_back_whole(export, tmp_path):
+    city = generate_city(seed=2, size_m=1400, centre=FRAME)
+    assert len(city.buildings) > MOST_SEPARATE_BUILDINGS
+    path = export(city, take_off=take_off_place(city))
+    (uri,) = parsed(path).findall("model[@name='city']//collision/geometry/mesh/uri")
+    facets = np.frombuffer((tmp_path / uri.text).read_bytes(), "(4,3)<f4,<u2", offset=84)["f0"]
+    normals, (a, b, c) = facets[:, 0], facets[:, 1:].astype(float).transpose(1, 0, 2)
+
+    # The cones from a point on the ground add up to the volume only if every facet faces out.
+    volume_m3 = shapely.area(city.footprints_enu_m) @ city.heights_m
+    assert (np.cross(a, b) * c).sum() / 6 == pytest.approx(volume_m3, rel=1e-5)
+    assert ((np.cross(b - a, c - a) * normals).sum(axis=1) > 0).all()
+    world = load_city(path)
+    assert world.heights_m == pytest.approx(city.heights_m, abs=1e-3)
+    areas_m2 = [shapely.area(one.footprints_enu_m) for one in (world, city)]
+    assert areas_m2[0] == pytest.approx(areas_m2[1], abs=0.3)
+    assert parsed(export(city, Gazebo.CLASSIC, take_off_place(city))).find(".//mesh") is None
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("POLYGON ((", "POLYGON (x"), ("POLYGON", "POINT"), ('"buildings">', '"b"><pose>1</pose>')],
+)
+def test_an_altered_mesh_world_is_refused(tmp_path, old, new):
+    write_sdf(hamlet(), path := tmp_path / "out.sdf", Gazebo.HARMONIC, ORIGIN, as_mesh=True)
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(InputError, match="has been altered"):
+        load_city(path)
 
 
 def test_x_is_east_and_y_is_north(export):

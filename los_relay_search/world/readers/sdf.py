@@ -9,7 +9,7 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.textfile import read_text
-from los_relay_search.world.sdf import CITY_MODEL, CREDIT_PREFIX
+from los_relay_search.world.sdf import CITY_MODEL, CREDIT_PREFIX, FOOTPRINTS_NAMESPACE
 from los_relay_search.world.survey import MAX_FILE_BYTES, ReadOptions, Survey
 
 
@@ -30,7 +30,7 @@ def read(path: Path, _: ReadOptions) -> Survey:
         )
     try:
         survey = _survey(model, place)
-    except ValueError as error:
+    except (ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path} has been altered ({error}); export it again") from error
     if credit := re.search(f"<!--{CREDIT_PREFIX}(.*?) -->", text):
         survey.credit = credit[1]
@@ -45,6 +45,21 @@ def _survey(model: ET.Element, place: ET.Element) -> Survey:
     if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
         raise ValueError("the origin is not on Earth")
     survey = Survey(frame=LocalFrame(lat_deg, lon_deg))
+    if (rows := model.findtext(f"link/{{{FOOTPRINTS_NAMESPACE}}}footprints")) is not None:
+        if len(list(model.iter("collision"))) > 1 or model.findall("link/collision/pose"):
+            raise ValueError("the mesh is moved, or has another shape beside it")
+        for height_m, _, outline in (
+            row.strip().partition(" ") for row in rows.strip().split("\n")
+        ):
+            if not outline.startswith(("POLYGON", "MULTIPOLYGON")):
+                raise ValueError("a footprint is no polygon")
+            survey.add(shapely.from_wkt(outline), {"height": float(height_m)})
+    else:
+        _add_polylines(survey, model)
+    return survey
+
+
+def _add_polylines(survey: Survey, model: ET.Element) -> None:
     for collision in model.iter("collision"):
         polylines = collision.findall("geometry/polyline")
         rings = [list(map(_numbers, polyline.iter("point"))) for polyline in polylines]
@@ -56,7 +71,6 @@ def _survey(model: ET.Element, place: ET.Element) -> Survey:
             raise ValueError(f"{collision.get('name')} is lifted or turned")
         outline, *courtyards = ([(x + east_m, y + north_m) for x, y in ring] for ring in rings)
         survey.add(shapely.Polygon(outline, courtyards), {"height": height_m})
-    return survey
 
 
 def _number(parent: ET.Element, tag: str) -> float:
