@@ -16,6 +16,7 @@ from pathlib import Path
 
 from rosgraph_msgs.msg import Clock
 
+from los_relay_search.mission.states import ENDED, State
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Processes, Simulation
 from los_relay_search.sim.watcher import Watcher
@@ -25,6 +26,7 @@ from los_relay_search.world.load import load_city
 TARGET = 0.9
 NAMESPACE = "/benchmark"
 WINDOW_S = 10.0
+ENDS = {state.name for state in (*ENDED, State.RELAYING)}
 
 
 def clocks_s(watcher):
@@ -46,8 +48,8 @@ def fly(options, processes, watcher):
         sys.exit(f"no take-off: {processes.casualty()}\n{processes.log('relay_search')}")
     print(f"took off {time.monotonic() - began_s:.0f} s after the start")
     marks = [clocks_s(watcher)]
-    while not watcher.text("outcome") and marks[-1][1] - marks[0][1] < options.for_s:
-        watcher.wait_for(lambda: watcher.text("outcome"), WINDOW_S)
+    while watcher.text("state") not in ENDS and marks[-1][1] - marks[0][1] < options.for_s:
+        watcher.wait_for(lambda: watcher.text("state") in ENDS, WINDOW_S)
         marks.append(clocks_s(watcher))
         if processes.casualty():
             sys.exit(processes.casualty())

@@ -38,6 +38,7 @@ MOST_SEPARATE_BUILDINGS = 500  # `benchmarks/gazebo.py` times both forms.
 
 _FARTHEST_M = 2000.0  # Farther from the city than this, a place is surely a mistake.
 _STEP_S = 0.004  # PX4's lockstep in Classic accepts only 250 Hz and its multiples.
+_HARMONIC_PLANE_M = 2100  # A plane is solid only this wide there, whatever its size.
 _PAD_RADIUS_M = 3
 _GROUND, _WALLS = "0.36 0.38 0.37 1", "0.8 0.77 0.8 1"
 # One system in a world turns off all of Harmonic's defaults, so this is PX4's whole list.
@@ -122,7 +123,8 @@ def write_sdf(  # noqa: PLR0913
         root.append(ET.Comment(f"{CREDIT_PREFIX}{_inert(city.credit)} "))
     world = add(root, "world", name=world_name(city))
     _add_environment(world, gazebo, frame)
-    _add_ground(world, 2 * math.ceil(np.abs(shapely.total_bounds(footprints_m)).max()) + 1000)
+    covered_m = [*footprints_m, *([settings.fence.build(frame).area] if settings else [])]
+    _add_ground(world, gazebo, 2 * math.ceil(np.abs(shapely.total_bounds(covered_m)).max()) + 1000)
     if settings:
         add_fence(world, settings.fence, frame, settings.max_altitude_m)
     for number, terminal in enumerate(terminals, 1):
@@ -183,10 +185,15 @@ def _add_environment(world: ET.Element, gazebo: Gazebo, frame: LocalFrame) -> No
     fill(sun, pose="0 0 1000 0 0 0", diffuse="0.65 0.63 0.6 1", direction="-0.45 0.25 -0.85")
 
 
-def _add_ground(world: ET.Element, size_m: int) -> None:
+def _add_ground(world: ET.Element, gazebo: Gazebo, size_m: int) -> None:
     link = add_static_link(world, "ground_plane")
-    for part in (add(link, "collision", name="collision"), add_visual(link, "ground", _GROUND)):
+    solid, drawn = add(link, "collision", name="collision"), add_visual(link, "ground", _GROUND)
+    is_box = gazebo is Gazebo.HARMONIC and size_m > _HARMONIC_PLANE_M
+    for part in [drawn] if is_box else [solid, drawn]:
         fill(add(add(part, "geometry"), "plane"), normal="0 0 1", size=f"{size_m} {size_m}")
+    if is_box:
+        fill(solid, pose="0 0 -50 0 0 0")
+        fill(add(add(solid, "geometry"), "box"), size=f"{size_m} {size_m} 100")
     pad = add_visual(link, "take_off_pad", "0.95 0.8 0.1 1")
     fill(add(add(pad, "geometry"), "cylinder"), radius=_PAD_RADIUS_M, length=0.04)
 

@@ -25,6 +25,7 @@ def drops(city, chance):
     """Return where balls should come to rest on roofs, in courtyards and in streets."""
     holes = [shapely.Polygon(hole) for each in city.footprints_enu_m for hole in each.interiors]
     yards_m = shapely.get_coordinates(shapely.point_on_surface(holes[:COUNT]))
+    yards_m = np.unique(yards_m, axis=0)  # Two parts of a building may share a courtyard.
     anywhere_m = chance.uniform(city.bounds_m[:2], city.bounds_m[2:], (4 * COUNT, 2))
     points_m = np.vstack([yards_m, anywhere_m])
     walls = shapely.union_all(shapely.boundary(city.footprints_enu_m))

@@ -1,4 +1,4 @@
-"""Gazebo Classic's own rays through each shipped world, against ours through the city it was made of."""
+"""Classic's own rays through each shipped world, against ours through the city it was made of."""
 
 import numpy as np
 import pytest
