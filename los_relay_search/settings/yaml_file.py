@@ -16,9 +16,10 @@ from los_relay_search.errors import InputError
 from los_relay_search.textfile import read_text
 
 LARGEST_FILE_BYTES = 1_000_000
-MOST_VALUES = 100_000  # Counted with each alias written out.
+MOST_VALUES = 20_000  # Counted with each alias written out.
 DEEPEST = 32
 
+_TOO_MANY = f"holds over {MOST_VALUES:,} values, counting aliases; keep only the settings"
 _STANDARD_TAG = "tag:yaml.org,2002:"
 _MERGE_TAG, _TEXT_TAG = f"{_STANDARD_TAG}merge", f"{_STANDARD_TAG}str"
 _TRUE = ("y", "Y", "yes", "Yes", "YES", "true", "True", "TRUE", "on", "On", "ON")
@@ -62,6 +63,7 @@ class _Composer(yaml.SafeLoader):
     """Leaves a plain scalar untagged, so that `!!str 5` can be told from `5`."""
 
     has_aliases = False
+    count = 0
 
     def resolve(self, kind: type, value: str | None, implicit: Any) -> str:  # noqa: ANN401
         if kind is yaml.ScalarNode and implicit[0]:
@@ -70,6 +72,9 @@ class _Composer(yaml.SafeLoader):
 
     def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
         self.has_aliases |= self.check_event(yaml.AliasEvent)
+        self.count += 1
+        if self.count > 2 * MOST_VALUES:  # With their keys.
+            raise InputError(_TOO_MANY)
         return super().compose_node(parent, index)
 
 
@@ -152,6 +157,8 @@ def _compose(text: str, place: str) -> tuple[list[yaml.Node], bool]:
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise InputError(f"{place}{line}: {error.problem}; mend the YAML there") from error
+    except InputError as error:
+        raise InputError(f"{place} {error}") from error
     except RecursionError as error:
         raise InputError(f"{place} is nested over {DEEPEST} deep; flatten it") from error
     except (yaml.YAMLError, ValueError, OverflowError) as error:
@@ -171,10 +178,7 @@ def _check_size(roots: list[yaml.Node], place: str) -> None:
                 is_list = isinstance(node, yaml.SequenceNode)
                 below += node.value if is_list else (value for _, value in node.value)
             if count + len(below) > MOST_VALUES:
-                raise InputError(
-                    f"{place} holds over {MOST_VALUES:,} values, with its aliases written out;"
-                    " keep only the settings"
-                )
+                raise InputError(f"{place} {_TOO_MANY}")
         if not below:
             return
         level, count = below, count + len(below)

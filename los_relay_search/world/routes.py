@@ -155,8 +155,8 @@ def _gpx_points(path: Path) -> list[Any]:
     def checked(found: re.Match[str]) -> str:
         """Refuse a time that gpxpy would drop in silence, and mend its spaces."""
         try:
-            gpxpy.gpxfield.parse_time(found[1].strip())
-        except (gpxpy.gpx.GPXException, ValueError):
+            _stamp_s(gpxpy.gpxfield.parse_time(found[1].strip()))
+        except (gpxpy.gpx.GPXException, ValueError, OverflowError):
             line = text.count("\n", 0, found.start()) + 1
             raise InputError(
                 f"{path}, line {line}: {found[1].strip()[:40]!r} is no time; write it as"

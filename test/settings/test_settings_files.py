@@ -126,7 +126,7 @@ def test_a_file_that_would_be_misread_is_refused(saved, parts, namespace, messag
 @pytest.mark.parametrize("level", ["[{}]", "{{<<: [{}]}}"])
 def test_aliases_cannot_swell(saved, level):
     lines = (f"a{n}: &a{n} " + level.format(", ".join([f"*a{n - 1}"] * 9)) for n in range(1, 12))
-    with pytest.raises(InputError, match="over 100,000 values"):
+    with pytest.raises(InputError, match="over 20,000 values"):
         load_settings(saved("a0: &a0 {k: 1}\n", "\n".join(lines)))
 
 

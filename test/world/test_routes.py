@@ -147,6 +147,7 @@ def test_a_time_with_no_zone_is_in_utc_wherever_it_is_read(read, monkeypatch):
         (gpx(track()).replace(' lon="', ' lon="inf" was="'), "point 1 of .* is not in test"),
         (gpx(track(stamps(0, 9, 8, 10))), "go backwards"),
         (gpx(track([f"{MINUTE}00Z", "1.5.2026 10:00"])), "line 3: '1.5.2026 10:00' is no time"),
+        (gpx(track([f"{MINUTE}00Z", f"{MINUTE}09+90:00"])), "90:00' is no time"),
     ],
 )
 def test_a_bad_file_is_refused_in_one_line(read, text, message):
