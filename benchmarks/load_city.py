@@ -6,6 +6,7 @@ The city is the shipped Helsinki, tiled. Each load runs in a process of its own,
 imports and a first horizon. Exits with 1 if any takes over 30 s or 2 GB.
 """
 
+import gzip
 import json
 import math
 import subprocess
@@ -15,6 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import osmium
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyogrio
 import pyproj
 import shapely
@@ -103,6 +106,26 @@ def write_cityjson(city, path):
     path.write_text(json.dumps(document, separators=(",", ":")))
 
 
+def write_gzipped(city, path):
+    write_geojson(city, path)
+    path.write_bytes(gzip.compress(path.read_bytes(), compresslevel=1))
+
+
+def write_parquet(city, path):
+    shapes = shapely.to_wkb(shapes_to_lon_lat(city.footprints_enu_m, city.frame))
+    pq.write_table(pa.table({"geometry": shapes, "height": city.heights_m}), path)
+
+
+def write_overpass(city, path):
+    shapes, ways = shapes_to_lon_lat(city.footprints_enu_m, city.frame), []
+    for number, (shape, height_m) in enumerate(zip(shapes, city.heights_m, strict=True)):
+        corners = shapely.get_coordinates(shape).round(7).tolist()
+        tags = {"building": "yes", "height": f"{height_m} m"}
+        geometry = [{"lat": lat, "lon": lon} for lon, lat in corners]
+        ways.append({"type": "way", "id": number, "tags": tags, "geometry": geometry})
+    path.write_text(json.dumps({"elements": ways}))
+
+
 def write_world(city, path):
     write_sdf(city, path, Gazebo.HARMONIC, GeoPoint(city.frame.lat_deg, city.frame.lon_deg))
 
@@ -115,6 +138,9 @@ def write_too_many(_, path):
 
 WRITERS = {
     "city.geojson": write_geojson,
+    "city.geojson.gz": write_gzipped,
+    "city.parquet": write_parquet,
+    "overpass.json": write_overpass,
     "city.shp": write_gis,
     "city.gpkg": write_gis,
     "city.osm.pbf": write_osm,

@@ -1,8 +1,6 @@
 """Turns what a reader found into a city: placed, cropped, repaired, and with every height."""
 
 import re
-from collections import Counter
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -10,35 +8,28 @@ import shapely
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import Bools, Floats
+from los_relay_search.geometry.vector import Bools
 from los_relay_search.world import cautions, structures
 from los_relay_search.world.city import Building, City, HeightFrom
-from los_relay_search.world.crs import height_unit_m
-from los_relay_search.world.heights import MAX_HEIGHT_M, HeightReader
+from los_relay_search.world.features import Features, has_corner
 from los_relay_search.world.placing import frame_about, off_earth_error, shapes_in_degrees
 from los_relay_search.world.polygons import polygons_of, repaired
 from los_relay_search.world.projection import shapes_to_enu
-from los_relay_search.world.solids import flattened_solid
 from los_relay_search.world.survey import (
-    CUT_OFF,
-    GONE,
     MAX_CORNERS,
-    NOT_A_BUILDING,
     REPLACED,
-    UNDERGROUND,
     LoadReport,
     ReadOptions,
     Survey,
     check_count,
     check_limit,
 )
-from los_relay_search.world.tags import Attributes, printable
+from los_relay_search.world.tags import printable
 
 MAX_OVERLAPS = 10_000_000
 
 _LEAST_AREA_M2 = 0.01
 _COVERED_BY_PARTS = 0.9
-_TAGGED_KEYS = structures.BUILDING_KEYS | {"man_made"}
 _ENDINGS = re.compile(r"(?:\.(?:osm|city|geojson|json|shp|gpkg))+$", re.IGNORECASE)
 _FILLED_IN = {
     HeightFrom.STOREYS: "from storeys, at 3 m each",
@@ -49,7 +40,7 @@ _FILLED_IN = {
 
 def assemble(survey: Survey, options: ReadOptions, path: Path) -> City:
     """Make a city of a survey, counting all that is dropped, repaired or filled in."""
-    features = _Features(survey, options, path)
+    features = _Assembly(survey, options, path)
     features.drop_non_buildings()
     frame = features.place()
     features.repair()
@@ -63,48 +54,13 @@ def assemble(survey: Survey, options: ReadOptions, path: Path) -> City:
     return City(name, frame, buildings, printable(survey.credit), features.report)
 
 
-class _Features:
-    """Every feature of a survey, as columns, and which of them are still wanted."""
+class _Assembly(Features):
+    """Takes the features that stand through each step to buildings."""
 
     def __init__(self, survey: Survey, options: ReadOptions, path: Path) -> None:
+        super().__init__(survey, options, path)
         self.report = LoadReport()
-        self.kept: Bools = np.ones(len(survey.shapes), dtype=bool)
-        self._survey, self._options, self._path = survey, options, path
-        self._crs = options.crs or survey.crs
-        self._shapes = np.array(survey.shapes, dtype=object)
-        self._attributes = survey.attributes
-        self._reader = HeightReader(survey.attributes, options, path)
-        found = [self._reader.read(attributes) for attributes in survey.attributes]
-        self._heights_m: Floats = np.array([height_m for height_m, _ in found])
-        self._sources = [source for _, source in found]
-        self._why_dropped = np.full(len(survey.shapes), "", dtype=object)
         self._defaults, self._axis_doubt = 0, ""
-
-    def drop_non_buildings(self) -> None:
-        """Drop what has no area, and what its tags say is no building that stands today."""
-        broken = shapely.is_missing(self._shapes) | _has_corner(self._shapes, beyond=(1e9, 1e9))
-        self._shapes[broken] = None
-        self._flatten_solids()
-        has_no_height, is_area = np.isnan(self._heights_m), shapely.get_dimensions(self._shapes) > 1
-        for index, reason in (
-            dict.fromkeys(self._survey.cut_off, CUT_OFF) | self._survey.left_out
-        ).items():
-            self.kept[index], self._why_dropped[index] = False, reason
-        # These outrank the reader's reasons, which would be warned of.
-        for reason, is_absent in (
-            (GONE, self._where(structures.is_gone)),
-            (UNDERGROUND, self._where(structures.is_underground)),
-            (UNDERGROUND, self._where(structures.seems_underground, has_no_height)),
-        ):
-            self._why_dropped[is_absent] = reason
-            self.kept &= ~is_absent
-        is_tagged = self._where(lambda row: not _TAGGED_KEYS.isdisjoint(row))
-        if (is_tagged & is_area).any():  # Then the file is a whole map, with parks and roads.
-            doubtful = ~is_tagged & has_no_height
-            self._drop(doubtful & ~self._where(structures.is_structure, doubtful), NOT_A_BUILDING)
-        self._drop(self._where(structures.is_denied, is_tagged), NOT_A_BUILDING)
-        self._drop(broken, "outline missing or unreadable")
-        self._drop(~is_area, "a point or a line")
 
     def place(self) -> LocalFrame:
         """Bring the shapes into a frame about the city's centre, and crop them."""
@@ -116,7 +72,7 @@ class _Features:
             self._shapes, self._axis_doubt = shapes_in_degrees(
                 as_found, self._survey, self._options, path
             )
-            off_earth = _has_corner(self._shapes, beyond=(360, 90))
+            off_earth = has_corner(self._shapes, beyond=(360, 90))
             if (off_earth | ~self.kept).all():
                 raise off_earth_error(as_found[self.kept], self._crs, path)
             self._drop(off_earth, "not on Earth")
@@ -224,35 +180,6 @@ class _Features:
         found = f" (dropped: {reasons})" if reasons else ""
         return InputError(f"{path} has no buildings{found}; give a file with their footprints")
 
-    def dropped(self) -> Counter[str]:
-        """Count the dropped features by reason."""
-        return Counter(filter(None, self._why_dropped))
-
-    def _where(self, test: Callable[[Attributes], bool], among: Bools | None = None) -> Bools:
-        found = np.ones_like(self.kept) if among is None else among.copy()
-        found[found] = [test(self._attributes[index]) for index in np.flatnonzero(found).tolist()]
-        return found
-
-    def _unit_m(self) -> float:
-        return height_unit_m(self._crs, self._path) if self._crs else 1.0
-
-    def _flatten_solids(self) -> None:
-        """See 3D shapes from above. A solid's own height counts if it is more than the stated."""
-        is_3d = shapely.has_z(self._shapes)
-        has_faces = shapely.get_num_geometries(self._shapes) > 1
-        has_faces |= shapely.get_type_id(self._shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
-        for index in np.flatnonzero(is_3d & has_faces):
-            self._shapes[index], height = flattened_solid(self._shapes[index])
-            height_m, stated_m = round(height * self._unit_m(), 3), self._heights_m[index]
-            is_chosen = self._options.height_key and stated_m > 0
-            if 0 < height_m <= MAX_HEIGHT_M and not (stated_m >= height_m or is_chosen):
-                self._heights_m[index], self._sources[index] = height_m, HeightFrom.DATA
-        self._shapes[is_3d] = shapely.force_2d(self._shapes[is_3d])
-
-    def _drop(self, unwanted: Bools, reason: str) -> None:
-        self._why_dropped[unwanted & self.kept] = reason
-        self.kept &= ~unwanted
-
     def _crop(self, outside: Bools) -> None:
         """Leave out shapes uncounted: some readers never even pass on the distant ones."""
         outside &= shapely.get_num_coordinates(self._shapes) > 0
@@ -277,11 +204,3 @@ def _check_size(shapes: np.ndarray, path: Path) -> None:
     for start in range(0, len(pieces), 32):  # A few at a time, since each may meet all the rest.
         overlaps += tree.query(pieces[start : start + 32]).shape[1]
         check_limit(overlaps, MAX_OVERLAPS, "overlaps between footprints", path)
-
-
-def _has_corner(shapes: np.ndarray, beyond: tuple[float, float]) -> Bools:
-    """Tell which shapes have a coordinate that is too large, or is not a number."""
-    corners, owner = shapely.get_coordinates(shapes, return_index=True)
-    found = np.zeros(len(shapes), dtype=bool)
-    found[owner[~(np.abs(corners) <= beyond).all(axis=1)]] = True
-    return found

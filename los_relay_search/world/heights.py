@@ -14,6 +14,7 @@ from los_relay_search.world.tags import Attributes, printable
 
 FOOT_M = 0.3048
 MAX_HEIGHT_M = 1000.0  # Anything more is a code for "unknown", such as 9999.
+_LEAST_M = 0.001  # Anything less would be rounded to no height at all.
 
 # Keys are compared by their letters alone: "Building:Height" is "buildingheight".
 _METRE_KEYS = (
@@ -53,7 +54,7 @@ def parse_length_m(value: object, unit_m: float = 1.0) -> float | None:
         lengths_m = [max(value, 0) * unit_m]
     else:
         return None
-    return max((length for length in lengths_m if 0 < length <= MAX_HEIGHT_M), default=None)
+    return max((length for length in lengths_m if _LEAST_M <= length <= MAX_HEIGHT_M), default=None)
 
 
 def _parse_one(text: str, unit_m: float) -> float:

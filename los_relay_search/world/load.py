@@ -1,5 +1,6 @@
 """Loads a city from a file in any format that we read, or a shipped one by name."""
 
+import gc
 import importlib
 import logging
 import tempfile
@@ -31,6 +32,8 @@ def load_city(path_or_shipped_name: str | Path, options: ReadOptions | None = No
     if path.is_dir() and (folder := formats.format_by_ending(path)) and folder.cure:
         raise _not_read(folder, path)
     check_size(path, MAX_FILE_BYTES)
+    was_collecting = gc.isenabled()
+    gc.disable()  # It would search the millions of parsed lists again and again, and free none.
     try:
         city = assemble(_read(path, options, MAX_PACKINGS), options, path)
     except OSError as error:
@@ -42,6 +45,9 @@ def load_city(path_or_shipped_name: str | Path, options: ReadOptions | None = No
             f"{path} has an outline that cannot be repaired ({error}); mend it with"
             " ogr2ogr -makevalid"
         ) from error
+    finally:
+        if was_collecting:
+            gc.enable()
     for warning in city.report.warnings:
         logging.getLogger(__name__).warning("warning: %s", warning)
     return city

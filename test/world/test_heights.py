@@ -34,7 +34,22 @@ def test_heights_are_read_as_people_write_them(value, metres):
 
 @pytest.mark.parametrize(
     "value",
-    [None, True, [3], 0, -9999, 9999, 10**400, math.nan, math.inf, "", "-5", "tall", "3 floors"],
+    [
+        None,
+        True,
+        [3],
+        0,
+        1e-9,
+        -9999,
+        9999,
+        10**400,
+        math.nan,
+        math.inf,
+        "",
+        "-5",
+        "tall",
+        "3 floors",
+    ],
     ids=lambda value: repr(value)[:12],
 )
 def test_anything_else_is_no_height(value):

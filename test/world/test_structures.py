@@ -142,6 +142,11 @@ def test_a_tagged_mast_does_not_make_plain_footprints_vanish(tmp_path):
     assert len(load_city(path).buildings) == 1
 
 
+def test_one_tagged_part_does_not_make_a_footprint_with_no_height_vanish(tmp_path):
+    things = [(SLAB, {}), (ELL, {"height": "9"}), (COURTYARD, {"building:part": "yes"})]
+    assert len(load_city(write_tagged(tmp_path / "c.geojson", things)).buildings) == 3
+
+
 def test_an_export_still_warns_of_the_mast_that_it_lacks(beside_a_house, tmp_path):
     write_geojson(beside_a_house(POINT, {"man_made": "mast", "height": "99"}), tmp_path / "a.json")
     (warning,) = load_city(tmp_path / "a.json").report.warnings

@@ -175,4 +175,4 @@ def _first_corner(member: CityObject, vertices: Floats) -> shapely.Point | None:
     nested = member["geometry"][0]["boundaries"]
     while nested and isinstance(nested, list):
         nested = nested[0]
-    return shapely.Point(vertices[nested, :2]) if isinstance(nested, int) else None
+    return shapely.Point(vertices[int(nested), :2]) if isinstance(nested, int | float) else None

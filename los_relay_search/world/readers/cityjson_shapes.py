@@ -48,13 +48,13 @@ class Geometries:
 
     def _detail(self, model: dict[str, Any]) -> float:
         if model["type"] == "GeometryInstance":
-            model = self._templates[model["template"]]
+            model = self._templates[int(model["template"])]
         return float(model.get("lod", 0))
 
     def _model(self, model: dict[str, Any], vertices: Floats) -> Extent | None:
         if model["type"] != "GeometryInstance":
             return _extent(model, vertices)
-        template = self._extents[model["template"]]
+        template = self._extents[int(model["template"])]
         if template is None:
             return None
         matrix = np.array(model["transformationMatrix"], dtype=float).reshape(4, 4)[:3]
@@ -104,6 +104,8 @@ def _extent(model: dict[str, Any], vertices: Floats) -> Extent | None:
 
 def _corners(indices: list[int], vertices: Floats) -> Floats:
     numbers = np.array(indices)
+    if numbers.dtype.kind == "f" and (numbers % 1 == 0).all():  # Some tools write 3 as 3.0.
+        numbers = numbers.astype(int)
     if numbers.dtype.kind != "i" or numbers.ndim != 1 or numbers.min() < 0:
         raise ValueError("a boundary has something other than the number of a vertex")
     return np.asarray(vertices[numbers])
@@ -115,7 +117,8 @@ def _from_above(surfaces: list[Surface], corners: Floats, vertices: Floats) -> s
     distinct = {frozenset(islice(places, len(surface[0]))): surface for surface in surfaces}
     shadows = [
         shapely.Polygon(
-            vertices[outline, :2], [_corners(h, vertices)[:, :2] for h in holes if len(h) >= 3]
+            _corners(outline, vertices)[:, :2],
+            [_corners(h, vertices)[:, :2] for h in holes if len(h) >= 3],
         )
         for distinct_corners, (outline, *holes) in distinct.items()
         if len(distinct_corners) >= 3

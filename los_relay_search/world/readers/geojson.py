@@ -86,7 +86,8 @@ def _read_header(page: dict[str, Any], survey: Survey) -> None:
     if name := crs.get("name") or crs.get("code") or esri.get("wkt"):
         survey.crs = str(name)
     elif code := esri.get("latestwkid") or esri.get("wkid"):
-        survey.crs = f"{'ESRI' if len(str(code)) > 5 else 'EPSG'}:{code}"
+        number = str(code).removesuffix(".0")
+        survey.crs = f"{'ESRI' if len(number) > 5 else 'EPSG'}:{number}"
     credit = str(page.get("attribution") or page.get("copyright") or survey.credit)
     survey.credit = OSM_CREDIT if "www.openstreetmap.org" in credit else credit
     survey.note_remark(page.get("remark"))

@@ -13,6 +13,7 @@ from los_relay_search.world.readers.cityjson import survey_cityjson
 from los_relay_search.world.readers.geojson import kind_of, shape_if_geometry, survey_geojson
 from los_relay_search.world.readers.overpass import survey_overpass
 from los_relay_search.world.survey import (
+    MAX_FEATURES,
     MAX_FILE_BYTES,
     ReadOptions,
     Survey,
@@ -37,10 +38,10 @@ def read(path: Path, options: ReadOptions) -> Survey:
     with np.errstate(all="ignore"):  # A corner that is not a number is counted later.
         records = _parse(path, options)
         first = lower_keys(records[0]) if records else {}
-        if kind_of(first) == "cityjson":
-            return survey_cityjson(records, path, options)
         if kind_of(first) == "cityjsonfeature":
             raise InputError(f"{path} lacks the first line of a CityJSON sequence; put it back")
+        if kind_of(first) == "cityjson" or "cityobjects" in first:
+            return survey_cityjson(records, path, options)
         if "elements" in first and "features" not in first:
             return survey_overpass(records, path, options)
         if kind_of(first) in {"node", "way", "relation"}:  # Just the list of elements was saved.
@@ -55,13 +56,17 @@ def _parse(path: Path, options: ReadOptions) -> list[Any]:
     for mark, (limit, name) in MAX_JSON_MARKS.items():
         check_limit(text.count(mark), limit, f"JSON {name}", path)
     decoder = json.JSONDecoder(object_hook=shape_if_geometry, strict=False)
-    records, end = [], 0
+    records, end, count = [], 0, 0
     try:
         while start := _NEXT_RECORD.search(text, end):
             record, end = decoder.raw_decode(text, start.start())
+            count += 1
+            check_limit(count, MAX_FEATURES, "records", path)
             records += record if isinstance(record, list) else [record]
             if not isinstance(record, dict | list) and not hasattr(record, "geom_type"):
                 break  # A bare number or string is no city, and neither is what follows it.
+    except InputError:
+        raise
     except json.JSONDecodeError as error:
         problem = f"{path} is not valid JSON at line {error.lineno}, column {error.colno}"
         if error.msg.startswith("Unterminated") or _LAST_TOKEN.fullmatch(text, error.pos):

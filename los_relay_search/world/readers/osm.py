@@ -13,6 +13,7 @@ from los_relay_search.world.readers.osm_elements import (
     Corner,
     Element,
     Elements,
+    Line,
     Member,
 )
 from los_relay_search.world.survey import ReadOptions, Survey, check_unpacked
@@ -45,27 +46,25 @@ def _survey(source: osmium.io.File, path: Path, options: ReadOptions) -> Survey:
             f"{path} is a history file, with deleted buildings in it; keep today's with:"
             " osmium time-filter FILE -o city.osm.pbf"
         )
-    keys = WANTED_KEYS | {options.height_key or "height"}
+    keys = ["building", options.height_key or "height", *WANTED_KEYS]
     for relation in relations:
         members = [Member(_KINDS[one.type], one.ref, one.role, []) for one in relation.members]
-        element = _element(relation)
+        element = _element(relation, [])
         if elements.is_wanted(element.tags) or relation.deleted:
             # A node's place is not at hand here, and its absence is no sign of a cut.
             element.members = [member for member in members if member.kind != "node"]
             member_ids.update(member.ref for member in members if member.kind == "way")
             elements.add("relation", relation.id, element)
     for way in _ways(source):
-        if way.id in member_ids or way.deleted or any(tag.k in keys for tag in way.tags):
-            element = _element(way)
-            element.corners = [_corner(node.location) for node in way.nodes]
+        if way.id in member_ids or way.deleted or any(key in way.tags for key in keys):
+            corners = [_corner(node.location) for node in way.nodes]
             # An extract may hold a million buildings that the crop leaves out.
-            if way.id in member_ids or elements.is_near(element.corners):
-                elements.add("way", way.id, element)
+            if way.id in member_ids or elements.is_near(corners):
+                elements.add("way", way.id, _element(way, corners))
     nodes: Any = osmium.FileProcessor(source, osmium.osm.NODE)
     for node in nodes.with_filter(osmium.filter.KeyFilter(*keys)):
-        element = _element(node)
-        element.corners = [_corner(node.location)]
-        elements.add_node(node.id, element)
+        if elements.is_near(corners := [_corner(node.location)]):
+            elements.add_node(node.id, _element(node, corners))
     return elements.finish()
 
 
@@ -74,8 +73,8 @@ def _ways(source: osmium.io.File) -> Iterator[Any]:
     return iter(located.with_filter(osmium.filter.EntityFilter(osmium.osm.WAY)))
 
 
-def _element(found: Any) -> Element:  # noqa: ANN401
-    return Element(dict(found.tags), found.version, found.deleted)
+def _element(found: Any, corners: Line) -> Element:  # noqa: ANN401
+    return Element(dict(found.tags), found.version, found.deleted, corners=corners)
 
 
 def _corner(location: osmium.osm.Location) -> Corner | None:

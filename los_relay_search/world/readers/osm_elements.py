@@ -15,6 +15,7 @@ from los_relay_search.world import structures
 from los_relay_search.world.heights import OSM_HEIGHT_KEYS
 from los_relay_search.world.survey import (
     DELETED,
+    MAX_FEATURES,
     NOT_A_BUILDING,
     OSM_CREDIT,
     ReadOptions,
@@ -94,6 +95,7 @@ class Elements:
         """Add a way or a relation."""
         found = self._found[kind]
         element.tags = flattened(element.tags)
+        check_limit(len(found), MAX_FEATURES, "features", self._path)
         known = found.get(number)
         if known is None:
             found[object() if number is None else number] = element

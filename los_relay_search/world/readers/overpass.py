@@ -38,7 +38,13 @@ def _add(item: dict[str, Any], elements: Elements) -> None:
     kind = str(item.get("type")).strip().lower()
     if kind == "error" or "error" in item:  # The API's way to say that it gave up.
         elements.survey.note_remark(item.get("error") or item.get("message"))
-    if kind not in {"node", "way", "relation"}:
+    if kind not in {
+        "node",
+        "way",
+        "relation",
+    }:  # Such as an area, a count, or what `convert` makes.
+        if elements.is_wanted(tags := lower_keys(item.get("tags"))):
+            elements.survey.add(None, tags)
         return
     is_deleted = item.get("visible") is False or item.get("action") == "delete"
     element = Element(lower_keys(item.get("tags")), int(item.get("version") or 0), is_deleted)

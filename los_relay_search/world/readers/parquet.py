@@ -23,7 +23,7 @@ from los_relay_search.world.survey import (
     check_limit,
     check_unpacked,
 )
-from los_relay_search.world.tags import TAG_HOLDERS
+from los_relay_search.world.tags import TAG_HOLDERS, printable
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 30_000_000
@@ -41,7 +41,7 @@ def read(path: Path, options: ReadOptions) -> Survey:
         raise
     except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(
-            f"{path} is an incomplete or damaged GeoParquet file ({str(error)[:100]});"
+            f"{path} is an incomplete or damaged GeoParquet file ({printable(str(error))[:100]});"
             " download it again"
         ) from error
 

@@ -162,6 +162,11 @@ def test_the_rest_is_counted_and_a_tall_tree_and_a_missing_part_are_warned_of(do
     assert "incomplete: it lacks 1 of the parts" in city.report.warnings[1]
 
 
+def test_whole_numbers_may_be_written_with_a_point(document, tmp_path):
+    document.update(json.loads(json.dumps(document), parse_int=float))
+    assert_same_city(document.load(tmp_path), hamlet())
+
+
 def one_box(code, first, second):
     document = Document()
     document["metadata"]["referenceSystem"] = f"https://www.opengis.net/def/crs/EPSG/0/{code}"

@@ -89,6 +89,7 @@ def test_a_shapefile_that_lacks_its_last_rows_is_refused(tmp_path, ending):
 
 
 @pytest.mark.parametrize("name", ["city.shp", "city.gpkg"])
+@pytest.mark.filterwarnings("ignore:Registering non-standard")
 @pytest.mark.parametrize(("row", "height_m"), [({"use": 1}, 40), ({"height": 43.0}, 43)])
 def test_a_triangulated_solid_is_seen_from_above(tmp_path, name, row, height_m):
     faces = box_faces(385_000, 6_672_000, 385_020, 6_672_010, 100, 140)
