@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -22,6 +23,7 @@ VERSION = 1
 _SAME_TERMINAL_M = 15.0  # Two fixes of one place, on two flights.
 _FARTHEST_M, _LOUDEST_DB = 1e5, 300.0
 _SUMS = 9
+_MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,31 +103,36 @@ def parse(text: str, name: str = "the prior") -> Prior:
     try:
         record = json.loads(text)
         if (version := int(record["prior_version"])) <= VERSION:
-            origin, place, expected_db = (
-                record[k] for k in ("frame", "place_enu_m", "expected_db")
-            )
-            lat_deg, lon_deg = _numbers([origin["lat_deg"], origin["lon_deg"]], (2,), (90, 180))
-            first, *others = map(_hearsay, record["terminals"])
-            return Prior(
-                text,
-                LocalFrame(float(lat_deg), float(lon_deg), bool(origin.get("on_px4_sphere"))),
-                (first, *others),
-                None if place is None else Vec3.of(_numbers(place, (3,), _FARTHEST_M)),
-                math.nan if expected_db is None else float(_numbers(expected_db, (), _LOUDEST_DB)),
-            )
-    except (
-        ValueError,
-        TypeError,
-        KeyError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-    ) as error:
-        raise InputError(f"{name} is damaged, or is no prior; run los-relay plan again") from error
+            return _prior(text, record)
+    except _MALFORMED as error:
+        raise InputError(
+            f"{name} is damaged, or is no prior: {_cause(error)}; run los-relay plan again"
+        ) from error
     raise InputError(
         f"{name} has version {version}, and this release reads up to {VERSION};"
         " upgrade los_relay_search"
     )
+
+
+def _prior(text: str, record: dict[str, Any]) -> Prior:
+    origin = record["frame"]
+    lat_deg, lon_deg = _number(origin, "lat_deg", 90), _number(origin, "lon_deg", 180)
+    first, *others = map(_hearsay, record["terminals"])
+    return Prior(
+        text,
+        LocalFrame(lat_deg, lon_deg, bool(origin.get("on_px4_sphere"))),
+        (first, *others),
+        None if record["place_enu_m"] is None else _place_m(record),
+        math.nan if record["expected_db"] is None else _number(record, "expected_db", _LOUDEST_DB),
+    )
+
+
+def _cause(error: Exception) -> str:
+    if isinstance(error, json.JSONDecodeError):
+        return f"it is not JSON at line {error.lineno}, column {error.colno}"
+    if isinstance(error, KeyError):
+        return f"it lacks {error}"
+    return str(error) if isinstance(error, InputError) else "its parts are not a prior's"
 
 
 def _terminal_record(known: Hearsay) -> dict[str, Any]:
@@ -139,23 +146,34 @@ def _terminal_record(known: Hearsay) -> dict[str, Any]:
 
 
 def _hearsay(record: dict[str, Any]) -> Hearsay:
-    known = Hearsay(Vec3.of(_numbers(record["place_enu_m"], (3,), _FARTHEST_M)))
+    known = Hearsay(_place_m(record))
     if "cells" in record:
-        sums = _numbers(record["cells"], (len(record["cells"]), _SUMS), 1e12)
+        sums = _numbers(record, "cells", (len(record["cells"]), _SUMS), 1e12)
         count, heard, fading = sums[:, 0], sums[:, 5], sums[:, 7:]
         if (count < 1).any() or (heard < 0).any() or (heard > count).any() or (fading < 0).any():
-            raise ValueError("a cell's counts do not add up")
-        sensitivity_db = float(_numbers(record["sensitivity_db"], (), _LOUDEST_DB))
+            raise InputError("a cell's counts do not add up")
+        sensitivity_db = _number(record, "sensitivity_db", _LOUDEST_DB)
         known = dataclasses.replace(known, sums=sums, sensitivity_db=sensitivity_db)
     if "excess_db" in record:
-        low_m, high_m = _numbers(record["rises_m"], (2,), _FARTHEST_M).tolist()
-        excess_db = _numbers(record["excess_db"], (2, SECTORS, BANDS), _LOUDEST_DB)
+        low_m, high_m = _numbers(record, "rises_m", (2,), _FARTHEST_M).tolist()
+        excess_db = _numbers(record, "excess_db", (2, SECTORS, BANDS), _LOUDEST_DB)
         known = dataclasses.replace(known, chart=Chart((low_m, high_m), excess_db))
     return known
 
 
-def _numbers(value: object, shape: tuple[int, ...], most: float | tuple[float, ...]) -> Floats:
-    numbers = np.array(value, dtype=float)
-    if numbers.shape != shape or not (np.abs(numbers) <= most).all():
-        raise ValueError("not the numbers that were expected")
-    return numbers
+def _place_m(record: dict[str, Any]) -> Vec3:
+    return Vec3.of(_numbers(record, "place_enu_m", (3,), _FARTHEST_M))
+
+
+def _number(record: dict[str, Any], key: str, most: float) -> float:
+    return float(_numbers(record, key, (), most))
+
+
+def _numbers(record: dict[str, Any], key: str, shape: tuple[int, ...], most: float) -> Floats:
+    value = record[key]
+    with contextlib.suppress(ValueError, TypeError, OverflowError):
+        numbers = np.array(value, dtype=float)
+        if numbers.shape == shape and (np.abs(numbers) <= most).all():
+            return numbers
+    count = f"{' by '.join(map(str, shape))} numbers" if shape else "a number"
+    raise InputError(f"{key} must be {count} within {most:g} of zero")

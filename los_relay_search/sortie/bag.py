@@ -56,7 +56,10 @@ class Bag:
                 self.kinds[topic.name] = topic.kind
         self._undecoded: Counter[str] = Counter()
         self._decoders: dict[Topic, Decoder] = {}
-        if (promised := promised_count(path)) > (found := self.counts.total()):
+        promised, self._notes = promised_count(path), []
+        if promised is None and (path / METADATA).is_file():
+            self._notes.append(f"{METADATA} is unreadable, so a missing last file would not show.")
+        if (promised or 0) > (found := self.counts.total()):
             self._losses.append(f"{METADATA} lists {promised} messages, and {found} are there")
 
     @property
@@ -75,8 +78,8 @@ class Bag:
 
     @property
     def notes(self) -> list[str]:
-        """What has been assumed so far, to decode the messages."""
-        return [decoder.note for decoder in self._decoders.values() if decoder.note]
+        """What has been assumed so far, to read the messages."""
+        return self._notes + [each.note for each in self._decoders.values() if each.note]
 
     def listing(self) -> str:
         """Name the topics, with their types and counts."""

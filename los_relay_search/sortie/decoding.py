@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import io
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -101,7 +102,8 @@ def _interpreter(kind: str, text: bytes) -> Decode | None:
     """Interpret a definition. The other library would turn it into Python and run that."""
     decode: Decode | None = None
     if 0 < len(text) <= _LARGEST_DEFINITION_BYTES:
-        with contextlib.suppress(Exception):
+        # Its parser prints what it dislikes, and our refusal is one line.
+        with contextlib.suppress(Exception), contextlib.redirect_stderr(io.StringIO()):
             schema = Schema(id=1, name=kind, encoding="ros2msg", data=text)
             decode = DecoderFactory().decoder_for("cdr", schema)
     return decode

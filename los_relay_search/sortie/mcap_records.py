@@ -13,9 +13,11 @@ from mcap.records import Channel, Chunk, McapRecord, Message, Schema
 from mcap.stream_reader import StreamReader
 from mcap.writer import MCAP0_MAGIC
 
+from los_relay_search.errors import InputError
 from los_relay_search.sortie import unpacking
 
 _RECORD, _MESSAGE, _FOOTER = map(struct.Struct, ("<BQ", "<HIQQ", "<B8xQ12x8s"))
+_MOST_RECORDS_A_BYTE = 20  # A real message's own time costs a byte or more.
 _MOST_ZERO_READS = 10_000
 
 
@@ -46,8 +48,13 @@ def _inside(record: Chunk, allowance: unpacking.Allowance) -> Iterator[McapRecor
     data = allowance.unpack_chunk(record.data, record.compression, record.uncompressed_size)
     if record.uncompressed_crc and zlib.crc32(data) != record.uncompressed_crc:
         raise ValueError("the chunk's checksum is wrong")
-    end = 0
+    end, spare_records = 0, _MOST_RECORDS_A_BYTE * len(record.data)
     while end < len(data):
+        if (spare_records := spare_records - 1) < 0:
+            raise InputError(
+                f"{allowance.name} has over {_MOST_RECORDS_A_BYTE} messages in each packed byte,"
+                " which no recorder writes; give another bag"
+            )
         opcode, length = _RECORD.unpack_from(data, end)
         start, end = end + _RECORD.size, end + _RECORD.size + length
         if not opcode or end > len(data):

@@ -88,7 +88,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
         if until_outcome and tick.standing.outcome:
             break
     review.losses[:0] = bag.losses + clock.losses
-    notes += _release_notes(header.release, rerun)
+    notes += [*bag.notes, *_release_notes(header.release, rerun)]
     return review
 
 

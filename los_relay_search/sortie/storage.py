@@ -157,16 +157,11 @@ class SqliteStorage(Storage):
         with contextlib.closing(sqlite3.connect(uri, uri=True)) as database:
             try:
                 database.execute("PRAGMA writable_schema=ON")  # Else a short file is refused whole.
-                self._refuse_views(database)
                 yield database
             except InputError:
                 raise
             except (sqlite3.DatabaseError, KeyError, TypeError, ValueError, OverflowError):
                 self.is_broken = True
-
-    def _refuse_views(self, database: sqlite3.Connection) -> None:
-        if database.execute(_VIEWS_FOR_TABLES).fetchall():
-            raise InputError(f"{self._name} is a database but no ROS 2 bag; give a bag")
 
 
 def log_of(database: Path) -> Path:
@@ -185,6 +180,8 @@ def torn_bytes(database: Path) -> int:
 
 
 def _topics(database: sqlite3.Connection) -> dict[int, Topic]:
+    if database.execute(_VIEWS_FOR_TABLES).fetchall():
+        raise InputError("the file is a database but no ROS 2 bag; give a bag or its folder")
     definitions = {}
     if database.execute("PRAGMA table_info(message_definitions)").fetchall():
         query = "SELECT topic_type, encoded_message_definition FROM message_definitions"

@@ -161,7 +161,7 @@ def a_file(draw, folder):
 def test_only_a_value_or_an_input_error(tmp_path, attempt):
     until_s, values = time.monotonic() + float(os.environ.get("LOS_RELAY_FUZZ_S", "0")), 0
     for seed in itertools.count():
-        if seed >= 120 and time.monotonic() > until_s:
+        if seed >= 200 and time.monotonic() > until_s:
             break
         try:
             with contextlib.suppress(InputError):

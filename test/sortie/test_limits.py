@@ -12,6 +12,7 @@ from support.bags import FLOAT, STRING, make
 from support.town import town_settings
 
 from los_relay_search.errors import InputError
+from los_relay_search.mission import prior
 from los_relay_search.sortie import bag as bag_module
 from los_relay_search.sortie import unpacking
 from los_relay_search.sortie.bag import open_bag
@@ -86,6 +87,13 @@ def test_only_a_message_that_is_read_has_a_limit(tmp_path, storage, compression)
         list(bag.messages(["/huge"]))
 
 
+def test_a_chunk_of_countless_empty_records_is_refused(tmp_path):
+    data = struct.pack("<BQ", 0x80, 0) * 1_000_000
+    path = mcap_of_one_chunk(tmp_path / "a.mcap", "zstd", zstandard.compress(data), len(data))
+    with pytest.raises(InputError, match="20 messages in each packed byte"):
+        read(path)
+
+
 def test_too_many_messages_are_refused_before_any_is_read(tmp_path, monkeypatch):
     monkeypatch.setattr(bag_module, "_MOST_MESSAGES", 49)
     with open_bag(bags.write_bag(tmp_path / "bag", MESSAGES)) as bag:
@@ -112,7 +120,29 @@ def test_the_metadata_gives_its_count_without_expanding_an_alias(tmp_path):
     (tmp_path / "metadata.yaml").write_text("\n".join([*lines, "  message_count: 7"]))
     assert promised_count(tmp_path) == 7
     (tmp_path / "metadata.yaml").write_text("[" * 1_000_000)
-    assert promised_count(tmp_path) == 0
+    assert promised_count(tmp_path) is None
+
+
+def test_metadata_that_cannot_be_read_gets_a_note(tmp_path):
+    path = bags.write_bag(tmp_path / "bag", MESSAGES)
+    with open_bag(path) as bag:
+        assert bag.notes == []
+    (path / "metadata.yaml").write_text("rosbag2_bagfile_information:\n\tmessage_count: 50")
+    with open_bag(path) as bag:
+        assert bag.notes == ["metadata.yaml is unreadable, so a missing last file would not show."]
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ('{"prior_version": 1,\n}', "is not JSON at line 2, column 1"),
+        ('{"prior_version": 1}', "lacks 'frame'"),
+        ('{"prior_version": 1, "frame": {"lat_deg": null}}', "lat_deg must be a number within"),
+    ],
+)
+def test_a_damaged_prior_is_refused_with_the_place(text, cause):
+    with pytest.raises(InputError, match=cause):
+        prior.parse(text)
 
 
 def test_a_tick_and_a_prior_have_a_size_and_a_depth(tmp_path):

@@ -11,6 +11,7 @@ from support.px4_msgs import NAMES, RADIO_STATUS, RELEASES, drop_definitions, px
 from support.town import FRAME
 
 from los_relay_search.cli.main import main
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.sortie.decoding import decoder_for
 from los_relay_search.sortie.positions import Locator
@@ -118,6 +119,12 @@ def test_mavros_radio_status_needs_no_definition(tmp_path, capsys):
     said = refusal(capsys, "replay", bag, *SURVEY_OPTIONS)
     assert "link 1, /radio/a: RadioStatus has no numeric field 'data'" in said
     assert "rssi, remrssi, txbuf, noise, remnoise, rxerrors, fixed, rssi_dbm, remrssi_dbm" in said
+
+
+def test_a_definition_that_cannot_be_parsed_gets_one_line(capsys):
+    with pytest.raises(InputError, match=r"no usable \.msg definition of acme/msg/Link"):
+        decoder_for(Topic("/snr", "acme/msg/Link", b"std_msgs/eader h"), bytes(8))
+    assert capsys.readouterr().err == ""
 
 
 def diagnostics(_name, snr_db):
