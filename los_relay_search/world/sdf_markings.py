@@ -21,7 +21,7 @@ _TERMINAL_COLOURS = (
 _MAST_M = 6.0
 _ROUTE_WIDTH_M, _ROUTE_TOLERANCE_M = 1.0, 0.25
 _WALL_M = 0.5
-_KEEP_IN, _KEEP_OUT = ("0.1 0.8 0.3 1", 0.85), ("0.9 0.1 0.1 1", 0.6)  # With their transparency.
+_KEEP_IN, _KEEP_OUT = ("0 0.13 0.02 1", 0.85), ("0.4 0 0 1", 0.6)  # With their transparency.
 
 
 def add_terminal(world: ET.Element, number: int, place_m: Vec3) -> None:
@@ -64,6 +64,7 @@ def add_fence(world: ET.Element, fence: FenceOptions, frame: LocalFrame, ceiling
     ):
         for number, (_, origin_m, rings_m) in enumerate(polylines_of(np.array([area_m])), 1):
             visual = add_visual(link, f"{name}_{number}", colour)
+            fill(visual[0], emissive=colour)  # Lit by the sun alone, a clear colour looks grey.
             fill(visual, pose="{:.0f} {:.0f} 0 0 0 0".format(*origin_m), cast_shadows="false")
             fill(visual, transparency=transparency)
             visual.append(prism(rings_m, ceiling_m))
