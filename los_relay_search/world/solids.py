@@ -1,6 +1,7 @@
 """Sees 3D shapes from above: triangulated surfaces, polyhedra and their heights."""
 
 import struct
+from contextlib import suppress
 
 import numpy as np
 import shapely
@@ -15,14 +16,15 @@ _POINT, _LINE, _POLYGON, _COLLECTION = 1, 2, 3, 7
 def shapes_from_wkb(records: np.ndarray) -> np.ndarray:
     """Decode WKB, triangulated shapes too. A record that cannot be read gives None."""
     with np.errstate(invalid="ignore"):
-        shapes: np.ndarray = shapely.from_wkb(records, on_invalid="ignore")
+        try:
+            shapes: np.ndarray = shapely.from_wkb(records, on_invalid="ignore")
+        except NotImplementedError:  # One curved shape fails them all.
+            shapes = np.full(len(records), None)
         for index in np.flatnonzero(shapely.is_missing(shapes)):
             data = bytearray(records[index] or b"")
-            try:
+            with suppress(struct.error, IndexError, RecursionError, NotImplementedError):
                 _retype(data, 0)
-            except (struct.error, IndexError, RecursionError):
-                continue
-            shapes[index] = shapely.from_wkb(bytes(data), on_invalid="fix")
+                shapes[index] = shapely.from_wkb(bytes(data), on_invalid="fix")
     return shapes
 
 

@@ -85,7 +85,7 @@ def _cities(
     archive: zipfile.ZipFile, members: dict[PurePosixPath, zipfile.ZipInfo], path: Path
 ) -> list[PurePosixPath]:
     """Return the members that we can read, or else one in a format that we can name."""
-    readable, others = [], []
+    readable, others = [], {}
     for name, member in members.items():
         # Python unpacks the other methods in one piece, however large that is.
         if member.flag_bits & 1 or member.compress_type not in {0, zipfile.ZIP_DEFLATED}:
@@ -93,16 +93,16 @@ def _cities(
         with archive.open(member) as stream:
             head = stream.read(formats.HEAD_BYTES)
         found = formats.format_of(head, name)
-        if found in {None, formats.SIDECAR}:
+        if found is None or found is formats.SIDECAR:
             continue
         is_city = found in formats.READABLE + formats.PACKED and formats.format_by_content(head)
         if is_city and (found is not formats.JSON or formats.has_city_keys(head)):
             readable.append(name)
         else:
-            others.append(name)
+            others[name] = (bool(found.cure), member.file_size)
     if not readable and not others:
         raise InputError(f"{path} holds no city; give a zip with the buildings' file in it")
-    return sorted(readable) or [max(others, key=lambda name: members[name].file_size)]
+    return sorted(readable) or [max(others, key=others.__getitem__)]
 
 
 def _plain_name(name: PurePosixPath) -> str:

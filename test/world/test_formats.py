@@ -116,7 +116,9 @@ def test_what_we_do_not_read_is_named_with_a_cure(tmp_path, name, data, message)
 
 def test_a_kmz_is_named(tmp_path):
     with pytest.raises(InputError, match=r"KML or KMZ; .*ogr2ogr"):
-        load_city(write_zip(tmp_path / "a.kmz", {"doc.kml": "<kml/>", "icon.png": "x" * 99}))
+        load_city(
+            write_zip(tmp_path / "a.kmz", {"doc.kml": "<kml/>", "notes.json": "{}" + " " * 99})
+        )
 
 
 def test_a_file_that_swells_past_the_limit_is_refused(tmp_path, monkeypatch):

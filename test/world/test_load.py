@@ -94,6 +94,32 @@ def test_files_load_as_their_publishers_saved_them(reference_data, name, least, 
     assert (city.frame.lat_deg, city.frame.lon_deg) == pytest.approx(lat_lon, abs=0.02)
 
 
+@pytest.mark.parametrize(
+    ("name", "heights_m", "warning"),
+    [
+        ("tall_a.osm", [12, 160], ""),
+        ("cjother_a.city.json", [12, 95], ""),
+        ("cut_a.osm", [12], "is incomplete"),
+        ("cut_b.geojson", [12, 15], "is incomplete"),
+        ("underground_a.geojson", [12], ""),
+        ("deleted_a.osm", [12], ""),
+        ("outgeom_a.osm", [24, 30], ""),
+        ("tin_a.shp", [12, 35], ""),
+        ("axis_a.city.json", [12, 40], ""),
+        ("axis_c.city.json", [12, 40], "--axis-order"),
+        ("shortname_a.shp", [15.24, 100], ""),
+        ("othertags_a.geojson", [18, 72], ""),
+    ],
+)
+def test_files_after_public_bug_reports_load(reference_data, name, heights_m, warning):
+    if not (reference_data / "inputs").is_dir():
+        pytest.skip("the files after public bug reports are not beside this checkout")
+    city = load_city(reference_data / "inputs" / name)
+
+    assert sorted(city.heights_m) == heights_m
+    assert [warning in found for found in city.report.warnings] == [True] * bool(warning)
+
+
 def test_the_reference_pairs_stand_outdoors(reference_data):
     city = load_city(reference_data / "cities/dense.geojson")
     pairs = read_pairs(reference_data / "cities/dense.pairs.csv")

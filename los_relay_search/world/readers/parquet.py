@@ -54,13 +54,13 @@ def _survey(file: object, path: Path, options: ReadOptions) -> Survey:
     leaves = [metadata.schema.column(index) for index in range(metadata.num_columns)]
     geometry, encoding, crs = _geometry_column(metadata, leaves, path)
     wanted = [index for index, leaf in enumerate(leaves) if _is_wanted(leaf.path, geometry)]
-    _check_sizes(metadata, wanted, path)
     # As dictionaries, values that repeat are held once, and can be measured before they swell.
     names = [leaves[index].path for index in wanted]
     table = pq.ParquetFile(file, metadata=metadata, read_dictionary=names)
     survey, unpacked_bytes, cells = Survey(crs=crs), 0, 0
     box = crop_box(options, crs, path)
     columns = list(dict.fromkeys(n if n == "names.primary" else n.split(".")[0] for n in names))
+    _check_sizes(table, columns, wanted, path)
     for batch in table.iter_batches(_BATCH_ROWS, columns=columns, use_threads=False):
         unpacked_bytes += sum(map(_text_bytes, batch.columns))
         check_unpacked(unpacked_bytes, MAX_TABLE_BYTES, path)
@@ -104,10 +104,16 @@ def _is_wanted(leaf_path: str, geometry: str) -> bool:
     return not inner or column in {geometry, *TAG_HOLDERS} or leaf_path == "names.primary"
 
 
-def _check_sizes(metadata: Any, wanted: list[int], path: Path) -> None:  # noqa: ANN401
-    groups = map(metadata.row_group, range(metadata.num_row_groups))
-    chunks = [group.column(index) for group in groups for index in wanted]
-    check_unpacked(sum(chunk.total_uncompressed_size for chunk in chunks), MAX_TABLE_BYTES, path)
+def _check_sizes(table: pq.ParquetFile, columns: list[str], wanted: list[int], path: Path) -> None:
+    groups = list(map(table.metadata.row_group, range(table.num_row_groups)))
+    check_unpacked(sum(group.total_byte_size for group in groups), MAX_TABLE_BYTES, path)
+    # Asked about a damaged chunk, pyarrow aborts the process. Reading a row of it only raises.
+    chunks = [
+        group.column(index)
+        for number, group in enumerate(groups)
+        if next(table.iter_batches(1, [number], columns, use_threads=False), None) is not None
+        for index in wanted
+    ]
     nested = sum(chunk.num_values for chunk in chunks if "." in chunk.path_in_schema)
     check_limit(nested, 2 * MAX_CORNERS, "values in lists", path)
 

@@ -81,6 +81,22 @@ def test_a_table_with_no_shapes_or_no_end_is_refused(path):
         load_city(path)
 
 
+def test_a_damaged_footer_never_aborts_the_process(path):
+    data = write_parquet(path, WKB, HEIGHTS).read_bytes()
+    # This makes a column required, which its chunk's statistics then contradict.
+    path.write_bytes(data.replace(b"\x25\x02\x18\x06height", b"\x25\x00\x18\x06height"))
+    with pytest.raises(InputError, match="damaged GeoParquet"):
+        load_city(path)
+
+
+def test_a_curved_shape_is_counted_and_costs_no_other(path):
+    curve_polygon = b"\x01\x0a" + WKB[0][2:5] + bytes(4)
+    city = load_city(write_parquet(path, [*WKB, curve_polygon], {"height": [30, 18.5, 12, 9]}))
+
+    assert_same_city(city, hamlet())
+    assert city.report.dropped == {"outline missing or unreadable": 1}
+
+
 def test_repeated_values_count_at_their_unpacked_size(path, monkeypatch):
     write_parquet(path, WKB * 100, {"note": ["x" * 5000] * 300})
     monkeypatch.setattr(parquet, "MAX_TABLE_BYTES", 1_000_000)
