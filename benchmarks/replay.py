@@ -29,7 +29,7 @@ from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.processes import settings_beside
 from los_relay_search.sim.standin import StandIn
 from los_relay_search.sortie.format import Header, Tick
-from los_relay_search.sortie.topics import LINK_TOPICS, POSE_TOPIC
+from los_relay_search.sortie.topics import POSE_TOPIC
 from los_relay_search.sortie.writer import BagWriter
 from los_relay_search.world.load import load_city
 
@@ -85,7 +85,7 @@ def copy_as_survey(source, target):
         image = writer.register_schema("sensor_msgs/msg/Image", "", b"")
         camera = writer.register_channel("/camera", "cdr", image)
         for schema, channel, message in make_reader(inlet).iter_messages(
-            [POSE_TOPIC, *LINK_TOPICS]
+            [POSE_TOPIC, "/link_1/snr", "/link_2/snr"]
         ):
             if channel.topic not in channels:
                 kind = writer.register_schema(schema.name, schema.encoding, schema.data)

@@ -26,7 +26,7 @@ wheel() (
     new_venv wheel_env
     pip wheel -q --no-deps --wheel-dir dist src/los_relay_search/
     pip install -q --only-binary :all: dist/*.whl
-    if pip list 2>/dev/null | grep -Ei '^(jinja2|matplotlib|osmium|pyogrio|pyproj|rosbags|tqdm) '; then
+    if pip list 2>/dev/null | grep -Ei '^(jinja2|matplotlib|osmium|pyarrow|pyogrio|pyproj|rosbags|tqdm) '; then
         echo "the aircraft's install pulled in the desk's libraries" >&2
         exit 1
     fi

@@ -28,6 +28,7 @@ _DESK_MODULES = {
     "matplotlib",
     "osmium",
     "gpxpy",
+    "pyarrow",
     "pyogrio",
     "pyproj",
     "rosbags",

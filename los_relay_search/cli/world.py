@@ -6,11 +6,12 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from los_relay_search.cli.arguments import lat_lon, positive, whole
+from los_relay_search.cli.arguments import add_namespace, lat_lon, positive, whole
 from los_relay_search.cli.main import DONE
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.mission.settings import MOST_TERMINALS
+from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world import generate
 from los_relay_search.world.city import City
@@ -20,7 +21,7 @@ from los_relay_search.world.load import find_city, load_city
 from los_relay_search.world.routes import find_routes
 from los_relay_search.world.sdf import Gazebo, take_off_place, write_sdf
 from los_relay_search.world.survey import DEFAULT_HEIGHT_M, MAX_SPAN_M, Crop, ReadOptions
-from los_relay_search.world.terminals import read_terminals
+from los_relay_search.world.terminals import placed_terminals
 
 _GEOJSON_ENDINGS = (".geojson", ".json")
 _SDF_ENDINGS = (".sdf", ".world")
@@ -123,7 +124,8 @@ def _add_exporting(parser: argparse.ArgumentParser) -> None:
         metavar="LAT,LON",
         help="mark one; once for each",
     )
-    add("--settings", type=Path, metavar="YAML", help="mark the terminals of the node's settings")
+    add("--settings", type=Path, metavar="YAML", help="draw the node's terminals and fence")
+    add_namespace(parser)
     group.add_argument(
         "--move",
         action="append",
@@ -165,20 +167,22 @@ def _export(options: argparse.Namespace) -> dict[str, Any]:
     moves = parse_moves(options.move)
     if moves and options.out.suffix.lower() in _GEOJSON_ENDINGS:
         raise InputError("GeoJSON holds only the buildings; drop --move, or write a .sdf or .world")
+    settings = None
     if options.settings:
-        terminals = read_terminals(options.settings)
+        settings = load_settings(options.settings, namespace=options.namespace)
+        terminals = placed_terminals(settings, options.settings)
     city = _load(options)
     report = _describe(city) | {"written": str(options.out)}
     if options.out.suffix.lower() in _GEOJSON_ENDINGS:
         write_geojson(city, options.out)
         return report
     near = GeoPoint(*options.take_off) if options.take_off else None
-    take_off = take_off_place(city, terminals, near)
+    take_off = take_off_place(city, terminals, near, settings.fence if settings else None)
     usual = Gazebo.CLASSIC if options.out.suffix.lower() == ".world" else Gazebo.HARMONIC
     routes = find_routes(city, terminals, moves, options.seed)
-    write_sdf(
-        city, options.out, Gazebo(options.gazebo or usual), take_off, terminals, routes=routes
-    )
+    gazebo = Gazebo(options.gazebo or usual)
+    mesh = write_sdf(city, options.out, gazebo, take_off, terminals, routes=routes, settings=settings)
+    report |= {"mesh": str(mesh)} if mesh else {}
     return report | {"take_off": {"lat": take_off.lat_deg, "lon": take_off.lon_deg}}
 
 
@@ -243,6 +247,7 @@ def _as_text(report: dict[str, Any]) -> str:
         "credit": report["credit"],
         "take-off": "{lat},{lon}".format(**report["take_off"]) if "take_off" in report else "",
         "written": report.get("written"),
+        "and beside it": report.get("mesh"),
     }
     return "\n".join(f"{label:<19}{text}" for label, text in rows.items() if text)
 

@@ -4,13 +4,19 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.settings_file import load_settings
 
 
-def read_terminals(settings_path: Path, namespace: str = "") -> list[GeoPoint]:
+def read_terminals(settings_path: Path) -> list[GeoPoint]:
     """Check a settings file, and return where each terminal stands."""
+    return placed_terminals(load_settings(settings_path), settings_path)
+
+
+def placed_terminals(settings: Settings, settings_path: Path) -> list[GeoPoint]:
+    """Return where each terminal stands, or refuse one that only a fix would place."""
     places = []
-    for number, terminal in enumerate(load_settings(settings_path, None, namespace).terminals, 1):
+    for number, terminal in enumerate(settings.terminals, 1):
         if terminal.place is None:
             raise InputError(
                 f"{settings_path} must place terminal_{number}; give lat_deg and lon_deg"
