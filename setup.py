@@ -9,6 +9,7 @@ DESK = [
     "gpxpy",
     "jinja2",
     "matplotlib",
+    "mcap-ros2-support>=0.6,<1",
     "osmium",
     "pyarrow>=14.0.1",
     "pyogrio",
@@ -43,8 +44,8 @@ setup(
         (f"lib/{PACKAGE}", files_in("libexec")),
     ],
     install_requires=[
+        "lz4",
         "mcap>=1.6",
-        "mcap-ros2-support>=0.6,<1",
         "numpy>=1.26",
         "pymap3d>=3",
         "pymavlink",
@@ -54,6 +55,7 @@ setup(
         "scipy>=1.11",
         "shapely>=2",
         "transforms3d",
+        "zstandard",
     ],
     extras_require={"desk": DESK, "test": ["pytest", "hypothesis"]},
     entry_points={
@@ -62,7 +64,7 @@ setup(
             f"radio_driver = {PACKAGE}.ros.driver_node:main",
             f"relay_search = {PACKAGE}.ros.main:main",
             f"simulated_radios = {PACKAGE}.sim.radio_node:main",
-            f"standin_px4 = {PACKAGE}.sim.standin_main:main",
+            f"standin_px4 = {PACKAGE}.sim.standin.main:main",
         ]
     },
 )

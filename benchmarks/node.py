@@ -22,12 +22,13 @@ import numpy as np
 from nav_msgs.msg import Path as PathMessage
 from visualization_msgs.msg import MarkerArray
 
-from los_relay_search.mission.settings_file import load_settings
-from los_relay_search.search.registry import BUILT_IN, ENTRY_POINT_GROUP
-from los_relay_search.sim import scene, standin_main
+from los_relay_search.settings.file import load_settings
+from los_relay_search.settings.strategy_names import BUILT_IN, ENTRY_POINT_GROUP
+from los_relay_search.sim import scene
 from los_relay_search.sim.processes import Processes, Simulation, free_ports, settings_beside
-from los_relay_search.sim.standin import StandIn
-from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.sim.standin import main
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.server import StandInServer
 from los_relay_search.sim.watcher import Watcher
 from los_relay_search.world.load import load_city
 
@@ -147,7 +148,7 @@ def time_setpoints(server):
 def stream(*, is_limited=False):
     with sortie(speed=1) as (processes, server):
         arrivals_s, memories_mb = time_setpoints(server), []
-        threading.Thread(target=standin_main.serve, args=(server, 1), daemon=True).start()
+        threading.Thread(target=main.serve, args=(server, 1), daemon=True).start()
         wait_for(processes, "WAITING")
         pids = node_and_planner(processes)
         if is_limited:
@@ -186,7 +187,7 @@ def ticks():
 
 def tick(strategy, radio):
     with sortie(1000, strategy, radio) as (processes, server):
-        threading.Thread(target=standin_main.serve, args=(server, 20), daemon=True).start()
+        threading.Thread(target=main.serve, args=(server, 20), daemon=True).start()
         watcher = Watcher(NAMESPACE)
         watcher.watch(MarkerArray, "relay_search/markers", 1)
         watcher.watch(PathMessage, "relay_search/path", 1)
@@ -200,7 +201,7 @@ def tick(strategy, radio):
 
 def hour():
     with sortie(speed=1000) as (processes, server):
-        threading.Thread(target=standin_main.serve, args=(server, 1000), daemon=True).start()
+        threading.Thread(target=main.serve, args=(server, 1000), daemon=True).start()
         wait_for(processes, "RELAYING")
         pids, began_s = node_and_planner(processes), server.px4.time_s
         for minutes in range(0, 61, 10):

@@ -20,9 +20,9 @@ from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
 from los_relay_search.mission.limits import Limits
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Command, Geofence, Vehicle
 from los_relay_search.mission.states import ENDED, State
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.flight import Conditions, Flight
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.world.load import load_city

@@ -20,17 +20,17 @@ from mcap.writer import Writer
 
 from los_relay_search.geometry.frames import FrameShift, LocalFrame
 from los_relay_search.link.health import Reading
-from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.mission.signals import TICK_S, Inputs
 from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.recording.format import Header, Tick
+from los_relay_search.recording.topics import POSE_TOPIC
+from los_relay_search.recording.writer import BagWriter
+from los_relay_search.settings.file import load_settings
 from los_relay_search.sim import scene
-from los_relay_search.sim.direct_link import DirectLink
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.processes import settings_beside
-from los_relay_search.sim.standin import StandIn
-from los_relay_search.sortie.format import Header, Tick
-from los_relay_search.sortie.topics import POSE_TOPIC
-from los_relay_search.sortie.writer import BagWriter
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.direct import DirectLink
 from los_relay_search.world.load import load_city
 
 WORLD, RADIO = "helsinki", "mesh_2g4"

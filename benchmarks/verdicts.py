@@ -16,8 +16,8 @@ import numpy as np
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.detector import Detector
 from los_relay_search.link.measurement import Measurement
-from los_relay_search.link.options import DetectorOptions
 from los_relay_search.link.samples import Sight
+from los_relay_search.settings.links import DetectorOptions
 
 LEAST_SLOPE = math.tan(math.radians(20))
 UP = Vec3(0.0, 0.0, 1.0)

@@ -20,11 +20,11 @@ from pair_runs import pair_settings, parser_for
 
 from los_relay_search import load_city
 from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.recording.format import Header, Tick
+from los_relay_search.recording.writer import BagWriter
 from los_relay_search.sim import scene
 from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sim.radios.catalog import find_radio
-from los_relay_search.sortie.format import Header, Tick
-from los_relay_search.sortie.writer import BagWriter
 from los_relay_search.study.forecast import Forecast
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.shortfall import WeakestLink

@@ -4,7 +4,7 @@ from launch.actions import DeclareLaunchArgument, OpaqueFunction
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.sortie.playback import passive_parameters
+from los_relay_search.replay.playback import passive_parameters
 
 ARGUMENTS = {
     "bag": ("", "A sortie that the node recorded, to take the settings and the origin from"),

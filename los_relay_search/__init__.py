@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from los_relay_search.errors import InputError
     from los_relay_search.geometry.vector import Vec3
     from los_relay_search.link.samples import Samples, Sight
-    from los_relay_search.mission.settings import Settings
     from los_relay_search.mission.states import Outcome
     from los_relay_search.search.registry import register_strategy
     from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Until
+    from los_relay_search.settings.schema import Settings
     from los_relay_search.sim.flight import SortieResult, simulate
     from los_relay_search.world.load import load_city
 
@@ -42,7 +42,7 @@ _HOMES = (
     "link.samples",
     "search.registry",
     "mission.states",
-    "mission.settings",
+    "settings.schema",
     "sim.flight",
     "world.load",
 )

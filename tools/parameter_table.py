@@ -4,8 +4,8 @@ import re
 from dataclasses import MISSING
 from pathlib import Path
 
-from los_relay_search.declare import Declaration, declarations
-from los_relay_search.mission.settings import Settings, number_in
+from los_relay_search.settings.declare import Declaration, declarations
+from los_relay_search.settings.schema import Settings, number_in
 
 PAGE = Path(__file__).resolve().parents[1] / "docs" / "interface.md"
 BETWEEN_MARKS = re.compile(r"(?<=<!-- make docs -->\n).*(?=<!-- end -->)", re.DOTALL)

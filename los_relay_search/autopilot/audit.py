@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterator, Mapping
 from typing import NamedTuple
 
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Geofence
+from los_relay_search.settings.schema import Settings
 
 _HOLD, _RETURN = 5, 3
 _BATTERY_ACTIONS_THAT_RETURN = (1, 3)

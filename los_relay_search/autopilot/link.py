@@ -19,8 +19,8 @@ from los_relay_search.autopilot.stream import Stream
 from los_relay_search.autopilot.telemetry import Message, Telemetry
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
 from los_relay_search.mission import guards
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import MODE_OF, Geofence, Outputs, Request, Setpoint, Vehicle
+from los_relay_search.settings.schema import Settings
 
 _UNUSED_FIELDS = (
     mavlink.POSITION_TARGET_TYPEMASK_AX_IGNORE

@@ -14,9 +14,9 @@ from typing import Any
 from los_relay_search.cli.arguments import add_namespace, positive, whole
 from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import MOST_TERMINALS
-from los_relay_search.mission.settings_file import read_values
-from los_relay_search.search.registry import BUILT_IN, strategy_name
+from los_relay_search.settings.file import read_values
+from los_relay_search.settings.schema import MOST_TERMINALS
+from los_relay_search.settings.strategy_names import BUILT_IN, strategy_name
 from los_relay_search.sim.radios.catalog import radio_choices
 from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.study.bench import COLUMNS, Bench, FlightBench, Result, summarise

@@ -18,10 +18,10 @@ from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.errors import InputError
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.energy import Energy
-from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.settings_file import read_settings_file
 from los_relay_search.mission.signals import TICK_S, Carryover, TerminalFix, Vehicle
 from los_relay_search.ros.startup import check_startable
+from los_relay_search.settings.file import read_settings_file
+from los_relay_search.settings.schema import Settings
 
 _ANSWER_S = 7.0
 

@@ -16,16 +16,16 @@ import yaml
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.cli.main import FAILED
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import Settings
+from los_relay_search.recording.writer import new_folder
+from los_relay_search.replay.bag import open_bag
+from los_relay_search.replay.rerun import replay
 from los_relay_search.ros.process import STOP_SIGNALS, StopRequest
 from los_relay_search.search.registry import BUILT_IN
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.sim.radios.radio_file import RadioFile
 from los_relay_search.sim.scene import physical_radios_for
-from los_relay_search.sortie.bag import open_bag
-from los_relay_search.sortie.replay import replay
-from los_relay_search.sortie.writer import new_folder
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.study.shortfall import WeakestLink

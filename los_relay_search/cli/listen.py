@@ -7,9 +7,9 @@ from concurrent.futures import ThreadPoolExecutor
 
 from los_relay_search.link.health import Reading
 from los_relay_search.link.listening import Heard, sum_up
-from los_relay_search.mission.settings import Settings
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import Driver, RadioError
+from los_relay_search.settings.schema import Settings
 
 _NO_ROS = "not heard, because rclpy is missing; source ROS 2"
 

@@ -26,6 +26,7 @@ COMMANDS = {
 _DESK_MODULES = {
     "jinja2",
     "matplotlib",
+    "mcap_ros2",
     "osmium",
     "gpxpy",
     "pyarrow",

@@ -14,8 +14,8 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import FrameShift, LocalFrame
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.settings.file import load_settings
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim import scene
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile

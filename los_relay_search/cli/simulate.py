@@ -8,9 +8,9 @@ from typing import Any
 
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import Settings, number_in
-from los_relay_search.mission.settings_file import read_settings_file
 from los_relay_search.search.registry import BUILT_IN
+from los_relay_search.settings.file import read_settings_file
+from los_relay_search.settings.schema import Settings, number_in
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world.city import City

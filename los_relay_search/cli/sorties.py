@@ -12,18 +12,18 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.mission import Mission
-from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Inputs, Outputs
+from los_relay_search.recording.format import Header, Tick
+from los_relay_search.recording.writer import BagWriter
+from los_relay_search.replay.log import Log
+from los_relay_search.replay.review import Review
+from los_relay_search.replay.truth import Truth
+from los_relay_search.report import sentences
+from los_relay_search.report.export import Export
+from los_relay_search.report.summary import Summary, summarize
+from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sim.travellers import Moves
-from los_relay_search.sortie.format import Header, Tick
-from los_relay_search.sortie.log import Log
-from los_relay_search.sortie.report import words
-from los_relay_search.sortie.report.export import Export
-from los_relay_search.sortie.report.summary import Summary, summarize
-from los_relay_search.sortie.review import Review
-from los_relay_search.sortie.truth import Truth
-from los_relay_search.sortie.writer import BagWriter
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City
@@ -115,14 +115,14 @@ def tell(review: Review, files: Mapping[str, Path], *, as_json: bool) -> int:
     """
     summary = summarize(review)
     if not as_json:
-        print(words.verdict_text(summary), flush=True)  # Drawing the report takes seconds.
+        print(sentences.verdict_text(summary), flush=True)  # Drawing the report takes seconds.
     _write(review, summary, files)
     if as_json:
         paths = {name: str(path) for name, path in files.items()}
         print(json.dumps({**summary, "files": paths}, indent=2, allow_nan=False))
     else:
         for name, path in files.items():
-            print(words.row("Saved", f"{name}: {path}"))
+            print(sentences.row("Saved", f"{name}: {path}"))
     has_answer = summary["relay"] or (summary["outcome"] == "survey" and summary["best_sampled"])
     return DONE if has_answer and not review.has_failed_to_replay else FAILED
 
@@ -135,7 +135,7 @@ def _write(review: Review, summary: Summary, files: Mapping[str, Path]) -> None:
         if name in files:
             files[name].write_text(text(), "utf-8")
     if files.keys() & {"report", "picture"}:
-        from los_relay_search.sortie.report import page  # noqa: PLC0415 - matplotlib loads slowly.
+        from los_relay_search.report import page  # noqa: PLC0415 - matplotlib loads slowly.
 
         if "report" in files:
             files["report"].write_text(page.page(review, summary, export), "utf-8")

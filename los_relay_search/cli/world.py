@@ -10,8 +10,8 @@ from los_relay_search.cli.arguments import add_namespace, lat_lon, positive, who
 from los_relay_search.cli.main import DONE
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.mission.settings import MOST_TERMINALS
-from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.settings.file import load_settings
+from los_relay_search.settings.schema import MOST_TERMINALS
 from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world import generate
 from los_relay_search.world.city import City
@@ -181,7 +181,9 @@ def _export(options: argparse.Namespace) -> dict[str, Any]:
     usual = Gazebo.CLASSIC if options.out.suffix.lower() == ".world" else Gazebo.HARMONIC
     routes = find_routes(city, terminals, moves, options.seed)
     gazebo = Gazebo(options.gazebo or usual)
-    mesh = write_sdf(city, options.out, gazebo, take_off, terminals, routes=routes, settings=settings)
+    mesh = write_sdf(
+        city, options.out, gazebo, take_off, terminals, routes=routes, settings=settings
+    )
     report |= {"mesh": str(mesh)} if mesh else {}
     return report | {"take_off": {"lat": take_off.lat_deg, "lon": take_off.lon_deg}}
 

@@ -1,28 +1,10 @@
-"""Polylines, and how long they take to fly."""
-
-from dataclasses import dataclass
+"""Polylines, addressed by the distance along them."""
 
 import numpy as np
 
-from los_relay_search.declare import setting
 from los_relay_search.geometry.vector import Floats
 
 _CHORDS_A_CORNER = 12
-
-
-@dataclass(frozen=True)
-class Speeds:
-    """The vehicle's speed limits. The vertical defaults are PX4's own."""
-
-    level_m_s: float = setting(10.0, "Greatest horizontal speed.", "m/s", (0.5, 20))
-    climb_m_s: float = setting(3.0, "Greatest rate of climb.", "m/s", (0.2, 10))
-    descent_m_s: float = setting(1.5, "Greatest rate of descent.", "m/s", (0.2, 10))
-
-    def time_s(self, steps_m: Floats) -> Floats:
-        """Return the time for each straight step; the slower of its two motions decides."""
-        rise_m = steps_m[..., 2]
-        vertical_s = np.maximum(rise_m / self.climb_m_s, -rise_m / self.descent_m_s)
-        return np.maximum(np.hypot(steps_m[..., 0], steps_m[..., 1]) / self.level_m_s, vertical_s)
 
 
 class Polyline:
@@ -53,7 +35,3 @@ class Polyline:
             + cuts_m[1:, None] * along**2
         )
         return np.vstack([self.points_m[0], *corners_m, self.points_m[-1]])
-
-    def times_s(self, speeds: Speeds) -> Floats:
-        """Return when each point is reached at full speed."""
-        return np.concatenate([[0.0], speeds.time_s(self.steps_m).cumsum()])

@@ -13,9 +13,9 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.graded import Gradation, GradedLevel
 from los_relay_search.link.levels import EVIDENCE_CAP, LearnedLevel, Level, SetLevel
 from los_relay_search.link.measurement import Measurement
-from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
-from los_relay_search.link.options import DetectorOptions
 from los_relay_search.link.samples import Sight
+from los_relay_search.settings.links import DetectorOptions
+from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
 
 _READINGS_TO_CHANGE = 3
 _EVIDENCE_TO_CHANGE = (_READINGS_TO_CHANGE - 0.75) * EVIDENCE_CAP

@@ -10,7 +10,7 @@ from typing import Any
 
 from los_relay_search.errors import InputError
 from los_relay_search.link.health import Reading
-from los_relay_search.link.options import LinkOptions
+from los_relay_search.settings.links import LinkOptions
 
 _LEADING_NUMBER = re.compile(r"\s*([-+]?\d*\.?\d+(?:[eE][-+]?\d+)?)")
 _PATH_STEP = re.compile(r"[^.\[\]]+")

@@ -4,7 +4,7 @@ import math
 from collections import deque
 from typing import NamedTuple
 
-from los_relay_search.link.options import LinkOptions
+from los_relay_search.settings.links import LinkOptions
 
 _PLAUSIBLE_SNR_DB = (-200.0, 120.0)
 DBM_LIKE_DB = -30.0  # No link works this far under the noise, but this is a strong level in dBm.

@@ -12,9 +12,9 @@ from collections import deque
 from typing import Protocol
 
 from los_relay_search.link.measurement import FREE_SPACE_EXPONENT, Measurement
-from los_relay_search.link.objectives import Channel
-from los_relay_search.link.options import DetectorOptions
 from los_relay_search.link.samples import Sight
+from los_relay_search.settings.links import DetectorOptions
+from los_relay_search.settings.objectives import Channel
 
 EVIDENCE_CAP = 4.0
 _EXPONENT_PRIOR_SD = 0.3

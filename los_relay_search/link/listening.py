@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from los_relay_search.link.health import DBM_LIKE_DB, LinkHealth, Reading
-from los_relay_search.link.options import LinkOptions
+from los_relay_search.settings.links import LinkOptions
 
 _LEAST_READINGS = 5  # Fewer cannot show that a level stands still.
 _PILED_SHARE = 0.6  # Of the readings on the top value, when the rest scatter under it.

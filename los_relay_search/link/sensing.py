@@ -12,11 +12,11 @@ from los_relay_search.link.hearing import Hearing
 from los_relay_search.link.levels import LearnedLevel, Level
 from los_relay_search.link.measurement import Measurement
 from los_relay_search.link.merge import Merger
-from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
-from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sky.cells import CellGrid
 from los_relay_search.link.track import Track
+from los_relay_search.settings.links import DetectorOptions, LinkOptions
+from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
 
 TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
 _SLOW_RADIO_S = 0.5

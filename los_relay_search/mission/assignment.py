@@ -11,10 +11,10 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans
-from los_relay_search.mission.settings import Settings
 from los_relay_search.search.belief import Belief, Hearsay
-from los_relay_search.search.options import Tuning
 from los_relay_search.search.strategy import Problem
+from los_relay_search.settings.schema import Settings
+from los_relay_search.settings.strategies import Tuning
 
 SAMPLE_ERROR_M = 1.0
 MOVED = "a terminal has moved"

@@ -7,9 +7,9 @@ from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.handover import Handover
 from los_relay_search.mission.hold_watch import HoldWatch
 from los_relay_search.mission.limits import Limits
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Command, Request, Vehicle
 from los_relay_search.mission.states import Outcome, State
+from los_relay_search.settings.schema import Settings
 
 _IGNORED = "PX4 did not change mode, so the node holds it; take over"
 

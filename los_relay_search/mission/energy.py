@@ -4,9 +4,9 @@ import math
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.battery import Battery
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.wind import Wind, load
+from los_relay_search.settings.schema import Settings
 
 _PERIOD_S = 0.5
 # More of either lands fuller and relays for less long; `benchmarks/soak.py` shows both.

@@ -11,8 +11,8 @@ from los_relay_search.mission.gate import Gate
 from los_relay_search.mission.heading import Heading
 from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.ramp import Ramp
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Setpoint
+from los_relay_search.settings.schema import Settings
 
 _LONGEST_TICK_S = 0.25  # After a late tick the setpoint goes on; it does not leap to catch up.
 _ARRIVED_M = 1.5

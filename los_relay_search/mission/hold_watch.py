@@ -6,9 +6,9 @@ from los_relay_search.geometry.vector import ZERO
 from los_relay_search.mission import way_down
 from los_relay_search.mission.asking import PATIENCE_S, Asking
 from los_relay_search.mission.limits import Limits
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import State
+from los_relay_search.settings.schema import Settings
 
 _CLIMBING_M = 0.5  # A climb that gains less in `PATIENCE_S` is not happening.
 _AT_CORNER_M = 1.5

@@ -8,8 +8,8 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.helm import Helm
-from los_relay_search.mission.settings import Settings
 from los_relay_search.search.strategy import Leg, Until
+from los_relay_search.settings.schema import Settings
 
 # Between readings. Verdicts must place an edge to within the margin; levels change more slowly.
 VERDICT_SPACING_M, SNR_SPACING_M = 2.0, 5.0

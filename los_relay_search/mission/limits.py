@@ -15,8 +15,8 @@ from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Geofence, Vehicle
+from los_relay_search.settings.schema import Settings
 
 _DEVIATIONS = 2.0  # Of the accuracy that PX4 reports. On SITL the true error is near twice that.
 _STEP_M = 0.25

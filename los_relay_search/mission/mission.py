@@ -21,7 +21,6 @@ from los_relay_search.mission.plans import PlanningError, Plans, Waiting
 from los_relay_search.mission.prior import Prior
 from los_relay_search.mission.roster import Roster, sensing_for
 from los_relay_search.mission.routing import Routing
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
     Carryover,
     Command,
@@ -35,6 +34,7 @@ from los_relay_search.mission.signals import (
 from los_relay_search.mission.states import ENDED, NEXT_STATES, SERVING, Ending, Outcome, State
 from los_relay_search.mission.task import AIRBORNE_M, Task
 from los_relay_search.mission.warm_start import WarmStart
+from los_relay_search.settings.schema import Settings
 
 _HELD_BACK_S = 30.0
 _CREEP_M_S = 1.0

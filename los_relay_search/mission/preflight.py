@@ -13,9 +13,9 @@ from los_relay_search.link.health import LinkHealth
 from los_relay_search.mission import guards
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.limits import Limits
-from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.mission.signals import Carryover, Geofence, Vehicle
-from los_relay_search.search.options import SkylineOptions
+from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
+from los_relay_search.settings.strategies import SkylineOptions
 
 _USUAL_CEILING_M = 120.0
 _HOVERING_M_S = 1.5

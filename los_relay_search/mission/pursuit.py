@@ -8,10 +8,10 @@ from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans, Waiting
 from los_relay_search.mission.roster import Cause, Roster
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.following.outlook import Outlook
+from los_relay_search.settings.schema import Settings
 
 _STAY_S, _WARN_AFTER_S = 1.5, 10.0
 

@@ -7,9 +7,9 @@ import itertools
 import math
 from collections.abc import Sequence
 
-from los_relay_search.geometry.paths import Speeds
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Setpoint
+from los_relay_search.settings.speeds import Speeds
 
 _SHORTEST_STEP_M = 1e-4
 _CORNER_CUT_M = 0.15  # A corner is taken at the speed of an arc that would cut it by this much.

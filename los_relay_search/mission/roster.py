@@ -7,7 +7,7 @@ from typing import NamedTuple
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3, middle_of
 from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
-from los_relay_search.mission.settings import Settings
+from los_relay_search.settings.schema import Settings
 
 QUORUM = 2  # With fewer there is nothing to relay, and the aircraft waits for the link instead.
 _UNKNOWN_FOR_S, _BACK_FOR_S = 5.0, 3.0

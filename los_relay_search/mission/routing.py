@@ -10,8 +10,8 @@ from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans, Ticket, Waiting
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
+from los_relay_search.settings.schema import Settings
 
 _WAY_HOME_PERIOD_S = 2.0
 _HOMING_PATIENCE_S = 2.0  # The battery cannot wait for a busy planner. One late tick is cheaper.

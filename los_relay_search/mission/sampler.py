@@ -11,8 +11,8 @@ from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.legs import SNR_SPACING_M, VERDICT_SPACING_M, LegFlight
 from los_relay_search.mission.plans import Plans, Waiting
-from los_relay_search.mission.settings import Settings
 from los_relay_search.search.strategy import Leg
+from los_relay_search.settings.schema import Settings
 
 _BATCH_S = 0.2
 

@@ -17,7 +17,6 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.prior import Prior
 from los_relay_search.mission.roster import QUORUM
-from los_relay_search.mission.settings import ENDURANCES_S, Settings
 from los_relay_search.mission.signals import (
     Carryover,
     Command,
@@ -31,6 +30,7 @@ from los_relay_search.mission.signals import (
 )
 from los_relay_search.mission.standby import Standby
 from los_relay_search.mission.states import ENDED, SERVING, State
+from los_relay_search.settings.schema import ENDURANCES_S, Settings
 
 _AUTO_START_PERIOD_S, _ROLL_CALL_S = 0.5, 5.0
 _STARTS = (Command.START, Command.RESTART)

@@ -16,12 +16,12 @@ from los_relay_search.mission.quest import Quest
 from los_relay_search.mission.roster import Cause, Roster
 from los_relay_search.mission.sampler import Sampler
 from los_relay_search.mission.search_budget import SearchBudget
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import State, Step
 from los_relay_search.mission.station import Station
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.strategy import Leg, Until
+from los_relay_search.settings.schema import Settings
 
 AIRBORNE_M = 2.0
 _DISPLACED = "the limits have closed in, and the verified place is outside them"

@@ -8,9 +8,9 @@ from shapely.errors import GEOSException
 from los_relay_search.geometry import detours
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.limits import Limits
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import Outcome, State
+from los_relay_search.settings.schema import Settings
 
 _ABOVE_HOME_M = 3.0
 _MARGIN_KEPT = 0.7

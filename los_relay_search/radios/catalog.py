@@ -1,10 +1,10 @@
 """Makes the driver that a link's settings name."""
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios.driver import Driver
 from los_relay_search.radios.radio_status import Sik, WfbNg
 from los_relay_search.radios.ubus import Ubus
+from los_relay_search.settings.links import LinkOptions
 
 
 def new_driver(options: LinkOptions, name: str) -> Driver:

@@ -5,7 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from los_relay_search.link.options import LinkOptions
+from los_relay_search.settings.links import LinkOptions
 
 USUAL_NOISE_DBM = -95.0  # What Linux's drivers assume for a 20 MHz channel.
 _FRESH_S = 1.5  # A mesh peer with no traffic is heard once a second, by its beacon.

@@ -9,8 +9,8 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot.channels import check_url
 from los_relay_search.autopilot.port import Port, heartbeat
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios.driver import Driver, RadioError
+from los_relay_search.settings.links import LinkOptions
 
 # Not the vehicle's own system: its heartbeats go on the air, and must pass for nobody else's.
 _OUR_SYSTEM, _OUR_COMPONENT = 254, mavlink.MAV_COMP_ID_USER1

@@ -9,8 +9,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios.driver import Peer, RadioError, StationTable
+from los_relay_search.settings.links import LinkOptions
 from los_relay_search.textfile import read_text
 
 _NO_SESSION = "0" * 32

@@ -9,8 +9,8 @@ from typing import Any
 from pyroute2.iwutil import IW
 from pyroute2.netlink.exceptions import NetlinkError
 
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios.driver import Peer, RadioError, StationTable
+from los_relay_search.settings.links import LinkOptions
 
 _IFF_UP = 1
 

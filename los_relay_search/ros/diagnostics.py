@@ -13,8 +13,8 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.recording.format import Standing
 from los_relay_search.ros.status import advertise, header
-from los_relay_search.sortie.format import Standing
 
 _OK, _WARN, _ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _GOOD_OUTCOMES = (None, Outcome.RELAYING, Outcome.FINISHED)

@@ -4,12 +4,12 @@ import sys
 import time
 from typing import TYPE_CHECKING
 
-from los_relay_search.declare import build
 from los_relay_search.errors import InputError
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import RadioError
 from los_relay_search.ros.process import run_node
+from los_relay_search.settings.declare import build
+from los_relay_search.settings.links import LinkOptions
 
 if TYPE_CHECKING:
     from rclpy.node import Node

@@ -7,12 +7,12 @@ from typing import Any
 
 import yaml
 
-from los_relay_search.declare import flatten
 from los_relay_search.errors import InputError
-from los_relay_search.mission.fence_options import with_flat_corners
-from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.settings_file import load_settings, read_settings_file, read_values
 from los_relay_search.ros.startup import check_startable
+from los_relay_search.settings.declare import flatten
+from los_relay_search.settings.fence import with_flat_corners
+from los_relay_search.settings.file import load_settings, read_settings_file, read_values
+from los_relay_search.settings.schema import Settings
 from los_relay_search.terminal_text import escaped
 
 

@@ -15,9 +15,9 @@ from los_relay_search.errors import InputError
 from los_relay_search.link.fields import reading_in
 from los_relay_search.link.health import Reading
 from los_relay_search.link.listening import Heard, sum_up
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.ros.sources import subscribe
 from los_relay_search.ros.startup import message_class, resolve_topic
+from los_relay_search.settings.links import LinkOptions
 
 _DISCOVERY_S = 3.0
 

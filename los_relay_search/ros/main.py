@@ -26,8 +26,8 @@ def main() -> int:
 
 def _make(planner: "PlannerProcess", node: "Node") -> Program:
     # Imported here, so that run_node can first say if ROS is missing.
-    from los_relay_search.mission.settings import Settings  # noqa: PLC0415
     from los_relay_search.ros import parameters, passive_node, relay_node  # noqa: PLC0415
+    from los_relay_search.settings.schema import Settings  # noqa: PLC0415
 
     parameters.check_arguments(node, sys.argv)
     settings = Settings.from_values(parameters.given_values(node))

@@ -8,10 +8,10 @@ from typing import Any
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.node import Node
 
-from los_relay_search.declare import declarations, flatten
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.settings_file import ROS_OWN
+from los_relay_search.settings.declare import declarations, flatten
+from los_relay_search.settings.file import ROS_OWN
+from los_relay_search.settings.schema import Settings
 from los_relay_search.settings.sections import Section, namespace_parts, sections_of
 from los_relay_search.settings.yaml_file import check_not_octal, read_document, value_of
 

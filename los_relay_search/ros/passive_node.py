@@ -8,17 +8,17 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.position_messages import LONGEST_GAP_S, PACKAGES, Locator
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.settings import Settings
+from los_relay_search.mission.naming import all_terminals, farthest_terminal
+from los_relay_search.mission.observer import Judge
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources, message_class, subscribe
 from los_relay_search.ros.status import Status
-from los_relay_search.sortie.judge import Judge
-from los_relay_search.sortie.naming import all_terminals, farthest_terminal
-from los_relay_search.sortie.positions import LONGEST_GAP_S, PACKAGES, Locator
+from los_relay_search.settings.schema import Settings
 
 _REPORT_PERIOD_S = 1.0
 

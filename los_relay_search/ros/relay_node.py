@@ -20,10 +20,12 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.briefing import Severity
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.mission.weakest_snr import Gauge
+from los_relay_search.recording.priors import load_prior
+from los_relay_search.recording.recorder import Recorder
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.log import Log
 from los_relay_search.ros.markers import Picture
@@ -31,9 +33,7 @@ from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
 from los_relay_search.ros.status import Status
-from los_relay_search.sortie.gauge import Gauge
-from los_relay_search.sortie.priors import load_prior
-from los_relay_search.sortie.recorder import Recorder
+from los_relay_search.settings.schema import Settings
 
 _REPORT_PERIOD_S = 1.0
 _QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks missing.

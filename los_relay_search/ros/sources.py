@@ -14,8 +14,8 @@ from sensor_msgs.msg import NavSatFix, NavSatStatus
 from los_relay_search.errors import InputError
 from los_relay_search.link.fields import FieldWatch, reading_in
 from los_relay_search.link.health import Reading
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.settings.schema import Settings
 
 # A best-effort subscription matches reliable and best-effort publishers alike.
 SENSOR_QOS = QoSProfile(depth=50, reliability=ReliabilityPolicy.BEST_EFFORT)

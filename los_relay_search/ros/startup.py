@@ -6,13 +6,13 @@ import re
 
 from los_relay_search.autopilot.channels import check_url
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.position_messages import Locator
 from los_relay_search.link.fields import reading_in
 from los_relay_search.mission.preflight import check_fence_reaches_terminals
-from los_relay_search.mission.settings import Settings
 from los_relay_search.radios.catalog import new_driver
+from los_relay_search.recording.priors import load_prior
+from los_relay_search.settings.schema import Settings
 from los_relay_search.settings.sections import NODE_NAME, namespace_parts
-from los_relay_search.sortie.positions import Locator
-from los_relay_search.sortie.priors import load_prior
 
 _TOPIC = re.compile(r"(?:/[A-Za-z_]\w*)+", re.ASCII)
 _LONGEST_TOPIC = 247  # DDS allows 255 characters, and ROS keeps 8 for its prefix.

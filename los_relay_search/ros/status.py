@@ -15,7 +15,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs
 from los_relay_search.mission.states import Outcome, State
-from los_relay_search.sortie.format import Standing
+from los_relay_search.recording.format import Standing
 
 FRAME = "map"
 _RELAY_STEP_M = 5.0  # While it follows a terminal.

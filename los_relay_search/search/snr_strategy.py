@@ -14,6 +14,8 @@ class SnrStrategy(Strategy):
     terminals of `problem.all_terminals_m`, and may use `problem.belief`.
     """
 
+    serves_any_team = True
+
     @abstractmethod
     def park(self) -> Parking:
         """Yield the legs that verify the best place so far, and end there."""

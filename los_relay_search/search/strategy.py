@@ -16,11 +16,11 @@ from functools import cached_property
 import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
-from los_relay_search.geometry.paths import Speeds
 from los_relay_search.geometry.vector import Bools, Floats, Vec3, middle_of
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.belief import Belief
-from los_relay_search.search.options import Tuning
+from los_relay_search.settings.speeds import Speeds
+from los_relay_search.settings.strategies import Tuning
 
 
 @dataclass(frozen=True)

@@ -9,10 +9,10 @@ import numpy as np
 
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Bools, Floats, Vec3
-from los_relay_search.link.objectives import PAPERS_CHANNEL, Channel
 from los_relay_search.link.samples import Samples, Sight
 from los_relay_search.search.runner import Search
 from los_relay_search.search.strategy import Leg, Until
+from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
 
 SAMPLE_SPACING_M = 1.0
 _FIRST_BATCH = 32  # Most legs that can be cut short are cut early, so test few points at first.
@@ -61,7 +61,7 @@ def fly_exactly(
     search.observe(sample(np.array([here_enu_m])))
     while leg := search.next_leg(here_enu_m):
         path = Polyline(np.vstack([here_enu_m, leg.waypoints_m]))
-        times_s = sortie.time_s + path.times_s(problem.speeds)
+        times_s = sortie.time_s + problem.speeds.times_s(path)
         out_of_time = not search.is_parking and times_s[-1] > time_budget_s
         reach_m = np.interp(time_budget_s, times_s, path.along_m) if out_of_time else path.length_m
         samples, flown_m = _fly_leg(leg, path, float(reach_m), sample)

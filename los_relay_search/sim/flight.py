@@ -12,10 +12,8 @@ from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import Reading
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.link.outage import outage_s
 from los_relay_search.mission.mission import Mission
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import (
     TICK_S,
     Command,
@@ -24,15 +22,17 @@ from los_relay_search.mission.signals import (
 )
 from los_relay_search.mission.states import ENDED, Outcome
 from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.recording.priors import load_prior
+from los_relay_search.settings.links import LinkOptions
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim import scene
-from los_relay_search.sim.direct_link import DirectLink
 from los_relay_search.sim.radio import Radio
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.sim.radios.physical import PhysicalRadio
-from los_relay_search.sim.standin import StandIn
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.direct import DirectLink
 from los_relay_search.sim.travellers import Moves, Travellers
 from los_relay_search.sim.vehicle import Multicopter, Wander
-from los_relay_search.sortie.priors import load_prior
 from los_relay_search.world.city import City
 
 _POSITION_NOISE_M, _POSITION_MEMORY_S = Vec3(0.5, 0.5, 0.5), 10.0

@@ -14,7 +14,7 @@ from xml.etree import ElementTree as ET
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
-from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.settings.file import load_settings
 from los_relay_search.sim.scene import terminals_in
 from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world.load import load_city

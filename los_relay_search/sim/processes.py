@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any
 
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.ros.launching import node_parameters, write_parameters
+from los_relay_search.settings.file import load_settings
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.sim.travellers import fix_topic_of, parse_moves
 from los_relay_search.world.load import find_city
@@ -67,7 +67,7 @@ class Simulation:
     def standin(self) -> list[str]:
         """Return the command that runs the stand-in autopilot."""
         return [
-            *(sys.executable, "-m", "los_relay_search.sim.standin_main"),
+            *(sys.executable, "-m", "los_relay_search.sim.standin.main"),
             f"--world={self.world}",
             f"--settings={self.settings_file}",
             f"--namespace={self.namespace}",

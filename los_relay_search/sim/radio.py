@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.objectives import Channel
+from los_relay_search.settings.objectives import Channel
 from los_relay_search.world.city import City
 
 _MEAN_BURST = 3.0  # Readings lost in a row.

@@ -21,17 +21,17 @@ from std_msgs.msg import Float32, String
 from transforms3d.euler import quat2euler
 
 from los_relay_search.autopilot.port import Port, command, heartbeat
-from los_relay_search.declare import build, setting
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.mission.signals import TICK_S, TerminalFix
 from los_relay_search.mission.states import State
 from los_relay_search.ros import parameters
 from los_relay_search.ros.process import run_node
 from los_relay_search.ros.status import LATCHED
+from los_relay_search.settings.declare import build, setting
+from los_relay_search.settings.file import load_settings
 from los_relay_search.sim import scene
 from los_relay_search.sim.travellers import Travellers, fix_topic_of, parse_moves
 from los_relay_search.world.load import load_city

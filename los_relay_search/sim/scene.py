@@ -6,7 +6,7 @@ from pathlib import Path
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
 from los_relay_search.geometry.vector import Vec3, middle_of
-from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
+from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.sim.radio import Profile, Radio
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.physical import PhysicalRadio

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.settings import Settings
 from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.radio import Radio
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.vehicle import Wander

@@ -11,8 +11,8 @@ import numpy as np
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
-from los_relay_search.mission.settings import HIGHEST_CEILING_M, Settings
 from los_relay_search.mission.states import Outcome
+from los_relay_search.settings.schema import HIGHEST_CEILING_M, Settings
 from los_relay_search.sim.flight import Conditions, SortieResult, fly
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile

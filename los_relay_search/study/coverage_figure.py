@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from los_relay_search.sortie.report import style
+from los_relay_search.report import style
 from los_relay_search.study.forecast import Forecast
 
 _RANGE_DB = 24.0

@@ -9,18 +9,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from los_relay_search.declare import build, declarations
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import GeoPoint, PairFrame, ground_distance_m
-from los_relay_search.geometry.paths import Speeds
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.objectives import Channel, PowerTransfer
-from los_relay_search.mission.settings import FARTHEST_TERMINAL_M, Settings
-from los_relay_search.search.options import SkylineOptions, StagedOptions, Tuning
 from los_relay_search.search.registry import find_strategy
 from los_relay_search.search.runner import Search
 from los_relay_search.search.strategy import Problem
+from los_relay_search.settings.declare import build, declarations
+from los_relay_search.settings.objectives import Channel, PowerTransfer
+from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
+from los_relay_search.settings.speeds import Speeds
+from los_relay_search.settings.strategies import SkylineOptions, StagedOptions, Tuning
 from los_relay_search.sim.exact import ExactSortie, fly_exactly
 from los_relay_search.world.city import City
 from los_relay_search.world.horizon import Horizon

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.search.options import StagedOptions
+from los_relay_search.settings.strategies import StagedOptions
 from los_relay_search.sim.exact import ExactSortie
 from los_relay_search.study import exhaustive
 from los_relay_search.study.optimum import true_optimum_m

@@ -8,7 +8,7 @@ from scipy.optimize import least_squares
 from scipy.special import expit
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.objectives import Channel
+from los_relay_search.settings.objectives import Channel
 from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City
 from los_relay_search.world.pairs import draw_pairs

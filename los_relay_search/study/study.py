@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from los_relay_search.declare import flatten
 from los_relay_search.errors import InputError
+from los_relay_search.settings.declare import flatten
 from los_relay_search.study.figures import Findings
 from los_relay_search.study.ledger import Ledger, open_ledger
 from los_relay_search.study.parallel import map_in_order

@@ -15,7 +15,7 @@ import numpy as np
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.mission.settings import MOST_TERMINALS
+from los_relay_search.settings.schema import MOST_TERMINALS
 from los_relay_search.textfile import read_text
 from los_relay_search.world.city import City
 from los_relay_search.world.projection import to_lon_lat

@@ -20,8 +20,8 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission.fence_options import FenceOptions
-from los_relay_search.mission.settings import Settings
+from los_relay_search.settings.fence import FenceOptions
+from los_relay_search.settings.schema import Settings
 from los_relay_search.terminal_text import escaped
 from los_relay_search.world.city import TAKE_OFF_CLEARANCE_M, City
 from los_relay_search.world.mesh import stl_of

@@ -10,7 +10,7 @@ import shapely
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.fence_options import FenceOptions
+from los_relay_search.settings.fence import FenceOptions
 from los_relay_search.world.polylines import polylines_of
 from los_relay_search.world.sdf_elements import add, add_static_link, add_visual, fill, prism
 

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
-from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.settings_file import load_settings
+from los_relay_search.settings.file import load_settings
+from los_relay_search.settings.schema import Settings
 
 
 def read_terminals(settings_path: Path) -> list[GeoPoint]:

@@ -16,8 +16,8 @@ from los_relay_search.cli.main import main
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.ros.launching import driver_parameters, node_parameters
 from los_relay_search.sim.processes import free_ports
-from los_relay_search.sim.standin import StandIn
-from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.server import StandInServer
 
 SAFE = {"COM_OBL_RC_ACT": 5, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3}
 

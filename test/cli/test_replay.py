@@ -21,7 +21,7 @@ from support.town import FRAME, TERMINALS_M, write_town
 
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.sortie.bag import open_bag
+from los_relay_search.replay.bag import open_bag
 
 
 @pytest.fixture(scope="module")

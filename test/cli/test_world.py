@@ -7,8 +7,8 @@ from support.cities import SLAB, feature, hamlet_features, moved, write_features
 from support.stripes import drawn_route
 
 from los_relay_search.cli.main import main
-from los_relay_search.mission.settings import Settings
 from los_relay_search.resources import shipped
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.scene import radios_for
 from los_relay_search.sim.travellers import Travellers
 from los_relay_search.world.load import load_city

@@ -11,13 +11,13 @@ from support.devices import MACS, OpenWrt
 from support.mutations import mutants, outcomes
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.options import LinkOptions
-from los_relay_search.mission.fence_options import FenceOptions
-from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import RadioError
 from los_relay_search.resources import shipped
 from los_relay_search.ros.startup import check_startable
+from los_relay_search.settings.fence import FenceOptions
+from los_relay_search.settings.file import load_settings
+from los_relay_search.settings.links import LinkOptions
 from los_relay_search.sim.radios.radio_file import read_radio
 from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import read_groups

@@ -17,8 +17,8 @@ from support.sitl import BUILD, needs_px4
 
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.settings_file import read_values
 from los_relay_search.resources import shipped
+from los_relay_search.settings.file import read_values
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation
 from los_relay_search.world.load import load_city

@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace, Fence
 from los_relay_search.geometry.frames import PairFrame
-from los_relay_search.geometry.paths import Polyline, Speeds
+from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.settings.speeds import Speeds
 
 BOX = Airspace(20, 100, Fence(np.array([(0.0, 0), (100, 0), (100, 50), (0, 50)])))
 points = st.builds(Vec3, *[st.floats(-500, 500)] * 3)
@@ -53,5 +54,5 @@ def test_a_fence_with_no_area_is_refused():
 
 def test_time_is_set_by_the_slower_of_level_and_vertical_motion():
     path = Polyline(np.array([(0.0, 0, 0), (100, 0, 0), (100, 0, 30), (130, 40, 0)]))
-    assert path.times_s(Speeds()).tolist() == [0, 10, 20, 40]
+    assert Speeds().times_s(path).tolist() == [0, 10, 20, 40]
     assert path.at(np.array([110.0])).tolist() == [[100, 0, 10]]

@@ -9,8 +9,8 @@ from support.town import FLOOR_M, TEAM_M, town, town_settings
 
 from los_relay_search import Outcome, load_city, simulate
 from los_relay_search.link.fields import reading_in
-from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.resources import shipped
+from los_relay_search.settings.file import load_settings
 
 
 class DiagnosticArray(SimpleNamespace):

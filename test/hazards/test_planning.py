@@ -9,10 +9,10 @@ from support.town import ALL_STRATEGIES, sees_both
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.states import Outcome
+from los_relay_search.recording.format import Header, Tick
 from los_relay_search.search.parking import ring
 from los_relay_search.search.registry import register_strategy
 from los_relay_search.search.strategy import Leg, Strategy
-from los_relay_search.sortie.format import Header, Tick
 
 
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)

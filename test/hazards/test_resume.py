@@ -12,7 +12,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import Command, Geofence, TerminalFix
 from los_relay_search.mission.states import State
-from los_relay_search.sortie.recorder import Recorder
+from los_relay_search.recording.recorder import Recorder
 
 QUICK = {"detector.mode": "threshold"}
 GOING_ON = "going on with all that it had learned"

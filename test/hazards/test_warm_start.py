@@ -14,8 +14,8 @@ from los_relay_search.cli.main import main
 from los_relay_search.cli.sorties import fly_in_process
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.recording.priors import load_prior
 from los_relay_search.sim.flight import Conditions, Flight
-from los_relay_search.sortie.priors import load_prior
 from los_relay_search.world.city import Building
 
 STRONGEST = {"strategy": "strongest"}

@@ -8,9 +8,9 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Detector
 from los_relay_search.link.health import Reading
 from los_relay_search.link.measurement import Measurement
-from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sensing import Sensing
+from los_relay_search.settings.links import DetectorOptions, LinkOptions
 
 FIXED = DetectorOptions("threshold", threshold_db=10, path_loss_exponent=0, hysteresis_db=4)
 LEARNED = DetectorOptions()

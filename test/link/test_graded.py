@@ -11,8 +11,8 @@ from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.detector import Detector
 from los_relay_search.link.measurement import Measurement
-from los_relay_search.link.options import DetectorOptions
 from los_relay_search.link.samples import Sight
+from los_relay_search.settings.links import DetectorOptions
 
 UP = Vec3(0.0, 0.0, 1.0)
 OUT_AND_BACK_M = np.abs(np.arange(-200.0, 200.0, 0.5))  # Over the terminal, 50 m up.

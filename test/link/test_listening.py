@@ -2,7 +2,7 @@ import pytest
 
 from los_relay_search.link.health import Reading
 from los_relay_search.link.listening import sum_up
-from los_relay_search.link.options import LinkOptions
+from los_relay_search.settings.links import LinkOptions
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,8 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.fields import reading_in
 from los_relay_search.link.health import LinkHealth, Reading
-from los_relay_search.link.options import DetectorOptions, LinkOptions
 from los_relay_search.link.sensing import Sensing
+from los_relay_search.settings.links import DetectorOptions, LinkOptions
 
 FIXED = DetectorOptions("threshold", threshold_db=10, path_loss_exponent=0)
 ENDS_M = (Vec3(0, -50, 0), Vec3(0, 50, 0))

@@ -6,11 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from los_relay_search.geometry.airspace import Airspace, Fence
-from los_relay_search.geometry.paths import Speeds
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.gate import Gate
 from los_relay_search.mission.ramp import Ramp
 from los_relay_search.mission.signals import Setpoint
+from los_relay_search.settings.speeds import Speeds
 
 LIMITS = Airspace(20, 100, Fence.circle(50))
 EAST = Vec3(3.0, 0.0, 0.0)

@@ -18,11 +18,11 @@ from los_relay_search.autopilot.port import command
 from los_relay_search.cli.demo import _pick_terminals
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.settings import Settings
+from los_relay_search.replay.bag import open_bag
+from los_relay_search.replay.rerun import replay
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim import scene
 from los_relay_search.sim.radios.catalog import find_radio
-from los_relay_search.sortie.bag import open_bag
-from los_relay_search.sortie.replay import replay
 from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.load import load_city
 

@@ -5,12 +5,12 @@ import time
 import yaml
 from support.sitl import PATIENCE_S, needs_px4, start_nodes, start_px4
 
-from los_relay_search.mission.settings_file import load_settings, read_values
+from los_relay_search.replay.bag import open_bag
+from los_relay_search.replay.outage import outage_of
+from los_relay_search.replay.rerun import replay
 from los_relay_search.resources import shipped
+from los_relay_search.settings.file import load_settings, read_values
 from los_relay_search.sim import scene
-from los_relay_search.sortie.bag import open_bag
-from los_relay_search.sortie.outage import outage_of
-from los_relay_search.sortie.replay import replay
 from los_relay_search.world.load import load_city
 
 pytestmark = needs_px4

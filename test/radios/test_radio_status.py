@@ -10,10 +10,10 @@ from pymavlink.dialects.v10 import common as mavlink_1
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios import radio_status
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import RadioError
+from los_relay_search.settings.links import LinkOptions
 
 SIK, WFB_NG = (51, 68), (3, 68)
 

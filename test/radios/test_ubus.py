@@ -7,9 +7,9 @@ import pytest
 from support.devices import MACS, PASSWORD, OpenWrt
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import RadioError
+from los_relay_search.settings.links import LinkOptions
 
 
 @pytest.fixture

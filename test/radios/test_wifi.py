@@ -9,10 +9,10 @@ import pytest
 from pyroute2.netlink.exceptions import NetlinkError
 from pyroute2.netlink.nl80211 import nl80211cmd
 
-from los_relay_search.link.options import LinkOptions
 from los_relay_search.radios import wifi
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import RadioError
+from los_relay_search.settings.links import LinkOptions
 
 DUMPS = json.loads((Path(__file__).parents[1] / "data/station_dumps.json").read_text())["dumps"]
 DUMPS["empty"] = ""

@@ -20,11 +20,11 @@ from rosgraph_msgs.msg import Clock
 from std_msgs.msg import Float32
 
 from launch import LaunchDescription
+from los_relay_search.recording.storage import McapStorage
+from los_relay_search.replay.bag import open_bag
+from los_relay_search.replay.rerun import replay
 from los_relay_search.ros.status import LATCHED
 from los_relay_search.sim.watcher import Watcher
-from los_relay_search.sortie.bag import open_bag
-from los_relay_search.sortie.replay import replay
-from los_relay_search.sortie.storage import McapStorage
 
 ROOT = Path(__file__).parents[2]
 BAG = ROOT / "test" / "data" / "sortie_v1"

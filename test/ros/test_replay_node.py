@@ -20,10 +20,10 @@ from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.replay.playback import passive_parameters
 from los_relay_search.ros.sources import message_class
 from los_relay_search.sim.processes import Processes, free_ports
 from los_relay_search.sim.watcher import Watcher
-from los_relay_search.sortie.playback import passive_parameters
 
 NAMESPACE = f"/passive_{os.getpid()}"
 

@@ -15,9 +15,9 @@ from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_sett
 from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.report.summary import summarize
 from los_relay_search.sim.flight import simulate
 from los_relay_search.sim.processes import Simulation, free_ports
-from los_relay_search.sortie.report.summary import summarize
 
 
 def launch(station, tmp_path, overrides=None, speed=50.0):

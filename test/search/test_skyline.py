@@ -11,10 +11,10 @@ from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.mission.states import Outcome
-from los_relay_search.search.options import SkylineOptions, Tuning
 from los_relay_search.search.runner import Search
 from los_relay_search.search.skyline import SkylineSearch
 from los_relay_search.search.strategy import Problem
+from los_relay_search.settings.strategies import SkylineOptions, Tuning
 from los_relay_search.sim.exact import fly_exactly
 from los_relay_search.sim.flight import simulate
 from los_relay_search.study.optimum import true_optimum_m

@@ -16,8 +16,8 @@ from support.searching import (
 )
 
 from los_relay_search.geometry.airspace import Airspace, Fence
-from los_relay_search.search.options import StagedOptions, Tuning
 from los_relay_search.search.staged import StagedSearch
+from los_relay_search.settings.strategies import StagedOptions, Tuning
 from los_relay_search.sim.exact import fly_exactly
 from los_relay_search.study.optimum import true_optimum_m
 

@@ -13,9 +13,9 @@ from rclpy.expand_topic_name import expand_topic_name
 from rclpy.validate_full_topic_name import validate_full_topic_name
 
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings_file import ROS_OWN, read_settings_file
 from los_relay_search.ros.launching import write_parameters
 from los_relay_search.ros.startup import resolve_topic
+from los_relay_search.settings.file import ROS_OWN, read_settings_file
 
 NAMESPACES = ["/", "/uav1", "/uav2", "/fleet/uav1"]
 PARAMETERS = ["system_id", "max_altitude_m", "fence.radius_m", "link_1.scale", "budget.search_s"]

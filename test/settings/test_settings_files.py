@@ -9,9 +9,9 @@ import yaml
 
 from los_relay_search.cli.main import main
 from los_relay_search.errors import InputError
-from los_relay_search.mission.settings import Settings
-from los_relay_search.mission.settings_file import load_settings, read_settings_file
 from los_relay_search.ros.launching import node_parameters, settings_notes
+from los_relay_search.settings.file import load_settings, read_settings_file
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.processes import free_ports
 
 SITE = (

@@ -14,10 +14,10 @@ from support.town import (
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.objectives import Channel
 from los_relay_search.mission.states import Outcome
 from los_relay_search.search.registry import register_strategy
 from los_relay_search.search.strategy import Leg, Strategy
+from los_relay_search.settings.objectives import Channel
 from los_relay_search.sim.flight import simulate
 from los_relay_search.sim.radio import PROFILES, Radio
 

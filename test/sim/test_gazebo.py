@@ -9,8 +9,8 @@ from support.stripes import drawn_route
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import middle_of
-from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.resources import shipped
+from los_relay_search.settings.file import load_settings
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.scene import radios_for, terminals_in
 from los_relay_search.sim.travellers import Travellers, parse_moves

@@ -4,9 +4,9 @@ from support.cities import city_of
 from support.town import TERMINALS_M, town, town_settings, write_town
 
 from los_relay_search import Outcome, simulate
-from los_relay_search.declare import build
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.settings.declare import build
 from los_relay_search.sim import scene
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.processes import Simulation

@@ -6,7 +6,7 @@ import pytest
 from support.town import town, town_settings
 
 from los_relay_search import InputError
-from los_relay_search.declare import declarations
+from los_relay_search.settings.declare import declarations
 from los_relay_search.sim import scene
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.radio import PROFILES

@@ -10,8 +10,8 @@ from support.town import FRAME
 from los_relay_search.geometry.frames import swap_enu_ned
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Setpoint
-from los_relay_search.sim.standin import StandIn
-from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.server import StandInServer
 from los_relay_search.sim.vehicle import LOW_DRAG_PER_S, SIH_DRAG_PER_S, Multicopter
 
 HOVER_M = Vec3(0.0, 0.0, 50.0)

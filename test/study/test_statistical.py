@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from support.searching import dense_scenes, walled_scene
 
-from los_relay_search.link.objectives import Channel
+from los_relay_search.settings.objectives import Channel
 from los_relay_search.study.statistical import SightModel, statistical_place_m
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.objectives import Channel
-from los_relay_search.search.options import StagedOptions
+from los_relay_search.settings.objectives import Channel
+from los_relay_search.settings.strategies import StagedOptions
 from los_relay_search.study import report
 from los_relay_search.study.ledger import open_ledger
 from los_relay_search.study.scene import Setup, World

@@ -18,13 +18,13 @@ from support.town import FLOOR_M, FRAME, TERMINALS_M, town, town_settings
 
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.link.objectives import Channel
 from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.recording.format import Header, Tick
+from los_relay_search.recording.writer import BagWriter
+from los_relay_search.replay.bag import open_bag
+from los_relay_search.replay.rerun import replay
+from los_relay_search.settings.objectives import Channel
 from los_relay_search.sim.flight import Conditions, fly
-from los_relay_search.sortie.bag import open_bag
-from los_relay_search.sortie.format import Header, Tick
-from los_relay_search.sortie.replay import replay
-from los_relay_search.sortie.writer import BagWriter
 
 STORE = get_typestore(Stores.ROS2_JAZZY)
 POSE, ODOMETRY = "geometry_msgs/msg/PoseStamped", "nav_msgs/msg/Odometry"

@@ -14,10 +14,10 @@ from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import TICK_S, Command, Inputs
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim import scene
-from los_relay_search.sim.direct_link import DirectLink
 from los_relay_search.sim.processes import free_ports
-from los_relay_search.sim.standin import StandIn
-from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.direct import DirectLink
+from los_relay_search.sim.standin.server import StandInServer
 
 
 class Rig:

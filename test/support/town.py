@@ -9,7 +9,7 @@ import yaml
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.settings import Settings
+from los_relay_search.settings.schema import Settings
 from los_relay_search.world.city import Building, City
 from los_relay_search.world.geojson import write_geojson
 

@@ -4,8 +4,8 @@ from support.cities import hamlet_features, write_features
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import ground_distance_m
-from los_relay_search.mission.settings_file import load_settings
 from los_relay_search.resources import shipped
+from los_relay_search.settings.file import load_settings
 from los_relay_search.sim.scene import terminals_in
 from los_relay_search.world import survey
 from los_relay_search.world.load import load_city, shipped_worlds

@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
-from los_relay_search.geometry.paths import Speeds
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.following.outlook import Outlook
+from los_relay_search.settings.speeds import Speeds
 
 # Risk is the chance that some link is under each of these, from the SNR needed, by these weights.
 # The lower levels show the way when every place is bad, and the higher when every place will do.

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.objectives import Channel
-from los_relay_search.mission.settings import Settings
 from los_relay_search.resources import shipped
+from los_relay_search.settings.objectives import Channel
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.radio import PROFILES, Profile
 from los_relay_search.sim.radios.radio_file import RadioFile, read_radio
 

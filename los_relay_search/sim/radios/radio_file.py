@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from los_relay_search.declare import build
 from los_relay_search.errors import InputError
+from los_relay_search.settings.declare import build
 from los_relay_search.settings.sections import WRAPPER
 from los_relay_search.settings.yaml_file import read_document, values_by_name
 from los_relay_search.sim.radios.spec import AntennaSpec, RadioSpec

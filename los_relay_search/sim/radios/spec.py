@@ -3,7 +3,7 @@
 import math
 from dataclasses import MISSING, dataclass
 
-from los_relay_search.declare import setting
+from los_relay_search.settings.declare import setting
 
 _THERMAL_NOISE_DBM_HZ = -174.0
 PATTERNS = ("isotropic", "dipole", "collinear", "patch", "table")

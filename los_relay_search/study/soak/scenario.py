@@ -13,8 +13,8 @@ import shapely
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.geometry.zones import Zone
-from los_relay_search.mission.settings import Settings
 from los_relay_search.search.registry import BUILT_IN
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.world.city import City
 from los_relay_search.world.generate import generate_city

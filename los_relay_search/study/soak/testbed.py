@@ -14,8 +14,8 @@ from los_relay_search.mission.planner import InlineWorker, Job
 from los_relay_search.mission.signals import Command, Event, Inputs, Outputs, TerminalFix
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim.flight import simulated_receiver
-from los_relay_search.sim.standin import StandIn
-from los_relay_search.sim.standin_server import StandInServer
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.server import StandInServer
 from los_relay_search.sim.vehicle import Multicopter, Wander
 from los_relay_search.sim.wire import wire
 from los_relay_search.study.soak.scenario import Scenario

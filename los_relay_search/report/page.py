@@ -1,0 +1,107 @@
+"""The report as one HTML file that needs no network and no script, and the track as a picture."""
+
+import base64
+import io
+import textwrap
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+import matplotlib as mpl
+from matplotlib.figure import Figure
+
+from los_relay_search.recording.parsing import printable
+from los_relay_search.replay.log import Log
+from los_relay_search.replay.review import Review
+from los_relay_search.report import charts, levels, maps, skies, style
+from los_relay_search.report.export import Export
+from los_relay_search.report.summary import Summary
+from los_relay_search.settings.declare import declarations
+from los_relay_search.settings.schema import Settings
+
+_CREDIT_COLUMNS = 170
+
+
+def page(review: Review, summary: Summary, export: Export) -> str:
+    """Return the page. Each chart is in it twice: for a wide screen, and for a phone."""
+    with _styled():
+        figures = {
+            name: [_svg(draw(review, is_wide=is_wide)) for is_wide in (True, False)]
+            for name, draw in _figures(review.log).items()
+        }
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    values = review.log.settings.values
+    html = environment.get_template("page.html").render(
+        summary,
+        summary=summary,
+        name=review.name,
+        sentences=sentences,
+        figures=figures,
+        is_of_a_pair=maps.is_of_a_pair(review),
+        downloads={
+            "geojson": _data_url("application/geo+json", export.geojson().encode()),
+            "csv": _data_url("text/csv", export.csv().encode()),
+        },
+        settings=[
+            (declared, values[declared.name])
+            for declared in declarations(Settings)
+            if declared.name in values
+        ],
+        bandwidth_mhz=review.log.settings.channel.bandwidth_hz / 1e6,
+        credit=review.truth.city.credit if review.truth else "",
+        release=version("los_relay_search"),
+    )
+    return html.encode(errors="replace").decode()  # JSON can carry half of a surrogate pair.
+
+
+def save_picture(review: Review, path: Path) -> None:
+    """Save the track over the city as a PNG, with the credit for the city's data."""
+    with _styled():
+        figure = maps.track_figure(review, is_wide=True)
+        if review.truth and review.truth.city.credit:
+            # Matplotlib's own wrapping takes dollar signs for a formula, whatever the style says.
+            credit = textwrap.fill(printable(review.truth.city.credit), _CREDIT_COLUMNS)
+            figure.suptitle(credit, x=0.995, ha="right", size=6.5, color=style.MUTED)
+        figure.savefig(path, format="png", dpi=150)
+
+
+def _figures(log: Log) -> dict[str, Callable[..., Figure]]:
+    """Choose the figures that this flight has something to put in."""
+    figures: dict[str, Callable[..., Figure]] = {
+        "track": maps.track_figure,
+        "links": charts.links_figure,
+        "progress": charts.progress_figure,
+    }
+    if any(log.learned.skies):
+        figures["skies"] = skies.skies_figure
+    if all(log.learned.skies[link] and not log.is_moving(link) for link in log.served):
+        figures["weakest"] = levels.weakest_figure
+    if len(log.links) == 2 and not log.is_by_snr:
+        figures["skylines"] = charts.skylines_figure
+    return figures
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    with mpl.rc_context(style.RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def _svg(figure: Figure) -> str:
+    image = io.BytesIO()
+    figure.savefig(image, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
+    return _data_url("image/svg+xml", image.getvalue())
+
+
+def _data_url(media_type: str, data: bytes) -> str:
+    return f"data:{media_type};base64,{base64.b64encode(data).decode()}"

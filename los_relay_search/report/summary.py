@@ -1,0 +1,204 @@
+"""A review in plain numbers: what `--json` prints, and all that the text and the page quote."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.samples import Sight
+from los_relay_search.mission.placed_readings import NEARBY_M, median
+from los_relay_search.mission.states import Outcome, State
+from los_relay_search.recording.format import IN_SIGHT, SIGHT_UNPROVEN
+from los_relay_search.replay.log import Log, Verdicts
+from los_relay_search.replay.outage import outage_of
+from los_relay_search.replay.rejudge import Rejudged
+from los_relay_search.replay.review import Rerun, Review
+from los_relay_search.replay.truth import Truth
+
+Summary = dict[str, Any]
+
+
+def summarize(review: Review) -> Summary:
+    """Return the summary. Times count from the first tick, and what is unknown is None."""
+    log, standing = review.log, review.log.standing
+    links = [_link(log, link) for link in log.links]
+    weakest_db, start_db = (
+        float(np.min([links[link][name] for link in log.served]))
+        for name in ("snr_db", "start_snr_db")
+    )
+    summary = {
+        "outcome": standing.outcome or "unfinished",
+        "reason": _reason(log),
+        "partial": bool(review.losses),
+        "relay": _place(log, log.relay_enu_m),
+        "in_sight": {IN_SIGHT: True, SIGHT_UNPROVEN: False}.get(log.sight),
+        "path_m": standing.path_m,
+        "time_s": standing.time_s,
+        "best_sampled": _place(log, log.best_sampled_enu_m),
+        "distance_m": log.distance_m(answer_enu_m(log)),
+        "links": links,
+        "weakest_snr_db": weakest_db,
+        "capacity_bit_s": log.settings.channel.shannon_bit_s(weakest_db),
+        "start": _place(log, log.start_enu_m),
+        "start_snr_db": start_db,
+        "gain_db": weakest_db - start_db,
+        "unserved": _unserved(log),
+        "moves": _moves(log),
+        "outage": _outage(log),
+        "objective": "snr" if log.is_by_snr else "distance",
+        "state": standing.state,
+        "strategy": log.settings.strategy if review.is_recording else None,
+        "duration_s": log.ended_s - log.began_s,
+        "losses": review.losses,
+        "notes": review.notes,
+        "replay": review.rerun and _rerun(log, review.rerun),
+        "other_settings": review.rejudged and _rejudged(review, review.rejudged),
+        "truth": review.truth and _truth(log, review.truth),
+        "events": [{**e._asdict(), "time_s": e.time_s - log.began_s} for e in log.events],
+    }
+    return {name: _as_json(value) for name, value in summary.items()}
+
+
+def answer_enu_m(log: Log) -> Vec3 | None:
+    """Return where the aircraft parked, or else the best place that it sampled."""
+    return log.relay_enu_m or log.best_sampled_enu_m
+
+
+def _reason(log: Log) -> str:
+    """Give the outcome's reason. Stopping the node after it has parked does not replace that."""
+    if log.standing.outcome == Outcome.RELAYING.value:
+        return log.last_relaying.reason if log.last_relaying else ""
+    return log.events[-1].reason if log.events and log.standing.outcome else ""
+
+
+def _unserved(log: Log) -> list[Summary]:
+    return [
+        {"terminal": link + 1, **_span(log, from_s, until_s), "reason": reason}
+        for link, from_s, until_s, reason in log.service.lapses
+    ]
+
+
+def _moves(log: Log) -> list[Summary]:
+    return [
+        {"terminal": number, **_span(log, move.from_s, move.until_s), "path_m": move.length_m}
+        for number, trail in enumerate(log.trails, 1)
+        for move in trail.moves
+    ]
+
+
+def _span(log: Log, from_s: float, until_s: float) -> Summary:
+    return {"from_s": from_s - log.began_s, "until_s": until_s - log.began_s}
+
+
+def _outage(log: Log) -> Summary | None:
+    if (outage := outage_of(log)) is None:
+        return None
+    from_s, least_snr_db = outage.from_s - log.began_s, log.settings.follow.least_snr_db
+    return {**outage._asdict(), "from_s": from_s, "least_snr_db": least_snr_db}
+
+
+def _place(log: Log, position_enu_m: Vec3 | None) -> Summary | None:
+    if position_enu_m is None:
+        return None
+    return dict(zip(("lat", "lon", "altitude_m"), log.frame.to_geo(position_enu_m), strict=True))
+
+
+def _link(log: Log, link: int) -> Summary:
+    """Give a link's median levels at the answer, and where the search began."""
+    place_m = answer_enu_m(log)
+    snr_db, start_db = log.level_db(link, place_m), log.level_db(link, log.start_enu_m)
+    threshold_db = math.nan
+    if place_m and not log.is_by_snr:
+        verdicts = _verdicts_at(log, link, place_m)
+        threshold_db = median(verdicts["threshold_db"])
+        if log.relay_enu_m is None:  # A best sample lies on an edge: only its clear side counts.
+            snr_db = median(verdicts["snr_db"])
+        if snr_db == math.inf:
+            snr_db = log.settings.links[link].saturation_db or math.nan
+    return {
+        "snr_db": snr_db,
+        "threshold_db": threshold_db,
+        "margin_db": snr_db - threshold_db,
+        "start_snr_db": start_db,
+        "silent_at_start": start_db == -math.inf,
+        "served": link in log.served,
+    }
+
+
+def _verdicts_at(log: Log, link: int, place_m: Vec3) -> NDArray[np.void]:
+    """Return those near the answer: since the aircraft came to rest, or else the clear ones."""
+    verdicts = log.verdicts.of(link)
+    counts = np.linalg.norm(verdicts["position_enu_m"] - place_m, axis=1) <= NEARBY_M
+    parkings_s = [spell.from_s for spell in log.spells if spell.state == State.RELAYING.name]
+    if log.relay_enu_m and parkings_s:
+        counts &= verdicts["time_s"] >= parkings_s[-1] - log.settings.parking.dwell_s
+    else:
+        counts &= verdicts["sight"] == Sight.CLEAR
+    near: NDArray[np.void] = verdicts[counts]
+    return near
+
+
+def _rerun(log: Log, rerun: Rerun) -> Summary:
+    first = rerun.difference
+    return {
+        "ticks": log.tick_count,
+        "ticks_matched": rerun.tick_count,
+        "first_difference": first and {**first._asdict(), "time_s": first.time_s - log.began_s},
+        "obstacle": rerun.obstacle or None,
+        "older_release": rerun.is_of_older_release,
+    }
+
+
+def _rejudged(review: Review, rejudged: Rejudged) -> Summary:
+    log = review.log
+    changes = review.rerun.changes if review.rerun else {}
+    return {
+        "settings": {name: {"flown": old, "now": new} for name, (old, new) in changes.items()},
+        "changed_verdicts": sum(change.readings for change in rejudged.changes),
+        "changes": [
+            {
+                "link": change.link + 1,
+                "from_s": change.from_s - log.began_s,
+                "until_s": change.until_s - log.began_s,
+                "readings": change.readings,
+                "flown": change.flown.name.lower(),
+                "now": change.now.name.lower(),
+            }
+            for change in rejudged.changes
+        ],
+        "best_sampled": _place(log, rejudged.best_enu_m),
+        "distance_m": rejudged.best_distance_m,
+        "links": review.truth and _mistakes(review.truth, rejudged.verdicts),
+    }
+
+
+def _truth(log: Log, truth: Truth) -> Summary:
+    place_m, channel = answer_enu_m(log), log.settings.channel
+    found_m, least_m = map(log.distance_m, (place_m, truth.optimum_enu_m))
+    percent = math.nan
+    if math.isfinite(found_m + least_m) and channel.capacity_bit_s(least_m):
+        percent = 100 * channel.capacity_bit_s(found_m) / channel.capacity_bit_s(least_m)
+    return {
+        "world": truth.city.name,
+        "optimum": _place(log, truth.optimum_enu_m),
+        "optimum_distance_m": least_m,
+        "gap_m": found_m - least_m,
+        "percent_of_optimum": percent,
+        "sees_both": place_m and all(truth.sees(link, place_m) for link in log.served),
+        "links": _mistakes(truth, log.verdicts),
+    }
+
+
+def _mistakes(truth: Truth, verdicts: Verdicts) -> list[Summary]:
+    return [truth.mistakes(verdicts, link)._asdict() for link in verdicts.links]
+
+
+def _as_json(value: object) -> object:
+    """Replace NaN and the infinities, which JSON lacks, by None."""
+    if isinstance(value, dict):
+        return {name: _as_json(item) for name, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return list(map(_as_json, value))
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,95 @@
+"""The `standin_px4` program: the stand-in autopilot as a process of its own."""
+
+import argparse
+import math
+import signal
+import sys
+import time
+from pathlib import Path
+
+from los_relay_search.errors import InputError
+from los_relay_search.mission.signals import OFFBOARD, TICK_S
+from los_relay_search.settings.file import load_settings
+from los_relay_search.sim import scene
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.server import StandInServer
+from los_relay_search.terminal_text import escaped
+from los_relay_search.world.load import load_city
+
+_LOCK_STEP_PATIENCE_S = 3.0
+
+
+def main() -> int:
+    """Run until interrupted."""
+    parser = argparse.ArgumentParser(
+        prog="standin_px4", description="A stand-in for PX4 SITL that speaks MAVLink over UDP."
+    )
+    parser.add_argument("--world", required=True, help="city file, or a shipped world's name")
+    parser.add_argument("--settings", type=Path, required=True, help="the node's settings YAML")
+    parser.add_argument("--namespace", default="", help="chooses the settings file's sections")
+    parser.add_argument("--onboard-url", default="udpout:127.0.0.1:14540", help="to the node")
+    parser.add_argument("--ground-url", default="udpout:127.0.0.1:14550", help="to the radios")
+    parser.add_argument("--speed", type=float, default=1.0, help="simulated seconds per second")
+    parser.add_argument(
+        "--endurance", type=float, default=math.inf, help="seconds that the battery lasts in hover"
+    )
+    options = parser.parse_args()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        serve(_server(options), options.speed)
+    except InputError as error:
+        sys.stderr.write(escaped(f"standin_px4: {error}\n"))
+        return 2
+    except KeyboardInterrupt:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+    return 0
+
+
+def _server(options: argparse.Namespace) -> StandInServer:
+    if not 0.1 <= options.speed <= 1000:
+        raise InputError("--speed must be from 0.1 to 1000")
+    if not options.endurance > 0:
+        raise InputError("--endurance must be more than 0")
+    settings = load_settings(options.settings, namespace=options.namespace)
+    start = scene.take_off_point(load_city(options.world), settings)
+    px4 = StandIn()
+    px4.endurance_s = options.endurance
+    # As the operator's checklist sets them.
+    px4.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3, COM_LOW_BAT_ACT=3)
+    px4.parameters["RTL_RETURN_ALT"] = settings.min_altitude_m + 1
+    server = StandInServer(px4, start, [options.onboard_url, options.ground_url])
+    for port in server.ports:
+        if not port.open():
+            raise InputError(port.problem)
+    return server
+
+
+def serve(server: StandInServer, speed: float) -> None:
+    """Advance the simulation for ever.
+
+    Faster than real time, each step waits for the setpoint that answers it, so the speed changes
+    nothing that the node sees but how many ticks a plan takes. With no stream to wait for, it runs
+    in real time.
+    """
+    due_s = time.monotonic()
+    while True:
+        server.px4.advance(TICK_S)
+        taken = server.setpoints_taken
+        server.publish()
+        in_lock_step = speed > 1 and _expects_setpoints(server.px4)
+        due_s = max(due_s + TICK_S / (speed if in_lock_step else min(speed, 1)), time.monotonic())
+        time.sleep(max(due_s - time.monotonic(), 0.0))
+        server.receive()
+        give_up_s = time.monotonic() + _LOCK_STEP_PATIENCE_S
+        while in_lock_step and server.setpoints_taken == taken and time.monotonic() < give_up_s:
+            server.ports[0].wait(0.02)
+            server.receive()
+
+
+def _expects_setpoints(px4: StandIn) -> bool:
+    is_fed = px4.time_s - px4.setpoint_s < 3 * TICK_S
+    return is_fed and (px4.mode == OFFBOARD or not px4.is_armed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,1 +1,0 @@
-"""Recording a sortie, reading bags, replay and the report."""
