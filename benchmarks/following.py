@@ -24,10 +24,10 @@ from los_relay_search import InputError, Settings, load_city
 from los_relay_search.geometry.vector import middle_of
 from los_relay_search.link.health import Reading
 from los_relay_search.link.outage import outage_s
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.flight import Conditions, Flight
+from los_relay_search.sim.moving_terminals import MovingTerminals
 from los_relay_search.sim.radios import physical
-from los_relay_search.sim.travellers import Travellers
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.world.city import City
 from los_relay_search.world.pairs import Pair, read_pairs
@@ -43,7 +43,7 @@ def roams(city: City, gait: str, numbered: tuple[int, Pair]) -> bool:
     """Tell whether terminal 2's route goes anywhere."""
     seed, pair = numbered
     try:
-        start_m = scene.terminals_in(city, pair_settings(pair, FENCE_M))[1]
+        start_m = placement.terminals_in(city, pair_settings(pair, FENCE_M))[1]
         route = find_route(city, start_m, gait, seed + 2)
     except InputError:
         return False
@@ -55,7 +55,7 @@ def by_the_node(city: City, settings: Settings, conditions: Conditions) -> Itera
     flight = Flight(city, settings, conditions)
     while not ((mission := flight.supervisor.mission) and mission.outcome):
         flight.tick()
-    flight.travellers.set_off(from_s := flight.px4.time_s)
+    flight.moving_terminals.set_off(from_s := flight.px4.time_s)
     for _ in range(round(DURATION_S / TICK_S)):
         yield flight.tick()
     yield outage_s(flight.readings_on_the_move, 2, from_s, from_s + DURATION_S)
@@ -65,11 +65,14 @@ def over_the_midpoint(
     city: City, settings: Settings, conditions: Conditions
 ) -> Iterator[int | None]:
     """Do likewise for the aircraft that needs no search."""
-    radios = scene.radios_for(city, settings, conditions.radio, conditions.seed)
-    travellers, readings = Travellers(city, radios, conditions.moves, conditions.seed), []
-    travellers.set_off(0.0)
+    radios = placement.radios_for(city, settings, conditions.radio, conditions.seed)
+    moving_terminals, readings = (
+        MovingTerminals(city, radios, conditions.moves, conditions.seed),
+        [],
+    )
+    moving_terminals.set_off(0.0)
     for time_s in TICK_S * np.arange(-20, round(DURATION_S / TICK_S)):
-        travellers.advance(time_s)
+        moving_terminals.advance(time_s)
         place_m = middle_of([radio.terminal_enu_m for radio in radios])
         for link, radio in enumerate(radios):
             heard_db = radio.poll(time_s, place_m.at_height(settings.max_altitude_m))

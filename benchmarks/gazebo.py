@@ -20,7 +20,7 @@ from los_relay_search.mission.states import ENDED, State
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Processes, Simulation
 from los_relay_search.sim.watcher import Watcher
-from los_relay_search.world import sdf
+from los_relay_search.world.gazebo import sdf
 from los_relay_search.world.load import load_city
 
 TARGET = 0.9

@@ -24,11 +24,11 @@ import shapely
 
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.world.city import Building, City
+from los_relay_search.world.gazebo.sdf import Gazebo, write_sdf
 from los_relay_search.world.geojson import write_geojson
 from los_relay_search.world.load import load_city
 from los_relay_search.world.projection import shapes_to_lon_lat
-from los_relay_search.world.sdf import Gazebo, write_sdf
-from los_relay_search.world.survey import MAX_SHAPES
+from los_relay_search.world.raw_city import MAX_SHAPES
 
 LIMIT_S, LIMIT_MB = 30, 2000
 CRS = "EPSG:3067"

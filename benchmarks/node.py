@@ -24,7 +24,7 @@ from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.strategy_names import BUILT_IN, ENTRY_POINT_GROUP
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.processes import Processes, Simulation, free_ports, settings_beside
 from los_relay_search.sim.standin import main
 from los_relay_search.sim.standin.commander import StandIn
@@ -95,7 +95,7 @@ def memory_mb(pids):
 def sortie(speed, strategy="strongest", radio="mmwave"):
     """Start the two nodes and a stand-in on a thread. Yield the processes and the server."""
     ports, settings = free_ports(), settings_beside(WORLD)
-    start = scene.take_off_point(load_city(WORLD), load_settings(settings))
+    start = placement.take_off_point(load_city(WORLD), load_settings(settings))
     server = StandInServer(StandIn(), start, [f"udpout:127.0.0.1:{port}" for port in ports])
     for port in server.ports:
         port.open()

@@ -26,11 +26,11 @@ from los_relay_search.recording.format import Header, Tick
 from los_relay_search.recording.topics import POSE_TOPIC
 from los_relay_search.recording.writer import BagWriter
 from los_relay_search.settings.file import load_settings
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.processes import settings_beside
 from los_relay_search.sim.standin.commander import StandIn
-from los_relay_search.sim.standin.direct import DirectLink
+from los_relay_search.sim.standin.direct import DirectConnection
 from los_relay_search.world.load import load_city
 
 WORLD, RADIO = "helsinki", "mesh_2g4"
@@ -41,9 +41,9 @@ IMAGE_BYTES = 640 * 480
 def fly(settings):
     """Yield the mission, inputs and outputs of each tick of an hour."""
     city, px4, supervisor = load_city(WORLD), StandIn(), Supervisor(settings)
-    frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
-    link, to_city = DirectLink(px4, frame), FrameShift(frame, city.frame)
-    radios = list(enumerate(scene.radios_for(city, settings, RADIO, seed=0)))
+    frame = LocalFrame(*placement.take_off_point(city, settings)[:2])
+    link, to_city = DirectConnection(px4, frame), FrameShift(frame, city.frame)
+    radios = list(enumerate(placement.radios_for(city, settings, RADIO, seed=0)))
     while px4.time_s < HOUR_S:
         px4.advance(TICK_S)
         time_s, place_m = px4.time_s, to_city(px4.vehicle.position_enu_m)

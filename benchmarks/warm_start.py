@@ -22,7 +22,7 @@ from los_relay_search import load_city
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.recording.format import Header, Tick
 from los_relay_search.recording.writer import BagWriter
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.study.forecast import Forecast
@@ -47,9 +47,9 @@ def compare(city: City, radio: str, numbered: tuple[int, Pair]) -> list[tuple[fl
     """Return each mode's shortfall, time, and time from arriving."""
     seed, settings, kind = numbered[0], pair_settings(numbered[1], FENCE_M), find_radio(radio)
     limits_m = settings.min_altitude_m, settings.max_altitude_m
-    weakest = WeakestLink(scene.physical_radios_for(city, settings, kind, seed), *limits_m)
+    weakest = WeakestLink(placement.physical_radios_for(city, settings, kind, seed), *limits_m)
     legs = Airspace(*limits_m).shrunk(settings.motion.altitude_margin_m, 0.0)
-    terminals_m, results = scene.terminals_in(city, settings), []
+    terminals_m, results = placement.terminals_in(city, settings), []
     with tempfile.TemporaryDirectory() as folder:
         priors = ["", *(str(Path(folder, name)) for name in ("bag", "true.json", "wrong.json"))]
         for known, path in zip((city, spoiled(city, seed)), priors[2:], strict=True):

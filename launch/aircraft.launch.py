@@ -5,12 +5,7 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.ros.launching import (
-    driver_parameters,
-    node_parameters,
-    parameter_file,
-    settings_notes,
-)
+from los_relay_search.ros.launching import LaunchSettings, driver_parameters, parameter_file
 
 OVERRIDES = ("mavlink_url", "strategy", "record_dir")
 
@@ -18,7 +13,8 @@ OVERRIDES = ("mavlink_url", "strategy", "record_dir")
 def _nodes(context):
     arguments = context.launch_configurations
     overrides = {name: arguments[name] for name in OVERRIDES}
-    parameters = node_parameters(arguments["settings"], overrides, arguments["namespace"])
+    settings = LaunchSettings(arguments["settings"], arguments["namespace"])
+    parameters = settings.parameters(overrides)
     common = {
         "package": "los_relay_search",
         "namespace": arguments["namespace"],
@@ -35,9 +31,8 @@ def _nodes(context):
         )
         for name, values in driver_parameters(parameters).items()
     ]
-    notes = settings_notes(arguments["settings"], arguments["namespace"])
     return [
-        *(LogInfo(msg=note) for note in notes),
+        *(LogInfo(msg=note) for note in settings.notes),
         Node(
             executable="relay_search",
             parameters=[parameter_file(parameters, launch_config.log_dir)],

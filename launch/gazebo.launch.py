@@ -8,11 +8,11 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.ros.launching import parameter_file, settings_notes
+from los_relay_search.ros.launching import parameter_file
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation, settings_beside
 from los_relay_search.sim.radios.catalog import radio_choices
-from los_relay_search.world.sdf import Gazebo
+from los_relay_search.world.gazebo.sdf import Gazebo
 
 ARGUMENTS = {
     "world": ("helsinki", "City file, exported world, or the name of a shipped world"),
@@ -82,7 +82,7 @@ def _processes(context):
     ]
     notes = [
         f"The world and PX4's files are in {folder}",
-        *settings_notes(settings_file, namespace),
+        *simulation.settings.notes,
     ]
     return [*(LogInfo(msg=note) for note in notes), *others, *nodes]
 

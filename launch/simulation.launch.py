@@ -5,7 +5,7 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.ros.launching import parameter_file, settings_notes
+from los_relay_search.ros.launching import parameter_file
 from los_relay_search.sim.processes import Simulation, settings_beside
 from los_relay_search.sim.radios.catalog import radio_choices
 
@@ -52,8 +52,7 @@ def _processes(context):
     ]
     if not simulation.is_sitl:
         processes.append(ExecuteProcess(cmd=simulation.standin(), name="standin_px4", **shared))
-    notes = settings_notes(simulation.settings_file, simulation.namespace)
-    return [*(LogInfo(msg=note) for note in notes), *processes]
+    return [*(LogInfo(msg=note) for note in simulation.settings.notes), *processes]
 
 
 def generate_launch_description():

@@ -30,7 +30,7 @@ wheel() (
         echo "the aircraft's install pulled in the desk's libraries" >&2
         exit 1
     fi
-    python -c 'import los_relay_search.autopilot.link, los_relay_search.recording.recorder'
+    python -c 'import los_relay_search.autopilot.connection, los_relay_search.recording.recorder'
     (los-relay world info helsinki 2>&1 || true) | grep 'pip install'
     pip install -q "$(echo dist/*.whl)[desk]"
     fly "$VIRTUAL_ENV"

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from los_relay_search.autopilot.ground_station import GroundStation
-from los_relay_search.mission import briefing
-from los_relay_search.mission.briefing import News, Severity
+from los_relay_search.mission import status_text
 from los_relay_search.mission.signals import Event
 from los_relay_search.mission.states import ENDED, State
+from los_relay_search.mission.status_text import News, Severity
 from los_relay_search.mission.supervisor import Supervisor
 
 _PROGRESS_PERIOD_S = 20.0  # QGroundControl shows named values only in its MAVLink Inspector.
@@ -30,7 +30,7 @@ class Announcer:
     def report(self, time_s: float, warnings: Iterable[str], *, is_ready: bool) -> None:
         """Pass on the values, and whatever is new. Give all the warnings that stand."""
         station, supervisor = self._station, self._supervisor
-        station.report(briefing.named_values(supervisor, time_s))
+        station.report(status_text.named_values(supervisor, time_s))
         if station.has_just_come:
             station.has_just_come, self._warnings, self._readiness = False, News(), News()
             self._say_state(supervisor.state, supervisor.reason or "no sortie has started")
@@ -42,9 +42,9 @@ class Announcer:
         is_flying = supervisor.state not in ENDED and supervisor.state is not State.WAITING
         if is_flying and abs(time_s - self._progress_s) >= _PROGRESS_PERIOD_S:
             self._progress_s = time_s
-            station.say(Severity.INFO, briefing.progress(supervisor, time_s))
+            station.say(Severity.INFO, status_text.progress(supervisor, time_s))
 
     def _say_state(self, state: State, reason: str) -> None:
         mission = self._supervisor.mission
-        severity = briefing.severity_of(state, reason, mission.outcome if mission else None)
+        severity = status_text.severity_of(state, reason, mission.outcome if mission else None)
         self._station.say(severity, f"{state.name}: {reason}")

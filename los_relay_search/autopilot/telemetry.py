@@ -6,9 +6,9 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from los_relay_search.autopilot.connection_quality import LinkQuality
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map
 from los_relay_search.autopilot.geofence import GeofenceDownload
-from los_relay_search.autopilot.link_quality import LinkQuality
 from los_relay_search.autopilot.modes import mode_name
 from los_relay_search.autopilot.parameters import Parameters
 from los_relay_search.geometry.attitude import LEVEL, Attitude

@@ -17,12 +17,12 @@ from los_relay_search.errors import InputError
 from los_relay_search.settings.file import read_values
 from los_relay_search.settings.schema import MOST_TERMINALS
 from los_relay_search.settings.strategy_names import BUILT_IN, strategy_name
+from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.radios.catalog import radio_choices
-from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.study.bench import COLUMNS, Bench, FlightBench, Result, summarise
+from los_relay_search.study.escaping import markdown
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.scene import Setup, World, check_groups
-from los_relay_search.study.text import markdown
 from los_relay_search.world.city import City
 from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import MOST_GROUPS, Group, draw_groups, read_groups

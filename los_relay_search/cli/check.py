@@ -8,19 +8,18 @@ import time
 from pathlib import Path
 
 from los_relay_search.autopilot.channels import IN_USE
+from los_relay_search.autopilot.connection import Px4Connection
+from los_relay_search.autopilot.connection_quality import MEASURING
 from los_relay_search.autopilot.geofence import READING
-from los_relay_search.autopilot.link import Px4Link
-from los_relay_search.autopilot.link_quality import MEASURING
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.cli import arguments
 from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED
-from los_relay_search.errors import InputError
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.signals import TICK_S, Carryover, TerminalFix, Vehicle
 from los_relay_search.ros.startup import check_startable
-from los_relay_search.settings.file import read_settings_file
+from los_relay_search.settings.file import blaming, read_settings_file
 from los_relay_search.settings.schema import Settings
 
 _ANSWER_S = 7.0
@@ -55,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Check the settings, the links, and the autopilot if it answers."""
     settings, notes = _read(options.settings, options.namespace)
-    link = Px4Link(settings.mavlink_url, settings.system_id)
+    link = Px4Connection(settings.mavlink_url, settings.system_id)
     terminals = enumerate(settings.terminals)
     link.others = OtherSystems({each.system_id: n for n, each in terminals if each.system_id})
     listening = Listening(settings, options.listen, options.namespace)
@@ -111,19 +110,17 @@ def run(options: argparse.Namespace) -> int:
 
 def _read(path: Path, namespace: str) -> tuple[Settings, list[str]]:
     """Return settings that the node would start with, and notes on how the file was read."""
-    values, notes, unfit_for_ros = read_settings_file(path, namespace)
-    try:
-        settings = Settings.from_values(values)
+    file = read_settings_file(path, namespace)
+    settings, notes = file.checked(), list(file.notes)
+    with blaming(path):
         check_startable(settings, namespace)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    if unfit_for_ros:
-        notes.append(f"start it with a launch file: --params-file cannot, as {unfit_for_ros}")
+    if file.unfit_for_ros:
+        notes.append(f"start it with a launch file: --params-file cannot, as {file.unfit_for_ros}")
     return settings, notes
 
 
 def _listen(
-    link: Px4Link, energy: Energy, wait_s: float
+    link: Px4Connection, energy: Energy, wait_s: float
 ) -> tuple[float, Vehicle, dict[int, TerminalFix]]:
     began_s, heard_s = time.monotonic(), math.inf
     fixes: dict[int, TerminalFix] = {}
@@ -146,7 +143,7 @@ def _listen(
 
 
 def _autopilot_problems(
-    settings: Settings, link: Px4Link, time_s: float, vehicle: Vehicle
+    settings: Settings, link: Px4Connection, time_s: float, vehicle: Vehicle
 ) -> list[str]:
     problems = list(preflight.vehicle_problems(settings, time_s, vehicle))
     if link.frame:  # A terminal that comes by topic alone is the node's to check.

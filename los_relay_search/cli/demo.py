@@ -22,10 +22,10 @@ from los_relay_search.replay.rerun import replay
 from los_relay_search.ros.process import STOP_SIGNALS, StopRequest
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.settings.schema import Settings
+from los_relay_search.sim.placement import physical_radios_for
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.sim.radios.radio_file import RadioFile
-from los_relay_search.sim.scene import physical_radios_for
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.study.shortfall import WeakestLink

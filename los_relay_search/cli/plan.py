@@ -16,7 +16,7 @@ from los_relay_search.geometry.frames import FrameShift, LocalFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.schema import Settings
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile
 from los_relay_search.study.coverage_figure import draw_coverage
@@ -70,8 +70,10 @@ def run(options: argparse.Namespace) -> int:
         raise InputError(f"the {options.radio} radio has no antennas to plan by; try mesh_2g4")
     out, figure = _output_paths(options)
     city = load_city(options.world)
-    terminals_m = scene.terminals_in(city, settings)
-    fence = _fence_in(city, settings, options.take_off or scene.take_off_point(city, settings)[:2])
+    terminals_m = placement.terminals_in(city, settings)
+    fence = _fence_in(
+        city, settings, options.take_off or placement.take_off_point(city, settings)[:2]
+    )
     hard = Airspace(settings.min_altitude_m, settings.max_altitude_m, fence)
     legs = hard.shrunk(settings.motion.altitude_margin_m, settings.fence.margin_m)
     forecast = Forecast(city, terminals_m, radio, legs)

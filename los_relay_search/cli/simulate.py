@@ -11,8 +11,8 @@ from los_relay_search.errors import InputError
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.settings.file import read_settings_file
 from los_relay_search.settings.schema import Settings, number_in
+from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
-from los_relay_search.sim.travellers import parse_moves
 from los_relay_search.world.city import City
 from los_relay_search.world.load import find_city, load_city
 
@@ -72,7 +72,7 @@ def _values(options: argparse.Namespace, city: City) -> dict[str, Any]:
         raise InputError("give --terminal LAT,LON for each terminal, or --settings that has them")
     values: dict[str, Any] = {}
     if options.settings:
-        values, notes, _ = read_settings_file(options.settings, options.namespace)
+        _, values, notes, _ = read_settings_file(options.settings, options.namespace)
         for note in notes:
             _note(f"{options.settings}: {note}")
     if options.terminal and (count := max(map(number_in, values), default=0)) > len(

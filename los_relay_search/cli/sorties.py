@@ -23,7 +23,7 @@ from los_relay_search.report.export import Export
 from los_relay_search.report.summary import Summary, summarize
 from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.sim.flight import Conditions, fly
-from los_relay_search.sim.travellers import Moves
+from los_relay_search.sim.moving_terminals import Moves
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City

@@ -12,15 +12,15 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.schema import MOST_TERMINALS
-from los_relay_search.sim.travellers import parse_moves
+from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.world import generate
 from los_relay_search.world.city import City
+from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place, write_sdf
 from los_relay_search.world.geojson import write_geojson
 from los_relay_search.world.heights import MAX_HEIGHT_M
 from los_relay_search.world.load import find_city, load_city
+from los_relay_search.world.raw_city import DEFAULT_HEIGHT_M, MAX_SPAN_M, Crop, ReadOptions
 from los_relay_search.world.routes import find_routes
-from los_relay_search.world.sdf import Gazebo, take_off_place, write_sdf
-from los_relay_search.world.survey import DEFAULT_HEIGHT_M, MAX_SPAN_M, Crop, ReadOptions
 from los_relay_search.world.terminals import placed_terminals
 
 _GEOJSON_ENDINGS = (".geojson", ".json")

@@ -5,15 +5,15 @@ from collections.abc import Iterable, Sequence
 
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.course import Course
 from los_relay_search.link.detector import Detector, Verdict
 from los_relay_search.link.health import LinkHealth, Reading
-from los_relay_search.link.hearing import Hearing
 from los_relay_search.link.levels import LearnedLevel, Level
 from los_relay_search.link.measurement import Measurement
 from los_relay_search.link.merge import Merger
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sky.cells import CellGrid
+from los_relay_search.link.snr_history import SnrHistory
+from los_relay_search.link.terminal_track import TerminalTrack
 from los_relay_search.link.track import Track
 from los_relay_search.settings.links import DetectorOptions, LinkOptions
 from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
@@ -24,11 +24,11 @@ _SILENCES_A_TICK = 40  # A long time-out leaves hundreds to make up, which would
 
 
 class Sensing:
-    """The links' health and detectors. Samples collect in `merger`, and unjudged in `hearing`.
+    """The links' health and detectors. Samples collect in `merger`, and unjudged in `snr_history`.
 
     Attributes:
         terminals_enu_m: Each terminal's newest fix.
-        courses: Each one's course, once `follow_terminals` has been called.
+        terminal_tracks: Each one's terminal_track, once `follow_terminals` has been called.
         served: The links that count now.
         unplaced: Terminals that have had no fix, whose places are stand-ins.
         left_behind: For a terminal that has moved, where it was heard best, and that grid.
@@ -45,12 +45,12 @@ class Sensing:
         self._heard_from_m = list(terminals_enu_m)
         self.health = [LinkHealth(options) for options in links]
         self.detectors = [Detector(link, detector, budget) for link in range(len(links))]
-        self.courses: list[Course] = []
+        self.terminal_tracks: list[TerminalTrack] = []
         self.served = tuple(range(len(links)))
         self.unplaced: set[int] = set()
         self.left_behind: dict[int, tuple[Vec3, CellGrid]] = {}
         self.merger = Merger(len(links))
-        self.hearing = Hearing(len(links))
+        self.snr_history = SnrHistory(len(links))
         self._track, self._updated_s = Track(), -math.inf
         self._measured_until_s = [-math.inf] * len(links)
 
@@ -64,7 +64,7 @@ class Sensing:
         """Advance to a time. With no position to trust, readings count for health alone."""
         self._updated_s = time_s
         self._track.extend(time_s, position_enu_m, attitude)
-        self.advance_courses()
+        self.advance_terminal_tracks()
         verdicts = []
         for reading in readings:
             health = self.health[reading.link]
@@ -89,32 +89,39 @@ class Sensing:
         """Measure range from a new place."""
         before_m = self.terminals_enu_m
         self.terminals_enu_m = (*before_m[:terminal], position_enu_m, *before_m[terminal + 1 :])
-        if self.courses and terminal in self.unplaced:
-            self.courses[terminal] = Course(position_enu_m)
-        elif self.courses:
-            self.courses[terminal].take(position_enu_m)
+        if self.terminal_tracks and terminal in self.unplaced:
+            self.terminal_tracks[terminal] = TerminalTrack(position_enu_m)
+        elif self.terminal_tracks:
+            self.terminal_tracks[terminal].take(position_enu_m)
         self.unplaced.discard(terminal)
         self._forget_if_moved(terminal)
 
     def follow_terminals(self) -> None:
-        """From now on, take the terminals' places from their courses and not from each fix."""
-        self.courses = list(map(Course, self.terminals_enu_m))
+        """From now on, take the terminals' places from their tracks and not from each fix."""
+        self.terminal_tracks = list(map(TerminalTrack, self.terminals_enu_m))
 
-    def advance_courses(self, *, must_follow: bool = False) -> None:
-        """Do as `Course.advance`."""
-        for terminal, course in enumerate(self.courses):
-            course.advance(self._updated_s, must_follow=must_follow)
+    def advance_terminal_tracks(self, *, must_follow: bool = False) -> None:
+        """Do as `TerminalTrack.advance`."""
+        for terminal, terminal_track in enumerate(self.terminal_tracks):
+            terminal_track.advance(self._updated_s, must_follow=must_follow)
             self._forget_if_moved(terminal)
 
     @property
     def places_enu_m(self) -> tuple[Vec3, ...]:
         """Where the terminals are taken to be."""
-        return tuple(course.now.place_enu_m for course in self.courses) or self.terminals_enu_m
+        return (
+            tuple(terminal_track.now.place_enu_m for terminal_track in self.terminal_tracks)
+            or self.terminals_enu_m
+        )
 
     @property
     def moving(self) -> list[int]:
         """The served terminals that are on the move."""
-        return [link for link in self.served if self.courses and self.courses[link].now.is_moving]
+        return [
+            link
+            for link in self.served
+            if self.terminal_tracks and self.terminal_tracks[link].now.is_moving
+        ]
 
     def has_moved_from(
         self, terminals_enu_m: Sequence[Vec3], links: Sequence[int] | None = None
@@ -182,19 +189,23 @@ class Sensing:
         health = self.health[link]
         if health.is_unknown(time_s):
             return health.complaint(time_s)
-        if needs_a_stream and math.isnan(self.hearing.level_db(link)):
+        if needs_a_stream and math.isnan(self.snr_history.level_db(link)):
             return f"{health.options.topic} gives too little to judge by"
         return ""
 
     def _forget_if_moved(self, terminal: int) -> None:
-        courses = self.courses
-        place_m = courses[terminal].now.place_enu_m if courses else self.terminals_enu_m[terminal]
+        terminal_tracks = self.terminal_tracks
+        place_m = (
+            terminal_tracks[terminal].now.place_enu_m
+            if terminal_tracks
+            else self.terminals_enu_m[terminal]
+        )
         if math.dist(place_m, self._heard_from_m[terminal]) > TERMINAL_MOVED_M:
-            grid, last = self.hearing.grids[terminal], self.left_behind.get(terminal)
+            grid, last = self.snr_history.grids[terminal], self.left_behind.get(terminal)
             if last is None or len(grid) > len(last[1]):
                 self.left_behind[terminal] = self._heard_from_m[terminal], grid
             self._heard_from_m[terminal] = place_m
-            self.hearing.forget(terminal)
+            self.snr_history.forget(terminal)
 
     def _measure(self, link: int, arrival_s: float, snr_db: float) -> list[Verdict]:
         self._measured_until_s[link] = arrival_s
@@ -203,7 +214,7 @@ class Sensing:
         if (pose := self._track.pose_at(taken_s)) is None:
             return []
         measurement = Measurement.of(taken_s, snr_db, terminal_enu_m, pose[0], pose[1].up_enu)
-        self.hearing.add(link, measurement)
+        self.snr_history.add(link, measurement)
         if health.is_saturated(snr_db):
             measurement = measurement._replace(snr_db=math.inf)
         return self.detectors[link].feed(measurement)

@@ -4,31 +4,31 @@ import math
 from dataclasses import replace
 
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.mission.assignment import TEAM_CHANGED
 from los_relay_search.mission.heading import turn_for_signal
 from los_relay_search.mission.plans import Waiting
-from los_relay_search.mission.proof import Proof, SightTest
-from los_relay_search.mission.quest import Quest
+from los_relay_search.mission.relay_monitor import RelayMonitor, weak_link
 from los_relay_search.mission.roster import Cause, Roster
 from los_relay_search.mission.sampler import Sampler
+from los_relay_search.mission.search_job import TEAM_CHANGED
+from los_relay_search.mission.search_manager import SearchManager
+from los_relay_search.mission.sight_test import Proof, SightTest
 from los_relay_search.mission.states import Ending, Outcome, Step
-from los_relay_search.mission.station import Station, weak_link
 from los_relay_search.search.parking import Spot
 
 
 class Arrival:
     """One try at one place. Call `step` whenever no leg is being flown."""
 
-    def __init__(self, sampler: Sampler, roster: Roster, quest: Quest) -> None:
-        self._sampler, self._roster, self._quest = sampler, roster, quest
+    def __init__(self, sampler: Sampler, roster: Roster, searches: SearchManager) -> None:
+        self._sampler, self._roster, self._searches = sampler, roster, searches
         self._proof: Proof | None = None
 
     def has_a_leg_to_verify(self) -> Waiting[bool]:
         """Begin the strategy's next leg that verifies a place, and tell whether there was one."""
         return not self._proof and (yield from self._sampler.begin_next_leg())
 
-    def step(self, spot: Spot) -> Waiting[Station | Step | None]:
-        """Return the station once it may relay; nothing if it has begun a leg for the proof."""
+    def step(self, spot: Spot) -> Waiting[RelayMonitor | Step | None]:
+        """Return the monitor once it may relay; nothing if it has begun a leg for the proof."""
         if objection := self._objection_to(spot):
             return objection
         self._proof = self._proof or self._new_proof()
@@ -37,48 +37,52 @@ class Arrival:
                 self._sampler.begin(leg)
         except StopIteration as proved:
             spot = yield from self._turned(spot)
-            return self.station_at(spot, in_sight=proved.value)
+            return self.monitor_at(spot, in_sight=proved.value)
         return None
 
-    def station_at(self, spot: Spot, *, in_sight: bool) -> Station:
+    def monitor_at(self, spot: Spot, *, in_sight: bool) -> RelayMonitor:
         """Begin a stay."""
-        self._quest.parked_db, links = (
+        self._searches.parked_db, links = (
             min(spot.snrs_db, default=math.nan),
-            self._quest.assignment.links,
+            self._searches.job.links,
         )
-        return Station(self._roster.sensing, spot, links, self._sampler.time_s, in_sight=in_sight)
+        return RelayMonitor(
+            self._roster.sensing, spot, links, self._sampler.time_s, in_sight=in_sight
+        )
 
     def _objection_to(self, spot: Spot) -> Step | None:
-        sampler, sensing, quest = self._sampler, self._roster.sensing, self._quest
-        if quest.assignment.has_other_links:
-            return quest.again(TEAM_CHANGED)
+        sampler, sensing, searches = self._sampler, self._roster.sensing, self._searches
+        if searches.job.has_other_links:
+            return searches.again(TEAM_CHANGED)
         least_db = sampler.settings.detector.weakest_clear_db
         if not self._proof and (
-            weak := weak_link(sensing, spot, sampler.helm.place_enu_m, least_db)
+            weak := weak_link(sensing, spot, sampler.trajectory.place_enu_m, least_db)
         ):
             link, doubt = weak
             if self._roster.set_aside(link, Cause.OUT_OF_REACH, doubt):
-                return quest.again(TEAM_CHANGED)
+                return searches.again(TEAM_CHANGED)
             return cannot_tell(sensing, sampler.time_s, doubt, "lower detector.weakest_clear_db")
-        if not quest.is_by_snr and (doubt := sensing.doubt()):
+        if not searches.is_by_snr and (doubt := sensing.doubt()):
             return cannot_tell(sensing, sampler.time_s, doubt)
         return None
 
     def _new_proof(self) -> Proof:
-        sampler, quest, helm = self._sampler, self._quest, self._sampler.helm
-        test = SightTest(self._roster.sensing, sampler.plans, helm.airspace, helm.place_enu_m)
+        sampler, searches, trajectory = self._sampler, self._searches, self._sampler.trajectory
+        test = SightTest(
+            self._roster.sensing, sampler.plans, trajectory.airspace, trajectory.place_enu_m
+        )
         if self._roster.unserved:
             return test.forgone()
-        if quest.budget.spent() or quest.is_warm or sampler.settings.parking.margin_m == 0:
+        if searches.budget.spent() or searches.is_warm or sampler.settings.parking.margin_m == 0:
             return test.as_it_stands()
         # The other strategies are after sight, and so will give up a little distance for it.
-        return test.by_approaching() if quest.is_by_snr else test.by_climbing()
+        return test.by_approaching() if searches.is_by_snr else test.by_climbing()
 
     def _turned(self, spot: Spot) -> Waiting[Spot]:
-        sampler, budget = self._sampler, self._quest.budget
+        sampler, budget = self._sampler, self._searches.budget
         if sampler.settings.heading != "signal" or budget.energy.why_park():
             return spot
-        heading, sensing = sampler.helm.heading, self._roster.sensing
+        heading, sensing = sampler.trajectory.heading, self._roster.sensing
         snrs_db = yield from turn_for_signal(heading, sensing, lambda: budget.clock_s)
         is_whole = len(spot.snrs_db) == len(snrs_db) and math.isfinite(sum(snrs_db))
         return replace(spot, snrs_db=snrs_db) if is_whole else spot

@@ -1,12 +1,12 @@
 """The last act of a sortie: the handover to PX4, and the watch over a Hold that follows."""
 
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission import way_down
-from los_relay_search.mission.asking import PATIENCE_S
+from los_relay_search.mission import end_action
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.handover import Handover
 from los_relay_search.mission.hold_watch import HoldWatch
 from los_relay_search.mission.limits import Limits
+from los_relay_search.mission.px4_request import PATIENCE_S
 from los_relay_search.mission.signals import Command, Request, Vehicle
 from los_relay_search.mission.states import Outcome, State
 from los_relay_search.settings.schema import Settings
@@ -50,9 +50,9 @@ class Closing:
         self, time_s: float, outcome: Outcome, vehicle: Vehicle, *, had_control: bool
     ) -> State:
         """Choose what to ask of PX4, and return the state that the sortie ends in."""
-        request = way_down.last_request(outcome, self._settings, self._limits, vehicle)
+        request = end_action.last_request(outcome, self._settings, self._limits, vehicle)
         self.handover = Handover(time_s, outcome, request, had_control=had_control)
-        return way_down.STATE_AFTER.get(outcome, way_down.STATE_AFTER[request])
+        return end_action.STATE_AFTER.get(outcome, end_action.STATE_AFTER[request])
 
     def step(
         self,
@@ -97,12 +97,12 @@ class Closing:
         elif ignored.asking.request is Request.HOLD and (
             reason := self._why_climbing or self._energy.why_turn_home()
         ):
-            request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
+            request = end_action.at_the_reserve(self._settings, self._limits, vehicle)
             if request is Request.CLIMB:
                 request = self._climb(time_s, vehicle, reason)
             if request:
                 self.handover = Handover(time_s, Outcome.LOW_BATTERY, request, had_control=True)
-                self.news = way_down.STATE_AFTER[request], reason
+                self.news = end_action.STATE_AFTER[request], reason
 
     def _climb(self, time_s: float, vehicle: Vehicle, reason: str) -> Request | None:
         """Give the climb its time, and only then trust PX4's own."""
@@ -112,4 +112,4 @@ class Closing:
             self._climb_until_s = time_s + rise_m / self._settings.speeds.climb_m_s + PATIENCE_S
             self.news = State.RETURNING, f"{reason}; it climbs to the floor first"
         is_late = time_s > self._climb_until_s
-        return way_down.if_it_will_not_climb(self._settings, vehicle) if is_late else None
+        return end_action.if_it_will_not_climb(self._settings, vehicle) if is_late else None

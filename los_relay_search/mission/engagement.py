@@ -1,7 +1,7 @@
 """Taking the aircraft from PX4. Only a heartbeat confirms anything."""
 
 from los_relay_search.mission import guards
-from los_relay_search.mission.asking import Asking
+from los_relay_search.mission.px4_request import Asking
 from los_relay_search.mission.signals import OFFBOARD, Request, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
 

@@ -1,7 +1,7 @@
 """Giving the aircraft back to PX4 when a sortie ends."""
 
 from los_relay_search.mission import guards
-from los_relay_search.mission.asking import IN_FLIGHT_S, PATIENCE_S, Asking
+from los_relay_search.mission.px4_request import IN_FLIGHT_S, PATIENCE_S, Asking
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import Outcome
 

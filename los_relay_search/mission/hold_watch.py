@@ -3,9 +3,9 @@
 import math
 
 from los_relay_search.geometry.vector import ZERO
-from los_relay_search.mission import way_down
-from los_relay_search.mission.asking import PATIENCE_S, Asking
+from los_relay_search.mission import end_action
 from los_relay_search.mission.limits import Limits
+from los_relay_search.mission.px4_request import PATIENCE_S, Asking
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import State
 from los_relay_search.settings.schema import Settings
@@ -48,7 +48,7 @@ class HoldWatch:
             return None
         asking = self._asking
         if asking is None and why_turn_home:
-            request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
+            request = end_action.at_the_reserve(self._settings, self._limits, vehicle)
             self._turn_home(request, time_s, vehicle, why_turn_home)
         elif asking and asking.request is Request.CLIMB:
             self._follow_climb(asking, time_s, vehicle)
@@ -65,10 +65,10 @@ class HoldWatch:
         if is_on_its_way or position_m.z > self._highest_m + _CLIMBING_M:
             self._highest_m, self._rose_s = position_m.z, time_s
         if position_m.z >= self._limits.return_from_m:
-            request = way_down.at_the_reserve(self._settings, self._limits, vehicle)
+            request = end_action.at_the_reserve(self._settings, self._limits, vehicle)
             self._turn_home(request, time_s, vehicle, "above the floor")
         elif time_s - self._rose_s > PATIENCE_S:
-            if request := way_down.if_it_will_not_climb(self._settings, vehicle):
+            if request := end_action.if_it_will_not_climb(self._settings, vehicle):
                 self._begin(request, time_s, "PX4 did not climb, so RTL_RETURN_ALT must do")
             else:
                 self._give_up("PX4 did not climb, and a return would fly among the roofs")
@@ -94,7 +94,7 @@ class HoldWatch:
         if (
             request is Request.RETURN
             and (here_m := vehicle.position_enu_m)
-            and (corner_m := way_down.next_corner(self._limits, here_m, vehicle.home_enu_m))
+            and (corner_m := end_action.next_corner(self._limits, here_m, vehicle.home_enu_m))
         ):
             self.corner_enu_m, request = corner_m, Request.GO_TO
         self._begin(request, time_s, reason)
@@ -102,7 +102,7 @@ class HoldWatch:
     def _begin(self, request: Request | None, time_s: float, reason: str) -> None:
         if request:
             self._asking = Asking(request, time_s)
-            self.news = way_down.STATE_AFTER[request], reason + _FIRST.get(request, "")
+            self.news = end_action.STATE_AFTER[request], reason + _FIRST.get(request, "")
 
     def _give_up(self, reason: str) -> None:
         self.is_over, self._asking, self.news = True, None, (State.HOLDING, f"{reason}; take over")

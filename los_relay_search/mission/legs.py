@@ -7,7 +7,7 @@ import numpy as np
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.mission.helm import Helm
+from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
 
@@ -29,12 +29,12 @@ class LegFlight:
         leg: Leg,
         time_s: float,
         settings: Settings,
-        helm: Helm,
+        trajectory: Trajectory,
         sensing: Sensing,
         sampled_until_s: Callable[[], float],
     ) -> None:
         self.leg = leg
-        self._settings, self._helm, self._sensing = settings, helm, sensing
+        self._settings, self._trajectory, self._sensing = settings, trajectory, sensing
         self._sampled_until_s = sampled_until_s
         self._began_s = time_s
         self._counts_on_arrival = [0] * len(sensing.health)
@@ -54,8 +54,10 @@ class LegFlight:
         That is its last waypoint even if narrower limits kept the aircraft from there. Otherwise
         the strategy would ask for that place again and again.
         """
-        helm = self._helm
-        return helm.place_enu_m if helm.is_cut_short else Vec3.of(self.leg.waypoints_m[-1])
+        trajectory = self._trajectory
+        return (
+            trajectory.place_enu_m if trajectory.is_cut_short else Vec3.of(self.leg.waypoints_m[-1])
+        )
 
     def speed_cap_m_s(self) -> float:
         """Return the speed at which the slowest radio gives the wanted spacing."""
@@ -64,15 +66,15 @@ class LegFlight:
     def observe(self, samples: Samples) -> None:
         """Brake if a sample meets the leg's condition."""
         if self.leg.until.met_by(samples).any():
-            self._helm.cut_short()
+            self._trajectory.cut_short()
 
     def is_over(self, time_s: float) -> bool:
         """Tell whether the vehicle has stopped, has dwelt if asked to, and has been judged."""
         sensing = self._sensing
         if self._arrived_s is None:
-            if not self._helm.has_arrived:
+            if not self._trajectory.has_arrived:
                 return False
-            if len(self._unflown_m) and not self._helm.is_cut_short:
+            if len(self._unflown_m) and not self._trajectory.is_cut_short:
                 self._fly_a_piece()
                 return False
             self._arrived_s = time_s
@@ -88,7 +90,7 @@ class LegFlight:
 
     def _fly_a_piece(self) -> None:
         piece_m, self._unflown_m = np.split(self._unflown_m, [_PIECE_WAYPOINTS])
-        self._helm.fly(list(map(Vec3.of, piece_m)))
+        self._trajectory.fly(list(map(Vec3.of, piece_m)))
 
     def _has_dwelt(self, time_s: float, dwelt_s: float) -> bool:
         # A silent link here means blocked; where it means unknown, the mission has paused.

@@ -6,20 +6,20 @@ the same settings and inputs give the same outputs.
 
 import math
 
-from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission import guards, way_down
+from los_relay_search.mission import end_action, guards
 from los_relay_search.mission.closing import Closing
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.engagement import Engagement
 from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.limits import Limits
+from los_relay_search.mission.odometer import Odometer
 from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.plans import PlanningError, Plans, Waiting
 from los_relay_search.mission.prior import Prior
-from los_relay_search.mission.roster import Roster, sensing_for
+from los_relay_search.mission.roster import Roster, sensing_for, take_fixes
 from los_relay_search.mission.routing import Routing
 from los_relay_search.mission.signals import (
     Carryover,
@@ -33,6 +33,7 @@ from los_relay_search.mission.signals import (
 )
 from los_relay_search.mission.states import ENDED, NEXT_STATES, SERVING, Ending, Outcome, State
 from los_relay_search.mission.task import AIRBORNE_M, Task
+from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.settings.schema import Settings
 
@@ -54,8 +55,7 @@ class Mission:
         reason: Why it entered that state.
         outcome: How the sortie stands, once it is relaying or over.
         relay_enu_m: Where it last parked.
-        path_m: Distance from the floor above the midpoint until first parked, or until the end.
-        time_s: The time that took.
+        odometer: From the floor above the midpoint until first parked, or until the end.
         energy: The battery, and what the way home needs.
         plans: The way to the planner, and how the search stands.
         prior: What was known before it, if anything.
@@ -76,12 +76,11 @@ class Mission:
         self.sensing = sensing_for(settings, frame)
         self.roster = Roster(self.sensing)
         self.relay_enu_m: Vec3 | None = None
-        self.path_m = self.time_s = 0.0
+        self.odometer = Odometer()
         self.plans = Plans(worker or InlineWorker())
         self.task: Task | None = None
         self._has_given_up = False
-        self._tasks_helm: Helm | None = None
-        self._counted_from_m: float | None = None
+        self._tasks_trajectory: Trajectory | None = None
         self._begin(self.carryover)
 
     def _begin(self, carryover: Carryover) -> None:
@@ -89,7 +88,7 @@ class Mission:
         self._carried, settings = carryover, self.settings
         self.state, self.reason = State.WAITING, ""
         self.outcome: Outcome | None = None
-        self.helm: Helm | None = None
+        self.trajectory: Trajectory | None = None
         self.energy = Energy(settings, carryover.endurance_s)
         self.limits = Limits(settings, self.frame, carryover.geofence)
         self._engagement: Engagement | None = None
@@ -160,27 +159,29 @@ class Mission:
             self._end(ending, trusted)
         if closing.handover:
             self._close(elapsed_s, trusted, inputs.command)
-        if self.helm and (closing.handover is None or closing.handover.is_streaming):
-            self._steer(self.helm, elapsed_s)
+        if self.trajectory and (closing.handover is None or closing.handover.is_streaming):
+            self._steer(self.trajectory, elapsed_s)
         return self._outputs
 
-    def _steer(self, helm: Helm, elapsed_s: float) -> None:
+    def _steer(self, trajectory: Trajectory, elapsed_s: float) -> None:
         outputs, yaw_deg = self._outputs, self._vehicle.attitude.yaw_deg
-        outputs.setpoint = helm.steer(elapsed_s, self._estimate.position_enu_m, self._speed_m_s())
+        outputs.setpoint = trajectory.steer(
+            elapsed_s, self._estimate.position_enu_m, self._speed_m_s()
+        )
         may_turn = self.limits.has_been_above_floor and self.state not in ENDED
-        outputs.heading_deg = helm.heading.steer(
+        outputs.heading_deg = trajectory.heading.steer(
             elapsed_s, yaw_deg, outputs.setpoint.velocity_enu_m_s, may_turn=may_turn
         )
 
     def _follow_estimate(self, position_enu_m: Vec3) -> None:
         estimate = self._estimate
-        if self.helm and estimate.has_jumped:
-            self.helm.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
+        if self.trajectory and estimate.has_jumped:
+            self.trajectory.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
         if estimate.is_settled:  # The two jumps of an origin shift have cancelled by then.
             jumped_m = estimate.jumped_enu_m.moved(self._carried.jumped_enu_m)
             have_moved = self.limits.update(self._now_s, self._vehicle, jumped_m)
-            if self.helm and have_moved:
-                self.helm.confine(self.limits)
+            if self.trajectory and have_moved:
+                self.trajectory.confine(self.limits)
 
     def _guard_and_run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         try:
@@ -197,7 +198,7 @@ class Mission:
         vehicle = self._vehicle
         if ending := guards.lost_touch(elapsed_s, self._now_s, vehicle):
             return ending
-        if self.helm and (ending := guards.lost_control(vehicle, self._offboard_exits)):
+        if self.trajectory and (ending := guards.lost_control(vehicle, self._offboard_exits)):
             return ending
         if command is Command.ABORT:
             return Ending(Outcome.ABORTED, "the operator aborted")
@@ -206,7 +207,7 @@ class Mission:
             return Ending(outcome, "the node is shutting down")
         if not self._homing and (reason := self.energy.why_turn_home()):
             return Ending(Outcome.LOW_BATTERY, reason)
-        if self.helm and self.helm.held_back_s > _HELD_BACK_S:
+        if self.trajectory and self.trajectory.held_back_s > _HELD_BACK_S:
             return Ending(Outcome.STUCK, f"the vehicle has not followed for {_HELD_BACK_S:g} s")
         return None
 
@@ -222,10 +223,7 @@ class Mission:
         return Ending(Outcome.POSITION_LOST, self._estimate.fault)
 
     def _sense(self, inputs: Inputs) -> None:
-        for terminal, lat_deg, lon_deg in inputs.fixes:
-            height_m = self.settings.terminals[terminal].height_m
-            moved_enu_m = self.frame.to_enu(GeoPoint(lat_deg, lon_deg, height_m))
-            self.sensing.move_terminal(terminal, moved_enu_m)
+        take_fixes(self.sensing, self.settings, self.frame, inputs.fixes)
         # Under the floor a sample says nothing of the skyline: there may be a wall behind us.
         position_enu_m = self._estimate.settled_enu_m
         is_usable = position_enu_m and position_enu_m.z >= self.settings.min_altitude_m
@@ -248,24 +246,31 @@ class Mission:
             return step
         self._outputs.request, self._outputs.setpoint = step, Setpoint(position_enu_m)
         if self._engagement.has_control(self._now_s, vehicle):
-            self.helm = self._hand_to_task(position_enu_m)
-            self._routing = Routing(self.settings, self.helm, self.plans)
+            self.trajectory = self._hand_to_task(position_enu_m)
+            self._routing = Routing(self.settings, self.trajectory, self.plans)
             self._pauses = Pauses(self._now_s)
             state = State.TAKEOFF if position_enu_m.z < AIRBORNE_M else State.CLIMBING
             self._enter(state, "PX4 is armed and in offboard mode")
         return None
 
-    def _hand_to_task(self, position_enu_m: Vec3) -> Helm:
-        if self.task and (helm := self._tasks_helm):
-            helm.take_up(self.limits, position_enu_m)
+    def _hand_to_task(self, position_enu_m: Vec3) -> Trajectory:
+        if self.task and (trajectory := self._tasks_trajectory):
+            trajectory.take_up(self.limits, position_enu_m)
             self.task.resume(self.energy)
         else:
-            self._tasks_helm = helm = Helm(self.settings, self.limits, position_enu_m)
+            self._tasks_trajectory = trajectory = Trajectory(
+                self.settings, self.limits, position_enu_m
+            )
             warm_start = WarmStart(self.prior, self.frame, self.sensing)
             self.task = Task(
-                self.settings, helm, self.roster, self.plans, self.energy, warm_start=warm_start
+                self.settings,
+                trajectory,
+                self.roster,
+                self.plans,
+                self.energy,
+                warm_start=warm_start,
             )
-        return helm
+        return trajectory
 
     def _fly(self, elapsed_s: float, task: Task, routing: Routing) -> Ending | None:
         budget, is_parked = self.settings.budget, self._active_state is State.RELAYING
@@ -314,7 +319,7 @@ class Mission:
         fence, routing = self.limits.hard.fence, self._routing
         if self._homing or not (routing and fence) or fence.is_convex:
             return False
-        request = way_down.last_request(ending.outcome, self.settings, self.limits, self._vehicle)
+        request = end_action.last_request(ending.outcome, self.settings, self.limits, self._vehicle)
         if request is not Request.RETURN or ending.outcome is Outcome.STUCK:
             return False
         self._interrupt_task()
@@ -334,16 +339,14 @@ class Mission:
             return self.settings.speeds.climb_m_s
         # It may hold for minutes, and the limits may close in meanwhile.
         may_creep = self.limits.has_been_above_floor and self._estimate.is_sound
-        return _CREEP_M_S if may_creep and self.helm and self.helm.is_in_a_margin else 0.0
+        return (
+            _CREEP_M_S if may_creep and self.trajectory and self.trajectory.is_in_a_margin else 0.0
+        )
 
     def _count(self, elapsed_s: float) -> None:
-        if self.helm is None or self.relay_enu_m is not None:
-            return
-        if self._counted_from_m is not None:
-            self.path_m = self.helm.path_m - self._counted_from_m
-            self.time_s += elapsed_s
-        elif self.state in _ON_STATION:
-            self._counted_from_m = self.helm.path_m
+        if self.trajectory and self.relay_enu_m is None:
+            has_begun = self.state in _ON_STATION
+            self.odometer.count(elapsed_s, self.trajectory.path_m, has_begun=has_begun)
 
     def _enter(self, state: State, reason: str) -> None:
         self.state, self.reason = state, reason
@@ -362,28 +365,28 @@ class Mission:
         return self._active_state is State.RELAYING
 
     def _note_relaying(self) -> None:
-        if self.helm and self.state is not State.PAUSED:
-            self.outcome, self.relay_enu_m = Outcome.RELAYING, self.helm.place_enu_m
+        if self.trajectory and self.state is not State.PAUSED:
+            self.outcome, self.relay_enu_m = Outcome.RELAYING, self.trajectory.place_enu_m
             self._parked_s = min(self._parked_s, self._now_s)
 
     def _end(self, ending: Ending, trusted: Vehicle) -> None:
         outcome, position_enu_m = ending.outcome, trusted.position_enu_m
         self._interrupt_task()
         state = self._closing.begin(
-            self._now_s, outcome, trusted, had_control=self.helm is not None
+            self._now_s, outcome, trusted, had_control=self.trajectory is not None
         )
         self.outcome, self._outputs.setpoint = outcome, None
         self._enter(state, f"{ending.reason} (outcome: {outcome.value})")
-        if self.helm is None and self._engagement and position_enu_m:
+        if self.trajectory is None and self._engagement and position_enu_m:
             # PX4 may be in offboard mode already, where silence would start its failsafe.
-            self.helm = Helm(self.settings, self.limits, position_enu_m)
+            self.trajectory = Trajectory(self.settings, self.limits, position_enu_m)
 
     def _close(self, elapsed_s: float, trusted: Vehicle, command: Command | None) -> None:
         closing, outputs, exits = self._closing, self._outputs, self._offboard_exits
         was_climbing = closing.is_climbing
         outputs.request = closing.step(elapsed_s, self._now_s, trusted, command, exits)
-        if self.helm and closing.is_climbing and not was_climbing:
-            self.helm.fly([])
+        if self.trajectory and closing.is_climbing and not was_climbing:
+            self.trajectory.fly([])
         if outputs.request is Request.CLIMB:
             outputs.climb_to_m = self.limits.climb_to_m
         outputs.go_to_enu_m = closing.corner_enu_m

@@ -63,7 +63,7 @@ class Terminals:
         return Vec3.of(points_m[distances_m.argmin()]) if len(points_m) else None
 
 
-class Judge:
+class Observer:
     """The mission's senses without the mission. Only samples at or above the floor count."""
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:

@@ -15,12 +15,12 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.samples import Samples
-from los_relay_search.link.sky import company
+from los_relay_search.link.sky import coheard
 from los_relay_search.link.sky.cells import CellGrid
 from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.odds import log_odds_of_sight
+from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.parking import Spot
 from los_relay_search.search.registry import find_strategy
@@ -48,7 +48,7 @@ class Answer(NamedTuple):
     error: str = ""
 
 
-Batch = tuple[Samples, tuple[Whereabouts, ...]]  # With the terminals, if they may be followed.
+Batch = tuple[Samples, tuple[TerminalState, ...]]  # With the terminals, if they may be followed.
 Job = Callable[["Planner"], object]  # A method of `Planner`, with its arguments bound.
 
 
@@ -131,8 +131,8 @@ class Planner:
         return log_odds_of_sight(skies, points_enu_m)
 
     def odd_ones_out(self, grids: Sequence[CellGrid]) -> list[int]:
-        """Do as `company.odd_ones_out`."""
-        return company.odd_ones_out(grids)
+        """Do as `coheard.odd_ones_out`."""
+        return coheard.odd_ones_out(grids)
 
     def _progress(self) -> Progress:
         search = self.search

@@ -17,7 +17,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.chart import BANDS, SECTORS, Chart
-from los_relay_search.search.belief import Belief, Hearsay
+from los_relay_search.search.belief import Belief, LinkPrior
 
 VERSION = 1
 _SAME_TERMINAL_M = 15.0  # Two fixes of one place, on two flights.
@@ -40,11 +40,11 @@ class Prior:
 
     text: str
     frame: LocalFrame
-    terminals: tuple[Hearsay, ...]
+    terminals: tuple[LinkPrior, ...]
     place_enu_m: Vec3 | None
     expected_db: float
 
-    def hearsay_for(self, frame: LocalFrame, place_enu_m: Vec3) -> Hearsay | None:
+    def link_prior_for(self, frame: LocalFrame, place_enu_m: Vec3) -> LinkPrior | None:
         """Return what is known of the terminal that stands at a place, in that place's frame."""
         known = self._at(frame.to_geo(place_enu_m))
         return known and known.shifted(
@@ -69,8 +69,8 @@ class Prior:
             )
         return ""
 
-    def _at(self, place: GeoPoint) -> Hearsay | None:
-        def away_m(known: Hearsay) -> float:
+    def _at(self, place: GeoPoint) -> LinkPrior | None:
+        def away_m(known: LinkPrior) -> float:
             was = self.frame.to_geo(known.place_m)
             return math.hypot(ground_distance_m(was, place), was[2] - place[2])
 
@@ -83,7 +83,7 @@ class Prior:
 
 def to_json(
     frame: LocalFrame,
-    terminals: Sequence[Hearsay],
+    terminals: Sequence[LinkPrior],
     place_enu_m: Vec3 | None,
     expected_db: float = math.nan,
 ) -> str:
@@ -117,7 +117,7 @@ def parse(text: str, name: str = "the prior") -> Prior:
 def _prior(text: str, record: dict[str, Any]) -> Prior:
     origin = record["frame"]
     lat_deg, lon_deg = _number(origin, "lat_deg", 90), _number(origin, "lon_deg", 180)
-    first, *others = map(_hearsay, record["terminals"])
+    first, *others = map(_link_priors, record["terminals"])
     return Prior(
         text,
         LocalFrame(lat_deg, lon_deg, bool(origin.get("on_px4_sphere"))),
@@ -135,7 +135,7 @@ def _cause(error: Exception) -> str:
     return str(error) if isinstance(error, InputError) else "its parts are not a prior's"
 
 
-def _terminal_record(known: Hearsay) -> dict[str, Any]:
+def _terminal_record(known: LinkPrior) -> dict[str, Any]:
     record: dict[str, Any] = {"place_enu_m": known.place_m}
     if len(known.sums):
         record |= {"sensitivity_db": known.sensitivity_db, "cells": known.sums.round(2).tolist()}
@@ -145,8 +145,8 @@ def _terminal_record(known: Hearsay) -> dict[str, Any]:
     return record
 
 
-def _hearsay(record: dict[str, Any]) -> Hearsay:
-    known = Hearsay(_place_m(record))
+def _link_priors(record: dict[str, Any]) -> LinkPrior:
+    known = LinkPrior(_place_m(record))
     if "cells" in record:
         sums = _numbers(record, "cells", (len(record["cells"]), _SUMS), 1e12)
         count, heard, fading = sums[:, 0], sums[:, 5], sums[:, 7:]

@@ -5,12 +5,12 @@ from collections.abc import Callable
 from copy import copy
 
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans, Waiting
 from los_relay_search.mission.roster import Cause, Roster
+from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.following.follower import Follower
-from los_relay_search.search.following.outlook import Outlook
+from los_relay_search.search.following.predictor import LinkPredictor
 from los_relay_search.settings.schema import Settings
 
 _STAY_S, _WARN_AFTER_S = 1.5, 10.0
@@ -23,8 +23,15 @@ class Pursuit:
         has_heard_all: Whether there has been a moment in which every served link was heard.
     """
 
-    def __init__(self, helm: Helm, sensing: Sensing, roster: Roster, plans: Plans) -> None:
-        self._helm, self._sensing, self._roster, self._plans = helm, sensing, roster, plans
+    def __init__(
+        self, trajectory: Trajectory, sensing: Sensing, roster: Roster, plans: Plans
+    ) -> None:
+        self._trajectory, self._sensing, self._roster, self._plans = (
+            trajectory,
+            sensing,
+            roster,
+            plans,
+        )
         self.has_heard_all = False
         self._warn_at_s: dict[int, float] = {}
 
@@ -32,35 +39,37 @@ class Pursuit:
         self, settings: Settings, warm_start: WarmStart, clock_s: Callable[[], float]
     ) -> Waiting[None]:
         """Follow until every served terminal is at rest."""
-        helm, sensing, plans = self._helm, self._sensing, self._plans
-        outlooks = [self._outlook(link, warm_start) for link in range(len(sensing.health))]
-        plans.follow(Follower(outlooks, settings.speeds, settings.follow.least_snr_db))
-        helm.cut_short()
+        trajectory, sensing, plans = self._trajectory, self._sensing, self._plans
+        predictors = [self._predictor(link, warm_start) for link in range(len(sensing.health))]
+        plans.follow(Follower(predictors, settings.speeds, settings.follow.least_snr_db))
+        trajectory.cut_short()
         stay_until_s = clock_s()
         while True:
             self._watch_links(clock_s())
-            if helm.has_arrived and clock_s() >= stay_until_s:
+            if trajectory.has_arrived and clock_s() >= stay_until_s:
                 if not sensing.moving:
                     return
-                hop_m = yield from plans.next_hop(helm.place_enu_m, sensing.served, helm.airspace)
-                helm.fly([hop_m] if hop_m else [])
+                hop_m = yield from plans.next_hop(
+                    trajectory.place_enu_m, sensing.served, trajectory.airspace
+                )
+                trajectory.fly([hop_m] if hop_m else [])
                 stay_until_s = clock_s() + _STAY_S
             yield
 
-    def _outlook(self, link: int, warm_start: WarmStart) -> Outlook:
+    def _predictor(self, link: int, warm_start: WarmStart) -> LinkPredictor:
         sensing = self._sensing
-        terminal, grid = sensing.courses[link].now, sensing.hearing.grids[link]
+        terminal, grid = sensing.terminal_tracks[link].now, sensing.snr_history.grids[link]
         place_m = terminal.place_enu_m
         if terminal.is_moving:
             place_m, grid = sensing.left_behind.get(link, (place_m, grid))
-        return Outlook(place_m, copy(grid), warm_start.hearsay_at(place_m))
+        return LinkPredictor(place_m, copy(grid), warm_start.link_priors_at(place_m))
 
     def _watch_links(self, time_s: float) -> None:
         sensing = self._sensing
-        levels_db = map(sensing.hearing.level_db, sensing.served)
+        levels_db = map(sensing.snr_history.level_db, sensing.served)
         self.has_heard_all = self.has_heard_all or all(map(math.isfinite, levels_db))
         for each in sensing.served:
-            if math.isfinite(sensing.hearing.level_db(each)):
+            if math.isfinite(sensing.snr_history.level_db(each)):
                 self._warn_at_s[each] = time_s + _WARN_AFTER_S
             elif time_s >= self._warn_at_s.setdefault(each, time_s + _WARN_AFTER_S):
                 self._warn_at_s[each] = math.inf

@@ -1,12 +1,14 @@
 """Which terminals are served. One that fails is named and set aside, and later taken back."""
 
 import math
+from collections.abc import Iterable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3, middle_of
 from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
+from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.settings.schema import Settings
 
 QUORUM = 2  # With fewer there is nothing to relay, and the aircraft waits for the link instead.
@@ -43,6 +45,15 @@ def sensing_for(settings: Settings, frame: LocalFrame) -> Sensing:
     if settings.follow.enabled and settings.is_for_any_team:
         sensing.follow_terminals()
     return sensing
+
+
+def take_fixes(
+    sensing: Sensing, settings: Settings, frame: LocalFrame, fixes: Iterable[TerminalFix]
+) -> None:
+    """Move the terminals to their new fixes. Their heights are the settings'."""
+    for terminal, lat_deg, lon_deg in fixes:
+        place = GeoPoint(lat_deg, lon_deg, settings.terminals[terminal].height_m)
+        sensing.move_terminal(terminal, frame.to_enu(place))
 
 
 class Roster:
@@ -86,8 +97,10 @@ class Roster:
             elif self._has_lasted(link, _UNKNOWN_FOR_S, holds=bool(unknown)):
                 self.set_aside(link, Cause.UNKNOWN, unknown)
             elif is_parked and not unknown and health.is_silent(time_s):
-                if sensing.courses and sensing.courses[link].is_stirring:  # Into a shadow.
-                    sensing.courses[link].advance(time_s, must_follow=True)
+                if (
+                    sensing.terminal_tracks and sensing.terminal_tracks[link].is_stirring
+                ):  # Into a shadow.
+                    sensing.terminal_tracks[link].advance(time_s, must_follow=True)
                 else:
                     self.set_aside(link, Cause.SILENT, health.complaint(time_s))
 
@@ -102,7 +115,7 @@ class Roster:
         self._absences[link] = _Absence(cause, reason, sensing.places_enu_m[link], back_for_s)
         self._tell(link, f"is not served: {reason}")
         if cause is not Cause.OUT_OF_REACH:  # Its silence says nothing of the places flown.
-            sensing.hearing.muted.add(link)
+            sensing.snr_history.muted.add(link)
         return True
 
     def overdue_link(self) -> int | None:
@@ -127,11 +140,13 @@ class Roster:
         if cause is Cause.UNKNOWN:
             return link not in sensing.unplaced
         if cause is Cause.SILENT:
-            is_moving = bool(sensing.courses) and sensing.courses[link].now.is_moving
+            is_moving = (
+                bool(sensing.terminal_tracks) and sensing.terminal_tracks[link].now.is_moving
+            )
             return is_moving or not sensing.health[link].is_silent(self._time_s)
         if math.dist(place_m, sensing.places_enu_m[link]) > TERMINAL_MOVED_M:
             return not sensing.health[link].is_silent(self._time_s)
-        return enough_db is not None and sensing.hearing.level_db(link) >= enough_db
+        return enough_db is not None and sensing.snr_history.level_db(link) >= enough_db
 
     def _has_lasted(self, link: int, for_s: float, *, holds: bool) -> bool:
         if not holds:
@@ -142,7 +157,7 @@ class Roster:
 
     def _take_back(self, link: int) -> None:
         self._returns[link] = self._time_s, self._absences.pop(link).back_for_s
-        self.sensing.hearing.muted.discard(link)
+        self.sensing.snr_history.muted.discard(link)
         self._tell(link, "is served again")
 
     def _tell(self, link: int, news: str) -> None:

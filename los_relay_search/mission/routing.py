@@ -8,9 +8,9 @@ from los_relay_search.geometry import detours
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans, Ticket, Waiting
 from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.settings.schema import Settings
 
 _WAY_HOME_PERIOD_S = 2.0
@@ -24,15 +24,15 @@ class Routing:
         detour_s: How much longer the way home takes than PX4's straight return would.
     """
 
-    def __init__(self, settings: Settings, helm: Helm, plans: Plans) -> None:
-        self._settings, self._helm, self._plans = settings, helm, plans
+    def __init__(self, settings: Settings, trajectory: Trajectory, plans: Plans) -> None:
+        self._settings, self._trajectory, self._plans = settings, trajectory, plans
         self.detour_s = 0.0
         self._time_s, self._looked_home_s, self._vehicle = 0.0, -math.inf, Vehicle()
         self._for_leg: tuple[Floats, Ticket] | None = None
         self._for_home: Ticket | None = None
 
     def step(self, time_s: float, vehicle: Vehicle) -> None:
-        """Give the helm the detour that it waits for, and keep `detour_s` up to date."""
+        """Give the trajectory the detour that it waits for, and keep `detour_s` up to date."""
         self._time_s, self._vehicle = time_s, vehicle
         self._route_leg()
         if self._for_home is None and time_s - self._looked_home_s >= _WAY_HOME_PERIOD_S:
@@ -46,33 +46,33 @@ class Routing:
 
     def fly_until_home_is_straight_ahead(self) -> Waiting[None]:
         """Stop, and fly the way home as far as its last corner; again if the limits change."""
-        helm, planned_in = self._helm, None
-        helm.cut_short()
+        trajectory, planned_in = self._trajectory, None
+        trajectory.cut_short()
         while True:
-            while not helm.has_arrived:
+            while not trajectory.has_arrived:
                 yield
-            if planned_in is helm.airspace or (way := self._blocked_way_home()) is None:
+            if planned_in is trajectory.airspace or (way := self._blocked_way_home()) is None:
                 return
-            planned_in, ticket = helm.airspace, self._plans.route(*way)
+            planned_in, ticket = trajectory.airspace, self._plans.route(*way)
             while not ticket.is_done and self._time_s - ticket.asked_s < _HOMING_PATIENCE_S:
                 yield
             route_m = ticket.value if ticket.is_done else detours.route(*way)
-            helm.fly(list(map(Vec3.of, route_m[:-1])))
+            trajectory.fly(list(map(Vec3.of, route_m[:-1])))
 
     def _route_leg(self) -> None:
-        waypoints_m, fence = self._helm.unrouted_m, self._helm.airspace.fence
-        if waypoints_m is None or fence is None or not self._helm.wants_route:
+        waypoints_m, fence = self._trajectory.unrouted_m, self._trajectory.airspace.fence
+        if waypoints_m is None or fence is None or not self._trajectory.wants_route:
             return
         if self._for_leg is None or self._for_leg[0] is not waypoints_m:
             self._for_leg = waypoints_m, self._plans.route(fence, waypoints_m)
         if (ticket := self._for_leg[1]).is_done:
-            self._helm.take_route(ticket.value)
+            self._trajectory.take_route(ticket.value)
         else:
             self._plans.check_patience(ticket.asked_s)
 
     def _blocked_way_home(self) -> tuple[Fence, Floats] | None:
         """Return the fence and the ends of the way home, unless that is straight."""
-        fence, here_m = self._helm.limits.homeward, self._helm.place_enu_m
+        fence, here_m = self._trajectory.limits.homeward, self._trajectory.place_enu_m
         if fence is None or fence.is_convex:
             return None
         ends_m = fence.pull_in(np.array([here_m, self._vehicle.home_enu_m.at_height(here_m.z)]))

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.legs import SNR_SPACING_M, VERDICT_SPACING_M, LegFlight
 from los_relay_search.mission.plans import Plans, Waiting
+from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.search.strategy import Leg
 from los_relay_search.settings.schema import Settings
 
@@ -35,8 +35,15 @@ class Sampler:
         bookmark: Where to go on from, while the search is interrupted.
     """
 
-    def __init__(self, settings: Settings, helm: Helm, sensing: Sensing, plans: Plans) -> None:
-        self.settings, self.helm, self._sensing, self.plans = settings, helm, sensing, plans
+    def __init__(
+        self, settings: Settings, trajectory: Trajectory, sensing: Sensing, plans: Plans
+    ) -> None:
+        self.settings, self.trajectory, self._sensing, self.plans = (
+            settings,
+            trajectory,
+            sensing,
+            plans,
+        )
         self.flight: LegFlight | None = None
         self.bookmark: Bookmark | None = None
         self.time_s = self._observed_s = 0.0
@@ -55,7 +62,7 @@ class Sampler:
         """Pass on the samples so far."""
         self._observed_s = self.time_s
         if self.plans.has_begun and (samples := self._take()) is not None:
-            self.plans.observe((samples, tuple(each.now for each in self._sensing.courses)))
+            self.plans.observe((samples, tuple(each.now for each in self._sensing.terminal_tracks)))
             if self.flight:
                 self.flight.observe(samples)
 
@@ -71,7 +78,7 @@ class Sampler:
         yield from self.plans.catch_up()
         if self.plans.progress.spot:
             return False
-        leg = yield from self.plans.next_leg(self._ended_enu_m or self.helm.place_enu_m)
+        leg = yield from self.plans.next_leg(self._ended_enu_m or self.trajectory.place_enu_m)
         if leg:
             self.begin(leg, SNR_SPACING_M if self.plans.progress.is_by_snr else VERDICT_SPACING_M)
         return leg is not None
@@ -88,40 +95,42 @@ class Sampler:
             dataclasses.replace(leg, spacing_m=spacing_m),
             self.time_s,
             self.settings,
-            self.helm,
+            self.trajectory,
             self._sensing,
             sampled_until_s or self._sampled_until_s,
         )
 
     def go_to(self, place_enu_m: Vec3) -> None:
         """Fly somewhere at full speed."""
-        self.helm.fly([place_enu_m])
+        self.trajectory.fly([place_enu_m])
         self._ended_enu_m = place_enu_m
 
     def interrupt(self) -> None:
         """Put the leg aside."""
-        helm = self.helm
-        place_m, rest_m = helm.place_enu_m, helm.points_ahead_m
-        self.bookmark = Bookmark(place_m, rest_m, helm.is_cut_short, self.flight, self._ended_enu_m)
+        trajectory = self.trajectory
+        place_m, rest_m = trajectory.place_enu_m, trajectory.points_ahead_m
+        self.bookmark = Bookmark(
+            place_m, rest_m, trajectory.is_cut_short, self.flight, self._ended_enu_m
+        )
         self.flight = None
 
     def carry_on(self, bookmark: Bookmark) -> None:
         """Take the leg up again, from its bookmark's place."""
         _, rest_m, is_cut_short, self.flight, self._ended_enu_m = bookmark
         self.bookmark = None
-        self.helm.fly(rest_m)
+        self.trajectory.fly(rest_m)
         if is_cut_short:
-            self.helm.cut_short()
+            self.trajectory.cut_short()
         if self.flight:
             self.flight.await_arrival()
 
     def _take(self) -> Samples | None:
-        judged, heard = self._sensing.merger.take(), self._sensing.hearing.take()
+        judged, heard = self._sensing.merger.take(), self._sensing.snr_history.take()
         return heard if self.plans.progress.is_by_snr else judged
 
     def _sampled_until_s(self) -> float:
         sensing = self._sensing
         if self.plans.progress.is_by_snr:
-            return sensing.hearing.until_s(sensing.served)
+            return sensing.snr_history.until_s(sensing.served)
         is_stuck = any(each.needs_overflight and not each.is_judging for each in sensing.detectors)
         return math.inf if is_stuck else sensing.merger.merged_until_s

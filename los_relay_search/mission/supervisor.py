@@ -2,15 +2,16 @@
 
 import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import replace
 from itertools import chain
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import ZERO
-from los_relay_search.link.health import LinkHealth
-from los_relay_search.mission import aftermath, guards, preflight
+from los_relay_search.link.health import LinkHealth, Reading
+from los_relay_search.mission import after_handover, guards, preflight
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.mission import Mission
@@ -104,8 +105,7 @@ class Supervisor:
         if inputs.time_s < before.time_s:
             self.health = [LinkHealth(link) for link in self.settings.links]
             self._has_clock_stepped = True
-        for reading in inputs.readings:
-            self.health[reading.link].take(reading)
+        self._watch_links(inputs.readings)
         for fix in inputs.fixes:
             self.settings = self.settings.with_fix(fix)
         self._energy.update(inputs.time_s, inputs.vehicle)
@@ -196,12 +196,28 @@ class Supervisor:
         home = GeoPoint(self.mission.frame.lat_deg, self.mission.frame.lon_deg)
         return not preflight.distance_problem(home, GeoPoint(fix.lat_deg, fix.lon_deg))
 
+    def _watch_links(self, readings: Sequence[Reading]) -> None:
+        """In flight, show the mission's own view of each link that it has heard, and keep no other.
+
+        A mission begins with no history, because a replay of its bag would have none.
+        """
+        mission = self.mission
+        missions = mission.sensing.health if mission else []
+        for link, health in enumerate(missions):
+            if mission and mission.state not in ENDED and health.usable_count:
+                self.health[link] = health
+            elif self.health[link] is health:
+                self.health[link] = deepcopy(health)
+        for reading in readings:
+            if self.health[reading.link] not in missions:
+                self.health[reading.link].take(reading)
+
     def _follow(self, mission: Mission, inputs: Inputs) -> Outputs:
         outputs = mission.step(inputs)
         if outputs.events:
             _, self.state, self.reason = outputs.events[-1]
         if mission.is_over and (
-            news := aftermath.follow(self.state, self._last.vehicle, was_armed=self._was_armed)
+            news := after_handover.follow(self.state, self._last.vehicle, was_armed=self._was_armed)
         ):
             self.state, self.reason = news
             outputs.events.append(Event(self._last.time_s, *news))

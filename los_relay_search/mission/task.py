@@ -4,21 +4,21 @@ import math
 from collections.abc import Callable
 
 from los_relay_search.mission.arrival import Arrival, cannot_tell
-from los_relay_search.mission.assignment import (
-    SAMPLE_ERROR_M,
-    TEAM_CHANGED,
-)
 from los_relay_search.mission.energy import Energy
-from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans, Waiting
 from los_relay_search.mission.pursuit import Pursuit
-from los_relay_search.mission.quest import Quest
+from los_relay_search.mission.relay_monitor import RelayMonitor
 from los_relay_search.mission.roster import Cause, Roster
 from los_relay_search.mission.sampler import Sampler
 from los_relay_search.mission.search_budget import SearchBudget
+from los_relay_search.mission.search_job import (
+    SAMPLE_ERROR_M,
+    TEAM_CHANGED,
+)
+from los_relay_search.mission.search_manager import SearchManager
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import State, Step
-from los_relay_search.mission.station import Station
+from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
@@ -46,21 +46,21 @@ class Task:
     def __init__(
         self,
         settings: Settings,
-        helm: Helm,
+        trajectory: Trajectory,
         roster: Roster,
         plans: Plans,
         energy: Energy,
         *,
         warm_start: WarmStart,
     ) -> None:
-        self._settings, self._helm, self._roster = settings, helm, roster
+        self._settings, self._trajectory, self._roster = settings, trajectory, roster
         self._sensing, self._plans = roster.sensing, plans
         self._budget = SearchBudget(settings.budget.search_s, energy)
-        self.sampler = Sampler(settings, helm, roster.sensing, plans)
-        self._quest = Quest(self.sampler, roster, self._budget, warm_start)
+        self.sampler = Sampler(settings, trajectory, roster.sensing, plans)
+        self._searches = SearchManager(self.sampler, roster, self._budget, warm_start)
         self._time_s, self._vehicle = 0.0, Vehicle()
         self._left_off_in = State.WAITING
-        self._station: Station | None = None
+        self._monitor: RelayMonitor | None = None
         self._pursuit: Pursuit | None = None
         self._running: dict[State, Waiting[Step]] = {}
         self._states: dict[State, Callable[[], Waiting[Step]]] = {
@@ -74,13 +74,13 @@ class Task:
             State.REGAINING: self._regaining,
             State.FOLLOWING: self._following,
         }
-        helm.fly([])
+        trajectory.fly([])
 
     def tick(self, elapsed_s: float, time_s: float, vehicle: Vehicle, state: State) -> None:
         """Let time pass, whether or not the state is to run."""
         self._time_s, self._vehicle = time_s, vehicle
         self._budget.clock_s += 0.0 if self.sampler.bookmark else elapsed_s
-        self._quest.searched_s += elapsed_s if state is State.SEARCHING else 0.0
+        self._searches.searched_s += elapsed_s if state is State.SEARCHING else 0.0
         self.sampler.tick(time_s, is_parked=state is State.RELAYING)
 
     def step(self, state: State) -> Step | None:
@@ -108,17 +108,17 @@ class Task:
     def resume(self, energy: Energy) -> None:
         """Climb again, and then go back to where it was interrupted."""
         self._budget.energy = energy
-        self._helm.fly([])
+        self._trajectory.fly([])
 
     @property
     def in_sight(self) -> bool:
         """Whether it is parked, and claims line of sight to every terminal."""
-        return self._station is not None and self._station.in_sight
+        return self._monitor is not None and self._monitor.in_sight
 
     @property
     def enough_db(self) -> float | None:
-        """As `Station.enough_db`, while it is parked."""
-        return self._station.enough_db if self._station else None
+        """As `RelayMonitor.enough_db`, while it is parked."""
+        return self._monitor.enough_db if self._monitor else None
 
     @property
     def is_relaying_on_the_move(self) -> bool:
@@ -137,34 +137,34 @@ class Task:
         return State.CLIMBING, "airborne"
 
     def _climbing(self) -> Waiting[Step]:
-        while not self._helm.has_arrived:
+        while not self._trajectory.has_arrived:
             yield
         if bookmark := self.sampler.bookmark:
             self.sampler.go_to(bookmark.place_enu_m)
             return State.TRANSIT, "going back to where it left off"
         has_followed, self._pursuit = self._pursuit is not None, None
-        return self._quest.from_the_floor(is_void=has_followed)
+        return self._searches.from_the_floor(is_void=has_followed)
 
     def _transit(self) -> Waiting[Step]:
-        while not self._helm.has_arrived:
+        while not self._trajectory.has_arrived:
             yield
         if bookmark := self.sampler.bookmark:
             self.sampler.carry_on(bookmark)
-            missed_m = math.dist(bookmark.place_enu_m, self._helm.place_enu_m)
-            if self._station and missed_m > SAMPLE_ERROR_M:
+            missed_m = math.dist(bookmark.place_enu_m, self._trajectory.place_enu_m)
+            if self._monitor and missed_m > SAMPLE_ERROR_M:
                 return self._regain(_DISPLACED)
             return _RESUMES_AS[self._left_off_in], "going on with all that it had learned"
         yield from self._plans.catch_up()
-        if self._quest.needs_levels and self._quest.calibration.is_due:
+        if self._searches.needs_levels and self._searches.calibration.is_due:
             return State.CALIBRATING, "learning each link's clear level"
         return self._begin_search()
 
     def _calibrating(self) -> Waiting[Step]:
-        sensing, calibration = self._sensing, self._quest.calibration
-        legs, spent = calibration.legs(self._quest.assignment.start_enu_m), None
+        sensing, calibration = self._sensing, self._searches.calibration
+        legs, spent = calibration.legs(self._searches.job.start_enu_m), None
         while True:
             if spent := spent or self._budget.spent():
-                self._helm.cut_short()
+                self._trajectory.cut_short()
             if not self.sampler.is_flying():
                 if spent or (leg := next(legs, None)) is None:
                     break
@@ -175,22 +175,22 @@ class Task:
         return self._begin_search()
 
     def _searching(self) -> Waiting[Step]:
-        quest = self._quest
+        searches = self._searches
         while True:
-            early = quest.stopped_early = quest.stopped_early or self._budget.spent()
-            outdated = quest.why_outdated()
+            early = searches.stopped_early = searches.stopped_early or self._budget.spent()
+            outdated = searches.why_outdated()
             if early or outdated:
-                self._helm.cut_short()
+                self._trajectory.cut_short()
             if not self.sampler.is_flying():
-                if quest.must_begin_again(outdated):
-                    return quest.again(outdated)
+                if searches.must_begin_again(outdated):
+                    return searches.again(outdated)
                 if early:
                     self._plans.wrap_up()
                 elif (link := self._roster.overdue_link()) is not None:
                     yield from self._call(link)
                     continue
                 if not (yield from self.sampler.begin_next_leg()):
-                    return (yield from quest.after_finding_nothing())
+                    return (yield from searches.after_finding_nothing())
                 if self._plans.progress.is_parking:
                     return State.PARKING, early.reason if early else "search over"
             yield
@@ -198,97 +198,99 @@ class Task:
     def _call(self, link: int) -> Waiting[None]:
         """Fly towards a terminal until it is heard. Overhead there is nothing in the way."""
         health, place_m = self._sensing.health[link], self._sensing.places_enu_m[link]
-        count, overhead_m = health.usable_count, self._helm.airspace.clamp_point(place_m)
+        count, overhead_m = health.usable_count, self._trajectory.airspace.clamp_point(place_m)
         for until in (Until.END, Until.DWELT):
             self.sampler.begin(Leg.to(overhead_m, f"call terminal {link + 1}", until))
             while self.sampler.is_flying():
                 if health.usable_count > count or self._budget.spent():
-                    self._helm.cut_short()
+                    self._trajectory.cut_short()
                 yield
-            if self._helm.is_cut_short:
+            if self._trajectory.is_cut_short:
                 return
         reason = f"{health.options.topic} is silent even close to it"
         if self._roster.set_aside(link, Cause.SILENT, reason):
-            self._sensing.hearing.forget(link)
+            self._sensing.snr_history.forget(link)
 
     def _parking(self) -> Waiting[Step]:
-        quest, arrival = self._quest, Arrival(self.sampler, self._roster, self._quest)
-        if station := self._station:
-            return (yield from self._parking_again(station, arrival))
+        searches, arrival = self._searches, Arrival(self.sampler, self._roster, self._searches)
+        if monitor := self._monitor:
+            return (yield from self._parking_again(monitor, arrival))
         while True:
             if not self.sampler.is_flying():
                 # Verdicts are checked on the spot, wherever the terminals are; levels are not.
-                outdated = quest.why_outdated() if quest.is_by_snr or quest.is_misjudging else ""
-                if quest.must_begin_again(outdated):
-                    return quest.again(outdated)
+                outdated = (
+                    searches.why_outdated() if searches.is_by_snr or searches.is_misjudging else ""
+                )
+                if searches.must_begin_again(outdated):
+                    return searches.again(outdated)
                 if not (yield from arrival.has_a_leg_to_verify()):
                     if (spot := self._plans.progress.spot) is None:
-                        return (yield from quest.after_failed_parking())
+                        return (yield from searches.after_failed_parking())
                     if arrived := (yield from arrival.step(spot)):
                         return self._relay_if(arrived)
             yield
 
-    def _parking_again(self, station: Station, arrival: Arrival) -> Waiting[Step]:
+    def _parking_again(self, monitor: RelayMonitor, arrival: Arrival) -> Waiting[Step]:
         """Measure before it relays from a place that it has been away from."""
-        while self._helm.heading.is_turning:
+        while self._trajectory.heading.is_turning:
             yield
-        self.sampler.begin(Leg.to(self._helm.place_enu_m, "dwell", Until.DWELT))
+        self.sampler.begin(Leg.to(self._trajectory.place_enu_m, "dwell", Until.DWELT))
         while self.sampler.is_flying():
             yield
-        if loss := station.loss():
+        if loss := monitor.loss():
             return self._regain(loss)
-        return self._relay_if(arrival.station_at(station.spot, in_sight=station.in_sight))
+        return self._relay_if(arrival.monitor_at(monitor.spot, in_sight=monitor.in_sight))
 
-    def _relay_if(self, arrived: Station | Step) -> Step:
-        if not isinstance(arrived, Station):
+    def _relay_if(self, arrived: RelayMonitor | Step) -> Step:
+        if not isinstance(arrived, RelayMonitor):
             return arrived
-        self._station = arrived
+        self._monitor = arrived
         return State.RELAYING, arrived.account
 
     def _relaying(self) -> Waiting[Step]:
-        patience_s, parked_m = self._settings.parking.lost_after_s, self._helm.place_enu_m
+        patience_s, parked_m = self._settings.parking.lost_after_s, self._trajectory.place_enu_m
         airspace = None
-        while not (self._station and (loss := self._station.watch(self._time_s, patience_s))):
-            if self._helm.airspace is not airspace:
-                airspace, loss = self._helm.airspace, _DISPLACED
+        while not (self._monitor and (loss := self._monitor.watch(self._time_s, patience_s))):
+            if self._trajectory.airspace is not airspace:
+                airspace, loss = self._trajectory.airspace, _DISPLACED
                 if math.dist(airspace.clamp_point(parked_m), parked_m) > SAMPLE_ERROR_M:
                     break
             yield
-        self._sensing.advance_courses(must_follow=True)
+        self._sensing.advance_terminal_tracks(must_follow=True)
         return self._regain(loss)
 
     def _following(self) -> Waiting[Step]:
-        self.sampler.flight = self._station = None
+        self.sampler.flight = self._monitor = None
         self.sampler.observe()
-        self._pursuit = Pursuit(self._helm, self._sensing, self._roster, self._plans)
-        warm_start = self._quest.warm_start
+        self._pursuit = Pursuit(self._trajectory, self._sensing, self._roster, self._plans)
+        warm_start = self._searches.warm_start
         yield from self._pursuit.run(self._settings, warm_start, lambda: self._budget.clock_s)
         self._pursuit = None
-        return self._quest.after_following()
+        return self._searches.after_following()
 
     def _regain(self, loss: str) -> Step:
-        self._quest.renew_budget()
-        self._station = None
-        if self._quest.assignment.has_other_links:
-            return self._quest.again(TEAM_CHANGED, loss)
-        self._plans.regain(self._helm.place_enu_m)
+        self._searches.renew_budget()
+        self._monitor = None
+        if self._searches.job.has_other_links:
+            return self._searches.again(TEAM_CHANGED, loss)
+        self._plans.regain(self._trajectory.place_enu_m)
         return State.REGAINING, loss
 
     def _regaining(self) -> Waiting[Step]:
-        quest, arrival = self._quest, Arrival(self.sampler, self._roster, self._quest)
-        lost_at_m, give_up_s = self._helm.place_enu_m, self._budget.clock_s
+        searches, arrival = self._searches, Arrival(self.sampler, self._roster, self._searches)
+        lost_at_m, give_up_s = self._trajectory.place_enu_m, self._budget.clock_s
         give_up_s += self._settings.budget.unknown_relay_s
         while True:
             if not self.sampler.is_flying():
-                if quest.assignment.has_other_links:
-                    return quest.again(TEAM_CHANGED)
+                if searches.job.has_other_links:
+                    return searches.again(TEAM_CHANGED)
                 if (yield from arrival.has_a_leg_to_verify()):
                     pass
                 elif spot := self._plans.progress.spot:
                     if arrived := (yield from arrival.step(spot)):
                         return self._relay_if(arrived)
                 elif not (spent := self._budget.spent()):
-                    return quest.from_nothing("no place nearby brings the link back")
+                    return searches.from_nothing("no place nearby brings the link back")
                 elif self._budget.clock_s > give_up_s:
                     return spent
                 else:  # There is no charge for a search, but the link may come back.

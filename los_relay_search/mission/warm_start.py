@@ -6,7 +6,7 @@ from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.prior import Prior
-from los_relay_search.search.belief import Belief, Hearsay
+from los_relay_search.search.belief import Belief, LinkPrior
 
 _WORTH_S = 60.0  # An earlier sortie's readings, in seconds of searching.
 
@@ -20,27 +20,27 @@ class WarmStart:
     @property
     def has_a_map(self) -> bool:
         """Whether the search goes by one."""
-        return any(told and told.chart for told in self.hearsay())
+        return any(told and told.chart for told in self.link_priors())
 
     def first_belief(self) -> Belief:
         """Return how the first search begins."""
         if self._prior is None:
             return Belief()
         places_m = [self._sensing.places_enu_m[link] for link in self._sensing.served]
-        belief, hearsay = (
+        belief, link_priors = (
             self._prior.belief_for(self._frame, places_m),
-            map(self.hearsay_at, places_m),
+            map(self.link_priors_at, places_m),
         )
-        is_flown = all(told and len(told.sums) for told in hearsay)
+        is_flown = all(told and len(told.sums) for told in link_priors)
         return replace(belief, searched_s=_WORTH_S * is_flown)
 
-    def hearsay(self) -> list[Hearsay | None]:
+    def link_priors(self) -> list[LinkPrior | None]:
         """Return what is known of each terminal, where it is now."""
-        return list(map(self.hearsay_at, self._sensing.places_enu_m))
+        return list(map(self.link_priors_at, self._sensing.places_enu_m))
 
-    def hearsay_at(self, place_enu_m: Vec3) -> Hearsay | None:
+    def link_priors_at(self, place_enu_m: Vec3) -> LinkPrior | None:
         """Return what is known of a terminal that stands at some place."""
-        return self._prior.hearsay_for(self._frame, place_enu_m) if self._prior else None
+        return self._prior.link_prior_for(self._frame, place_enu_m) if self._prior else None
 
     def give_up(self) -> None:
         """Go by this sortie's own readings from now on."""

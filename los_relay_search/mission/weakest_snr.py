@@ -12,7 +12,7 @@ from los_relay_search.mission.states import State
 _KEPT_READINGS = 6000  # Of each link: ten minutes at 10 Hz, in under a megabyte.
 
 
-class Gauge:
+class WeakestSnr:
     """Follows the present or the last sortie. Silence that means blocked is minus infinity."""
 
     def __init__(self) -> None:
@@ -41,4 +41,4 @@ class Gauge:
         if self._sortie is None or self._sortie[0].is_over:
             return math.nan
         sensing = self._sortie[0].sensing
-        return float(np.min([*map(sensing.hearing.level_db, sensing.served)]))
+        return float(np.min([*map(sensing.snr_history.level_db, sensing.served)]))

@@ -27,18 +27,12 @@ from los_relay_search.mission.signals import (
 from los_relay_search.recording.format import VERSION, Header, Note, Standing, Tick
 from los_relay_search.settings.declare import build, declarations
 from los_relay_search.settings.schema import MOST_TERMINALS, Settings, number_in
+from los_relay_search.terminal_text import printable
 
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, OverflowError, RecursionError)
 _LATEST_S = 1e11
-_LONGEST_TEXT = 500
 _LONGEST_TICK = 2_000_000  # Characters. A tick has 1,000, and 50 more for each corner of a fence.
 _VECTORS = {"position_enu_m", "velocity_enu_m_s", "relay_enu_m", "home_enu_m", "jumped_enu_m"}
-
-
-def printable(text: object) -> str:
-    """Return somebody's text as one short line that cannot command a terminal."""
-    line = str(text)[:_LONGEST_TEXT]
-    return line if line.isprintable() else "".join(c if c.isprintable() else " " for c in line)
 
 
 def parse_header(text: str) -> Header:

@@ -11,16 +11,15 @@ from dataclasses import replace
 from pathlib import Path
 
 from los_relay_search.errors import InputError
-from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission import prior
 from los_relay_search.mission.prior import Prior
-from los_relay_search.mission.roster import sensing_for
+from los_relay_search.mission.roster import sensing_for, take_fixes
 from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.recording.format import HEADER_TOPIC, TICK_TOPIC, Header, Standing, Tick
 from los_relay_search.recording.parsing import MALFORMED, parse_header, parse_tick, usable_values
 from los_relay_search.recording.storage import McapStorage, SqliteStorage
-from los_relay_search.search.belief import Hearsay
+from los_relay_search.search.belief import LinkPrior
 from los_relay_search.settings.declare import build
 from los_relay_search.settings.schema import Settings
 from los_relay_search.textfile import read_text
@@ -94,10 +93,8 @@ def _learned_in(files: list[Path]) -> Prior | None:
 
 def _listen_again(sensing: Sensing, tick: Tick, settings: Settings, header: Header) -> None:
     inputs = tick.inputs
-    for terminal, lat_deg, lon_deg in inputs.fixes:
-        place = GeoPoint(lat_deg, lon_deg, settings.terminals[terminal].height_m)
-        sensing.move_terminal(terminal, header.frame.to_enu(place))
-    sensing.hearing.muted = {number - 1 for number, _ in tick.standing.unserved}
+    take_fixes(sensing, settings, header.frame, inputs.fixes)
+    sensing.snr_history.muted = {number - 1 for number, _ in tick.standing.unserved}
     position_m = inputs.vehicle.position_enu_m
     if tick.standing.state in _IDLE or not (position_m and position_m.z >= settings.min_altitude_m):
         sensing.skip_to(inputs.time_s)  # An hour parked would take long, and show one cell.
@@ -113,9 +110,11 @@ def _as_prior(header: Header, sensing: Sensing, parked: Standing, *, is_outdated
     is_borne_out = older_m and math.dist(older_m, parked.relay_enu_m or older_m) < _SAME_PLACE_M
     terminals = []
     for link, (place_m, grid) in enumerate(
-        zip(sensing.places_enu_m, sensing.hearing.grids, strict=True)
+        zip(sensing.places_enu_m, sensing.snr_history.grids, strict=True)
     ):
-        told = (older.hearsay_for(header.frame, place_m) if older else None) or Hearsay(place_m)
+        told = (older.link_prior_for(header.frame, place_m) if older else None) or LinkPrior(
+            place_m
+        )
         if is_borne_out:
             told.add_to(grid)
         if link + 1 not in dict(parked.unserved):

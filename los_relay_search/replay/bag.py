@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import Any
 
 from los_relay_search.errors import InputError
-from los_relay_search.recording.parsing import printable
 from los_relay_search.recording.storage import (
     McapStorage,
     SqliteStorage,
@@ -23,6 +22,7 @@ from los_relay_search.recording.storage import (
 from los_relay_search.recording.unpacking import ZSTD_MAGIC, Allowance, first_bytes
 from los_relay_search.replay.bag_metadata import METADATA, promised_count
 from los_relay_search.replay.decoding import Decoder, decoder_for
+from los_relay_search.terminal_text import printable
 
 _STORAGE_BY_MAGIC = {b"\x89MCA": McapStorage, b"SQLi": SqliteStorage}
 _FILE_NAME = re.compile(r"(.*?)(?:_(\d+))?\.(?:mcap|db3)(?:\.zstd)?", re.IGNORECASE)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from los_relay_search.recording.parsing import printable
+from los_relay_search.terminal_text import printable
 
 _MOST_NAMED = 4
 _UNITS = (("years", 365.25 * 86400), ("days", 86400.0), ("h", 3600.0), ("min", 60.0))

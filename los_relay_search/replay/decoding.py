@@ -14,9 +14,9 @@ from rosbags.typesys.store import Typestore
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.px4_positions import px4_name
 from los_relay_search.recording import cdr
-from los_relay_search.recording.parsing import printable
 from los_relay_search.recording.storage import Topic
 from los_relay_search.replay import px4_layouts
+from los_relay_search.terminal_text import printable
 
 Decode = Callable[[bytes], Any]
 

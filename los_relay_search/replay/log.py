@@ -24,7 +24,7 @@ from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.recording.format import Note, Standing, Tick
 from los_relay_search.replay.learned import Learned
 from los_relay_search.replay.service import Service
-from los_relay_search.replay.terminal_history import Stay, Trail
+from los_relay_search.replay.terminal_history import Stay, TerminalHistory
 from los_relay_search.settings.schema import Settings
 
 _VERDICT = np.dtype(
@@ -107,7 +107,7 @@ class Log:
         self.terminals = Terminals(settings, frame)
         self.links = range(len(settings.links))
         self.trails = [
-            Trail(each.place and frame.to_enu(each.place)) for each in settings.terminals
+            TerminalHistory(each.place and frame.to_enu(each.place)) for each in settings.terminals
         ]
         self.service = Service(len(self.links))
         self.verdicts, self.readings = Verdicts(len(self.links)), PlacedReadings(settings)

@@ -12,11 +12,11 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.recording.format import Note, Standing
-from los_relay_search.recording.parsing import printable
 from los_relay_search.recording.topics import FIX, FLOAT, POSE, STRING
 from los_relay_search.replay.bag import Bag
 from los_relay_search.replay.log import SEARCH_BEGINS, SERVING_NAMES
 from los_relay_search.settings.schema import MOST_TERMINALS, Motion
+from los_relay_search.terminal_text import printable
 
 _KINDS = {
     "state": STRING,

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.observer import Judge
+from los_relay_search.mission.observer import Observer
 from los_relay_search.recording.format import Tick
 from los_relay_search.replay.log import ENDED_NAMES, Log, Verdicts
 from los_relay_search.settings.schema import Settings
@@ -31,29 +31,29 @@ class Rejudged:
 
     def __init__(self, settings: Settings, flown: Log) -> None:
         self.settings, self.verdicts = settings, Verdicts(len(settings.links))
-        self._flown, self._judge = flown, Judge(settings, flown.frame)
+        self._flown, self._observer = flown, Observer(settings, flown.frame)
         self._estimate = Estimate()
 
     def add(self, tick: Tick) -> None:
-        """Judge a tick's readings, if the mission did, and trust its position as it did."""
+        """Observer a tick's readings, if the mission did, and trust its position as it did."""
         if tick.standing.state in ENDED_NAMES:
             return
         time_s, vehicle, readings, _, fixes, *_ = tick.inputs
         self._estimate.update(time_s, vehicle)
         position_enu_m = self._estimate.settled_enu_m
         self.verdicts.add(
-            self._judge.update(time_s, position_enu_m, readings, fixes, vehicle.attitude)
+            self._observer.update(time_s, position_enu_m, readings, fixes, vehicle.attitude)
         )
 
     @property
     def best_enu_m(self) -> Vec3 | None:
         """The best place on the flown path where all links are now judged clear."""
-        return self._judge.best_enu_m
+        return self._observer.best_enu_m
 
     @property
     def best_distance_m(self) -> float:
         """Its distance to the farthest terminal."""
-        return self._judge.best_distance_m
+        return self._observer.best_distance_m
 
     @cached_property
     def changes(self) -> list[Change]:

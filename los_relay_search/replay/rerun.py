@@ -11,13 +11,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.mission import prior
 from los_relay_search.mission.mission import Mission
 from los_relay_search.recording.format import END_TOPIC, HEADER_TOPIC, TICK_TOPIC, Header, Tick
-from los_relay_search.recording.parsing import (
-    MALFORMED,
-    parse_header,
-    parse_tick,
-    printable,
-    usable_values,
-)
+from los_relay_search.recording.parsing import MALFORMED, parse_header, parse_tick, usable_values
 from los_relay_search.recording.topics import STRING
 from los_relay_search.replay.bag import Bag
 from los_relay_search.replay.clock_findings import Findings, step
@@ -28,6 +22,7 @@ from los_relay_search.replay.review import Rerun, Review
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.settings.declare import build, flatten
 from los_relay_search.settings.schema import Settings
+from los_relay_search.terminal_text import printable
 
 _LONGEST_TICK_S = 60.0
 

@@ -11,7 +11,6 @@ from los_relay_search.link.fields import FieldWatch, reading_in
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.signals import TerminalFix
-from los_relay_search.recording.parsing import printable
 from los_relay_search.recording.topics import FIX, POSE_TOPIC
 from los_relay_search.replay.bag import Bag
 from los_relay_search.replay.node_topics import NodeTopics, Track
@@ -21,6 +20,7 @@ from los_relay_search.settings.schema import (
     Settings,
     Terminal,
 )
+from los_relay_search.terminal_text import printable
 
 
 class Streams:

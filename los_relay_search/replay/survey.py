@@ -8,10 +8,9 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.naming import how_often
-from los_relay_search.mission.observer import Judge
+from los_relay_search.mission.observer import Observer
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.recording.format import Standing, Tick
-from los_relay_search.recording.parsing import printable
 from los_relay_search.replay.bag import Bag
 from los_relay_search.replay.log import Log
 from los_relay_search.replay.node_topics import NodeTopics
@@ -22,6 +21,7 @@ from los_relay_search.settings.schema import (
     FARTHEST_TERMINAL_M,
     Settings,
 )
+from los_relay_search.terminal_text import printable
 
 _HEADROOM_M = 10.0  # With no ceiling given, none of the track is ruled out.
 
@@ -99,25 +99,25 @@ def _placed(values: Mapping[str, Any], streams: Streams, frame: LocalFrame) -> S
 
 def _judged(streams: Streams, settings: Settings, frame: LocalFrame) -> tuple[Log, str]:
     """Return the log, and why its clear verdicts may not be, if there is a reason."""
-    log, judge = Log(settings, frame), Judge(settings, frame)
+    log, observer = Log(settings, frame), Observer(settings, frame)
     before_s = float("-inf")
     for time_s, position_enu_m in streams.track:
         readings = _between(streams.readings, before_s, time_s)
         fixes = tuple(fix for _, fix in _between(streams.fixes, before_s, time_s))
-        verdicts = tuple(judge.update(time_s, position_enu_m, readings, fixes))
+        verdicts = tuple(observer.update(time_s, position_enu_m, readings, fixes))
         standing = Standing(
-            best_distance_m=judge.best_distance_m,
-            least_distance_m=judge.least_distance_m,
+            best_distance_m=observer.best_distance_m,
+            least_distance_m=observer.least_distance_m,
             best_snr_db=streams.node.best_snr_db(time_s),
             unserved=streams.node.unserved(time_s, streams.link_count),
         )
         inputs = Inputs(time_s, Vehicle(position_enu_m=position_enu_m), readings, None, fixes)
         log.add(Tick(inputs, None, "", (), verdicts, standing))
         before_s = time_s
-    log.verdicts.add(judge.sensing.finish())
+    log.verdicts.add(observer.sensing.finish())
     log.events, log.standing = streams.node.events, streams.node.standing(streams.track, frame)
     log.sight = streams.node.sight
-    return log, "" if log.is_by_snr else judge.sensing.doubt()
+    return log, "" if log.is_by_snr else observer.sensing.doubt()
 
 
 def _between(rows: list[Timed], after_s: float, until_s: float) -> tuple[Timed, ...]:

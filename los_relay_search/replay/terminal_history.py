@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.course import Course
 from los_relay_search.link.sensing import TERMINAL_MOVED_M
+from los_relay_search.link.terminal_track import TerminalTrack
 
 _NEAR_M = 6.0
 _LAST_REST_S = 15.0  # At the end of a record, so long near one place is a rest.
@@ -42,7 +42,7 @@ class Move(NamedTuple):
         return float(np.linalg.norm(np.diff(self.path[:, 1:], axis=0), axis=1).sum())
 
 
-class Trail:
+class TerminalHistory:
     """Add every fix, and keep `ended_s` up to date, before reading anything."""
 
     def __init__(self, place_enu_m: Vec3 | None) -> None:
@@ -103,15 +103,15 @@ class Trail:
         """Return the first and the last row of each stay, told from wander as in flight."""
         if not (fixes := self._fixes.tolist()):
             return []
-        course, rests, has_left = Course(Vec3(*fixes[0][1:])), [(0, 0)], False
+        terminal_track, rests, has_left = TerminalTrack(Vec3(*fixes[0][1:])), [(0, 0)], False
         next_s = [*(fix[0] for fix in fixes[2:]), self.ended_s]
         for row, (time_s, *fix_m) in enumerate(fixes[1:], 1):
-            course.take(Vec3(*fix_m))
-            course.advance(time_s)
-            course.advance(next_s[row - 1])  # A fix holds until the next.
-            if course.now.is_moving and not has_left:
+            terminal_track.take(Vec3(*fix_m))
+            terminal_track.advance(time_s)
+            terminal_track.advance(next_s[row - 1])  # A fix holds until the next.
+            if terminal_track.now.is_moving and not has_left:
                 rests[-1], has_left = self._without_first_steps(*rests[-1]), True
-            elif not (course.now.is_moving or course.is_stirring):
+            elif not (terminal_track.now.is_moving or terminal_track.is_stirring):
                 first = self._arrival(rests[-1][1], row) if has_left else rests.pop()[0]
                 rests.append((first, row))
                 has_left = False

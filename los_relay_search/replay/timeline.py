@@ -8,11 +8,11 @@ import numpy as np
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.recording.parsing import printable
 from los_relay_search.replay.cadence import LEAST_STEP_S, Cadence
 from los_relay_search.replay.clock_findings import Findings
 from los_relay_search.replay.topic_clock import TopicClock, is_interleaved
 from los_relay_search.replay.track_clock import TrackClock, overlap_at
+from los_relay_search.terminal_text import printable
 
 _NOWHERE = Vec3(math.nan, math.nan, math.nan)
 _OVERLAP = (

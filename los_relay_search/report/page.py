@@ -13,14 +13,14 @@ import jinja2
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from los_relay_search.recording.parsing import printable
 from los_relay_search.replay.log import Log
 from los_relay_search.replay.review import Review
-from los_relay_search.report import charts, levels, maps, skies, style
+from los_relay_search.report import charts, levels, maps, sentences, skies, style
 from los_relay_search.report.export import Export
 from los_relay_search.report.summary import Summary
 from los_relay_search.settings.declare import declarations
 from los_relay_search.settings.schema import Settings
+from los_relay_search.terminal_text import printable
 
 _CREDIT_COLUMNS = 170
 

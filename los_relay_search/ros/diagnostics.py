@@ -104,8 +104,8 @@ def _sortie_values(mission: Mission, weakest_snr_db: float) -> dict[str, object]
     values: dict[str, object] = {
         "phase": mission.phase,
         "strategy": settings.strategy,
-        "path_m": mission.path_m,
-        "time_s": mission.time_s,
+        "path_m": mission.odometer.path_m,
+        "time_s": mission.odometer.time_s,
         "sight": standing.sight,
     }
     if math.isfinite(best_m := standing.best_distance_m):

@@ -7,11 +7,10 @@ from typing import Any
 
 import yaml
 
-from los_relay_search.errors import InputError
 from los_relay_search.ros.startup import check_startable
 from los_relay_search.settings.declare import flatten
 from los_relay_search.settings.fence import with_flat_corners
-from los_relay_search.settings.file import load_settings, read_settings_file, read_values
+from los_relay_search.settings.file import blaming, read_settings_file
 from los_relay_search.settings.schema import Settings
 from los_relay_search.terminal_text import escaped
 
@@ -26,33 +25,45 @@ _QuotingDumper.add_representer(
 )
 
 
+class LaunchSettings:
+    """A settings file, read once, for the nodes of one launch."""
+
+    def __init__(self, settings_file: str | Path, namespace: str = "") -> None:
+        self._file = read_settings_file(Path(settings_file).expanduser(), namespace)
+        self._namespace = namespace
+
+    @property
+    def notes(self) -> list[str]:
+        """What the operator should be told of the file's sections."""
+        return [escaped(f"{self._file.path}: {note}") for note in self._file.notes]
+
+    def checked(self, overrides: Mapping[str, Any]) -> Settings:
+        """Return the settings. An empty override is a launch argument that was not given."""
+        return self._file.checked(_given(overrides))
+
+    def parameters(self, overrides: Mapping[str, Any]) -> dict[str, Any]:
+        """Return the node's parameters, checked before any process starts."""
+        settings = self.checked(overrides)
+        with blaming(self._file.path):
+            check_startable(settings, self._namespace)
+        values = with_flat_corners(self._file.values | _given(overrides))
+        # A ROS parameter can be neither empty nor a list of mixed types.
+        return {
+            name: [float(item) for item in value] if isinstance(value, list) else value
+            for name, value in values.items()
+            if value != []
+        }
+
+
+def _given(overrides: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in overrides.items() if value != ""}
+
+
 def node_parameters(
-    settings_file: str | Path, overrides: dict[str, Any], namespace: str = ""
+    settings_file: str | Path, overrides: Mapping[str, Any], namespace: str = ""
 ) -> dict[str, Any]:
-    """Return the node's parameters, checked before any process starts.
-
-    An override that is an empty string is a launch argument that was not given.
-    """
-    path = Path(settings_file).expanduser()
-    given = {name: value for name, value in overrides.items() if value != ""}
-    settings = load_settings(path, given, namespace)
-    try:
-        check_startable(settings, namespace)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
-    values = with_flat_corners({**read_values(path, namespace), **given})
-    # A ROS parameter can be neither empty nor a list of mixed types.
-    return {
-        name: [float(item) for item in value] if isinstance(value, list) else value
-        for name, value in values.items()
-        if value != []
-    }
-
-
-def settings_notes(settings_file: str | Path, namespace: str = "") -> list[str]:
-    """Return what the operator should be told of the file's sections."""
-    path = Path(settings_file).expanduser()
-    return [escaped(f"{path}: {note}") for note in read_settings_file(path, namespace).notes]
+    """Do as `LaunchSettings.parameters`, for one use of a file."""
+    return LaunchSettings(settings_file, namespace).parameters(overrides)
 
 
 def write_parameters(values: Mapping[str, Any], path: Path) -> Path:

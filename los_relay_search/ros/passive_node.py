@@ -12,7 +12,7 @@ from los_relay_search.geometry.position_messages import LONGEST_GAP_S, PACKAGES,
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.naming import all_terminals, farthest_terminal
-from los_relay_search.mission.observer import Judge
+from los_relay_search.mission.observer import Observer
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.process import StopRequest
@@ -32,7 +32,7 @@ class PassiveNode:
         self._locator = Locator(settings.position_type, settings.position_origin)
         if self._locator.needs_origin:
             raise InputError("a local position needs position_origin: [LAT, LON] of the take-off")
-        self._judge: Judge | None = None
+        self._observer: Observer | None = None
         self._position_s = 0.0
         self._heard_wall_s = -LONGEST_GAP_S
         self._sources = Sources(node, settings, self._now_s)
@@ -54,14 +54,14 @@ class PassiveNode:
 
     def close(self) -> None:
         """Log the best place that was passed."""
-        judge, frame = self._judge, self._locator.frame
+        observer, frame = self._observer, self._locator.frame
         count = len(self._settings.links)
         verdict = f"no sample saw {all_terminals(count)}"
-        if judge and frame and judge.best_enu_m:
-            lat_deg, lon_deg, height_m = frame.to_geo(judge.best_enu_m)
+        if observer and frame and observer.best_enu_m:
+            lat_deg, lon_deg, height_m = frame.to_geo(observer.best_enu_m)
             verdict = (
                 f"best sample: {lat_deg:.7f}, {lon_deg:.7f} at {height_m:.1f} m,"
-                f" {judge.best_distance_m:.1f} m from {farthest_terminal(count)}"
+                f" {observer.best_distance_m:.1f} m from {farthest_terminal(count)}"
             )
         self._node.get_logger().info(verdict)
 
@@ -79,30 +79,32 @@ class PassiveNode:
             self._node.get_logger().warning(
                 f"the clock stepped back {self._position_s - time_s:.1f} s; judging starts again"
             )
-            self._judge, readings = None, ()
+            self._observer, readings = None, ()
             self._picture.clear()
         self._position_s, self._heard_wall_s = time_s, time.monotonic()
         frame, settings = self._locator.frame, self._settings
-        if self._judge is None and frame and all(end.place for end in settings.terminals):
-            self._judge = Judge(settings, frame)
-        if judge := self._judge:
-            judge.update(time_s, position_enu_m, readings, fixes)
-            self._status.publish_progress(judge.best_distance_m, judge.least_distance_m)
+        if self._observer is None and frame and all(end.place for end in settings.terminals):
+            self._observer = Observer(settings, frame)
+        if observer := self._observer:
+            observer.update(time_s, position_enu_m, readings, fixes)
+            self._status.publish_progress(observer.best_distance_m, observer.least_distance_m)
             if position_enu_m:
-                self._picture.extend(position_enu_m, judge.sensing.sights)
+                self._picture.extend(position_enu_m, observer.sensing.sights)
 
     def _report(self) -> None:
-        judge = self._judge
-        health = judge.sensing.health if judge else map(LinkHealth, self._settings.links)
-        sights = judge.sensing.sights if judge else (Sight.UNKNOWN,) * len(self._settings.links)
+        observer = self._observer
+        health = observer.sensing.health if observer else map(LinkHealth, self._settings.links)
+        sights = (
+            observer.sensing.sights if observer else (Sight.UNKNOWN,) * len(self._settings.links)
+        )
         links = [
             diagnostics.link_status(link, each, sights[link], self._position_s)
             for link, each in enumerate(health)
         ]
         self._diagnostics.publish([*links, diagnostics.part_status("position", self._problem())])
-        if judge:
+        if observer:
             self._picture.publish_path()
-            self._picture.publish_markers(judge.terminals.enu_m, [], judge.best_enu_m)
+            self._picture.publish_markers(observer.terminals.enu_m, [], observer.best_enu_m)
 
     def _problem(self) -> str:
         settings = self._settings
@@ -111,4 +113,4 @@ class PassiveNode:
         if self._uses_sim_time and self._position_s == 0:
             return "use_sim_time is set, but /clock is silent; play the bag with --clock"
         whom = all_terminals(len(settings.links))
-        return "" if self._judge else f"waiting for a fix of the vehicle and of {whom}"
+        return "" if self._observer else f"waiting for a fix of the vehicle and of {whom}"

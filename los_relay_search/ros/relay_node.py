@@ -14,16 +14,16 @@ from rclpy.node import Node
 from std_srvs.srv import Trigger
 
 from los_relay_search.autopilot.announcer import Announcer
-from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission import guards, preflight
-from los_relay_search.mission.briefing import Severity
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State
+from los_relay_search.mission.status_text import Severity
 from los_relay_search.mission.supervisor import Supervisor
-from los_relay_search.mission.weakest_snr import Gauge
+from los_relay_search.mission.weakest_snr import WeakestSnr
 from los_relay_search.recording.priors import load_prior
 from los_relay_search.recording.recorder import Recorder
 from los_relay_search.ros import diagnostics
@@ -53,7 +53,7 @@ class RelayNode:
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
         prior = load_prior(settings)
         self._supervisor = Supervisor(settings, planner.for_a_new_sortie, self._own_problems, prior)
-        self._link = Px4Link(settings.mavlink_url, settings.system_id)
+        self._link = Px4Connection(settings.mavlink_url, settings.system_id)
         terminals = enumerate(settings.terminals)
         self._link.others = OtherSystems({t.system_id: n for n, t in terminals if t.system_id})
         self._announcer = Announcer(self._link.ground_station, self._supervisor)
@@ -61,7 +61,7 @@ class RelayNode:
         self._status, self._picture = Status(node), Picture(node)
         self._diagnostics = diagnostics.Diagnostics(node)
         self._recorder = Recorder(settings.record_dir)
-        self._gauge = Gauge()
+        self._weakest_snr = WeakestSnr()
         self._announced_bag: Path | None = None
         self._inputs = Inputs(0.0, Vehicle())
         self._warned: set[str] = set()
@@ -150,7 +150,7 @@ class RelayNode:
             self._link.ground_station.say(Severity.WARNING, refusal)
         if supervisor.mission:
             self._recorder.record(supervisor.mission, *supervisor.last_tick)
-            self._gauge.update(supervisor.mission, self._inputs)
+            self._weakest_snr.update(supervisor.mission, self._inputs)
         self._show(outputs)
 
     def _show(self, outputs: Outputs) -> None:
@@ -171,7 +171,7 @@ class RelayNode:
         if not (self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite()):
             return
         if mission and mission.plans.progress.is_by_snr:
-            self._picture.extend_by_level(position_enu_m, self._gauge.weakest_now_db)
+            self._picture.extend_by_level(position_enu_m, self._weakest_snr.weakest_now_db)
         else:
             self._picture.extend(position_enu_m, self._sights())
 
@@ -198,7 +198,7 @@ class RelayNode:
                 *links,
                 diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
                 diagnostics.battery_status(supervisor.energy, battery_warnings),
-                diagnostics.search_status(supervisor, problems, self._gauge.weakest_db),
+                diagnostics.search_status(supervisor, problems, self._weakest_snr.weakest_db),
                 diagnostics.warnings_status("terminals", absences * (not problems)),
                 diagnostics.warnings_status("fence", fence_warnings),
                 diagnostics.part_status("planner", self._planner.problem),
@@ -233,8 +233,8 @@ class RelayNode:
         places = [terminal.place for terminal in self._supervisor.settings.terminals]
         terminals_m = [frame.to_enu(place) for place in places if place and frame]
         leg_m: list[Vec3] = []
-        if mission and mission.helm and not mission.has_handed_over:
-            leg_m = [mission.helm.place_enu_m, *mission.helm.points_ahead_m]
+        if mission and mission.trajectory and not mission.has_handed_over:
+            leg_m = [mission.trajectory.place_enu_m, *mission.trajectory.points_ahead_m]
         self._picture.publish_markers(terminals_m, leg_m, mission.best_enu_m if mission else None)
 
     def _sights(self) -> tuple[Sight, ...]:

@@ -13,7 +13,7 @@ from los_relay_search.link.sky.chart import Chart
 
 
 @dataclass(frozen=True, eq=False)
-class Hearsay:
+class LinkPrior:
     """What is known of one terminal from before this sortie.
 
     Attributes:
@@ -28,7 +28,7 @@ class Hearsay:
     sensitivity_db: float = math.inf
     chart: Chart | None = None
 
-    def shifted(self, shift_m: Vec3) -> "Hearsay":
+    def shifted(self, shift_m: Vec3) -> "LinkPrior":
         """Return the same from another origin."""
         sums = self.sums.copy()
         sums[:, 1:4] += sums[:, :1] * shift_m
@@ -49,7 +49,7 @@ class Belief:
         start_m: Where to begin, if not over the middle of the terminals.
         expected_db: If known, the weakest link's SNR there. That place is then only verified.
         searched_s: How much searching all this is worth.
-        hearsay: What was known before this sortie. `in_frame` moves it to `grids` and `charts`.
+        link_priors: What was known before this sortie. `in_frame` moves it to `grids` and `charts`.
         charts: What a map says.
     """
 
@@ -57,7 +57,7 @@ class Belief:
     start_m: Vec3 | None = None
     expected_db: float = math.nan
     searched_s: float = 0.0
-    hearsay: tuple[Hearsay | None, ...] = ()
+    link_priors: tuple[LinkPrior | None, ...] = ()
     charts: tuple[Chart | None, ...] = ()
 
     @property
@@ -69,10 +69,12 @@ class Belief:
         """Return the same in a strategy's frame."""
         east = np.diff(pair.to_pair(np.array([[0.0, 0, 0], [1, 0, 0]])), axis=0)[0]
         grids, charts = [], []
-        for own, told in zip_longest(self.grids, self.hearsay):
+        for own, told in zip_longest(self.grids, self.link_priors):
             grid = CellGrid() if own is None else own
             grids.append((told.add_to(grid) if told else grid).converted(pair.to_pair))
             chart = told.chart if told else None
             charts.append(chart and replace(chart, turn_rad=math.atan2(east[1], east[0])))
         start_m = self.start_m and Vec3.of(pair.to_pair(np.array(self.start_m)))
-        return replace(self, grids=tuple(grids), start_m=start_m, hearsay=(), charts=tuple(charts))
+        return replace(
+            self, grids=tuple(grids), start_m=start_m, link_priors=(), charts=tuple(charts)
+        )

@@ -21,10 +21,10 @@ _DWELLS_WITHOUT_MARGIN = 8  # Long enough for the aircraft to wander into any sh
 REGAIN_RADII_M = (5.0, 12.0)
 _REGAIN_ATTEMPTS = 2
 _UP = Vec3(0.0, 0.0, 1.0)
-_WIDE_BERTH_M = 40.0  # One long slot can hold all of the best candidates.
+_WIDE_EXCLUSION_M = 40.0  # One long slot can hold all of the best candidates.
 _RING_CHORDS = 12
 _RING_SAMPLES = 30
-_AVOID_GROWTH = 1.4  # Each failure widens the berth given to all the failed places.
+_AVOID_GROWTH = 1.4  # Each failure widens the circle that is excluded round the failed places.
 
 
 @dataclass(frozen=True)
@@ -54,20 +54,20 @@ def park(strategy: Strategy) -> Parking:
     return (
         (yield from _with_margin(problem, strategy.candidates, max(problem.margin_m, 0.02)))
         or (yield from _without_margin(strategy))
-        or (yield from _with_margin(problem, strategy.measured_candidates, _WIDE_BERTH_M, 1.0))
+        or (yield from _with_margin(problem, strategy.measured_candidates, _WIDE_EXCLUSION_M, 1.0))
     )
 
 
 def _with_margin(
     problem: Problem,
     candidates: Callable[[], Iterator[Vec3]],
-    berth_m: float,
+    exclusion_m: float,
     growth: float = _AVOID_GROWTH,
 ) -> Parking:
     failed_m: list[Vec3] = []
     retries: list[_Trial] = []
     for _ in range(_ATTEMPTS):
-        fresh_m = _first_untried(candidates(), failed_m, berth_m * growth ** len(failed_m))
+        fresh_m = _first_untried(candidates(), failed_m, exclusion_m * growth ** len(failed_m))
         trials = retries if fresh_m is None else [*retries, _Trial(fresh_m)]
         if not trials:
             break
@@ -83,8 +83,8 @@ def _with_margin(
 def _without_margin(strategy: Strategy) -> Parking:
     failed_m: list[Vec3] = []
     for _ in range(_LAST_RESORTS):
-        berth_m = _AVOID_GROWTH ** len(failed_m)
-        measured_m = _first_untried(strategy.measured_candidates(), failed_m, berth_m)
+        exclusion_m = _AVOID_GROWTH ** len(failed_m)
+        measured_m = _first_untried(strategy.measured_candidates(), failed_m, exclusion_m)
         if measured_m is None:
             break
         spot = yield from _dwell(measured_m, 0.0, _DWELLS_WITHOUT_MARGIN)
@@ -132,8 +132,12 @@ def _likely_cost_m(problem: Problem, trial: _Trial) -> float:
     return float(problem.distance_m(trial.centre_m)) + (0 if trial.retries else problem.margin_m)
 
 
-def _first_untried(candidates: Iterator[Vec3], failed_m: list[Vec3], berth_m: float) -> Vec3 | None:
-    untried = (c for c in candidates if all(math.dist(c, place) > berth_m for place in failed_m))
+def _first_untried(
+    candidates: Iterator[Vec3], failed_m: list[Vec3], exclusion_m: float
+) -> Vec3 | None:
+    untried = (
+        c for c in candidates if all(math.dist(c, place) > exclusion_m for place in failed_m)
+    )
     return next(untried, None)
 
 

@@ -1,6 +1,7 @@
 """Reads the settings YAML: a ROS parameter file, or the same settings with no wrapping."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from os.path import expanduser
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,25 +26,37 @@ class SettingsFile(NamedTuple):
     """What a file gives the node.
 
     Attributes:
+        path: Where it was read from.
         values: By dotted name, unchecked.
         notes: What the user should know of sections that were or were not taken.
         unfit_for_ros: Why `ros2 run --params-file` cannot take this parameter file, or nothing.
     """
 
+    path: Path
     values: dict[str, Any]
     notes: list[str]
     unfit_for_ros: str
+
+    def checked(self, overrides: Mapping[str, Any] | None = None) -> Settings:
+        """Return its settings. Overrides, by dotted name, win over it."""
+        with blaming(self.path):
+            return Settings.from_values({**self.values, **(overrides or {})})
+
+
+@contextmanager
+def blaming(path: Path) -> Iterator[None]:
+    """Put a file's name before any refusal."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error
 
 
 def load_settings(
     path: Path, overrides: Mapping[str, Any] | None = None, namespace: str = ""
 ) -> Settings:
     """Read and check a settings file. Overrides, by dotted name, win over it."""
-    values = {**read_values(path, namespace), **(overrides or {})}
-    try:
-        return Settings.from_values(values)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
+    return read_settings_file(path, namespace).checked(overrides)
 
 
 def read_values(path: Path, namespace: str = "") -> dict[str, Any]:
@@ -58,18 +71,17 @@ def read_settings_file(path: Path, namespace: str = "") -> SettingsFile:
         raise InputError(f"{path} holds no settings; write lines such as 'min_altitude_m: 60'")
     if not any(WRAPPER in entry.path for entry in document.entries):
         given = values_by_name(path, document.entries)
-        return SettingsFile(_own_values(path, given), [], "")
-    try:
+        return SettingsFile(path, _own_values(path, given), [], "")
+    with blaming(path):
         sections = sections_of(document.entries)
         chosen, notes = choose(sections, namespace, _DECLARED.__contains__)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from error
     given = {}
     for section in chosen:
         given |= values_by_name(path, section.entries, section.depth)
     if not given:
         raise InputError(f"{path} has no parameters for this node; put them under '{NODE_NAME}:'")
-    return SettingsFile(_own_values(path, given), notes, next(_objections(document, sections), ""))
+    unfit_for_ros = next(_objections(document, sections), "")
+    return SettingsFile(path, _own_values(path, given), notes, unfit_for_ros)
 
 
 def _own_values(path: Path, given: dict[str, Any]) -> dict[str, Any]:

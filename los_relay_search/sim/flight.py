@@ -25,13 +25,13 @@ from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.recording.priors import load_prior
 from los_relay_search.settings.links import LinkOptions
 from los_relay_search.settings.schema import Settings
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
+from los_relay_search.sim.moving_terminals import Moves, MovingTerminals
 from los_relay_search.sim.radio import Radio
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.standin.commander import StandIn
-from los_relay_search.sim.standin.direct import DirectLink
-from los_relay_search.sim.travellers import Moves, Travellers
+from los_relay_search.sim.standin.direct import DirectConnection
 from los_relay_search.sim.vehicle import Multicopter, Wander
 from los_relay_search.world.city import City
 
@@ -103,8 +103,8 @@ class Flight:
 
     def __init__(self, city: City, settings: Settings, conditions: Conditions) -> None:
         radio, seed, rough_air, self._tick_s, moves = conditions
-        self.frame = LocalFrame(*scene.take_off_point(city, settings)[:2])
-        self.radios = [] if callable(radio) else scene.radios_for(city, settings, radio, seed)
+        self.frame = LocalFrame(*placement.take_off_point(city, settings)[:2])
+        self.radios = [] if callable(radio) else placement.radios_for(city, settings, radio, seed)
         if callable(radio):
             if moves:
                 raise InputError("a radio function is not told of moves; name a radio instead")
@@ -113,9 +113,9 @@ class Flight:
         else:
             settings = for_simulated_radios(settings, radio)
             self._receive = _receiver(self.radios, FrameShift(self.frame, city.frame))
-        self.travellers = Travellers(city, self.radios, moves or {}, seed)
+        self.moving_terminals = MovingTerminals(city, self.radios, moves or {}, seed)
         self.px4, self.supervisor = StandIn(), Supervisor(settings, prior=load_prior(settings))
-        self._link = DirectLink(self.px4, self.frame)
+        self._link = DirectConnection(self.px4, self.frame)
         self.readings_on_the_move: list[Reading] = []
         self._air = _RoughAir(seed) if rough_air else None
 
@@ -127,10 +127,10 @@ class Flight:
         px4.advance(self._tick_s)
         time_s = px4.time_s
         if (mission := self.supervisor.mission) and mission.relay_enu_m:
-            self.travellers.set_off(time_s)
-        fixes = self.travellers.advance(time_s)
+            self.moving_terminals.set_off(time_s)
+        fixes = self.moving_terminals.advance(time_s)
         vehicle, readings = link.receive(time_s), tuple(self._receive(time_s, px4.vehicle))
-        if self.travellers.routes and time_s >= self.travellers.set_off_s:
+        if self.moving_terminals.routes and time_s >= self.moving_terminals.set_off_s:
             self.readings_on_the_move += readings
         inputs = Inputs(time_s, vehicle, readings, command, fixes)
         link.send(time_s, self.supervisor.step(inputs, self.frame))
@@ -141,7 +141,9 @@ class Flight:
         mission = self.supervisor.mission
         if mission is None or mission.outcome is None:
             return False
-        has_arrived = not self.travellers.routes or self.px4.time_s >= self.travellers.arrival_s
+        has_arrived = (
+            not self.moving_terminals.routes or self.px4.time_s >= self.moving_terminals.arrival_s
+        )
         return mission.state in ENDED or has_arrived
 
 
@@ -194,15 +196,15 @@ def fly(
         flight.tick()
         if recorder and supervisor.mission:
             recorder(supervisor.mission, *supervisor.last_tick)
-    until_s = min(flight.travellers.arrival_s, px4.time_s)
-    from_s = min(flight.travellers.set_off_s, until_s)
+    until_s = min(flight.moving_terminals.arrival_s, px4.time_s)
+    from_s = min(flight.moving_terminals.set_off_s, until_s)
     return SortieResult(
         outcome=mission.outcome,
         reason=mission.reason,
         relay=mission.relay_enu_m and frame.to_geo(mission.relay_enu_m),
         true_position=frame.to_geo(px4.vehicle.position_enu_m),
-        path_m=mission.path_m,
-        time_s=mission.time_s,
+        path_m=mission.odometer.path_m,
+        time_s=mission.odometer.time_s,
         in_sight=mission.in_sight,
         unserved=tuple(mission.roster.unserved),
         moved_s=until_s - from_s,
@@ -214,7 +216,9 @@ def simulated_receiver(
     city: City, settings: Settings, radio: str | Path, seed: int, frame: LocalFrame
 ) -> _Receiver:
     """Return a function that gives the readings of a vehicle which flies in `frame`."""
-    return _receiver(scene.radios_for(city, settings, radio, seed), FrameShift(frame, city.frame))
+    return _receiver(
+        placement.radios_for(city, settings, radio, seed), FrameShift(frame, city.frame)
+    )
 
 
 def _receiver(radios: Sequence[Radio | PhysicalRadio], to_city: FrameShift) -> _Receiver:

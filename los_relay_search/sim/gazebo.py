@@ -15,11 +15,11 @@ from xml.etree import ElementTree as ET
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.settings.file import load_settings
-from los_relay_search.sim.scene import terminals_in
-from los_relay_search.sim.travellers import parse_moves
+from los_relay_search.sim.moving_terminals import parse_moves
+from los_relay_search.sim.placement import terminals_in
+from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place, world_name, write_sdf
 from los_relay_search.world.load import load_city
 from los_relay_search.world.routes import find_routes, write_gpx
-from los_relay_search.world.sdf import Gazebo, take_off_place, world_name, write_sdf
 
 _BUILD = "build/px4_sitl_default"
 _CLASSIC_PLUGINS = f"{_BUILD}/build_gazebo-classic"

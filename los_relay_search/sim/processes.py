@@ -7,14 +7,14 @@ import subprocess
 import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from los_relay_search.errors import InputError
-from los_relay_search.ros.launching import node_parameters, write_parameters
-from los_relay_search.settings.file import load_settings
+from los_relay_search.ros.launching import LaunchSettings, write_parameters
+from los_relay_search.sim.moving_terminals import fix_topic_of, parse_moves
 from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
-from los_relay_search.sim.travellers import fix_topic_of, parse_moves
 from los_relay_search.world.load import find_city
 
 _MODULES = {
@@ -40,6 +40,11 @@ class Simulation:
     moves: str = ""  # As the simulated radios' parameter.
     namespace: str = ""  # Chooses the settings file's sections.
 
+    @cached_property
+    def settings(self) -> LaunchSettings:
+        """The settings file, as read."""
+        return LaunchSettings(self.settings_file, self.namespace)
+
     def nodes(self) -> dict[str, dict[str, Any]]:
         """Return each node's parameters, by the name of its executable."""
         overrides = {
@@ -49,9 +54,7 @@ class Simulation:
             **self._told_of_the_radio(),
             **self.overrides,
         }
-        relay = node_parameters(self.settings_file, overrides, self.namespace) | {
-            "use_sim_time": True
-        }
+        relay = self.settings.parameters(overrides) | {"use_sim_time": True}
         radios = {
             "world": self.world,
             "settings": str(self.settings_file),
@@ -78,8 +81,7 @@ class Simulation:
 
     def _told_of_the_radio(self) -> dict[str, Any]:
         radio = find_radio(self.radio)
-        given = {name: value for name, value in self.overrides.items() if value != ""}
-        settings = load_settings(Path(self.settings_file).expanduser(), given, self.namespace)
+        settings = self.settings.checked(self.overrides)
         told = {
             f"link_{number}.{name}": value
             for number, _ in enumerate(settings.links, 1)

@@ -32,8 +32,8 @@ from los_relay_search.ros.process import run_node
 from los_relay_search.ros.status import LATCHED
 from los_relay_search.settings.declare import build, setting
 from los_relay_search.settings.file import load_settings
-from los_relay_search.sim import scene
-from los_relay_search.sim.travellers import Travellers, fix_topic_of, parse_moves
+from los_relay_search.sim import placement
+from los_relay_search.sim.moving_terminals import MovingTerminals, fix_topic_of, parse_moves
 from los_relay_search.world.load import load_city
 
 _STREAMS = (mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION, mavlink.MAVLINK_MSG_ID_SYSTEM_TIME)
@@ -63,11 +63,11 @@ class SimulatedRadios:
         settings = load_settings(Path(options.settings), namespace=options.settings_namespace)
         self._node, self._system_id = node, settings.system_id
         self._city = load_city(options.world)
-        self._radios = scene.radios_for(self._city, settings, options.profile, options.seed)
+        self._radios = placement.radios_for(self._city, settings, options.profile, options.seed)
         numbers = range(1, len(self._radios) + 1)
         self._publishers = [node.create_publisher(Float32, f"link_{n}/snr", 10) for n in numbers]
         moves = parse_moves(options.moves)
-        self._travellers = Travellers(self._city, self._radios, moves, options.seed)
+        self._moving_terminals = MovingTerminals(self._city, self._radios, moves, options.seed)
         self._terminals, self._time_s = settings.terminals, 0.0
         self._fix_publishers = {
             number - 1: node.create_publisher(NavSatFix, fix_topic_of(settings, number), 10)
@@ -124,7 +124,7 @@ class SimulatedRadios:
 
     def _on_state(self, state: String) -> None:
         if state.data == State.RELAYING.name:
-            self._travellers.set_off(self._time_s)
+            self._moving_terminals.set_off(self._time_s)
 
     def _send_fix(self, fix: TerminalFix) -> None:
         if publisher := self._fix_publishers.get(fix.terminal):
@@ -141,7 +141,7 @@ class SimulatedRadios:
         tick = boot_ms // round(TICK_S * 1000)
         if tick != self._tick and self._position_m is not None:
             self._tick, self._time_s = tick, boot_ms / 1000
-            for fix in self._travellers.advance(self._time_s):
+            for fix in self._moving_terminals.advance(self._time_s):
                 self._send_fix(fix)
             for radio, publisher in zip(self._radios, self._publishers, strict=True):
                 for snr_db in radio.poll(boot_ms / 1000, self._position_m, self._attitude):

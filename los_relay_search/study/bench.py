@@ -14,13 +14,13 @@ from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.mission.states import Outcome
 from los_relay_search.settings.schema import HIGHEST_CEILING_M, Settings
 from los_relay_search.sim.flight import Conditions, SortieResult, fly
+from los_relay_search.sim.moving_terminals import Moves
+from los_relay_search.sim.placement import physical_radios_for, terminals_in
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile
-from los_relay_search.sim.scene import physical_radios_for, terminals_in
-from los_relay_search.sim.travellers import Moves
+from los_relay_search.study.escaping import as_text
 from los_relay_search.study.scene import Scene, Setup
 from los_relay_search.study.shortfall import Score, WeakestLink, summarise_scores
-from los_relay_search.study.text import as_text
 from los_relay_search.world.city import City
 from los_relay_search.world.pairs import Group
 from los_relay_search.world.routes import Route, find_routes

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats
+from los_relay_search.study.checkpoint import Checkpoint
 from los_relay_search.study.estimates import Estimate, mean, percent
-from los_relay_search.study.ledger import Ledger
 from los_relay_search.study.scene import Setup
 from los_relay_search.study.schemes import (
     BASELINES,
@@ -50,7 +50,7 @@ class Figure(NamedTuple):
 class Findings:
     """A finished study."""
 
-    ledger: Ledger
+    checkpoint: Checkpoint
     worlds: Sequence[str]
     strategies: Sequence[str]
     setup: Setup
@@ -62,7 +62,7 @@ class Findings:
 
     def column(self, world: str, scheme: str, name: str) -> Floats:
         """Return one of `FIGURES` for every pair."""
-        return self.ledger.table(world, scheme)[:, FIGURES.index(name)]
+        return self.checkpoint.table(world, scheme)[:, FIGURES.index(name)]
 
     def capacity_gbit_s(self, world: str, scheme: str, extra_db: float = 0.0) -> Floats:
         """Return each pair's capacity. Only the statistical method ends out of sight."""

@@ -10,7 +10,7 @@ from los_relay_search.link.sky import chart
 from los_relay_search.link.sky.chart import Chart
 from los_relay_search.link.sky.view import View
 from los_relay_search.mission import prior
-from los_relay_search.search.belief import Hearsay
+from los_relay_search.search.belief import LinkPrior
 from los_relay_search.sim.propagation.paths import Propagation
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.radios.radio_file import RadioFile
@@ -69,7 +69,7 @@ class Forecast:
     def prior_json(self) -> str:
         """Return the prior. It has no level to expect, because a map cannot know the radios'."""
         known = [
-            Hearsay(at_m, chart=each)
+            LinkPrior(at_m, chart=each)
             for at_m, each in zip(self.terminals_m, self.charts, strict=True)
         ]
         return prior.to_json(self.city.frame, known, self.best_m)

@@ -9,10 +9,10 @@ import numpy as np
 
 from los_relay_search.errors import InputError
 from los_relay_search.settings.declare import flatten
+from los_relay_search.study.checkpoint import Checkpoint, open_checkpoint
 from los_relay_search.study.figures import Findings
-from los_relay_search.study.ledger import Ledger, open_ledger
+from los_relay_search.study.output import write_report
 from los_relay_search.study.parallel import map_in_order
-from los_relay_search.study.report import write_report
 from los_relay_search.study.scene import Setup, World
 from los_relay_search.study.schemes import PAPER_STRATEGIES, TRADE_OFF_PAIRS, TRADE_OFFS, Surveyor
 from los_relay_search.study.statistical import SightModel
@@ -37,16 +37,16 @@ def run_study(
             np.round(city.walls, 3).tobytes()
         ).hexdigest()
         inputs[f"choice of pairs in {city.name}"] = source
-    with open_ledger(folder, pairs, inputs) as ledger:
+    with open_checkpoint(folder, pairs, inputs) as checkpoint:
         all_strategies = list(dict.fromkeys([*PAPER_STRATEGIES, *strategies]))
-        findings = Findings(ledger, list(pairs), all_strategies, setup)
+        findings = Findings(checkpoint, list(pairs), all_strategies, setup)
         models = {world.city.name: SightModel.fit(world.city) for world in worlds}
         for world in worlds:
             surveyor = Surveyor(world.city, setup, models[world.city.name])
-            tasks = _unfinished(ledger, world, findings.schemes)
+            tasks = _unfinished(checkpoint, world, findings.schemes)
             answers = map_in_order(surveyor.measure, tasks, world.city.name, jobs)
             for rows, (pair, schemes) in zip(answers, tasks, strict=True):
-                ledger.add(world.city.name, pair, dict(zip(schemes, rows, strict=True)))
+                checkpoint.add(world.city.name, pair, dict(zip(schemes, rows, strict=True)))
         return findings, write_report(findings, models, folder)
 
 
@@ -62,9 +62,11 @@ def _check(worlds: Sequence[World]) -> None:
             )
 
 
-def _unfinished(ledger: Ledger, world: World, schemes: list[str]) -> list[tuple[Pair, list[str]]]:
+def _unfinished(
+    checkpoint: Checkpoint, world: World, schemes: list[str]
+) -> list[tuple[Pair, list[str]]]:
     lacking = {
-        scheme: np.isnan(ledger.table(world.city.name, scheme)[:, 0])
+        scheme: np.isnan(checkpoint.table(world.city.name, scheme)[:, 0])
         for scheme in (*schemes, *TRADE_OFFS)
     }
     for scheme in TRADE_OFFS:

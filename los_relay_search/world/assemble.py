@@ -15,16 +15,16 @@ from los_relay_search.world.features import Features, has_corner
 from los_relay_search.world.placing import frame_about, off_earth_error, shapes_in_degrees
 from los_relay_search.world.polygons import polygons_of, repaired
 from los_relay_search.world.projection import shapes_to_enu
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     MAX_CORNERS,
     REPLACED,
     LoadReport,
+    RawCity,
     ReadOptions,
-    Survey,
     check_count,
     check_limit,
 )
-from los_relay_search.world.tags import printable
+from los_relay_search.world.tags import plain_name
 
 MAX_OVERLAPS = 10_000_000
 
@@ -38,9 +38,9 @@ _FILLED_IN = {
 }
 
 
-def assemble(survey: Survey, options: ReadOptions, path: Path) -> City:
-    """Make a city of a survey, counting all that is dropped, repaired or filled in."""
-    features = _Assembly(survey, options, path)
+def assemble(raw: RawCity, options: ReadOptions, path: Path) -> City:
+    """Make a city of what was read, counting all that is dropped, repaired or filled in."""
+    features = _Assembly(raw, options, path)
     features.drop_non_buildings()
     frame = features.place()
     features.repair()
@@ -50,27 +50,27 @@ def assemble(survey: Survey, options: ReadOptions, path: Path) -> City:
         raise features.nothing_left()
     features.report.dropped = features.dropped()
     features.warn(max(building.height_m for building in buildings))
-    name = printable(_ENDINGS.sub("", path.stem))
-    return City(name, frame, buildings, printable(survey.credit), features.report)
+    name = plain_name(_ENDINGS.sub("", path.stem))
+    return City(name, frame, buildings, plain_name(raw.credit), features.report)
 
 
 class _Assembly(Features):
     """Takes the features that stand through each step to buildings."""
 
-    def __init__(self, survey: Survey, options: ReadOptions, path: Path) -> None:
-        super().__init__(survey, options, path)
+    def __init__(self, raw: RawCity, options: ReadOptions, path: Path) -> None:
+        super().__init__(raw, options, path)
         self.report = LoadReport()
         self._defaults, self._axis_doubt = 0, ""
 
     def place(self) -> LocalFrame:
         """Bring the shapes into a frame about the city's centre, and crop them."""
-        crop, frame, path = self._options.crop, self._survey.frame, self._path
+        crop, frame, path = self._options.crop, self._raw.frame, self._path
         if not self.kept.any():
             raise self.nothing_left()
         if frame is None:
             as_found = self._shapes
             self._shapes, self._axis_doubt = shapes_in_degrees(
-                as_found, self._survey, self._options, path
+                as_found, self._raw, self._options, path
             )
             off_earth = has_corner(self._shapes, beyond=(360, 90))
             if (off_earth | ~self.kept).all():
@@ -137,7 +137,7 @@ class _Assembly(Features):
                 self._defaults += 1
             if reason:
                 self.report.filled_in[reason] += 1
-            name = printable(str(attributes.get("name", "")))
+            name = plain_name(str(attributes.get("name", "")))
             buildings.append(Building(footprint, height_m, name, source))
         return tuple(buildings)
 
@@ -155,8 +155,8 @@ class _Assembly(Features):
         reasons = self._why_dropped
         self.report.cautions = [
             *cautions.of_what_is_left_out(reasons, self._heights_m, self._attributes, tallest_m),
-            *cautions.of_incomplete_download(self._survey, reasons),
-            *self._survey.cautions,
+            *cautions.of_incomplete_download(self._raw, reasons),
+            *self._raw.cautions,
         ]
         warnings += [*self.report.cautions, self._axis_doubt]
         if self._unit_m() < 1 and any(map(self._reader.has_bare_metres, self._attributes)):
@@ -168,7 +168,7 @@ class _Assembly(Features):
     def nothing_left(self) -> InputError:
         """Say why no building is left."""
         path, crop = self._path, self._options.crop
-        if incomplete := cautions.of_incomplete_download(self._survey, self._why_dropped):
+        if incomplete := cautions.of_incomplete_download(self._raw, self._why_dropped):
             return InputError(f"{path} has no buildings, and {incomplete[0]}")
         if crop:
             return InputError(

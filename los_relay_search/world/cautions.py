@@ -4,8 +4,8 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.world import structures
-from los_relay_search.world.survey import CUT_OFF, HARMLESS, Survey
-from los_relay_search.world.tags import Attributes, printable
+from los_relay_search.world.raw_city import CUT_OFF, HARMLESS, RawCity
+from los_relay_search.world.tags import Attributes, plain_name
 
 
 def of_what_is_left_out(
@@ -31,9 +31,9 @@ def of_what_is_left_out(
     return cautions
 
 
-def of_incomplete_download(survey: Survey, reasons: np.ndarray) -> list[str]:
+def of_incomplete_download(raw: RawCity, reasons: np.ndarray) -> list[str]:
     """Warn if the file says, or shows, that it is only part of what was asked for."""
-    signs = list(dict.fromkeys(survey.incomplete))[:3]
+    signs = list(dict.fromkeys(raw.incomplete))[:3]
     if count := int((reasons == CUT_OFF).sum()):
         signs.append(
             f"it lacks the nodes or members of {count:,} of its features, as happens at an"
@@ -43,7 +43,8 @@ def of_incomplete_download(survey: Survey, reasons: np.ndarray) -> list[str]:
         return []
     return [
         (
-            f"is incomplete: {printable(', and '.join(signs))}; what is missing may be the tallest,"
+            f"is incomplete: {plain_name(', and '.join(signs))};"
+            " what is missing may be the tallest,"
             " so download it again, in smaller pieces if need be"
         )
     ]

@@ -12,7 +12,7 @@ import shapely
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.world.horizon import Horizon, Walls
-from los_relay_search.world.survey import LoadReport
+from los_relay_search.world.raw_city import LoadReport
 
 STOREY_M = 3.0
 TAKE_OFF_CLEARANCE_M = 5.0

@@ -8,7 +8,7 @@ import pyproj
 import shapely
 
 from los_relay_search.errors import InputError
-from los_relay_search.world.survey import ReadOptions
+from los_relay_search.world.raw_city import ReadOptions
 
 Box = tuple[float, float, float, float]
 

@@ -1,4 +1,4 @@
-"""Sorts the features of a survey into those that stand and those that are dropped."""
+"""Sorts the features of a raw city into those that stand and those that are dropped."""
 
 from collections import Counter
 from collections.abc import Callable
@@ -12,34 +12,34 @@ from los_relay_search.world import structures
 from los_relay_search.world.city import HeightFrom
 from los_relay_search.world.crs import height_unit_m
 from los_relay_search.world.heights import MAX_HEIGHT_M, HeightReader
-from los_relay_search.world.solids import flattened_solid
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     CUT_OFF,
     GONE,
     NOT_A_BUILDING,
     UNDERGROUND,
+    RawCity,
     ReadOptions,
-    Survey,
 )
+from los_relay_search.world.solids import flattened_solid
 from los_relay_search.world.tags import Attributes
 
 _TAGGED_KEYS = structures.BUILDING_KEYS | {"man_made"}
 
 
 class Features:
-    """Every feature of a survey, as columns, and which of them are still wanted."""
+    """Every feature of a raw city, as columns, and which of them are still wanted."""
 
-    def __init__(self, survey: Survey, options: ReadOptions, path: Path) -> None:
-        self.kept: Bools = np.ones(len(survey.shapes), dtype=bool)
-        self._survey, self._options, self._path = survey, options, path
-        self._crs = options.crs or survey.crs
-        self._shapes = np.array(survey.shapes, dtype=object)
-        self._attributes = survey.attributes
-        self._reader = HeightReader(survey.attributes, options, path)
-        found = [self._reader.read(attributes) for attributes in survey.attributes]
+    def __init__(self, raw: RawCity, options: ReadOptions, path: Path) -> None:
+        self.kept: Bools = np.ones(len(raw.shapes), dtype=bool)
+        self._raw, self._options, self._path = raw, options, path
+        self._crs = options.crs or raw.crs
+        self._shapes = np.array(raw.shapes, dtype=object)
+        self._attributes = raw.attributes
+        self._reader = HeightReader(raw.attributes, options, path)
+        found = [self._reader.read(attributes) for attributes in raw.attributes]
         self._heights_m: Floats = np.array([height_m for height_m, _ in found])
         self._sources = [source for _, source in found]
-        self._why_dropped = np.full(len(survey.shapes), "", dtype=object)
+        self._why_dropped = np.full(len(raw.shapes), "", dtype=object)
 
     def drop_non_buildings(self) -> None:
         """Drop what has no area, and what its tags say is no building that stands today."""
@@ -48,7 +48,7 @@ class Features:
         self._flatten_solids()
         has_no_height, is_area = np.isnan(self._heights_m), shapely.get_dimensions(self._shapes) > 1
         for index, reason in (
-            dict.fromkeys(self._survey.cut_off, CUT_OFF) | self._survey.left_out
+            dict.fromkeys(self._raw.cut_off, CUT_OFF) | self._raw.left_out
         ).items():
             self.kept[index], self._why_dropped[index] = False, reason
         # These outrank the reader's reasons, which would be warned of.

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.world.city import STOREY_M, HeightFrom
-from los_relay_search.world.survey import ReadOptions
-from los_relay_search.world.tags import Attributes, printable
+from los_relay_search.world.raw_city import ReadOptions
+from los_relay_search.world.tags import Attributes, plain_name
 
 FOOT_M = 0.3048
 MAX_HEIGHT_M = 1000.0  # Anything more is a code for "unknown", such as 9999.
@@ -84,7 +84,9 @@ class HeightReader:
             key = asked if asked in keys else asked[:_SHAPEFILE_KEY_LENGTH]
             if key not in keys:
                 likely = difflib.get_close_matches(asked, keys) or keys[:12]
-                cure = f"try {printable(', '.join(likely))}" if likely else "leave out --height-key"
+                cure = (
+                    f"try {plain_name(', '.join(likely))}" if likely else "leave out --height-key"
+                )
                 raise InputError(f"no building in {path} has {options.height_key!r}; {cure}")
             is_in_feet = re.search(r"[\W_](?:ft|feet)$", asked)
             self._units_m = {key: FOOT_M if is_in_feet else self._units_m.get(key, unit_m)}

@@ -15,8 +15,8 @@ from los_relay_search.textfile import check_size
 from los_relay_search.world import formats
 from los_relay_search.world.assemble import assemble
 from los_relay_search.world.city import City
-from los_relay_search.world.survey import MAX_FILE_BYTES, ReadOptions, Survey
-from los_relay_search.world.tags import printable
+from los_relay_search.world.raw_city import MAX_FILE_BYTES, RawCity, ReadOptions
+from los_relay_search.world.tags import plain_name
 from los_relay_search.world.unpack import unpack
 
 MAX_PACKINGS = 2
@@ -53,7 +53,7 @@ def load_city(path_or_shipped_name: str | Path, options: ReadOptions | None = No
     return city
 
 
-def _read(path: Path, options: ReadOptions, packings_left: int) -> Survey:
+def _read(path: Path, options: ReadOptions, packings_left: int) -> RawCity:
     with path.open("rb") as file:
         head = file.read(formats.HEAD_BYTES)
     found = formats.format_of(head, path)
@@ -73,13 +73,13 @@ def _read(path: Path, options: ReadOptions, packings_left: int) -> Survey:
         return _read_in_scratch(path, found, options, packings_left)
     # Imported on demand: GDAL, osmium and pyarrow are slow to load, and most files need none.
     reader = importlib.import_module(f"{__package__}.readers.{found.reader}")
-    survey: Survey = reader.read(path, options)
-    return survey
+    raw: RawCity = reader.read(path, options)
+    return raw
 
 
 def _read_in_scratch(
     path: Path, found: formats.Format, options: ReadOptions, packings_left: int
-) -> Survey:
+) -> RawCity:
     with tempfile.TemporaryDirectory(prefix="los-relay-") as folder:
         if found in formats.PACKED:
             inner, member, unread = unpack(path, found, Path(folder), options.layer)
@@ -92,18 +92,18 @@ def _read_in_scratch(
         if unread:  # The layer has chosen the file.
             options = replace(options, layer=None)
         try:
-            survey = _read(inner, options, packings_left)
+            raw = _read(inner, options, packings_left)
         except InputError as error:
-            label = f"{path} ({printable(member)})" if member else str(path)
-            stem = Path(printable(member) or path).stem
+            label = f"{path} ({plain_name(member)})" if member else str(path)
+            stem = Path(plain_name(member) or path).stem
             problem = str(error).replace(f"needs {inner.stem}.", f"needs {stem}.")
             raise InputError(problem.replace(str(inner), label)) from error
     if unread:
-        survey.cautions.append(
-            f"also holds {printable(', '.join(unread))}, left unread; check that nothing there is"
+        raw.cautions.append(
+            f"also holds {plain_name(', '.join(unread))}, left unread; check that nothing there is"
             " taller than the tallest roof"
         )
-    return survey
+    return raw
 
 
 def _not_read(found: formats.Format, path: Path) -> InputError:

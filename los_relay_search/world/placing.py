@@ -1,4 +1,4 @@
-"""Puts a survey's shapes on the Earth: axis order, reference system and the city's centre."""
+"""Puts a raw city's shapes on the Earth: axis order, reference system and the city's centre."""
 
 import math
 from pathlib import Path
@@ -9,16 +9,16 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.world.crs import is_in_area_of_use, is_north_first, shapes_from_crs
-from los_relay_search.world.survey import CROP_ADVICE, MAX_SPAN_M, ReadOptions, Survey
+from los_relay_search.world.raw_city import CROP_ADVICE, MAX_SPAN_M, RawCity, ReadOptions
 
 
 def shapes_in_degrees(
-    shapes: np.ndarray, survey: Survey, options: ReadOptions, path: Path
+    shapes: np.ndarray, raw: RawCity, options: ReadOptions, path: Path
 ) -> tuple[np.ndarray, str]:
     """Return the shapes in longitude and latitude, and any doubt about their axis order."""
-    crs, north_first, doubt = options.crs or survey.crs, options.north_first, ""
+    crs, north_first, doubt = options.crs or raw.crs, options.north_first, ""
     if north_first is None and crs and is_north_first(crs, path):
-        north_first, doubt = _axis_order(shapes, crs, path, follows_crs=survey.follows_crs_axes)
+        north_first, doubt = _axis_order(shapes, crs, path, follows_crs=raw.follows_crs_axes)
     if north_first:
         shapes = shapely.transform(shapes, lambda corners: corners[:, ::-1])
     return (shapes_from_crs(shapes, crs, path) if crs else shapes), doubt

@@ -5,6 +5,8 @@ import math
 import re
 from typing import Any
 
+from los_relay_search.terminal_text import printable
+
 Attributes = dict[str, Any]
 
 # GDAL writes the first two, and osmtogeojson, osm2pgsql and QuackOSM the last.
@@ -44,11 +46,9 @@ def parse_tags(value: object) -> Attributes:
     return tags
 
 
-def printable(text: str) -> str:
+def plain_name(text: str) -> str:
     """Keep text on one line, and free of what XML cannot hold or a terminal would act on."""
-    if not text.isprintable():
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return text.strip()[:_MAX_NAME_LENGTH]
+    return printable(text.strip()).strip()[:_MAX_NAME_LENGTH]
 
 
 def _tidy(attributes: Attributes) -> Attributes:

@@ -12,7 +12,7 @@ from typing import IO, NamedTuple
 
 from los_relay_search.errors import InputError
 from los_relay_search.world import formats
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     MAX_FILE_BYTES,
     MAX_TABLE_BYTES,
     check_unpacked,

@@ -10,8 +10,8 @@ from support.rig import Rig
 from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.ground_station import ABORT, BYTES_PER_S, START, GroundStation
 from los_relay_search.autopilot.port import Port, heartbeat
-from los_relay_search.mission.briefing import News, Severity
 from los_relay_search.mission.signals import Command
+from los_relay_search.mission.status_text import News, Severity
 from los_relay_search.resources import shipped
 from los_relay_search.sim.wire import wire
 

@@ -14,7 +14,7 @@ from los_relay_search.cli.main import main
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.sim.flight import fly
-from los_relay_search.study import report
+from los_relay_search.study import output
 from los_relay_search.world.geojson import write_geojson
 from los_relay_search.world.routes import Route, write_gpx
 
@@ -169,7 +169,7 @@ def test_a_terminal_that_is_shut_in_is_left_out_of_a_drive(bench, tmp_path, monk
 
 
 def test_the_study_reports_as_json(bench, monkeypatch):
-    monkeypatch.setattr(report, "draw", lambda *_: None)
+    monkeypatch.setattr(output, "draw", lambda *_: None)
     status, out, _ = bench("--study out --pairs pairs.csv --json")
     schemes = json.loads(out)["wall"]
     assert status == 0

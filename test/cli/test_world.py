@@ -9,8 +9,8 @@ from support.stripes import drawn_route
 from los_relay_search.cli.main import main
 from los_relay_search.resources import shipped
 from los_relay_search.settings.schema import Settings
-from los_relay_search.sim.scene import radios_for
-from los_relay_search.sim.travellers import Travellers
+from los_relay_search.sim.moving_terminals import MovingTerminals
+from los_relay_search.sim.placement import radios_for
 from los_relay_search.world.load import load_city
 
 
@@ -108,7 +108,7 @@ def test_the_drawn_route_is_the_one_that_the_simulation_walks(world, tmp_path):
     places = {f"terminal_{n}.lon_deg": 24.94 for n in (1, 2)}
     places |= {"terminal_1.lat_deg": 60.17, "terminal_2.lat_deg": 60.1701}
     radios = radios_for(city, Settings.from_values({**places, "min_altitude_m": 40}), "ideal", 3)
-    walked_m = Travellers(city, radios, {2: "walk"}, 3).routes[1].places_enu_m
+    walked_m = MovingTerminals(city, radios, {2: "walk"}, 3).routes[1].places_enu_m
 
     drawn = drawn_route(tmp_path / "a.sdf", 2)
     walked = shapely.LineString(moved(walked_m, city, load_city("a.sdf")))

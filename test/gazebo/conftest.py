@@ -3,7 +3,7 @@ import os
 import pytest
 
 from los_relay_search.sim.gazebo import installed_gazebos
-from los_relay_search.world.sdf import Gazebo
+from los_relay_search.world.gazebo.sdf import Gazebo
 
 
 @pytest.fixture(scope="session")

@@ -11,9 +11,9 @@ from support import harmonic
 from support.cities import ELL, city_of
 
 from los_relay_search.resources import shipped
+from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place, world_name, write_sdf
 from los_relay_search.world.generate import generate_city
 from los_relay_search.world.load import load_city
-from los_relay_search.world.sdf import Gazebo, take_off_place, world_name, write_sdf
 
 pytestmark = pytest.mark.parametrize("gazebo", [Gazebo.HARMONIC], indirect=True, ids=["harmonic"])
 

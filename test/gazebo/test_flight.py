@@ -21,8 +21,8 @@ from los_relay_search.resources import shipped
 from los_relay_search.settings.file import read_values
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation
+from los_relay_search.world.gazebo.sdf import Gazebo
 from los_relay_search.world.load import load_city
-from los_relay_search.world.sdf import Gazebo
 from los_relay_search.world.terminals import read_terminals
 
 pytestmark = needs_px4

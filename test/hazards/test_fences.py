@@ -138,7 +138,11 @@ def test_a_pilot_wins_and_a_hung_planner_does_not_keep_it_from_home(make_rig):
 
 def test_while_a_detour_is_being_planned_it_holds(make_rig):
     rig = walled(make_rig)
-    rig.until(lambda: rig.mission and rig.mission.helm and rig.mission.helm.unrouted_m is not None)
+    rig.until(
+        lambda: (
+            rig.mission and rig.mission.trajectory and rig.mission.trajectory.unrouted_m is not None
+        )
+    )
     rig.plans_ready, place_m = 0, rig.position_m
     rig.until(lambda: rig.supervisor.state in ENDED, 70)
     assert "has not answered" in rig.mission.reason
@@ -288,8 +292,8 @@ def test_a_wall_with_no_gap_is_refused_and_one_more_on_the_way_home_is_gone_roun
     since, rig.link.geofence = len(rig.track_m), Geofence()
     wall = wall_on_the_way_home(rig, (-15, 15))
     rig.px4.battery_percent = 24
-    rig.until(lambda: rig.state == "HOMING" and rig.mission.helm.points_ahead_m)
-    x, y, _ = rig.mission.helm.points_ahead_m[-1]
+    rig.until(lambda: rig.state == "HOMING" and rig.mission.trajectory.points_ahead_m)
+    x, y, _ = rig.mission.trajectory.points_ahead_m[-1]
     rig.link.geofence = Geofence((*rig.link.geofence.zones, circle(x / 2, y / 2, 2)))
     rig.until("LANDING", 90)
     assert not track(rig, since).intersects(wall | shapely.Point(x / 2, y / 2).buffer(2))

@@ -57,15 +57,15 @@ def test_gps_wander_moves_nothing(make_rig):
 
 def test_with_a_wide_margin_it_hardly_moves(make_rig):
     rig = relaying(make_rig, louder_db=60)
-    path_m = rig.mission.helm.path_m
+    path_m = rig.mission.trajectory.path_m
     move(rig, 60)
     assert rig.state == "FOLLOWING"
-    assert rig.mission.helm.path_m - path_m < 20
+    assert rig.mission.trajectory.path_m - path_m < 20
 
 
 def test_once_all_are_at_rest_it_verifies_a_place_and_parks_with_what_it_knew(make_rig):
     rig = relaying(make_rig, {"follow.least_snr_db": 0})
-    first_s, mark = rig.mission.time_s, len(rig.events)
+    first_s, mark = rig.mission.odometer.time_s, len(rig.events)
     move(rig, 25)
     assert (rig.state, rig.mission.outcome, rig.mission.in_sight) == (
         "FOLLOWING",

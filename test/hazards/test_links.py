@@ -8,7 +8,7 @@ from support.town import FRAME, STRATEGIES, TERMINALS_M, sees_both, town
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.mission.signals import Command, TerminalFix
 from los_relay_search.mission.states import Outcome
 from los_relay_search.sim.radio import PROFILES, Profile
 from los_relay_search.world.city import Building
@@ -249,3 +249,23 @@ def test_time_running_backwards_ends_the_sortie_and_a_new_one_can_start(make_wir
     rig.run(5)
     assert rig.start() == ""
     rig.until("SEARCHING")
+
+
+def test_the_operator_sees_the_health_that_the_mission_goes_by_and_keeps_it_after(make_rig):
+    rig = make_rig(LATE)
+    rig.until("SEARCHING")
+    assert rig.supervisor.health == rig.mission.sensing.health
+    rig.tick(Command.ABORT)
+    rig.run(5)
+    flown, shown = rig.mission.sensing.health[0], rig.supervisor.health[0]
+    assert shown.usable_count > flown.usable_count > 0
+    assert shown.last_usable_s > flown.last_usable_s + 4
+
+
+def test_parking_that_fails_after_a_terminal_has_moved_blames_the_move(make_rig):
+    rig = make_rig({"strategy": "plane"})
+    rig.until("PARKING")
+    rig.tamper = lambda link, snr_db: snr_db - 40 * (link == 0)
+    rig.tick(fixes=(TerminalFix(0, *FRAME.to_geo(TERMINALS_M[0]._replace(x=60))[:2]),))
+    rig.until("TRANSIT", limit_s=900)
+    assert rig.mission.reason == "a terminal has moved"

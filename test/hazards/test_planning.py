@@ -38,7 +38,7 @@ def test_late_plans_delay_no_setpoint_and_the_sortie_replays_exactly(make_rig, t
 def test_with_no_plan_it_finishes_its_leg_holds_and_in_the_end_gives_up(make_rig):
     rig = make_rig({"strategy": "strongest"})
     rig.until_cruising()
-    rig.plans_ready, end_m = 0, rig.mission.helm.points_ahead_m[-1]
+    rig.plans_ready, end_m = 0, rig.mission.trajectory.points_ahead_m[-1]
     rig.run(40)
     assert (rig.state, rig.position_m) == ("SEARCHING", pytest.approx(end_m, abs=0.1))
     rig.run(45)

@@ -131,7 +131,7 @@ def test_a_second_interruption_on_the_way_back_loses_nothing(make_rig):
     rig = make_rig(QUICK)
     rig.until("SEARCHING")
     rig.run(12)
-    left_m = rig.mission.helm.place_enu_m
+    left_m = rig.mission.trajectory.place_enu_m
     hold(rig, 20, "RTL")
     for state in ("ENGAGING", "TRANSIT"):
         rig.start()

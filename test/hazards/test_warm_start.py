@@ -56,7 +56,7 @@ def test_a_new_node_flies_to_the_place_and_listens_and_relays(bag):
     mission, said = fly(warm(bag))
     assert mission.outcome is Outcome.RELAYING
     assert math.dist(mission.relay_enu_m, load_prior(warm(bag)).place_enu_m) < 0.5
-    assert 3 <= mission.time_s < 30
+    assert 3 <= mission.odometer.time_s < 30
     assert "dwell" in said
     assert "survey" not in said
 
@@ -66,7 +66,7 @@ def test_the_terminals_may_be_numbered_anew_and_the_take_off_may_be_elsewhere(ba
     places_m = [frame.to_enu(FRAME.to_geo(at_m)) for at_m in TERMINALS_M[::-1]]
     start_m = prior.belief_for(frame, places_m).start_m
     assert math.dist(start_m, prior.place_enu_m.moved(Vec3(-300, 200, 0))) < 0.5
-    told, was = prior.hearsay_for(frame, places_m[0]), prior.terminals[1]
+    told, was = prior.link_prior_for(frame, places_m[0]), prior.terminals[1]
     shifts_m = (told.sums - was.sums)[:, 1:4] / was.sums[:, :1]
     assert abs(shifts_m - (-300, 200, 0)).max() < 0.5
 
@@ -95,7 +95,7 @@ def test_what_it_says_of_a_terminal_that_has_not_moved_is_kept(bag):
     assert "ignored for terminal 2" in supervisor.prior_warning()
     mission, said = fly(settings)
     assert (mission.outcome, "survey" in said) == (Outcome.RELAYING, True)
-    assert mission.prior.hearsay_for(FRAME, TERMINALS_M[0]).sums[:, 0].sum() > 100
+    assert mission.prior.link_prior_for(FRAME, TERMINALS_M[0]).sums[:, 0].sum() > 100
 
 
 def test_the_place_is_for_the_very_team_that_is_served(bag, make_rig):
@@ -106,7 +106,7 @@ def test_the_place_is_for_the_very_team_that_is_served(bag, make_rig):
     rig.supervisor = Supervisor(rig.settings, prior=load_prior(rig.settings))
     rig.tamper = lambda link, snr_db: None if link == 2 else snr_db
     rig.until("RELAYING")
-    assert rig.mission.time_s < 30
+    assert rig.mission.odometer.time_s < 30
 
 
 def test_a_warm_sortie_replays_without_the_file_and_warms_the_next(bag, tmp_path):
@@ -137,7 +137,7 @@ def test_with_a_map_the_search_is_shorter_and_still_measures(plan):
     cold, _ = fly(town_settings(STRONGEST), radio=RADIO)
     mission, said = fly(warm(plan), radio=RADIO)
     assert {"probe", "dwell"} <= said
-    assert mission.time_s < 0.7 * cold.time_s
+    assert mission.odometer.time_s < 0.7 * cold.odometer.time_s
     assert mission.plans.progress.best_snr_db > cold.plans.progress.best_snr_db - 3
 
 

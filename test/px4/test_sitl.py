@@ -13,7 +13,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from support.sitl import PATIENCE_S, needs_px4, start_nodes, start_px4
 from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both, write_town
 
-from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.port import command
 from los_relay_search.cli.demo import _pick_terminals
 from los_relay_search.geometry.frames import LocalFrame
@@ -21,7 +21,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.replay.bag import open_bag
 from los_relay_search.replay.rerun import replay
 from los_relay_search.settings.schema import Settings
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.load import load_city
@@ -33,7 +33,7 @@ class SecondClient:
     """A ground station on PX4's payload port."""
 
     def __init__(self):
-        self.link = Px4Link("udpin:127.0.0.1:14030")
+        self.link = Px4Connection("udpin:127.0.0.1:14030")
         assert self.link.port.open()
         self.town_frame = None
 
@@ -94,11 +94,11 @@ def test_the_demos_sortie_parks_well_above_what_hovering_gives(station, tmp_path
     values = {**_pick_terminals(city, 0, radio), "record_dir": str(tmp_path / "bags")}
     (path := tmp_path / "helsinki.yaml").write_text(yaml.safe_dump(values))
     settings = Settings.from_values(values)
-    lat_deg, lon_deg, _ = scene.take_off_point(city, settings)
+    lat_deg, lon_deg, _ = placement.take_off_point(city, settings)
     start_px4(station, tmp_path, PX4_HOME_LAT=f"{lat_deg:.7f}", PX4_HOME_LON=f"{lon_deg:.7f}")
     start_nodes(station, "helsinki", path, "mesh_2g4")
     station.until("RELAYING", PATIENCE_S)
-    radios = scene.physical_radios_for(city, settings, radio, 0)
+    radios = placement.physical_radios_for(city, settings, radio, 0)
     weakest = WeakestLink(radios, settings.min_altitude_m, settings.max_altitude_m)
     score = weakest.score(station.relay_m(city.frame), claims_sight=False)
     assert score.shortfall_db < score.hover_shortfall_db - 6, station.log()

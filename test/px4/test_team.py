@@ -10,7 +10,7 @@ from los_relay_search.replay.outage import outage_of
 from los_relay_search.replay.rerun import replay
 from los_relay_search.resources import shipped
 from los_relay_search.settings.file import load_settings, read_values
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.world.load import load_city
 
 pytestmark = needs_px4
@@ -21,7 +21,7 @@ def fly(station, folder, moves="", **more):
     """Start PX4 and the nodes, for the example team in Helsinki."""
     values = {**read_values(shipped("config") / "team.yaml"), **more}
     (path := folder / "team.yaml").write_text(yaml.safe_dump(values))
-    lat_deg, lon_deg, _ = scene.take_off_point(load_city("helsinki"), load_settings(path))
+    lat_deg, lon_deg, _ = placement.take_off_point(load_city("helsinki"), load_settings(path))
     start_px4(station, folder, PX4_HOME_LAT=f"{lat_deg:.7f}", PX4_HOME_LON=f"{lon_deg:.7f}")
     start_nodes(station, "helsinki", path, "mesh_2g4", moves)
 

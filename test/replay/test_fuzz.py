@@ -26,7 +26,7 @@ from los_relay_search.mission import prior
 from los_relay_search.recording.parsing import parse_header, parse_tick, usable_values
 from los_relay_search.replay.bag import open_bag
 from los_relay_search.replay.timeline import Timeline
-from los_relay_search.search.belief import Hearsay
+from los_relay_search.search.belief import LinkPrior
 from los_relay_search.settings.links import LinkOptions
 
 JUNK = [
@@ -82,8 +82,8 @@ def a_header(draw, _folder):
 @functools.cache
 def prior_records():
     sums = np.array([[2.0, 20, 40, 60, 1, 2, 3, 1, 1], [1.0, 9, 9, 30, 0, 0, 0, 0, 0]])
-    heard = [Hearsay(end_m, sums, -5.0) for end_m in TERMINALS_M]
-    mapped = [Hearsay(TERMINALS_M[0], chart=Chart((20, 60), np.zeros((2, SECTORS, BANDS))))]
+    heard = [LinkPrior(end_m, sums, -5.0) for end_m in TERMINALS_M]
+    mapped = [LinkPrior(TERMINALS_M[0], chart=Chart((20, 60), np.zeros((2, SECTORS, BANDS))))]
     texts = (prior.to_json(FRAME, each, Vec3(1, 2, 30), 9.0) for each in (heard, heard, mapped))
     return list(map(json.loads, texts))
 
@@ -92,8 +92,8 @@ def a_prior(draw, _folder):
     told = prior.parse(spoiled_text(prior_records(), draw))
     told.doubt([FRAME.to_geo(end_m) for end_m in TERMINALS_M])
     told.belief_for(FRAME, TERMINALS_M)
-    if hearsay := told.hearsay_for(FRAME, TERMINALS_M[0]):
-        hearsay.add_to(CellGrid())
+    if link_priors := told.link_prior_for(FRAME, TERMINALS_M[0]):
+        link_priors.add_to(CellGrid())
 
 
 def a_field(draw, _folder):

@@ -66,7 +66,7 @@ def test_readings_are_placed_as_the_mission_placed_them():
     for tick in ticks[:500]:
         mission.step(tick.inputs)
         log.add(tick)
-    for grid, sky in zip(mission.sensing.hearing.grids, log.learned.skies, strict=True):
+    for grid, sky in zip(mission.sensing.snr_history.grids, log.learned.skies, strict=True):
         assert np.abs(sky.cells.tilt_rad).max() > 0.02
         for name in ("positions_m", "snr_db", "tilt_rad", "readings"):
             assert getattr(sky.cells, name) == pytest.approx(getattr(grid.cells(), name))

@@ -20,7 +20,7 @@ from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.recording.format import Note, Standing, Tick
 from los_relay_search.replay.log import Log
 from los_relay_search.replay.review import Review
-from los_relay_search.replay.terminal_history import Trail
+from los_relay_search.replay.terminal_history import TerminalHistory
 from los_relay_search.report import charts, maps, sentences
 from los_relay_search.report.export import Export
 from los_relay_search.report.page import page
@@ -125,7 +125,7 @@ def test_the_truth_goes_by_where_the_terminal_was():
 
 
 def test_a_receiver_that_wanders_and_once_leaps_is_at_rest():
-    trail, error = Trail(ZERO), Wander(Vec3(3.0, 3.0, 0.0), 30.0, random.Random(1))
+    trail, error = TerminalHistory(ZERO), Wander(Vec3(3.0, 3.0, 0.0), 30.0, random.Random(1))
     for time_s in range(1000):
         trail.add(time_s, Vec3(80.0, 0.0, 0.0) if time_s == 500 else error.advance(1.0))
     trail.ended_s = 1000

@@ -9,7 +9,7 @@ pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wh
 from support.bags import THRESHOLD, review_of, write_sortie
 from support.rig import Rig
 
-from los_relay_search.mission.weakest_snr import Gauge
+from los_relay_search.mission.weakest_snr import WeakestSnr
 from los_relay_search.recording.format import Header, Tick
 from los_relay_search.report.summary import summarize
 from los_relay_search.ros.diagnostics import search_status
@@ -17,18 +17,23 @@ from los_relay_search.ros.diagnostics import search_status
 
 @pytest.mark.parametrize(("strategy", "radio"), [("plane", "mmwave"), ("strongest", "mesh_2g4")])
 def test_diagnostics_and_replay_agree_on_a_parked_sortie(tmp_path, strategy, radio):
-    rig, gauge, ticks = Rig({**THRESHOLD, "strategy": strategy}, radio=radio), Gauge(), []
+    rig, weakest_snr, ticks = (
+        Rig({**THRESHOLD, "strategy": strategy}, radio=radio),
+        WeakestSnr(),
+        [],
+    )
 
     def watch():
         if rig.mission:
-            gauge.update(rig.mission, rig.inputs)
+            weakest_snr.update(rig.mission, rig.inputs)
             ticks.append(Tick.of(rig.mission, rig.inputs, rig.sent[-1]))
 
     rig.after_node = watch
     rig.until("RELAYING")
     rig.run(5)
     said = {
-        each.key: each.value for each in search_status(rig.supervisor, [], gauge.weakest_db).values
+        each.key: each.value
+        for each in search_status(rig.supervisor, [], weakest_snr.weakest_db).values
     }
     summary = summarize(review_of(write_sortie(tmp_path, Header.of(rig.mission), ticks)))
     assert float(said["weakest_snr_db"]) == summary["weakest_snr_db"]

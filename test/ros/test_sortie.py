@@ -14,7 +14,7 @@ from support.bags import review_of
 from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
 from visualization_msgs.msg import MarkerArray
 
-from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.report.summary import summarize
 from los_relay_search.sim.flight import simulate
 from los_relay_search.sim.processes import Simulation, free_ports
@@ -148,7 +148,7 @@ def test_a_signal_in_flight_leaves_px4_in_hold(station, tmp_path, number):
     assert node.wait(60) == 0
     assert "Traceback" not in station.log()
     # Ask PX4 itself: the watcher may still be handed what the node said before the signal.
-    link = Px4Link(f"udpin:127.0.0.1:{simulation.ports[0]}")
+    link = Px4Connection(f"udpin:127.0.0.1:{simulation.ports[0]}")
     assert link.port.open()
     station.until(lambda: link.receive(0.0).mode)
     vehicle = link.receive(0.0)

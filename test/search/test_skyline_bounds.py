@@ -7,11 +7,11 @@ import pytest
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.skyline import Skylines
-from los_relay_search.search.skyline.belief import Belief
 from los_relay_search.search.skyline.bounds import Sectors
 from los_relay_search.search.skyline.columns import Columns
 from los_relay_search.search.skyline.gap import Gap
-from los_relay_search.search.skyline.outlook import LADDER
+from los_relay_search.search.skyline.posterior import Posterior
+from los_relay_search.search.skyline.prospects import BINS
 from los_relay_search.search.strategy import Problem
 
 PROBLEM = Problem(100.0, (0.0, 0.0), Airspace(30.0))
@@ -89,11 +89,11 @@ def test_endless_samples_take_no_more_memory_and_lose_no_bound():
     assert band_deg(skylines, 0.5) == [40, 50]
 
 
-def test_the_belief_bridges_a_short_gap_and_doubts_what_is_far_from_any_sample():
+def test_the_posterior_bridges_a_short_gap_and_doubts_what_is_far_from_any_sample():
     sides_deg = np.r_[-10:-2, 2:10] + 0.5
     arcs = seen_from_first(sides_deg, 62, BLOCKED), seen_from_first(sides_deg, 66, CLEAR)
-    belief = Belief(skylines_of(*arcs).bounds(), LADDER, doubt=0.003)
-    low_deg, high_deg = (np.degrees(np.arctan(np.exp(belief.skyline(p)[0]))) for p in (0.1, 0.9))
+    posterior = Posterior(skylines_of(*arcs).bounds(), BINS, doubt=0.003)
+    low_deg, high_deg = (np.degrees(np.arctan(np.exp(posterior.skyline(p)[0]))) for p in (0.1, 0.9))
     assert 60 < low_deg[180] < high_deg[180] < 68
     assert high_deg[300] - low_deg[300] > 40
 

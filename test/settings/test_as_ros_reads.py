@@ -85,7 +85,7 @@ def test_a_file_that_does_not_name_the_node_is_never_read_otherwise_in_silence(
 ):
     path.write_text("".join(written(n, *each, is_nested=False) for n, each in enumerate(ordered)))
     with contextlib.suppress(InputError):
-        values, notes, _ = read_settings_file(path, namespace)
+        _, values, notes, _ = read_settings_file(path, namespace)
         is_announced = any("ROS by itself would not" in note for note in notes)
         assert values == ros_reads(path, namespace) or is_announced
 

@@ -9,7 +9,7 @@ import yaml
 
 from los_relay_search.cli.main import main
 from los_relay_search.errors import InputError
-from los_relay_search.ros.launching import node_parameters, settings_notes
+from los_relay_search.ros.launching import LaunchSettings, node_parameters
 from los_relay_search.settings.file import load_settings, read_settings_file
 from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.processes import free_ports
@@ -52,7 +52,9 @@ def test_another_aircrafts_section_gives_nothing_and_is_mentioned(saved, own, ot
     path = saved(section(own, *SITE), section(other, *BOLD))
     settings = load_settings(path)
     assert (settings.auto_start, settings.max_altitude_m) == (False, 120)
-    assert settings_notes(path) == [f"{path}: the section {other} does not apply to /relay_search"]
+    assert LaunchSettings(path).notes == [
+        f"{path}: the section {other} does not apply to /relay_search"
+    ]
 
 
 def test_other_programs_sections_are_no_concern(saved):
@@ -85,7 +87,7 @@ def test_a_file_for_one_aircraft_still_serves_a_launch_that_ros_would_not_match(
 ):
     path = saved(section("/**", "use_sim_time: false"), section(name, *SITE))
     assert node_parameters(path, {}, namespace)["min_altitude_m"] == 80
-    assert "ROS by itself would not" in settings_notes(path, namespace)[0]
+    assert "ROS by itself would not" in LaunchSettings(path, namespace).notes[0]
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,10 @@ from los_relay_search.geometry.vector import middle_of
 from los_relay_search.resources import shipped
 from los_relay_search.settings.file import load_settings
 from los_relay_search.sim.gazebo import prepare
-from los_relay_search.sim.scene import radios_for, terminals_in
-from los_relay_search.sim.travellers import Travellers, parse_moves
+from los_relay_search.sim.moving_terminals import MovingTerminals, parse_moves
+from los_relay_search.sim.placement import radios_for, terminals_in
+from los_relay_search.world.gazebo.sdf import Gazebo
 from los_relay_search.world.load import load_city
-from los_relay_search.world.sdf import Gazebo
 
 SETTINGS = shipped("sim_worlds") / "map_a.yaml"
 PX4_FILES = (
@@ -66,7 +66,7 @@ def test_in_classic_the_iris_stands_at_the_worlds_origin(plan):
 def test_the_radios_take_the_drawn_route_which_is_that_of_any_simulation(plan):
     def route_in(city, moves):
         radios = radios_for(city, load_settings(SETTINGS), "ideal", 5)
-        return Travellers(city, radios, parse_moves(moves), 5).routes[1]
+        return MovingTerminals(city, radios, parse_moves(moves), 5).routes[1]
 
     flight = plan(Gazebo.CLASSIC, moves="2=walk", seed=5)
     route = route_in(load_city(flight.world_file), flight.moves)

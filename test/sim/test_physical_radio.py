@@ -7,7 +7,7 @@ from los_relay_search import Outcome, simulate
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.settings.declare import build
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.processes import Simulation
 from los_relay_search.sim.radios.antennas import ELEVATIONS_RAD, pattern
@@ -165,7 +165,7 @@ def test_a_terminal_can_move():
 
 @pytest.mark.parametrize(("name", "rate_hz"), zip(SHIPPED, (1, 5, 2, 10), strict=True))
 def test_shipped_radios_vary_in_a_hover_as_measured_ones_do(name, rate_hz):
-    radio = scene.radios_for(town(), town_settings(), name, seed=0)[1]
+    radio = placement.radios_for(town(), town_settings(), name, seed=0)[1]
     readings_db = listen(radio, Vec3(60, 40, 50), 60)
     assert len(readings_db) == 60 * rate_hz
     assert 0.6 <= readings_db.std() <= 1.6

@@ -7,7 +7,7 @@ from support.town import town, town_settings
 
 from los_relay_search import InputError
 from los_relay_search.settings.declare import declarations
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.radio import PROFILES
 from los_relay_search.sim.radios.catalog import find_radio
@@ -44,7 +44,7 @@ def test_a_link_can_have_a_radio_of_its_own(write):
     equal, unequal = (
         [
             radio.mean_snr_db(np.array([[50.0, 0, 60]]))[0]
-            for radio in scene.radios_for(town(), town_settings(), write(LEAST + more), seed=0)
+            for radio in placement.radios_for(town(), town_settings(), write(LEAST + more), seed=0)
         ]
         for more in ("", changes)
     )

@@ -2,8 +2,8 @@
 
 import pytest
 
-from los_relay_search.autopilot import link
-from los_relay_search.mission import energy, guards, helm, limits, pauses
+from los_relay_search.autopilot import connection
+from los_relay_search.mission import energy, guards, limits, pauses, trajectory
 from los_relay_search.study.soak import faults
 from los_relay_search.study.soak.sortie import fly_seed
 
@@ -99,7 +99,7 @@ BREAKS = [
     ("failsafe", [(guards, "lost_stream", nothing)], cut_both_ways),
     ("home", [(energy.Energy, "why_turn_home", lambda _: "")], faults.operator_aborts),
     ("hang", [(pauses.Pauses, "check", lambda *a: a[3])], silence),
-    ("error", [(helm.Helm, "fly", lambda *_: 1 / 0)], faults.planner_is_slow),
+    ("error", [(trajectory.Trajectory, "fly", lambda *_: 1 / 0)], faults.planner_is_slow),
 ]
 
 
@@ -114,7 +114,7 @@ def test_the_judge_sees_a_broken_guard(monkeypatch, rule, breaks, fault):
 
 def test_the_judge_sees_a_stream_that_stops_for_no_cause(monkeypatch):
     def stop_the_stream(_):
-        monkeypatch.setattr(link.Px4Link, "send", nothing)
+        monkeypatch.setattr(connection.Px4Connection, "send", nothing)
         yield
 
     assert "dropped" in fly_plain([(22, stop_the_stream)]).violations

@@ -8,8 +8,8 @@ import pytest
 from los_relay_search.errors import InputError
 from los_relay_search.settings.objectives import Channel
 from los_relay_search.settings.strategies import StagedOptions
-from los_relay_search.study import report
-from los_relay_search.study.ledger import open_ledger
+from los_relay_search.study import output
+from los_relay_search.study.checkpoint import open_checkpoint
 from los_relay_search.study.scene import Setup, World
 from los_relay_search.study.schemes import Surveyor
 from los_relay_search.study.statistical import SightModel
@@ -33,7 +33,7 @@ def finished(tmp_path_factory):
 def folder(finished, tmp_path, monkeypatch):
     """A copy of the finished study, to be run again without the slow plots and fit."""
     model = SightModel.fit(CITY)
-    monkeypatch.setattr(report, "draw", lambda *_: None)
+    monkeypatch.setattr(output, "draw", lambda *_: None)
     monkeypatch.setattr(SightModel, "fit", lambda _: model)
     return shutil.copytree(finished, tmp_path / "copy")
 
@@ -134,5 +134,8 @@ def test_a_damaged_folder_is_refused_and_left_alone(folder, name, old, new, caus
 
 
 def test_two_runs_cannot_share_a_folder(folder):
-    with open_ledger(folder, {}, {}), pytest.raises(InputError, match="another study is running"):
+    with (
+        open_checkpoint(folder, {}, {}),
+        pytest.raises(InputError, match="another study is running"),
+    ):
         run_study(folder, [WORLD], Setup())

@@ -8,15 +8,15 @@ import math
 from pymavlink.dialects.v20 import common as mavlink
 from support.town import FRAME, town, town_settings
 
-from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.geometry.vector import ZERO
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import TICK_S, Command, Inputs
 from los_relay_search.mission.supervisor import Supervisor
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.processes import free_ports
 from los_relay_search.sim.standin.commander import StandIn
-from los_relay_search.sim.standin.direct import DirectLink
+from los_relay_search.sim.standin.direct import DirectConnection
 from los_relay_search.sim.standin.server import StandInServer
 
 
@@ -29,7 +29,7 @@ class Rig:
 
     def __init__(self, overrides=None, radio="ideal", city=None, settings=None):
         self.settings = settings or town_settings({"auto_start": True, **(overrides or {})})
-        self.radios = scene.radios_for(city or town(), self.settings, radio, seed=1)
+        self.radios = placement.radios_for(city or town(), self.settings, radio, seed=1)
         self.tamper = lambda _link, snr_db: snr_db
         self.clock_offset_s, self.plans_ready = 0.0, math.inf
         self.px4 = StandIn()
@@ -38,7 +38,7 @@ class Rig:
 
     def restart_node(self):
         self.supervisor = Supervisor(self.settings)
-        self.link = DirectLink(self.px4, FRAME)
+        self.link = DirectConnection(self.px4, FRAME)
 
     def close(self):
         pass
@@ -136,7 +136,7 @@ class WiredRig(Rig):
         if self.link:
             self.link.close()
         self.supervisor = Supervisor(self.settings)
-        self.link = Px4Link(f"udpin:127.0.0.1:{self.port}", wall_s=lambda: self.px4.time_s)
+        self.link = Px4Connection(f"udpin:127.0.0.1:{self.port}", wall_s=lambda: self.px4.time_s)
         self.link.port.open()
 
     def close(self):

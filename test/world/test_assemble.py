@@ -19,7 +19,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.world import assemble
 from los_relay_search.world.geojson import write_geojson
 from los_relay_search.world.load import load_city
-from los_relay_search.world.survey import Crop, ReadOptions
+from los_relay_search.world.raw_city import Crop, ReadOptions
 
 
 @pytest.fixture

@@ -21,8 +21,8 @@ from support.mutations import mutants, outcomes
 from los_relay_search.errors import InputError
 from los_relay_search.world.heights import MAX_HEIGHT_M, parse_length_m
 from los_relay_search.world.load import load_city
+from los_relay_search.world.raw_city import Crop, ReadOptions
 from los_relay_search.world.solids import shapes_from_wkb
-from los_relay_search.world.survey import Crop, ReadOptions
 from los_relay_search.world.tags import flattened
 
 MAST = osm_element(8, SLAB.centroid, {"man_made": "mast", "height:hub": "80"}) | {"version": 2}

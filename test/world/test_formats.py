@@ -13,7 +13,7 @@ from support.city_files import osm_hamlet, osm_xml, write_tagged
 from los_relay_search.errors import InputError
 from los_relay_search.world import unpack
 from los_relay_search.world.load import load_city
-from los_relay_search.world.survey import ReadOptions
+from los_relay_search.world.raw_city import ReadOptions
 
 GEOJSON = json.dumps({"type": "FeatureCollection", "features": hamlet_features()}).encode()
 THINGS = [(one.footprint_enu_m, {"height": str(one.height_m)}) for one in hamlet().buildings]

@@ -6,7 +6,7 @@ from support.cities import SLAB, feature, write_features
 from los_relay_search.errors import InputError
 from los_relay_search.world.heights import parse_length_m
 from los_relay_search.world.load import load_city
-from los_relay_search.world.survey import ReadOptions
+from los_relay_search.world.raw_city import ReadOptions
 
 
 @pytest.mark.parametrize(

@@ -6,8 +6,8 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import ground_distance_m
 from los_relay_search.resources import shipped
 from los_relay_search.settings.file import load_settings
-from los_relay_search.sim.scene import terminals_in
-from los_relay_search.world import survey
+from los_relay_search.sim.placement import terminals_in
+from los_relay_search.world import raw_city
 from los_relay_search.world.load import load_city, shipped_worlds
 from los_relay_search.world.pairs import read_pairs
 
@@ -63,18 +63,20 @@ def test_a_wrong_name_is_refused_with_its_cause(tmp_path, monkeypatch, name, mes
 
 def test_a_file_past_the_size_limit_is_refused_unread(tmp_path):
     with (tmp_path / "planet.osm.pbf").open("wb") as file:
-        file.truncate(survey.MAX_FILE_BYTES + 1)
+        file.truncate(raw_city.MAX_FILE_BYTES + 1)
     with pytest.raises(InputError, match="over the limit of 200 MB"):
         load_city(tmp_path / "planet.osm.pbf")
 
 
 def test_too_many_buildings_are_refused_unless_cropped(tmp_path, monkeypatch):
-    monkeypatch.setattr(survey, "MAX_SHAPES", 2)
+    monkeypatch.setattr(raw_city, "MAX_SHAPES", 2)
     path = write_features(tmp_path / "city.geojson", *hamlet_features())
 
     with pytest.raises(InputError, match="over the limit of 2 buildings; crop it"):
         load_city(path)
-    assert len(load_city(path, survey.ReadOptions(survey.Crop(60.17, 24.94, 30))).buildings) == 2
+    assert (
+        len(load_city(path, raw_city.ReadOptions(raw_city.Crop(60.17, 24.94, 30))).buildings) == 2
+    )
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,16 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.resources import shipped
+from los_relay_search.world.gazebo.polylines import polylines_of
+from los_relay_search.world.gazebo.sdf import (
+    MOST_SEPARATE_BUILDINGS,
+    Gazebo,
+    take_off_place,
+    write_sdf,
+)
 from los_relay_search.world.generate import generate_city
 from los_relay_search.world.load import load_city, shipped_worlds
-from los_relay_search.world.polylines import polylines_of
 from los_relay_search.world.routes import Route
-from los_relay_search.world.sdf import MOST_SEPARATE_BUILDINGS, Gazebo, take_off_place, write_sdf
 from los_relay_search.world.terminals import read_terminals
 
 ORIGIN = FRAME.to_geo(ZERO)

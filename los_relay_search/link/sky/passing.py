@@ -13,11 +13,11 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve
 
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
-from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.sky.cells import SILENCE_UNDER_DB, CellGrid
 from los_relay_search.link.sky.chain import USUAL_SKYLINE
 from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.view import View, squared_distances
+from los_relay_search.link.terminal_track import TerminalState
 
 _KEPT, _POOLED_READINGS, _POOLED_M = 200, 10, 4.0
 _HOLDS_FOR_M = 30.0  # About one house front, or the width of a crossing.
@@ -33,7 +33,7 @@ _USUAL_SIGHT = np.r_[0.0, USUAL_SKYLINE.cumsum()]
 class _Pool(NamedTuple):
     """Readings in a row that were taken at about one place."""
 
-    terminal: Whereabouts
+    terminal: TerminalState
     offset_m: Vec3
     snrs_db: list[float]
     tilts_rad: list[float]
@@ -60,12 +60,14 @@ class PassingSky:
             for row in range(0, len(cells.snr_db), 1 + 2 * len(cells.snr_db) // _KEPT):
                 offset_m = Vec3.of(cells.positions_m[row])
                 levels = [cells.snr_db.item(row)], [cells.tilt_rad.item(row)]
-                self._pools.append(_Pool(Whereabouts(stood_at_m), offset_m, *levels))
+                self._pools.append(_Pool(TerminalState(stood_at_m), offset_m, *levels))
 
     def __bool__(self) -> bool:
         return bool(self._pools)
 
-    def add(self, terminal: Whereabouts, position_m: Vec3, snr_db: float, tilt_rad: float) -> None:
+    def add(
+        self, terminal: TerminalState, position_m: Vec3, snr_db: float, tilt_rad: float
+    ) -> None:
         """Take the next reading. Minus infinity is silence."""
         offset_m, pools = position_m.moved(terminal.place_enu_m, -1.0), self._pools
         self._relative.add(offset_m, snr_db, tilt_rad)
@@ -94,7 +96,7 @@ class PassingSky:
             self._antennas.antennas_db,
         )
 
-    def forecast(self, terminal: Whereabouts, points_m: Floats) -> tuple[Floats, Floats]:
+    def forecast(self, terminal: TerminalState, points_m: Floats) -> tuple[Floats, Floats]:
         """Return the SNR at some places with the terminal at another, and the doubt about it."""
         offsets_m = points_m - np.array(terminal.place_enu_m)
         rays = _rays([terminal], offsets_m)
@@ -107,11 +109,11 @@ class PassingSky:
     def round_a_corner(self, place_m: Vec3, points_m: Floats) -> tuple[Floats, Floats]:
         """Do as `forecast`, for a street that runs any way and of which nothing has been heard."""
         offsets_m = points_m - np.array(place_m)
-        rays = _rays([Whereabouts(place_m)], offsets_m)
+        rays = _rays([TerminalState(place_m)], offsets_m)
         return self._clear_db(offsets_m) + rays.mean_db, rays.sd_db
 
 
-def _rays(terminals: Sequence[Whereabouts], offsets_m: Floats) -> _Rays:
+def _rays(terminals: Sequence[TerminalState], offsets_m: Floats) -> _Rays:
     view = View(ZERO, offsets_m)
     east_m_s, north_m_s, _ = np.array([each.velocity_enu_m_s for each in terminals]).T
     # Whoever walks is in a street, and sees farther along it than across it.

@@ -10,9 +10,9 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.samples import Samples
-from los_relay_search.search.following.outlook import Outlook
+from los_relay_search.link.terminal_track import TerminalState
+from los_relay_search.search.following.predictor import LinkPredictor
 from los_relay_search.settings.speeds import Speeds
 
 # Risk is the chance that some link is under each of these, from the SNR needed, by these weights.
@@ -27,38 +27,40 @@ _SPREAD_M, _LEAST_RISE_M = 35.0, 90.0
 
 
 class Follower:
-    """Has an outlook for every link, served or not."""
+    """Has a predictor for every link, served or not."""
 
-    def __init__(self, outlooks: Sequence[Outlook], speeds: Speeds, least_snr_db: float) -> None:
-        self._outlooks, self._speeds = outlooks, speeds
+    def __init__(
+        self, predictors: Sequence[LinkPredictor], speeds: Speeds, least_snr_db: float
+    ) -> None:
+        self._predictors, self._speeds = predictors, speeds
         self._levels_db = least_snr_db + _LEVELS_DB
         self._chance = np.random.RandomState(0)
         self._goal_m: Floats | None = None
 
-    def observe(self, samples: Samples, terminals: Sequence[Whereabouts]) -> None:
+    def observe(self, samples: Samples, terminals: Sequence[TerminalState]) -> None:
         """Take in readings, with where the terminals were."""
-        for outlook, terminal in zip(self._outlooks, terminals, strict=True):
-            outlook.locate(terminal)
+        for predictor, terminal in zip(self._predictors, terminals, strict=True):
+            predictor.locate(terminal)
         for link, position_m, snr_db, tilt_rad in samples.readings():
-            self._outlooks[link].add(position_m, snr_db, tilt_rad)
+            self._predictors[link].add(position_m, snr_db, tilt_rad)
 
     def next_hop(self, here_m: Vec3, links: Sequence[int], airspace: Airspace) -> Vec3 | None:
         """Return where to fly now, or nothing to stay."""
-        outlooks = [self._outlooks[link] for link in links]
-        if not all(outlooks):
+        predictors = [self._predictors[link] for link in links]
+        if not all(predictors):
             return None
-        for outlook in outlooks:
-            outlook.refit()
+        for predictor in predictors:
+            predictor.refit()
         start_m = np.array(here_m)
-        places_m = np.vstack([start_m, airspace.clamp(self._draw(outlooks, start_m, airspace))])
-        risks = self._risks(outlooks, places_m, _AHEAD_S)
+        places_m = np.vstack([start_m, airspace.clamp(self._draw(predictors, start_m, airspace))])
+        risks = self._risks(predictors, places_m, _AHEAD_S)
         times_s = self._speeds.time_s(places_m - start_m)
         # The way's risk is first guessed from its ends, and then worked out for the best few.
         guessed_s = _costs_s(times_s, (risks + risks[0]) / 2, risks)
         rows = np.argsort(guessed_s, kind="stable")[:_SHORTLIST]
         shares = (np.arange(_STEPS) + 0.5) / _STEPS
         ways_m = start_m + shares[:, None, None] * (places_m[rows] - start_m)
-        on_way = self._risks(outlooks, ways_m.reshape(-1, 3), _AHEAD_S / 2).reshape(_STEPS, -1)
+        on_way = self._risks(predictors, ways_m.reshape(-1, 3), _AHEAD_S / 2).reshape(_STEPS, -1)
         costs_s = _costs_s(times_s[rows], on_way.mean(axis=0), risks[rows])
         best = rows[costs_s.argmin()]
         self._goal_m = places_m[best]
@@ -66,11 +68,11 @@ class Follower:
             return None
         return here_m.toward(Vec3.of(places_m[best]), min(_LONGEST_HOP_S / times_s[best], 1.0))
 
-    def _draw(self, outlooks: list[Outlook], here_m: Floats, airspace: Airspace) -> Floats:
+    def _draw(self, predictors: list[LinkPredictor], here_m: Floats, airspace: Airspace) -> Floats:
         """Return places near here, near the last goal, and among the terminals."""
         chance, goal_m = self._chance, here_m if self._goal_m is None else self._goal_m
-        terminals_m = np.array([each.place_m(_AHEAD_S) for each in outlooks])
-        between_m = chance.dirichlet(np.full(len(outlooks), 0.7), _BETWEEN) @ terminals_m
+        terminals_m = np.array([each.place_m(_AHEAD_S) for each in predictors])
+        between_m = chance.dirichlet(np.full(len(predictors), 0.7), _BETWEEN) @ terminals_m
         spread_m = float(np.ptp(terminals_m[:, :2], axis=0).max())
         top_m = min(airspace.floor_m + max(_LEAST_RISE_M, spread_m), airspace.ceiling_m)
         between_m[:, 2] = np.interp(
@@ -86,8 +88,8 @@ class Follower:
             ]
         )
 
-    def _risks(self, outlooks: list[Outlook], points_m: Floats, ahead_s: float) -> Floats:
-        chances = np.array([o.chance_above(self._levels_db, points_m, ahead_s) for o in outlooks])
+    def _risks(self, predictors: list[LinkPredictor], points_m: Floats, ahead_s: float) -> Floats:
+        chances = np.array([o.chance_above(self._levels_db, points_m, ahead_s) for o in predictors])
         holds = (1 - _FOR_EACH_LINK) * chances.prod(axis=0) + _FOR_EACH_LINK * chances.mean(axis=0)
         risks: Floats = _WEIGHTS @ (1 - holds)
         return risks

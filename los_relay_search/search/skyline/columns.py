@@ -13,8 +13,8 @@ from functools import cached_property
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.search.skyline.belief import Belief
 from los_relay_search.search.skyline.bounds import WHOLE_SKY, Indices, Sectors, bearings, steepness
+from los_relay_search.search.skyline.posterior import Posterior
 from los_relay_search.search.strategy import Problem
 
 _RANGE_STEPS, _RANGE_POWER = 56, 1.3  # Columns are thickest near the terminals.
@@ -122,9 +122,9 @@ class Columns:
         """Return how steeply each terminal looks up at one height on each column."""
         return steepness(self.problem.terminals_m, self.range_m, z_m)
 
-    def chance_of_both(self, belief: Belief, z_m: Floats) -> Floats:
+    def chance_of_both(self, posterior: Posterior, z_m: Floats) -> Floats:
         """Return the chance that both terminals see one height on each column."""
-        chance: Floats = belief.chance(self.cell, self.steepness(z_m)).prod(axis=0)
+        chance: Floats = posterior.chance(self.cell, self.steepness(z_m)).prod(axis=0)
         return chance
 
     def points_m(self, z_m: Floats) -> Floats:

@@ -12,9 +12,9 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.search.skyline.belief import Belief
 from los_relay_search.search.skyline.bounds import FINE_SKY, WHOLE_SKY, Skylines
 from los_relay_search.search.skyline.columns import Columns
+from los_relay_search.search.skyline.posterior import Posterior
 
 RESOLUTION_DEG = 1
 
@@ -50,12 +50,12 @@ class Gap:
         others_m = self._possible_m[lowest[_REFINED_COLUMNS]] - columns.spacing_m / 2
         self.least_m = float(min(refined_m, others_m, columns.covered_m))
 
-    def worth_of_looking(self, belief: Belief, wanted_m: float) -> Floats:
-        """Return, by terminal, sector and rung, how far a sample should lift the bound there."""
+    def worth_of_looking(self, posterior: Posterior, wanted_m: float) -> Floats:
+        """Return, by terminal, sector and bin, how far a sample should lift the bound there."""
         rows = np.flatnonzero(self._possible_m < wanted_m)
         columns = self._columns.take(rows)
         steep = columns.steepness(columns.highest_m(wanted_m))
         shortfall = np.log(wanted_m / self._possible_m[rows])
-        stakes = belief.greatest_by_rung(columns.cell, steep, np.stack([shortfall, shortfall]))
-        worth: Floats = np.maximum.accumulate(stakes, axis=-1) * (1 - belief.below[..., 1:])
+        stakes = posterior.greatest_by_bin(columns.cell, steep, np.stack([shortfall, shortfall]))
+        worth: Floats = np.maximum.accumulate(stakes, axis=-1) * (1 - posterior.below[..., 1:])
         return worth

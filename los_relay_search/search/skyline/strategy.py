@@ -10,10 +10,10 @@ from collections.abc import Generator, Iterator
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.skyline.bounds import Skylines
-from los_relay_search.search.skyline.closing import plan_probe
 from los_relay_search.search.skyline.columns import Columns
 from los_relay_search.search.skyline.gap import Gap
-from los_relay_search.search.skyline.outlook import LADDER, Outlook, is_exact
+from los_relay_search.search.skyline.probes import plan_probe
+from los_relay_search.search.skyline.prospects import BINS, Prospects, is_exact
 from los_relay_search.search.skyline.sweeps import SweepPlanner
 from los_relay_search.search.strategy import Flown, Leg, Legs, Problem, Strategy
 
@@ -38,12 +38,12 @@ class SkylineSearch(Strategy):
         super().__init__(problem)
         self._tolerance = problem.tuning.skyline.tolerance_percent / 100
         self._is_exact = is_exact(problem)
-        self._haste = min(self._tolerance / _USUAL_TOLERANCE, 1.0)
+        self._price_scale = min(self._tolerance / _USUAL_TOLERANCE, 1.0)
         self._skylines = Skylines(problem.terminals_m, problem.sample_error_m)
-        self._planner = SweepPlanner(problem, LADDER)
+        self._planner = SweepPlanner(problem, BINS)
         self._start_cost_m = float(problem.distance_m(problem.start_m))
         self._columns = Columns.within(problem, _FIRST_REACH * self._start_cost_m)
-        self._latest_outlook: Outlook | None = None
+        self._latest_prospects: Prospects | None = None
         self._found_m = math.inf
         self._least_m = super().least_distance_m
         self._sweeps = 0
@@ -70,17 +70,17 @@ class SkylineSearch(Strategy):
         """Keep the samples for the next plan."""
         super().observe(samples)
         self._skylines.add(samples)
-        self._latest_outlook = None
+        self._latest_prospects = None
 
     def candidates(self) -> Iterator[Vec3]:
         """Yield the places found or measured to be clear, best first, and then mere guesses."""
         if self._has_closed_in:
             return self.measured_candidates()
-        outlook, measured = self._outlook(), self.measured_candidates()
+        prospects, measured = self._prospects(), self.measured_candidates()
         if not self._is_exact:  # A single sample may be wrong, and has no margin.
-            return itertools.chain(outlook.found(), measured, outlook.guessed())
-        known = heapq.merge(measured, outlook.found(), key=self._cost_m)
-        return itertools.chain(known, outlook.guessed())
+            return itertools.chain(prospects.found(), measured, prospects.guessed())
+        known = heapq.merge(measured, prospects.found(), key=self._cost_m)
+        return itertools.chain(known, prospects.guessed())
 
     @property
     def best_distance_m(self) -> float:
@@ -107,17 +107,17 @@ class SkylineSearch(Strategy):
     def _is_verified(self) -> bool:
         return self._is_exact and self._is_within_tolerance(super().best_distance_m)
 
-    def _outlook(self) -> Outlook:
-        if self._latest_outlook is None:
-            self._latest_outlook = Outlook(self._columns, self._skylines, self._measured_m())
-        return self._latest_outlook
+    def _prospects(self) -> Prospects:
+        if self._latest_prospects is None:
+            self._latest_prospects = Prospects(self._columns, self._skylines, self._measured_m())
+        return self._latest_prospects
 
     def _take_stock(self) -> Gap:
         """Fit the columns to what could still be news, and renew the two live figures."""
-        cost_m = min(self._outlook().to_beat_m, _WIDEST_REACH * self._start_cost_m)
+        cost_m = min(self._prospects().to_beat_m, _WIDEST_REACH * self._start_cost_m)
         if (columns := self._columns.fitted_to(cost_m)) is not self._columns:
-            self._columns, self._latest_outlook = columns, None
-        self._found_m = self._outlook().found_m
+            self._columns, self._latest_prospects = columns, None
+        self._found_m = self._prospects().found_m
         gap = Gap(self._columns, self._skylines)
         self._least_m = max(gap.least_m, super().least_distance_m)
         return gap
@@ -125,22 +125,24 @@ class SkylineSearch(Strategy):
     def _plan_sweep(self, gap: Gap, here_m: Vec3) -> Leg | None:
         if self._sweeps == _MOST_SWEEPS or self._is_within_tolerance(self.best_distance_m):
             return None
-        outlook = self._outlook()
-        wanted_m = outlook.to_beat_m / (
+        prospects = self._prospects()
+        wanted_m = prospects.to_beat_m / (
             1 + self._tolerance + (0 if self._is_exact else _MARGIN_GAP)
         )
-        proof = gap.worth_of_looking(outlook.belief, wanted_m)
-        worth = (outlook.worth_of_looking() + _PROOF_SHARE * proof) * outlook.belief.unmeasured()
-        leg, gain_per_s = self._planner.plan(worth, here_m, outlook.goal_m or here_m)
-        price = _SWEEP_PRICE * self._haste * (1 + (self._sweeps / _PATIENCE_SWEEPS) ** 2)
+        proof = gap.worth_of_looking(prospects.posterior, wanted_m)
+        worth = (
+            prospects.worth_of_looking() + _PROOF_SHARE * proof
+        ) * prospects.posterior.unmeasured()
+        leg, gain_per_s = self._planner.plan(worth, here_m, prospects.goal_m or here_m)
+        price = _SWEEP_PRICE * self._price_scale * (1 + (self._sweeps / _PATIENCE_SWEEPS) ** 2)
         return leg if gain_per_s > price else None
 
     def _plan_visit(self, here_m: Vec3) -> Vec3 | None:
         """Choose where to close in. Where samples have errors, parking's ring does that instead."""
         if not self._is_exact or self._is_verified():
             return None
-        price = _VISIT_PRICE * self._haste
-        if focus_m := self._outlook().worth_visiting(here_m, self._tried_m, price):
+        price = _VISIT_PRICE * self._price_scale
+        if focus_m := self._prospects().worth_visiting(here_m, self._tried_m, price):
             return focus_m
         best_m = self._measured_m()
         return None if best_m in self._tried_m else best_m
@@ -157,7 +159,7 @@ class SkylineSearch(Strategy):
             probe_m, gain_per_s = plan_probe(
                 self.problem, self._skylines, focus_m, here_m, to_beat_m
             )
-            if gain_per_s < _PROBE_PRICE * self._haste or self._is_verified():
+            if gain_per_s < _PROBE_PRICE * self._price_scale or self._is_verified():
                 break
             here_m = (yield Leg.to(probe_m, "close in")).end_m
         self._tried_m.append(focus_m)

@@ -11,8 +11,8 @@ from scipy.ndimage import uniform_filter1d
 
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.search.skyline.belief import Ladder
 from los_relay_search.search.skyline.bounds import WHOLE_SKY, bearings, steepness
+from los_relay_search.search.skyline.posterior import SteepnessBins
 from los_relay_search.search.strategy import Leg, Problem
 
 _WAYPOINTS, _STRIDES = 3, 12  # Each step to a waypoint is judged in so many strides.
@@ -40,8 +40,8 @@ def effort_s(problem: Problem, steps_m: Floats) -> Floats:
 class SweepPlanner:
     """Plans one sweep after another."""
 
-    def __init__(self, problem: Problem, ladder: Ladder) -> None:
-        self._problem, self._ladder = problem, ladder
+    def __init__(self, problem: Problem, bins: SteepnessBins) -> None:
+        self._problem, self._bins = problem, bins
         self._random = np.random.default_rng(0)
         self._last_route_m = np.tile(problem.start_m, (_WAYPOINTS, 1))
         is_real = problem.sample_error_m > 0
@@ -53,7 +53,7 @@ class SweepPlanner:
         """Return the first leg of the best route found, and that route's gain per second.
 
         Args:
-            worth: The gain from a sample, by terminal, sector and rung.
+            worth: The gain from a sample, by terminal, sector and bin.
             here_m: Where the route begins.
             goal_m: Where the aircraft will probably have to fly in the end.
         """
@@ -86,8 +86,8 @@ class SweepPlanner:
         problem, random, count = self._problem, self._random, 2 * _POPULATION * _WAYPOINTS
         cell = random.choice(peaks.size, count, p=peaks.ravel() / peaks.sum())
         terminal, sector = np.divmod(cell, WHOLE_SKY.count)
-        rung = worth[terminal, sector].argmax(axis=-1)
-        steep = self._ladder.edges[terminal, rung] + random.normal(0.03, 0.08, count)
+        bin_index = worth[terminal, sector].argmax(axis=-1)
+        steep = self._bins.edges[terminal, bin_index] + random.normal(0.03, 0.08, count)
         z_m = random.uniform(min(now_m, goal_m), max(now_m, goal_m), count)
         z_m[0::3], z_m[1::3] = problem.airspace.floor_m, now_m
         range_m = (z_m - np.take(problem.heights_m, terminal)) / np.exp(steep)
@@ -134,7 +134,9 @@ class SweepPlanner:
         x_m, y_m, z_m = corners_m[:, :, :-1] + stride_m * (np.arange(_STRIDES) + 0.5)
         azimuth_rad, range_m = bearings(problem.terminals_m, x_m, y_m)
         cell = WHOLE_SKY.cell(azimuth_rad)
-        rung = self._ladder.position(steepness(problem.terminals_m, range_m, z_m)).astype(np.intp)
+        bin_index = self._bins.position(steepness(problem.terminals_m, range_m, z_m)).astype(
+            np.intp
+        )
 
         beyond_m = np.stack([y_m - terminal_m.y for terminal_m in problem.terminals_m])
         rise_m = np.stack([z_m - height_m for height_m in problem.heights_m])
@@ -143,7 +145,7 @@ class SweepPlanner:
         swept = np.sqrt(turn_rad**2 + (_TILT_SHARE * tilt) ** 2) / WHOLE_SKY.width_rad[0]
         swept = np.minimum(swept, _SECTORS_PER_M * np.linalg.norm(stride_m, axis=0))
 
-        seen = worth.take(cell * self._ladder.rungs + rung) * swept
+        seen = worth.take(cell * self._bins.count + bin_index) * swept
         patch = cell // _PATCH_SECTORS + len(caps) * np.arange(count)[:, None, None]
         by_patch = np.bincount(patch.ravel(), seen.ravel(), count * len(caps)).reshape(count, -1)
         gains: Floats = (caps * np.tanh(by_patch / caps)).sum(axis=1)

@@ -13,8 +13,8 @@ from los_relay_search.mission.signals import (
 from los_relay_search.sim.standin.commander import StandIn
 
 
-class DirectLink:
-    """Does for the stand-in what `Px4Link` does for PX4. `frame` is where the stand-in starts."""
+class DirectConnection:
+    """Does for the stand-in what `Px4Connection` does for PX4. `frame` is its start."""
 
     def __init__(self, px4: StandIn, frame: LocalFrame) -> None:
         self.frame, self.geofence = frame, Geofence()

@@ -10,7 +10,7 @@ from pathlib import Path
 from los_relay_search.errors import InputError
 from los_relay_search.mission.signals import OFFBOARD, TICK_S
 from los_relay_search.settings.file import load_settings
-from los_relay_search.sim import scene
+from los_relay_search.sim import placement
 from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.server import StandInServer
 from los_relay_search.terminal_text import escaped
@@ -51,7 +51,7 @@ def _server(options: argparse.Namespace) -> StandInServer:
     if not options.endurance > 0:
         raise InputError("--endurance must be more than 0")
     settings = load_settings(options.settings, namespace=options.namespace)
-    start = scene.take_off_point(load_city(options.world), settings)
+    start = placement.take_off_point(load_city(options.world), settings)
     px4 = StandIn()
     px4.endurance_s = options.endurance
     # As the operator's checklist sets them.

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import Command, TerminalFix
-from los_relay_search.study.soak.judge import Judge
+from los_relay_search.study.soak.invariants import Invariants
 from los_relay_search.study.soak.testbed import ACCURACY_M, Testbed
 
 Steps = Iterator[None]
@@ -22,7 +22,7 @@ class Mischief(NamedTuple):
     """What a fault acts on, and whom it tells of what the node is not to blame for."""
 
     bed: Testbed
-    judge: Judge
+    judge: Invariants
     chance: random.Random
 
     def lasting(self, least_s: float, most_s: float) -> Iterator[float]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import SERVING, Outcome
 from los_relay_search.study.soak.faults import FAULTS, TEAM_FAULTS, Mischief, Steps
-from los_relay_search.study.soak.judge import Judge
+from los_relay_search.study.soak.invariants import Invariants
 from los_relay_search.study.soak.scenario import draw
 from los_relay_search.study.soak.testbed import Testbed
 
@@ -73,7 +73,7 @@ def fly_seed(
     """Fly and judge one seed. The same seed gives the same sortie, and unless planned, faults."""
     scenario = draw(seed, is_plain=is_plain, is_team=is_team)
     bed = Testbed(scenario)
-    judge, px4 = Judge(bed), bed.px4
+    judge, px4 = Invariants(bed), bed.px4
     schedule = _Schedule(Mischief(bed, judge, random.Random(f"faults {seed}")), planned)
     _begin(bed)
     bed.on_step = schedule.step
@@ -123,7 +123,7 @@ def _begin(bed: Testbed) -> None:
     bed.command = Command.START
 
 
-def _is_done(bed: Testbed, judge: Judge) -> bool:
+def _is_done(bed: Testbed, judge: Invariants) -> bool:
     px4 = bed.px4
     if judge.given_up_s < math.inf:
         return px4.time_s - judge.given_up_s > _WATCHED_S

@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot.link import Px4Link
+from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.planner import InlineWorker, Job
@@ -99,7 +99,9 @@ class Testbed:
         """Replace the node by a new one, which knows nothing."""
         self.uplink.close()
         self.supervisor = Supervisor(self.scenario.settings, self._new_worker)
-        self.link = Px4Link(_URL, connect=lambda _: self.uplink, wall_s=lambda: self.px4.time_s)
+        self.link = Px4Connection(
+            _URL, connect=lambda _: self.uplink, wall_s=lambda: self.px4.time_s
+        )
         self.link.port.open()
 
     def tick(self) -> None:

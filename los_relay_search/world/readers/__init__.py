@@ -1,1 +1,1 @@
-"""One reader for each file format. Each returns a `Survey`: shapes and attributes as found."""
+"""One reader for each file format. Each returns a `RawCity`: shapes and attributes as found."""

@@ -9,15 +9,15 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.world import structures
 from los_relay_search.world.crs import height_unit_m, is_in_degrees
-from los_relay_search.world.readers.cityjson_shapes import Extent, Geometries, vertices_of
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     GROUND,
     NOT_A_BUILDING,
     UNDERGROUND,
+    RawCity,
     ReadOptions,
-    Survey,
     check_count,
 )
+from los_relay_search.world.readers.cityjson_shapes import Extent, Geometries, vertices_of
 from los_relay_search.world.tags import flattened
 
 _GROUND = {
@@ -32,10 +32,10 @@ _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError,
 CityObject = dict[str, Any]
 
 
-def survey_cityjson(records: list[Any], path: Path, options: ReadOptions) -> Survey:
-    """Survey a CityJSON document and, if it heads a sequence, the features that follow it."""
+def read_cityjson(records: list[Any], path: Path, options: ReadOptions) -> RawCity:
+    """RawCity a CityJSON document and, if it heads a sequence, the features that follow it."""
     try:
-        return _survey(records, path, options)
+        return _raw_city(records, path, options)
     except InputError:
         raise
     except (*_MALFORMED, shapely.errors.ShapelyError) as error:
@@ -45,7 +45,7 @@ def survey_cityjson(records: list[Any], path: Path, options: ReadOptions) -> Sur
         ) from error
 
 
-def _survey(records: list[Any], path: Path, options: ReadOptions) -> Survey:
+def _raw_city(records: list[Any], path: Path, options: ReadOptions) -> RawCity:
     header = records[0]
     crs = options.crs or header.get("metadata", {}).get("referenceSystem")
     if not crs:
@@ -67,7 +67,7 @@ def _survey(records: list[Any], path: Path, options: ReadOptions) -> Survey:
         children = (name for item in objects.values() for name in item.get("children") or [])
         missing += sum(name not in objects for name in children)
     if missing:
-        reader.survey.incomplete.append(f"it lacks {missing:,} of the parts that its objects list")
+        reader.raw.incomplete.append(f"it lacks {missing:,} of the parts that its objects list")
     return reader.finish()
 
 
@@ -99,12 +99,12 @@ def _families(objects: dict[str, CityObject]) -> list[list[CityObject]]:
 
 
 class _Reader:
-    """Adds families of objects to a survey."""
+    """Adds families of objects to a raw city."""
 
     def __init__(self, header: dict[str, Any], crs: str, path: Path) -> None:
-        self.survey = Survey(crs=crs, follows_crs_axes=True)
+        self.raw = RawCity(crs=crs, follows_crs_axes=True)
         self._unit_m, self._is_in_degrees = height_unit_m(crs, path), is_in_degrees(crs, path)
-        self._grounds: dict[int, float] = {}  # Each by its index in the survey.
+        self._grounds: dict[int, float] = {}  # Each by its index in the raw city.
         self._raised: dict[int, tuple[float, float]] = {}
         self.start(header)
 
@@ -123,31 +123,31 @@ class _Reader:
         for member in shells if any(one.get("geometry") for one in shells) else family:
             attributes = (whole.get("attributes") or {}) | (member.get("attributes") or {})
             if reason := _why_not_standing(member, attributes):
-                self.survey.add(_first_corner(member, vertices), attributes, reason)
+                self.raw.add(_first_corner(member, vertices), attributes, reason)
             elif extent := self._geometries.extent(member, vertices):
                 members.append((member, attributes, extent))
         if not any(member.get("geometry") for member in family):
-            self.survey.add(None, whole.get("attributes") or {})
+            self.raw.add(None, whole.get("attributes") or {})
         ground = min((one.low for _, _, one in members if one.top > one.low), default=None)
         for member, attributes, extent in members:
             # A whole's flat footprint only repeats its solids, and may lie at any level.
             if ground is None or extent.top > extent.low or member is not whole:
                 self._add_member(member["type"], attributes, extent, ground)
 
-    def finish(self) -> Survey:
+    def finish(self) -> RawCity:
         """Measure bridges from the ground of the nearest building, since a deck has none."""
         if self._raised and self._grounds:
-            shapes, grounds = self.survey.shapes, list(self._grounds.values())
+            shapes, grounds = self.raw.shapes, list(self._grounds.values())
             tree = shapely.STRtree([shapes[index] for index in self._grounds])
             for index, (low, top) in self._raised.items():
                 self._set_height(index, top - min(low, grounds[tree.nearest(shapes[index])]))
-        return self.survey
+        return self.raw
 
     def _add_member(
         self, kind: str, attributes: dict[str, Any], extent: Extent, ground: float | None
     ) -> None:
-        index = len(self.survey.shapes)
-        self.survey.add(extent.shape, attributes, NOT_A_BUILDING if kind in _NOT_SOLID else "")
+        index = len(self.raw.shapes)
+        self.raw.add(extent.shape, attributes, NOT_A_BUILDING if kind in _NOT_SOLID else "")
         if ground is not None:
             self._set_height(index, extent.top - ground)
         if kind.startswith("Bridge"):
@@ -157,7 +157,7 @@ class _Reader:
 
     def _set_height(self, index: int, height: float) -> None:
         if height > 0:
-            self.survey.attributes[index]["height"] = f"{height * self._unit_m:.3f} m"
+            self.raw.attributes[index]["height"] = f"{height * self._unit_m:.3f} m"
 
 
 def _why_not_standing(member: CityObject, attributes: dict[str, Any]) -> str:

@@ -7,8 +7,8 @@ import numpy as np
 import shapely
 
 from los_relay_search.errors import InputError
-from los_relay_search.world.survey import OSM_CREDIT, Survey, lower_keys
-from los_relay_search.world.tags import printable
+from los_relay_search.world.raw_city import OSM_CREDIT, RawCity, lower_keys
+from los_relay_search.world.tags import plain_name
 
 _NOT_AREAS = {"point", "multipoint", "linestring", "multilinestring"}
 _MAX_CAUTIONS = 10
@@ -16,23 +16,23 @@ _MAX_CAUTIONS = 10
 Rings = list[list[list[float]]]
 
 
-def survey_geojson(records: list[Any], path: Path) -> Survey:
-    """Survey collections, features or bare shapes, which `shape_if_geometry` has been over."""
-    survey, page = Survey(), {}
+def read_geojson(records: list[Any], path: Path) -> RawCity:
+    """Read collections, features or bare shapes, which `shape_if_geometry` has been over."""
+    raw, page = RawCity(), {}
     for record in records:
         if isinstance(record, shapely.Geometry):
-            survey.add(record, {})
+            raw.add(record, {})
             continue
         page = lower_keys(record)
         features = [record] if kind_of(page) == "feature" else page.get("features")
         if not isinstance(features, list):
             raise _not_a_city(page, path)
         for feature in features:
-            _add_feature(feature, survey)
-        _read_header(page, survey)
+            _add_feature(feature, raw)
+        _read_header(page, raw)
     if kind_of(page) != "feature":  # Of pages joined in one file, only the last must be the end.
-        survey.incomplete += _signs_of_more(page, len(survey.shapes))
-    return survey
+        raw.incomplete += _signs_of_more(page, len(raw.shapes))
+    return raw
 
 
 def shape_if_geometry(members: dict[str, Any]) -> object:
@@ -63,7 +63,7 @@ def kind_of(members: dict[str, Any]) -> str:
     return kind.strip().lower() if isinstance(kind, str) else "none"
 
 
-def _add_feature(feature: object, survey: Survey) -> None:
+def _add_feature(feature: object, raw: RawCity) -> None:
     members = lower_keys(feature)
     shape = feature if isinstance(feature, shapely.Geometry) else members.get("geometry")
     if isinstance(shape, dict):  # Esri's points and lines have no type to know them by.
@@ -73,26 +73,26 @@ def _add_feature(feature: object, survey: Survey) -> None:
         shape = shape_if_geometry({"type": kind, "coordinates": places}) if places else None
     attributes = members.get("properties") or members.get("attributes")
     if isinstance(attributes, dict) and attributes.get("tainted") is True:  # From osmtogeojson.
-        survey.incomplete.append("some of its outlines lack nodes or members")
-    survey.add(
+        raw.incomplete.append("some of its outlines lack nodes or members")
+    raw.add(
         shape if isinstance(shape, shapely.Geometry) else None,
         attributes if isinstance(attributes, dict) else {},
     )
 
 
-def _read_header(page: dict[str, Any], survey: Survey) -> None:
+def _read_header(page: dict[str, Any], raw: RawCity) -> None:
     crs = lower_keys(lower_keys(page.get("crs")).get("properties"))
     esri = lower_keys(page.get("spatialreference"))
     if name := crs.get("name") or crs.get("code") or esri.get("wkt"):
-        survey.crs = str(name)
+        raw.crs = str(name)
     elif code := esri.get("latestwkid") or esri.get("wkid"):
         number = str(code).removesuffix(".0")
-        survey.crs = f"{'ESRI' if len(number) > 5 else 'EPSG'}:{number}"
-    credit = str(page.get("attribution") or page.get("copyright") or survey.credit)
-    survey.credit = OSM_CREDIT if "www.openstreetmap.org" in credit else credit
-    survey.note_remark(page.get("remark"))
+        raw.crs = f"{'ESRI' if len(number) > 5 else 'EPSG'}:{number}"
+    credit = str(page.get("attribution") or page.get("copyright") or raw.credit)
+    raw.credit = OSM_CREDIT if "www.openstreetmap.org" in credit else credit
+    raw.note_remark(page.get("remark"))
     if isinstance(cautions := page.get("cautions"), list):
-        survey.cautions = [printable(str(caution)) for caution in cautions[:_MAX_CAUTIONS]]
+        raw.cautions = [plain_name(str(caution)) for caution in cautions[:_MAX_CAUTIONS]]
 
 
 def _signs_of_more(page: dict[str, Any], count: int) -> list[str]:
@@ -113,7 +113,7 @@ def _signs_of_more(page: dict[str, Any], count: int) -> list[str]:
 
 def _not_a_city(page: dict[str, Any], path: Path) -> InputError:
     if error := page.get("error"):
-        said = printable(str(lower_keys(error).get("message") or page.get("message") or error))
+        said = plain_name(str(lower_keys(error).get("message") or page.get("message") or error))
         return InputError(f"{path} is a server's error ({said}); download the city again")
     return InputError(f"{path} has no list of features; give GeoJSON, CityJSON or Overpass JSON")
 

@@ -15,23 +15,23 @@ from los_relay_search.textfile import check_size
 from los_relay_search.world import formats, structures
 from los_relay_search.world.crs import crop_box, shapes_between
 from los_relay_search.world.heights import says_height
-from los_relay_search.world.solids import shapes_from_wkb
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     MAX_FEATURES,
     MAX_SHAPES,
     MAX_TABLE_BYTES,
+    RawCity,
     ReadOptions,
-    Survey,
     check_count,
     check_limit,
     choose_layer,
 )
-from los_relay_search.world.tags import TAG_HOLDERS, Attributes, flattened, printable
+from los_relay_search.world.solids import shapes_from_wkb
+from los_relay_search.world.tags import TAG_HOLDERS, Attributes, flattened, plain_name
 
 _TELLING_FIELDS = structures.KEYS_OF_WHAT_STANDS | set(TAG_HOLDERS)
 
 
-def read(path: Path, options: ReadOptions) -> Survey:
+def read(path: Path, options: ReadOptions) -> RawCity:
     """Read one layer of polygons, and note what stands up in the others."""
     with path.open("rb") as file:
         found = formats.format_by_content(file.read(formats.HEAD_BYTES))
@@ -44,10 +44,10 @@ def read(path: Path, options: ReadOptions) -> Survey:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # We count and repair bad shapes ourselves.
-            return _survey(path, options)
+            return _raw_city(path, options)
     except (DataSourceError, DataLayerError, UnicodeDecodeError) as error:
         raise InputError(
-            f"{path} is a damaged {promised.name}, or an incomplete one ({printable(str(error))});"
+            f"{path} is a damaged {promised.name}, or an incomplete one ({plain_name(str(error))});"
             " export it again"
         ) from error
 
@@ -73,7 +73,7 @@ def _check_shapefile(path: Path) -> None:
             )
 
 
-def _survey(path: Path, options: ReadOptions) -> Survey:
+def _raw_city(path: Path, options: ReadOptions) -> RawCity:
     kinds = {str(name): kind for name, kind in pyogrio.list_layers(path.resolve()) if kind}
     areas = [name for name, kind in kinds.items() if "Point" not in kind and "Line" not in kind]
     if not areas:
@@ -83,33 +83,31 @@ def _survey(path: Path, options: ReadOptions) -> Survey:
     info = pyogrio.read_info(path.resolve(), layer)
     if not options.crop:
         check_count(info["features"], path)
-    survey = Survey(crs=options.crs or info["crs"])
+    raw = RawCity(crs=options.crs or info["crs"])
     shapes, rows = _features(path, info, options, MAX_SHAPES)
     check_count(len(shapes), path)
     for shape, row in zip(shapes, rows, strict=True):
-        survey.add(shape, row)
+        raw.add(shape, row)
     if not options.crop and len(shapes) < info["features"] and path.suffix.lower() == ".fgb":
-        survey.incomplete.append(f"it has {len(shapes):,} of its {info['features']:,} features")
+        raw.incomplete.append(f"it has {len(shapes):,} of its {info['features']:,} features")
     for other in sorted(kinds.keys() - {layer}):
-        _add_other_layer(survey, path, pyogrio.read_info(path.resolve(), other), options)
-    return survey
+        _add_other_layer(raw, path, pyogrio.read_info(path.resolve(), other), options)
+    return raw
 
 
-def _add_other_layer(
-    survey: Survey, path: Path, info: dict[str, Any], options: ReadOptions
-) -> None:
+def _add_other_layer(raw: RawCity, path: Path, info: dict[str, Any], options: ReadOptions) -> None:
     """Count what stands up in a layer that was not chosen, such as one of masts."""
     fields = [str(field).lower() for field in info["fields"]]
     if _TELLING_FIELDS.isdisjoint(fields) and not says_height(fields, options):
         return
     shapes, rows = _features(path, info, options, MAX_FEATURES)
     check_limit(len(shapes), MAX_FEATURES, "features", path)
-    if not options.crs and info["crs"] and survey.crs and info["crs"] != survey.crs:
-        shapes = shapes_between(shapes, info["crs"], survey.crs, path)
-    reason = f"in the layer {printable(info['layer_name'])}"
+    if not options.crs and info["crs"] and raw.crs and info["crs"] != raw.crs:
+        shapes = shapes_between(shapes, info["crs"], raw.crs, path)
+    reason = f"in the layer {plain_name(info['layer_name'])}"
     for shape, row in zip(shapes, map(flattened, rows), strict=True):
         if structures.is_structure(row) or says_height(row, options):
-            survey.add(shape, row, reason)
+            raw.add(shape, row, reason)
 
 
 def _features(

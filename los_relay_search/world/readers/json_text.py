@@ -9,18 +9,18 @@ import numpy as np
 
 from los_relay_search.errors import InputError
 from los_relay_search.textfile import read_text
-from los_relay_search.world.readers.cityjson import survey_cityjson
-from los_relay_search.world.readers.geojson import kind_of, shape_if_geometry, survey_geojson
-from los_relay_search.world.readers.overpass import survey_overpass
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     MAX_FEATURES,
     MAX_FILE_BYTES,
+    RawCity,
     ReadOptions,
-    Survey,
     check_count,
     check_limit,
     lower_keys,
 )
+from los_relay_search.world.readers.cityjson import read_cityjson
+from los_relay_search.world.readers.geojson import kind_of, read_geojson, shape_if_geometry
+from los_relay_search.world.readers.overpass import read_overpass
 
 # Two bytes of text can become 60 in memory, so the file's size alone is no bound.
 MAX_JSON_MARKS = {
@@ -33,7 +33,7 @@ _NEXT_RECORD = re.compile(r"[^\s\x1e]")
 _LAST_TOKEN = re.compile(r"[\w.+\\-]*\s*")
 
 
-def read(path: Path, options: ReadOptions) -> Survey:
+def read(path: Path, options: ReadOptions) -> RawCity:
     """Read GeoJSON, Esri JSON, Overpass JSON or CityJSON, by what the file says that it is."""
     with np.errstate(all="ignore"):  # A corner that is not a number is counted later.
         records = _parse(path, options)
@@ -41,12 +41,12 @@ def read(path: Path, options: ReadOptions) -> Survey:
         if kind_of(first) == "cityjsonfeature":
             raise InputError(f"{path} lacks the first line of a CityJSON sequence; put it back")
         if kind_of(first) == "cityjson" or "cityobjects" in first:
-            return survey_cityjson(records, path, options)
+            return read_cityjson(records, path, options)
         if "elements" in first and "features" not in first:
-            return survey_overpass(records, path, options)
+            return read_overpass(records, path, options)
         if kind_of(first) in {"node", "way", "relation"}:  # Just the list of elements was saved.
-            return survey_overpass([{"elements": records}], path, options)
-        return survey_geojson(records, path)
+            return read_overpass([{"elements": records}], path, options)
+        return read_geojson(records, path)
 
 
 def _parse(path: Path, options: ReadOptions) -> list[Any]:

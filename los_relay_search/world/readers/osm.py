@@ -7,6 +7,7 @@ from typing import Any
 import osmium
 
 from los_relay_search.errors import InputError
+from los_relay_search.world.raw_city import RawCity, ReadOptions, check_unpacked
 from los_relay_search.world.readers import osm_xml
 from los_relay_search.world.readers.osm_elements import (
     WANTED_KEYS,
@@ -16,7 +17,6 @@ from los_relay_search.world.readers.osm_elements import (
     Line,
     Member,
 )
-from los_relay_search.world.survey import ReadOptions, Survey, check_unpacked
 
 MAX_UNPACKED_BYTES = 600_000_000
 
@@ -25,20 +25,20 @@ _MAX_HEADER_BYTES = 65_536
 _BLOB_SIZE_FIELD, _RAW_SIZE_FIELD = 3, 2
 
 
-def read(path: Path, options: ReadOptions) -> Survey:
+def read(path: Path, options: ReadOptions) -> RawCity:
     """Read the buildings, their parts, and whatever else stands up."""
     if path.suffix.lower() != ".pbf":
         return osm_xml.read(path, options)
     try:
         _check_blocks(path)
-        return _survey(osmium.io.File(str(path.resolve()), "pbf"), path, options)
+        return _raw_city(osmium.io.File(str(path.resolve()), "pbf"), path, options)
     except InputError:
         raise
     except (RuntimeError, ValueError, IndexError, osmium.InvalidLocationError) as error:
         raise InputError(f"{path} is not OpenStreetMap data ({error}); fetch it again") from error
 
 
-def _survey(source: osmium.io.File, path: Path, options: ReadOptions) -> Survey:
+def _raw_city(source: osmium.io.File, path: Path, options: ReadOptions) -> RawCity:
     elements, member_ids = Elements(path, options), set[int | None]()
     relations: Any = osmium.FileProcessor(source, osmium.osm.RELATION)
     if relations.header.has_multiple_object_versions:

@@ -13,13 +13,13 @@ import shapely
 
 from los_relay_search.world import structures
 from los_relay_search.world.heights import OSM_HEIGHT_KEYS
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     DELETED,
     MAX_FEATURES,
     NOT_A_BUILDING,
     OSM_CREDIT,
+    RawCity,
     ReadOptions,
-    Survey,
     check_count,
     check_limit,
 )
@@ -57,7 +57,7 @@ class Elements:
     """Collects elements in any order, and keeps the newest version of each."""
 
     def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.survey = Survey(credit=OSM_CREDIT)
+        self.raw = RawCity(credit=OSM_CREDIT)
         self._path, self._crop = path, options.crop
         self._box_deg = options.crop.box_deg if options.crop else None
         self._height_key = (options.height_key or "height").strip().lower()
@@ -117,7 +117,7 @@ class Elements:
             if None not in element.corners and len(element.corners) >= len(known.corners):
                 known.corners = element.corners
 
-    def finish(self) -> Survey:
+    def finish(self) -> RawCity:
         """Make a shape of everything that may stand up."""
         ways, relations, nodes = self._found.values()
         wanted = [relation for relation in relations.values() if self.is_wanted(relation.tags)]
@@ -134,7 +134,7 @@ class Elements:
         for node in nodes.values():
             if self.is_wanted(node.tags):
                 self._add(node, [node.corners], is_ring=False)
-        return self.survey
+        return self.raw
 
     def _line(self, way: Element) -> Line:
         if not way.refs or (len(way.corners) > 1 and None not in way.corners):
@@ -173,20 +173,20 @@ class Elements:
         corners = [corner for line in lines for corner in line if corner]
         if not self.is_near(corners):
             return
-        tags, survey = element.tags, self.survey
+        tags, raw = element.tags, self.raw
         is_building = structures.is_building(tags)
         is_whole = len(corners) == sum(map(len, lines))
         is_open = len(lines) == 1 and lines[0][:1] != lines[0][-1:] and not is_building
         if element.is_deleted:
-            survey.add(shapely.MultiPoint(corners), tags, DELETED)
+            raw.add(shapely.MultiPoint(corners), tags, DELETED)
         elif not is_whole:
-            survey.cut_off.append(len(survey.shapes))
-            survey.add(shapely.MultiPoint(corners), tags)
+            raw.cut_off.append(len(raw.shapes))
+            raw.add(shapely.MultiPoint(corners), tags)
         elif not is_ring or is_open:
-            survey.add(shapely.multipoints(corners) if corners else None, tags)
+            raw.add(shapely.multipoints(corners) if corners else None, tags)
         else:
             is_solid = is_building or structures.is_tall_kind(tags) or self._has_bulk(tags)
-            survey.add(_area(lines), tags, "" if is_solid else NOT_A_BUILDING)
+            raw.add(_area(lines), tags, "" if is_solid else NOT_A_BUILDING)
 
     def _has_height(self, tags: Attributes) -> bool:
         return self._height_key in tags or not OSM_HEIGHT_KEYS.isdisjoint(tags)

@@ -8,8 +8,8 @@ from xml.parsers import expat
 
 from los_relay_search.errors import InputError
 from los_relay_search.textfile import read_text
+from los_relay_search.world.raw_city import MAX_FILE_BYTES, RawCity, ReadOptions, check_limit
 from los_relay_search.world.readers.osm_elements import Element, Elements, Member, corner_at
-from los_relay_search.world.survey import MAX_FILE_BYTES, ReadOptions, Survey, check_limit
 
 MAX_XML_ELEMENTS = 10_000_000
 MAX_XML_DEPTH = 100
@@ -26,7 +26,7 @@ _ENDS_EARLY = {
 }
 
 
-def read(path: Path, options: ReadOptions) -> Survey:
+def read(path: Path, options: ReadOptions) -> RawCity:
     """Read the buildings, their parts, and whatever else stands up."""
     text = read_text(path, MAX_FILE_BYTES, "cp1252")  # A wrong guess garbles only names.
     check_limit(text.count("<") - text.count("</"), MAX_XML_ELEMENTS, "XML elements", path)
@@ -102,7 +102,7 @@ class _Parser:
             self._element.corners.append(corner_at(fields.get("lon"), fields.get("lat")))
 
     def _start_other(self, name: str, parent: str, fields: dict[str, str]) -> None:
-        incomplete = self.elements.survey.incomplete
+        incomplete = self.elements.raw.incomplete
         if not parent and not name.lower().startswith("osm"):
             raise ValueError(f"it begins with <{name[:40]}>")
         if name in {"osmChange", "action"} and _CHANGES not in incomplete:
@@ -124,7 +124,7 @@ class _Parser:
                 self.elements.add(name, self._number, self._element)
         elif name in {"remark", "error"}:
             self._expat.CharacterDataHandler = None
-            self.elements.survey.note_remark("".join(self._remark))
+            self.elements.raw.note_remark("".join(self._remark))
             self._remark.clear()
 
     def _refuse_declaration(self, *_: object) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from los_relay_search.errors import InputError
+from los_relay_search.world.raw_city import RawCity, ReadOptions, lower_keys
 from los_relay_search.world.readers.osm_elements import (
     Element,
     Elements,
@@ -11,15 +12,14 @@ from los_relay_search.world.readers.osm_elements import (
     Member,
     corner_at,
 )
-from los_relay_search.world.survey import ReadOptions, Survey, lower_keys
 
 
-def survey_overpass(records: list[Any], path: Path, options: ReadOptions) -> Survey:
-    """Survey the answers to one or more queries."""
+def read_overpass(records: list[Any], path: Path, options: ReadOptions) -> RawCity:
+    """Read the answers to one or more queries."""
     elements, count = Elements(path, options), 0
     try:
         for answer in map(lower_keys, records):
-            elements.survey.note_remark(answer.get("remark"))
+            elements.raw.note_remark(answer.get("remark"))
             for item in answer["elements"]:
                 _add(lower_keys(item), elements)
                 count += 1
@@ -29,7 +29,7 @@ def survey_overpass(records: list[Any], path: Path, options: ReadOptions) -> Sur
         raise InputError(
             f"{path} is not valid Overpass JSON at element {count + 1}; download it again"
         ) from error
-    if not count and not elements.survey.incomplete:
+    if not count and not elements.raw.incomplete:
         raise InputError(f"{path} is Overpass JSON with no elements; widen the query")
     return elements.finish()
 
@@ -37,14 +37,14 @@ def survey_overpass(records: list[Any], path: Path, options: ReadOptions) -> Sur
 def _add(item: dict[str, Any], elements: Elements) -> None:
     kind = str(item.get("type")).strip().lower()
     if kind == "error" or "error" in item:  # The API's way to say that it gave up.
-        elements.survey.note_remark(item.get("error") or item.get("message"))
+        elements.raw.note_remark(item.get("error") or item.get("message"))
     if kind not in {
         "node",
         "way",
         "relation",
     }:  # Such as an area, a count, or what `convert` makes.
         if elements.is_wanted(tags := lower_keys(item.get("tags"))):
-            elements.survey.add(None, tags)
+            elements.raw.add(None, tags)
         return
     is_deleted = item.get("visible") is False or item.get("action") == "delete"
     element = Element(lower_keys(item.get("tags")), int(item.get("version") or 0), is_deleted)

@@ -12,18 +12,18 @@ import shapely
 
 from los_relay_search.errors import InputError
 from los_relay_search.world.crs import crop_box
-from los_relay_search.world.readers.geojson import shape_if_geometry
-from los_relay_search.world.solids import shapes_from_wkb
-from los_relay_search.world.survey import (
+from los_relay_search.world.raw_city import (
     MAX_CORNERS,
     MAX_TABLE_BYTES,
+    RawCity,
     ReadOptions,
-    Survey,
     check_count,
     check_limit,
     check_unpacked,
 )
-from los_relay_search.world.tags import TAG_HOLDERS, printable
+from los_relay_search.world.readers.geojson import shape_if_geometry
+from los_relay_search.world.solids import shapes_from_wkb
+from los_relay_search.world.tags import TAG_HOLDERS, plain_name
 
 MAX_ROWS = 5_000_000
 MAX_CELLS = 30_000_000
@@ -32,21 +32,21 @@ _BATCH_ROWS = 16_384
 _GEOMETRY_NAMES = ("geometry", "geom", "wkb_geometry", "geometry_wkb")
 
 
-def read(path: Path, options: ReadOptions) -> Survey:
+def read(path: Path, options: ReadOptions) -> RawCity:
     """Read the main geometry column, and the columns that may say what each shape is."""
     try:
         with path.open("rb") as file:
-            return _survey(file, path, options)
+            return _raw_city(file, path, options)
     except InputError:
         raise
     except (pa.ArrowException, OSError, ValueError, LookupError, TypeError) as error:
         raise InputError(
-            f"{path} is an incomplete or damaged GeoParquet file ({printable(str(error))[:100]});"
+            f"{path} is an incomplete or damaged GeoParquet file ({plain_name(str(error))[:100]});"
             " download it again"
         ) from error
 
 
-def _survey(file: object, path: Path, options: ReadOptions) -> Survey:
+def _raw_city(file: object, path: Path, options: ReadOptions) -> RawCity:
     metadata = pq.read_metadata(file)
     check_limit(metadata.num_rows, MAX_ROWS, "rows", path)
     if not options.crop:
@@ -57,7 +57,7 @@ def _survey(file: object, path: Path, options: ReadOptions) -> Survey:
     # As dictionaries, values that repeat are held once, and can be measured before they swell.
     names = [leaves[index].path for index in wanted]
     table = pq.ParquetFile(file, metadata=metadata, read_dictionary=names)
-    survey, unpacked_bytes, cells = Survey(crs=crs), 0, 0
+    raw, unpacked_bytes, cells = RawCity(crs=crs), 0, 0
     box = crop_box(options, crs, path)
     columns = list(dict.fromkeys(n if n == "names.primary" else n.split(".")[0] for n in names))
     _check_sizes(table, columns, wanted, path)
@@ -76,8 +76,8 @@ def _survey(file: object, path: Path, options: ReadOptions) -> Survey:
             if name != geometry and not pa.types.is_temporal(batch.schema.field(name).type)
         }
         for shape, *row in zip(shapes[rows], *found.values(), strict=True):
-            survey.add(shape, dict(zip(found, row, strict=True)))
-    return survey
+            raw.add(shape, dict(zip(found, row, strict=True)))
+    return raw
 
 
 def _geometry_column(metadata: Any, leaves: list[Any], path: Path) -> tuple[str, str, str | None]:  # noqa: ANN401

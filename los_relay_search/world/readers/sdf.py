@@ -9,11 +9,11 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.textfile import read_text
-from los_relay_search.world.sdf import CITY_MODEL, CREDIT_PREFIX, FOOTPRINTS_NAMESPACE
-from los_relay_search.world.survey import MAX_FILE_BYTES, ReadOptions, Survey
+from los_relay_search.world.gazebo.sdf import CITY_MODEL, CREDIT_PREFIX, FOOTPRINTS_NAMESPACE
+from los_relay_search.world.raw_city import MAX_FILE_BYTES, RawCity, ReadOptions
 
 
-def read(path: Path, _: ReadOptions) -> Survey:
+def read(path: Path, _: ReadOptions) -> RawCity:
     """Read the city's collision shapes, in the world's own frame."""
     text = read_text(path, MAX_FILE_BYTES)
     if "<!DOCTYPE" in text.partition("<sdf")[0]:  # Its entities could swell without limit.
@@ -29,22 +29,22 @@ def read(path: Path, _: ReadOptions) -> Survey:
             f"{path} is not a world from los-relay world export; give the city that it was made of"
         )
     try:
-        survey = _survey(model, place)
+        raw = _raw_city(model, place)
     except (ValueError, shapely.errors.ShapelyError) as error:
         raise InputError(f"{path} has been altered ({error}); export it again") from error
     if credit := re.search(f"<!--{CREDIT_PREFIX}(.*?) -->", text):
-        survey.credit = credit[1]
-    return survey
+        raw.credit = credit[1]
+    return raw
 
 
-def _survey(model: ET.Element, place: ET.Element) -> Survey:
+def _raw_city(model: ET.Element, place: ET.Element) -> RawCity:
     moves = [*model.findall("pose"), *model.findall("link/pose"), *place.iter("heading_deg")]
     if any(any(_numbers(move)) for move in moves):
         raise ValueError("the city is moved or turned")
     lat_deg, lon_deg = (_number(place, tag) for tag in ("latitude_deg", "longitude_deg"))
     if not (abs(lat_deg) <= 90 and abs(lon_deg) <= 180):
         raise ValueError("the origin is not on Earth")
-    survey = Survey(frame=LocalFrame(lat_deg, lon_deg))
+    raw = RawCity(frame=LocalFrame(lat_deg, lon_deg))
     if (rows := model.findtext(f"link/{{{FOOTPRINTS_NAMESPACE}}}footprints")) is not None:
         if len(list(model.iter("collision"))) > 1 or model.findall("link/collision/pose"):
             raise ValueError("the mesh is moved, or has another shape beside it")
@@ -53,13 +53,13 @@ def _survey(model: ET.Element, place: ET.Element) -> Survey:
         ):
             if not outline.startswith(("POLYGON", "MULTIPOLYGON")):
                 raise ValueError("a footprint is no polygon")
-            survey.add(shapely.from_wkt(outline), {"height": float(height_m)})
+            raw.add(shapely.from_wkt(outline), {"height": float(height_m)})
     else:
-        _add_polylines(survey, model)
-    return survey
+        _add_polylines(raw, model)
+    return raw
 
 
-def _add_polylines(survey: Survey, model: ET.Element) -> None:
+def _add_polylines(raw: RawCity, model: ET.Element) -> None:
     for collision in model.iter("collision"):
         polylines = collision.findall("geometry/polyline")
         rings = [list(map(_numbers, polyline.iter("point"))) for polyline in polylines]
@@ -70,7 +70,7 @@ def _add_polylines(survey: Survey, model: ET.Element) -> None:
         if any(rest):
             raise ValueError(f"{collision.get('name')} is lifted or turned")
         outline, *courtyards = ([(x + east_m, y + north_m) for x, y in ring] for ring in rings)
-        survey.add(shapely.Polygon(outline, courtyards), {"height": height_m})
+        raw.add(shapely.Polygon(outline, courtyards), {"height": height_m})
 
 
 def _number(parent: ET.Element, tag: str) -> float:

@@ -8,7 +8,7 @@ from support.cities import ELL, SLAB, assert_same_city, city_of, hamlet, in_degr
 from los_relay_search.cli.main import main
 from los_relay_search.errors import InputError
 from los_relay_search.world.load import load_city
-from los_relay_search.world.survey import ReadOptions
+from los_relay_search.world.raw_city import ReadOptions
 
 PROJECT = pyproj.Transformer.from_crs(4326, 3879, always_xy=True).transform
 GROUND_M = 41.0

@@ -8,7 +8,7 @@ from support.city_files import box_faces, tin_wkb, wkb_of, write_layer
 
 from los_relay_search.errors import InputError
 from los_relay_search.world.load import load_city
-from los_relay_search.world.survey import Crop, ReadOptions
+from los_relay_search.world.raw_city import Crop, ReadOptions
 
 CRS = "EPSG:3067"
 

@@ -17,7 +17,7 @@ from support.city_files import box_faces
 
 from los_relay_search.errors import InputError
 from los_relay_search.world.load import load_city
-from los_relay_search.world.survey import ReadOptions
+from los_relay_search.world.raw_city import ReadOptions
 
 CLEAN = json.dumps({"type": "FeatureCollection", "features": hamlet_features()}, indent=1)
 

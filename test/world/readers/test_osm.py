@@ -4,7 +4,7 @@ from support.cities import COURTYARD, ELL, SLAB, assert_same_city, city_of, haml
 
 from los_relay_search.errors import InputError
 from los_relay_search.world.load import load_city
-from los_relay_search.world.survey import Crop, ReadOptions
+from los_relay_search.world.raw_city import Crop, ReadOptions
 
 MULTIPOLYGON = (
     '<relation id="1"><member type="way" ref="3" role="outer"/>'

@@ -11,8 +11,8 @@ from support.city_files import wkb_of, write_parquet
 
 from los_relay_search.errors import InputError
 from los_relay_search.world.load import load_city
+from los_relay_search.world.raw_city import Crop, ReadOptions
 from los_relay_search.world.readers import parquet
-from los_relay_search.world.survey import Crop, ReadOptions
 
 WKB, HEIGHTS = wkb_of(ELL, COURTYARD, SLAB), {"height": [30, 18.5, 12]}
 

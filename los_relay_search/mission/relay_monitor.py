@@ -13,7 +13,7 @@ _FALL_DB = 10.0  # Gusts and fading are worth a few decibels at most.
 _NEWCOMER_DB = 3.0  # A new search would gain no more than this.
 
 
-class Station:
+class RelayMonitor:
     """One stay at one verified place.
 
     Attributes:
@@ -49,7 +49,7 @@ class Station:
         """Say which link has been lost for that long, or nothing."""
         sensing = self._sensing
         own_levels = self._levels_db.items()
-        if not any(sensing.hearing.level_db(link) < db - _FALL_DB for link, db in own_levels):
+        if not any(sensing.snr_history.level_db(link) < db - _FALL_DB for link, db in own_levels):
             self._unchanged_s = time_s
         moved_m = max(map(math.dist, sensing.terminals_enu_m, self._terminals_enu_m))
         is_short_handed = len(sensing.served) < len(sensing.health)
@@ -63,7 +63,7 @@ class Station:
         """Say which link is lost at this moment, or nothing."""
         snrs_db = self.spot.snrs_db
         for link in self._sensing.served:
-            level_db = self._sensing.hearing.level_db(link)
+            level_db = self._sensing.snr_history.level_db(link)
             if not snrs_db:
                 if self._sensing.detectors[link].sight is Sight.BLOCKED:
                     return f"link {link + 1} is blocked"

@@ -105,7 +105,7 @@ class SightTest:
 
     def _log_odds(self, points_m: Floats) -> Waiting[Floats]:
         """Return the log-odds of sight for each link (rows) at each point (columns)."""
-        detectors, grids = self.sensing.detectors, self.sensing.hearing.grids
+        detectors, grids = self.sensing.detectors, self.sensing.snr_history.grids
         log_odds = np.full((len(detectors), len(points_m)), -np.inf)
         has_flown = [each.gradation.comparisons >= _COMPARISONS for each in detectors]
         # A slow radio's readings are too far apart to show that it is not graded.

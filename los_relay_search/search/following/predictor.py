@@ -3,11 +3,11 @@
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.course import Whereabouts
 from los_relay_search.link.sky.cells import CellGrid
 from los_relay_search.link.sky.model import Sky, chance_of_passing
 from los_relay_search.link.sky.passing import PassingSky
-from los_relay_search.search.belief import Hearsay
+from los_relay_search.link.terminal_track import TerminalState
+from los_relay_search.search.belief import LinkPrior
 
 _PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
 # The chance that it turns a corner before the aircraft could get to a better place. Without this,
@@ -15,18 +15,18 @@ _PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
 _TURNS = 0.7
 
 
-class Outlook:
+class LinkPredictor:
     """Begins with the grid that was heard while the terminal stood at some place."""
 
-    def __init__(self, stood_at_m: Vec3, grid: CellGrid, told: Hearsay | None = None) -> None:
-        self.terminal, self._told = Whereabouts(stood_at_m), told
+    def __init__(self, stood_at_m: Vec3, grid: CellGrid, told: LinkPrior | None = None) -> None:
+        self.terminal, self._told = TerminalState(stood_at_m), told
         self._grid, self._plans = grid, 0
         self._sky: Sky | PassingSky | None = None
 
     def __bool__(self) -> bool:
         return bool(self._sky if isinstance(self._sky, PassingSky) else self._grid)
 
-    def locate(self, terminal: Whereabouts) -> None:
+    def locate(self, terminal: TerminalState) -> None:
         """Say where the terminal is now."""
         if self._told:  # Not in `__init__`, which runs in the control loop.
             self._grid, self._told = self._told.add_to(self._grid), None

@@ -1,6 +1,6 @@
 """How likely each direction is to be in sight, between and beside the bounds.
 
-Along the azimuth a skyline is modelled as a Markov chain on a ladder of steepnesses. Its steps have
+Along the azimuth a skyline is modelled as a Markov chain on a bins of steepnesses. Its steps have
 a Cauchy spread, as the slopes of walls at random angles do, so it mostly drifts and now and then
 jumps, and it looks the same at every zoom. One forward and one backward pass give the posterior.
 """
@@ -17,7 +17,7 @@ from scipy.linalg import expm
 from los_relay_search.geometry.vector import Bools, Floats
 from los_relay_search.search.skyline.bounds import WHOLE_SKY, Bounds, Indices
 
-_SPAN = 4.0  # The ladder reaches this far in steepness, a factor of 55, each way from its middle.
+_SPAN = 4.0  # The bins reach this far in steepness, a factor of 55, each way from its middle.
 _PRIOR_SPREAD = 0.8  # Of the logistic law of steepness about the middle, before any sample.
 _DRIFT_PER_RAD = 1.0
 _RESTARTS_PER_RAD = 2.0  # Jumps to an unrelated steepness, as at the corner of a building.
@@ -26,93 +26,95 @@ _RESCALE_EVERY = 16
 
 
 @dataclass(frozen=True)
-class Ladder:
+class SteepnessBins:
     """Steepnesses that are closest together within `core` of the middle, and spread out beyond."""
 
-    rungs: int
+    count: int
     core: float
     middle: tuple[float, float]
 
     @property
     def edges(self) -> Floats:
-        """The steepnesses between the rungs, with the two ends, for each terminal."""
-        edges: Floats = np.array(self.middle)[:, None] + _edge_offsets(self.rungs, self.core)
+        """The steepnesses between the bins, with the two ends, for each terminal."""
+        edges: Floats = np.array(self.middle)[:, None] + _edge_offsets(self.count, self.core)
         return edges
 
     def position(self, steep: Floats) -> Floats:
-        """Return how many rungs up each steepness is, with the fraction."""
+        """Return how many bins up each steepness is, with the fraction."""
         offset = steep - np.reshape(self.middle, (2,) + (1,) * (steep.ndim - 1))
         share = np.arcsinh(offset / self.core) / math.asinh(_SPAN / self.core)
-        position: Floats = ((share + 1) * (self.rungs / 2)).clip(0, self.rungs - 1e-6)
+        position: Floats = ((share + 1) * (self.count / 2)).clip(0, self.count - 1e-6)
         return position
 
 
-class Belief:
+class Posterior:
     """The posterior of both skylines.
 
     Attributes:
         bounds: What was measured.
-        ladder: The steepnesses.
-        below: By terminal, sector and ladder edge, the chance that the skyline is under that edge.
+        bins: The steepnesses.
+        below: By terminal, sector and bins edge, the chance that the skyline is under that edge.
     """
 
-    def __init__(self, bounds: Bounds, ladder: Ladder, doubt: float, blur: float = 0.0) -> None:
+    def __init__(
+        self, bounds: Bounds, bins: SteepnessBins, doubt: float, blur: float = 0.0
+    ) -> None:
         """`doubt` is the chance that a bound is plainly wrong; `blur` its error in steepness."""
-        self.bounds, self.ladder = bounds, ladder
-        edges = ladder.edges[:, None]
+        self.bounds, self.bins = bounds, bins
+        edges = bins.edges[:, None]
         centres, widths = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) + blur
         likelihood = ((bounds.clear[..., None] - centres) / widths + 0.5).clip(doubt, 1)
         likelihood *= ((centres - bounds.blocked[..., None]) / widths + 0.5).clip(doubt, 1)
-        posterior = _smooth(likelihood, bounds, ladder)
-        self.below: Floats = np.zeros((2, bounds.sectors.count, ladder.rungs + 1))
+        posterior = _smooth(likelihood, bounds, bins)
+        self.below: Floats = np.zeros((2, bounds.sectors.count, bins.count + 1))
         posterior.cumsum(axis=-1, out=self.below[..., 1:])
         self.below /= self.below[..., -1:].copy()
 
     def chance(self, cell: Indices, steep: Floats) -> Floats:
         """Return the chance that each direction is in sight; none at or under a blocked sample."""
-        position = self.ladder.position(steep)
-        rung = position.astype(np.intp)
-        at = cell * (self.ladder.rungs + 1) + rung
+        position = self.bins.position(steep)
+        bin_index = position.astype(np.intp)
+        at = cell * (self.bins.count + 1) + bin_index
         under, over = self.below.take(at), self.below.take(at + 1)
-        chance: Floats = under + (over - under) * (position - rung)
+        chance: Floats = under + (over - under) * (position - bin_index)
         return chance * (steep > self.bounds.blocked.take(cell))
 
-    def greatest_by_rung(self, cell: Indices, steep: Floats, values: Floats) -> Floats:
-        """File values by terminal, sector and rung, keeping the greatest of each; else zero."""
-        at = cell * self.ladder.rungs + self.ladder.position(steep).astype(np.intp)
-        greatest = np.zeros((2, self.bounds.sectors.count, self.ladder.rungs))
+    def greatest_by_bin(self, cell: Indices, steep: Floats, values: Floats) -> Floats:
+        """File values by terminal, sector and bin, keeping the greatest of each; else zero."""
+        at = cell * self.bins.count + self.bins.position(steep).astype(np.intp)
+        greatest = np.zeros((2, self.bounds.sectors.count, self.bins.count))
         np.maximum.at(greatest.ravel(), at.ravel(), values.ravel())
         return greatest
 
     def unmeasured(self) -> Bools:
-        """Tell, by terminal, sector and rung, where the bounds leave the verdict open."""
-        edges = self.ladder.edges[:, None]
+        """Tell, by terminal, sector and bin, where the bounds leave the verdict open."""
+        edges = self.bins.edges[:, None]
         over_blocked = edges[..., 1:] > self.bounds.blocked[..., None]
         return over_blocked & (edges[..., :-1] < self.bounds.clear[..., None])
 
     def skyline(self, chance: float) -> Floats:
         """Return, for each sector, the least steepness that is in sight with this chance."""
-        rung = (self.below >= chance).argmax(axis=-1) - 1
-        at = np.arange(rung.size).reshape(rung.shape) * (self.ladder.rungs + 1) + rung
+        bin_index = (self.below >= chance).argmax(axis=-1) - 1
+        at = np.arange(bin_index.size).reshape(bin_index.shape) * (self.bins.count + 1) + bin_index
         under, over = self.below.take(at), self.below.take(at + 1)
-        position = rung + (chance - under) / (over - under)
-        offsets = _edge_offsets(self.ladder.rungs, self.ladder.core)
+        position = bin_index + (chance - under) / (over - under)
+        offsets = _edge_offsets(self.bins.count, self.bins.core)
         steep: Floats = np.interp(position, np.arange(len(offsets)), offsets)
-        steep += np.array(self.ladder.middle)[:, None]
+        steep += np.array(self.bins.middle)[:, None]
         return np.maximum(steep, self.bounds.blocked + 0.01)
 
 
-def _smooth(likelihood: Floats, bounds: Bounds, ladder: Ladder) -> Floats:
+def _smooth(likelihood: Floats, bounds: Bounds, bins: SteepnessBins) -> Floats:
     """Return the unscaled posterior. The chain is reversible, so both passes share one loop."""
     sectors = bounds.sectors
-    prior = _prior(ladder.rungs, ladder.core)
-    steps = np.stack([_transition(ladder.rungs, ladder.core, w) for w in sectors.width_rad])
+    prior = _prior(bins.count, bins.core)
+    steps = np.stack([_transition(bins.count, bins.core, w) for w in sectors.width_rad])
     lead = _WRAP_SECTORS if sectors == WHOLE_SKY else 0
     order = np.arange(-lead, sectors.count)
-    # The axes are step, terminal, direction and rung.
+    # The axes are step, terminal, direction and bin.
     evidence = likelihood.transpose(1, 0, 2)
     evidence = np.stack([evidence[order], evidence[-1 - order]], axis=2)
-    predicted = np.empty((len(order) + 1, 2, 2, ladder.rungs))
+    predicted = np.empty((len(order) + 1, 2, 2, bins.count))
     predicted[0] = prior
     for step, filtered in enumerate(evidence):
         np.multiply(filtered, predicted[step], out=filtered)
@@ -124,24 +126,24 @@ def _smooth(likelihood: Floats, bounds: Bounds, ladder: Ladder) -> Floats:
 
 
 @cache
-def _edge_offsets(rungs: int, core: float) -> Floats:
-    return core * np.sinh(np.linspace(-1, 1, rungs + 1) * math.asinh(_SPAN / core))
+def _edge_offsets(count: int, core: float) -> Floats:
+    return core * np.sinh(np.linspace(-1, 1, count + 1) * math.asinh(_SPAN / core))
 
 
 @cache
-def _prior(rungs: int, core: float) -> Floats:
-    mass = np.diff(np.tanh(_edge_offsets(rungs, core) / (2 * _PRIOR_SPREAD)))
+def _prior(count: int, core: float) -> Floats:
+    mass = np.diff(np.tanh(_edge_offsets(count, core) / (2 * _PRIOR_SPREAD)))
     prior: Floats = mass / mass.sum()
     return prior
 
 
 @cache
-def _transition(rungs: int, core: float, width_rad: float) -> Floats:
-    """Return the chance of going from each rung to each other across one sector."""
-    edges, prior = _edge_offsets(rungs, core), _prior(rungs, core)
+def _transition(count: int, core: float, width_rad: float) -> Floats:
+    """Return the chance of going from each bin to each other across one sector."""
+    edges, prior = _edge_offsets(count, core), _prior(count, core)
     centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     density = prior / widths
-    squares = (centres - centres[:, None]) ** 2 + np.eye(rungs)
+    squares = (centres - centres[:, None]) ** 2 + np.eye(count)
     rates = _DRIFT_PER_RAD / math.pi * widths * np.sqrt(density / density[:, None]) / squares
     rates += _RESTARTS_PER_RAD * prior
     rates -= np.diag(rates.sum(axis=1))

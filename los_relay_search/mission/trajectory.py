@@ -21,7 +21,7 @@ _CHECK_EVERY_M = 4.0
 _LIFT_M_S = 1.0
 
 
-class Helm:
+class Trajectory:
     """Owns the setpoint from the moment that PX4 is in offboard mode.
 
     Attributes:

@@ -1,6 +1,6 @@
 """Closes in on one place, for an aircraft whose samples can be trusted to the decimetre.
 
-It is the same belief again, zoomed in on the place, and each probe flies to the point with the
+It is the same posterior again, zoomed in on the place, and each probe flies to the point with the
 most expected gain for its time. With nothing but edges nearby, that amounts to a bisection.
 """
 
@@ -11,15 +11,15 @@ import math
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.search.skyline.belief import Belief, Ladder
 from los_relay_search.search.skyline.bounds import Sectors, Skylines, bearings, steepness
 from los_relay_search.search.skyline.columns import Columns
+from los_relay_search.search.skyline.posterior import Posterior, SteepnessBins
 from los_relay_search.search.skyline.sweeps import effort_s
 from los_relay_search.search.strategy import Problem
 
 _SECTORS = 96
 _SECTOR_SHARE = 0.0025  # A sector's width at the place, as a share of the cost there.
-_RUNGS = 48
+_BIN_COUNT = 48
 _CORE = 0.03
 _DOUBT = 1e-3
 _RADIUS_SHARE = 0.1
@@ -42,19 +42,19 @@ def plan_probe(
 ) -> tuple[Vec3, float]:
     """Return the best point to try near a focus, and its expected gain per second."""
     scale_m = float(problem.distance_m(focus_m))
-    belief = _zoom(problem, skylines, focus_m, scale_m)
+    posterior = _zoom(problem, skylines, focus_m, scale_m)
     xy_m = np.array(focus_m[:2]) + _spiral() * (_RADIUS_SHARE * scale_m)
     ridge_y_m = _ridge_y_m(problem, focus_m.z)
     if abs(focus_m.y - ridge_y_m) < _RADIUS_SHARE * scale_m:
         xy_m = np.vstack([xy_m, xy_m[::5] * (1, 0) + (0, ridge_y_m)])
-    columns = Columns(problem, xy_m, belief.bounds.sectors)
+    columns = Columns(problem, xy_m, posterior.bounds.sectors)
     levels_m = min(to_beat_m, scale_m * _HIGHEST_TRY) * (1 - _GAINS)
     columns = columns.take(np.tile(np.arange(len(xy_m)), len(_GAINS)))
     z_m = columns.highest_m(levels_m.repeat(len(xy_m))).clip(problem.airspace.floor_m)
     gain = np.log(min(to_beat_m, scale_m * _WORST_CASE) / columns.distance_m(z_m))
     points_m = columns.points_m(z_m)
     time_s = effort_s(problem, points_m - here_m) + _PROBE_S
-    rates = gain * columns.chance_of_both(belief, z_m) / time_s
+    rates = gain * columns.chance_of_both(posterior, z_m) / time_s
     best = rates.argmax()
     return Vec3.of(points_m[best]), float(rates[best])
 
@@ -65,7 +65,7 @@ def _ridge_y_m(problem: Problem, z_m: float) -> float:
     return (second_m**2 - first_m**2) / (2 * max(problem.separation_m, 1e-3))
 
 
-def _zoom(problem: Problem, skylines: Skylines, focus_m: Vec3, scale_m: float) -> Belief:
+def _zoom(problem: Problem, skylines: Skylines, focus_m: Vec3, scale_m: float) -> Posterior:
     x_m, y_m, z_m = np.array(focus_m)[:, None]
     azimuth_rad, range_m = bearings(problem.terminals_m, x_m, y_m)
     # Widths come in half octaves, so that the chain's matrices can be kept.
@@ -73,6 +73,8 @@ def _zoom(problem: Problem, skylines: Skylines, focus_m: Vec3, scale_m: float) -
     width_1, width_2 = np.minimum(2**octaves, math.tau / _SECTORS).tolist()
     sectors = Sectors(_SECTORS, (width_1, width_2), (azimuth_rad[0, 0], azimuth_rad[1, 0]))
     steep = steepness(problem.terminals_m, range_m, z_m)
-    return Belief(
-        skylines.bounds(sectors), Ladder(_RUNGS, _CORE, (steep[0, 0], steep[1, 0])), _DOUBT
+    return Posterior(
+        skylines.bounds(sectors),
+        SteepnessBins(_BIN_COUNT, _CORE, (steep[0, 0], steep[1, 0])),
+        _DOUBT,
     )

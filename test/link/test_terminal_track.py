@@ -4,18 +4,21 @@ import random
 import pytest
 
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.link.course import Course
+from los_relay_search.link.terminal_track import TerminalTrack
 from los_relay_search.sim.vehicle import Wander
 
 
 def follow(place_at, seconds, error_m=2.0, period_s=1.0, seed=0):
-    """Return what the course says after each fix."""
-    course, error = Course(ZERO), Wander(Vec3(error_m, error_m, 0), 30, random.Random(seed))
+    """Return what the track says after each fix."""
+    terminal_track, error = (
+        TerminalTrack(ZERO),
+        Wander(Vec3(error_m, error_m, 0), 30, random.Random(seed)),
+    )
     said = []
     for step in range(round(seconds / period_s)):
-        course.take(place_at(step * period_s).moved(error.advance(period_s)))
-        course.advance(step * period_s)
-        said.append(course.now)
+        terminal_track.take(place_at(step * period_s).moved(error.advance(period_s)))
+        terminal_track.advance(step * period_s)
+        said.append(terminal_track.now)
     return said
 
 
@@ -46,8 +49,8 @@ def test_a_walk_is_noticed_and_so_is_its_end(period_s):
 
 
 def test_a_single_fix_from_elsewhere_is_a_move_with_no_speed():
-    course = Course(ZERO)
-    course.take(Vec3(60, 0, 0))
-    said = [course.advance(float(time_s)) or course.now for time_s in range(40)]
+    terminal_track = TerminalTrack(ZERO)
+    terminal_track.take(Vec3(60, 0, 0))
+    said = [terminal_track.advance(float(time_s)) or terminal_track.now for time_s in range(40)]
     assert said[5] == (Vec3(60, 0, 0), ZERO, True)
     assert said[-1] == (Vec3(60, 0, 0), ZERO, False)

@@ -3,12 +3,12 @@
 import math
 from dataclasses import replace
 
-from los_relay_search.mission.assignment import FENCE_CHANGED, MOVED, TEAM_CHANGED, Assignment
 from los_relay_search.mission.calibration import Calibration
 from los_relay_search.mission.plans import Waiting
 from los_relay_search.mission.roster import Cause, Roster
 from los_relay_search.mission.sampler import Sampler
 from los_relay_search.mission.search_budget import SearchBudget
+from los_relay_search.mission.search_job import FENCE_CHANGED, MOVED, TEAM_CHANGED, SearchJob
 from los_relay_search.mission.states import Ending, Outcome, State, Step
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.belief import Belief
@@ -21,11 +21,11 @@ _MISJUDGING = "the links cannot be judged without a flight over the terminals"
 _SPARE_DB, _UNDER_PARKED_DB = 10.0, 6.0
 
 
-class Quest:
+class SearchManager:
     """The methods that return a `Step` begin a new search, or else end the sortie.
 
     Attributes:
-        assignment: The present search.
+        job: The present search.
         stopped_early: Why the budget has cut it short, if it has.
         parked_db: The weakest link's SNR where the aircraft last parked; NaN before.
         searched_s: The time spent searching so far.
@@ -36,11 +36,11 @@ class Quest:
     ) -> None:
         self._sampler, self._roster, self._sensing = sampler, roster, roster.sensing
         self.budget, self.warm_start = budget, warm_start
-        self.calibration = Calibration(self._sensing, sampler.helm.airspace)
+        self.calibration = Calibration(self._sensing, sampler.trajectory.airspace)
         self.stopped_early: Ending | None = None
         self.parked_db, self.searched_s = math.nan, 0.0
         self._has_retried = False
-        self.assignment = self._assign(warm_start.first_belief(), keeps_samples=False)
+        self.job = self._assign(warm_start.first_belief(), keeps_samples=False)
 
     @property
     def is_by_snr(self) -> bool:
@@ -60,11 +60,11 @@ class Quest:
     @property
     def is_warm(self) -> bool:
         """Whether the place came from a prior or from following, and nobody should wait for it."""
-        return self.assignment.belief.has_a_place or self.warm_start.has_a_map
+        return self.job.belief.has_a_place or self.warm_start.has_a_map
 
     def why_outdated(self) -> str:
         """Say why what the search has learned no longer holds, or nothing."""
-        outdated = self.assignment.why_outdated()
+        outdated = self.job.why_outdated()
         return _MISJUDGING if outdated != MOVED and self.is_misjudging else outdated
 
     def must_begin_again(self, outdated: str) -> bool:
@@ -78,22 +78,22 @@ class Quest:
 
     def from_the_floor(self, *, is_void: bool) -> Step:
         """Go to the start. The limits and the links may have changed during the climb."""
-        was = self.assignment
+        was = self.job
         if is_void:
             self.renew_budget()
-        if is_void or was.has_other_links or was.airspace is not self._sampler.helm.airspace:
+        if is_void or was.has_other_links or was.airspace is not self._sampler.trajectory.airspace:
             belief = Belief() if was.has_moved else was.belief
             if was.has_other_links and not self.searched_s:
                 belief = self.warm_start.first_belief()
-            self.assignment = self._assign(belief, keeps_samples=not was.has_moved)
+            self.job = self._assign(belief, keeps_samples=not was.has_moved)
         return self._go_to_start("above the floor")
 
     def again(self, cause: str, reason: str = "") -> Step:
         """Begin with all that the cause leaves standing."""
         # A followed terminal's grid is forgotten as it moves, and the other grids still hold.
-        is_followed = cause == MOVED and bool(self._sensing.courses)
+        is_followed = cause == MOVED and bool(self._sensing.terminal_tracks)
         goes_on = is_followed or cause in (TEAM_CHANGED, _NOT_CONFIRMED)
-        self.assignment = self._assign(
+        self.job = self._assign(
             self._from_here() if goes_on else Belief(),
             keeps_samples=goes_on or cause in (FENCE_CHANGED, _NOT_AS_TOLD),
         )
@@ -103,7 +103,7 @@ class Quest:
         """Forget all that was heard or told."""
         self.warm_start.give_up()
         for link in range(len(self._sensing.health)):
-            self._sensing.hearing.forget(link)
+            self._sensing.snr_history.forget(link)
         return self.again(reason)
 
     def after_following(self) -> Step:
@@ -113,18 +113,18 @@ class Quest:
         if not math.isnan(self.parked_db):
             least_db = self._sampler.settings.follow.least_snr_db + _SPARE_DB
             belief = replace(belief, expected_db=max(least_db, self.parked_db - _UNDER_PARKED_DB))
-        self.assignment = self._assign(belief, keeps_samples=True)
+        self.job = self._assign(belief, keeps_samples=True)
         return self._go_to_start("the terminals are at rest")
 
     def after_failed_parking(self) -> Waiting[Step]:
         """Search again if what it went by may have been wrong."""
-        if self.assignment.belief.has_a_place:
+        if self.job.belief.has_a_place:
             if not math.isnan(self.parked_db):
                 return self.again(_NOT_CONFIRMED)
             self.warm_start.give_up()
             return self.again(_NOT_AS_TOLD)
         # Levels, unlike verdicts, are never wrong enough to be worth forgetting.
-        has_no_retry, has_moved = self._has_retried or self.is_by_snr, self.assignment.has_moved
+        has_no_retry, has_moved = self._has_retried or self.is_by_snr, self.job.has_moved
         if self.stopped_early or (has_no_retry and not has_moved):
             return (yield from self.after_finding_nothing())
         self._has_retried = True
@@ -135,7 +135,7 @@ class Quest:
         """Search for fewer terminals, or with better verdicts, or else give up."""
         if self._roster.can_spare:
             served = self._sensing.served
-            grids = [self._sensing.hearing.grids[link] for link in served]
+            grids = [self._sensing.snr_history.grids[link] for link in served]
             for column in (yield from self._sampler.plans.odd_ones_out(grids)):
                 reason = "no place was found that hears it with the others"
                 self._roster.set_aside(served[column], Cause.OUT_OF_REACH, reason)
@@ -150,15 +150,15 @@ class Quest:
         return Ending(Outcome.NO_POSITION, reason)
 
     def _from_here(self) -> Belief:
-        return Belief(start_m=self._sampler.helm.place_enu_m, searched_s=self.searched_s)
+        return Belief(start_m=self._sampler.trajectory.place_enu_m, searched_s=self.searched_s)
 
     def _go_to_start(self, reason: str) -> Step:
-        self._sampler.go_to(self.assignment.start_enu_m)
+        self._sampler.go_to(self.job.start_enu_m)
         return State.TRANSIT, reason
 
-    def _assign(self, belief: Belief, *, keeps_samples: bool) -> Assignment:
+    def _assign(self, belief: Belief, *, keeps_samples: bool) -> SearchJob:
         sampler = self._sampler
         sampler.observe()  # The grids have these already, so they must go to the old search.
-        assignment = Assignment(sampler.settings, sampler.helm, self._sensing, belief)
-        assignment.begin(sampler.plans, self.warm_start.hearsay(), keeps_samples=keeps_samples)
-        return assignment
+        job = SearchJob(sampler.settings, sampler.trajectory, self._sensing, belief)
+        job.begin(sampler.plans, self.warm_start.link_priors(), keeps_samples=keeps_samples)
+        return job

@@ -12,7 +12,7 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.world.tags import Attributes as Attributes  # noqa: PLC0414
-from los_relay_search.world.tags import flattened, printable
+from los_relay_search.world.tags import flattened, plain_name
 
 MAX_FILE_BYTES = 200_000_000
 MAX_TABLE_BYTES = 1_000_000_000  # Tables are mostly padding.
@@ -73,7 +73,7 @@ class ReadOptions:
 
 
 @dataclass
-class Survey:
+class RawCity:
     """Shapes and their attributes.
 
     The shapes are in `frame` if there is one, else in `crs`, else in longitude and latitude.
@@ -109,7 +109,7 @@ class Survey:
     def note_remark(self, remark: object) -> None:
         """Note the remark with which Overpass ends an answer that it could not finish."""
         if isinstance(remark, str) and remark.strip():
-            self.incomplete.append(f"the server says {printable(remark)[:120]!r}")
+            self.incomplete.append(f"the server says {plain_name(remark)[:120]!r}")
 
 
 @dataclass
@@ -156,7 +156,7 @@ def choose_layer(names: list[str], wanted: str | None, path: Path) -> str:
     elif len(chosen := names) > 1:
         chosen = [name for name in names if _BUILDING_LAYER.search(name.rpartition("/")[2])]
     if len(chosen) != 1:
-        listed = printable(", ".join(names))
+        listed = plain_name(", ".join(names))
         raise InputError(f"{path} has the layers {listed}; choose one with --layer")
     return chosen[0]
 

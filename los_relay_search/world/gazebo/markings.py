@@ -11,8 +11,8 @@ import shapely
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.settings.fence import FenceOptions
-from los_relay_search.world.polylines import polylines_of
-from los_relay_search.world.sdf_elements import add, add_static_link, add_visual, fill, prism
+from los_relay_search.world.gazebo.elements import add, add_static_link, add_visual, fill, prism
+from los_relay_search.world.gazebo.polylines import polylines_of
 
 _TERMINAL_COLOURS = (
     *("0.9 0.2 0.1 1", "0.1 0.4 0.9 1", "0.1 0.7 0.2 1", "0.5 0.1 0.8 1"),

@@ -41,7 +41,7 @@ _HARMLESS = [
 ]
 
 
-class Judge:
+class Invariants:
     """Call `step` after each step of the aircraft, and `finish` at the end.
 
     Attributes:

@@ -21,7 +21,7 @@ _FIX_PERIOD_S = 1.0
 _GPS_ERROR_M, _GPS_MEMORY_S = Vec3(2.0, 2.0, 0.0), 30.0
 
 
-class Travellers:
+class MovingTerminals:
     """They stand at the start of their routes until `set_off`.
 
     Attributes:

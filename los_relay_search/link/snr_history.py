@@ -15,7 +15,7 @@ _LONGEST_QUEUE = 20_000
 _RECENT_READINGS = 3  # The fewest whose median ignores one spike.
 
 
-class Hearing:
+class SnrHistory:
     """Each link's newest readings, and all of them by place.
 
     Attributes:

@@ -9,9 +9,9 @@ import numpy as np
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.sensing import Sensing
-from los_relay_search.mission.helm import Helm
 from los_relay_search.mission.plans import Plans
-from los_relay_search.search.belief import Belief, Hearsay
+from los_relay_search.mission.trajectory import Trajectory
+from los_relay_search.search.belief import Belief, LinkPrior
 from los_relay_search.search.strategy import Problem
 from los_relay_search.settings.schema import Settings
 from los_relay_search.settings.strategies import Tuning
@@ -22,7 +22,7 @@ FENCE_CHANGED = "PX4's geofence has changed"
 TEAM_CHANGED = "other terminals are to be served"
 
 
-class Assignment:
+class SearchJob:
     """Call `begin` to hand it to the planner.
 
     Attributes:
@@ -32,10 +32,12 @@ class Assignment:
         start_enu_m: Where it begins.
     """
 
-    def __init__(self, settings: Settings, helm: Helm, sensing: Sensing, belief: Belief) -> None:
-        self._settings, self._helm, self._sensing = settings, helm, sensing
-        self.links, self.airspace = sensing.served, helm.airspace
-        self._places_m, self._geofence = sensing.places_enu_m, helm.limits.geofence
+    def __init__(
+        self, settings: Settings, trajectory: Trajectory, sensing: Sensing, belief: Belief
+    ) -> None:
+        self._settings, self._trajectory, self._sensing = settings, trajectory, sensing
+        self.links, self.airspace = sensing.served, trajectory.airspace
+        self._places_m, self._geofence = sensing.places_enu_m, trajectory.limits.geofence
         first_m, *others_m = (self._places_m[link] for link in self.links)
         second_m = others_m[0] if others_m else first_m
         self._pair = pair = PairFrame(first_m, second_m)
@@ -64,13 +66,13 @@ class Assignment:
         return self._sensing.served != self.links
 
     def begin(
-        self, plans: Plans, hearsay: Sequence[Hearsay | None], *, keeps_samples: bool
+        self, plans: Plans, link_priors: Sequence[LinkPrior | None], *, keeps_samples: bool
     ) -> None:
         """Start the search, with the samples or the levels so far if they still hold."""
-        told = tuple(hearsay[link] for link in self.links)
-        belief = replace(self.belief, hearsay=told if any(told) else ())
+        told = tuple(link_priors[link] for link in self.links)
+        belief = replace(self.belief, link_priors=told if any(told) else ())
         if keeps_samples and self._settings.is_for_any_team:
-            grids = tuple(copy(self._sensing.hearing.grids[link]) for link in self.links)
+            grids = tuple(copy(self._sensing.snr_history.grids[link]) for link in self.links)
             belief, keeps_samples = replace(belief, grids=grids), False
         problem = replace(self._problem, belief=belief)
         plans.begin(
@@ -83,7 +85,7 @@ class Assignment:
             return MOVED
         if self.has_other_links:
             return TEAM_CHANGED
-        return FENCE_CHANGED if self._helm.limits.geofence != self._geofence else ""
+        return FENCE_CHANGED if self._trajectory.limits.geofence != self._geofence else ""
 
     def _margin_m(self) -> float:
         """With a slow radio, the estimate has time to wander between the ring and the parking."""

@@ -9,9 +9,9 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot import audit
 from los_relay_search.autopilot.channels import Channel, open_channel
+from los_relay_search.autopilot.connection_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.datum import map_to_local_ned
 from los_relay_search.autopilot.ground_station import GroundStation
-from los_relay_search.autopilot.link_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.modes import MAIN_AND_SUB
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.autopilot.port import Port, command, heartbeat
@@ -42,7 +42,7 @@ _HOUSEKEEPING_S = 1.0
 _REQUEST_FRESH_FOR_S = 0.2  # After that, a pilot or a failsafe may have taken over.
 
 
-class Px4Link:
+class Px4Connection:
     """Call `receive` and then `send` once a tick. Neither blocks.
 
     Once `start` is called, a thread keeps the port open, and the stream going while a tick is late.

@@ -15,7 +15,7 @@ _VELOCITY_OVER_S, _RECKONING_S = 4.0, 2.0
 _FASTEST_M_S = 40.0  # Anything faster is a jump of the fix.
 
 
-class Whereabouts(NamedTuple):
+class TerminalState(NamedTuple):
     """Where a terminal is taken to be, and how it moves."""
 
     place_enu_m: Vec3
@@ -23,11 +23,11 @@ class Whereabouts(NamedTuple):
     is_moving: bool = False
 
 
-class Course:
+class TerminalTrack:
     """One terminal's fixes. At rest it is at their mean, and on the move at the newest."""
 
     def __init__(self, place_enu_m: Vec3) -> None:
-        self.now = Whereabouts(place_enu_m)
+        self.now = TerminalState(place_enu_m)
         self._mean_m, self._memory_s = place_enu_m, _FIRST_MEMORY_S
         self._fixes: deque[tuple[float, Vec3]] = deque([(-math.inf, place_enu_m)], maxlen=200)
         self._untimed_m: Vec3 | None = None
@@ -52,7 +52,7 @@ class Course:
         elif time_s - self._away_since_s >= _LEFT_FOR_S or (must_follow and self.is_stirring):
             is_moving = True
             self._look_for_rest(time_s)
-        self.now = self._on_the_move(time_s) if is_moving else Whereabouts(self._mean_m)
+        self.now = self._on_the_move(time_s) if is_moving else TerminalState(self._mean_m)
 
     def _take_at(self, time_s: float, fix_enu_m: Vec3) -> None:
         fixes = self._fixes
@@ -73,11 +73,11 @@ class Course:
         self._mean_m, self._memory_s = self._fixes[-1][1], 1.0
         self._away_since_s, self._near_since_s = math.inf, time_s
 
-    def _on_the_move(self, time_s: float) -> Whereabouts:
+    def _on_the_move(self, time_s: float) -> TerminalState:
         (first_s, first_m), (last_s, last_m) = self._fixes[0], self._fixes[-1]
         span_s, age_s = last_s - first_s, time_s - last_s
         velocity_m_s = ZERO
         if math.dist(first_m, last_m) < _FASTEST_M_S * span_s and age_s < _LONGEST_GAP_S:
             velocity_m_s = ZERO.moved(last_m.moved(first_m, -1.0), 1 / span_s)
         place_m = last_m.moved(velocity_m_s, min(max(age_s, 0.0), _RECKONING_S))
-        return Whereabouts(place_m, velocity_m_s, is_moving=True)
+        return TerminalState(place_m, velocity_m_s, is_moving=True)

@@ -13,8 +13,8 @@ import numpy as np
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Floats
+from los_relay_search.study.escaping import as_text
 from los_relay_search.study.schemes import FIGURES
-from los_relay_search.study.text import as_text
 from los_relay_search.textfile import read_text
 from los_relay_search.world.pairs import Pair
 
@@ -24,7 +24,7 @@ _HEADER = ("world", "pair", "scheme", *FIGURES)
 _CURE = "give --study a new folder"
 
 
-class Ledger:
+class Checkpoint:
     """The rows of the worlds and pairs in hand. Any others in the file are left as they are."""
 
     def __init__(self, file: TextIO, pairs: Mapping[str, Sequence[Pair]]) -> None:
@@ -65,9 +65,9 @@ class Ledger:
 
 
 @contextmanager
-def open_ledger(
+def open_checkpoint(
     folder: Path, pairs: Mapping[str, Sequence[Pair]], inputs: Mapping[str, object]
-) -> Iterator[Ledger]:
+) -> Iterator[Checkpoint]:
     """Open a study's folder. `inputs` is all that its rows depend on, and must not have changed."""
     folder.mkdir(parents=True, exist_ok=True)
     path = folder / ROWS_FILE
@@ -77,12 +77,12 @@ def open_ledger(
         except BlockingIOError:
             raise InputError(f"another study is running in {folder}; wait, or {_CURE}") from None
         _check_inputs(folder / INPUTS_FILE, inputs, has_rows=file.tell() > 0)
-        ledger = Ledger(file, pairs)
+        checkpoint = Checkpoint(file, pairs)
         if file.tell():
-            _read_rows(file, path, ledger)
+            _read_rows(file, path, checkpoint)
         else:
             print(*_HEADER, sep=",", file=file, flush=True)
-        yield ledger
+        yield checkpoint
 
 
 def _check_inputs(path: Path, inputs: Mapping[str, object], *, has_rows: bool) -> None:
@@ -99,7 +99,7 @@ def _check_inputs(path: Path, inputs: Mapping[str, object], *, has_rows: bool) -
     draft.replace(path)
 
 
-def _read_rows(file: TextIO, path: Path, ledger: Ledger) -> None:
+def _read_rows(file: TextIO, path: Path, checkpoint: Checkpoint) -> None:
     """Take in the finished rows, and cut off one that an interruption left half written."""
     whole_bytes = 0
 
@@ -115,7 +115,7 @@ def _read_rows(file: TextIO, path: Path, ledger: Ledger) -> None:
     try:
         is_ours = tuple(next(reader, ())) == _HEADER
         for cells in filter(None, reader) if is_ours else ():
-            ledger.take(cells)
+            checkpoint.take(cells)
     except (ValueError, csv.Error) as error:
         raise InputError(f"{path}, line {reader.line_num}: {error}; mend it, or {_CURE}") from None
     if not is_ours:

@@ -5,10 +5,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
+from los_relay_search.study.escaping import as_text, markdown
 from los_relay_search.study.figures import Figure, Findings
 from los_relay_search.study.plots import draw
 from los_relay_search.study.statistical import SightModel
-from los_relay_search.study.text import as_text, markdown
 
 _TABLES = {
     "capacity_gbit_s": ("Mean relay capacity in Gbit/s (Figure 7)", 3),

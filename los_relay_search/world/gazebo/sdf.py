@@ -24,12 +24,19 @@ from los_relay_search.settings.fence import FenceOptions
 from los_relay_search.settings.schema import Settings
 from los_relay_search.terminal_text import escaped
 from los_relay_search.world.city import TAKE_OFF_CLEARANCE_M, City
-from los_relay_search.world.mesh import stl_of
-from los_relay_search.world.polylines import polylines_of
+from los_relay_search.world.gazebo.elements import (
+    add,
+    add_static_link,
+    add_visual,
+    fill,
+    prism,
+    slug,
+)
+from los_relay_search.world.gazebo.markings import add_fence, add_route, add_terminal
+from los_relay_search.world.gazebo.mesh import stl_of
+from los_relay_search.world.gazebo.polylines import polylines_of
 from los_relay_search.world.projection import shapes_to_enu, shapes_to_lon_lat
 from los_relay_search.world.routes import Route
-from los_relay_search.world.sdf_elements import add, add_static_link, add_visual, fill, prism, slug
-from los_relay_search.world.sdf_markings import add_fence, add_route, add_terminal
 
 CITY_MODEL = "city"
 CREDIT_PREFIX = " Buildings: "

@@ -13,13 +13,13 @@ import numpy as np
 from scipy.ndimage import minimum_filter1d
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.search.skyline.belief import Belief, Ladder
 from los_relay_search.search.skyline.bounds import Skylines
 from los_relay_search.search.skyline.columns import Columns
+from los_relay_search.search.skyline.posterior import Posterior, SteepnessBins
 from los_relay_search.search.skyline.sweeps import effort_s
 from los_relay_search.search.strategy import Problem
 
-LADDER = Ladder(rungs=80, core=1.0, middle=(0.3, 0.3))
+BINS = SteepnessBins(count=80, core=1.0, middle=(0.3, 0.3))
 
 # Chances that one terminal sees a place.
 _SURE, _LIKELY, _WITNESSED, _LONG_SHOT = 0.85, 0.75, 0.4, 0.003
@@ -44,21 +44,23 @@ def is_exact(problem: Problem) -> bool:
     return not (problem.sample_error_m or problem.margin_m)
 
 
-class Outlook:
+class Prospects:
     """One reading of the samples, over one set of columns."""
 
     def __init__(self, columns: Columns, skylines: Skylines, measured_m: Vec3 | None) -> None:
         """`measured_m` is the best place at which both links were clear, if it can be parked at."""
         self._columns, self._problem, self._measured_m = columns, columns.problem, measured_m
         if self._problem.sample_error_m:
-            self.belief = Belief(skylines.bounds().reconciled(), LADDER, _NOISY_DOUBT, _NOISY_BLUR)
+            self.posterior = Posterior(
+                skylines.bounds().reconciled(), BINS, _NOISY_DOUBT, _NOISY_BLUR
+            )
         else:
-            self.belief = Belief(skylines.bounds(), LADDER, _DOUBT)
+            self.posterior = Posterior(skylines.bounds(), BINS, _DOUBT)
 
     def found(self) -> Iterator[Vec3]:
         """Yield the places that clear samples show to be in sight, with the margin, best first."""
-        bounds = self.belief.bounds
-        skyline = np.minimum(self.belief.skyline(_WITNESSED), bounds.clear)
+        bounds = self.posterior.bounds
+        skyline = np.minimum(self.posterior.skyline(_WITNESSED), bounds.clear)
         witness = minimum_filter1d(bounds.clear, _WITNESS_SECTORS, mode="wrap") - _WITNESS_SLACK
         return self._places(np.max([skyline, witness, bounds.blocked], axis=0))
 
@@ -69,12 +71,12 @@ class Outlook:
 
     def guessed(self) -> Iterator[Vec3]:
         """Yield places that are probably in sight, witnessed or not, best first."""
-        return self._places(self.belief.skyline(_SURE))
+        return self._places(self.posterior.skyline(_SURE))
 
     @cached_property
     def goal_m(self) -> Vec3 | None:
         """Where the search would probably end if it learnt no more."""
-        places_m = [self._measured_m, next(self._places(self.belief.skyline(_LIKELY)), None)]
+        places_m = [self._measured_m, next(self._places(self.posterior.skyline(_LIKELY)), None)]
         return min(filter(None, places_m), key=self._cost_m, default=None)
 
     @cached_property
@@ -89,20 +91,20 @@ class Outlook:
         return min(self.found_m, _UNSEEN * self._cost_m(self.goal_m))
 
     def worth_of_looking(self) -> Floats:
-        """Return, by terminal, sector and rung, the most that a sample would settle of a prospect.
+        """Return, by terminal, sector and bin, the most that a sample would settle of a prospect.
 
         It settles the squared correlation between its verdict and the prospect's. Within one sector
         that is the ratio of their odds, the lesser over the greater.
         """
-        belief = self.belief
+        posterior = self.posterior
         columns, z_m = self._prospects()
         gain = np.log(self.to_beat_m / columns.distance_m(z_m))
         gain += _FIRST_FIND_GAIN * self._has_nothing
         steep = columns.steepness(z_m)
-        chances = belief.chance(columns.cell, steep)
+        chances = posterior.chance(columns.cell, steep)
         stake = gain * chances.prod(axis=0) * (1 - chances)
-        stakes = belief.greatest_by_rung(columns.cell, steep, stake)
-        chance = ((belief.below[..., 1:] + belief.below[..., :-1]) / 2).clip(1e-6, 1 - 1e-6)
+        stakes = posterior.greatest_by_bin(columns.cell, steep, stake)
+        chance = ((posterior.below[..., 1:] + posterior.below[..., :-1]) / 2).clip(1e-6, 1 - 1e-6)
         odds = chance / (1 - chance)
         from_under = np.maximum.accumulate(stakes * odds, axis=-1) / odds
         from_over = np.maximum.accumulate((stakes / odds)[..., ::-1], axis=-1)[..., ::-1] * odds
@@ -115,11 +117,11 @@ class Outlook:
         fallback_m = _UNSEEN * self._cost_m(next(self.guessed(), None))
         to_beat_m = min(self._cost_m(measured_m), fallback_m, _FARTHEST_M)
         columns = self._columns
-        heights_m = np.array([columns.lowest_m(self.belief.skyline(c)) for c in _VISIT_CHANCES])
+        heights_m = np.array([columns.lowest_m(self.posterior.skyline(c)) for c in _VISIT_CHANCES])
         is_better = np.array([columns.distance_m(z_m) < to_beat_m for z_m in heights_m])
         columns, z_m = columns.take(np.nonzero(is_better)[1]), heights_m[is_better]
         points_m, distance_m = columns.points_m(z_m), columns.distance_m(z_m)
-        gain = np.log(to_beat_m / distance_m) * columns.chance_of_both(self.belief, z_m)
+        gain = np.log(to_beat_m / distance_m) * columns.chance_of_both(self.posterior, z_m)
         for place_m in tried_m:
             gain *= np.linalg.norm(points_m - place_m, axis=1) > _TRIED_SHARE * distance_m
         if measured_m:
@@ -154,7 +156,9 @@ class Outlook:
     def _prospects(self) -> tuple[Columns, Floats]:
         """Return a few heights on each column that has any chance of being news."""
         columns = self._columns
-        hope_m = columns.distance_m(columns.lowest_with_margin_m(self.belief.skyline(_LONG_SHOT)))
+        hope_m = columns.distance_m(
+            columns.lowest_with_margin_m(self.posterior.skyline(_LONG_SHOT))
+        )
         levels_m = self.to_beat_m * min(hope_m.min() / self.to_beat_m, 1.0) ** _LEVELS
         level, row = np.nonzero(hope_m < levels_m[:, None])
         columns = columns.take(row)

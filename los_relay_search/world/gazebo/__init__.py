@@ -1,0 +1,1 @@
+"""Writes a city as a Gazebo world."""
