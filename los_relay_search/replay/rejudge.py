@@ -35,7 +35,7 @@ class Rejudged:
         self._estimate = Estimate()
 
     def add(self, tick: Tick) -> None:
-        """Observer a tick's readings, if the mission did, and trust its position as it did."""
+        """Judge a tick's readings, if the mission did, and trust its position as it did."""
         if tick.standing.state in ENDED_NAMES:
             return
         time_s, vehicle, readings, _, fixes, *_ = tick.inputs
