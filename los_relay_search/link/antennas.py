@@ -4,7 +4,10 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Floats
 
-# How many of each shape a link is expected to have at its two ends, and the doubt about that.
+# Tune with: docs/tuning.md, "link model".
+
+# The prior's mean and standard deviation for how many of each shape a link has at its two ends. A
+# wider prior fits unusual antennas, but mistakes more shadows for antenna pattern.
 USUAL_COUNTS, COUNTS_SD = np.array([1.0, 0.6]), np.array([0.6, 0.6])
 
 

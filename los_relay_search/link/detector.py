@@ -1,4 +1,4 @@
-"""Judges one link's readings clear or blocked, by a cumulative-sum test.
+"""Judges one link's readings clear or blocked, by a cumulative-sum (CUSUM) test.
 
 Readings that disagree with the standing verdict wait. If their evidence adds up, the verdict
 changes from the first of them, so an edge is placed where it was crossed and not where it was
@@ -17,20 +17,34 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.settings.links import DetectorOptions
 from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
 
+# Tune with: docs/tuning.md, "detector".
+
+# The fewest that change a verdict. More ignore longer spikes, but miss narrow shadows and openings.
 _READINGS_TO_CHANGE = 3
 _EVIDENCE_TO_CHANGE = (_READINGS_TO_CHANGE - 0.75) * EVIDENCE_CAP
-_LONGEST_DOUBT = 15
-_SURE_SHADOW = 12  # Readings; noise alone makes shorter ones.
+_LONGEST_DOUBT = 15  # Undecided readings become unknown after so many. More decide more, but later.
+# Blocked readings in a row that prove a shadow. More are fooled by noise less often, but overlook
+# short shadows.
+_SURE_SHADOW = 12
 _LONGEST_BACKLOG = 20_000
-_HALF_WINDOW = 4  # Readings on each side of one that is judged without a level.
-_NOISE_MARGIN_DB = 2.0  # So that a clear link at the very limit is not ruled out by its noise.
-_KEPT_BACKLOG = 24  # So many readings that may be clear are worth keeping until the level is known.
-_CATCH_UP_READINGS = 100  # Of the backlog, for each new reading. More would hold up a tick.
-_UNDECIDED_READINGS = 80  # Enough to have shown that a level is steady, if it is.
+# Readings on each side of one that is judged before the clear level is known. More resist noise,
+# but blur edges.
+_HALF_WINDOW = 4
+# Taken off `weakest_clear_db`. More rules out fewer weak clear links, but leaves more shadows
+# undecided.
+_NOISE_MARGIN_DB = 2.0
+# Once so many readings that may be clear are waiting, all wait for the clear level. More keeps
+# verdicts coming for longer, but discards more readings as unknown.
+_KEPT_BACKLOG = 24
+# Of the backlog, for each new reading. More catch up sooner, in longer ticks.
+_CATCH_UP_READINGS = 100
+# With no clear level after so many, it flies over the terminal. More avoid that flight more often,
+# but delay it when it is needed.
+_UNDECIDED_READINGS = 80
 
 
 class Verdict(NamedTuple):
-    """The final word on one reading. `threshold_db` is NaN where the level is not known."""
+    """The final verdict on one reading. `threshold_db` is NaN where the level is not known."""
 
     time_s: float
     link: int
@@ -43,8 +57,8 @@ class Verdict(NamedTuple):
 class Detector:
     """One link's verdicts, in the order of the readings. None is ever revised.
 
-    In learned mode it starts by taking the radio for one with two levels, and changes over to
-    `GradedLevel` as soon as the readings show that it is not.
+    In learned mode it first assumes that the SNR has just two levels, clear and blocked. It
+    changes to `GradedLevel` as soon as the readings show that the SNR varies gradually.
 
     Attributes:
         level: What the readings are weighed against.

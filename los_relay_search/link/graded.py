@@ -1,8 +1,8 @@
-"""Judges a radio whose level is graded: by its antennas, by reflections and by soft edges.
+"""Judges a graded link: one whose SNR varies with antenna pattern, multipath and diffraction.
 
-Such a link wanders by 5 to 7 dB from place to place even in plain sight, so no single line parts
-clear from blocked. A reading near the best that its elevation has given is clear, one far under
-that is blocked, and one in between says nothing.
+Such a link wanders by 5 to 7 dB from place to place even in plain sight, so no one threshold
+separates clear from blocked. A reading near the best seen at its elevation is clear, one far under
+that is blocked, and one in between is unknown.
 """
 
 import bisect
@@ -18,28 +18,58 @@ from los_relay_search.link.levels import EVIDENCE_CAP
 from los_relay_search.link.measurement import FREE_SPACE_EXPONENT, Measurement
 from los_relay_search.link.samples import Sight
 
-# Under the clear level. The first is the loss on an edge. The second trades shadows that go
-# unnoticed for false ones in the open; `benchmarks/verdicts.py` measures the false ones.
-_CLEAR_WITHIN_DB, _BLOCKED_UNDER_DB = 5.0, 18.0
+# Tune with: docs/tuning.md, "detector".
 
-_STRETCH_M, _STRETCH_READINGS, _LONGEST_STRETCH = 5.0, 5, 200
+# Of the clear level; about the diffraction loss at an edge. More leaves fewer readings unknown, but
+# calls more reflections clear.
+_CLEAR_WITHIN_DB = 5.0
+# Under the clear level. More gives fewer false shadows in the open, but misses more real ones.
+_BLOCKED_UNDER_DB = 18.0
+
+# The least in one stretch. More averages out fading, but needs more flight for each comparison.
+_STRETCH_M, _STRETCH_READINGS = 5.0, 5
+_LONGEST_STRETCH = 200  # Readings; this bounds the memory in a hover.
+# Bands of elevation, which must span 90 degrees. Wider ones fill sooner, but blur the pattern.
 _BAND_RAD = math.radians(5)
 _BANDS_RAD = (np.arange(18) + 0.5) * _BAND_RAD
 _STRETCHES_PER_BAND = 200  # An hour's circling must not outvote the rest of the flight.
-_TOP_SHARE = 0.75  # This quantile of a band stands for its clear level, if it has seen sight.
+# This quantile of a band is taken as its clear level. More copes with bands that are mostly shadow,
+# but is biased up by reflections.
+_TOP_SHARE = 0.75
+# How far a band may differ from the antenna shapes. More follows ripple, but also shadows.
 _BAND_SD_DB = 3.0
-_SHADOWED_BAND_DB = 5.0  # A band this far under the fit has probably seen only shadow.
-# Straight overhead is a null, and one side may be all wall. So the level is known after a flight
-# all round the terminal, or else after 800 m.
+_RIPPLE_RAD = 0.25  # That difference is correlated over this. More is smoother, but misses nulls.
+_GAIN_SD_DB = 50.0  # So wide that the prior says nothing of the link's gain.
+_SHARED_ERROR = 0.3  # Of a band's variance: the part that more stretches do not average out.
+_FIT_ROUNDS = 3  # More discount shadowed bands more fully, but take longer.
+# A band this far under the fit is discounted as shadow. More follows real nulls, but lets shadows
+# pull the clear level down.
+_SHADOWED_BAND_DB = 5.0
+# Straight overhead is an antenna null, and one side may be all wall. So the level is known after a
+# flight through all these sectors, or else after so many stretches (800 m). More sectors or
+# stretches give a safer level, but later verdicts.
 _SECTORS, _STEEPEST_SIDE_RAD, _STRETCHES_TO_KNOW = 12, math.radians(75), 160
 
-_COMPARED_BACK = 3  # Stretches: 15 m, over which scatter that belongs to the place has changed.
-_DRIFT_STRETCHES, _LEAST_DRIFT_DB = 12, 3.0  # Under deep fading, only a longer look shows a change.
-_LEAST_ERROR_DB = 0.35
-_STEP_IN_ERRORS = 3.5
-_EDGE_DB = 8.0  # A radio with two levels steps by more than this, or not at all.
-_EDGE_HIDING_ERROR_DB = 1.4  # With more, noise can make such a step look like a drift.
-_SMALL_STEPS, _SMALL_STEP_SHARE = 4, 0.12
+# A stretch is compared with the one so many before (15 m). More sees slower changes, but needs more
+# flight.
+_COMPARED_BACK = 3
+# A slow drift is looked for over so many. More see it under deeper fading, but later.
+_DRIFT_STRETCHES = 12
+_SPREAD_MEMORY = 20  # Stretches in the usual noise. More is steadier, but slower to adapt.
+_MOST_INDEPENDENT = 12  # More readings than this in one stretch do not shrink its error.
+# Raising this or any of the next four takes fewer two-level radios for graded, but recognises a
+# graded one later or never.
+_LEAST_DRIFT_DB = 3.0
+_LEAST_ERROR_DB = 0.35  # A floor under a stretch's standard error.
+_STEP_IN_ERRORS = 3.5  # Standard errors that make a step significant.
+_SMALL_STEPS = 4  # Small steps that show a link to be graded.
+_SMALL_STEP_SHARE = 0.12  # The same, as a share of the comparisons.
+# A larger step is a shadow's edge. More recognises a graded link sooner, but takes shallow shadows
+# for gradation.
+_EDGE_DB = 8.0
+# With more noise than this an edge can look like a drift, so none is looked for. More trades as
+# `_EDGE_DB` does.
+_EDGE_HIDING_ERROR_DB = 1.4
 
 
 class Stretch(NamedTuple):
@@ -87,8 +117,12 @@ class Gradation:
         # From reading to reading, so that a slope within the stretch is not taken for noise.
         spread_db = math.sqrt(np.mean(np.diff(levels_db) ** 2) / 2)
         self._stretches += 1
-        self._usual_spread_db += (spread_db - self._usual_spread_db) / min(self._stretches, 20)
-        error_db = max(spread_db, self._usual_spread_db) / math.sqrt(min(len(readings), 12))
+        self._usual_spread_db += (spread_db - self._usual_spread_db) / min(
+            self._stretches, _SPREAD_MEMORY
+        )
+        error_db = max(spread_db, self._usual_spread_db) / math.sqrt(
+            min(len(readings), _MOST_INDEPENDENT)
+        )
         elevation_rad = readings[len(readings) // 2].elevation_rad
         readings.clear()
         median_db = statistics.median(levels_db.tolist())
@@ -134,7 +168,7 @@ class GradedLevel:
 
     @property
     def is_known(self) -> bool:
-        """Whether the flight must have had sight by now, at elevations that matter."""
+        """Whether it has flown enough to have had line of sight, and seen a strong enough level."""
         has_flown = len(self._sectors) == _SECTORS or self._stretches >= self._stretches_to_know
         return (
             has_flown
@@ -190,8 +224,8 @@ class GradedLevel:
 _BASIS = np.column_stack([np.ones_like(_BANDS_RAD), antennas.shapes_db(_BANDS_RAD)])
 _USUAL_DB = _BASIS[:, 1:] @ antennas.USUAL_COUNTS
 # Any gain, the two shapes, and a few decibels that follow neither over some 10 degrees.
-_COVARIANCE_DB2 = (_BASIS * np.array([50.0, *antennas.COUNTS_SD]) ** 2) @ _BASIS.T + (
-    _BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / 0.25) ** 2))
+_COVARIANCE_DB2 = (_BASIS * np.array([_GAIN_SD_DB, *antennas.COUNTS_SD]) ** 2) @ _BASIS.T + (
+    _BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / _RIPPLE_RAD) ** 2))
 )
 
 
@@ -199,10 +233,12 @@ def _fit(bands_db: list[list[float]]) -> list[float]:
     """Regress on each band's top, trusting a band the less the farther it is under the fit."""
     seen = [band for band, levels_db in enumerate(bands_db) if levels_db]
     tops_db = np.array([bands_db[band][int(_TOP_SHARE * len(bands_db[band]))] for band in seen])
-    errors_db2 = _BAND_SD_DB**2 * (0.3 + 1 / np.array([len(bands_db[band]) for band in seen]))
+    errors_db2 = _BAND_SD_DB**2 * (
+        _SHARED_ERROR + 1 / np.array([len(bands_db[band]) for band in seen])
+    )
     above_db = tops_db - _USUAL_DB[seen]
     fitted_db = _USUAL_DB + above_db.max()
-    for _ in range(3):
+    for _ in range(_FIT_ROUNDS):
         under = np.maximum(fitted_db[seen] - tops_db, 0) / _SHADOWED_BAND_DB
         among_db2 = _COVARIANCE_DB2[np.ix_(seen, seen)] + np.diag(errors_db2 * (1 + under**2) ** 2)
         weights = np.linalg.solve(among_db2, above_db - above_db.max())

@@ -6,13 +6,24 @@ from typing import NamedTuple
 
 from los_relay_search.settings.links import LinkOptions
 
+# Tune with: docs/tuning.md, "soak".
+
 _PLAUSIBLE_SNR_DB = (-200.0, 120.0)
 DBM_LIKE_DB = -30.0  # No link works this far under the noise, but this is a strong level in dBm.
-_SLOWEST_PERIOD_S = 3.0
-_GAPS_TO_SILENCE, _ARRIVALS = 4, 20
+_SLOWEST_PERIOD_S = 3.0  # More allows slower radios, but notices their silence later.
+_GAPS_TO_SILENCE = 4  # Missed readings that count as silence. More tolerate loss, but react later.
+_ARRIVALS = 20  # The rate is averaged over so many. More is steadier, but slower to adapt.
 _DRIVER_SILENT_S = 2.5  # Our drivers publish at least once a second while the radio answers.
+# Equal readings in a row before a link may be called frozen. Raising this or any limit below makes
+# fewer false alarms, but believes a dead link's last value for longer.
 _FROZEN_READINGS = 30
-_JITTER_DB = 0.4
+_JITTER_DB = 0.4  # A larger change between readings is jitter.
+_JITTERY_SHARE = 0.4  # A radio that jittered this often should never repeat for long.
+# One that changed this often should change when the range does by this ratio.
+_CHANGING_SHARE, _CHANGING_RANGE_RATIO = 0.9, 1.02
+_STEPPED_S, _STEPPED_RANGE_RATIO = 10.0, 1.35  # Any radio should, after this time and this ratio.
+# So many changes, none this fine, show a radio that reports in coarse steps.
+_FINE_STEP_DB, _LEAST_CHANGES = 0.05, 10
 
 
 class Reading(NamedTuple):
@@ -148,7 +159,7 @@ class _RepeatWatch:
         self._signal_db = signal_db
         if has_changed:
             self._changes += 1
-            self._has_fine_steps |= change_db < 0.05
+            self._has_fine_steps |= change_db < _FINE_STEP_DB
             self._begin_run(time_s)
         self._count += 1
         if distance_m is not None:
@@ -158,17 +169,17 @@ class _RepeatWatch:
 
     def _should_have_moved(self, run_s: float) -> bool:
         range_ratio = self._farthest_m / self._nearest_m if self._nearest_m else 1.0
-        moves_in_steps = self._changes >= 10 and not self._has_fine_steps
+        moves_in_steps = self._changes >= _LEAST_CHANGES and not self._has_fine_steps
         return (
             self._was_jittery
-            or (self._was_ever_changing and range_ratio > 1.02)
+            or (self._was_ever_changing and range_ratio > _CHANGING_RANGE_RATIO)
             # A radio with coarse steps that holds its value needs longer, or far more range.
-            or (run_s > 10.0 and range_ratio > 1.35)
+            or (run_s > _STEPPED_S and range_ratio > _STEPPED_RANGE_RATIO)
             or (moves_in_steps and run_s > self._frozen_after_s)
         )
 
     def _begin_run(self, time_s: float) -> None:
         self._since_s, self._count = time_s, 0
         self._nearest_m, self._farthest_m = math.inf, 0.0
-        self._was_jittery = self._jitter_share > 0.4
-        self._was_ever_changing = self._change_share > 0.9
+        self._was_jittery = self._jitter_share > _JITTERY_SHARE
+        self._was_ever_changing = self._change_share > _CHANGING_SHARE

@@ -1,4 +1,4 @@
-"""Weighs a reading of a radio that has two levels: by a set threshold, or by a learned level.
+"""Weighs readings of a link whose SNR has two levels, against a set or a learned threshold.
 
 Evidence is a log-likelihood ratio, positive for clear, and capped so that no single reading can
 decide anything.
@@ -16,18 +16,39 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.settings.links import DetectorOptions
 from los_relay_search.settings.objectives import Channel
 
+# Tune with: docs/tuning.md, "detector".
+
+# The most that one reading counts. A verdict changes at a multiple of it, so more makes fewer false
+# changes on middling readings, but later true ones.
 EVIDENCE_CAP = 4.0
-_EXPONENT_PRIOR_SD = 0.3
-_BLOCK = 9  # Readings whose median is taken as one sustained level.
-_OVERHEAD_READINGS = 10
+_EXPONENT_PRIOR_SD = 0.3  # Of the path-loss exponent. More fits unusual slopes, but also noise.
+# Readings whose median is one sustained level. More resist fading, but miss short openings.
+_BLOCK = 9
+_OVERHEAD_READINGS = 10  # Needed from above the terminal. More give a better level, but later.
+# Two sustained levels this far apart show that the upper one is clear. Raising this or the next
+# three takes fewer shadows for clear, but needs the flight over the terminals more often.
 _CONTRAST_DB = 10.0
-_EDGE_DB = 8.0  # Within two blocks. Contrast that came more gently is the place's, not a shadow's.
+_EDGE_DB = 8.0  # The step needed within two blocks; a gentler change is not a shadow's edge.
 _CONTRAST_IN_SCATTERS = 3.0  # Scatter is the mean step from one reading to the next.
-_STEP_UP_DB = 7.0
 _OUT_OF_SHADOW_DB = 13.0  # Six standard errors of a block's median, in a shadow that fades by 5 dB.
-_BUDGET_ERROR_DB = 6.5  # A steady level this near the link budget is presumed clear.
-_STEADY_SCATTER_DB = 3.6  # Between that of sight (2.3 at a spread of 2 dB) and of shadow (5.6).
-_BLOCKED_SD_DB = 5.0
+# A block this far over the clear level replaces it. More restarts on fewer spikes, but keeps a
+# wrong level longer.
+_STEP_UP_DB = 7.0
+# A steady level this near the link budget is presumed clear. More saves the flight over the
+# terminals more often, but presumes more shadows clear.
+_BUDGET_ERROR_DB = 6.5
+# Less scatter is steady. It lies between that of sight (2.3 at a spread of 2 dB) and of shadow
+# (5.6), and trades as `_BUDGET_ERROR_DB` does.
+_STEADY_SCATTER_DB = 3.6
+_BLOCKED_SD_DB = 5.0  # The spread assumed in shadow. More calls more middling readings blocked.
+_LEAST_CLEAR_SD_DB = 2.0  # More forgives dips of a clear link, but notices shadows later.
+_FIRST_SD_DB, _FIRST_DROP_DB = 3.0, 15.0  # First guesses of the spread, and of the drop in shadow.
+# Limits on the learned drop. More lowers the threshold: fewer false shadows, more missed ones.
+_LEAST_DROP_DB, _MOST_DROP_DB = 10.0, 20.0
+# What a first guess counts for, and how many readings are remembered. More is steadier, but slower
+# to adapt.
+_GUESS_READINGS, _MEMORY_READINGS = 10, 300
+_UPPER_LEVEL_DB = 4.0  # Blocks this near the top make the clear level. More is steadier, but lower.
 _MOST_LEVELS = 2000  # A sortie can relay for hours with no level known.
 _READINGS_PER_BIN = 100  # An hour's hover must not outvote the rest of the flight.
 
@@ -80,9 +101,9 @@ class SetLevel:
 class LearnedLevel:
     """The clear level against distance, its spread and the drop in shadow, all learned in flight.
 
-    A level alone may be a shadow's. It is known to be clear once the link has been measured from
-    straight above its terminal, or has shown two sustained levels far apart. It is presumed clear
-    if it hardly fades and agrees with the link budget.
+    One steady level could be either clear or blocked. It is known to be clear once the link has
+    been measured from straight above its terminal, or has shown two sustained levels far apart.
+    It is presumed clear if it hardly fades and agrees with the link budget.
 
     Attributes:
         is_known: Whether the level is known or presumed.
@@ -102,10 +123,10 @@ class LearnedLevel:
         self._blocks_db: deque[float] = deque(maxlen=3)
         self._has_stepped = False
         self._overhead_db: list[float] = []
-        self._scatter_db = _RunningMean(3.0)
+        self._scatter_db = _RunningMean(_FIRST_SD_DB)
         self._fit = _LineFit()
-        self._variance_db2 = _RunningMean(3.0**2)
-        self._drop_db = _RunningMean(15.0)
+        self._variance_db2 = _RunningMean(_FIRST_SD_DB**2)
+        self._drop_db = _RunningMean(_FIRST_DROP_DB)
 
     @property
     def clear_at_100_m_db(self) -> float:
@@ -115,7 +136,7 @@ class LearnedLevel:
     @property
     def clear_sd_db(self) -> float:
         """The spread of clear readings."""
-        return min(max(math.sqrt(self._variance_db2.value), 2.0), _BLOCKED_SD_DB)
+        return min(max(math.sqrt(self._variance_db2.value), _LEAST_CLEAR_SD_DB), _BLOCKED_SD_DB)
 
     def study(self, measurement: Measurement) -> None:
         """Look for proof of the clear level; once it is known, for proof of a higher one."""
@@ -169,13 +190,13 @@ class LearnedLevel:
         return self._fit.at(measurement.range_db) - share * self._expected_drop_db()
 
     def _expected_drop_db(self) -> float:
-        return min(max(self._drop_db.value, 10.0), 20.0)
+        return min(max(self._drop_db.value, _LEAST_DROP_DB), _MOST_DROP_DB)
 
     def _recent_level_db(self) -> float:
         return statistics.median(measurement.at_100_m_db for measurement in self._recent)
 
     def _follow_unproven(self, measurement: Measurement) -> None:
-        """Notice a step out of a shadow too weak to be anything else, or a level to presume."""
+        """Accept a large step up from a level too weak to be clear, or presume a steady level."""
         level_db = self._recent_level_db()
         if level_db < self._weakest_clear_db:
             self._weak_readings += 1
@@ -203,7 +224,9 @@ class LearnedLevel:
         # The second lowest and second highest, so that each level has been seen twice.
         has_both = self._has_stepped and len(sustained_db) >= 4
         if has_both and sustained_db[-2] - sustained_db[1] >= contrast_db:
-            upper_db = sustained_db[bisect.bisect(sustained_db, sustained_db[-2] - 4.0) :]
+            upper_db = sustained_db[
+                bisect.bisect(sustained_db, sustained_db[-2] - _UPPER_LEVEL_DB) :
+            ]
             proven_db = max(proven_db, statistics.median(upper_db))
         if proven_db >= self._weakest_clear_db:
             self._accept(proven_db, range_db)
@@ -215,7 +238,7 @@ class LearnedLevel:
     def _restart_at(self, at_100_m_db: float, range_db: float) -> None:
         self._fit = _LineFit()
         for _ in range(_BLOCK):
-            self._fit.add(range_db, at_100_m_db - FREE_SPACE_EXPONENT * range_db, 3.0)
+            self._fit.add(range_db, at_100_m_db - FREE_SPACE_EXPONENT * range_db, _FIRST_SD_DB)
 
 
 def _is_steady(levels_db: list[float]) -> bool:
@@ -225,13 +248,13 @@ def _is_steady(levels_db: list[float]) -> bool:
 
 
 class _RunningMean:
-    """Starts from a guess worth ten readings, and remembers about three hundred."""
+    """Starts from a guess, and forgets old readings exponentially."""
 
     def __init__(self, guess: float) -> None:
-        self.value, self._count = guess, 10
+        self.value, self._count = guess, _GUESS_READINGS
 
     def add(self, value: float) -> None:
-        self._count = min(self._count + 1, 300)
+        self._count = min(self._count + 1, _MEMORY_READINGS)
         self.value += (value - self.value) / self._count
 
 

@@ -8,7 +8,10 @@ from los_relay_search.link.health import DBM_LIKE_DB, LinkHealth, Reading
 from los_relay_search.settings.links import LinkOptions
 
 _LEAST_READINGS = 5  # Fewer cannot show that a level stands still.
-_PILED_SHARE = 0.6  # Of the readings on the top value, when the rest scatter under it.
+# With this share of the readings on the top value, the radio is called saturated. More warns
+# falsely less often, but misses mild clipping.
+_PILED_SHARE = 0.6
+_PILED_KINDS = 3  # With no more distinct values than this, a pile is only coarse steps.
 _LOUDEST_DB = 75.0  # Some -20 dBm over the noise, where receivers top out.
 
 
@@ -47,7 +50,7 @@ def sum_up(options: LinkOptions, readings: Sequence[Reading], trouble: str = "")
         return Heard(trouble=trouble or (said if readings else f"{options.topic} is silent"))
     times_s, snrs_db = zip(*usable, strict=True)
     span_s, top_db, kinds = times_s[-1] - times_s[0], max(snrs_db), len(set(snrs_db))
-    is_piled = kinds > 3 and snrs_db.count(top_db) >= _PILED_SHARE * len(snrs_db)
+    is_piled = kinds > _PILED_KINDS and snrs_db.count(top_db) >= _PILED_SHARE * len(snrs_db)
     median_db = statistics.median(snrs_db)
     in_dbm = "which looks like dBm; set noise_floor_dbm" if top_db < DBM_LIKE_DB else ""
     return Heard(

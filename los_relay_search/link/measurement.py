@@ -7,7 +7,11 @@ from typing import NamedTuple
 
 from los_relay_search.geometry.vector import Vec3
 
+# Tune with: docs/tuning.md, "detector".
+
 FREE_SPACE_EXPONENT = 2.0
+# Within this it is above the terminal, and taken to be in sight. More tolerates GPS error, but may
+# include a nearby roof's shadow.
 _OVERHEAD_RADIUS_M = 2.5
 
 

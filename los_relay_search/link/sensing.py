@@ -1,4 +1,4 @@
-"""The whole way from raw readings and the vehicle's track to verdicts and samples."""
+"""The pipeline from raw readings and the vehicle's track to verdicts and samples."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -18,8 +18,20 @@ from los_relay_search.link.track import Track
 from los_relay_search.settings.links import DetectorOptions, LinkOptions
 from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
 
-TERMINAL_MOVED_M = 10.0  # Well over the wander of a GPS receiver at rest.
+# Tune with: docs/tuning.md, "detector" and "following".
+
+# A terminal that is this far off has moved. More ignores more GPS wander, but keeps outdated
+# readings longer.
+TERMINAL_MOVED_M = 10.0
+# A longer period makes a radio slow. More spares more radios the extra calibration and margin, but
+# trusts sparser readings.
 _SLOW_RADIO_S = 0.5
+_SHORTEST_PERIOD_S = 0.05  # Of the stand-ins for readings that did not come.
+# A link that was never blocked is suspected of being in shadow throughout if it is this much weaker
+# than another. More accepts more unequal radios, but also more shadows.
+_FAR_WEAKER_DB = 14.0
+# Likewise if it is this much weaker, with so many times the spread.
+_WEAKER_DB, _NOISIER = 5.0, 1.6
 _SILENCES_A_TICK = 40  # A long time-out leaves hundreds to make up, which would hold up one tick.
 
 
@@ -28,10 +40,10 @@ class Sensing:
 
     Attributes:
         terminals_enu_m: Each terminal's newest fix.
-        terminal_tracks: Each one's terminal_track, once `follow_terminals` has been called.
+        terminal_tracks: Each one's filtered position, once `follow_terminals` is called.
         served: The links that count now.
         unplaced: Terminals that have had no fix, whose places are stand-ins.
-        left_behind: For a terminal that has moved, where it was heard best, and that grid.
+        left_behind: For a moved terminal, its largest earlier grid and where it stood for it.
     """
 
     def __init__(
@@ -69,7 +81,9 @@ class Sensing:
         for reading in readings:
             health = self.health[reading.link]
             terminal_enu_m = self.terminals_enu_m[reading.link]
-            distance_m = position_enu_m and math.dist(position_enu_m, terminal_enu_m)
+            distance_m = (
+                None if position_enu_m is None else math.dist(position_enu_m, terminal_enu_m)
+            )
             snr_db = health.take(reading, distance_m)
             if snr_db is not None:
                 verdicts += self._measure(reading.link, reading.time_s, snr_db)
@@ -80,7 +94,7 @@ class Sensing:
         return verdicts
 
     def skip_to(self, time_s: float) -> None:
-        """Pass over a time in which nobody listened. That was no silence."""
+        """Skip a time in which the node was not listening, so that it is not taken for silence."""
         self._track = Track()
         for health in self.health:
             health.skip(time_s - self._updated_s)
@@ -102,16 +116,15 @@ class Sensing:
 
     def advance_terminal_tracks(self, *, must_follow: bool = False) -> None:
         """Do as `TerminalTrack.advance`."""
-        for terminal, terminal_track in enumerate(self.terminal_tracks):
-            terminal_track.advance(self._updated_s, must_follow=must_follow)
+        for terminal, track in enumerate(self.terminal_tracks):
+            track.advance(self._updated_s, must_follow=must_follow)
             self._forget_if_moved(terminal)
 
     @property
     def places_enu_m(self) -> tuple[Vec3, ...]:
         """Where the terminals are taken to be."""
         return (
-            tuple(terminal_track.now.place_enu_m for terminal_track in self.terminal_tracks)
-            or self.terminals_enu_m
+            tuple(track.now.place_enu_m for track in self.terminal_tracks) or self.terminals_enu_m
         )
 
     @property
@@ -223,7 +236,7 @@ class Sensing:
         """Stand in for each reading that did not come, back to the last that did."""
         health = self.health[link]
         snr_db = -math.inf if health.is_silence_a_shadow(time_s) else math.nan
-        period_s = max(health.period_s, 0.05)
+        period_s = max(health.period_s, _SHORTEST_PERIOD_S)
         verdicts = []
         due_s = max(self._measured_until_s[link], self._track.from_s) + period_s
         until_s = min(time_s, due_s + _SILENCES_A_TICK * period_s)
@@ -238,4 +251,6 @@ def _looks_shadowed(level: Level, other: Level) -> bool:
     if not (isinstance(level, LearnedLevel) and isinstance(other, LearnedLevel) and other.is_known):
         return False
     weaker_db = other.clear_at_100_m_db - level.clear_at_100_m_db
-    return weaker_db > 14.0 or (weaker_db > 5.0 and level.clear_sd_db > 1.6 * other.clear_sd_db)
+    return weaker_db > _FAR_WEAKER_DB or (
+        weaker_db > _WEAKER_DB and level.clear_sd_db > _NOISIER * other.clear_sd_db
+    )

@@ -1,4 +1,4 @@
-"""What the links have been heard at, with no verdict to wait for."""
+"""Each link's raw SNR readings, available at once and without the detector's verdicts."""
 
 import math
 import statistics

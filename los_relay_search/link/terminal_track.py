@@ -6,12 +6,21 @@ from typing import NamedTuple
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 
-# A receiver at rest among houses strays some 10 m, and for a second or so much farther.
+# Tune with: docs/tuning.md, "following".
+
+# A terminal has set off once its fix is this far away for this long. A receiver at rest among
+# houses strays some 10 m, and briefly much farther. More makes fewer false starts, but follows
+# later.
 _LEFT_M, _LEFT_FOR_S = 15.0, 2.0
-_STIRRED_M = 6.0
-_RESTING_M, _RESTING_S = 10.0, 30.0  # Longer than a wait at a crossing.
-_FIRST_MEMORY_S, _LONGEST_MEMORY_S, _LONGEST_GAP_S = 10.0, 120.0, 5.0
-_VELOCITY_OVER_S, _RECKONING_S = 4.0, 2.0
+_STIRRED_M = 6.0  # This far is enough if the link is lost too. It trades likewise.
+# It is at rest after staying within this for this long. More time sits out a wait at a crossing,
+# but parks later; more distance tolerates wander, but takes a slow walk for rest.
+_RESTING_M, _RESTING_S = 10.0, 30.0
+# Of the mean position at rest. More averages out wander, but corrects a bad first fix later.
+_FIRST_MEMORY_S, _LONGEST_MEMORY_S = 10.0, 120.0
+_LONGEST_GAP_S = 5.0  # An older fix gives no velocity. More allows sparse fixes, but staler speeds.
+_VELOCITY_OVER_S = 4.0  # More gives a smoother velocity, but notices a turn later.
+_RECKONING_S = 2.0  # The longest dead reckoning. More bridges lost fixes, but overshoots a stop.
 _FASTEST_M_S = 40.0  # Anything faster is a jump of the fix.
 
 
@@ -43,7 +52,7 @@ class TerminalTrack:
         self._untimed_m = fix_enu_m
 
     def advance(self, time_s: float, *, must_follow: bool = False) -> None:
-        """Bring `now` up to date. With `must_follow`, a stirring counts as setting off."""
+        """Bring `now` up to date. With `must_follow`, `is_stirring` counts as setting off."""
         if self._untimed_m:
             self._take_at(time_s, self._untimed_m)
         is_moving, self._untimed_m = self.now.is_moving, None

@@ -1,4 +1,4 @@
-"""Keeps the state true to the aircraft after a sortie has sent its last word."""
+"""Keeps the state true to the aircraft after a sortie has sent its last command."""
 
 from los_relay_search.mission.signals import MODE_OF, OFFBOARD, Request, Vehicle
 from los_relay_search.mission.states import State

@@ -41,11 +41,9 @@ class Arrival:
         return None
 
     def monitor_at(self, spot: Spot, *, in_sight: bool) -> RelayMonitor:
-        """Begin a stay."""
-        self._searches.parked_db, links = (
-            min(spot.snrs_db, default=math.nan),
-            self._searches.job.links,
-        )
+        """Start monitoring the links at the place where it parks."""
+        self._searches.parked_db = min(spot.snrs_db, default=math.nan)
+        links = self._searches.job.links
         return RelayMonitor(
             self._roster.sensing, spot, links, self._sampler.time_s, in_sight=in_sight
         )

@@ -5,19 +5,32 @@ from collections import deque
 
 from los_relay_search.mission.signals import Vehicle
 
-_READINGS, _READING_GAP_S = 5, 0.4  # Their median outvotes two wild readings.
-_SAG_S = 6.0  # At lift-off the voltage sags, and the percentage with it. That is no drain.
-# Nor is a change faster than any battery empties, such as a failing cell's.
+# Tune with: docs/tuning.md, "soak".
+
+# The charge is the median of so many readings, this far apart. More outvote more wild readings, but
+# lag.
+_READINGS, _READING_GAP_S = 5, 0.4
+# Ignored after lift-off, while the voltage sags. More keeps the sag out of the drain, but learns
+# later.
+_SAG_S = 6.0
+# A larger step plus rate, such as a failing cell's, is left out of the drain. More allows a faster
+# real drain, but takes more jumps for drain.
 _STEP_PERCENT, _FASTEST_PERCENT_S = 2.0, 0.5
 # No battery empties in two minutes. PX4 SITL's default one falls to half in 30 s, and stays there.
 _UNREAL_PERCENT_S = 0.9
 _COARSEST_PERCENT = 12.0  # Some batteries report in steps of 5 or 10 points.
-# The short memory follows a harder-working aircraft. The long one is not fooled when the voltage
-# recovers. The faster drain of the two counts; `benchmarks/soak.py` shows what is left on landing.
+# Of the two trends; the faster drain counts. The short one follows a harder-working aircraft, and
+# the long one is not fooled when the voltage recovers. More is steadier, but notices a rising drain
+# later.
 _MEMORIES_S = (45.0, 240.0)
-_LEARNED_S, _LEARNED_PERCENT = 30.0, 3.0  # Either will do, for readings in whole points.
-_BLIND_FACTOR = 1.4  # While PX4 gives no charge, a wind may rise and drain it unseen.
-_PRIOR_S = 30.0  # The endurance that was given counts as this much flight.
+# The drain is trusted after either. More gives a better first estimate, but leaves only the fixed
+# reserve for longer.
+_LEARNED_S, _LEARNED_PERCENT = 30.0, 3.0
+# On the drain, while PX4 reports no charge. More allows for a rising wind, but turns home sooner.
+_BLIND_FACTOR = 1.4
+# The configured endurance counts as this much flight. More is steadier at first, but corrects a
+# wrong setting later.
+_PRIOR_S = 30.0
 
 
 class Battery:
@@ -37,7 +50,7 @@ class Battery:
         self._begin_learning()
 
     def update(self, time_s: float, vehicle: Vehicle) -> None:
-        """Take this tick's word from the autopilot."""
+        """Take this tick's telemetry."""
         if vehicle.is_airborne != (self._lifted_s < math.inf) or time_s < self._median_s:
             self._lifted_s = time_s if vehicle.is_airborne else math.inf
             self._begin_learning()

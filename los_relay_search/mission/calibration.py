@@ -13,9 +13,15 @@ from los_relay_search.mission.legs import VERDICT_SPACING_M
 from los_relay_search.search.parking import ring
 from los_relay_search.search.strategy import Leg, Until
 
+# Tune with: docs/tuning.md, "detector".
+
+# The last attempt at a clear level. More finds one more often, but takes longer.
 _CONTRAST_CLIMB_M = 100.0
-_WIDEST_CIRCLE_M, _CIRCLE_CHORDS = 60.0, 36
-_GRADED_SPACING_M = 4.0  # A graded radio has no sharp edges to place.
+_WIDEST_CIRCLE_M = 60.0  # More measures lower elevations, but takes longer and meets more shadow.
+_CIRCLE_CHORDS = 36
+# Between readings of a graded link, which has no sharp edges to place. More flies faster, but
+# averages less.
+_GRADED_SPACING_M = 4.0
 
 
 class Calibration:

@@ -1,4 +1,4 @@
-"""The last act of a sortie: the handover to PX4, and the watch over a Hold that follows."""
+"""The last phase of a sortie: the handover to PX4, and the watch over a Hold that follows."""
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission import end_action

@@ -12,7 +12,10 @@ from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import Outcome, State
 from los_relay_search.settings.schema import Settings
 
-_ABOVE_HOME_M = 3.0
+# Tune with: docs/tuning.md, "soak".
+
+_ABOVE_HOME_M = 3.0  # Within this it lands without a climb. More saves charge, but lands off home.
+# Of the fence margin, on a detour in Hold. More is safer, but stops at more corners.
 _MARGIN_KEPT = 0.7
 _FAILURES = {Outcome.NO_POSITION, Outcome.OUT_OF_TIME, Outcome.CANNOT_TELL, Outcome.STUCK}
 STATE_AFTER = {

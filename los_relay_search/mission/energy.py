@@ -8,12 +8,16 @@ from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.wind import Wind, load
 from los_relay_search.settings.schema import Settings
 
+# Tune with: docs/tuning.md, "soak".
+
 _PERIOD_S = 0.5
-# More of either lands fuller and relays for less long; `benchmarks/soak.py` shows both.
+# On the charge for the way home. Raising this or any of the next three lands with more charge, but
+# relays for less long.
 _SAFETY_FACTOR = 1.15
 _DELAYS_S = 15.0  # Braking, changing mode, turning, speeding up and touching down.
-_CLIMB_LOAD = 1.3
+_CLIMB_LOAD = 1.3  # The power in a climb, over that in a hover.
 _OVER_CRITICAL_PERCENT = 3.0  # Land before PX4's own battery failsafe begins.
+# A start must leave this long to relay. More refuses more short sorties.
 _LEAST_ON_STATION_S = 60.0
 
 
@@ -34,7 +38,7 @@ class Energy:
         self._updated_s = -math.inf
 
     def update(self, time_s: float, vehicle: Vehicle) -> None:
-        """Take this tick's word from the autopilot."""
+        """Take this tick's telemetry."""
         self.battery.update(time_s, vehicle)
         if abs(time_s - self._updated_s) >= _PERIOD_S:
             self._updated_s, self._vehicle = time_s, vehicle
@@ -68,7 +72,7 @@ class Energy:
         return f"the battery is at {charge_percent:.0f} %" if is_due else ""
 
     def round_trip_s(self, here_enu_m: Vec3, station_enu_m: Vec3) -> float:
-        """Return the time to a station, a minute there, and the way home."""
+        """Return the time to a relay position, a minute there, and the way home."""
         return self._outward_s(here_enu_m, station_enu_m) + self._homeward_s(station_enu_m)
 
     def trip_problem(self, here_enu_m: Vec3, station_enu_m: Vec3) -> str:

@@ -5,9 +5,11 @@ from los_relay_search.mission.px4_request import Asking
 from los_relay_search.mission.signals import OFFBOARD, Request, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
 
-_STREAM_FIRST_S = 1.0
-_CONFIRM_S = 3.0
-_PREARM_S = 30.0
+# Tune with: docs/tuning.md, "soak".
+
+_STREAM_FIRST_S = 1.0  # PX4 needs a stream of setpoints before it accepts offboard mode.
+_CONFIRM_S = 3.0  # For PX4 to obey. More tolerates a slow link, but reports a refusal later.
+_PREARM_S = 30.0  # For its pre-arm checks to pass. It trades likewise.
 _FAILURES = {Request.OFFBOARD: "PX4 did not enter offboard mode", Request.ARM: "PX4 did not arm"}
 _UNANSWERED = "it did not answer, so the request was lost or message signing is on"
 

@@ -6,7 +6,9 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission import guards
 from los_relay_search.mission.signals import Vehicle
 
-_SETTLE_AFTER_JUMP_S = 2.0
+# Tune with: docs/tuning.md, "soak".
+
+_SETTLE_AFTER_JUMP_S = 2.0  # More rides out a series of jumps as one, but pauses longer for each.
 
 
 class Estimate:

@@ -6,13 +6,18 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import OFFBOARD, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
 
+# Tune with: docs/tuning.md, "soak".
+
 # PX4 starts its failsafe a second after the last setpoint, and a setpoint would then cancel it.
 # So after a gap this long, on either side of the link, we must not send another.
 LONGEST_GAP_S = 0.9
-_HEARTBEAT_TIMEOUT_S = 3.0
-_POSITION_TIMEOUT_S = 0.6
+_HEARTBEAT_TIMEOUT_S = 3.0  # More tolerates a lossy link, but may miss a change of mode.
+_POSITION_TIMEOUT_S = 0.6  # More tolerates a lossy link, but flies longer on a stale position.
+# An unexplained move this large is a jump of the estimate. More pauses for noise less often, but
+# lets larger jumps eat into the margins.
 _JUMP_M = 3.0
-HEIGHT_JUMP_M = 1.5
+HEIGHT_JUMP_M = 1.5  # Likewise, in height.
+# Slack for messages that arrive in a burst, if PX4's clock is no help. It trades likewise.
 _BURST_S = 0.3
 # PX4 1.14 flags a mere warning as a failsafe. Falling silent would make it a real one.
 STILL_OFFBOARD = "PX4 reports a failsafe but is still offboard"

@@ -10,12 +10,19 @@ from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.plans import Waiting
 
+# Tune with: docs/tuning.md, "heading".
+
 _TURN_DEG_S = 45.0  # Under PX4's own rate in automatic flight, so that it keeps up.
-_TRAVELLING_M_S = 2.0  # Slower than this is a corner or a parking ring, and no track to face.
-# More finds a narrower lobe and takes longer; `benchmarks/operating.py heading` shows both.
-_HEADINGS, _LISTEN_S, _LEAST_READINGS = 8, 1.5, 3
-_SETTLE_S, _LONGEST_LISTEN_S = 0.5, 10.0
+# Slower than this, the nose does not follow the track. More yaws less in corners and parking rings,
+# but ignores slow legs.
+_TRAVELLING_M_S = 2.0
+_HEADINGS = 8  # Headings tried. More find a narrower lobe, but take longer.
+_LISTEN_S, _LEAST_READINGS = 1.5, 3  # At each heading. More average out fading, but take longer.
+_SETTLE_S = 0.5  # Waited after a turn. More lets the yaw catch up, but takes longer.
+_LONGEST_LISTEN_S = 10.0  # More waits for a slower radio, but also for a silent one.
+# The gain that a new heading must show. More chases less noise, but gains less.
 _WORTH_A_TURN_DB = 1.0
+_OWN_WEIGHT = 4  # Of a heading, against 1 for each neighbour. More is sharper, but noisier.
 
 
 class Heading:
@@ -72,7 +79,7 @@ def turn_for_signal(
         levels_db.append((yield from _listen(heading, links, clock_s)))
     # A lobe is wider than one step, so its neighbours average some of the fading away.
     around_db = np.roll(levels_db, 1, axis=0) + np.roll(levels_db, -1, axis=0)
-    weakest_db = ((4 * np.array(levels_db) + around_db) / 6).min(axis=1)
+    weakest_db = ((_OWN_WEIGHT * np.array(levels_db) + around_db) / (_OWN_WEIGHT + 2)).min(axis=1)
     weakest_db[0] += _WORTH_A_TURN_DB
     heading.goal_deg = goals_deg[weakest_db.argmax()]
     return (yield from _listen(heading, links, clock_s))

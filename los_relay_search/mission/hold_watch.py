@@ -10,8 +10,12 @@ from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import State
 from los_relay_search.settings.schema import Settings
 
-_CLIMBING_M = 0.5  # A climb that gains less in `PATIENCE_S` is not happening.
-_AT_CORNER_M = 1.5
+# Tune with: docs/tuning.md, "soak".
+
+# A climb or detour that gains less in `PATIENCE_S` has stalled. More notices that sooner, but gives
+# up on slow progress.
+_CLIMBING_M = 0.5
+_AT_CORNER_M = 1.5  # This near counts as arrived. More goes on sooner, but cuts the corner.
 _FIRST = {
     Request.CLIMB: "; it climbs to the floor first",
     Request.GO_TO: "; it goes round inside the fence first",

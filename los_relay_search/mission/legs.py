@@ -11,11 +11,16 @@ from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
 
-# Between readings. Verdicts must place an edge to within the margin; levels change more slowly.
+# Tune with: docs/tuning.md, "parking" and "strongest".
+
+# Between readings, for a search by verdicts and by SNR. More flies faster with a slow radio, but
+# places edges less exactly. Verdicts must place one to within the parking margin.
 VERDICT_SPACING_M, SNR_SPACING_M = 2.0, 5.0
-_DWELL_READINGS = 14
+_DWELL_READINGS = 14  # Of each link in a dwell. More verify a place better, but take longer.
 _PIECE_WAYPOINTS = 200  # A ramp through more takes too much of one tick to plan.
-_FINAL_BRAKING_S = 0.4  # The vehicle hardly moves in these, so their samples need not be awaited.
+# A leg does not wait for the samples of its last moments, in which the vehicle hardly moves. More
+# starts the next leg sooner, but plans it on fewer samples.
+_FINAL_BRAKING_S = 0.4
 
 
 class LegFlight:

@@ -1,4 +1,4 @@
-"""The floor, the ceiling and the fence as the estimate must keep them, for the aircraft to."""
+"""The floor, the ceiling and the fence, drawn in by the uncertainty of the position estimate."""
 
 import math
 from collections import deque
@@ -18,13 +18,26 @@ from los_relay_search.geometry.zones import Zone
 from los_relay_search.mission.signals import Geofence, Vehicle
 from los_relay_search.settings.schema import Settings
 
-_DEVIATIONS = 2.0  # Of the accuracy that PX4 reports. On SITL the true error is near twice that.
+# Tune with: docs/tuning.md, "soak".
+
+# The limits are drawn in by this times the accuracy that PX4 reports. On SITL the true error is
+# near twice that accuracy. More crosses a limit less often, but leaves less airspace.
+_DEVIATIONS = 2.0
+# That allowance is rounded up to this. More redraws less often, but wastes airspace.
 _STEP_M = 0.25
-_LEAST_MARGIN_M = 0.5
-_ACCURACY_LASTS_S = 1.2  # A worse accuracy counts once it has lasted for three reports.
-_HOME_MOVED_M = 5.0  # Somebody has chosen another home. Its height says nothing of our estimate.
-_WAY_IN_MARGINS = 4.0  # From the tip of a 30 degree corner. Any longer way in is a narrow lane.
-_NARROWER_SHARES = (0.6, 0.3)  # Of the margin. A tight way home beats a straight one.
+_LEAST_MARGIN_M = 0.5  # It does not fly with less altitude margin. More is safer, but refuses more.
+# A worse accuracy counts once it has lasted this long, three reports. More ignores spikes, but
+# reacts later.
+_ACCURACY_LASTS_S = 1.2
+# If home moves farther, somebody has set a new one, and its height is no correction of the
+# estimate.
+_HOME_MOVED_M = 5.0
+# The longest way from the margin back inside; 4 is that from the tip of a 30 degree corner. More
+# accepts sharper corners, but also narrow lanes.
+_WAY_IN_MARGINS = 4.0
+# Of the margin, tried in turn if a lane home is too narrow. More keeps farther from the fence, but
+# falls back to a straight Return more often.
+_NARROWER_SHARES = (0.6, 0.3)
 
 
 class Limits:

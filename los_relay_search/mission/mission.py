@@ -37,8 +37,12 @@ from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.settings.schema import Settings
 
+# Tune with: docs/tuning.md, "soak".
+
+# A vehicle that does not follow for this long is stuck. More outlasts a gust, but spends more
+# battery.
 _HELD_BACK_S = 30.0
-_CREEP_M_S = 1.0
+_CREEP_M_S = 1.0  # The speed out of a margin while it holds. More gets out sooner, but less gently.
 _ON_STATION = SERVING | {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING}
 _SPOILING = (Outcome.POSITION_LOST, Outcome.INTERNAL_ERROR)  # What was learned may be wrong.
 
@@ -46,9 +50,9 @@ _SPOILING = (Outcome.POSITION_LOST, Outcome.INTERNAL_ERROR)  # What was learned 
 class Mission:
     """Runs from the start command until PX4 or a pilot has the aircraft again.
 
-    It has three acts: an `Engagement` takes the aircraft, a `Task` flies it, and a `Closing`
+    It has three phases: an `Engagement` takes the aircraft, a `Task` flies it, and a `Closing`
     gives it back. If that leaves it in Hold, it still brings it home in time. The task
-    outlives the other two, so that `Inputs.resume` can go through the same acts again.
+    outlives the other two, so that `Inputs.resume` can go through the same phases again.
 
     Attributes:
         state: What it is doing.
@@ -226,7 +230,7 @@ class Mission:
         take_fixes(self.sensing, self.settings, self.frame, inputs.fixes)
         # Under the floor a sample says nothing of the skyline: there may be a wall behind us.
         position_enu_m = self._estimate.settled_enu_m
-        is_usable = position_enu_m and position_enu_m.z >= self.settings.min_altitude_m
+        is_usable = position_enu_m is not None and position_enu_m.z >= self.settings.min_altitude_m
         self._outputs.verdicts = self.sensing.update(
             self._now_s,
             position_enu_m if is_usable else None,

@@ -28,7 +28,9 @@ class Terminals:
     """
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        places_m = [each.place and frame.to_enu(each.place) for each in settings.terminals]
+        places_m = [
+            None if each.place is None else frame.to_enu(each.place) for each in settings.terminals
+        ]
         known_m = [place_m for place_m in places_m if place_m]
         if len(known_m) < min(len(places_m), QUORUM):
             raise InputError("a terminal has no position; give --terminal LAT,LON for each")
@@ -64,7 +66,7 @@ class Terminals:
 
 
 class Observer:
-    """The mission's senses without the mission. Only samples at or above the floor count."""
+    """Runs `Sensing` without a mission. Only samples at or above the floor count."""
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
         self.terminals = Terminals(settings, frame)
@@ -102,7 +104,7 @@ class Observer:
         if time_s - self._time_s > LONGEST_GAP_S:
             self.sensing.update(self._time_s, None, ())  # Nobody knows the way in between.
         self._time_s = time_s
-        is_usable = position_enu_m and position_enu_m.z >= self._settings.min_altitude_m
+        is_usable = position_enu_m is not None and position_enu_m.z >= self._settings.min_altitude_m
         verdicts = self.sensing.update(
             time_s, position_enu_m if is_usable else None, readings, plausible_attitude(attitude)
         )

@@ -4,8 +4,12 @@ from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.guards import HEIGHT_JUMP_M
 from los_relay_search.mission.states import Ending, Outcome
 
+# Tune with: docs/tuning.md, "soak".
+
+# How long it waits for a lost position. More ends fewer sorties, but stays in offboard mode longer
+# without one.
 _POSITION_PATIENCE_S = 3.0
-_JUMPING_PATIENCE_S = 20.0
+_JUMPING_PATIENCE_S = 20.0  # Likewise, for an estimate that keeps jumping.
 
 
 class Pauses:

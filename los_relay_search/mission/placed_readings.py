@@ -22,8 +22,9 @@ from los_relay_search.link.track import Track
 from los_relay_search.mission.signals import Inputs
 from los_relay_search.settings.schema import Settings
 
-NEARBY_M = 2.0  # A hovering aircraft wanders about this far.
-_LATEST_READINGS = 100  # Enough to outvote fading, and the last seconds of a link that was lost.
+# Readings this near a place give its level. More has more readings, but blurs edges.
+NEARBY_M = 2.0
+_LATEST_READINGS = 100  # More outvote fading and the last seconds of a lost link, but are older.
 _SHORTEST_PERIOD_S = 0.05
 _READING = np.dtype(
     [("time_s", "f8"), ("position_enu_m", "f8", 3), ("snr_db", "f8"), ("tilt_rad", "f8")]
@@ -32,7 +33,7 @@ _FIELDS = _READING.itemsize // 8
 
 
 class PlacedReadings:
-    """The readings at or above the floor, as the mission's senses place them, with no verdicts.
+    """The readings at or above the floor, placed as `Sensing` places them, with no verdicts.
 
     Where silence means blocked, each reading that did not come is there as minus infinity.
     """
@@ -70,7 +71,9 @@ class PlacedReadings:
     def _extend_track(self, inputs: Inputs) -> None:
         time_s, vehicle, track = inputs.time_s, inputs.vehicle, self._track
         position_m = None if vehicle.position_fault else vehicle.position_enu_m
-        is_usable = position_m and is_plausible(position_m) and position_m.z >= self._floor_m
+        is_usable = (
+            position_m is not None and is_plausible(position_m) and position_m.z >= self._floor_m
+        )
         if track and not 0 <= time_s - track.until_s <= LONGEST_GAP_S:
             track.extend(time_s, None, vehicle.attitude)  # Nobody knows the way in between.
         track.extend(time_s, position_m if is_usable else None, vehicle.attitude)

@@ -108,7 +108,7 @@ class Planner:
             leg = Leg(leg.waypoints_m, str(leg.phase), Until(leg.until), float(leg.spacing_m))
         # Asked here and not by whoever displays it, so that looking cannot change the flight.
         best_m = next(self.search.strategy.candidates(), None)
-        self._best_enu_m = best_m and self.search.to_enu(best_m)
+        self._best_enu_m = None if best_m is None else self.search.to_enu(best_m)
         return leg
 
     def wrap_up(self) -> None:

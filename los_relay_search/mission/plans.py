@@ -1,4 +1,4 @@
-"""The mission's end of the planner. It asks, goes on ticking, and takes each answer when told to.
+"""The mission's client of the planner: it submits jobs and collects answers without blocking.
 
 When an answer comes depends on the machine. So that is one of the tick's inputs,
 `Inputs.plans_ready`, and a replay takes each answer on the same tick as the flight did.
@@ -21,7 +21,9 @@ from los_relay_search.mission.planner import Batch, Job, Planner, Progress, Work
 from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.strategy import Leg, Problem
 
-PLAN_PATIENCE_S = 60.0  # Ours take some 0.1 s, or a few seconds on a starved companion.
+# Our plans take some 0.1 s, or a few seconds on a starved companion. More allows slower plug-ins,
+# but hovers longer on one that has hung.
+PLAN_PATIENCE_S = 60.0
 
 _Result = TypeVar("_Result")
 Waiting = Generator[None, None, _Result]  # Yields once for each tick that it must wait.
@@ -54,7 +56,7 @@ class Plans:
         self._time_s = self._ready = 0.0
         self._waiting: deque[Ticket] = deque()
         self._unsent: list[Batch] = []
-        self._awaited_since_s = math.inf  # Asking again buys no patience; only an answer does.
+        self._awaited_since_s = math.inf  # Only an answer resets it, and no new request.
 
     def tick(self, time_s: float, plans_ready: float) -> None:
         """Take the answers that have come."""

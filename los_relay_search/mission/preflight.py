@@ -18,9 +18,11 @@ from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.settings.strategies import SkylineOptions
 
 _USUAL_CEILING_M = 120.0
+# The fastest start under the floor. More refuses fewer, but brakes among walls.
 _HOVERING_M_S = 1.5
 _GROUND_ERROR_M = 2.0  # On the ground PX4 sets home again at 1.5 m, or at twice its accuracy.
-_SHORT_TRIP_S = 240.0  # Any aircraft's battery lasts for this.
+_GROUND_SLACK_M = 0.5  # Allowed on top of twice the accuracy.
+_SHORT_TRIP_S = 240.0  # A longer trip on an unknown battery draws a warning. More warns less often.
 
 
 def cautions(settings: Settings) -> Iterator[str]:
@@ -51,7 +53,7 @@ def vehicle_problems(settings: Settings, time_s: float, vehicle: Vehicle) -> Ite
         yield fault
     elif vehicle.position_enu_m and vehicle.is_landed:
         height_m = vehicle.position_enu_m.z
-        if abs(height_m) > max(_GROUND_ERROR_M, 2 * vehicle.vertical_accuracy_m + 0.5):
+        if abs(height_m) > max(_GROUND_ERROR_M, 2 * vehicle.vertical_accuracy_m + _GROUND_SLACK_M):
             yield (
                 f"the vehicle is on the ground, but PX4 has it {height_m:+.0f} m from home's"
                 " height, which the floor counts from; disarm, or set home here"

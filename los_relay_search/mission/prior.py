@@ -19,10 +19,14 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.chart import BANDS, SECTORS, Chart
 from los_relay_search.search.belief import Belief, LinkPrior
 
+# Tune with: docs/tuning.md, "warm start".
+
 VERSION = 1
-_SAME_TERMINAL_M = 15.0  # Two fixes of one place, on two flights.
-_FARTHEST_M, _LOUDEST_DB = 1e5, 300.0
-_SUMS = 9
+# Fixes this close on two flights are of one place. More tolerates GPS error, but uses a prior for a
+# terminal that has moved.
+_SAME_TERMINAL_M = 15.0
+_FARTHEST_M, _LOUDEST_DB = 1e5, 300.0  # Bounds on what a file may hold.
+_SUMS = 9  # The columns of `CellGrid.sums`.
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)
 
 
@@ -47,9 +51,9 @@ class Prior:
     def link_prior_for(self, frame: LocalFrame, place_enu_m: Vec3) -> LinkPrior | None:
         """Return what is known of the terminal that stands at a place, in that place's frame."""
         known = self._at(frame.to_geo(place_enu_m))
-        return known and known.shifted(
-            self._moved_to(frame, known.place_m).moved(known.place_m, -1)
-        )
+        if known is None:
+            return None
+        return known.shifted(self._moved_to(frame, known.place_m).moved(known.place_m, -1))
 
     def belief_for(self, frame: LocalFrame, places_enu_m: Sequence[Vec3]) -> Belief:
         """Return how to begin. The place holds only for the very team that it was chosen for."""
@@ -117,7 +121,7 @@ def parse(text: str, name: str = "the prior") -> Prior:
 def _prior(text: str, record: dict[str, Any]) -> Prior:
     origin = record["frame"]
     lat_deg, lon_deg = _number(origin, "lat_deg", 90), _number(origin, "lon_deg", 180)
-    first, *others = map(_link_priors, record["terminals"])
+    first, *others = map(_link_prior, record["terminals"])
     return Prior(
         text,
         LocalFrame(lat_deg, lon_deg, bool(origin.get("on_px4_sphere"))),
@@ -145,7 +149,7 @@ def _terminal_record(known: LinkPrior) -> dict[str, Any]:
     return record
 
 
-def _link_priors(record: dict[str, Any]) -> LinkPrior:
+def _link_prior(record: dict[str, Any]) -> LinkPrior:
     known = LinkPrior(_place_m(record))
     if "cells" in record:
         sums = _numbers(record, "cells", (len(record["cells"]), _SUMS), 1e12)

@@ -13,7 +13,10 @@ from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.following.predictor import LinkPredictor
 from los_relay_search.settings.schema import Settings
 
-_STAY_S, _WARN_AFTER_S = 1.5, 10.0
+# Tune with: docs/tuning.md, "following".
+
+_STAY_S = 1.5  # The least time between plans. More saves CPU time, but reacts later.
+_WARN_AFTER_S = 10.0  # Of silence. More warns of fewer short shadows, but later.
 
 
 class Pursuit:
@@ -26,12 +29,8 @@ class Pursuit:
     def __init__(
         self, trajectory: Trajectory, sensing: Sensing, roster: Roster, plans: Plans
     ) -> None:
-        self._trajectory, self._sensing, self._roster, self._plans = (
-            trajectory,
-            sensing,
-            roster,
-            plans,
-        )
+        self._trajectory, self._sensing = trajectory, sensing
+        self._roster, self._plans = roster, plans
         self.has_heard_all = False
         self._warn_at_s: dict[int, float] = {}
 
@@ -62,7 +61,7 @@ class Pursuit:
         place_m = terminal.place_enu_m
         if terminal.is_moving:
             place_m, grid = sensing.left_behind.get(link, (place_m, grid))
-        return LinkPredictor(place_m, copy(grid), warm_start.link_priors_at(place_m))
+        return LinkPredictor(place_m, copy(grid), warm_start.link_prior_at(place_m))
 
     def _watch_links(self, time_s: float) -> None:
         sensing = self._sensing

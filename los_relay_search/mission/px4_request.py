@@ -4,10 +4,17 @@ import math
 
 from los_relay_search.mission.signals import MODE_OF, Request, Vehicle
 
-IN_FLIGHT_S = 0.5  # A request that was sent has arrived by then, or never will.
-PATIENCE_S = 5.0  # By then PX4 has done as asked, or never will.
-_PROMPT_TICK_S, _PROMPT_PATIENCE_S = 0.25, 2.0
-_LONGEST_WAIT_S = 1.5
+# Tune with: docs/tuning.md, "soak".
+
+IN_FLIGHT_S = 0.5  # A request has arrived by then, or is lost. More resends less often, but later.
+# PX4 has obeyed by then, or never will. More suits a slow link, but falls back later.
+PATIENCE_S = 5.0
+# No request is sent after a longer tick, whose heartbeat may be stale. More sends sooner on a busy
+# companion, but may override a takeover.
+_PROMPT_TICK_S = 0.25
+# It is sent anyway after this. More is safer from that, but hands over later.
+_PROMPT_PATIENCE_S = 2.0
+_LONGEST_WAIT_S = 1.5  # Bounds the wait if the clock steps back.
 
 
 class Asking:

@@ -11,9 +11,14 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Setpoint
 from los_relay_search.settings.speeds import Speeds
 
+# Tune with: docs/tuning.md, "soak".
+
 _SHORTEST_STEP_M = 1e-4
-_CORNER_CUT_M = 0.15  # A corner is taken at the speed of an arc that would cut it by this much.
-_VERTICAL_SHARE = 0.95  # Of the vertical limits, so that PX4 has speed left to catch up.
+# A corner is taken at the speed of an arc that would cut it by this much. More is faster, but the
+# vehicle strays farther from the path.
+_CORNER_CUT_M = 0.15
+# Of the vertical speed limits. More is faster, but leaves PX4 less to catch up with.
+_VERTICAL_SHARE = 0.95
 
 
 class Ramp:

@@ -9,12 +9,18 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
 from los_relay_search.search.parking import Spot
 
-_FALL_DB = 10.0  # Gusts and fading are worth a few decibels at most.
-_NEWCOMER_DB = 3.0  # A new search would gain no more than this.
+# Tune with: docs/tuning.md, "soak".
+
+# A link this far under the level at parking is lost; gusts and fading take a few decibels. More
+# sits out deeper fades, but relays longer on a weak link.
+_FALL_DB = 10.0
+# A terminal that returns may be this much weaker than the rest. More saves a new search more often,
+# but serves it worse.
+_NEWCOMER_DB = 3.0
 
 
 class RelayMonitor:
-    """One stay at one verified place.
+    """Monitors the links for as long as the aircraft relays from one verified place.
 
     Attributes:
         spot: What was verified there.

@@ -11,11 +11,18 @@ from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.settings.schema import Settings
 
+# Tune with: docs/tuning.md, "soak".
+
 QUORUM = 2  # With fewer there is nothing to relay, and the aircraft waits for the link instead.
-_UNKNOWN_FOR_S, _BACK_FOR_S = 5.0, 3.0
-# One that fails again this soon must be back for longer, or a loose cable would stop every search.
+# A link that is unknown this long is set aside. More forgives dropouts, but holds up the others.
+_UNKNOWN_FOR_S = 5.0
+_BACK_FOR_S = 3.0  # It is served again after this long. More flaps less, but serves it later.
+# One that fails again this soon must be back for so many times longer. More keeps a loose cable
+# from restarting every search, but serves a mended link later.
 _RELAPSE_S, _LONGER = 120.0, 4
-_OVERDUE_S = 45.0  # A search passes through shorter silences all the time.
+# After this much silence it flies towards the terminal, or sets it aside. More lets a search cross
+# long shadows, but wastes longer on a dead radio.
+_OVERDUE_S = 45.0
 
 
 class Cause(Enum):
@@ -35,7 +42,9 @@ class _Absence(NamedTuple):
 
 def sensing_for(settings: Settings, frame: LocalFrame) -> Sensing:
     """Make a sortie's sensing. A terminal that has had no fix stands amid the others for now."""
-    places_m = [each.place and frame.to_enu(each.place) for each in settings.terminals]
+    places_m = [
+        None if each.place is None else frame.to_enu(each.place) for each in settings.terminals
+    ]
     known_m = [place_m for place_m in places_m if place_m]
     if len(known_m) < min(len(places_m), QUORUM):
         raise ValueError("a mission needs the positions of its terminals")
@@ -97,9 +106,8 @@ class Roster:
             elif self._has_lasted(link, _UNKNOWN_FOR_S, holds=bool(unknown)):
                 self.set_aside(link, Cause.UNKNOWN, unknown)
             elif is_parked and not unknown and health.is_silent(time_s):
-                if (
-                    sensing.terminal_tracks and sensing.terminal_tracks[link].is_stirring
-                ):  # Into a shadow.
+                if sensing.terminal_tracks and sensing.terminal_tracks[link].is_stirring:
+                    # It has probably walked into a shadow.
                     sensing.terminal_tracks[link].advance(time_s, must_follow=True)
                 else:
                     self.set_aside(link, Cause.SILENT, health.complaint(time_s))

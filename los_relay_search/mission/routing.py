@@ -13,8 +13,13 @@ from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.settings.schema import Settings
 
+# Tune with: docs/tuning.md, "soak".
+
+# Between plans of the way home. More saves CPU time, but the reserve lags.
 _WAY_HOME_PERIOD_S = 2.0
-_HOMING_PATIENCE_S = 2.0  # The battery cannot wait for a busy planner. One late tick is cheaper.
+# After this, the way home is planned in the control loop. More risks a late tick less often, but
+# spends reserve on a busy planner.
+_HOMING_PATIENCE_S = 2.0
 
 
 class Routing:

@@ -14,7 +14,7 @@ from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.search.strategy import Leg
 from los_relay_search.settings.schema import Settings
 
-_BATCH_S = 0.2
+_BATCH_S = 0.2  # Between batches of samples. More makes fewer jobs, but stops later at an edge.
 
 
 class Bookmark(NamedTuple):
@@ -28,7 +28,7 @@ class Bookmark(NamedTuple):
 
 
 class Sampler:
-    """Gives a strategy the samples that it reads: levels as heard, or else verdicts.
+    """Gives a strategy the samples that it reads: raw SNR readings, or else verdicts.
 
     Attributes:
         flight: The leg being flown, if any.
@@ -38,12 +38,8 @@ class Sampler:
     def __init__(
         self, settings: Settings, trajectory: Trajectory, sensing: Sensing, plans: Plans
     ) -> None:
-        self.settings, self.trajectory, self._sensing, self.plans = (
-            settings,
-            trajectory,
-            sensing,
-            plans,
-        )
+        self.settings, self.trajectory = settings, trajectory
+        self._sensing, self.plans = sensing, plans
         self.flight: LegFlight | None = None
         self.bookmark: Bookmark | None = None
         self.time_s = self._observed_s = 0.0

@@ -1,4 +1,4 @@
-"""One search as it was set: for which terminals, inside which limits, and from where."""
+"""The inputs of one search: for which terminals, inside which limits, and from where."""
 
 from collections.abc import Sequence
 from copy import copy
@@ -16,6 +16,10 @@ from los_relay_search.search.strategy import Problem
 from los_relay_search.settings.schema import Settings
 from los_relay_search.settings.strategies import Tuning
 
+# Tune with: docs/tuning.md, "parking".
+
+# The assumed error of a sample's position. More makes candidates fail less often, but keeps farther
+# from edges.
 SAMPLE_ERROR_M = 1.0
 MOVED = "a terminal has moved"
 FENCE_CHANGED = "PX4's geofence has changed"
@@ -52,7 +56,8 @@ class SearchJob:
             more_terminals_m=tuple(Vec3.of(pair.to_pair(np.array(m))) for m in others_m[1:]),
             is_alone=not others_m,
         )
-        self.belief, start_m = belief, belief.start_m and self.airspace.clamp_point(belief.start_m)
+        self.belief = belief
+        start_m = None if belief.start_m is None else self.airspace.clamp_point(belief.start_m)
         self.start_enu_m = start_m or Vec3.of(pair.to_enu(np.array(self._problem.start_m)))
 
     @property
@@ -69,8 +74,8 @@ class SearchJob:
         self, plans: Plans, link_priors: Sequence[LinkPrior | None], *, keeps_samples: bool
     ) -> None:
         """Start the search, with the samples or the levels so far if they still hold."""
-        told = tuple(link_priors[link] for link in self.links)
-        belief = replace(self.belief, link_priors=told if any(told) else ())
+        served_priors = tuple(link_priors[link] for link in self.links)
+        belief = replace(self.belief, link_priors=served_priors if any(served_priors) else ())
         if keeps_samples and self._settings.is_for_any_team:
             grids = tuple(copy(self._sensing.snr_history.grids[link]) for link in self.links)
             belief, keeps_samples = replace(belief, grids=grids), False

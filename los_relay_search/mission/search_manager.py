@@ -13,12 +13,16 @@ from los_relay_search.mission.states import Ending, Outcome, State, Step
 from los_relay_search.mission.warm_start import WarmStart
 from los_relay_search.search.belief import Belief
 
-_NOT_AS_TOLD = "the prior's place is not as good as it was"
+# Tune with: docs/tuning.md, "following".
+
+_PRIOR_FAILED = "the prior's place is not as good as it was"
 _NOT_CONFIRMED = "the place that it followed to is not good enough"
 _MISJUDGING = "the links cannot be judged without a flight over the terminals"
-# Where a terminal comes to rest, the aircraft stays if the weakest link has this much to spare
-# and is not far under the last level parked at.
-_SPARE_DB, _UNDER_PARKED_DB = 10.0, 6.0
+# When a terminal comes to rest, the aircraft stays if the weakest link has this much over
+# `follow.least_snr_db`. More ends at a stronger place, but searches again more often.
+_SPARE_DB = 10.0
+# It must also be within this of the last level parked at. More stays more often, at a weaker place.
+_UNDER_PARKED_DB = 6.0
 
 
 class SearchManager:
@@ -59,7 +63,7 @@ class SearchManager:
 
     @property
     def is_warm(self) -> bool:
-        """Whether the place came from a prior or from following, and nobody should wait for it."""
+        """Whether the place came from a prior or from following; it then flies no sight test."""
         return self.job.belief.has_a_place or self.warm_start.has_a_map
 
     def why_outdated(self) -> str:
@@ -89,25 +93,25 @@ class SearchManager:
         return self._go_to_start("above the floor")
 
     def again(self, cause: str, reason: str = "") -> Step:
-        """Begin with all that the cause leaves standing."""
+        """Search again, keeping the measurements that are still valid after this cause."""
         # A followed terminal's grid is forgotten as it moves, and the other grids still hold.
         is_followed = cause == MOVED and bool(self._sensing.terminal_tracks)
         goes_on = is_followed or cause in (TEAM_CHANGED, _NOT_CONFIRMED)
         self.job = self._assign(
             self._from_here() if goes_on else Belief(),
-            keeps_samples=goes_on or cause in (FENCE_CHANGED, _NOT_AS_TOLD),
+            keeps_samples=goes_on or cause in (FENCE_CHANGED, _PRIOR_FAILED),
         )
         return self._go_to_start(reason or cause)
 
     def from_nothing(self, reason: str) -> Step:
-        """Forget all that was heard or told."""
+        """Search again without the readings so far and without the prior."""
         self.warm_start.give_up()
         for link in range(len(self._sensing.health)):
             self._sensing.snr_history.forget(link)
         return self.again(reason)
 
     def after_following(self) -> Step:
-        """Verify the place that it has come to, if it has a level to hold that to."""
+        """Search from here; if it has parked before, first see whether this place will do."""
         self.renew_budget()
         belief = self._from_here()
         if not math.isnan(self.parked_db):
@@ -117,13 +121,13 @@ class SearchManager:
         return self._go_to_start("the terminals are at rest")
 
     def after_failed_parking(self) -> Waiting[Step]:
-        """Search again if what it went by may have been wrong."""
+        """Search again if the prior or the verdicts may have been wrong."""
         if self.job.belief.has_a_place:
             if not math.isnan(self.parked_db):
                 return self.again(_NOT_CONFIRMED)
             self.warm_start.give_up()
-            return self.again(_NOT_AS_TOLD)
-        # Levels, unlike verdicts, are never wrong enough to be worth forgetting.
+            return self.again(_PRIOR_FAILED)
+        # A search by SNR gets no retry: its readings, unlike verdicts, cannot be misjudged.
         has_no_retry, has_moved = self._has_retried or self.is_by_snr, self.job.has_moved
         if self.stopped_early or (has_no_retry and not has_moved):
             return (yield from self.after_finding_nothing())

@@ -1,7 +1,8 @@
 """Decides whether a parked aircraft may claim line of sight, and flies for evidence if it must.
 
-A reflection can be as loud as sight. But above sight there is only sight, whereas a reflection
-ends. So the evidence lies in steeper directions: higher up, or nearer the terminal.
+A reflection can be as strong as the direct ray. But every direction above a clear one is clear
+too, whereas a reflection fades out. So it measures in steeper directions: higher up, or nearer the
+terminal.
 """
 
 import math
@@ -17,14 +18,23 @@ from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.plans import Plans, Waiting
 from los_relay_search.search.strategy import Leg, Until
 
-# The log-odds of sight that each link needs. More trades false claims for sight that goes
-# unclaimed; `los-relay bench --flight` counts both.
+# Tune with: docs/tuning.md, "sight".
+
+# The log-odds that each link needs. More makes fewer false claims, but fewer true ones.
 _PROVEN = 1.9
-_HOPELESS = 0.0  # One short leg does not make up for less.
-_COMPARISONS = 3  # Of stretches of flight, before a radio is believed to have two levels.
+_HOPELESS = 0.0  # With less, it flies no approach. More saves time, but proves sight less often.
+# Of stretches of flight, before a link is believed to have two levels. More mistakes fewer graded
+# links, but needs a longer sidestep.
+_COMPARISONS = 3
 _SIDESTEP_M = 23.0  # There and back gives that many.
+# How much steeper an approach looks, and its greatest length. More gives better evidence, but takes
+# longer.
 _STEEPER_RAD, _LONGEST_APPROACH_M = math.radians(12), 40.0
-_CLIMB_SHARE, _CLIMB_M, _CLIMB_STEPS = 0.3, 8.0, 8
+# A test climb is this share of the height, plus `_CLIMB_M`. More proves sight more often, but takes
+# longer and may park higher.
+_CLIMB_SHARE = 0.3
+_CLIMB_M = 8.0
+_CLIMB_STEPS = 8  # Heights judged on the way down. More park lower, but nearer the edge.
 _PHASE = "prove sight"
 
 Proof = Generator[Leg | None, None, bool]  # Yields None while it waits for the planner.

@@ -35,7 +35,7 @@ class ReturnProfile(NamedTuple):
 
 
 class Vehicle(NamedTuple):
-    """The newest word from the autopilot.
+    """The autopilot's latest telemetry.
 
     Attributes:
         heard_s: When it last sent anything.

@@ -9,7 +9,8 @@ from los_relay_search.mission.states import ENDED, SERVING, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
 
 _NUMBERS = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(?= ?(%|m\b|s\b|dB|km))")
-_REPEAT_AFTER_S = 30.0  # A warning that comes and goes, or whose figure moves, is no news sooner.
+# A warning is not repeated sooner. More is quieter, but hides a relapse longer.
+_REPEAT_AFTER_S = 30.0
 
 
 class Severity(IntEnum):

@@ -33,7 +33,10 @@ from los_relay_search.mission.standby import Standby
 from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.settings.schema import ENDURANCES_S, Settings
 
-_AUTO_START_PERIOD_S, _ROLL_CALL_S = 0.5, 5.0
+_AUTO_START_PERIOD_S = 0.5  # Between attempts.
+# How long an automatic start waits for missing terminals. More starts with all of them more often,
+# but later.
+_ROLL_CALL_S = 5.0
 _STARTS = (Command.START, Command.RESTART)
 _BEFORE_THE_SEARCH = (State.WAITING, State.ENGAGING, State.TAKEOFF, State.CLIMBING)
 _STAYING = ENDED - {State.RETURNING, State.LANDING}

@@ -187,7 +187,7 @@ class Task:
                 if early:
                     self._plans.wrap_up()
                 elif (link := self._roster.overdue_link()) is not None:
-                    yield from self._call(link)
+                    yield from self._seek_terminal(link)
                     continue
                 if not (yield from self.sampler.begin_next_leg()):
                     return (yield from searches.after_finding_nothing())
@@ -195,7 +195,7 @@ class Task:
                     return State.PARKING, early.reason if early else "search over"
             yield
 
-    def _call(self, link: int) -> Waiting[None]:
+    def _seek_terminal(self, link: int) -> Waiting[None]:
         """Fly towards a terminal until it is heard. Overhead there is nothing in the way."""
         health, place_m = self._sensing.health[link], self._sensing.places_enu_m[link]
         count, overhead_m = health.usable_count, self._trajectory.airspace.clamp_point(place_m)

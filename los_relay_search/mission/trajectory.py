@@ -14,11 +14,24 @@ from los_relay_search.mission.ramp import Ramp
 from los_relay_search.mission.signals import Setpoint
 from los_relay_search.settings.schema import Settings
 
-_LONGEST_TICK_S = 0.25  # After a late tick the setpoint goes on; it does not leap to catch up.
+# Tune with: docs/tuning.md, "soak".
+
+# A late tick advances the setpoint by this at most. More keeps the speed up on a busy companion,
+# but in larger jumps.
+_LONGEST_TICK_S = 0.25
+# The vehicle has arrived within this. More waits less in gusts, but measures farther from the
+# place.
 _ARRIVED_M = 1.5
-_SLACK_M = 0.3  # A path that is this little into a margin is not worth stopping for.
+# A path may be this far into a margin. More stops less often, but keeps less margin.
+_SLACK_M = 0.3
+# Along a path, when the limits change. More is quicker, but may miss a keep-out.
 _CHECK_EVERY_M = 4.0
+# The climb with a rising floor while braking. More keeps up better, but less gently.
 _LIFT_M_S = 1.0
+# In shares of `motion.max_lead_m`: the setpoint stops at the first, and slows over the second
+# before that. Stopping later is faster in wind, but the vehicle strays farther from the path.
+_STOP_AT_LEAD, _SLOWING_LEAD = 0.8, 0.5
+_STALLED_M_S = 0.1  # A slower setpoint counts as held back.
 
 
 class Trajectory:
@@ -133,7 +146,9 @@ class Trajectory:
             wanted = self._lifted(wanted, step_s)
         moved_m = math.dist(before_m, wanted.position_enu_m)
         self.path_m += moved_m
-        is_waiting = (self._error_m > _ARRIVED_M or share == 0) and moved_m < 0.1 * elapsed_s
+        is_waiting = (
+            self._error_m > _ARRIVED_M or share == 0
+        ) and moved_m < _STALLED_M_S * elapsed_s
         self.held_back_s = self.held_back_s + elapsed_s if is_waiting else 0.0
         self.setpoint = self._gate.admit(wanted, vehicle_enu_m)
         return self.setpoint
@@ -152,7 +167,7 @@ class Trajectory:
         if vehicle_enu_m.z < self._floor_m and self.place_enu_m.z >= self._cruise_m - 1e-6:
             return 0.0
         lead = self._error_m / self._settings.motion.max_lead_m
-        return min(max((0.8 - lead) / 0.5, 0.0), 1.0)
+        return min(max((_STOP_AT_LEAD - lead) / _SLOWING_LEAD, 0.0), 1.0)
 
     def _begin(self, start_m: Vec3, waypoints_m: Sequence[Vec3]) -> None:
         self._cruise_m, self._lift_m = self.airspace.floor_m, 0.0

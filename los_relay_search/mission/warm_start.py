@@ -8,37 +8,39 @@ from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.prior import Prior
 from los_relay_search.search.belief import Belief, LinkPrior
 
-_WORTH_S = 60.0  # An earlier sortie's readings, in seconds of searching.
+# Tune with: docs/tuning.md, "warm start".
+
+# An earlier sortie's readings count as this much search time. More ends the search sooner, but at a
+# weaker place.
+_WORTH_S = 60.0
 
 
 class WarmStart:
-    """Without a prior it is a cold one."""
+    """With no prior, every method answers as for a cold start."""
 
     def __init__(self, prior: Prior | None, frame: LocalFrame, sensing: Sensing) -> None:
         self._prior, self._frame, self._sensing = prior, frame, sensing
 
     @property
     def has_a_map(self) -> bool:
-        """Whether the search goes by one."""
-        return any(told and told.chart for told in self.link_priors())
+        """Whether the prior has a map for some terminal."""
+        return any(known and known.chart for known in self.link_priors())
 
     def first_belief(self) -> Belief:
         """Return how the first search begins."""
         if self._prior is None:
             return Belief()
         places_m = [self._sensing.places_enu_m[link] for link in self._sensing.served]
-        belief, link_priors = (
-            self._prior.belief_for(self._frame, places_m),
-            map(self.link_priors_at, places_m),
-        )
-        is_flown = all(told and len(told.sums) for told in link_priors)
+        belief = self._prior.belief_for(self._frame, places_m)
+        link_priors = map(self.link_prior_at, places_m)
+        is_flown = all(known and len(known.sums) for known in link_priors)
         return replace(belief, searched_s=_WORTH_S * is_flown)
 
     def link_priors(self) -> list[LinkPrior | None]:
         """Return what is known of each terminal, where it is now."""
-        return list(map(self.link_priors_at, self._sensing.places_enu_m))
+        return list(map(self.link_prior_at, self._sensing.places_enu_m))
 
-    def link_priors_at(self, place_enu_m: Vec3) -> LinkPrior | None:
+    def link_prior_at(self, place_enu_m: Vec3) -> LinkPrior | None:
         """Return what is known of a terminal that stands at some place."""
         return self._prior.link_prior_for(self._frame, place_enu_m) if self._prior else None
 

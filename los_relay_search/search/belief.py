@@ -1,4 +1,4 @@
-"""What a search by SNR is told of earlier flying, or of a map. It must still measure."""
+"""What a search by SNR knows beforehand, from earlier flights or from a map."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -18,9 +18,9 @@ class LinkPrior:
 
     Attributes:
         place_m: Where it stood.
-        sums: What an earlier sortie heard, as `CellGrid.sums`.
-        sensitivity_db: That grid's.
-        chart: What a map says.
+        sums: An earlier sortie's readings, as `CellGrid.sums`.
+        sensitivity_db: The radio's sensitivity in that sortie.
+        chart: The excess gain that a map predicts.
     """
 
     place_m: Vec3
@@ -48,9 +48,9 @@ class Belief:
         grids: What each link has given in this sortie.
         start_m: Where to begin, if not over the middle of the terminals.
         expected_db: If known, the weakest link's SNR there. That place is then only verified.
-        searched_s: How much searching all this is worth.
+        searched_s: The search time that this knowledge is equivalent to.
         link_priors: What was known before this sortie. `in_frame` moves it to `grids` and `charts`.
-        charts: What a map says.
+        charts: The excess gain that a map predicts.
     """
 
     grids: tuple[CellGrid, ...] = ()
@@ -62,19 +62,21 @@ class Belief:
 
     @property
     def has_a_place(self) -> bool:
-        """Whether there is nothing to search for, unless the place fails."""
+        """Whether a relay position is known already, and only needs verifying."""
         return not math.isnan(self.expected_db)
 
     def in_frame(self, pair: PairFrame) -> "Belief":
         """Return the same in a strategy's frame."""
         east = np.diff(pair.to_pair(np.array([[0.0, 0, 0], [1, 0, 0]])), axis=0)[0]
         grids, charts = [], []
-        for own, told in zip_longest(self.grids, self.link_priors):
+        for own, link_prior in zip_longest(self.grids, self.link_priors):
             grid = CellGrid() if own is None else own
-            grids.append((told.add_to(grid) if told else grid).converted(pair.to_pair))
-            chart = told.chart if told else None
-            charts.append(chart and replace(chart, turn_rad=math.atan2(east[1], east[0])))
-        start_m = self.start_m and Vec3.of(pair.to_pair(np.array(self.start_m)))
+            grids.append((link_prior.add_to(grid) if link_prior else grid).converted(pair.to_pair))
+            chart = link_prior.chart if link_prior else None
+            charts.append(
+                None if chart is None else replace(chart, turn_rad=math.atan2(east[1], east[0]))
+            )
+        start_m = None if self.start_m is None else Vec3.of(pair.to_pair(np.array(self.start_m)))
         return replace(
             self, grids=tuple(grids), start_m=start_m, link_priors=(), charts=tuple(charts)
         )

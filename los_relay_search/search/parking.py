@@ -15,23 +15,39 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Until
 
-_ATTEMPTS = 16
-_LAST_RESORTS = 8
-_DWELLS_WITHOUT_MARGIN = 8  # Long enough for the aircraft to wander into any shadow close by.
+# Tune with: docs/tuning.md, "parking".
+
+_ATTEMPTS = 16  # Rings flown. More park with a margin more often, but give up later.
+_LAST_RESORTS = 8  # Places tried with no margin. More fail less often, but give up later.
+# Repeated dwells let the aircraft drift into any shadow close by. More reject more marginal places,
+# but each takes longer.
+_DWELLS_WITHOUT_MARGIN = 8
+# Circles flown after a link is lost. Wider ones find it more often, but farther from the best
+# place.
 REGAIN_RADII_M = (5.0, 12.0)
-_REGAIN_ATTEMPTS = 2
+_REGAIN_ATTEMPTS = 2  # Rings for each circle. More save a new search more often, but delay it.
 _UP = Vec3(0.0, 0.0, 1.0)
-_WIDE_EXCLUSION_M = 40.0  # One long slot can hold all of the best candidates.
-_RING_CHORDS = 12
-_RING_SAMPLES = 30
-_AVOID_GROWTH = 1.4  # Each failure widens the circle that is excluded round the failed places.
+# The last round skips candidates this near a failed one, since one long slot can hold all the best.
+# More gets out of the slot sooner, but skips good places.
+_WIDE_EXCLUSION_M = 40.0
+_RING_CHORDS = 12  # More make a rounder ring, from more waypoints.
+_RING_SAMPLES = 30  # More notice a narrower shadow, but the ring is flown more slowly.
+# Each failure widens the excluded circles by this factor. More leaves a bad area sooner, but skips
+# good places near it.
+_AVOID_GROWTH = 1.4
+# A straight shadow over a share s of the ring reaches 1 - cos(pi * s) margins into it. The sidestep
+# has this in place of the 1, so it clears the shadow by 0.4 margins. More needs fewer rings, but
+# parks farther from the optimum.
+_SIDESTEP_IN_MARGINS = 1.4
+# Of the margin. If the limits allow only a shorter step, the place is given up.
+_CORNERED_SHARE = 0.1
 
 
 @dataclass(frozen=True)
 class Spot:
     """A verified place in the pair frame, and the margin that was shown to hold about it.
 
-    A search by SNR also gives each link's there.
+    A search by SNR also gives each link's SNR there.
     """
 
     position_m: Vec3
@@ -99,7 +115,7 @@ def regain(problem: Problem, lost_at_m: Vec3) -> Parking:
     for radius_m in REGAIN_RADII_M:
         flown = yield Leg(ring(lost_at_m.moved(_UP, radius_m / 2), radius_m), "look around")
         opening_m = _middle_of_longest_opening(flown.samples)
-        trial: _Trial | Spot | None = opening_m and _Trial(opening_m)
+        trial: _Trial | Spot | None = None if opening_m is None else _Trial(opening_m)
         for _ in range(_REGAIN_ATTEMPTS):
             if isinstance(trial, _Trial):
                 trial = yield from _attempt(problem, trial)
@@ -128,7 +144,7 @@ def ring(
 
 
 def _likely_cost_m(problem: Problem, trial: _Trial) -> float:
-    # A fresh candidate is on an edge, and has yet to pay for stepping away from it.
+    # A fresh candidate is on an edge, and will have to move about one margin away from it.
     return float(problem.distance_m(trial.centre_m)) + (0 if trial.retries else problem.margin_m)
 
 
@@ -156,7 +172,7 @@ def _attempt(problem: Problem, trial: _Trial) -> Generator[Leg, Flown, Spot | _T
             return spot
     moved_m = _away_from_shadow(centre_m, flown.samples, margin_m, trial.retries)
     moved_m = problem.airspace.clamp_point(moved_m)
-    cornered = math.dist(moved_m, centre_m) < 0.1 * margin_m
+    cornered = math.dist(moved_m, centre_m) < _CORNERED_SHARE * margin_m
     return None if cornered else _Trial(moved_m, trial.retries + 1)
 
 
@@ -174,14 +190,14 @@ def _rise_m(problem: Problem, centre_m: Vec3) -> float:
 
 
 def _away_from_shadow(centre_m: Vec3, probe: Samples, margin_m: float, retries: int) -> Vec3:
-    """Step sideways by as much as the shadow reaches into the ring, and climb ever more boldly."""
+    """Step sideways out of the shadow on the ring, and climb more with each retry."""
     rise_m = margin_m * (2.0**retries - 1) / 2
     blocked, clear = probe.any_blocked, probe.both_clear
     if not (blocked.any() and clear.any()):
         return centre_m.at_height(centre_m.z + rise_m + margin_m)
     away = probe.positions_m[clear, :2].mean(axis=0) - probe.positions_m[blocked, :2].mean(axis=0)
     blocked_share = blocked.sum() / (blocked.sum() + clear.sum())
-    step_m = margin_m * (1.4 - math.cos(math.pi * blocked_share))
+    step_m = margin_m * (_SIDESTEP_IN_MARGINS - math.cos(math.pi * blocked_share))
     # A slot between two shadows gives a short `away`, and so hardly a step.
     x_m, y_m = (away * step_m / max(float(np.linalg.norm(away)), margin_m)).tolist()
     return centre_m.moved(Vec3(x_m, y_m, rise_m))

@@ -1,4 +1,4 @@
-"""Runs one strategy from its first leg to a verified spot, for a driver that thinks in ENU."""
+"""Runs one strategy from its first leg to a verified spot, for a caller that works in ENU."""
 
 import dataclasses
 import math

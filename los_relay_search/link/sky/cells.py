@@ -10,13 +10,20 @@ import numpy as np
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.view import squared_distances
 
-# Smaller cells resolve narrower openings. A fit's time grows as the cube of their number.
-_CELL_M, _MOST_CELLS = 6.0, 450
+# Tune with: docs/tuning.md, "link model".
+
+_CELL_M = 6.0  # Larger cells average out more fading, but blur narrow openings.
+# Beyond this, cells are merged. More keep detail, but a fit's time grows as the cube.
+_MOST_CELLS = 450
+_CELL_GROWTH = 1.2  # For each round of merging. More needs fewer rounds, but overshoots.
 _GRID_SHIFT = 0.37  # In cells, so that level flight at a round height is not along a border.
-_FADING_REACH_M = 12.0
-_USUAL_SENSITIVITY_DB = 3.0
+_FADING_REACH_M = 12.0  # Fading is averaged over this. More is steadier, but blurs edges.
+# The quantile taken as a link's least fading. More is steadier, but may be a shadow's.
+_CALMEST_SHARE = 0.1
+_USUAL_SENSITIVITY_DB = 3.0  # Assumed until a weaker reading is heard.
 _NO_SUMS = (0.0,) * 9
-# Silence is taken for this far under the weakest reading. Less makes deep shadows look promising.
+# Silence counts as this far under the weakest reading. More keeps the search out of deep shadows,
+# but also away from their edges.
 SILENCE_UNDER_DB = 8.0
 
 
@@ -56,7 +63,11 @@ class Cells(NamedTuple):
     def calmest(self) -> float:
         """The `fading` where the link is at its steadiest."""
         measured_m = self.positions_m[self.fading_count > 0]
-        return float(np.quantile(self.fading(measured_m), 0.1)) if len(measured_m) else math.inf
+        return (
+            float(np.quantile(self.fading(measured_m), _CALMEST_SHARE))
+            if len(measured_m)
+            else math.inf
+        )
 
 
 class CellGrid:
@@ -120,7 +131,7 @@ class CellGrid:
         sums, cell_m = self.sums, _CELL_M
         fine, centres_m = sums, sums[:, 1:4] / sums[:, :1]
         while len(sums) > _MOST_CELLS:
-            cell_m *= 1.2
+            cell_m *= _CELL_GROWTH
             _, cell = np.unique(cell_keys(centres_m, cell_m), return_inverse=True)
             sums = np.column_stack([np.bincount(cell, column) for column in fine.T])
         count, _, _, _, tilt_rad, heard, snr_db, fading_count, fading_db2 = sums.T

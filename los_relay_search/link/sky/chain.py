@@ -10,14 +10,23 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Floats
 
-_SECTORS, _BANDS = 120, 24
+# Tune with: docs/tuning.md, "link model".
+
+_SECTORS, _BANDS = 120, 24  # More resolve a finer skyline, but each fit takes longer.
 _MIDDLES_RAD = (np.arange(_BANDS) + 0.5) * (math.pi / 2 / _BANDS)
-_DRIFT_RAD = 0.03  # From one sector to the next along a wall; the scale of a Cauchy law.
-_RESTART = 0.04  # The chance of a jump to any other elevation, as at the corner of a building.
-_DOUBT = 0.003  # That a sector's evidence is plainly wrong.
+# The Cauchy scale of the skyline's change from one sector to the next. More follows a ragged
+# skyline, but says less about azimuths that were not flown.
+_DRIFT_RAD = 0.03
+# The chance of a jump, as at the corner of a building. More trades as the drift does.
+_RESTART = 0.04
+# The chance that a sector's evidence is wrong. More forgives outliers, but learns less.
+_DOUBT = 0.003
+_PEAKEDNESS = 0.7  # Of the prior. More expects skylines near 45 degrees, and fewer low or high.
 _WRAP_SECTORS = 12  # Each pass starts this far before the seam.
 
-USUAL_SKYLINE = np.sin(2 * _MIDDLES_RAD) ** 0.7 / (np.sin(2 * _MIDDLES_RAD) ** 0.7).sum()
+USUAL_SKYLINE = (
+    np.sin(2 * _MIDDLES_RAD) ** _PEAKEDNESS / (np.sin(2 * _MIDDLES_RAD) ** _PEAKEDNESS).sum()
+)
 _DRIFT = 1 / (1 + ((_MIDDLES_RAD - _MIDDLES_RAD[:, None]) / _DRIFT_RAD) ** 2)
 _DRIFT /= _DRIFT.sum(axis=1).max()
 _DRIFT += np.diag(1 - _DRIFT.sum(axis=1))
@@ -36,7 +45,7 @@ class SkylineChain:
         """`evidence` is each direction's log-likelihood ratio for sight; `prior` is by band."""
         sector = np.floor(_across(azimuth_rad)).astype(np.intp) % _SECTORS
         at, size = sector * _BANDS + _up(elevation_rad).astype(np.intp), _SECTORS * _BANDS
-        # The mean, because readings from one direction repeat the same story.
+        # The mean, because readings from one direction are not independent.
         means = np.bincount(at, evidence, size) / np.maximum(np.bincount(at, minlength=size), 1)
         means = means.reshape(_SECTORS, _BANDS)
         above = means[:, ::-1].cumsum(axis=1)[:, ::-1] - means / 2

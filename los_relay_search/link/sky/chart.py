@@ -1,4 +1,4 @@
-"""What a map says of one link: its level over free space, by direction, at two heights."""
+"""A chart: the gain over free space that a map predicts for one link, by direction and height."""
 
 import math
 from dataclasses import dataclass
@@ -10,10 +10,13 @@ from scipy import ndimage
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.link.sky.view import View
 
+# Tune with: docs/tuning.md, "warm start".
+
 SECTORS, BANDS = 180, 36
 AZIMUTHS_RAD = (np.arange(SECTORS) + 0.5) * (math.tau / SECTORS)
 ELEVATIONS_RAD = (np.arange(BANDS) + 0.5) * (math.pi / 2 / BANDS)
-# How far off its edges are, in sectors and in bands, if a map is right, rough, or of no use.
+# How far off its edges are, in sectors and in bands, if a map is right, rough, or of no use. More
+# tolerates a worse map, but hides its narrow openings.
 BLURS = ((0.6, 0.5), (1.5, 2.5), (SECTORS / 2, 4.0))
 
 

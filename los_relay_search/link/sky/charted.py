@@ -19,17 +19,22 @@ from los_relay_search.link.sky.chart import BLURS, Chart
 from los_relay_search.link.sky.model import Forecast
 from los_relay_search.link.sky.view import View, squared_distances
 
+# Tune with: docs/tuning.md, "warm start".
+
 # The prior of the weights of `View.regressors`, and then of the chart's excess.
 _USUAL_WEIGHTS = np.array([0.0, *antennas.USUAL_COUNTS, 0.6, 0.3, 0.0, 1.0])
 _WEIGHTS_SD = np.array([15.0, *antennas.COUNTS_SD, 0.5, 0.4, 0.1, 0.15])
+# What the chart gets wrong smoothly, and over what angle. Raising a spread here or below trusts the
+# map less, which is safer with a wrong one but saves less search time.
 _RIPPLE_SD_DB, _RIPPLE_RAD = 3.0, 0.25
+# The chart's error in sight, and what a shadow adds once it is `_DEEP_DB` deep.
 _CLEAR_SD_DB, _SHADOW_SD_DB, _DEEP_DB = 1.5, 3.5, 10.0
-_CELL_DB2, _READING_DB2, _EDGE_SHARE = 0.7, 3.0, 0.5
-_LOG_PRIORS = (
-    0.0,
-    0.0,
-    -6.0,
-)  # Of `BLURS`. Few readings are enough to doubt a map, not to drop it.
+# The noise variance of a cell, and of each reading in it. More smooths out fading, but also real
+# detail.
+_CELL_DB2, _READING_DB2 = 0.7, 3.0
+_EDGE_SHARE = 0.5  # Of the chart's local spread, added to that noise beside an edge.
+# Of `BLURS`. Raising the last drops a wrong map sooner, but a right one more often.
+_LOG_PRIORS = (0.0, 0.0, -6.0)
 
 
 class _Terms(NamedTuple):

@@ -1,4 +1,4 @@
-"""Which links keep company: those that were heard together, and those that were not."""
+"""Finds the links to give up when no place was found that hears them all."""
 
 from collections.abc import Sequence
 
@@ -9,7 +9,7 @@ from los_relay_search.link.sky.view import squared_distances
 
 
 def odd_ones_out(grids: Sequence[CellGrid]) -> list[int]:
-    """Return the links that the place which heard most did not hear, or else its weakest."""
+    """At the place that heard most links, return those not heard, or else the weakest."""
     if unheard := [link for link, grid in enumerate(grids) if not grid]:
         return unheard
     cells = [grid.cells() for grid in grids]

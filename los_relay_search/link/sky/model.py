@@ -1,10 +1,11 @@
-"""One link's level anywhere: a skyline, with a Gaussian process on each side of it.
+"""A sky: a model of one link's SNR anywhere, with a Gaussian process on each side of a skyline.
 
     level = clear level - loss where the terminal is hidden
 
-The clear level is the antennas' shapes, plus ripple that belongs to the direction. The loss is a
-field of streaks, and is small where a wall reflects well. The spreads here were chosen for the
-likelihood of places not yet flown, in simulated sorties. The search is not sensitive to them.
+The clear level is the antennas' shapes, plus ripple that belongs to the direction. The loss is
+correlated along rays from the terminal (`View.streaks`), and is small where a wall reflects well.
+The spreads here were chosen for the likelihood of places not yet flown, in simulated sorties. The
+search is not sensitive to them.
 """
 
 import functools
@@ -20,15 +21,26 @@ from los_relay_search.link.sky.cells import Cells
 from los_relay_search.link.sky.sight import WEIGHTS_SD, sort_cells
 from los_relay_search.link.sky.view import View, squared_distances
 
+# Tune with: docs/tuning.md, "link model".
+
+# The antenna pattern's ripple, and the angle over which it is correlated. Raising a spread here or
+# in the next two lines expects more of places not yet flown: it misses less, but searches longer.
 _RIPPLE_SD_DB, _RIPPLE_RAD = 3.0, 0.25
 _CLEAR_STREAK_SD_DB = 3.5  # Reflections add to sight too, and edges are soft.
 _LOSS_DB, _LOSS_SD_DB, _LOSS_STREAK_SD_DB = 10.0, 3.0, 6.0
-# A cell's error: its own, each reading's in sight and what shadow adds, and a wrong sorting's.
+# A cell's noise variance: its own, each reading's in sight, what shadow adds to that, and what
+# comes of sorting it wrongly. More smooths out fading, but also real detail.
 _CELL_DB2, _READING_DB2, _SHADOW_READING_DB2, _MISSORTED_DB2 = 0.7, 1.0, 4.0, 20.0
-_SURPRISE_REACH = 0.25  # In streaks: how far a cell's own verdict overrules the skyline.
-# Far from all readings the model is sometimes plainly wrong. More of this explores more.
+# In streaks: how far a cell's own evidence overrules the skyline. More respects narrow openings,
+# but spreads one odd cell farther.
+_SURPRISE_REACH = 0.25
+# The chance that the model is simply wrong far from all readings, the error then, and what is far,
+# in streaks. More chance or error explores more, but searches longer.
 _BLUNDER_CHANCE, _BLUNDER_SD_DB, _BLUNDER_REACH = 0.08, 10.0, 0.5
-_ECHO_GAIN_DB, _ECHO_SD_DB = 3.0, 2.0  # A shadow is seldom louder than sight by more.
+# How much stronger than line of sight a reflection may be, and the doubt about that. More finds
+# strong reflections, but spends longer in shadows.
+_ECHO_GAIN_DB, _ECHO_SD_DB = 3.0, 2.0
+_LOGISTIC_PER_SD = 1.7  # Makes the logistic function approximate the normal distribution.
 
 
 class Forecast(NamedTuple):
@@ -37,9 +49,9 @@ class Forecast(NamedTuple):
     Attributes:
         sight: The chance that the terminal is in sight.
         clear_db: The SNR if it is.
-        clear_sd_db: The doubt about that.
+        clear_sd_db: Its standard deviation.
         shadow_db: The SNR if it is not.
-        shadow_sd_db: The doubt about that.
+        shadow_sd_db: Its standard deviation.
         novelty: The distance to the nearest reading, in `View.streaks`.
     """
 
@@ -127,7 +139,7 @@ class Sky:
 
 def chance_of_passing(levels_db: Floats, mean_db: Floats, sd_db: Floats | float) -> Floats:
     """Return the chance that each uncertain SNR (columns) is over each level (rows)."""
-    chance: Floats = expit(1.7 * (mean_db - levels_db[:, None]) / sd_db)  # About normal.
+    chance: Floats = expit(_LOGISTIC_PER_SD * (mean_db - levels_db[:, None]) / sd_db)
     return chance
 
 

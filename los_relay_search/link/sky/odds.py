@@ -1,7 +1,7 @@
-"""The odds that a place that was flown is in sight, for when that is to be claimed.
+"""The log-odds of line of sight at a place that was flown, used before the node claims it.
 
-A sky's own chance of sight serves the search, but is too sure of itself for a claim: a reflection
-that is as loud as sight passes for it. So several signs are weighed together.
+`Sky`'s own chance of sight is good enough for the search, but overconfident for a claim: it takes
+a strong reflection for line of sight. So a logistic regression combines several features.
 """
 
 import math
@@ -14,18 +14,26 @@ from los_relay_search.geometry.vector import Floats
 from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.view import View, squared_distances
 
-# A logistic regression on simulated sorties; `los-relay bench --flight` counts its mistakes.
+# These six were fitted together on simulated sorties, so refit them together. To trade false claims
+# against missed ones, change `_PROVEN` in mission/sight_test.py instead.
+# Tune with: docs/tuning.md, "sight", which also says how to refit.
 _USUAL_LOG_ODDS = 1.73
 _PER_SKYLINE = 0.25  # By the skyline's own log-odds.
 _PER_CELLS_ABOVE = 0.52  # By the logarithm of how many were heard in steeper directions.
-_PER_DIP_ABOVE_DB = 0.07  # By the weakest fifth of those: above sight there is only sight.
+_PER_DIP_ABOVE_DB = 0.07  # By the weakest fifth of those, which are clear too if this place is.
 _PER_FADING = -2.0  # Reflections fade and a direct ray does not; by the logarithm of the variance.
-_PER_LOUDER_DB = -0.3  # Just behind an edge, a place close by is much louder.
-_HERE_M, _CLOSE_BY_M, _SAME_AZIMUTH_RAD, _SAME_ELEVATION_RAD = 6.0, 25.0, 0.08, 0.01
+_PER_LOUDER_DB = -0.3  # Just behind an edge, a place close by is much stronger.
+
+# These define the features, so changing one needs a refit.
+_HERE_M = 6.0  # Fading is averaged over this radius.
+_CLOSE_BY_M = 25.0  # A stronger place is looked for within this.
+_SAME_AZIMUTH_RAD = 0.08  # Cells within this azimuth count as above the place.
+_SAME_ELEVATION_RAD = 0.01  # They may be lower by this much.
+_DIP_QUANTILE, _DIP_RANGE_DB = 0.2, (-20, 3)
 
 
 def log_odds_of_sight(skies: Sequence[Sky], points_m: Floats) -> Floats:
-    """Weigh each link (rows) at each point (columns). The calmest link shows what calm is."""
+    """Weigh each link (rows) at each point (columns). Fading is relative to the least seen."""
     calmest = min(sky.cells.calmest for sky in skies)
     return np.array([_log_odds(sky, calmest, points_m) for sky in skies])
 
@@ -45,7 +53,7 @@ def _log_odds(sky: Sky, calmest: float, points_m: Floats) -> Floats:
         _USUAL_LOG_ODDS
         + _PER_SKYLINE * logit(by_skyline)
         + _PER_CELLS_ABOVE * np.log1p(is_above.sum(axis=1))
-        + _PER_DIP_ABOVE_DB * np.nanquantile(above_db, 0.2, axis=1).clip(-20, 3)
+        + _PER_DIP_ABOVE_DB * np.nanquantile(above_db, _DIP_QUANTILE, axis=1).clip(*_DIP_RANGE_DB)
         + _PER_FADING * np.maximum(fading, 0)
         + _PER_LOUDER_DB * louder_db
     )

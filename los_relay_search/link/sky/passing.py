@@ -1,7 +1,7 @@
-"""The sky of a terminal that moves.
+"""A model of the SNR around a terminal that moves.
 
-Its antennas go with it, and so does the usual height of the skyline. The shadows stay behind, so a
-reading counts for less with each metre that the terminal has gone since.
+The antenna pattern and the typical skyline move with the terminal, but the buildings' shadows do
+not. So a reading counts for less with each metre that the terminal has gone since.
 """
 
 import math
@@ -19,13 +19,26 @@ from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.view import View, squared_distances
 from los_relay_search.link.terminal_track import TerminalState
 
-_KEPT, _POOLED_READINGS, _POOLED_M = 200, 10, 4.0
-_HOLDS_FOR_M = 30.0  # About one house front, or the width of a crossing.
+# Tune with: docs/tuning.md, "following".
+
+_KEPT = 200  # Pools of readings in the fit. More remember longer, but each fit takes longer.
+# The most in one pool. More averages out fading, but blurs edges.
+_POOLED_READINGS, _POOLED_M = 10, 4.0
+# Readings stay relevant while the terminal goes this far: about one house front. More predicts
+# better along a uniform street, but worse at crossings.
+_HOLDS_FOR_M = 30.0
+# Spreads in sight and in shadow, and a pool's noise. More of the first two follows recent readings
+# more closely and fears unknown places more; more noise smooths them.
 _CLEAR_SD_DB, _SHADOW_SD_DB, _READING_SD_DB = 3.0, 6.0, 2.0
-# A steep ray leaves a street after one bounce, and a flat one after many.
+# The loss in shadow straight up and at the horizon: a steep ray leaves a street after one bounce,
+# and a flat one after many. More keeps the aircraft nearer overhead, at the other links' expense.
 _STEEP_LOSS_DB, _FLAT_LOSS_DB = 4.0, 36.0
-_BY_ELEVATION_SD_DB, _BY_ELEVATION_RAD = 4.0, 0.4  # What the usual skyline and loss get wrong.
-_ALONG_STREET = 0.5  # The skyline's slope straight ahead, as a share of that to the side.
+# The error of the typical skyline and loss, and the elevation over which it is correlated. More
+# adapts faster to an unusual district, but also to chance.
+_BY_ELEVATION_SD_DB, _BY_ELEVATION_RAD = 4.0, 0.4
+# The skyline's slope straight ahead, as a share of that to the side. More relies less on seeing
+# along the street, which is safer but gives up range.
+_ALONG_STREET = 0.5
 _BANDS_RAD = np.linspace(0, math.pi / 2, len(USUAL_SKYLINE) + 1)
 _USUAL_SIGHT = np.r_[0.0, USUAL_SKYLINE.cumsum()]
 
@@ -116,7 +129,7 @@ class PassingSky:
 def _rays(terminals: Sequence[TerminalState], offsets_m: Floats) -> _Rays:
     view = View(ZERO, offsets_m)
     east_m_s, north_m_s, _ = np.array([each.velocity_enu_m_s for each in terminals]).T
-    # Whoever walks is in a street, and sees farther along it than across it.
+    # A moving terminal is in a street, and sees farther along it than across it.
     along = np.cos(view.azimuth_rad - np.arctan2(north_m_s, east_m_s)) ** 2
     along *= np.minimum(np.hypot(east_m_s, north_m_s), 1.0)
     slope = np.tan(view.elevation_rad) / np.sqrt(1 - (1 - _ALONG_STREET**2) * along)

@@ -7,8 +7,11 @@ import numpy as np
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link import antennas
 
+# Tune with: docs/tuning.md, "link model".
+
 # How far a shadow or a reflection stays alike: in azimuth and elevation, and in the logarithm of
 # range. Walls are upright and streets are slots, so both are streaks that point at the terminal.
+# More generalises from fewer readings, but smooths over narrow openings.
 _STREAK_AZIMUTH_RAD, _STREAK_ELEVATION_RAD, _STREAK_LOG_RANGE = 0.2, 0.45, 2.0
 
 

@@ -1,7 +1,7 @@
-"""Chooses the next short hop: towards the place where an outage is least likely, if that pays.
+"""Chooses the next short hop towards the place where an outage is least likely, or stays.
 
-A search may fly through shadows to learn. This may not, because the terminals are talking. So the
-way to a place is weighed as the place itself is, and staying costs nothing but its own risk.
+A search may fly through shadows to learn. The follower may not, because the links carry traffic.
+So a place costs the outage risk on the way there plus the risk once there.
 """
 
 from collections.abc import Sequence
@@ -15,15 +15,34 @@ from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.following.predictor import LinkPredictor
 from los_relay_search.settings.speeds import Speeds
 
-# Risk is the chance that some link is under each of these, from the SNR needed, by these weights.
-# The lower levels show the way when every place is bad, and the higher when every place will do.
+# Tune with: docs/tuning.md, "following".
+
+# Risk is the weighted sum of the chances that some link is under each level, relative to the SNR
+# needed. The low levels rank places when all are bad, and the high ones when all are good. More
+# weight on the high ones keeps more fade margin, but moves the aircraft more.
 _LEVELS_DB = np.array([-12.0, -5.0, 1.0, 5.0, 10.0, 16.0])
 _WEIGHTS = np.array([0.15, 0.25, 1.0, 0.3, 0.1, 0.03])
-_FOR_EACH_LINK = 0.15  # So that a link that is beyond help leaves the others something to count.
-_AHEAD_S, _HORIZON_S, _LONGEST_HOP_S = 16.0, 40.0, 6.0
-_WORTH_A_HOP_S = 1.0  # Of risk saved over the horizon. Less is within the forecasts' own noise.
-_NEAR_HERE, _NEAR_GOAL, _BETWEEN, _SHORTLIST, _STEPS = 70, 30, 160, 14, 4
-_SPREAD_M, _LEAST_RISE_M = 35.0, 90.0
+# The share of the risk that counts each link separately. More protects the other links when one is
+# beyond help, but cares less that all are up at once.
+_FOR_EACH_LINK = 0.15
+_AHEAD_S = 16.0  # How far ahead a terminal is predicted. More leads it better, but errs at turns.
+_HORIZON_S = 40.0  # Risk is summed over this. More accepts a riskier way to a better place.
+_LONGEST_HOP_S = 6.0  # More loses less time in stops, but reacts later.
+# The risk that a hop must save. More chases less forecast noise, but moves later.
+_WORTH_A_HOP_S = 1.0
+# Candidates near the aircraft, near the last goal, and between the terminals. More find better
+# places, but each plan takes longer.
+_NEAR_HERE, _NEAR_GOAL, _BETWEEN = 70, 30, 160
+# The best candidates have their way checked at so many points. More miss fewer shadows on the way,
+# but each plan takes longer.
+_SHORTLIST, _STEPS = 14, 4
+_SPREAD_M = 35.0  # How widely candidates are scattered. More covers more ground, but more thinly.
+_LEAST_SPREAD_M = 4.0  # Likewise, for the nearest of those about the aircraft.
+_FLATTENING = (1.0, 1.0, 0.4)  # Scales that scatter along x, y and z.
+_GOAL_SPREAD_M = (10.0, 10.0, 5.0)  # Likewise, about the last goal.
+_LEAST_RISE_M = 90.0  # Candidates reach at least this far above the floor; more is thinner too.
+_CENTRING = 0.7  # The Dirichlet parameter. More draws nearer the middle, less near each terminal.
+_FLOOR_AND_TOP = (0.1, 0.7)  # Quantiles of height: those outside are on the floor or at the top.
 
 
 class Follower:
@@ -72,31 +91,31 @@ class Follower:
         """Return places near here, near the last goal, and among the terminals."""
         chance, goal_m = self._chance, here_m if self._goal_m is None else self._goal_m
         terminals_m = np.array([each.place_m(_AHEAD_S) for each in predictors])
-        between_m = chance.dirichlet(np.full(len(predictors), 0.7), _BETWEEN) @ terminals_m
+        between_m = chance.dirichlet(np.full(len(predictors), _CENTRING), _BETWEEN) @ terminals_m
         spread_m = float(np.ptp(terminals_m[:, :2], axis=0).max())
         top_m = min(airspace.floor_m + max(_LEAST_RISE_M, spread_m), airspace.ceiling_m)
         between_m[:, 2] = np.interp(
-            chance.random_sample(_BETWEEN), (0.1, 0.7), (airspace.floor_m, top_m)
+            chance.random_sample(_BETWEEN), _FLOOR_AND_TOP, (airspace.floor_m, top_m)
         )
-        reaches_m = np.geomspace(4.0, _SPREAD_M, _NEAR_HERE)[:, None]
+        reaches_m = np.geomspace(_LEAST_SPREAD_M, _SPREAD_M, _NEAR_HERE)[:, None]
         return np.vstack(
             [
                 goal_m,
-                chance.normal(here_m, reaches_m * (1.0, 1.0, 0.4)),
-                chance.normal(goal_m, (10.0, 10.0, 5.0), (_NEAR_GOAL, 3)),
+                chance.normal(here_m, reaches_m * _FLATTENING),
+                chance.normal(goal_m, _GOAL_SPREAD_M, (_NEAR_GOAL, 3)),
                 chance.normal(between_m, (_SPREAD_M, _SPREAD_M, 0.0)),
             ]
         )
 
     def _risks(self, predictors: list[LinkPredictor], points_m: Floats, ahead_s: float) -> Floats:
-        chances = np.array([o.chance_above(self._levels_db, points_m, ahead_s) for o in predictors])
+        chances = np.array([p.chance_above(self._levels_db, points_m, ahead_s) for p in predictors])
         holds = (1 - _FOR_EACH_LINK) * chances.prod(axis=0) + _FOR_EACH_LINK * chances.mean(axis=0)
         risks: Floats = _WEIGHTS @ (1 - holds)
         return risks
 
 
 def _costs_s(times_s: Floats, on_way: Floats, there: Floats) -> Floats:
-    """Return the risk summed over the horizon. A far place still has some of that left to it."""
+    """Return the risk summed over the horizon. Even a far place gets part of the horizon."""
     flying_s = _HORIZON_S * (1 - np.exp(-times_s / _HORIZON_S))
     costs_s: Floats = flying_s * on_way + (_HORIZON_S - flying_s) * there
     return costs_s

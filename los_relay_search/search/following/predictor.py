@@ -1,4 +1,4 @@
-"""One link's chances anywhere, a little ahead in time, whether its terminal stands or moves."""
+"""Predicts one link's SNR anywhere, a few seconds ahead, whether its terminal stands or moves."""
 
 import numpy as np
 
@@ -9,17 +9,21 @@ from los_relay_search.link.sky.passing import PassingSky
 from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.belief import LinkPrior
 
-_PLANS_A_FIT = 6  # A whole sky takes as long to fit as several plans.
-# The chance that it turns a corner before the aircraft could get to a better place. Without this,
-# the aircraft would trail far behind down a street, and lose it at the next crossing.
-_TURNS = 0.7
+# Tune with: docs/tuning.md, "following".
+
+_PLANS_A_FIT = 6  # Plans between full refits. More saves CPU time, but plans on an older model.
+# The chance that the terminal turns a corner before the aircraft can react. More keeps the aircraft
+# close enough for the next crossing, but gives up good places far down a straight street.
+_TURN_CHANCE = 0.7
 
 
 class LinkPredictor:
-    """Begins with the grid that was heard while the terminal stood at some place."""
+    """Starts from the readings taken while the terminal stood at `stood_at_m`."""
 
-    def __init__(self, stood_at_m: Vec3, grid: CellGrid, told: LinkPrior | None = None) -> None:
-        self.terminal, self._told = TerminalState(stood_at_m), told
+    def __init__(
+        self, stood_at_m: Vec3, grid: CellGrid, link_prior: LinkPrior | None = None
+    ) -> None:
+        self.terminal, self._link_prior = TerminalState(stood_at_m), link_prior
         self._grid, self._plans = grid, 0
         self._sky: Sky | PassingSky | None = None
 
@@ -28,8 +32,8 @@ class LinkPredictor:
 
     def locate(self, terminal: TerminalState) -> None:
         """Say where the terminal is now."""
-        if self._told:  # Not in `__init__`, which runs in the control loop.
-            self._grid, self._told = self._told.add_to(self._grid), None
+        if self._link_prior:  # Not in `__init__`, which runs in the control loop.
+            self._grid, self._link_prior = self._link_prior.add_to(self._grid), None
         if terminal.is_moving and not isinstance(self._sky, PassingSky):
             self._sky = PassingSky(self.terminal.place_enu_m, self._grid)
         self.terminal = terminal
@@ -42,7 +46,7 @@ class LinkPredictor:
             self._grid.add(position_m, snr_db, tilt_rad)
 
     def refit(self) -> None:
-        """Bring the sky up to date, as far as that is worth the time."""
+        """Update the link model. Its slow part is fitted only every `_PLANS_A_FIT` calls."""
         is_due, self._plans = self._plans % _PLANS_A_FIT == 0, self._plans + 1
         if isinstance(self._sky, PassingSky):
             self._sky.refit(with_antennas=is_due)
@@ -59,7 +63,7 @@ class LinkPredictor:
             then = self.terminal._replace(place_enu_m=self.place_m(ahead_s))
             onward = chance_of_passing(levels_db, *self._sky.forecast(then, points_m))
             turned = chance_of_passing(levels_db, *self._sky.round_a_corner(then[0], points_m))
-            return onward + _TURNS * self.terminal.is_moving * (turned - onward)
+            return onward + _TURN_CHANCE * self.terminal.is_moving * (turned - onward)
         if self._sky is None:
             return np.ones((len(levels_db), len(points_m)))
         return self._sky.forecast(points_m).chance_above(levels_db)

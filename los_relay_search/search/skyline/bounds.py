@@ -16,11 +16,15 @@ from numpy.typing import NDArray
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples, Sight
 
+# Tune with: docs/tuning.md, "skyline".
+
 Indices = NDArray[np.intp]
 
 _TINY_M = 1e-3
-_MOST_BATCHES, _MOST_KEPT = 200, 10_000
-_NEAREST_ERRORS = 3.0  # Within so many position errors of overhead, an azimuth means nothing.
+_MOST_BATCHES, _MOST_KEPT = 200, 10_000  # Bounds on memory: batches waiting, and samples kept.
+# Samples within so many position errors of overhead are dropped. More keeps out wrong azimuths, but
+# learns less near a terminal.
+_NEAREST_ERRORS = 3.0
 
 
 def bearings(terminals_m: tuple[Vec3, Vec3], x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
@@ -65,6 +69,7 @@ class Sectors:
         return cell
 
 
+# More sectors resolve narrower openings, but each plan takes longer.
 WHOLE_SKY = Sectors(360, (math.tau / 360, math.tau / 360))
 FINE_SKY = Sectors(1800, (math.tau / 1800, math.tau / 1800))
 
@@ -74,7 +79,7 @@ class Bounds:
     """For each sector, the steepest blocked sample and the least steep clear one.
 
     Both are infinite where there is none. They cross where an edge runs through a sector, or where
-    samples contradict one another; `elevations_deg` gives a band that allows for either story.
+    samples contradict one another; `elevations_deg` gives a band that allows for both cases.
     """
 
     sectors: Sectors

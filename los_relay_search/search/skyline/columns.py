@@ -17,9 +17,18 @@ from los_relay_search.search.skyline.bounds import WHOLE_SKY, Indices, Sectors, 
 from los_relay_search.search.skyline.posterior import Posterior
 from los_relay_search.search.strategy import Problem
 
-_RANGE_STEPS, _RANGE_POWER = 56, 1.3  # Columns are thickest near the terminals.
+# Tune with: docs/tuning.md, "skyline".
+
+_RANGE_STEPS = 56  # Columns on a spoke. More find better places, but each plan takes longer.
+_RANGE_POWER = 1.3  # More packs the columns closer near the terminals, and thinner far away.
 _RING = np.array([turn(np.arange(8) * math.tau / 8) for turn in (np.cos, np.sin)])
-_ERROR_SHARE = 0.55  # Of the samples' error, added to the ring so that it seldom fails by a hair.
+# Of the samples' error, added to the ring's radius. More makes parking's ring fail less often, but
+# parks farther from the optimum.
+_ERROR_SHARE = 0.55
+_PLANE_COLUMNS = 401  # On the middle plane. More trade as `_RANGE_STEPS` does.
+# Columns are built with spare reach, and rebuilt when too little of it is needed. A wider band
+# rebuilds less often, but leaves the columns coarser.
+_SPARE_REACH, _LEAST_USED_REACH = 1.15, 0.7
 _PATCH = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 9)] * 2), axis=-1).reshape(-1, 2)
 _GOLDEN = (math.sqrt(5) - 1) / 2
 
@@ -59,7 +68,7 @@ class Columns:
         kept &= range_m > 2 * half_m * ahead[:, None] - chord_m[:, None]
         spoke = np.nonzero(kept)[0]
         near_1_m = np.column_stack([aside[spoke], ahead[spoke]]) * range_m[kept, None] - (0, half_m)
-        across_m = np.linspace(-1, 1, 401) * math.sqrt(max(reach_m**2 - half_m**2, 0))
+        across_m = np.linspace(-1, 1, _PLANE_COLUMNS) * math.sqrt(max(reach_m**2 - half_m**2, 0))
         on_plane_m = np.column_stack([across_m, np.zeros_like(across_m)])
         xy_m = np.vstack([on_plane_m, near_1_m, near_1_m * (1, -1)])
         return cls(problem, xy_m, reach_m=reach_m)
@@ -77,9 +86,9 @@ class Columns:
     def fitted_to(self, distance_m: float) -> Columns:
         """Return columns that cover a cost with little to spare: these, if they do."""
         needed_m = math.sqrt(max(distance_m**2 - self._least_rise_m**2, 1.0))
-        if 0.7 * self._reach_m < needed_m <= self._reach_m:
+        if _LEAST_USED_REACH * self._reach_m < needed_m <= self._reach_m:
             return self
-        return Columns.within(self.problem, 1.15 * needed_m)
+        return Columns.within(self.problem, _SPARE_REACH * needed_m)
 
     def around(self, rows: Indices, sectors: Sectors = WHOLE_SKY) -> Columns:
         """Cover the ground about some of the columns at an eighth of their spacing."""

@@ -16,11 +16,15 @@ from los_relay_search.search.skyline.bounds import FINE_SKY, WHOLE_SKY, Skylines
 from los_relay_search.search.skyline.columns import Columns
 from los_relay_search.search.skyline.posterior import Posterior
 
-RESOLUTION_DEG = 1
+# Tune with: docs/tuning.md, "skyline".
+
+RESOLUTION_DEG = 1  # More raises the bound with fewer samples, but more openings can break it.
 
 _SPLIT = FINE_SKY.count // WHOLE_SKY.count
-_REFINED_COLUMNS = 48
-_ERROR_RANGE_M = 60.0  # The range at which a sample's error is turned into an angle.
+_REFINED_COLUMNS = 48  # More give a tighter bound, but each plan takes longer.
+# The range at which a sample's position error is turned into an angle. More gives a tighter bound,
+# but one that errors break more often.
+_ERROR_RANGE_M = 60.0
 
 
 class Gap:

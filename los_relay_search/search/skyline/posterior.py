@@ -1,6 +1,6 @@
 """How likely each direction is to be in sight, between and beside the bounds.
 
-Along the azimuth a skyline is modelled as a Markov chain on a bins of steepnesses. Its steps have
+Along the azimuth a skyline is modelled as a Markov chain over bins of steepness. Its steps have
 a Cauchy spread, as the slopes of walls at random angles do, so it mostly drifts and now and then
 jumps, and it looks the same at every zoom. One forward and one backward pass give the posterior.
 """
@@ -17,17 +17,25 @@ from scipy.linalg import expm
 from los_relay_search.geometry.vector import Bools, Floats
 from los_relay_search.search.skyline.bounds import WHOLE_SKY, Bounds, Indices
 
-_SPAN = 4.0  # The bins reach this far in steepness, a factor of 55, each way from its middle.
-_PRIOR_SPREAD = 0.8  # Of the logistic law of steepness about the middle, before any sample.
+# Tune with: docs/tuning.md, "skyline".
+
+# The bins reach this far in steepness, a factor of 55, each way from the middle. More covers more
+# extreme skylines, in coarser bins.
+_SPAN = 4.0
+# The scale of the logistic prior on steepness. More expects more low openings, and so flies farther
+# to look for them.
+_PRIOR_SPREAD = 0.8
+# How fast the skyline drifts with azimuth. More trusts a sample over fewer sectors, which misses
+# fewer openings but needs more sweeps.
 _DRIFT_PER_RAD = 1.0
-_RESTARTS_PER_RAD = 2.0  # Jumps to an unrelated steepness, as at the corner of a building.
+_RESTARTS_PER_RAD = 2.0  # Jumps, as at the corner of a building. More trades as the drift does.
 _WRAP_SECTORS = 24  # Each pass starts this far before the seam behind the terminal.
 _RESCALE_EVERY = 16
 
 
 @dataclass(frozen=True)
 class SteepnessBins:
-    """Steepnesses that are closest together within `core` of the middle, and spread out beyond."""
+    """Bins that are narrowest within `core` of the middle steepness, and widen beyond."""
 
     count: int
     core: float
@@ -52,8 +60,8 @@ class Posterior:
 
     Attributes:
         bounds: What was measured.
-        bins: The steepnesses.
-        below: By terminal, sector and bins edge, the chance that the skyline is under that edge.
+        bins: The bins of steepness.
+        below: By terminal, sector and bin edge, the chance that the skyline is under that edge.
     """
 
     def __init__(

@@ -1,7 +1,7 @@
 """Closes in on one place, for an aircraft whose samples can be trusted to the decimetre.
 
-It is the same posterior again, zoomed in on the place, and each probe flies to the point with the
-most expected gain for its time. With nothing but edges nearby, that amounts to a bisection.
+The posterior is fitted again with finer sectors about the place. Each probe flies to the point
+with the most expected gain per second. Beside a shadow's edge, that amounts to a bisection.
 """
 
 from __future__ import annotations
@@ -17,23 +17,31 @@ from los_relay_search.search.skyline.posterior import Posterior, SteepnessBins
 from los_relay_search.search.skyline.sweeps import effort_s
 from los_relay_search.search.strategy import Problem
 
-_SECTORS = 96
-_SECTOR_SHARE = 0.0025  # A sector's width at the place, as a share of the cost there.
-_BIN_COUNT = 48
-_CORE = 0.03
-_DOUBT = 1e-3
-_RADIUS_SHARE = 0.1
-_COLUMNS = 300
+# Tune with: docs/tuning.md, "skyline".
+
+_SECTORS = 96  # More see farther to each side, but each probe takes longer to plan.
+# A sector's width at the place, as a share of the cost there. More sees farther to each side, but
+# places an edge less exactly.
+_SECTOR_SHARE = 0.0025
+_BIN_COUNT = 48  # More place an edge more exactly in height, but take longer to plan.
+_CORE = 0.03  # As `SteepnessBins.core`. More is coarser at the place, and finer away from it.
+_DOUBT = 1e-3  # The chance that a bound is wrong. More forgives errors, but retests more.
+_RADIUS_SHARE = 0.1  # Of the cost: how far away it may probe. More reaches farther, more thinly.
+_COLUMNS = 300  # Places considered. More find better probes, but take longer to plan.
+_CROWDING = 1.5  # More packs them closer to the focus and thinner at the rim; 0.5 is even.
+# The improvements that a probe may try for, as shares of the cost.
 _GAINS = np.array([0.001, 0.002, 0.004, 0.008, 0.016, 0.03, 0.05, 0.08])
-_HIGHEST_TRY, _WORST_CASE = 1.04, 1.1  # In costs of the focus, until a place near it is clear.
-_PROBE_S = 0.2
+# In costs of the focus, until a place near it is clear: the most that a probe may cost, and what
+# failure is taken to cost. More finds a first clear point sooner, but a worse one.
+_HIGHEST_TRY, _WORST_CASE = 1.04, 1.1
+_PROBE_S = 0.2  # Added to each probe's time. More gives fewer, longer probes and a coarser result.
 
 
 def _spiral() -> Floats:
     """Return points in the unit disc, thickest about its centre."""
     order = np.arange(_COLUMNS)
     angle_rad = order * math.pi * (3 - math.sqrt(5))
-    radius: Floats = (order / _COLUMNS) ** 1.5
+    radius: Floats = (order / _COLUMNS) ** _CROWDING
     return np.column_stack([radius * np.cos(angle_rad), radius * np.sin(angle_rad)])
 
 

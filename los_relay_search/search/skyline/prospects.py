@@ -1,4 +1,4 @@
-"""What the samples so far say of the airspace: where to park, and what is worth finding out.
+"""Estimates from the samples so far where to park, and which directions are worth measuring.
 
 Gains are logarithms of a ratio of costs, so 0.01 is one per cent off the distance.
 """
@@ -19,24 +19,50 @@ from los_relay_search.search.skyline.posterior import Posterior, SteepnessBins
 from los_relay_search.search.skyline.sweeps import effort_s
 from los_relay_search.search.strategy import Problem
 
+# Tune with: docs/tuning.md, "skyline".
+
+# More bins resolve the skyline's height better, but each plan takes longer.
 BINS = SteepnessBins(count=80, core=1.0, middle=(0.3, 0.3))
 
-# Chances that one terminal sees a place.
-_SURE, _LIKELY, _WITNESSED, _LONG_SHOT = 0.85, 0.75, 0.4, 0.003
+# The chance of sight, for each terminal, that a guessed place needs. More makes guesses fail less
+# often, but puts them farther away.
+_SURE = 0.85
+_LIKELY = 0.75  # Likewise for the place where the search expects to end.
+_WITNESSED = 0.4  # Likewise for a place that has clear samples near its direction.
+# Places less likely than this are ignored. More plans faster, but misses openings.
+_LONG_SHOT = 0.003
+# The chances of sight at which a visit is considered.
 _VISIT_CHANCES = (0.03, 0.12, 0.3, 0.55, 0.8)
 
-_DOUBT, _NOISY_DOUBT, _NOISY_BLUR = 0.003, 0.02, 0.01
-_WITNESS_SECTORS, _WITNESS_SLACK = 5, 0.02  # How near a found place its clear samples must be.
-_UNSEEN = 1.04  # What a place that no sample has shown clear may be expected to cost in the end.
-_LEVELS = (np.arange(5) / 5 + 0.06) ** 1.3  # Shares of the greatest gain at which prospects lie.
-_REFINED_COLUMNS = 16
+# The chance that a bound is wrong. More forgives bad samples, but needs more sweeps.
+_DOUBT = 0.003
+_NOISY_DOUBT = 0.02  # Likewise, where samples have errors.
+_NOISY_BLUR = 0.01  # Such a sample's error in steepness. More trades as the doubt does.
+# How near a found place its clear samples must be, in sectors and in steepness. More finds places
+# with less flying, but more of them fail at parking.
+_WITNESS_SECTORS, _WITNESS_SLACK = 5, 0.02
+# What a place that no sample has shown clear is expected to cost in the end, over its estimate.
+# More spends longer on confirming it, and relies less on a guess.
+_UNSEEN = 1.04
+# Shares of the greatest possible gain at which prospects are placed. More levels value a sweep more
+# exactly, but each plan takes longer.
+_LEVELS = (np.arange(5) / 5 + 0.06) ** 1.3
+_REFINED_COLUMNS = 16  # More find better places between the columns, but each plan takes longer.
 
-_FIRST_FIND_GAIN = 5.0  # What any position is worth while there is none.
-_REACH_IN_CEILINGS = 4  # How far to look for it: streets are seldom open to a lower angle.
+# The gain of any position while there is none. More fails less often, but searches longer where
+# none exists.
+_FIRST_FIND_GAIN = 5.0
+# How far to look for that first position; streets are seldom open to a lower angle. More reaches
+# farther, but with coarser columns.
+_REACH_IN_CEILINGS = 4
 _FARTHEST_M = 50_000.0
 
-_TRIED_SHARE = 0.04  # Of the cost: the radius that closing in on a place has dealt with.
-_RETURN_SHARE = 0.7  # How often a visit ends in flying back to the best so far.
+# Of the cost: the radius about a visited place that is not visited again. More repeats less, but
+# may skip a better place next to it.
+_TRIED_SHARE = 0.04
+# How often a visit is expected to end in flying back to the best so far. More makes fewer far
+# visits, which saves time but misses some gains.
+_RETURN_SHARE = 0.7
 
 
 def is_exact(problem: Problem) -> bool:
@@ -45,7 +71,7 @@ def is_exact(problem: Problem) -> bool:
 
 
 class Prospects:
-    """One reading of the samples, over one set of columns."""
+    """The posterior at one moment, evaluated over one set of columns."""
 
     def __init__(self, columns: Columns, skylines: Skylines, measured_m: Vec3 | None) -> None:
         """`measured_m` is the best place at which both links were clear, if it can be parked at."""
@@ -81,7 +107,7 @@ class Prospects:
 
     @cached_property
     def to_beat_m(self) -> float:
-        """The cost under which a place would be news."""
+        """The cost under which a place would be an improvement."""
         if self._has_nothing:
             reach_m = _REACH_IN_CEILINGS * self._problem.airspace.ceiling_m
             return min(self._cost_m(self._problem.start_m) + reach_m, _FARTHEST_M)
@@ -91,10 +117,10 @@ class Prospects:
         return min(self.found_m, _UNSEEN * self._cost_m(self.goal_m))
 
     def worth_of_looking(self) -> Floats:
-        """Return, by terminal, sector and bin, the most that a sample would settle of a prospect.
+        """Return, by terminal, sector and bin, the most gain that a sample would resolve.
 
-        It settles the squared correlation between its verdict and the prospect's. Within one sector
-        that is the ratio of their odds, the lesser over the greater.
+        A sample resolves a share of a prospect's gain: the squared correlation between their
+        verdicts. Within one sector that is the ratio of their odds, the lesser over the greater.
         """
         posterior = self.posterior
         columns, z_m = self._prospects()
@@ -112,7 +138,7 @@ class Prospects:
         return worth
 
     def worth_visiting(self, here_m: Vec3, tried_m: Sequence[Vec3], price: float) -> Vec3 | None:
-        """Return the untried place whose expected gain most exceeds the price of its seconds."""
+        """Return the untried place whose expected gain most exceeds `price` times its time."""
         problem, measured_m = self._problem, self._measured_m
         fallback_m = _UNSEEN * self._cost_m(next(self.guessed(), None))
         to_beat_m = min(self._cost_m(measured_m), fallback_m, _FARTHEST_M)
@@ -154,7 +180,7 @@ class Prospects:
                 yield Vec3.of(points_m[row])
 
     def _prospects(self) -> tuple[Columns, Floats]:
-        """Return a few heights on each column that has any chance of being news."""
+        """Return a few heights on each column that has any chance of being an improvement."""
         columns = self._columns
         hope_m = columns.distance_m(
             columns.lowest_with_margin_m(self.posterior.skyline(_LONG_SHOT))

@@ -17,22 +17,38 @@ from los_relay_search.search.skyline.prospects import BINS, Prospects, is_exact
 from los_relay_search.search.skyline.sweeps import SweepPlanner
 from los_relay_search.search.strategy import Flown, Leg, Legs, Problem, Strategy
 
+# Tune with: docs/tuning.md, "skyline".
+
+# These bound the search's length. More let a hard case finish, but take longer.
 _MOST_SWEEPS, _MOST_VISITS, _MOST_PROBES = 80, 8, 30
 
-# The gain that a second of flight must promise. A sweep's is high because its worth is summed over
-# sectors that tell much the same story. A tolerance under `_USUAL_TOLERANCE` lowers all three.
-_SWEEP_PRICE, _VISIT_PRICE, _PROBE_PRICE = 0.001, 0.00015, 0.0002
-_USUAL_TOLERANCE = 0.005
-_PATIENCE_SWEEPS = 24  # After so many, the price of a sweep has doubled.
-_PROOF_SHARE = 0.02  # What raising the bound is worth, beside lowering the best by as much.
-_MARGIN_GAP = 0.07  # About what parking with a margin adds to the gap; no flying can close that.
+# A price is the least expected gain per second of flight for which the search goes on. At 0.001,
+# each second must take a thousandth off the distance. A higher price ends that phase sooner,
+# farther from the optimum. A sweep's is the highest, because its gain is summed over correlated
+# sectors and so is overstated.
+_SWEEP_PRICE = 0.001
+_VISIT_PRICE = 0.00015  # For flying to another place to close in on.
+_PROBE_PRICE = 0.0002  # For one more probe there.
+_USUAL_TOLERANCE = 0.005  # A tolerance under this lowers all three prices in proportion.
+# After so many sweeps their price has doubled. More finds more in hard cases, but they take longer.
+_PATIENCE_SWEEPS = 24
+# The worth of raising the lower bound, relative to lowering the best cost by as much. More reports
+# a tighter gap, but flies longer for it.
+_PROOF_SHARE = 0.02
+# About what parking with a margin adds to the gap, which no flying can close. More stops working on
+# the bound sooner, and reports a looser one.
+_MARGIN_GAP = 0.07
 
-_FIRST_REACH, _WIDEST_REACH = 2.5, 8.0  # Of the columns, in costs of the starting point.
-_FOLLOW_SHARE = 0.15  # Of the cost: how near a new best must be for the zoom to move to it.
+# Of the columns, in costs of the starting point. More considers farther places, but with coarser
+# columns.
+_FIRST_REACH, _WIDEST_REACH = 2.5, 8.0
+# Of the cost: how near a new best must be for the probes to move to it. More follows an edge
+# farther, but may leave the visited place unexplored.
+_FOLLOW_SHARE = 0.15
 
 
 class SkylineSearch(Strategy):
-    """Learns each terminal's skyline where that is cheap, and flies to where the two allow."""
+    """Measures both terminals' skylines from low down, then flies to the best place above both."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -51,11 +67,11 @@ class SkylineSearch(Strategy):
         self._has_closed_in = False
 
     def search(self) -> Legs:
-        """Sweep while that pays, close in on the best prospect, and look again."""
+        """Sweep while the expected gain per second is high enough, then close in, and repeat."""
         here_m = (yield Leg.to(self.problem.start_m, "start")).end_m
         visits = 0
         while visits < _MOST_VISITS and not self._is_verified():
-            gap = self._take_stock()
+            gap = self._update_gap()
             if sweep := self._plan_sweep(gap, here_m):
                 self._sweeps += 1
                 here_m = (yield sweep).end_m
@@ -112,8 +128,8 @@ class SkylineSearch(Strategy):
             self._latest_prospects = Prospects(self._columns, self._skylines, self._measured_m())
         return self._latest_prospects
 
-    def _take_stock(self) -> Gap:
-        """Fit the columns to what could still be news, and renew the two live figures."""
+    def _update_gap(self) -> Gap:
+        """Fit the columns to what could still be better, and update the best cost and the bound."""
         cost_m = min(self._prospects().to_beat_m, _WIDEST_REACH * self._start_cost_m)
         if (columns := self._columns.fitted_to(cost_m)) is not self._columns:
             self._columns, self._latest_prospects = columns, None
@@ -148,7 +164,7 @@ class SkylineSearch(Strategy):
         return None if best_m in self._tried_m else best_m
 
     def _close_in(self, focus_m: Vec3) -> Generator[Leg, Flown, Vec3]:
-        """Probe about a place until that stops paying, and return where the aircraft is."""
+        """Probe about a place until the expected gain is too low; return where the aircraft is."""
         self._tried_m.append(focus_m)
         here_m = (yield Leg.to(focus_m, "approach")).end_m
         for _ in range(_MOST_PROBES):

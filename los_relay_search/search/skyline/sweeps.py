@@ -1,7 +1,8 @@
 """Chooses the route that learns the most about the skylines for its flying time.
 
-Routes have a few waypoints. A random population of them is scored at once, and the best are bred
-for some generations. What is left of the last plan is among them, so plans seldom waver.
+It is an evolutionary search over routes of a few waypoints: score a random population, keep the
+best, perturb copies of them, and repeat. The rest of the last route is in the first population,
+so successive plans tend to agree.
 """
 
 from __future__ import annotations
@@ -15,19 +16,42 @@ from los_relay_search.search.skyline.bounds import WHOLE_SKY, bearings, steepnes
 from los_relay_search.search.skyline.posterior import SteepnessBins
 from los_relay_search.search.strategy import Leg, Problem
 
-_WAYPOINTS, _STRIDES = 3, 12  # Each step to a waypoint is judged in so many strides.
-_POPULATION, _PARENTS, _GENERATIONS = 64, 8, 6
-_FIRST_JITTER, _COOLING = 0.25, 0.75  # How far a child's waypoint moves, as a share of a step.
-_MOVED_SHARE, _SWAPPED_SHARE = 0.6, 0.1
+# Tune with: docs/tuning.md, "skyline".
 
-_PATCH_SECTORS, _PATCH_PASSES = 10, 1.5  # Crossing one patch of sky pays only so many times.
-_TILT_SHARE = 0.4  # Of a sweep in steepness, beside the same sweep in azimuth.
-_SECTORS_PER_M = 2.0  # Close to a terminal, samples are too far apart to tell of more.
-_HOMING_SHARE = 0.5  # Of the time by which a route lengthens the flight to the goal.
-_OVERHEAD_S = 2.5
-_LEG_M = 45.0  # Fly so far, and plan again.
-_STOP_S, _LEG_WITH_STOPS_M = 4.0, 150.0  # A real aircraft stops after each leg.
-_ROUNDING_M = 20.0  # It would all but stop at a sharp corner too.
+_WAYPOINTS = 3  # More look farther ahead, but the best route is harder to find.
+_STRIDES = 12  # Points scored on the way to each waypoint. More are more exact, but slower.
+# Routes scored, routes kept, and rounds. More find better routes, but each plan takes longer.
+_POPULATION, _PARENTS, _GENERATIONS = 64, 8, 6
+# How far a copy's waypoint moves, as a share of a step, and the factor on that in each round. More
+# explores more widely, but refines less.
+_FIRST_JITTER, _COOLING = 0.25, 0.75
+_VERTICAL_JITTER = 0.3  # Its vertical part, relative to the level one.
+# Shares of a copy's waypoints that are moved, and that are replaced. More trades as the jitter
+# does.
+_MOVED_SHARE, _SWAPPED_SHARE = 0.6, 0.1
+# New waypoints scatter like this about the best bin's lower edge, in steepness.
+_AIM_ABOVE, _AIM_SD = 0.03, 0.08
+
+# The gain from a patch of so many sectors saturates after about so many crossings. More passes
+# measure a patch more thoroughly, but cover less of the sky.
+_PATCH_SECTORS, _PATCH_PASSES = 10, 1.5
+# The worth of a sweep in steepness, relative to the same in azimuth. More places the skyline's
+# height better, but covers fewer azimuths.
+_TILT_SHARE = 0.4
+# The most sectors that a metre of flight counts for. More favours short routes close to a terminal,
+# where the samples are too far apart to hit every sector.
+_SECTORS_PER_M = 2.0
+# The share that is charged of the time that a route adds to the final flight. More keeps sweeps
+# near the goal, but explores less.
+_HOMING_SHARE = 0.5
+_OVERHEAD_S = 2.5  # Added to each route's time. More favours long routes, and ends sweeping sooner.
+_LEG_M = 45.0  # Flown before planning again. More needs fewer plans, but uses new samples later.
+_FIRST_STEP_SHARE = 0.6  # It flies at least this much of the way to the first waypoint.
+# A real aircraft stops after each leg, so it has more overhead and longer legs. They trade as
+# `_OVERHEAD_S` and `_LEG_M` do.
+_STOP_S, _LEG_WITH_STOPS_M = 4.0, 150.0
+# Corners are rounded by this. More keeps the speed up, but strays from the route.
+_ROUNDING_M = 20.0
 
 
 def effort_s(problem: Problem, steps_m: Floats) -> Floats:
@@ -61,19 +85,19 @@ class SweepPlanner:
         worth = uniform_filter1d(worth, 3, axis=1, mode="wrap").clip(0)
         peaks = worth.max(axis=-1) + 1e-12
         caps = _PATCH_PASSES * peaks.reshape(-1, _PATCH_SECTORS).sum(axis=-1)
-        sights_m = self._draw_sights_m(worth, peaks, here_m.z, goal_m.z)
-        routes_m = self._first_routes_m(sights_m, here_m)
+        targets_m = self._draw_targets_m(worth, peaks, here_m.z, goal_m.z)
+        routes_m = self._first_routes_m(targets_m, here_m)
         for generation in range(_GENERATIONS):
             routes_m = self._problem.airspace.clamp(routes_m.reshape(-1, 3)).reshape(routes_m.shape)
             routes_m[:, 0] = here_m
             rates = self._gains(routes_m, worth, caps) / self._times_s(routes_m, goal_m)
             parents_m = routes_m[np.argsort(-rates, kind="stable")[:_PARENTS]]
-            routes_m = self._breed(parents_m, sights_m, _FIRST_JITTER * _COOLING**generation)
+            routes_m = self._mutate(parents_m, targets_m, _FIRST_JITTER * _COOLING**generation)
         self._last_route_m = parents_m[0, 1:]
         return self._first_leg(Polyline(parents_m[0])), float(rates.max())
 
     def _first_leg(self, route: Polyline) -> Leg:
-        length_m = min(max(self._leg_m, 0.6 * route.along_m[1]), route.length_m)
+        length_m = min(max(self._leg_m, _FIRST_STEP_SHARE * route.along_m[1]), route.length_m)
         passed_m = route.points_m[1:][route.along_m[1:] < length_m]
         waypoints_m = np.vstack([passed_m, route.at(np.array([length_m]))])
         if self._is_real:
@@ -81,13 +105,13 @@ class SweepPlanner:
             waypoints_m = path.rounded(_ROUNDING_M)[1:]
         return Leg(waypoints_m, "sweep")
 
-    def _draw_sights_m(self, worth: Floats, peaks: Floats, now_m: float, goal_m: float) -> Floats:
+    def _draw_targets_m(self, worth: Floats, peaks: Floats, now_m: float, goal_m: float) -> Floats:
         """Draw places in worthwhile directions: on the floor, level, or on the way to the goal."""
         problem, random, count = self._problem, self._random, 2 * _POPULATION * _WAYPOINTS
         cell = random.choice(peaks.size, count, p=peaks.ravel() / peaks.sum())
         terminal, sector = np.divmod(cell, WHOLE_SKY.count)
         bin_index = worth[terminal, sector].argmax(axis=-1)
-        steep = self._bins.edges[terminal, bin_index] + random.normal(0.03, 0.08, count)
+        steep = self._bins.edges[terminal, bin_index] + random.normal(_AIM_ABOVE, _AIM_SD, count)
         z_m = random.uniform(min(now_m, goal_m), max(now_m, goal_m), count)
         z_m[0::3], z_m[1::3] = problem.airspace.floor_m, now_m
         range_m = (z_m - np.take(problem.heights_m, terminal)) / np.exp(steep)
@@ -95,29 +119,29 @@ class SweepPlanner:
         y_m = (range_m * np.cos(azimuth_rad) - problem.separation_m / 2) * (1 - 2 * terminal)
         return np.column_stack([range_m * np.sin(azimuth_rad), y_m, z_m])
 
-    def _first_routes_m(self, sights_m: Floats, here_m: Vec3) -> Floats:
-        """Chain sights from here, each the nearest of three to the one before."""
+    def _first_routes_m(self, targets_m: Floats, here_m: Vec3) -> Floats:
+        """Chain targets from here, each the nearest of three to the one before."""
         count = 2 * _POPULATION
         routes_m = np.tile(np.array(here_m, dtype=float), (count, _WAYPOINTS + 1, 1))
         for step in range(_WAYPOINTS):
-            options_m = sights_m[self._random.integers(len(sights_m), size=(count, 3))]
+            options_m = targets_m[self._random.integers(len(targets_m), size=(count, 3))]
             nearest = ((options_m - routes_m[:, step, None]) ** 2).sum(axis=-1).argmin(axis=1)
             routes_m[:, step + 1] = options_m[np.arange(count), nearest]
         routes_m[0, 1:] = self._last_route_m
         routes_m[1:_PARENTS, 1:-1] = self._last_route_m[1:]
         return routes_m
 
-    def _breed(self, parents_m: Floats, sights_m: Floats, jitter: float) -> Floats:
-        """Return the parents, and copies with some waypoints moved or swapped for new sights."""
+    def _mutate(self, parents_m: Floats, targets_m: Floats, jitter: float) -> Floats:
+        """Return the parents, and copies with some waypoints moved or swapped for new targets."""
         random = self._random
         routes_m = np.tile(parents_m, (_POPULATION // _PARENTS, 1, 1))
         step_m = np.linalg.norm(np.diff(routes_m[_PARENTS:], axis=1), axis=-1).mean(axis=1)
         children_m = routes_m[_PARENTS:, 1:]
-        moves = random.normal(size=children_m.shape) * (jitter, jitter, 0.3 * jitter)
+        moves = random.normal(size=children_m.shape) * (jitter, jitter, _VERTICAL_JITTER * jitter)
         moves[random.random(children_m.shape[:2]) > _MOVED_SHARE] = 0
         children_m += moves * step_m[:, None, None]
         swapped = random.random(children_m.shape[:2]) < _SWAPPED_SHARE
-        children_m[swapped] = sights_m[random.integers(len(sights_m), size=swapped.sum())]
+        children_m[swapped] = targets_m[random.integers(len(targets_m), size=swapped.sum())]
         return routes_m
 
     def _times_s(self, routes_m: Floats, goal_m: Vec3) -> Floats:

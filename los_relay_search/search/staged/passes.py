@@ -12,7 +12,9 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.search.strategy import Problem
 
-_SHORTEST_PASS_M = 0.5
+# Tune with: docs/tuning.md, "paper".
+
+_SHORTEST_PASS_M = 0.5  # Shorter passes are dropped. More saves flying, but misses narrow openings.
 
 
 def stage_count(top_m: float, step_m: float) -> int:

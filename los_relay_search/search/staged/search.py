@@ -22,8 +22,17 @@ from los_relay_search.search.staged.stripes import (
 from los_relay_search.search.staged.tour import short_tour
 from los_relay_search.search.strategy import Leg, Legs, Problem
 
-_LEG_M = 400.0  # After about this length of passes, see whether the cap has shrunk.
-_RUN_UP_M = 1.0  # A stripe's true ends lie up to a sample beyond the measured ones.
+# Tune with: docs/tuning.md, "paper".
+
+# After about this length of passes, the rest are cut down to the new cap. More plans less often,
+# but flies passes that were no longer needed.
+_LEG_M = 400.0
+# Added to each end of a pass, since a stripe's true ends lie up to a sample beyond the measured
+# ones. More loses less of a stripe, but flies farther.
+_RUN_UP_M = 1.0
+# A sample within so many position errors of a pass counts as on it. More breaks fewer stripes in
+# gusts, but places them less exactly.
+_OFF_LINE_ERRORS = 1.5
 # These bound the time between two legs, however fine the step or noisy the radio.
 _MOST_STRIPES = 200
 _MOST_TOURED = 60
@@ -127,7 +136,9 @@ class StagedSearch(PlaneSearch):
 
     def _learn(self, samples: Samples, passes_m: Floats) -> None:
         """Add the stripes that a leg found, less what is too near their ends to park in."""
-        found_m = clear_stripes_m(samples, passes_m, 0.01 + 1.5 * self.problem.sample_error_m)
+        found_m = clear_stripes_m(
+            samples, passes_m, 0.01 + _OFF_LINE_ERRORS * self.problem.sample_error_m
+        )
         self._add([widened_m(stripes_m, -self._inset_m) for stripes_m in found_m])
 
     def _add(self, found_m: list[Floats]) -> None:

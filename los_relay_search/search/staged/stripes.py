@@ -9,10 +9,16 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.staged.closed_form import Wedges
 
+# Tune with: docs/tuning.md, "paper".
+
 RAY_WIDTH_M = 1e-4  # Added to either side, so that a single sample makes a stripe.
 
-_WIDEST_GAP_M = 6.0  # Clear samples farther apart than this say nothing of what lies between.
-_SLIVER_M = 1.0  # What a lower stripe leaves of a higher one is sampling noise under this.
+# Clear samples farther apart than this begin a new stripe. More tolerates lost readings, but may
+# bridge a shadow.
+_WIDEST_GAP_M = 6.0
+# What a lower stripe leaves of a higher one is dropped if it is shorter than this. More ignores
+# more sampling noise, but also real narrow openings.
+_SLIVER_M = 1.0
 
 
 def clear_stripes_m(samples: Samples, passes_m: Floats, tolerance_m: float) -> list[Floats]:

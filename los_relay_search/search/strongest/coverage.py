@@ -1,4 +1,4 @@
-"""What the weakest link is believed to be anywhere, from one sky for each terminal."""
+"""Predicts the weakest link's SNR anywhere, from one fitted `Sky` for each terminal."""
 
 from collections.abc import Sequence
 from itertools import starmap, zip_longest
@@ -14,11 +14,19 @@ from los_relay_search.link.sky.charted import ChartedSky
 from los_relay_search.link.sky.model import Sky
 from los_relay_search.link.sky.view import squared_distances
 
-_SHORTLIST = 60
-_LEAST_GAIN_DB = 0.7  # Less is not worth flying for: it is within the readings' own error.
+# Tune with: docs/tuning.md, "strongest".
+
+_SHORTLIST = 60  # Places on the track that the model ranks. More miss fewer, but plan more slowly.
+# Smaller improvements count for nothing. More chases less measurement noise, but stops farther from
+# the best.
+_LEAST_GAIN_DB = 0.7
+# The expected improvement is integrated over these steps.
 _GAIN_STEPS_DB = _LEAST_GAIN_DB + np.array([0.0, 1.0, 2.5, 5.0, 9.0, 15.0])
 _GAINS_DB = (_GAIN_STEPS_DB[1:] + _GAIN_STEPS_DB[:-1]) / 2
-_FLOWN_M = 6.0  # A place this near the track has little more to show.
+# Places this near the track are discounted. More repeats less flying, but overlooks a better place
+# just beside it.
+_FLOWN_M = 6.0
+_BASE_RISK = 1.02  # Just over 1, so that no link's risk is zero and the shares exist.
 
 
 class Prospects(NamedTuple):
@@ -27,7 +35,7 @@ class Prospects(NamedTuple):
     Attributes:
         points_m: Where they are.
         promise_db: The expected improvement of the weakest link.
-        blame: The share of the risk of no improvement that is each link's.
+        blame: Each link's share of the risk that there is no improvement.
         novelty: How far each link's nearest reading is, in `View.streaks`.
     """
 
@@ -42,7 +50,7 @@ class Prospects(NamedTuple):
 
 
 class Coverage:
-    """The skies as of one moment.
+    """The links' models at one moment.
 
     Attributes:
         skies: One for each terminal.
@@ -66,7 +74,7 @@ class Coverage:
             axis=0,
         )
         places_m = airspace.clamp(track_m[np.argsort(-measured_db, kind="stable")[:_SHORTLIST]])
-        # The model's word and not the reading's, which has the tilt and the fading in it.
+        # Rank by the model, because a raw reading includes the aircraft's tilt and fading.
         levels_db = self.weakest_db(places_m)
         order = np.argsort(-levels_db, kind="stable")
         self.best_m, self.best_db = places_m[order], levels_db[order]
@@ -90,17 +98,18 @@ class Coverage:
         return weakest_db
 
     def appraise(self, points_m: Floats) -> Prospects:
-        """Weigh places. The weakest link passes a level only if every link does."""
+        """Score places. The weakest link passes a level only if every link does."""
         forecasts = [sky.forecast(points_m) for sky in self.skies]
         chances = np.array([each.chance_above(self.to_beat_db + _GAINS_DB) for each in forecasts])
         from_track_m2 = squared_distances(points_m, self._track_m).min(axis=1)
         promise_db = np.diff(_GAIN_STEPS_DB) @ chances.prod(axis=0)
         promise_db *= 1 - np.exp(-from_track_m2 / _FLOWN_M**2)
-        risk = 1.02 - chances[:, 1].T  # Never zero, so that the shares exist.
+        risk = _BASE_RISK - chances[:, 1].T
         novelty = np.column_stack([each.novelty for each in forecasts])
         return Prospects(points_m, promise_db, risk / risk.sum(axis=1, keepdims=True), novelty)
 
 
 def _sky(terminal_m: Vec3, grid: CellGrid, chart: Chart | None) -> Sky | ChartedSky:
     cells = grid.cells()
-    return (chart and ChartedSky.likeliest(terminal_m, cells, chart)) or Sky(terminal_m, cells)
+    charted = None if chart is None else ChartedSky.likeliest(terminal_m, cells, chart)
+    return charted or Sky(terminal_m, cells)

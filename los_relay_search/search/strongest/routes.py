@@ -1,6 +1,6 @@
-"""Chooses the next leg: of many smooth curves, the one that settles most promise per second.
+"""Chooses the next leg: the smooth curve that tests the most expected improvement per second.
 
-A prospect is settled by flying there, and in part by any reading in the same direction from a
+A prospect is tested by flying there, and in part by any reading in the same direction from a
 terminal. So a level leg at the floor also tests the places above it.
 """
 
@@ -15,20 +15,38 @@ from los_relay_search.search.strategy import Problem
 from los_relay_search.search.strongest.coverage import Prospects
 from los_relay_search.search.strongest.scouting import in_proportion
 
-_GOALS, _ROUTES = 100, 160  # A plan's time is in proportion to their product.
-_PARTS, _POINTS_A_PART = 4, 6  # A route may end after any of its parts.
+# Tune with: docs/tuning.md, "strongest".
+
+# Prospects scored, and curves drawn. More find better legs, but a plan's time is in proportion to
+# their product.
+_GOALS, _ROUTES = 100, 160
+# A route may end after any of its parts. More are finer, but slower to plan.
+_PARTS, _POINTS_A_PART = 4, 6
 _POINTS = _PARTS * _POINTS_A_PART
 # Shares of the routes that pass one goal and not two, that keep nearly level, and that swing wide.
+# More of one kind leaves fewer direct routes through two goals.
 _ONE_GOAL, _LEVEL, _WIDE = 0.4, 0.3, 0.25
-_OVERRUN, _OVERRUN_M, _SWING_M = (0.3, 0.3, 0.0), (30.0, 30.0, 3.0), (40.0, 40.0, 0.0)
-_NEARBY_S = 8.0  # The first goal is drawn from those that are soon reached.
+# A route through one goal goes on by this share of the way, with this scatter. More measures more
+# beyond the goal, but takes longer.
+_OVERRUN, _OVERRUN_M = (0.3, 0.3, 0.0), (30.0, 30.0, 3.0)
+# The scatter of a wide route's middle. More explores more, but is longer.
+_SWING_M = (40.0, 40.0, 0.0)
+# The first goal is drawn from those reached in about this time. More tries better goals far away,
+# but fewer quick ones.
+_NEARBY_S = 8.0
 
-_TURNING_M_S2 = 2.0
-_STOP_S = 5.0  # Lost in speeding up from rest and in braking.
-_DITHER_S = 6.0  # Charged on top of that, or short legs about the best place would always win.
-_LONGEST_S = 35.0  # Longer legs go on past news that should have changed the plan.
+_TURNING_M_S2 = 2.0  # Assumed in bends. More allows tighter curves, but underrates their time.
+_STOP_S = 5.0  # Assumed lost in speeding up and braking. More gives fewer, longer legs.
+# A further charge on each leg. More avoids short legs about the best place, but refines it less.
+_DITHER_S = 6.0
+_LONGEST_S = 35.0  # More allows legs with fewer stops, but uses new readings later.
+# The worth of passing a prospect itself, and how near counts. More worth favours flying there over
+# the quicker, less certain test from the same direction.
 _VISIT_WORTH, _VISIT_M = 0.5, 8.0
-_SIGHTING_REACH = 1 / 3  # In `View.streaks`.
+# How near in direction a reading must be to test a prospect, in `View.streaks`. More covers the sky
+# with less flying, but misses narrow openings.
+_SIGHTING_REACH = 1 / 3
+_WHOLE = 1.05  # Just over 1, so that the share left untested is never zero.
 
 
 class Route(NamedTuple):
@@ -52,8 +70,8 @@ def plan_route(
     curves_m = _curves(start_m, *_draw_ends(problem, goals.points_m, weights, start_m, chance))
     curves_m = problem.airspace.clamp(curves_m.reshape(-1, 3)).reshape(curves_m.shape)
     times_s = _times_s(problem, curves_m)
-    settled = _settled(terminals_m, curves_m[:, 1:].reshape(-1, 3), goals) @ weights
-    rates = settled / (times_s + _DITHER_S) * (times_s < times_s.min() + _LONGEST_S)
+    tested = _tested(terminals_m, curves_m[:, 1:].reshape(-1, 3), goals) @ weights
+    rates = tested / (times_s + _DITHER_S) * (times_s < times_s.min() + _LONGEST_S)
     curve, part = np.unravel_index(rates.argmax(), rates.shape)
     return Route(curves_m[curve, 1 : (part + 1) * _POINTS_A_PART + 1], float(times_s[curve, part]))
 
@@ -108,14 +126,14 @@ def _times_s(problem: Problem, curves_m: Floats) -> Floats:
     return ends_s
 
 
-def _settled(terminals_m: Sequence[Vec3], points_m: Floats, goals: Prospects) -> Floats:
-    """Return how much of each goal is settled by the end of each part of each curve."""
-    settled = _VISIT_WORTH * np.exp(-((_closest(points_m, goals.points_m) / _VISIT_M) ** 2))
+def _tested(terminals_m: Sequence[Vec3], points_m: Floats, goals: Prospects) -> Floats:
+    """Return how much of each goal is tested by the end of each part of each curve."""
+    tested = _VISIT_WORTH * np.exp(-((_closest(points_m, goals.points_m) / _VISIT_M) ** 2))
     for link, terminal_m in enumerate(terminals_m):
         apart = _closest(*(View(terminal_m, each).streaks for each in (points_m, goals.points_m)))
         before, after = (np.exp(-d / _SIGHTING_REACH) for d in (goals.novelty[:, link], apart))
-        settled += goals.blame[:, link] * np.maximum(after - before, 0) / (1.05 - before)
-    return settled
+        tested += goals.blame[:, link] * np.maximum(after - before, 0) / (_WHOLE - before)
+    return tested
 
 
 def _closest(points: Floats, goals: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""Finds the places that promise most, by sampling the airspace and then near what looks good."""
+"""Finds the places with most expected improvement: samples widely, then near the best samples."""
 
 import math
 from collections.abc import Sequence
@@ -10,14 +10,27 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.cells import cell_keys
 from los_relay_search.search.strongest.coverage import Coverage, Prospects
 
+# Tune with: docs/tuning.md, "strongest".
+
 # More samples find narrower openings, and a plan's time is in proportion.
-_ANYWHERE, _NEAR_PROMISE, _NEAR_EACH_BEST, _BEST, _KEPT = 1000, 300, 15, 8, 40
-_JITTER_M = (9.0, 9.0, 6.0)
-_APART_M = 15.0  # Prospects closer than this are one chance, and only the best of them counts.
-# The least volume that is searched. Two whips are at their best some two heights out.
-_BEYOND_TERMINALS_M, _REACH_IN_FLOORS, _LEAST_REACH_M, _LEAST_RISE_M = 100.0, 2.6, 190.0, 90.0
-_ROOM_ABOUT_BEST = 1.3
-_ON_FLOOR, _ON_CEILING = 0.2, 0.1  # Shares of the samples; the best place often is at a limit.
+_ANYWHERE = 1000
+_NEAR_PROMISE = 300  # About the best of those.
+_NEAR_EACH_BEST, _BEST = 15, 8  # About each of the best places on the track.
+_KEPT = 40  # From the last plan.
+_JITTER_M = (9.0, 9.0, 6.0)  # The scatter of the nearby samples. More is wider, but coarser.
+# Only the best prospect in each cube of this size counts. More counts one opening fewer times, and
+# so also ends the search sooner.
+_APART_M = 15.0
+# The next four set the least volume searched. More finds far places, but samples more thinly.
+_BEYOND_TERMINALS_M = 100.0
+_REACH_IN_FLOORS = 2.6  # Two whip antennas are at their best some two heights out.
+_LEAST_REACH_M = 190.0
+_LEAST_RISE_M = 90.0
+_ROOM_ABOUT_BEST = 1.3  # The volume grows to this multiple of the best place's range and height.
+# Shares of the samples at the lowest and highest level, where the best place often is. More leaves
+# fewer in between.
+_ON_FLOOR, _ON_CEILING = 0.2, 0.1
+_RADIUS_POWER = 0.65  # More samples the middle more densely, and the rim less; 0.5 is even.
 
 
 class Scout:
@@ -60,7 +73,7 @@ class Scout:
         reach_m = max(self._reach_m, _ROOM_ABOUT_BEST * math.dist(best_m[:2], self._centre_m))
         top_m = min(max(self._top_m, _ROOM_ABOUT_BEST * best_m[2]), self._airspace.ceiling_m)
         out, around, up = self._chance.random_sample((3, _ANYWHERE))
-        radius_m = reach_m * out**0.65  # A little thicker in the middle than even, which is 0.5.
+        radius_m = reach_m * out**_RADIUS_POWER
         xy_m = radius_m * np.array([np.cos(math.tau * around), np.sin(math.tau * around)])
         z_m = np.interp(up, (_ON_FLOOR, 1 - _ON_CEILING), (floor_m, top_m))
         return np.column_stack([xy_m.T + self._centre_m, z_m])

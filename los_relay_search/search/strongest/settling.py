@@ -1,4 +1,4 @@
-"""Turns a promising place into one to relay from, by what the radios say there and close by.
+"""Verifies a candidate relay position by measuring the SNR at it and around it.
 
 The best place often lies beside a sharp edge, where a gust would drop the link. So the aircraft
 flies a level ring of the margin's radius, and a place is worth what it gives on the ring's worse
@@ -17,17 +17,27 @@ from los_relay_search.search.parking import REGAIN_RADII_M, Parking, Spot, ring
 from los_relay_search.search.strategy import Flown, Leg, Problem, Until
 from los_relay_search.search.strongest.coverage import Coverage
 
-_TRIALS = 4  # Each takes some 10 s.
-_RING_READINGS = 14
-_WORTH_A_TRIAL_DB = 1.5
-_GUST_SHARE = 0.7  # Of the drop from a ring's mean to its worst side.
-_STEP_IN_MARGINS = 1.7
+# Tune with: docs/tuning.md, "strongest".
+
+_TRIALS = 4  # Places tried. More may find a better one, but each takes some 10 s.
+_RING_READINGS = 14  # More average out fading, but the ring is flown more slowly.
+_WORTH_A_TRIAL_DB = 1.5  # The gain that another trial must offer. More parks sooner, but weaker.
+# The share that is charged of the drop from a ring's mean to its worst side. More parks farther
+# from edges, but at a lower mean SNR.
+_GUST_SHARE = 0.7
+_STEP_IN_MARGINS = 1.7  # The step away from an edge. More clears it surely, but may overshoot.
+# Places this near a trial are skipped. More varies the trials, but may skip the best.
 _SAME_PLACE_M = 5.0
-_SILENCE_DB = 15.0  # Under the link's weakest reading on the same leg.
-_HEARD_SHARE = 0.7  # A link that is silent more often than this allows carries too little.
-_SHORT_BY_DB = 5.0  # A level this near the one expected will do.
-_CONFIRMED_WITHIN_DB = 4.0
-_LISTENS = 2
+# Silence counts as this far under the link's weakest reading on the leg. More avoids dropouts, but
+# lets one lost packet reject a good place.
+_SILENCE_DB = 15.0
+# The least share of a link's readings that must arrive. More demands a steadier link, but rejects
+# more places.
+_HEARD_SHARE = 0.7
+# A level this far under the expected one is accepted. More parks or recovers sooner, but weaker.
+_SHORT_BY_DB = 5.0
+_CONFIRMED_WITHIN_DB = 4.0  # Likewise for a place from a prior, or from following.
+_LISTENS = 2  # Dwells after a loss. More wait out longer fades, but look elsewhere later.
 
 
 class _Trial(NamedTuple):
@@ -55,7 +65,7 @@ def settle(problem: Problem, refit: Callable[[], Coverage]) -> Parking:
     for trial in heard:
         if spot := (yield from _listen(problem, trial.place_m, trial.held_db - _SHORT_BY_DB)):
             return spot
-    # Nothing is as it was, so take what the best place gives now.
+    # No place has kept its level, so accept whatever the best one gives now.
     return (yield from _listen(problem, heard[0].place_m)) if heard else None
 
 
@@ -130,7 +140,7 @@ def _plane(points_m: Floats, snr_db: Floats, centre_m: Vec3, radius_m: float) ->
         return [-math.inf, 0.0, 0.0]
     offsets = (points_m[:, :2] - centre_m[:2]) / radius_m
     terms = np.column_stack([np.ones(len(offsets)), offsets])
-    # The ridge keeps a slope from being made up out of two or three readings.
+    # Ridge regression keeps a slope from being made up out of two or three readings.
     fitted = np.linalg.solve(terms.T @ terms + np.diag([0, 1, 1]), terms.T @ _filled_db(snr_db))
     plane: list[float] = fitted.tolist()
     return plane

@@ -1,7 +1,8 @@
 """The search for the place where the weakest link is strongest, for any number of terminals.
 
-It is Bayesian optimisation along a path: fit each link's sky, find the places that may beat the
-best so far, fly the curve that settles most of them per second, and repeat while that pays.
+It is Bayesian optimisation along a path: fit a model of each link, find the places that may beat
+the best so far, and fly the curve that tests most of them per second. It repeats until the
+expected improvement is too small for the time flown.
 """
 
 import math
@@ -20,16 +21,25 @@ from los_relay_search.search.strongest.coverage import Coverage
 from los_relay_search.search.strongest.routes import plan_route
 from los_relay_search.search.strongest.scouting import Scout
 
-# It stops when all the prospects together promise less than this, times the square of the time
-# flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
-_PRICE_DB, _PATIENCE_S = 5.0, 100.0
-_LONGEST_UNHEARD_S = 400.0  # Until some place hears every terminal, there is nothing to park at.
-_MAP_WORTH_S = 80.0  # Of searching, if it fits. Each 25 s more saves 10 s, and costs 0.15 dB.
-_LONGEST_HEAD_START_S = 70.0  # An earlier search was after another place, and counts for no more.
+# Tune with: docs/tuning.md, "strongest".
+
+# The search stops when the prospects' summed expected improvement is under this, times the square
+# of the time flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
+_PRICE_DB = 5.0
+_PATIENCE_S = 100.0  # Only scales the price: doubling it is the same as quartering that.
+# How long to search while no place hears every terminal. More finds rarer places, but uses more
+# battery where there is none.
+_LONGEST_UNHEARD_S = 400.0
+# A map that fits the readings counts as this much search time. Each 25 s more saves 10 s, and costs
+# 0.15 dB.
+_MAP_WORTH_S = 80.0
+# The most that earlier searching counts for, since it had another goal. More ends a repeated search
+# sooner, but at a weaker place.
+_LONGEST_HEAD_START_S = 70.0
 
 
 class StrongestSearch(SnrStrategy):
-    """Is told nothing of antennas or levels, and can be stopped at any moment."""
+    """Needs no antenna pattern or link budget, and can be stopped at any moment."""
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -41,7 +51,7 @@ class StrongestSearch(SnrStrategy):
         self._best_distance_m = math.inf
 
     def search(self) -> Legs:
-        """Survey until the best prospects promise too little for the time that has gone."""
+        """Survey until the expected improvement is too small for the time flown."""
         problem = self.problem
         if problem.belief.has_a_place:
             return
@@ -54,8 +64,8 @@ class StrongestSearch(SnrStrategy):
             coverage = self._refit()
             prospects = scout.prospects(coverage)
             worth_s = flown_s + _MAP_WORTH_S * coverage.trust_in_map
-            pays = prospects.promise_db.sum() > _PRICE_DB * (worth_s / _PATIENCE_S) ** 2
-            if not (pays if coverage.hears_all else flown_s < _LONGEST_UNHEARD_S):
+            is_worthwhile = prospects.promise_db.sum() > _PRICE_DB * (worth_s / _PATIENCE_S) ** 2
+            if not (is_worthwhile if coverage.hears_all else flown_s < _LONGEST_UNHEARD_S):
                 return
             route = plan_route(problem, self._terminals_m, prospects, here_m, self._chance)
             flown_s += route.time_s
