@@ -67,13 +67,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="X",
         help="most times real time (default: 20)",
     )
-    add("--json", action="store_true", help="print the result as JSON")
+    sorties.add_outputs(parser, ["animation"])
 
 
 def run(options: argparse.Namespace) -> int:
     """Pick two terminals, fly, and report."""
     radio = find_radio(options.radio)  # Refuse a bad one before a folder is made.
-    city = load_city(options.world)
+    city, asked = load_city(options.world), sorties.output_files(options)
     physical = radio if isinstance(radio, RadioFile) else None
     values = {**_pick_terminals(city, options.seed, physical), "strategy": options.strategy}
     settings = Settings.from_values(values)
@@ -91,7 +91,7 @@ def run(options: argparse.Namespace) -> int:
         review = replay(bag, {"strategy": options.strategy}, until_outcome=True)
     sorties.add_truth(review, city)
     files = {"bag": bag.path, "report": folder / "report.html", "picture": folder / "track.png"}
-    return sorties.tell(review, files, as_json=options.json)
+    return sorties.tell(review, files | asked, as_json=options.json)
 
 
 def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import argparse
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import numpy as np
@@ -33,20 +33,22 @@ _OUTPUTS = {
     "report": ("OUT.html", "write the report, one page that works offline"),
     "geojson": ("OUT.geojson", "write the track and the position as GeoJSON"),
     "csv": ("OUT.csv", "write the track and the position as CSV"),
+    "animation": ("OUT.gif", "write the sortie as an animation of about 10 s"),
 }
 _BAG_SUFFIXES = (".mcap", ".db3", ".zstd", ".yaml")
 
 
-def add_outputs(parser: argparse.ArgumentParser) -> None:
+def add_outputs(parser: argparse.ArgumentParser, names: Iterable[str] = _OUTPUTS) -> None:
     """Declare the options that name output files, and `--json`."""
-    for name, (metavar, text) in _OUTPUTS.items():
+    for name in names:
+        metavar, text = _OUTPUTS[name]
         parser.add_argument(f"--{name}", type=Path, metavar=metavar, help=text)
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
 
 
 def output_files(options: argparse.Namespace) -> dict[str, Path]:
     """Return the files asked for, by option. One that cannot be written is refused up front."""
-    files = {name: path for name in _OUTPUTS if (path := getattr(options, name))}
+    files = {name: path for name in _OUTPUTS if (path := getattr(options, name, None))}
     for name, path in files.items():
         if path.is_dir() or path.suffix.lower() in _BAG_SUFFIXES:
             example = _OUTPUTS[name][0]
@@ -111,7 +113,7 @@ def add_truth(review: Review, city: City) -> None:
 def tell(review: Review, files: Mapping[str, Path], *, as_json: bool) -> int:
     """Write the files, print the verdict, and return the exit status.
 
-    `files` may name a `report`, a `picture`, a `geojson` and a `csv` to write, and the `bag`.
+    `files` may name the `bag`, and a `picture` and any of the options' files to write.
     """
     summary = summarize(review)
     if not as_json:
@@ -141,6 +143,10 @@ def _write(review: Review, summary: Summary, files: Mapping[str, Path]) -> None:
             files["report"].write_text(page.page(review, summary, export), "utf-8")
         if "picture" in files:
             page.save_picture(review, files["picture"])
+    if "animation" in files:
+        from los_relay_search.report.animation import save_animation  # noqa: PLC0415
+
+        save_animation(review, files["animation"])
 
 
 class _Witness:

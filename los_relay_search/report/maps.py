@@ -25,6 +25,8 @@ _BORDER_M = 20.0
 _PROFILE_POINTS = 600
 _SPACING = {"hspace": 0.07, "wspace": 0.04}
 
+Flat = Callable[[Floats | list[Vec3]], Floats]  # From points, to a view's row of x and row of y.
+
 
 def track_figure(review: Review, *, is_wide: bool) -> Figure:
     """Draw the three views side by side, or for a phone, one under another."""
@@ -34,9 +36,10 @@ def track_figure(review: Review, *, is_wide: bool) -> Figure:
     else:
         figure = Figure((4.1, 9.6), layout="constrained")
         views = figure.subplot_mosaic("A;B;C", height_ratios=(1.6, 1, 1), gridspec_kw=_SPACING)
-    _from_above(views["A"], review)
-    _from_the_side(views["B"], review)
-    _from_behind(views["C"], review)
+    for name, set_scene in (("A", from_above), ("B", from_the_side), ("C", _from_behind)):
+        _draw_flight(views[name], review, set_scene(views[name], review))
+    for path_m in _paths_m(review):
+        views["A"].plot(*path_m.T[:2], color=style.TERMINAL, linewidth=1.2, label="terminal's path")
     if review.log.is_by_snr:
         scale, label = track.level_scale(review.log.track_weakest_db), "weakest link's SNR (dB)"
         style.add_colourbar(figure, scale, list(views.values()), label, is_wide=is_wide)
@@ -79,7 +82,8 @@ def _extent_m(review: Review) -> Floats:
     return np.vstack([review.log.track[:, 1:], *_places(review).values(), *_paths_m(review)])
 
 
-def _from_above(axes: Axes, review: Review) -> None:
+def from_above(axes: Axes, review: Review) -> Flat:
+    """Draw the roofs and the fence, with room for the flight."""
     centre_m, half_m = window_m(review)
     if review.truth:
         axes.add_collection(roofs(review.truth, centre_m, half_m), autolim=False)
@@ -87,10 +91,8 @@ def _from_above(axes: Axes, review: Review) -> None:
     east_m, north_m = np.add.outer(centre_m, (-half_m, half_m))
     axes.set(xlim=east_m, ylim=north_m, aspect="equal")
     _draw_fence(axes, review, shapely.box(east_m[0], north_m[0], east_m[1], north_m[1]))
-    _draw_flight(axes, review, np.eye(3)[:, :2], np.zeros(3))
-    for path_m in _paths_m(review):
-        axes.plot(*path_m.T[:2], color=style.TERMINAL, linewidth=1.2, label="terminal's path")
     axes.grid(visible=review.truth is None)
+    return _flat(np.eye(3)[:, :2], np.zeros(3))
 
 
 def _draw_fence(axes: Axes, review: Review, window: shapely.Polygon) -> None:
@@ -122,8 +124,8 @@ def roofs(truth: Truth, centre_m: Floats, half_m: float) -> PathCollection:
     return PathCollection(outlines, facecolors=colours, edgecolors="white", linewidths=0.5)
 
 
-def _from_the_side(axes: Axes, review: Review) -> None:
-    """Draw everything, over a cut through the city along the view."""
+def from_the_side(axes: Axes, review: Review) -> Flat:
+    """Draw a cut through the city along the view, with room for the flight."""
     origin_m, direction = _side_view(axes, review, 1, _extent_m(review))
     axes.set(title="From the side", xlabel="from the midpoint towards terminal 2 (m)")
     if not is_of_a_pair(review):
@@ -133,16 +135,18 @@ def _from_the_side(axes: Axes, review: Review) -> None:
         steps_m = np.linspace(*axes.get_xlim(), _PROFILE_POINTS)
         roofs_m = review.truth.roof_height_m(origin_m + steps_m[:, None] * direction)
         axes.fill_between(steps_m, roofs_m, step="mid", color=style.RULE, linewidth=0, zorder=0)
+    return _upright(origin_m, direction)
 
 
-def _from_behind(axes: Axes, review: Review) -> None:
+def _from_behind(axes: Axes, review: Review) -> Flat:
     """Look closely at what is above the floor, where the search takes place."""
     points_m = _extent_m(review)
     is_above = points_m[:, 2] >= review.log.settings.min_altitude_m
-    _side_view(axes, review, 0, points_m[is_above] if is_above.any() else points_m)
+    view = _side_view(axes, review, 0, points_m[is_above] if is_above.any() else points_m)
     axes.set(title="From behind terminal 1, above the floor", xlabel="right of the midpoint (m)")
     if not is_of_a_pair(review):
         axes.set(title="From the south, above the floor", xlabel="east of take-off (m)")
+    return _upright(*view)
 
 
 def is_of_a_pair(review: Review) -> bool:
@@ -151,7 +155,7 @@ def is_of_a_pair(review: Review) -> bool:
 
 
 def _side_view(axes: Axes, review: Review, axis: int, in_view_m: Floats) -> tuple[Floats, Floats]:
-    """Draw height against an axis of the pair or of the map; return its origin and direction."""
+    """Set height against an axis of the pair or of the map; return its origin and direction."""
     settings, direction = review.log.settings, np.eye(3)[axis]
     if is_of_a_pair(review):
         pair = PairFrame(*review.log.places_enu_m.values())
@@ -167,7 +171,6 @@ def _side_view(axes: Axes, review: Review, axis: int, in_view_m: Floats) -> tupl
             side = "bottom" if name == "floor" else "top"
             axes.text(left_m, limit_m, f" {name}", color=style.MUTED, size=8, va=side)
     axes.set(ylabel="altitude (m)", xlim=(left_m, right_m), ylim=(bottom_m, top_m))
-    _draw_flight(axes, review, np.column_stack([direction, (0, 0, 1)]), origin_m)
     return origin_m, direction
 
 
@@ -176,13 +179,20 @@ def _padded(values_m: Floats) -> tuple[float, float]:
     return values_m.min() - border_m, values_m.max() + border_m
 
 
-def _draw_flight(axes: Axes, review: Review, projection: Floats, origin_m: Floats) -> None:
-    log = review.log
+def _upright(origin_m: Floats, direction: Floats) -> Flat:
+    return _flat(np.column_stack([direction, (0, 0, 1)]), origin_m)
 
+
+def _flat(projection: Floats, origin_m: Floats) -> Flat:
     def flat(points_m: Floats | list[Vec3]) -> Floats:
         columns_m: Floats = ((np.array(points_m) - origin_m) @ projection).T
         return columns_m
 
+    return flat
+
+
+def _draw_flight(axes: Axes, review: Review, flat: Flat) -> None:
+    log = review.log
     draw_track = track.draw_by_level if log.is_by_snr else track.draw_by_verdict
     draw_track(axes, log, flat(log.track[:, 1:]))
     if answer_m := answer_enu_m(log):

@@ -2,15 +2,11 @@
 
 import base64
 import io
-import textwrap
-import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
-import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from los_relay_search.replay.log import Log
@@ -20,14 +16,11 @@ from los_relay_search.report.export import Export
 from los_relay_search.report.summary import Summary
 from los_relay_search.settings.declare import declarations
 from los_relay_search.settings.schema import Settings
-from los_relay_search.terminal_text import printable
-
-_CREDIT_COLUMNS = 170
 
 
 def page(review: Review, summary: Summary, export: Export) -> str:
     """Return the page. Each chart is in it twice: for a wide screen, and for a phone."""
-    with _styled():
+    with style.applied():
         figures = {
             name: [_svg(draw(review, is_wide=is_wide)) for is_wide in (True, False)]
             for name, draw in _figures(review.log).items()
@@ -65,12 +58,10 @@ def page(review: Review, summary: Summary, export: Export) -> str:
 
 def save_picture(review: Review, path: Path) -> None:
     """Save the track over the city as a PNG, with the credit for the city's data."""
-    with _styled():
+    with style.applied():
         figure = maps.track_figure(review, is_wide=True)
-        if review.truth and review.truth.city.credit:
-            # Matplotlib's own wrapping takes dollar signs for a formula, whatever the style says.
-            credit = textwrap.fill(printable(review.truth.city.credit), _CREDIT_COLUMNS)
-            figure.suptitle(credit, x=0.995, ha="right", size=6.5, color=style.MUTED)
+        if review.truth:
+            style.add_credit(figure, review.truth.city.credit)
         figure.savefig(path, format="png", dpi=150)
 
 
@@ -88,13 +79,6 @@ def _figures(log: Log) -> dict[str, Callable[..., Figure]]:
     if len(log.links) == 2 and not log.is_by_snr:
         figures["skylines"] = charts.skylines_figure
     return figures
-
-
-@contextmanager
-def _styled() -> Iterator[None]:
-    with mpl.rc_context(style.RC), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
-        yield
 
 
 def _svg(figure: Figure) -> str:

@@ -1,11 +1,18 @@
 """The look that all the charts share. The colours stay apart for colour-blind readers."""
 
+import textwrap
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
+import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
+
+from los_relay_search.terminal_text import printable
 
 INK, MUTED, RULE = "#1c2430", "#66707e", "#dfe3e8"
 CLEAR, HALF, BLOCKED, UNKNOWN = "#00896b", "#e9a820", "#c8372d", "#9aa3af"
@@ -14,6 +21,7 @@ LEVELS, SKYLINE = "viridis", "#d6208f"
 ROOFS = ("#eceef1", "#a9b1bc")
 UNSERVED: dict[str, Any] = {"color": HALF, "alpha": 0.22, "linewidth": 0, "zorder": 0}
 
+_CREDIT_COLUMNS_PER_INCH, _MOST_CREDIT_LINES = 16.4, 6
 _MARK = {"linestyle": "none", "markeredgecolor": "white", "markeredgewidth": 0.9, "zorder": 5}
 MARKS: dict[str, dict[str, Any]] = {
     "terminal": {**_MARK, "marker": "^", "markersize": 10, "color": TERMINAL},
@@ -41,6 +49,7 @@ MARKS: dict[str, dict[str, Any]] = {
         "markeredgewidth": 1.5,
     },
 }
+AIRCRAFT: dict[str, Any] = {**_MARK, "marker": "X", "markersize": 11, "color": SKYLINE}
 FENCE: dict[str, Any] = {"fill": False, "hatch": "////", "color": BLOCKED, "alpha": 0.45, "lw": 0.8}
 
 RC: dict[Any, Any] = {
@@ -68,6 +77,23 @@ RC: dict[Any, Any] = {
     "lines.solid_capstyle": "round",
     "svg.hashsalt": "los_relay_search",
 }
+
+
+@contextmanager
+def applied() -> Iterator[None]:
+    """Draw in this style."""
+    with mpl.rc_context(RC), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def add_credit(figure: Figure, credit: str) -> None:
+    """Put the credit for a city's data, if it has one, above a figure."""
+    if credit:
+        # Matplotlib's own wrapping takes dollar signs for a formula, whatever the style says.
+        columns = int(_CREDIT_COLUMNS_PER_INCH * figure.get_figwidth())
+        lines = textwrap.fill(printable(credit), columns, max_lines=_MOST_CREDIT_LINES)
+        figure.suptitle(lines, x=0.995, ha="right", size=6.5, color=MUTED)
 
 
 def outlined(width: float) -> dict[str, Any]:

@@ -4,9 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import LineCollection
-from matplotlib.colors import Normalize
+from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 
-from los_relay_search.geometry.vector import Floats
+from los_relay_search.geometry.vector import Bools, Floats
 from los_relay_search.link.samples import Sight
 from los_relay_search.replay.log import Log
 from los_relay_search.report import style
@@ -14,6 +14,7 @@ from los_relay_search.report import style
 _STEP_M, _MOST_STEPS = 1.5, 4000
 _LEAST_SPAN_DB, _MOST_SPAN_DB = 6.0, 30.0
 _KINDS = {1: ("blocked", "_never", "clear"), 2: ("both blocked", "one blocked", "both clear")}
+_KIND_COLOURS = style.UNKNOWN, style.BLOCKED, style.HALF, style.CLEAR
 
 
 def level_scale(levels_db: Floats) -> ScalarMappable:
@@ -50,12 +51,29 @@ def draw_by_level(axes: Axes, log: Log, track_m: Floats) -> None:
 
 def draw_by_verdict(axes: Axes, log: Log, track_m: Floats) -> None:
     """Colour the track, given as a row of x and a row of y, by how many links were clear."""
-    sights, count = log.track_sights, len(log.links)
-    is_judged, is_clear = (sights != Sight.UNKNOWN).all(axis=1), sights == Sight.CLEAR
-    kinds = is_judged * (1 + is_clear.any(axis=1) + is_clear.all(axis=1))
+    kinds, count = _kinds(log), len(log.links)
     labels = "not judged", *_KINDS.get(count, ("all blocked", "some blocked", "all clear"))
-    for kind, colour in enumerate((style.UNKNOWN, style.BLOCKED, style.HALF, style.CLEAR)):
+    for kind, colour in enumerate(_KIND_COLOURS):
         _draw_steps(axes, track_m, kinds[:-1] == kind, labels[kind], colour, 2 if kind else 1)
+
+
+def colours(log: Log) -> tuple[Floats, Bools]:
+    """Return the RGBA of each row of the track, and whether anything was measured there."""
+    if not log.is_by_snr:
+        kinds = _kinds(log)
+        return to_rgba_array(_KIND_COLOURS)[kinds], kinds > 0
+    levels_db = log.track_weakest_db
+    rgba = level_scale(levels_db).to_rgba(levels_db)
+    rgba[np.isnan(levels_db)] = to_rgba(style.UNKNOWN)
+    rgba[levels_db == -np.inf] = to_rgba(style.BLOCKED)
+    return rgba, ~np.isnan(levels_db)
+
+
+def _kinds(log: Log) -> np.ndarray:
+    sights = log.track_sights
+    is_judged, is_clear = (sights != Sight.UNKNOWN).all(axis=1), sights == Sight.CLEAR
+    kinds: np.ndarray = is_judged * (1 + is_clear.any(axis=1) + is_clear.all(axis=1))
+    return kinds
 
 
 def _draw_steps(
