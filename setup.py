@@ -11,6 +11,7 @@ DESK = [
     "matplotlib",
     "mcap-ros2-support>=0.6,<1",
     "osmium",
+    "pillow",
     "pyarrow>=14.0.1",
     "pyogrio",
     "pyproj",

@@ -29,6 +29,7 @@ _DESK_MODULES = {
     "mcap_ros2",
     "osmium",
     "gpxpy",
+    "PIL",
     "pyarrow",
     "pyogrio",
     "pyproj",

@@ -99,7 +99,8 @@ def add_truth(review: Review, city: City) -> None:
         return
     scene = Scene(city, Pair("flown", places[0], places[1], settings.min_altitude_m))
     best_m = true_optimum_m(scene)
-    optimum = best_m and city.frame.to_geo(Vec3.of(scene.frame.to_enu(np.array(best_m))))
+    best_enu_m = None if best_m is None else Vec3.of(scene.frame.to_enu(np.array(best_m)))
+    optimum = None if best_enu_m is None else city.frame.to_geo(best_enu_m)
     review.truth = Truth(log, city, optimum)
     if optimum and optimum.height_m > settings.max_altitude_m:
         review.notes.append(f"The optimum is above the ceiling of {settings.max_altitude_m:g} m.")

@@ -1,1 +1,1 @@
-"""From radio readings to clear, blocked or unknown; channel models and objectives."""
+"""From radio readings to samples and verdicts, and what each link's level should be."""

@@ -107,7 +107,9 @@ def _as_prior(header: Header, sensing: Sensing, parked: Standing, *, is_outdated
     """Join what the sortie heard to its own prior: a map, or the sorties before it."""
     older = prior.parse(header.prior) if header.prior else None
     older_m = older.belief_for(header.frame, sensing.places_enu_m).start_m if older else None
-    is_borne_out = older_m and math.dist(older_m, parked.relay_enu_m or older_m) < _SAME_PLACE_M
+    is_borne_out = (
+        older_m is not None and math.dist(older_m, parked.relay_enu_m or older_m) < _SAME_PLACE_M
+    )
     terminals = []
     for link, (place_m, grid) in enumerate(
         zip(sensing.places_enu_m, sensing.snr_history.grids, strict=True)

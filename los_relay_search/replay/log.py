@@ -107,7 +107,8 @@ class Log:
         self.terminals = Terminals(settings, frame)
         self.links = range(len(settings.links))
         self.trails = [
-            TerminalHistory(each.place and frame.to_enu(each.place)) for each in settings.terminals
+            TerminalHistory(None if each.place is None else frame.to_enu(each.place))
+            for each in settings.terminals
         ]
         self.service = Service(len(self.links))
         self.verdicts, self.readings = Verdicts(len(self.links)), PlacedReadings(settings)

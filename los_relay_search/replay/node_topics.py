@@ -143,7 +143,7 @@ class NodeTopics:
         return Standing(
             state=self.events[-1].state if self.events else "",
             outcome=outcome,
-            relay_enu_m=self._relay and frame.to_enu(self._relay[1]),
+            relay_enu_m=None if self._relay is None else frame.to_enu(self._relay[1]),
             path_m=sum(math.dist(one[1], two[1]) for one, two in itertools.pairwise(counted)),
             time_s=counted[-1][0] - counted[0][0] if counted else 0.0,
             is_by_snr=len(self._best_snrs_db) > 1,

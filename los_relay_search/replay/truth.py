@@ -31,7 +31,7 @@ class Truth:
 
     def __init__(self, log: Log, city: City, optimum: GeoPoint | None) -> None:
         self.city = city
-        self.optimum_enu_m = optimum and log.frame.to_enu(optimum)
+        self.optimum_enu_m = None if optimum is None else log.frame.to_enu(optimum)
         self.to_city = _Shift(log.frame, city.frame)
         self.from_city = _Shift(city.frame, log.frame)
         self._log = log

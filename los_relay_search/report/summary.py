@@ -186,7 +186,9 @@ def _truth(log: Log, truth: Truth) -> Summary:
         "optimum_distance_m": least_m,
         "gap_m": found_m - least_m,
         "percent_of_optimum": percent,
-        "sees_both": place_m and all(truth.sees(link, place_m) for link in log.served),
+        "sees_both": None
+        if place_m is None
+        else all(truth.sees(link, place_m) for link in log.served),
         "links": _mistakes(truth, log.verdicts),
     }
 

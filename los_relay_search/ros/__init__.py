@@ -1,1 +1,1 @@
-"""Thin ROS 2 nodes around the mission and the simulated radios."""
+"""Thin ROS 2 nodes around the mission and the radio drivers."""

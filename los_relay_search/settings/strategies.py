@@ -24,7 +24,8 @@ class SkylineOptions:
 
     tolerance_percent: float = setting(
         0.5,
-        "Stop when the gap to the optimum is under this share of the distance, or no leg pays.",
+        "Stop when the gap to the optimum is under this share of the distance, or when no leg"
+        " promises enough for its flying time.",
         "%",
         (0.05, 50),
     )

@@ -201,7 +201,7 @@ def fly(
     return SortieResult(
         outcome=mission.outcome,
         reason=mission.reason,
-        relay=mission.relay_enu_m and frame.to_geo(mission.relay_enu_m),
+        relay=None if mission.relay_enu_m is None else frame.to_geo(mission.relay_enu_m),
         true_position=frame.to_geo(px4.vehicle.position_enu_m),
         path_m=mission.odometer.path_m,
         time_s=mission.odometer.time_s,

@@ -114,7 +114,9 @@ class Bench:
         results = []
         for strategy in self.strategies:
             sortie = scene.fly(strategy, self.setup)
-            relay = sortie.relay_enu_m and self.city.frame.to_geo(sortie.relay_enu_m)
+            relay = (
+                None if sortie.relay_enu_m is None else self.city.frame.to_geo(sortie.relay_enu_m)
+            )
             outcome = "relaying" if relay else "no_position"
             figures = scene.distance_m(sortie.relay_enu_m), sortie.path_m, sortie.time_s
             results.append(Result(pair.name, strategy, outcome, relay, *figures))
@@ -168,7 +170,7 @@ class FlightBench:
         for strategy in self.strategies:
             sortie = fly(self.city, self._settings(group, strategy), conditions)
             relay = sortie.true_position if sortie.outcome is Outcome.RELAYING else None
-            place_m = relay and self.city.frame.to_enu(relay)
+            place_m = None if relay is None else self.city.frame.to_enu(relay)
             result = Result(
                 group.name,
                 strategy,

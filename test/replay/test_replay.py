@@ -33,8 +33,8 @@ from los_relay_search.replay.log import Log
 from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.rerun import replay
 from los_relay_search.report.summary import summarize
-from los_relay_search.search import registry
 from los_relay_search.search.plane import PlaneSearch
+from los_relay_search.settings import strategy_names
 from los_relay_search.settings.declare import build
 from los_relay_search.settings.schema import Settings
 
@@ -225,7 +225,9 @@ def test_a_file_cut_anywhere_replays_as_far_as_it_goes(tmp_path):
 
 def test_a_bag_cannot_choose_a_plug_in_to_run(tmp_path, records, monkeypatch):
     made = []
-    monkeypatch.setitem(registry._registered, "mine", lambda p: made.append(p) or PlaneSearch(p))  # noqa: SLF001
+    monkeypatch.setitem(
+        strategy_names.registered, "mine", lambda p: made.append(p) or PlaneSearch(p)
+    )
     header, ticks = records
     header["settings"]["strategy"] = "mine"
     path = write_records(tmp_path / "bag", header, ticks)

@@ -7,11 +7,11 @@ import pytest
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.skyline import Skylines
+from los_relay_search.search.skyline.assessment import BINS
 from los_relay_search.search.skyline.bounds import Sectors
 from los_relay_search.search.skyline.columns import Columns
 from los_relay_search.search.skyline.gap import Gap
 from los_relay_search.search.skyline.posterior import Posterior
-from los_relay_search.search.skyline.prospects import BINS
 from los_relay_search.search.strategy import Problem
 
 PROBLEM = Problem(100.0, (0.0, 0.0), Airspace(30.0))

@@ -9,11 +9,11 @@ from collections.abc import Generator, Iterator
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
+from los_relay_search.search.skyline.assessment import BINS, Assessment, is_exact
 from los_relay_search.search.skyline.bounds import Skylines
 from los_relay_search.search.skyline.columns import Columns
 from los_relay_search.search.skyline.gap import Gap
 from los_relay_search.search.skyline.probes import plan_probe
-from los_relay_search.search.skyline.prospects import BINS, Prospects, is_exact
 from los_relay_search.search.skyline.sweeps import SweepPlanner
 from los_relay_search.search.strategy import Flown, Leg, Legs, Problem, Strategy
 
@@ -59,7 +59,7 @@ class SkylineSearch(Strategy):
         self._planner = SweepPlanner(problem, BINS)
         self._start_cost_m = float(problem.distance_m(problem.start_m))
         self._columns = Columns.within(problem, _FIRST_REACH * self._start_cost_m)
-        self._latest_prospects: Prospects | None = None
+        self._latest_assessment: Assessment | None = None
         self._found_m = math.inf
         self._least_m = super().least_distance_m
         self._sweeps = 0
@@ -86,17 +86,17 @@ class SkylineSearch(Strategy):
         """Keep the samples for the next plan."""
         super().observe(samples)
         self._skylines.add(samples)
-        self._latest_prospects = None
+        self._latest_assessment = None
 
     def candidates(self) -> Iterator[Vec3]:
         """Yield the places found or measured to be clear, best first, and then mere guesses."""
         if self._has_closed_in:
             return self.measured_candidates()
-        prospects, measured = self._prospects(), self.measured_candidates()
+        assessment, measured = self._assessment(), self.measured_candidates()
         if not self._is_exact:  # A single sample may be wrong, and has no margin.
-            return itertools.chain(prospects.found(), measured, prospects.guessed())
-        known = heapq.merge(measured, prospects.found(), key=self._cost_m)
-        return itertools.chain(known, prospects.guessed())
+            return itertools.chain(assessment.found(), measured, assessment.guessed())
+        known = heapq.merge(measured, assessment.found(), key=self._cost_m)
+        return itertools.chain(known, assessment.guessed())
 
     @property
     def best_distance_m(self) -> float:
@@ -123,17 +123,17 @@ class SkylineSearch(Strategy):
     def _is_verified(self) -> bool:
         return self._is_exact and self._is_within_tolerance(super().best_distance_m)
 
-    def _prospects(self) -> Prospects:
-        if self._latest_prospects is None:
-            self._latest_prospects = Prospects(self._columns, self._skylines, self._measured_m())
-        return self._latest_prospects
+    def _assessment(self) -> Assessment:
+        if self._latest_assessment is None:
+            self._latest_assessment = Assessment(self._columns, self._skylines, self._measured_m())
+        return self._latest_assessment
 
     def _update_gap(self) -> Gap:
         """Fit the columns to what could still be better, and update the best cost and the bound."""
-        cost_m = min(self._prospects().to_beat_m, _WIDEST_REACH * self._start_cost_m)
+        cost_m = min(self._assessment().to_beat_m, _WIDEST_REACH * self._start_cost_m)
         if (columns := self._columns.fitted_to(cost_m)) is not self._columns:
-            self._columns, self._latest_prospects = columns, None
-        self._found_m = self._prospects().found_m
+            self._columns, self._latest_assessment = columns, None
+        self._found_m = self._assessment().found_m
         gap = Gap(self._columns, self._skylines)
         self._least_m = max(gap.least_m, super().least_distance_m)
         return gap
@@ -141,15 +141,15 @@ class SkylineSearch(Strategy):
     def _plan_sweep(self, gap: Gap, here_m: Vec3) -> Leg | None:
         if self._sweeps == _MOST_SWEEPS or self._is_within_tolerance(self.best_distance_m):
             return None
-        prospects = self._prospects()
-        wanted_m = prospects.to_beat_m / (
+        assessment = self._assessment()
+        wanted_m = assessment.to_beat_m / (
             1 + self._tolerance + (0 if self._is_exact else _MARGIN_GAP)
         )
-        proof = gap.worth_of_looking(prospects.posterior, wanted_m)
+        proof = gap.worth_of_looking(assessment.posterior, wanted_m)
         worth = (
-            prospects.worth_of_looking() + _PROOF_SHARE * proof
-        ) * prospects.posterior.unmeasured()
-        leg, gain_per_s = self._planner.plan(worth, here_m, prospects.goal_m or here_m)
+            assessment.worth_of_looking() + _PROOF_SHARE * proof
+        ) * assessment.posterior.unmeasured()
+        leg, gain_per_s = self._planner.plan(worth, here_m, assessment.goal_m or here_m)
         price = _SWEEP_PRICE * self._price_scale * (1 + (self._sweeps / _PATIENCE_SWEEPS) ** 2)
         return leg if gain_per_s > price else None
 
@@ -158,7 +158,7 @@ class SkylineSearch(Strategy):
         if not self._is_exact or self._is_verified():
             return None
         price = _VISIT_PRICE * self._price_scale
-        if focus_m := self._prospects().worth_visiting(here_m, self._tried_m, price):
+        if focus_m := self._assessment().worth_visiting(here_m, self._tried_m, price):
             return focus_m
         best_m = self._measured_m()
         return None if best_m in self._tried_m else best_m

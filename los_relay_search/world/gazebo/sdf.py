@@ -41,7 +41,7 @@ from los_relay_search.world.routes import Route
 CITY_MODEL = "city"
 CREDIT_PREFIX = " Buildings: "
 FOOTPRINTS_NAMESPACE = "urn:los-relay-search"
-MOST_SEPARATE_BUILDINGS = 500  # `benchmarks/gazebo.py` times both forms.
+MOST_SEPARATE_BUILDINGS = 350  # So many still run in real time: `benchmarks/gazebo.py --form`.
 
 _FARTHEST_M = 2000.0  # Farther from the city than this, a place is surely a mistake.
 _STEP_S = 0.004  # PX4's lockstep in Classic accepts only 250 Hz and its multiples.

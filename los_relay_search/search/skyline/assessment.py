@@ -70,7 +70,7 @@ def is_exact(problem: Problem) -> bool:
     return not (problem.sample_error_m or problem.margin_m)
 
 
-class Prospects:
+class Assessment:
     """The posterior at one moment, evaluated over one set of columns."""
 
     def __init__(self, columns: Columns, skylines: Skylines, measured_m: Vec3 | None) -> None:
