@@ -1,6 +1,7 @@
 """A topic's log times in the order of writing, and how regularly its messages come."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,6 +11,14 @@ from los_relay_search.geometry.vector import Bools, Floats
 
 LEAST_STEP_S = 0.1  # Smaller steps are lost in a recorder's own jitter, and move a sample little.
 _WINDOW = 31  # Intervals. A rate may change in flight, so each is held against its neighbours.
+_BURST_GAP, _LEAST_BURSTS = 4, 8  # In median intervals; and so many cannot all be clock steps.
+
+
+class _Burst(NamedTuple):
+    """The mean interval of a topic that comes in bursts, and the usual gap between two."""
+
+    period_s: float
+    gap_s: float
 
 
 class Cadence:
@@ -35,19 +44,23 @@ class Cadence:
     @cached_property
     def period_s(self) -> float:
         """The usual interval; zero if the clock never ticks."""
+        if self._burst:
+            return self._burst.period_s
         ticks_s = np.sort(self.intervals_s[self._is_ticking])
         return float(ticks_s[(len(ticks_s) - 1) // 2]) if len(ticks_s) else 0.0
 
     @cached_property
     def periods_s(self) -> Floats:
         """The usual interval around each interval."""
+        if self._burst:
+            return np.full(len(self.intervals_s), self._burst.period_s)
         return self._around(self.intervals_s, 50)
 
     @cached_property
     def tolerances_s(self) -> Floats:
         """How far each interval may be from the usual one, given this topic's jitter."""
         jitter_s = self._around(np.abs(self.intervals_s - self.periods_s), 75)
-        return np.maximum(4 * jitter_s, LEAST_STEP_S)
+        return np.maximum(4 * jitter_s, max(LEAST_STEP_S, self._burst.gap_s if self._burst else 0))
 
     @cached_property
     def is_usual(self) -> Bools:
@@ -62,6 +75,19 @@ class Cadence:
             & ~(is_frozen | self.is_unset[1:])
         )
         return is_usual
+
+    @cached_property
+    def _burst(self) -> _Burst | None:
+        """Tell whether messages come in bunches all along, as from a driver that reads seldom."""
+        ticks_s = self.intervals_s[self._is_ticking]
+        ends = np.flatnonzero(ticks_s > _BURST_GAP * np.median(ticks_s)) if len(ticks_s) else ()
+        if len(ends) < _LEAST_BURSTS:
+            return None
+        # Medians over the bursts, so that a step of the clock counts for nothing.
+        sizes, spans_s = np.diff(ends), np.diff(ticks_s.cumsum()[ends])
+        burst = _Burst(float(np.median(spans_s / sizes)), float(np.percentile(ticks_s[ends], 75)))
+        is_all_along = np.median(sizes) * len(ends) > len(ticks_s) / 2
+        return burst if is_all_along and burst.period_s > 2 * np.median(ticks_s) else None
 
     def _around(self, values: Floats, percentile: int) -> Floats:
         rows = np.flatnonzero(self._is_ticking)

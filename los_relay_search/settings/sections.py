@@ -190,8 +190,10 @@ def _is_near_miss(section: Section, *, is_ours: bool) -> bool:
     name = section.parts[-1][:60]
     if name in (*_OUR_OTHER_NODES, NODE_NAME, *WILDCARDS):
         return not section.is_valid
-    is_alike = difflib.SequenceMatcher(None, name.lower(), NODE_NAME).ratio() > 0.7
-    return is_alike or "relay" in name.lower() or is_ours
+    # Not `area_search` or `mavlink_relay`, which may well have a `strategy` or a `system_id`.
+    is_misspelt = difflib.SequenceMatcher(None, name.lower(), NODE_NAME).ratio() > 0.9
+    is_extended = "relaysearch" in re.sub(r"[\W_]", "", name.lower())
+    return is_misspelt or is_extended or is_ours or ("relay" in name and _sets_limits(section))
 
 
 def _full_name(namespace: tuple[str, ...]) -> str:

@@ -25,6 +25,8 @@ _MERGE_TAG, _TEXT_TAG = f"{_STANDARD_TAG}merge", f"{_STANDARD_TAG}str"
 _TRUE = ("y", "Y", "yes", "Yes", "YES", "true", "True", "TRUE", "on", "On", "ON")
 _FALSE = ("n", "N", "no", "No", "NO", "false", "False", "FALSE", "off", "Off", "OFF")
 _NULL = ("null", "Null", "NULL", "~")
+# ROS takes a tab between words, and PyYAML does not. Quoted text is matched too, to be left alone.
+_SEPARATING_TAB = re.compile(r"""'[^'\n]*'|"[^"\n]*"|(?<=\S)[ \t]+""")
 _OCTAL = re.compile(r"[-+]?0[0-7]+")
 _INTEGER = re.compile(r"[-+]?(?:[1-9][0-9]{0,17}|0[0-7]{0,17}|0[xX][0-9a-fA-F]{1,15})")
 _DOTTED_FLOAT = re.compile(r"[-+]?\.(?:inf|Inf|INF)|\.(?:nan|NaN|NAN)")
@@ -151,7 +153,7 @@ def _is_plain(node: yaml.Node) -> bool:
 
 def _compose(text: str, place: str) -> tuple[list[yaml.Node], bool]:
     try:
-        composer, roots = _Composer(text), []
+        composer, roots = _Composer(_SEPARATING_TAB.sub(_spaced, text)), []
         while composer.check_node():
             roots.append(composer.get_node())
     except yaml.MarkedYAMLError as error:
@@ -166,6 +168,10 @@ def _compose(text: str, place: str) -> tuple[list[yaml.Node], bool]:
     nodes = [root for root in roots if root is not None]
     _check_size(nodes, place)
     return nodes, composer.has_aliases
+
+
+def _spaced(found: re.Match[str]) -> str:
+    return found[0] if found[0][0] in "'\"" else found[0].replace("\t", " ")
 
 
 def _check_size(roots: list[yaml.Node], place: str) -> None:

@@ -147,4 +147,5 @@ def _matching(wanted: tuple[str, ...], keys: list[str]) -> list[str]:
     whole = [key for name in wanted for key in keys if letters[key] == name]
     # A Shapefile keeps ten letters of a key, and so does every file that was made from one.
     cut = [key for key in keys if len(key) == _SHAPEFILE_KEY_LENGTH and len(letters[key]) > 7]
+    cut = [key for key in cut if key[-1].isalnum()]  # "nombre_de_" may count anything.
     return whole + [key for name in wanted for key in cut if name[:-1].startswith(letters[key])]

@@ -36,6 +36,7 @@ _GONE = {
     *("demolished", "razed", "destroyed", "removed", "dismantled", "was"),
     *("proposed", "planned", "projected"),
 }
+_GONE_FLAGS = _GONE - {"was", "projected"}  # As a column, "projected" is about coordinates.
 # The Dutch BAG and the French BD TOPO keep records of what is gone or not yet built.
 _GONE_STATUS = _GONE | {"pand gesloopt", "niet gerealiseerd pand", "en projet"}
 _STATUS_KEYS = ("status", "lifecycle", "conditionofconstruction", "etat_de_l_objet", "etat")
@@ -45,16 +46,23 @@ _ANY_GONE_KEY = _GONE | _GONE_KEYS | _KIND_KEYS | set(_STATUS_KEYS)
 _UNDERGROUND = {
     "location": {"underground", "underwater"},
     "relativetoterrain": {"entirelybelowsurface"},
-    **dict.fromkeys(("is_underground", "is_undergr", "underground"), _YES),
+    **dict.fromkeys(("is_underground", "is_undergr"), _YES),
+    "underground": _YES - {"1", "1.0"},  # As a number, it counts basements.
 }
 _BURIED = {"parking": {"underground"}, "building": {"underground"}, "tunnel": _YES}
 _BELOW_ZERO = re.compile(r"-[1-9][\d.]*(?:;\s?-[1-9][\d.]*)*")
 
-KEYS_OF_WHAT_STANDS = BUILDING_KEYS | _TALL.keys() | _LOW.keys()
+# `disused:man_made=chimney` stands as tall as it ever did.
+_STANDING = {
+    f"{stage}:{key}": key for stage in ("disused", "abandoned", "ruins") for key in _KIND_KEYS
+}
+
+KEYS_OF_WHAT_STANDS = BUILDING_KEYS | _TALL.keys() | _LOW.keys() | _STANDING.keys() | {"tower:type"}
 
 
 def is_building(tags: Attributes) -> bool:
     """Tell whether the tags name a building or a part of one."""
+    tags = _as_in_use(tags)
     return any(_word(tags, key) not in _NO for key in BUILDING_KEYS if key in tags)
 
 
@@ -73,12 +81,12 @@ def is_denied(tags: Attributes) -> bool:
 
 def is_tall_kind(tags: Attributes) -> bool:
     """Tell whether the tags name a tower, a mast, a crane or the like."""
-    return _has_any(tags, _TALL)
+    return _has_any(_as_in_use(tags), _TALL) or ("tower:type" in tags and "man_made" not in tags)
 
 
 def is_structure(tags: Attributes) -> bool:
     """Tell whether the tags name anything built that stands up, tall or low."""
-    return is_building(tags) or _has_any(tags, _TALL) or _has_any(tags, _LOW)
+    return is_building(tags) or is_tall_kind(tags) or _has_any(_as_in_use(tags), _LOW)
 
 
 def is_gone(tags: Attributes) -> bool:
@@ -87,8 +95,9 @@ def is_gone(tags: Attributes) -> bool:
         return False
     if any(_word(tags, key) in _GONE_STATUS for key in _STATUS_KEYS if key in tags):
         return True
-    if any(_word(tags, key) in _YES for key in _GONE & tags.keys()):
+    if any(_word(tags, key) in _YES for key in _GONE_FLAGS & tags.keys()):
         return True
+    tags = _as_in_use(tags)
     kinds = {_word(tags, key) for key in _KIND_KEYS if key in tags} - _NO
     # `demolished:building` beside `building` tells of the one that stood here before.
     return kinds <= _GONE if kinds else not _GONE_KEYS.isdisjoint(tags)
@@ -100,6 +109,7 @@ def is_underground(tags: Attributes) -> bool:
         "building:levels:underground" in tags
         and _word(tags, "building:levels") == "0"
         and _word(tags, "building:levels:underground") != "0"
+        and not is_tall_kind(tags)
     )
 
 
@@ -109,8 +119,16 @@ def seems_underground(tags: Attributes) -> bool:
     return (is_low or _has_any(tags, _BURIED)) and not is_tall_kind(tags)
 
 
+def _as_in_use(tags: Attributes) -> Attributes:
+    if _STANDING.keys().isdisjoint(tags):
+        return tags
+    return {plain: tags[key] for key, plain in _STANDING.items() if key in tags} | tags
+
+
 def _has_any(tags: Attributes, wanted: dict[str, set[str]]) -> bool:
-    return any(_word(tags, key) in words for key, words in wanted.items() if key in tags)
+    """Look for a wanted word. A value may list several, as `mast;antenna` does."""
+    present = ((_word(tags, key), words) for key, words in wanted.items() if key in tags)
+    return any(not words.isdisjoint(map(str.strip, text.split(";"))) for text, words in present)
 
 
 def _word(tags: Attributes, key: str) -> str:

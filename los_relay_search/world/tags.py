@@ -23,7 +23,8 @@ def flattened(attributes: Attributes) -> Attributes:
     flat = _tidy(attributes)
     for holder in TAG_HOLDERS:
         if holder in flat:
-            flat |= _tidy(parse_tags(flat[holder]))
+            # A column of its own is the later word, unless it is a Shapefile's zero for nothing.
+            flat |= {k: v for k, v in _tidy(parse_tags(flat[holder])).items() if not flat.get(k)}
     if isinstance(names := flat.get("names"), dict) and names.get("primary"):  # Overture's.
         flat.setdefault("name", names["primary"])
     return flat

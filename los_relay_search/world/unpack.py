@@ -19,6 +19,7 @@ from los_relay_search.world.raw_city import (
     choose_layer,
 )
 
+_DOCUMENTS = (".docx", ".xlsx", ".xlsm", ".pptx", ".odt", ".ods", ".qgz")  # Zips too, by content.
 MAX_MEMBERS = 2000
 
 _BLOCK_BYTES = 1 << 20
@@ -93,7 +94,7 @@ def _cities(
         with archive.open(member) as stream:
             head = stream.read(formats.HEAD_BYTES)
         found = formats.format_of(head, name)
-        if found is None or found is formats.SIDECAR:
+        if found is None or found is formats.SIDECAR or name.suffix.lower() in _DOCUMENTS:
             continue
         is_city = found in formats.READABLE + formats.PACKED and formats.format_by_content(head)
         if is_city and (found is not formats.JSON or formats.has_city_keys(head)):

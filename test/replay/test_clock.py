@@ -184,3 +184,15 @@ def test_a_step_of_the_missions_own_clock_is_named(tmp_path):
     assert review.losses == [
         "the mission's clock steps back 1.9 s at 3 s, so the times after that are off"
     ]
+
+
+@pytest.mark.parametrize("size", [3, 5])
+def test_positions_that_come_in_bursts_are_no_clock_steps(replayed, size):
+    def late(time_s):
+        burst, place = divmod(round(time_s * 2), size)
+        return (burst * size + size - 1) / 2 + place / 1000
+
+    rows = messages(late, float, topics=["/where"])
+    result = replayed(sorted(rows, key=lambda row: row[1]))
+    assert result["duration_s"] == pytest.approx(37.5, abs=size / 2)
+    assert "clock steps" not in said(result) + str(result["losses"])

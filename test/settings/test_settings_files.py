@@ -242,3 +242,15 @@ def test_a_number_beyond_all_need_is_refused(arguments, capsys):
 def test_json_is_yaml_too(saved):
     values = yaml.safe_load("\n".join(SITE))
     assert load_settings(saved(json.dumps(values))).terminal_2.lat_deg == 47.101
+
+
+@pytest.mark.parametrize("own", ["relay_search", "/**"])
+def test_a_node_with_a_like_name_and_a_common_parameter_is_left_alone(saved, own):
+    others = section("mavlink_relay", "system_id: 255"), section("area_search", "strategy: spiral")
+    assert load_settings(saved(section(own, *SITE), *others)).system_id == 1
+
+
+def test_a_tab_may_stand_between_words_as_in_ros(saved):
+    lines = "max_altitude_m:\t90\t# m", "record_dir: 'a\tb'"
+    settings = load_settings(saved(section("/**", *SITE, *lines)))
+    assert (settings.max_altitude_m, settings.record_dir) == (90, "a\tb")

@@ -50,6 +50,7 @@ def test_binary_files_are_read_misnamed_or_zipped(tmp_path, ending):
 
 def test_a_zipped_shapefile_is_read_among_its_notes(tmp_path):
     notes = {"README.txt": "Hello", "metadata.json": "{}", "data/talot.shp.xml": "<metadata/>"}
+    notes["Licence.docx"] = write_zip(tmp_path / "b.zip", {"a.xml": "<a/>"}).read_bytes()
     members = shapefile(tmp_path, "talot") | notes | {"__MACOSX/data/._talot.shp": "x"}
     city = load_city(write_zip(tmp_path / "talot.shp.zip", members))
 

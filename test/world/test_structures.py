@@ -151,3 +151,32 @@ def test_an_export_still_warns_of_the_mast_that_it_lacks(beside_a_house, tmp_pat
     write_geojson(beside_a_house(POINT, {"man_made": "mast", "height": "99"}), tmp_path / "a.json")
     (warning,) = load_city(tmp_path / "a.json").report.warnings
     assert "a.json has something 99 m tall" in warning
+
+
+@pytest.mark.parametrize(
+    "tags",
+    [
+        {"building": "yes", "underground": "1"},
+        {"building": "yes", "projected": "true"},
+        {"man_made": "tower", "building:levels": "0", "building:levels:underground": "1"},
+        {"disused:man_made": "chimney", "was:building": "yes"},
+        {"abandoned:building": "yes"},
+        {"building": "yes", "other_tags": '"height"=>"20"'},
+    ],
+)
+@pytest.mark.parametrize("ending", [".geojson", ".osm"])
+def test_a_tag_that_only_resembles_a_reason_takes_nothing_away(beside_a_house, tags, ending):
+    assert beside_a_house(SLAB, tags | {"height": "90"}, ending).max_height_m == 90
+
+
+@pytest.mark.parametrize(
+    "tags", [{"disused:man_made": "mast"}, {"man_made": "mast;antenna"}, {"tower:type": "radar"}]
+)
+def test_a_mast_with_no_height_is_warned_of_however_it_is_tagged(beside_a_house, tags):
+    assert "1 of its masts" in beside_a_house(POINT, tags).report.warnings[0]
+
+
+def test_a_count_of_something_else_is_no_count_of_storeys(beside_a_house):
+    assert (
+        beside_a_house(SLAB, {"building": "yes", "nombre_de_": 120}, ".geojson").max_height_m < 20
+    )

@@ -9,6 +9,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.world import structures
 from los_relay_search.world.crs import height_unit_m, is_in_degrees
+from los_relay_search.world.heights import parse_length_m
 from los_relay_search.world.raw_city import (
     GROUND,
     NOT_A_BUILDING,
@@ -126,9 +127,14 @@ class _Reader:
                 self.raw.add(_first_corner(member, vertices), attributes, reason)
             elif extent := self._geometries.extent(member, vertices):
                 members.append((member, attributes, extent))
+            elif member.get("geometry"):
+                self.raw.add(None, attributes)
         if not any(member.get("geometry") for member in family):
             self.raw.add(None, whole.get("attributes") or {})
         ground = min((one.low for _, _, one in members if one.top > one.low), default=None)
+        # A footprint on a slope, or roofs with no walls, rise far less than the building does.
+        if ground is not None and _stated(whole) > 2 * (max(m[2].top for m in members) - ground):
+            ground = None
         for member, attributes, extent in members:
             # A whole's flat footprint only repeats its solids, and may lie at any level.
             if ground is None or extent.top > extent.low or member is not whole:
@@ -158,6 +164,11 @@ class _Reader:
     def _set_height(self, index: int, height: float) -> None:
         if height > 0:
             self.raw.attributes[index]["height"] = f"{height * self._unit_m:.3f} m"
+
+
+def _stated(whole: CityObject) -> float:
+    attributes = flattened(whole.get("attributes") or {})
+    return max(parse_length_m(attributes.get(key)) or 0.0 for key in ("measuredheight", "height"))
 
 
 def _why_not_standing(member: CityObject, attributes: dict[str, Any]) -> str:

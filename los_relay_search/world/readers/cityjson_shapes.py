@@ -36,15 +36,29 @@ class Geometries:
         """Return the extent of an object's finest model, or None if it has no geometry."""
         models = city_object.get("geometry") or []
         areas = [model for model in models if model["type"] not in _POINTS_AND_LINES]
-        finest = max(map(self._detail, areas), default=0.0)
         # A spire may be a line beside the surfaces, at any level of detail.
-        chosen = [model for model in models if model["type"] in _POINTS_AND_LINES]
-        chosen += [model for model in areas if self._detail(model) == finest]
-        extents = [found for model in chosen if (found := self._model(model, vertices))]
+        lines = [model for model in models if model["type"] in _POINTS_AND_LINES]
+        extents = [*self._finest(areas, vertices), *self._extents_of(lines, vertices)]
         if len(extents) <= 1:
             return next(iter(extents), None)
         shapes, lows, tops = zip(*extents, strict=True)
         return Extent(shapely.union_all(shapely.make_valid(shapes)), min(lows), max(tops))
+
+    def _finest(self, areas: list[dict[str, Any]], vertices: Floats) -> list[Extent]:
+        """Add a coarser solid to a finest model that is empty, or has only the roofs."""
+        extents: list[Extent] = []
+        for detail in sorted(set(map(self._detail, areas)), reverse=True):
+            models = [model for model in areas if self._detail(model) == detail]
+            solids = [model for model in models if "Solid" in model["type"]]
+            found = self._extents_of(solids if extents else models, vertices)
+            if not extents or _rise(found) > 2 * _rise(extents):
+                extents += found
+            if extents and solids:
+                break
+        return extents
+
+    def _extents_of(self, models: list[dict[str, Any]], vertices: Floats) -> list[Extent]:
+        return [found for model in models if (found := self._model(model, vertices))]
 
     def _detail(self, model: dict[str, Any]) -> float:
         if model["type"] == "GeometryInstance":
@@ -73,6 +87,10 @@ class Geometries:
         else:
             shape = shapely.transform(template.shape, lambda xy: placed(xy, 0)[:, :2])
         return Extent(shape, float(prism[:, 2].min()), float(prism[:, 2].max()))
+
+
+def _rise(extents: list[Extent]) -> float:
+    return max(one.top for one in extents) - min(one.low for one in extents) if extents else 0.0
 
 
 def vertices_of(rows: object) -> Floats:

@@ -202,3 +202,23 @@ def test_a_doubtful_axis_order_follows_the_system_and_can_be_settled(tmp_path, c
         main(["world", "info", str(tmp_path / "town.city.json"), "--json", "--axis-order", order])
         report = json.loads(capsys.readouterr().out)
         assert (round(report["centre"]["lat"], 3), report["warnings"]) == (lat_deg, [])
+
+
+@pytest.mark.parametrize("case", ["only roofs", "roofs over a block", "empty over a block"])
+def test_a_model_with_no_walls_does_not_shrink_its_building(tmp_path, case):
+    document = Document()
+    roofs = [document.surface(ELL, GROUND_M + level_m) for level_m in (78, 80)]
+    finest = {"type": "MultiSurface", "lod": "2", "boundaries": [] if "empty" in case else roofs}
+    if "block" in case:
+        document.add("tower", finest, document.solid(ELL, 80))
+    else:
+        document.add("tower", finest, attributes={"measuredHeight": 80})
+    assert list(document.load(tmp_path).heights_m) == [80]
+
+
+def test_an_object_with_empty_geometry_is_counted_and_warned_of(document, tmp_path):
+    empty = {"type": "Solid", "lod": "1", "boundaries": []}
+    document.add("tower", empty, attributes={"measuredHeight": 80})
+    report = document.load(tmp_path).report
+    assert sum(report.dropped.values()) == 1
+    assert "80 m tall" in report.warnings[0]
