@@ -1,6 +1,6 @@
 """Times the paper's study, and how its cost grows with the pairs and the buildings.
 
-python benchmarks/study.py full OUT_DIR    4 maps of 5,000 pairs: 20 minutes on 2 cores at most
+python benchmarks/study.py full OUT_DIR    4 maps of 5,000 pairs: 10 minutes on 2 cores at most
 python benchmarks/study.py scaling         ten times the pairs, then ten times the buildings
 """
 
@@ -16,7 +16,7 @@ from pathlib import Path
 from los_relay_search.world.generate import generate_city
 from los_relay_search.world.geojson import write_geojson
 
-MOST_S, MOST_MB, MOST_GROWTH = 20 * 60, 1000, 11
+MOST_S, MOST_MB, MOST_GROWTH = 10 * 60, 1000, 11
 
 
 def run_study(label, folder, worlds, count):
