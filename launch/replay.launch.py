@@ -1,10 +1,12 @@
 """The node with no MAVLink, for `ros2 bag play BAG --clock`. It judges the links, and no more."""
 
 from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
 from los_relay_search.replay.playback import passive_parameters
+from los_relay_search.ros.launching import parameter_file
 
 ARGUMENTS = {
     "bag": ("", "A sortie that the node recorded, to take the settings and the origin from"),
@@ -19,12 +21,13 @@ def _nodes(context):
     arguments = context.launch_configurations
     overrides = {name: arguments[name] for name in ("position_topic", "position_type")}
     values = passive_parameters(arguments["bag"], arguments["settings"], overrides)
+    values["use_sim_time"] = arguments["use_sim_time"] == "true"
     return [
         Node(
             package="los_relay_search",
             executable="relay_search",
             name="relay_replay",  # The bag brings the topics of relay_search with it.
-            parameters=[{**values, "use_sim_time": arguments["use_sim_time"] == "true"}],
+            parameters=[parameter_file(values, launch_config.log_dir)],
             output="screen",
         )
     ]
