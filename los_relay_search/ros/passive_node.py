@@ -7,8 +7,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from los_relay_search.errors import InputError
-from los_relay_search.geometry.position_messages import LONGEST_GAP_S, PACKAGES, Locator
+from los_relay_search.geometry.position_messages import LONGEST_GAP_S, PACKAGES
 from los_relay_search.link.health import LinkHealth
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.naming import all_terminals, farthest_terminal
@@ -16,7 +15,8 @@ from los_relay_search.mission.observer import Observer
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import Picture
 from los_relay_search.ros.process import StopRequest
-from los_relay_search.ros.sources import Sources, message_class, subscribe
+from los_relay_search.ros.sources import Sources, subscribe
+from los_relay_search.ros.startup import message_class, passive_locator
 from los_relay_search.ros.status import Status
 from los_relay_search.settings.schema import Settings
 
@@ -29,9 +29,7 @@ class PassiveNode:
     def __init__(self, node: Node, settings: Settings) -> None:
         self._node, self._settings = node, settings
         self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
-        self._locator = Locator(settings.position_type, settings.position_origin)
-        if self._locator.needs_origin:
-            raise InputError("a local position needs position_origin: [LAT, LON] of the take-off")
+        self._locator = passive_locator(settings)
         self._observer: Observer | None = None
         self._position_s = 0.0
         self._heard_wall_s = -LONGEST_GAP_S

@@ -1,7 +1,6 @@
 """Subscribes to the links and the terminals' fixes, and collects what comes between ticks."""
 
 import functools
-import importlib
 from collections import deque
 from collections.abc import Callable
 
@@ -15,6 +14,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.link.fields import FieldWatch, reading_in
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.ros.startup import message_class
 from los_relay_search.settings.schema import Settings
 
 # A best-effort subscription matches reliable and best-effort publishers alike.
@@ -95,13 +95,3 @@ def subscribe(node: Node, kind: type, topic: str, callback: Callable[..., None])
         node.create_subscription(kind, topic, callback, SENSOR_QOS, event_callbacks=no_handlers)
     except InvalidTopicNameException as error:
         raise InputError(f"{topic!r} is no topic name; use letters, digits, _ and /") from error
-
-
-def message_class(name: str) -> type:
-    """Import a message type named as `std_msgs/msg/Float32` or `std_msgs/Float32`."""
-    package, _, kind = name.replace("/msg/", "/").partition("/")
-    try:
-        found: type = getattr(importlib.import_module(f"{package}.msg"), kind)
-    except (ImportError, AttributeError, TypeError, ValueError) as error:
-        raise InputError(f"no message type {name!r}; check it, and source its workspace") from error
-    return found

@@ -34,12 +34,19 @@ def check_startable(settings: Settings, namespace: str = "") -> None:
         except InputError as error:
             raise InputError(f"link_{number}: {error}") from error
     if settings.position_topic:
-        if Locator(settings.position_type, settings.position_origin).needs_origin:
-            raise InputError("a local position needs position_origin: [LAT, LON] of the take-off")
+        passive_locator(settings)
         return
     check_url(settings.mavlink_url)
     check_fence_reaches_terminals(settings)
     load_prior(settings)
+
+
+def passive_locator(settings: Settings) -> Locator:
+    """Return what places `position_topic` on the Earth, or refuse settings that cannot."""
+    locator = Locator(settings.position_type, settings.position_origin)
+    if locator.needs_origin:
+        raise InputError("a local position needs position_origin: [LAT, LON] of the take-off")
+    return locator
 
 
 def message_class(name: str) -> type:
