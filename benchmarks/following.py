@@ -18,7 +18,7 @@ from collections.abc import Iterator
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from pair_runs import pair_settings, parser_for
+from pair_runs import numbered_pairs, pair_settings, parser_for
 
 from los_relay_search import InputError, Settings, load_city
 from los_relay_search.geometry.vector import middle_of
@@ -30,7 +30,7 @@ from los_relay_search.sim.moving_terminals import MovingTerminals
 from los_relay_search.sim.radios import physical
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.world.city import City
-from los_relay_search.world.pairs import Pair, read_pairs
+from los_relay_search.world.pairs import Pair
 from los_relay_search.world.routes import DURATION_S, find_route
 
 TICK_S, FENCE_M, LEAST_ROAM_M = 0.1, 600.0, 60.0
@@ -100,7 +100,8 @@ def main() -> None:
     parser = parser_for(__doc__, count=6)
     parser.add_argument("--gait", default="walk", choices=("walk", "drive"))
     options = parser.parse_args()
-    city, rows = load_city(options.city), list(enumerate(read_pairs(options.pairs)))
+    city = load_city(options.city)
+    rows = numbered_pairs(city, options.pairs)
     roaming = filter(functools.partial(roams, city, options.gait), rows[options.first :])
     job, results = functools.partial(compare, city, options.radio, options.gait), []
     chosen = list(itertools.islice(roaming, options.count))

@@ -17,6 +17,7 @@ from pathlib import Path
 from rosgraph_msgs.msg import Clock
 
 from los_relay_search.mission.states import ENDED, State
+from los_relay_search.ros.launching import LaunchSettings
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Processes, Simulation
 from los_relay_search.sim.watcher import Watcher
@@ -68,7 +69,8 @@ def main():
     if options.form:
         sdf.MOST_SEPARATE_BUILDINGS = 0 if options.form == "mesh" else sys.maxsize
     folder = Path(tempfile.mkdtemp(prefix="gazebo-benchmark-"))
-    flight = prepare(options.city, options.settings, sdf.Gazebo.HARMONIC, options.px4_dir, folder)
+    settings = LaunchSettings(options.settings)
+    flight = prepare(options.city, settings, sdf.Gazebo.HARMONIC, options.px4_dir, folder)
     print(f"{len(load_city(flight.world_file).buildings)} buildings; the logs are in {folder}")
     processes, watcher = Processes(folder, NAMESPACE), Watcher(NAMESPACE)
     watcher.watch(Clock, "clock", 1)

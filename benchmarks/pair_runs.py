@@ -3,7 +3,8 @@
 import argparse
 
 from los_relay_search import Settings
-from los_relay_search.world.pairs import Pair
+from los_relay_search.world.city import City
+from los_relay_search.world.pairs import Pair, draw_pairs, read_pairs
 
 ANTENNA_M = 1.5
 
@@ -14,12 +15,17 @@ def parser_for(description: str, count: int) -> argparse.ArgumentParser:
         description=description, formatter_class=argparse.RawTextHelpFormatter
     )
     parser.add_argument("city")
-    parser.add_argument("pairs")
+    parser.add_argument("pairs", nargs="?", help="a pair file; by default 200 pairs are drawn")
     parser.add_argument("--radio", default="mesh_2g4")
     parser.add_argument("--first", type=int, default=0, help="the first row to try")
     parser.add_argument("--count", type=int, default=count)
     parser.add_argument("--jobs", type=int)
     return parser
+
+
+def numbered_pairs(city: City, pair_file: str | None) -> list[tuple[int, Pair]]:
+    """Return the pairs with their row numbers, which also seed their sorties."""
+    return list(enumerate(read_pairs(pair_file) if pair_file else draw_pairs(city, 200, seed=0)))
 
 
 def pair_settings(pair: Pair, fence_m: float, **more: object) -> Settings:

@@ -16,7 +16,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
-from pair_runs import pair_settings, parser_for
+from pair_runs import numbered_pairs, pair_settings, parser_for
 
 from los_relay_search import load_city
 from los_relay_search.geometry.airspace import Airspace
@@ -29,7 +29,7 @@ from los_relay_search.study.forecast import Forecast
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.city import City
-from los_relay_search.world.pairs import Pair, read_pairs
+from los_relay_search.world.pairs import Pair
 
 FENCE_M = 400.0
 MODES = ("none", "bag", "true map", "wrong map")
@@ -86,8 +86,9 @@ def main() -> None:
     """Print a line for each mode."""
     parser = parser_for(__doc__, count=10)
     options = parser.parse_args()
-    rows = list(enumerate(read_pairs(options.pairs)))[options.first :][: options.count]
-    job = functools.partial(compare, load_city(options.city), options.radio)
+    city = load_city(options.city)
+    rows = numbered_pairs(city, options.pairs)[options.first :][: options.count]
+    job = functools.partial(compare, city, options.radio)
     results = np.array(list(map_in_order(job, rows, "pairs", options.jobs)))
     for mode, (shortfalls_db, times_s, there_s) in zip(
         MODES, results.transpose(1, 2, 0), strict=True

@@ -8,7 +8,7 @@ from launch.logging import launch_config
 from launch_ros.actions import Node
 
 from launch import LaunchDescription
-from los_relay_search.ros.launching import parameter_file
+from los_relay_search.ros.launching import LaunchSettings, parameter_file
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation, settings_beside
 from los_relay_search.sim.radios.catalog import radio_choices
@@ -37,16 +37,8 @@ def _processes(context):
     folder = Path(tempfile.mkdtemp(prefix="gazebo-", dir=launch_config.log_dir))
     gazebo, px4_dir = Gazebo(arguments["gazebo"]), Path(arguments["px4_dir"])
     moves, seed, namespace = arguments["moves"], int(arguments["seed"]), arguments["namespace"]
-    flight = prepare(
-        arguments["world"],
-        settings_file,
-        gazebo,
-        px4_dir,
-        folder,
-        moves=moves,
-        seed=seed,
-        namespace=namespace,
-    )
+    settings = LaunchSettings(settings_file, namespace)
+    flight = prepare(arguments["world"], settings, gazebo, px4_dir, folder, moves=moves, seed=seed)
     simulation = Simulation(
         world=str(flight.world_file),
         settings_file=settings_file,
@@ -56,6 +48,7 @@ def _processes(context):
         moves=flight.moves,
         is_sitl=True,
         namespace=namespace,
+        as_read=settings,
     )
     nodes = [
         Node(
@@ -80,10 +73,7 @@ def _processes(context):
         )
         for program in programs
     ]
-    notes = [
-        f"The world and PX4's files are in {folder}",
-        *simulation.settings.notes,
-    ]
+    notes = [f"The world and PX4's files are in {folder}", *settings.notes]
     return [*(LogInfo(msg=note) for note in notes), *others, *nodes]
 
 

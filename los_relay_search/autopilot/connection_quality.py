@@ -17,7 +17,7 @@ _ANXIOUS_AFTER_S = 0.35  # Then poll every tick, so that a few lost packets end 
 _POLLS_TO_TRUST, _POLLS_WITHIN_S = 3, 1.0
 
 
-class LinkQuality:
+class ConnectionQuality:
     """Counts positions and acknowledgements.
 
     Attributes:
@@ -57,16 +57,16 @@ class LinkQuality:
         self._polled_s = time_s
 
     def count_answer(self, time_s: float, *, is_to_a_poll: bool) -> None:
-        """Note an acknowledgement."""
-        self._answered_s = time_s
+        """Note an acknowledgement. That of any command shows that PX4 hears us."""
+        self._answered_s, self._was_heard_s = time_s, self._polled_s
         if is_to_a_poll:
-            self._was_heard_s, answers_s = self._polled_s, self._poll_answers_s
+            answers_s = self._poll_answers_s
             answers_s.append(time_s)
             is_quick = len(answers_s) == _POLLS_TO_TRUST and time_s - answers_s[0] < _POLLS_WITHIN_S
             self._answers_polls |= is_quick and 0 <= time_s - self._polled_s < _POLLS_WITHIN_S
 
     def unanswered_s(self, time_s: float, *, is_polling: bool) -> float:
-        """Return the age of the last poll that was answered, if polls have been."""
+        """Return for how long PX4 has not been known to hear us, if it answers polls."""
         self._answers_polls &= is_polling
         return max(time_s - self._was_heard_s, 0.0) if self._answers_polls else 0.0
 

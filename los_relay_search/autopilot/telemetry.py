@@ -6,7 +6,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot.connection_quality import LinkQuality
+from los_relay_search.autopilot.connection_quality import ConnectionQuality
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map
 from los_relay_search.autopilot.geofence import GeofenceDownload
 from los_relay_search.autopilot.modes import mode_name
@@ -59,7 +59,7 @@ class Telemetry:
         self.origin: Datum | None = None
         self.take_off: Datum | None = None
         self.is_pinned = False
-        self.parameters, self.quality = Parameters(), LinkQuality()
+        self.parameters, self.quality = Parameters(), ConnectionQuality()
         self.other_systems: set[int] = set()
         self.download, self._has_flown = GeofenceDownload(system_id), False
         self._fields: dict[str, Any] = Vehicle()._asdict()

@@ -54,19 +54,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(options: argparse.Namespace) -> int:
     """Check the settings, the links, and the autopilot if it answers."""
     settings, notes = _read(options.settings, options.namespace)
-    link = Px4Connection(settings.mavlink_url, settings.system_id)
+    connection = Px4Connection(settings.mavlink_url, settings.system_id)
     terminals = enumerate(settings.terminals)
-    link.others = OtherSystems({each.system_id: n for n, each in terminals if each.system_id})
+    connection.others = OtherSystems({each.system_id: n for n, each in terminals if each.system_id})
     listening = Listening(settings, options.listen, options.namespace)
     print(f"Listening to the links, and for PX4 on {settings.mavlink_url}...", file=sys.stderr)
     energy = Energy(settings)
-    link.port.open()
-    link.start()
+    connection.port.open()
+    connection.start()
     try:
-        time_s, vehicle, fixes = _listen(link, energy, options.wait)
-        hints = link.hints()
+        time_s, vehicle, fixes = _listen(connection, energy, options.wait)
+        hints = connection.hints()
     finally:
-        link.close()
+        connection.close()
         links = listening.finish()
     answered = not guards.autopilot_is_silent(time_s, vehicle)
     problems = [hint for hint in hints if hint.endswith(IN_USE)]
@@ -74,22 +74,22 @@ def run(options: argparse.Namespace) -> int:
     for fix in fixes.values():
         settings = settings.with_fix(fix)
     if answered:
-        problems += _autopilot_problems(settings, link, time_s, vehicle)
+        problems += _autopilot_problems(settings, connection, time_s, vehicle)
         # Away from the aircraft, no radio is expected to answer.
         problems += [
             f"link {n}: {each.trouble}" for n, each in enumerate(links, 1) if each.has_failed
         ]
-        notes += link.missing_forwards()
+        notes += connection.missing_forwards()
         notes += [
             f"terminal {index + 1} sent no position as MAVLink system {system_id}; is it on, and"
             " routed to mavlink_url?"
-            for system_id, index in link.others.terminal_of_system.items()
+            for system_id, index in connection.others.terminal_of_system.items()
             if index not in fixes
         ]
-    if answered and link.frame:
-        problems += preflight.energy_problems(settings, energy, link.frame, vehicle)
-        notes += preflight.energy_cautions(settings, energy, link.frame, vehicle)
-        notes += preflight.fence_cautions(settings, link.frame, vehicle, link.geofence)
+    if answered and connection.frame:
+        problems += preflight.energy_problems(settings, energy, connection.frame, vehicle)
+        notes += preflight.energy_cautions(settings, energy, connection.frame, vehicle)
+        notes += preflight.fence_cautions(settings, connection.frame, vehicle, connection.geofence)
     if not (answered or problems):
         notes += [f"PX4 did not answer on {settings.mavlink_url}, so it was not checked", *hints]
     if options.json:
@@ -120,22 +120,24 @@ def _read(path: Path, namespace: str) -> tuple[Settings, list[str]]:
 
 
 def _listen(
-    link: Px4Connection, energy: Energy, wait_s: float
+    connection: Px4Connection, energy: Energy, wait_s: float
 ) -> tuple[float, Vehicle, dict[int, TerminalFix]]:
     began_s, heard_s = time.monotonic(), math.inf
     fixes: dict[int, TerminalFix] = {}
     while True:
         time.sleep(TICK_S)
         time_s = time.monotonic() - began_s
-        vehicle = link.receive(time_s)
+        vehicle = connection.receive(time_s)
         energy.update(time_s, vehicle)
-        fixes |= {fix.terminal: fix for fix in link.others.take_fixes()}
+        fixes |= {fix.terminal: fix for fix in connection.others.take_fixes()}
         if guards.autopilot_is_silent(time_s, vehicle):
             is_done = time_s > wait_s
         else:
-            has_all = link.telemetry.parameters.are_read and vehicle.position_enu_m is not None
-            has_all &= vehicle.link_fault != MEASURING and link.geofence.problem != READING
-            has_all &= len(fixes) == len(link.others.terminal_of_system)
+            has_all = (
+                connection.telemetry.parameters.are_read and vehicle.position_enu_m is not None
+            )
+            has_all &= vehicle.link_fault != MEASURING and connection.geofence.problem != READING
+            has_all &= len(fixes) == len(connection.others.terminal_of_system)
             heard_s = min(heard_s, time_s)
             is_done = has_all or time_s > heard_s + _ANSWER_S
         if is_done:
@@ -143,12 +145,12 @@ def _listen(
 
 
 def _autopilot_problems(
-    settings: Settings, link: Px4Connection, time_s: float, vehicle: Vehicle
+    settings: Settings, connection: Px4Connection, time_s: float, vehicle: Vehicle
 ) -> list[str]:
     problems = list(preflight.vehicle_problems(settings, time_s, vehicle))
-    if link.frame:  # A terminal that comes by topic alone is the node's to check.
+    if connection.frame:  # A terminal that comes by topic alone is the node's to check.
         problems += preflight.place_problems(
-            settings, link.frame, vehicle, Carryover(geofence=link.geofence)
+            settings, connection.frame, vehicle, Carryover(geofence=connection.geofence)
         )
     problems += preflight.battery_dangers(vehicle)
-    return [*problems, *link.dangers(settings)]
+    return [*problems, *connection.dangers(settings)]

@@ -17,7 +17,7 @@ from los_relay_search.search.parking import Spot
 
 
 class Arrival:
-    """One try at one place. Call `step` whenever no leg is being flown."""
+    """One try at one place. Between legs, call `objection_to`, and with none `prove`."""
 
     def __init__(self, sampler: Sampler, roster: Roster, searches: SearchManager) -> None:
         self._sampler, self._roster, self._searches = sampler, roster, searches
@@ -27,10 +27,8 @@ class Arrival:
         """Begin the strategy's next leg that verifies a place, and tell whether there was one."""
         return not self._proof and (yield from self._sampler.begin_next_leg())
 
-    def step(self, spot: Spot) -> Waiting[RelayMonitor | Step | None]:
+    def prove(self, spot: Spot) -> Waiting[RelayMonitor | None]:
         """Return the monitor once it may relay; nothing if it has begun a leg for the proof."""
-        if objection := self._objection_to(spot):
-            return objection
         self._proof = self._proof or self._new_proof()
         try:
             if leg := next(self._proof):
@@ -48,7 +46,8 @@ class Arrival:
             self._roster.sensing, spot, links, self._sampler.time_s, in_sight=in_sight
         )
 
-    def _objection_to(self, spot: Spot) -> Step | None:
+    def objection_to(self, spot: Spot) -> Step | None:
+        """Return what to do instead, if it must not relay from here."""
         sampler, sensing, searches = self._sampler, self._roster.sensing, self._searches
         if searches.job.has_other_links:
             return searches.again(TEAM_CHANGED)

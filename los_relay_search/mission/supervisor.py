@@ -19,6 +19,7 @@ from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.prior import Prior
 from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.signals import (
+    OFFBOARD,
     Carryover,
     Command,
     Event,
@@ -117,7 +118,7 @@ class Supervisor:
             self._estimate.jumped_enu_m = ZERO
         self._stand_by(before)
         command = self._command()
-        self.refusal = self._refusal_of(command)
+        self.refusal = self._refusal_of(command, before.vehicle)
         for_mission = inputs._replace(geofence=self._take_geofence(inputs))
         is_starting = command in _STARTS and not self.refusal
         if frame and (is_starting or self._should_auto_start()):
@@ -267,7 +268,7 @@ class Supervisor:
         is_switch = self.settings.start_on_offboard and self._standby.was_switched_to
         return self._last.command or (Command.START if is_switch else None)
 
-    def _refusal_of(self, command: Command | None) -> str:
+    def _refusal_of(self, command: Command | None, before: Vehicle) -> str:
         mission = self.mission
         is_flying = mission is not None and mission.state not in ENDED
         has_aircraft = mission is not None and not mission.has_handed_over
@@ -277,8 +278,11 @@ class Supervisor:
             return ""
         if is_flying:
             return f"a sortie is already running; the state is {self.state.name}"
-        problems = self.problems()
-        if not (problems or self._last.vehicle.is_armed or self.settings.auto_start):
+        problems, vehicle = self.problems(), self._last.vehicle
+        # Nothing tells which came first, so the pilot's word counts as the later one.
+        if vehicle.is_armed and vehicle.mode not in (before.mode, OFFBOARD):
+            problems.append(f"the mode has just changed to {vehicle.mode}; start again to go on")
+        if not (problems or vehicle.is_armed or self.settings.auto_start):
             problems.append("the vehicle is disarmed, and this node never arms it; arm it first")
         return "; ".join(problems)
 

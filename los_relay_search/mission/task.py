@@ -1,4 +1,4 @@
-"""The states of flight, from take-off to relaying. `Mission` guards them and ends them."""
+"""The states of flight, from take-off to relaying. `Piloting` runs them."""
 
 import math
 from collections.abc import Callable
@@ -11,15 +11,13 @@ from los_relay_search.mission.relay_monitor import RelayMonitor
 from los_relay_search.mission.roster import Cause, Roster
 from los_relay_search.mission.sampler import Sampler
 from los_relay_search.mission.search_budget import SearchBudget
-from los_relay_search.mission.search_job import (
-    SAMPLE_ERROR_M,
-    TEAM_CHANGED,
-)
+from los_relay_search.mission.search_job import SAMPLE_ERROR_M, TEAM_CHANGED
 from los_relay_search.mission.search_manager import SearchManager
 from los_relay_search.mission.signals import Vehicle
-from los_relay_search.mission.states import State, Step
+from los_relay_search.mission.states import Ending, State, Step
 from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.mission.warm_start import WarmStart
+from los_relay_search.search.parking import Spot
 from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
 
@@ -41,6 +39,9 @@ class Task:
 
     Each state is a generator, which yields to let a tick pass and returns the step out of it.
     That of an interrupted state waits, and goes on once the aircraft is back at the same place.
+
+    Attributes:
+        has_given_up: Whether a state has ended the sortie, so that there is nothing to resume.
     """
 
     def __init__(
@@ -53,11 +54,12 @@ class Task:
         *,
         warm_start: WarmStart,
     ) -> None:
-        self._settings, self._trajectory, self._roster = settings, trajectory, roster
-        self._sensing, self._plans = roster.sensing, plans
+        self.settings, self.trajectory, self.roster = settings, trajectory, roster
+        self._sensing, self.plans = roster.sensing, plans
         self._budget = SearchBudget(settings.budget.search_s, energy)
         self.sampler = Sampler(settings, trajectory, roster.sensing, plans)
         self._searches = SearchManager(self.sampler, roster, self._budget, warm_start)
+        self.has_given_up = False
         self._time_s, self._vehicle = 0.0, Vehicle()
         self._left_off_in = State.WAITING
         self._monitor: RelayMonitor | None = None
@@ -95,6 +97,7 @@ class Task:
         except StopIteration as left:
             del self._running[state]
             step: Step = left.value
+            self.has_given_up |= isinstance(step, Ending)
             return step
         return None
 
@@ -108,7 +111,12 @@ class Task:
     def resume(self, energy: Energy) -> None:
         """Climb again, and then go back to where it was interrupted."""
         self._budget.energy = energy
-        self._trajectory.fly([])
+        self.trajectory.fly([])
+
+    @property
+    def energy(self) -> Energy:
+        """The battery, since the last start."""
+        return self._budget.energy
 
     @property
     def in_sight(self) -> bool:
@@ -128,7 +136,7 @@ class Task:
     def speed_cap_m_s(self) -> float:
         """Return the speed at which the slower radio still samples the path finely enough."""
         if self.sampler.flight is None:
-            return math.hypot(self._settings.speeds.level_m_s, self._settings.speeds.climb_m_s)
+            return math.hypot(self.settings.speeds.level_m_s, self.settings.speeds.climb_m_s)
         return self.sampler.flight.speed_cap_m_s()
 
     def _takeoff(self) -> Waiting[Step]:
@@ -137,7 +145,7 @@ class Task:
         return State.CLIMBING, "airborne"
 
     def _climbing(self) -> Waiting[Step]:
-        while not self._trajectory.has_arrived:
+        while not self.trajectory.has_arrived:
             yield
         if bookmark := self.sampler.bookmark:
             self.sampler.go_to(bookmark.place_enu_m)
@@ -146,15 +154,15 @@ class Task:
         return self._searches.from_the_floor(is_void=has_followed)
 
     def _transit(self) -> Waiting[Step]:
-        while not self._trajectory.has_arrived:
+        while not self.trajectory.has_arrived:
             yield
         if bookmark := self.sampler.bookmark:
             self.sampler.carry_on(bookmark)
-            missed_m = math.dist(bookmark.place_enu_m, self._trajectory.place_enu_m)
+            missed_m = math.dist(bookmark.place_enu_m, self.trajectory.place_enu_m)
             if self._monitor and missed_m > SAMPLE_ERROR_M:
                 return self._regain(_DISPLACED)
             return _RESUMES_AS[self._left_off_in], "going on with all that it had learned"
-        yield from self._plans.catch_up()
+        yield from self.plans.catch_up()
         if self._searches.needs_levels and self._searches.calibration.is_due:
             return State.CALIBRATING, "learning each link's clear level"
         return self._begin_search()
@@ -164,7 +172,7 @@ class Task:
         legs, spent = calibration.legs(self._searches.job.start_enu_m), None
         while True:
             if spent := spent or self._budget.spent():
-                self._trajectory.cut_short()
+                self.trajectory.cut_short()
             if not self.sampler.is_flying():
                 if spent or (leg := next(legs, None)) is None:
                     break
@@ -180,39 +188,39 @@ class Task:
             early = searches.stopped_early = searches.stopped_early or self._budget.spent()
             outdated = searches.why_outdated()
             if early or outdated:
-                self._trajectory.cut_short()
+                self.trajectory.cut_short()
             if not self.sampler.is_flying():
                 if searches.must_begin_again(outdated):
                     return searches.again(outdated)
                 if early:
-                    self._plans.wrap_up()
-                elif (link := self._roster.overdue_link()) is not None:
+                    self.plans.wrap_up()
+                elif (link := self.roster.overdue_link()) is not None:
                     yield from self._seek_terminal(link)
                     continue
                 if not (yield from self.sampler.begin_next_leg()):
                     return (yield from searches.after_finding_nothing())
-                if self._plans.progress.is_parking:
+                if self.plans.progress.is_parking:
                     return State.PARKING, early.reason if early else "search over"
             yield
 
     def _seek_terminal(self, link: int) -> Waiting[None]:
         """Fly towards a terminal until it is heard. Overhead there is nothing in the way."""
         health, place_m = self._sensing.health[link], self._sensing.places_enu_m[link]
-        count, overhead_m = health.usable_count, self._trajectory.airspace.clamp_point(place_m)
+        count, overhead_m = health.usable_count, self.trajectory.airspace.clamp_point(place_m)
         for until in (Until.END, Until.DWELT):
             self.sampler.begin(Leg.to(overhead_m, f"call terminal {link + 1}", until))
             while self.sampler.is_flying():
                 if health.usable_count > count or self._budget.spent():
-                    self._trajectory.cut_short()
+                    self.trajectory.cut_short()
                 yield
-            if self._trajectory.is_cut_short:
+            if self.trajectory.is_cut_short:
                 return
         reason = f"{health.options.topic} is silent even close to it"
-        if self._roster.set_aside(link, Cause.SILENT, reason):
+        if self.roster.set_aside(link, Cause.SILENT, reason):
             self._sensing.snr_history.forget(link)
 
     def _parking(self) -> Waiting[Step]:
-        searches, arrival = self._searches, Arrival(self.sampler, self._roster, self._searches)
+        searches, arrival = self._searches, Arrival(self.sampler, self.roster, self._searches)
         if monitor := self._monitor:
             return (yield from self._parking_again(monitor, arrival))
         while True:
@@ -224,35 +232,39 @@ class Task:
                 if searches.must_begin_again(outdated):
                     return searches.again(outdated)
                 if not (yield from arrival.has_a_leg_to_verify()):
-                    if (spot := self._plans.progress.spot) is None:
+                    if (spot := self.plans.progress.spot) is None:
                         return (yield from searches.after_failed_parking())
-                    if arrived := (yield from arrival.step(spot)):
-                        return self._relay_if(arrived)
+                    if step := (yield from self._arrive(arrival, spot)):
+                        return step
             yield
 
     def _parking_again(self, monitor: RelayMonitor, arrival: Arrival) -> Waiting[Step]:
         """Measure before it relays from a place that it has been away from."""
-        while self._trajectory.heading.is_turning:
+        while self.trajectory.heading.is_turning:
             yield
-        self.sampler.begin(Leg.to(self._trajectory.place_enu_m, "dwell", Until.DWELT))
+        self.sampler.begin(Leg.to(self.trajectory.place_enu_m, "dwell", Until.DWELT))
         while self.sampler.is_flying():
             yield
         if loss := monitor.loss():
             return self._regain(loss)
-        return self._relay_if(arrival.monitor_at(monitor.spot, in_sight=monitor.in_sight))
+        return self._relay(arrival.monitor_at(monitor.spot, in_sight=monitor.in_sight))
 
-    def _relay_if(self, arrived: RelayMonitor | Step) -> Step:
-        if not isinstance(arrived, RelayMonitor):
-            return arrived
-        self._monitor = arrived
-        return State.RELAYING, arrived.account
+    def _arrive(self, arrival: Arrival, spot: Spot) -> Waiting[Step | None]:
+        if objection := arrival.objection_to(spot):
+            return objection
+        monitor = yield from arrival.prove(spot)
+        return self._relay(monitor) if monitor else None
+
+    def _relay(self, monitor: RelayMonitor) -> Step:
+        self._monitor = monitor
+        return State.RELAYING, monitor.account
 
     def _relaying(self) -> Waiting[Step]:
-        patience_s, parked_m = self._settings.parking.lost_after_s, self._trajectory.place_enu_m
+        patience_s, parked_m = self.settings.parking.lost_after_s, self.trajectory.place_enu_m
         airspace = None
         while not (self._monitor and (loss := self._monitor.watch(self._time_s, patience_s))):
-            if self._trajectory.airspace is not airspace:
-                airspace, loss = self._trajectory.airspace, _DISPLACED
+            if self.trajectory.airspace is not airspace:
+                airspace, loss = self.trajectory.airspace, _DISPLACED
                 if math.dist(airspace.clamp_point(parked_m), parked_m) > SAMPLE_ERROR_M:
                     break
             yield
@@ -262,9 +274,9 @@ class Task:
     def _following(self) -> Waiting[Step]:
         self.sampler.flight = self._monitor = None
         self.sampler.observe()
-        self._pursuit = Pursuit(self._trajectory, self._sensing, self._roster, self._plans)
+        self._pursuit = Pursuit(self.trajectory, self._sensing, self.roster, self.plans)
         warm_start = self._searches.warm_start
-        yield from self._pursuit.run(self._settings, warm_start, lambda: self._budget.clock_s)
+        yield from self._pursuit.run(self.settings, warm_start, lambda: self._budget.clock_s)
         self._pursuit = None
         return self._searches.after_following()
 
@@ -273,31 +285,31 @@ class Task:
         self._monitor = None
         if self._searches.job.has_other_links:
             return self._searches.again(TEAM_CHANGED, loss)
-        self._plans.regain(self._trajectory.place_enu_m)
+        self.plans.regain(self.trajectory.place_enu_m)
         return State.REGAINING, loss
 
     def _regaining(self) -> Waiting[Step]:
-        searches, arrival = self._searches, Arrival(self.sampler, self._roster, self._searches)
-        lost_at_m, give_up_s = self._trajectory.place_enu_m, self._budget.clock_s
-        give_up_s += self._settings.budget.unknown_relay_s
+        searches, arrival = self._searches, Arrival(self.sampler, self.roster, self._searches)
+        lost_at_m, give_up_s = self.trajectory.place_enu_m, self._budget.clock_s
+        give_up_s += self.settings.budget.unknown_relay_s
         while True:
             if not self.sampler.is_flying():
                 if searches.job.has_other_links:
                     return searches.again(TEAM_CHANGED)
                 if (yield from arrival.has_a_leg_to_verify()):
                     pass
-                elif spot := self._plans.progress.spot:
-                    if arrived := (yield from arrival.step(spot)):
-                        return self._relay_if(arrived)
+                elif spot := self.plans.progress.spot:
+                    if step := (yield from self._arrive(arrival, spot)):
+                        return step
                 elif not (spent := self._budget.spent()):
                     return searches.from_nothing("no place nearby brings the link back")
                 elif self._budget.clock_s > give_up_s:
                     return spent
                 else:  # There is no charge for a search, but the link may come back.
-                    self._plans.regain(lost_at_m)
+                    self.plans.regain(lost_at_m)
             yield
 
     def _begin_search(self) -> Step:
         self.sampler.observe()
         self._budget.begin()
-        return State.SEARCHING, f"strategy {self._settings.strategy}"
+        return State.SEARCHING, f"strategy {self.settings.strategy}"

@@ -30,7 +30,7 @@ class LaunchSettings:
 
     def __init__(self, settings_file: str | Path, namespace: str = "") -> None:
         self._file = read_settings_file(Path(settings_file).expanduser(), namespace)
-        self._namespace = namespace
+        self.path, self._namespace = self._file.path, namespace
 
     @property
     def notes(self) -> list[str]:
@@ -57,13 +57,6 @@ class LaunchSettings:
 
 def _given(overrides: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in overrides.items() if value != ""}
-
-
-def node_parameters(
-    settings_file: str | Path, overrides: Mapping[str, Any], namespace: str = ""
-) -> dict[str, Any]:
-    """Do as `LaunchSettings.parameters`, for one use of a file."""
-    return LaunchSettings(settings_file, namespace).parameters(overrides)
 
 
 def write_parameters(values: Mapping[str, Any], path: Path) -> Path:

@@ -53,10 +53,12 @@ class RelayNode:
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
         prior = load_prior(settings)
         self._supervisor = Supervisor(settings, planner.for_a_new_sortie, self._own_problems, prior)
-        self._link = Px4Connection(settings.mavlink_url, settings.system_id)
+        self._connection = Px4Connection(settings.mavlink_url, settings.system_id)
         terminals = enumerate(settings.terminals)
-        self._link.others = OtherSystems({t.system_id: n for n, t in terminals if t.system_id})
-        self._announcer = Announcer(self._link.ground_station, self._supervisor)
+        self._connection.others = OtherSystems(
+            {t.system_id: n for n, t in terminals if t.system_id}
+        )
+        self._announcer = Announcer(self._connection.ground_station, self._supervisor)
         self._sources = Sources(node, settings, self._now_s)
         self._status, self._picture = Status(node), Picture(node)
         self._diagnostics = diagnostics.Diagnostics(node)
@@ -89,7 +91,7 @@ class RelayNode:
         sys.setswitchinterval(_SWITCH_S)
         if not self._uses_sim_time:  # A simulation in lock-step would race ahead of the plans.
             self._planner.give_way()
-        self._link.start()
+        self._connection.start()
         executor = SingleThreadedExecutor()
         executor.add_node(self._node)
         while not stop.has_come:
@@ -101,18 +103,18 @@ class RelayNode:
         """Hand the aircraft to PX4's Hold, if it is ours to hand over."""
         # By the steady clock, because /clock may have stopped with the rest of the launch.
         began_s, began_wall_s = self._now_s(), time.monotonic()
-        self._link.ground_station.say(Severity.WARNING, "the node is stopping")
+        self._connection.ground_station.say(Severity.WARNING, "the node is stopping")
         while self._has_last_words() and (spent_s := time.monotonic() - began_wall_s) < _CLOSING_S:
             with contextlib.suppress(Exception):  # What brought us here may well break again.
                 self._step(began_s + spent_s, Command.SHUTDOWN)
             time.sleep(TICK_S)
-        self._link.close()
+        self._connection.close()
         self._recorder.close()
         self._log.info(f"the longest tick took {self._longest_tick_s * 1000:.1f} ms of CPU")
         self._log.close()
 
     def _has_last_words(self) -> bool:
-        station = self._link.ground_station
+        station = self._connection.ground_station
         return self._supervisor.is_busy or (station.was_heard and station.has_unsent_text)
 
     def _now_s(self) -> float:
@@ -122,10 +124,10 @@ class RelayNode:
 
     def _tick(self) -> None:
         self._ticked_wall_s = time.monotonic()
-        order = self._link.ground_station.next_order()
+        order = self._connection.ground_station.next_order()
         self._step(self._now_s(), order.command if order else None)
         if order:
-            self._link.ground_station.answer(order, self._supervisor.refusal)
+            self._connection.ground_station.answer(order, self._supervisor.refusal)
 
     def _ask(self, command: Command, _: object, response: Trigger.Response) -> Trigger.Response:
         self._step(self._now_s(), command)
@@ -135,19 +137,22 @@ class RelayNode:
 
     def _step(self, time_s: float, command: Command | None) -> None:
         supervisor = self._supervisor
-        vehicle = self._link.receive(time_s, in_sortie=supervisor.is_busy)
+        vehicle = self._connection.receive(time_s, in_sortie=supervisor.is_busy)
         fixes = tuple(
-            filter(supervisor.accepts, self._sources.take_fixes() + self._link.others.take_fixes())
+            filter(
+                supervisor.accepts,
+                self._sources.take_fixes() + self._connection.others.take_fixes(),
+            )
         )
         readings, plans_ready = self._sources.take_readings(), len(self._planner.answers)
-        geofence = self._link.geofence
+        geofence = self._connection.geofence
         self._inputs = Inputs(time_s, vehicle, readings, command, fixes, plans_ready, geofence)
-        outputs = supervisor.step(self._inputs, self._link.frame)
-        self._link.send(time_s, outputs)
+        outputs = supervisor.step(self._inputs, self._connection.frame)
+        self._connection.send(time_s, outputs)
         if supervisor.refusal:
             refusal = f"{(command or Command.START).value} refused: {supervisor.refusal}"
             self._log.warning(refusal)
-            self._link.ground_station.say(Severity.WARNING, refusal)
+            self._connection.ground_station.say(Severity.WARNING, refusal)
         if supervisor.mission:
             self._recorder.record(supervisor.mission, *supervisor.last_tick)
             self._weakest_snr.update(supervisor.mission, self._inputs)
@@ -166,7 +171,7 @@ class RelayNode:
         in_sight = bool(mission and mission.in_sight)
         if self._was_in_sight and not in_sight and self._supervisor.state is State.RELAYING:
             self._log.warning(_UNPROVEN)
-            self._link.ground_station.say(Severity.WARNING, _UNPROVEN)
+            self._connection.ground_station.say(Severity.WARNING, _UNPROVEN)
         self._was_in_sight = in_sight
         if not (self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite()):
             return
@@ -217,7 +222,7 @@ class RelayNode:
             )
             warnings = [*dangers, *battery_warnings, *fence_warnings, *parts]
             warnings += absences * (is_waiting and not problems)
-            on_board = *self._link_hints(), *self._link.missing_forwards()
+            on_board = *self._link_hints(), *self._connection.missing_forwards()
             self._warn_of_new({*problems * is_waiting, *warnings, *on_board})
             warnings += preflight.cautions(supervisor.settings)
             is_ready = (is_waiting or supervisor.state in ENDED) and not problems
@@ -229,7 +234,7 @@ class RelayNode:
         self._warned = warnings
 
     def _draw(self) -> None:
-        mission, frame = self._supervisor.mission, self._link.frame
+        mission, frame = self._supervisor.mission, self._connection.frame
         places = [terminal.place for terminal in self._supervisor.settings.terminals]
         terminals_m = [frame.to_enu(place) for place in places if place and frame]
         leg_m: list[Vec3] = []
@@ -255,12 +260,12 @@ class RelayNode:
     def _autopilot_faults(self) -> list[str]:
         time_s, vehicle = self._inputs[:2]
         if guards.autopilot_is_silent(time_s, vehicle):
-            return [f"no heartbeat on {self._link.port.url}", *self._link_hints()]
+            return [f"no heartbeat on {self._connection.port.url}", *self._link_hints()]
         return list(filter(None, [guards.position_fault(time_s, vehicle)]))
 
     def _autopilot_dangers(self) -> list[str]:
-        are_read = self._link.telemetry.parameters.are_read
-        return self._link.dangers(self._supervisor.settings) if are_read else []
+        are_read = self._connection.telemetry.parameters.are_read
+        return self._connection.dangers(self._supervisor.settings) if are_read else []
 
     def _link_hints(self) -> list[str]:
-        return self._link.hints() if guards.autopilot_is_silent(*self._inputs[:2]) else []
+        return self._connection.hints() if guards.autopilot_is_silent(*self._inputs[:2]) else []

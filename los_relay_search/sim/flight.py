@@ -115,13 +115,13 @@ class Flight:
             self._receive = _receiver(self.radios, FrameShift(self.frame, city.frame))
         self.moving_terminals = MovingTerminals(city, self.radios, moves or {}, seed)
         self.px4, self.supervisor = StandIn(), Supervisor(settings, prior=load_prior(settings))
-        self._link = DirectConnection(self.px4, self.frame)
+        self._connection = DirectConnection(self.px4, self.frame)
         self.readings_on_the_move: list[Reading] = []
         self._air = _RoughAir(seed) if rough_air else None
 
     def tick(self, command: Command | None = None) -> None:
         """Let one tick pass."""
-        px4, link = self.px4, self._link
+        px4, connection = self.px4, self._connection
         if self._air:
             self._air.disturb(px4, self._tick_s)
         px4.advance(self._tick_s)
@@ -129,11 +129,11 @@ class Flight:
         if (mission := self.supervisor.mission) and mission.relay_enu_m:
             self.moving_terminals.set_off(time_s)
         fixes = self.moving_terminals.advance(time_s)
-        vehicle, readings = link.receive(time_s), tuple(self._receive(time_s, px4.vehicle))
+        vehicle, readings = connection.receive(time_s), tuple(self._receive(time_s, px4.vehicle))
         if self.moving_terminals.routes and time_s >= self.moving_terminals.set_off_s:
             self.readings_on_the_move += readings
         inputs = Inputs(time_s, vehicle, readings, command, fixes)
-        link.send(time_s, self.supervisor.step(inputs, self.frame))
+        connection.send(time_s, self.supervisor.step(inputs, self.frame))
 
     @property
     def is_done(self) -> bool:

@@ -14,7 +14,7 @@ from xml.etree import ElementTree as ET
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
-from los_relay_search.settings.file import load_settings
+from los_relay_search.ros.launching import LaunchSettings
 from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.placement import terminals_in
 from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place, world_name, write_sdf
@@ -70,24 +70,23 @@ class GazeboFlight:
 
 def prepare(  # noqa: PLR0913
     world: str,
-    settings_file: Path,
+    settings_file: LaunchSettings,
     gazebo: Gazebo,
     px4_dir: Path,
     folder: Path,
     *,
     moves: str = "",
     seed: int = 0,
-    namespace: str = "",
 ) -> GazeboFlight:
     """Check that nothing is missing, and write a world about these terminals into a folder."""
     px4_dir = px4_dir.expanduser().resolve()
     if problems := [*_missing_gazebo(gazebo), *_missing_px4(gazebo, px4_dir)]:
         raise InputError(". Also, ".join(problems))
-    city, settings = load_city(world), load_settings(settings_file, namespace=namespace)
+    city, settings = load_city(world), settings_file.checked({})
     if settings.min_altitude_m < city.max_height_m:
         raise InputError(
-            f"{settings_file}: min_altitude_m is {settings.min_altitude_m:g}, under the tallest"
-            f" roof of {city.name}; raise it to at least {city.max_height_m:g}"
+            f"{settings_file.path}: min_altitude_m is {settings.min_altitude_m:g}, under the"
+            f" tallest roof of {city.name}; raise it to at least {city.max_height_m:g}"
         )
     terminals = [city.frame.to_geo(place_m) for place_m in terminals_in(city, settings)]
     take_off = take_off_place(city, terminals, fence=settings.fence)

@@ -39,11 +39,12 @@ class Simulation:
     ports: tuple[int, int] = (14540, 14550)  # PX4 SITL's onboard and ground-station ports.
     moves: str = ""  # As the simulated radios' parameter.
     namespace: str = ""  # Chooses the settings file's sections.
+    as_read: LaunchSettings | None = None  # That file, if the launch has read it already.
 
     @cached_property
     def settings(self) -> LaunchSettings:
         """The settings file, as read."""
-        return LaunchSettings(self.settings_file, self.namespace)
+        return self.as_read or LaunchSettings(self.settings_file, self.namespace)
 
     def nodes(self) -> dict[str, dict[str, Any]]:
         """Return each node's parameters, by the name of its executable."""

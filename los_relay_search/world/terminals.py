@@ -4,13 +4,7 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
-from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.schema import Settings
-
-
-def read_terminals(settings_path: Path) -> list[GeoPoint]:
-    """Check a settings file, and return where each terminal stands."""
-    return placed_terminals(load_settings(settings_path), settings_path)
 
 
 def placed_terminals(settings: Settings, settings_path: Path) -> list[GeoPoint]:

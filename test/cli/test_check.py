@@ -14,7 +14,7 @@ from support.town import FRAME, write_town
 from los_relay_search.autopilot.port import Port
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.ros.launching import driver_parameters, node_parameters
+from los_relay_search.ros.launching import LaunchSettings, driver_parameters
 from los_relay_search.sim.processes import free_ports
 from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.server import StandInServer
@@ -139,7 +139,7 @@ def test_eight_links_each_get_a_driver_and_are_heard_at_once(check, tmp_path):
         links = check(values, listen_s=2)[1]["links"]
     assert time.monotonic() - began_s < 4  # Two turns would take that long.
     assert [link["snr_db"] for link in links] == list(range(23, 31))
-    drivers = driver_parameters(node_parameters(tmp_path / "town.yaml", {}))
+    drivers = driver_parameters(LaunchSettings(tmp_path / "town.yaml").parameters({}))
     assert [(name, each["topic"], each["peer"][-1]) for name, each in drivers.items()] == [
         (f"link_{n}_driver", f"link_{n}/snr", str(n)) for n in range(1, 9)
     ]

@@ -13,24 +13,27 @@ import pytest
 import shapely
 import yaml
 from support import harmonic
+from support.cities import read_terminals
 from support.sitl import BUILD, needs_px4
 
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.resources import shipped
+from los_relay_search.ros.launching import LaunchSettings
 from los_relay_search.settings.file import read_values
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.processes import Simulation
 from los_relay_search.world.gazebo.sdf import Gazebo
 from los_relay_search.world.load import load_city
-from los_relay_search.world.terminals import read_terminals
 
 pytestmark = needs_px4
 
 
 def start(station, folder, gazebo, settings, radio="ideal", moves=""):
     """Start what the launch file starts, and return the city as Gazebo has it."""
-    flight = prepare("helsinki", settings, gazebo, Path(BUILD).parents[1], folder, moves=moves)
+    flight = prepare(
+        "helsinki", LaunchSettings(settings), gazebo, Path(BUILD).parents[1], folder, moves=moves
+    )
     for name, command, environment in (flight.server, flight.px4):
         station.processes.start(name, command, cwd=folder, env=os.environ | environment)
     overrides, world = {"record_dir": str(folder / "bags")}, str(flight.world_file)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import shapely
 from support import gzserver
+from support.cities import read_terminals
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
@@ -11,7 +12,6 @@ from los_relay_search.resources import shipped
 from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place
 from los_relay_search.world.load import load_city, shipped_worlds
 from los_relay_search.world.pairs import draw_pairs
-from los_relay_search.world.terminals import read_terminals
 
 
 def viewpoints(city):

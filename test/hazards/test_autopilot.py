@@ -56,7 +56,7 @@ def test_one_slow_tick_is_flown_through(make_wired_rig):
 def test_setpoints_that_are_lost_on_the_way_do_not_cancel_the_failsafe(make_wired_rig, cut_s):
     rig = make_wired_rig()
     rig.until_cruising()
-    rig.until(lambda: rig.link.telemetry.vehicle().heartbeat_s == rig.px4.time_s)
+    rig.until(lambda: rig.connection.telemetry.vehicle().heartbeat_s == rig.px4.time_s)
     rig.server.periods_s[rig.server.ports[0]][0] = 2.5  # PX4's own heartbeat misses the gap.
     back_s = rig.px4.time_s + cut_s
     lose(rig, lambda _: rig.px4.time_s < back_s)
@@ -138,7 +138,7 @@ def test_the_audit_knows_px4_1_18_and_what_would_not_get_home(make_wired_rig, pa
     merged = rig.px4.parameters | SAFE | parameters
     rig.px4.parameters = {name: value for name, value in merged.items() if value is not None}
     rig.run(7)
-    dangers = audit.dangers(rig.link.telemetry.parameters.values, rig.settings)
+    dangers = audit.dangers(rig.connection.telemetry.parameters.values, rig.settings)
     assert [line.split(":")[0] for line in dangers] == named
 
 
@@ -186,7 +186,7 @@ def test_the_first_gps_failing_ends_no_healthy_flight(make_wired_rig, gps_works)
 def test_an_answer_to_another_client_is_not_ours(make_wired_rig):
     rig = make_wired_rig(BY_HAND)
     rig.hover_by_hand(Vec3(0, 0, 30))
-    rig.link.telemetry.await_answer()
+    rig.connection.telemetry.await_answer()
     rig.server.ports[0].send(mavlink.MAVLink_command_ack_message(176, 1, 0, 0, 255, 190))
     rig.tick()
     assert (rig.inputs.vehicle.is_answered, rig.inputs.vehicle.refusal) == (False, "")

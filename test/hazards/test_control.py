@@ -7,6 +7,7 @@ from pymavlink.dialects.v20 import common as mavlink
 from support.town import sees_both
 
 from los_relay_search.autopilot import audit
+from los_relay_search.autopilot.connection_quality import ConnectionQuality
 from los_relay_search.autopilot.port import Port
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import Command
@@ -108,6 +109,28 @@ def test_offboard_is_not_asked_for_on_a_stale_heartbeat(make_wired_rig):
         assert (rig.state, rig.commands()) == ("TAKEN_OVER", [])
 
 
+@pytest.mark.parametrize("mode", ["HOLD", "RTL"])
+def test_a_start_gives_way_to_a_change_of_mode_that_comes_with_it(make_rig, mode):
+    rig = make_rig(BY_HAND)
+    rig.hover_by_hand(Vec3(0, 0, 30))
+    rig.px4.set_mode(mode)
+    assert f"the mode has just changed to {mode}" in rig.start()
+    rig.run(2)
+    assert (rig.px4.mode, rig.requests()) == (mode, [])
+    assert rig.start() == ""
+
+
+def test_an_answer_to_any_command_shows_that_px4_hears_the_node():
+    quality = ConnectionQuality()
+    for time_s in (0.0, 0.2, 0.4):
+        quality.count_poll(time_s)
+        quality.count_answer(time_s, is_to_a_poll=True)
+    quality.count_poll(1.0)
+    assert quality.unanswered_s(1.1, is_polling=True) == pytest.approx(0.7)
+    quality.count_answer(1.1, is_to_a_poll=False)
+    assert quality.unanswered_s(1.1, is_polling=True) == pytest.approx(0.1)
+
+
 def test_an_abort_just_after_the_request_for_offboard_keeps_streaming_until_hold(make_rig):
     rig = make_rig(BY_HAND)
     rig.hover_by_hand(Vec3(0, 0, 30))
@@ -195,7 +218,7 @@ def test_other_heartbeats_are_ignored_and_do_not_hide_our_autopilots_silence(mak
 
     chatter(3, is_cable_in=False)
     assert "no heartbeat from PX4 system 1" in rig.start()
-    assert rig.link.hints() == ["PX4 system 2 is on the link; is system_id right?"]
+    assert rig.connection.hints() == ["PX4 system 2 is on the link; is system_id right?"]
     chatter(10, is_cable_in=True)
     assert rig.state == "CLIMBING"
     chatter(2, is_cable_in=False)
@@ -205,7 +228,7 @@ def test_other_heartbeats_are_ignored_and_do_not_hide_our_autopilots_silence(mak
 
 
 def test_offboard_is_decoded_from_custom_mode(make_wired_rig):
-    telemetry = make_wired_rig().link.telemetry
+    telemetry = make_wired_rig().connection.telemetry
     heartbeat = mavlink.MAVLink_heartbeat_message(2, 12, 17 + 128, 0x00060000, 4, 3)
     heartbeat.pack(mavlink.MAVLink(None, 1, 1))
     telemetry.take(heartbeat, 0.0)
@@ -283,7 +306,7 @@ def test_a_failsafe_that_only_warns_ends_in_hold_and_not_in_silence(make_rig):
 def test_unsafe_autopilot_settings_are_named_and_never_written(make_wired_rig):
     rig = make_wired_rig({**BY_HAND, "min_altitude_m": 40, "speeds.descent_m_s": 2})
     rig.run(3)
-    parameters = rig.link.telemetry.parameters.values
+    parameters = rig.connection.telemetry.parameters.values
     named = [line.split()[0] for line in audit.dangers(parameters, rig.settings)]
     assert named == [
         "COM_OBL_RC_ACT",

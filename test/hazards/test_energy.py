@@ -220,13 +220,13 @@ def test_a_failsafe_flag_that_keeps_the_node_from_turning_home_is_warned_of(make
 @pytest.mark.parametrize("step_percent", [5, 10])
 def test_a_charge_that_comes_in_coarse_steps_still_brings_it_home(make_rig, step_percent):
     rig = far_from_home(make_rig)
-    receive = rig.link.receive
+    receive = rig.connection.receive
 
     def coarse(*arguments, **options):
         steps = round(rig.px4.battery_percent / step_percent)
         return receive(*arguments, **options)._replace(battery_percent=step_percent * steps)
 
-    rig.link.receive = coarse
+    rig.connection.receive = coarse
     rig.until("RETURNING")
     rig.until(lambda: not rig.px4.is_armed)
     assert math.dist(rig.position_m, ZERO) < 2

@@ -168,8 +168,8 @@ def test_px4s_own_fence_is_read_over_a_lossy_link_and_again_when_it_changes(make
     fence.load([polygon(STAR, is_keep_out=False), circle(30, 30, 8)])
     rig.run(2.6)
     assert READING in rig.supervisor.problems()
-    rig.until(lambda: len(rig.link.geofence.zones) == 2, 10)
-    star, mast = rig.link.geofence.zones
+    rig.until(lambda: len(rig.connection.geofence.zones) == 2, 10)
+    star, mast = rig.connection.geofence.zones
     assert star.shape(FRAME).hausdorff_distance(STAR) < 0.02
     assert (star.is_keep_out, mast.is_keep_out, mast.radius_m) == (False, True, 8)
     fence.load([circle(0, 0, 5)])
@@ -185,7 +185,9 @@ def test_an_autopilot_that_gives_no_fence_is_flown_with_a_warning(make_wired_rig
     rig = make_wired_rig()
     rig.server.fence.answer = lambda _: None
     rig.until("CLIMBING", 20)
-    assert any("does not give its geofence" in line for line in rig.link.dangers(rig.settings))
+    assert any(
+        "does not give its geofence" in line for line in rig.connection.dangers(rig.settings)
+    )
 
 
 def test_a_broken_fence_in_px4_stops_the_start(make_wired_rig):
@@ -202,7 +204,7 @@ def test_px4s_greatest_distance_and_height_bind_too(make_wired_rig):
     rig.until("PARKING")
     assert 27 < max(math.hypot(*at_m[:2]) for at_m in rig.track_m) < 31
     assert max(at_m.z for at_m in rig.track_m) < 39
-    assert any(line.startswith("GF_PREDICT is 1") for line in rig.link.dangers(rig.settings))
+    assert any(line.startswith("GF_PREDICT is 1") for line in rig.connection.dangers(rig.settings))
 
 
 @pytest.mark.parametrize("strategy", ["strongest", "plane"])
@@ -210,7 +212,7 @@ def test_a_keep_out_that_is_uploaded_in_flight_is_kept_out_of(make_rig, strategy
     rig = make_rig({**QUICK, "strategy": strategy, "max_altitude_m": 45})
     rig.until("SEARCHING")
     rig.run(0.5)
-    rig.link.geofence = Geofence((polygon(WALL),))
+    rig.connection.geofence = Geofence((polygon(WALL),))
     rig.until("RELAYING")
     assert "PX4's geofence has changed" in [event.reason for event in rig.events]
     assert sees_both(rig.position_m)
@@ -221,7 +223,7 @@ def test_a_relay_that_a_new_keep_out_comes_too_close_to_moves_and_verifies_again
     rig = make_rig({**QUICK, "max_altitude_m": 45})
     rig.until("RELAYING")
     (x, y, _), since = rig.position_m, len(rig.track_m)
-    rig.link.geofence = Geofence((circle(x - 4, y, 2),))
+    rig.connection.geofence = Geofence((circle(x - 4, y, 2),))
     rig.until("REGAINING", 1)
     rig.until("RELAYING")
     assert sees_both(rig.position_m)
@@ -242,7 +244,7 @@ def test_a_bad_fence_in_flight_gets_one_line_and_changes_nothing(make_rig, geofe
     rigs = make_rig(QUICK), make_rig(QUICK)
     for rig in rigs:
         rig.until("SEARCHING")
-    rigs[0].link.geofence = geofence
+    rigs[0].connection.geofence = geofence
     for rig in rigs:
         rig.run(10)
     assert rigs[0].sent == rigs[1].sent
@@ -257,7 +259,7 @@ def wall_on_the_way_home(rig, *spans_m):
     across = np.array([-y, x]) / math.hypot(x, y)
     lines = [np.array([x, y]) / 2 + np.outer(span_m, across) for span_m in spans_m]
     walls = [shapely.LineString(line).buffer(2, cap_style="flat") for line in lines]
-    rig.link.geofence = Geofence((*rig.link.geofence.zones, *map(polygon, walls)))
+    rig.connection.geofence = Geofence((*rig.connection.geofence.zones, *map(polygon, walls)))
     rig.run(1)
     return shapely.union_all(walls)
 
@@ -289,11 +291,11 @@ def test_a_wall_with_no_gap_is_refused_and_one_more_on_the_way_home_is_gone_roun
     rig.until("RELAYING")
     wall_on_the_way_home(rig, (-1500, 1500))
     assert "cuts the aircraft off from home" in rig.supervisor.fence_warnings()[0]
-    since, rig.link.geofence = len(rig.track_m), Geofence()
+    since, rig.connection.geofence = len(rig.track_m), Geofence()
     wall = wall_on_the_way_home(rig, (-15, 15))
     rig.px4.battery_percent = 24
     rig.until(lambda: rig.state == "HOMING" and rig.mission.trajectory.points_ahead_m)
     x, y, _ = rig.mission.trajectory.points_ahead_m[-1]
-    rig.link.geofence = Geofence((*rig.link.geofence.zones, circle(x / 2, y / 2, 2)))
+    rig.connection.geofence = Geofence((*rig.connection.geofence.zones, circle(x / 2, y / 2, 2)))
     rig.until("LANDING", 90)
     assert not track(rig, since).intersects(wall | shapely.Point(x / 2, y / 2).buffer(2))

@@ -215,7 +215,7 @@ def test_a_queue_of_500_messages_gives_the_newest_position_and_hides_no_takeover
         rig.server.send(port, 32)
     for start in range(0, 500, 20):
         write(b"".join(burst[start : start + 20]))
-    vehicle = rig.link.receive(rig.px4.time_s, in_sortie=True)
+    vehicle = rig.connection.receive(rig.px4.time_s, in_sortie=True)
     assert (vehicle.mode, vehicle.position_enu_m.x) == ("OFFBOARD", pytest.approx(1, abs=0.02))
     rig.tick()
     assert rig.state == "TAKEN_OVER"

@@ -56,7 +56,7 @@ def test_an_origin_away_from_home_and_a_drifting_home_move_nothing(make_rig, mak
 
 
 def test_with_the_origin_1_km_away_the_position_agrees_with_px4s_sphere(make_wired_rig):
-    telemetry = make_wired_rig().link.telemetry
+    telemetry = make_wired_rig().connection.telemetry
     codec = mavlink.MAVLink(None, 1, 1)
     for message in (
         mavlink.MAVLink_gps_global_origin_message(470000000, 80000000, 0),

@@ -77,7 +77,7 @@ def test_a_place_that_a_new_keep_out_covers_is_replaced_by_a_verified_one(make_r
     rig.until("RELAYING")
     relay_m = rig.position_m
     hold(rig, 9, "RTL")
-    rig.link.geofence, said = Geofence((circle(*relay_m[:2], 4),)), len(rig.events)
+    rig.connection.geofence, said = Geofence((circle(*relay_m[:2], 4),)), len(rig.events)
     hold(rig, 3)
     assert rig.start() == ""
     rig.until("RELAYING")
@@ -185,13 +185,13 @@ def test_a_resumed_sortie_is_one_bag_that_replays_exactly(tmp_path):
     extras = {"heading": "track", "start_on_offboard": True}
     rig = RecordedRig({"strategy": "strongest", "budget.search_s": 40, **extras}, "mmwave")
     rig.recorder, rig.px4.endurance_s = Recorder(str(tmp_path)), 1500
-    rig.link.geofence = Geofence((circle(-30, 30, 8),))
+    rig.connection.geofence = Geofence((circle(-30, 30, 8),))
     rig.until("SEARCHING")
     rig.run(15)
     hold(rig, 5, "RTL")
     rig.recorder.close()
     assert review_of(tmp_path).losses == []  # It is whole while it waits.
-    rig.link.geofence = Geofence((circle(-30, -30, 8),))
+    rig.connection.geofence = Geofence((circle(-30, -30, 8),))
     rig.start()
     rig.until("SEARCHING")
     rig.run(10)
@@ -199,7 +199,7 @@ def test_a_resumed_sortie_is_one_bag_that_replays_exactly(tmp_path):
     rig.run(5)
     rig.px4.set_mode("OFFBOARD")
     rig.run(5)
-    rig.link.geofence = Geofence()
+    rig.connection.geofence = Geofence()
     rig.until("RELAYING")
     rig.recorder.close()
     review = review_of(tmp_path)

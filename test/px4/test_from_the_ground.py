@@ -16,7 +16,7 @@ from support.sitl import PATIENCE_S, needs_px4, start_px4
 from support.town import FRAME, sees_both, write_town
 
 from los_relay_search.autopilot.ground_station import ABORT, START
-from los_relay_search.ros.launching import driver_parameters, node_parameters
+from los_relay_search.ros.launching import LaunchSettings, driver_parameters
 from los_relay_search.sim.processes import Simulation
 
 pytestmark = needs_px4
@@ -53,7 +53,7 @@ class Operation:
             station.watcher.node.create_subscription(
                 Float32, f"air/link_{number}/snr", lambda m, n=number: radio.hear(n, m.data), qos()
             )
-        parameters = node_parameters(settings, {})
+        parameters = LaunchSettings(settings).parameters({})
         for name, its in {**driver_parameters(parameters), "relay_search": parameters}.items():
             station.processes.start_node(name, its)
         outline, keep_out = (deg(shape.exterior.coords[:-1]) for shape in (KEEP_IN, ELL))

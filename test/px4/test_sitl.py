@@ -33,12 +33,12 @@ class SecondClient:
     """A ground station on PX4's payload port."""
 
     def __init__(self):
-        self.link = Px4Connection("udpin:127.0.0.1:14030")
-        assert self.link.port.open()
+        self.connection = Px4Connection("udpin:127.0.0.1:14030")
+        assert self.connection.port.open()
         self.town_frame = None
 
     def vehicle(self):
-        return self.link.receive(time.monotonic(), in_sortie=self.town_frame is not None)
+        return self.connection.receive(time.monotonic(), in_sortie=self.town_frame is not None)
 
     def watch(self, station, seconds):
         seen = []
@@ -55,13 +55,13 @@ def fly(station, tmp_path):
         start_px4(station, tmp_path, **told)
         # Each version has another default home, so the town is built around it.
         assert station.watcher.wait_for(lambda: client.vehicle().position_enu_m, 120)
-        client.town_frame = LocalFrame(*client.link.frame.to_geo(Vec3(town_east_m, 0, 0))[:2])
+        client.town_frame = LocalFrame(*client.connection.frame.to_geo(Vec3(town_east_m, 0, 0))[:2])
         overrides["record_dir"] = str(tmp_path / "bags")
         world, settings = write_town(tmp_path, overrides, client.town_frame)
         return client, start_nodes(station, world, settings, "mmwave")
 
     yield start
-    client.link.close()
+    client.connection.close()
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -155,10 +155,10 @@ def test_at_the_reserve_under_the_floor_it_climbs_in_hold_and_then_returns(stati
     assert station.call("abort").success
     client.watch(station, 3)
     # A ground station's "go to" leaves it in our Hold, but no longer above home.
-    lat_deg, lon_deg, _ = client.link.frame.to_geo(Vec3(25, 0, 0))
+    lat_deg, lon_deg, _ = client.connection.frame.to_geo(Vec3(25, 0, 0))
     as_it_is = math.nan
     go_to = (mavlink.MAV_CMD_DO_REPOSITION, -1, 1, 0, as_it_is, lat_deg, lon_deg, as_it_is)
-    client.link.port.send(command(1, *go_to))
+    client.connection.port.send(command(1, *go_to))
     station.until("RETURNING", PATIENCE_S)
     client.watch(station, 0.5)
     track_m = []
@@ -174,7 +174,7 @@ def test_a_takeover_by_a_second_client_is_latched(station, fly):
     client, _ = fly()
     station.until("SEARCHING", PATIENCE_S)
     client.watch(station, 3)
-    client.link.port.send(command(1, mavlink.MAV_CMD_DO_SET_MODE, 1, 4, 3))
+    client.connection.port.send(command(1, mavlink.MAV_CMD_DO_SET_MODE, 1, 4, 3))
     station.until("TAKEN_OVER")
     client.watch(station, 1)
     assert {vehicle.mode for vehicle in client.watch(station, 10)} == {"HOLD"}
@@ -198,11 +198,11 @@ def test_an_origin_shift_does_not_move_the_relay(station, fly):
     client, _ = fly(**{"detector.mode": "threshold", "detector.threshold_db": -3})
     station.until("RELAYING", PATIENCE_S)
     before_m = client.watch(station, 3)[-1].position_enu_m
-    origin = client.link.telemetry.origin
+    origin = client.connection.telemetry.origin
     lat_deg, lon_deg, _ = origin.frame.to_geo(Vec3(0, 22, 0))
     place = round(lat_deg * 1e7), round(lon_deg * 1e7), round(origin.altitude_amsl_m * 1000)
-    client.link.port.send(mavlink.MAVLink_set_gps_global_origin_message(1, *place))
+    client.connection.port.send(mavlink.MAVLink_set_gps_global_origin_message(1, *place))
     after_m = client.watch(station, 20)[-1].position_enu_m
-    assert client.link.telemetry.origin.frame.lat_deg == pytest.approx(lat_deg, abs=1e-6)
+    assert client.connection.telemetry.origin.frame.lat_deg == pytest.approx(lat_deg, abs=1e-6)
     assert math.dist(before_m, after_m) < 2.0
     assert station.watcher.text("state") == "RELAYING", station.log()

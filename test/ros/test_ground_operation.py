@@ -15,7 +15,7 @@ from support.ground import Ground
 from support.town import write_town
 
 from los_relay_search.autopilot.ground_station import ABORT, START
-from los_relay_search.ros.launching import driver_parameters, node_parameters
+from los_relay_search.ros.launching import LaunchSettings, driver_parameters
 from los_relay_search.sim.processes import Simulation, free_ports
 
 ACCEPTED, REJECTED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
@@ -59,7 +59,7 @@ def test_a_driver_tells_a_lost_peer_from_a_lost_radio_and_keeps_the_password(sta
     with contextlib.closing(OpenWrt(tmp_path)) as radio:
         url = f"udpin:127.0.0.1:{free_ports()[0]}"
         _, settings = write_town(tmp_path, {**radio.settings(), "mavlink_url": url})
-        parameters = node_parameters(settings, {})
+        parameters = LaunchSettings(settings).parameters({})
         for name, values in {"relay_search": parameters, **driver_parameters(parameters)}.items():
             station.processes.start_node(name, values)
         heard = []

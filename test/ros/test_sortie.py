@@ -148,9 +148,9 @@ def test_a_signal_in_flight_leaves_px4_in_hold(station, tmp_path, number):
     assert node.wait(60) == 0
     assert "Traceback" not in station.log()
     # Ask PX4 itself: the watcher may still be handed what the node said before the signal.
-    link = Px4Connection(f"udpin:127.0.0.1:{simulation.ports[0]}")
-    assert link.port.open()
-    station.until(lambda: link.receive(0.0).mode)
-    vehicle = link.receive(0.0)
-    link.close()
+    connection = Px4Connection(f"udpin:127.0.0.1:{simulation.ports[0]}")
+    assert connection.port.open()
+    station.until(lambda: connection.receive(0.0).mode)
+    vehicle = connection.receive(0.0)
+    connection.close()
     assert (vehicle.mode, vehicle.in_failsafe) == ("HOLD", False)

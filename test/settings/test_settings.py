@@ -3,7 +3,7 @@ from support.town import town_settings, town_values
 
 from los_relay_search.errors import InputError
 from los_relay_search.resources import shipped
-from los_relay_search.ros.launching import node_parameters
+from los_relay_search.ros.launching import LaunchSettings
 from los_relay_search.settings.declare import declarations, flatten
 from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.schema import Settings
@@ -120,5 +120,5 @@ def test_the_examples_are_valid_and_never_arm(path):
 
 def test_launch_arguments_override_the_file_unless_they_are_empty():
     overrides = {"strategy": "plane", "mavlink_url": ""}
-    parameters = node_parameters(shipped("config") / "aircraft.yaml", overrides)
+    parameters = LaunchSettings(shipped("config") / "aircraft.yaml").parameters(overrides)
     assert (parameters["strategy"], parameters["mavlink_url"]) == ("plane", "udpin:127.0.0.1:14540")

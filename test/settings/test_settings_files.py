@@ -9,7 +9,7 @@ import yaml
 
 from los_relay_search.cli.main import main
 from los_relay_search.errors import InputError
-from los_relay_search.ros.launching import LaunchSettings, node_parameters
+from los_relay_search.ros.launching import LaunchSettings
 from los_relay_search.settings.file import load_settings, read_settings_file
 from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.processes import free_ports
@@ -69,7 +69,7 @@ def test_the_namespace_chooses_between_aircraft(saved):
         section("/uav1/relay_search", "system_id: 3"),
         section("/uav2/relay_search", "system_id: 4", "min_altitude_m: 90"),
     )
-    one, two = (node_parameters(path, {}, namespace) for namespace in ("uav1", "/uav2/"))
+    one, two = (LaunchSettings(path, namespace).parameters({}) for namespace in ("uav1", "/uav2/"))
     assert [(each["system_id"], each["min_altitude_m"]) for each in (one, two)] == [
         (3, 80),
         (4, 90),
@@ -86,7 +86,7 @@ def test_a_file_for_one_aircraft_still_serves_a_launch_that_ros_would_not_match(
     saved, name, namespace
 ):
     path = saved(section("/**", "use_sim_time: false"), section(name, *SITE))
-    assert node_parameters(path, {}, namespace)["min_altitude_m"] == 80
+    assert LaunchSettings(path, namespace).parameters({})["min_altitude_m"] == 80
     assert "ROS by itself would not" in LaunchSettings(path, namespace).notes[0]
 
 
@@ -157,7 +157,7 @@ def test_a_name_in_capitals_and_corners_in_pairs_mean_what_they_say(saved):
             "fence.keep_out_circles: [[47.105, 8.095, 30]]",
         )
     )
-    settings = Settings.from_values(parameters := node_parameters(path, {}))
+    settings = Settings.from_values(parameters := LaunchSettings(path).parameters({}))
     assert parameters["fence.polygon_deg"] == [deg for corner in CORNERS for deg in corner]
     assert settings.strategy == "plane"
     assert [zone.points_deg for zone in settings.fence.keep_outs] == [
@@ -187,7 +187,7 @@ def test_check_and_the_launch_refuse_what_the_file_alone_shows(saved, check, lin
     pytest.importorskip("rclpy", reason="only ROS knows its message types")
     path = saved(section("relay_search", *SITE, line))
     with pytest.raises(InputError, match=message) as refusal:
-        node_parameters(path, {})
+        LaunchSettings(path).parameters({})
     assert check(path) == (2, f"los-relay: {refusal.value}\n")
 
 
@@ -204,7 +204,7 @@ def test_a_dump_of_the_running_node_is_the_same_settings_to_us_and_to_the_node(s
 
     url = f"mavlink_url: udpin:127.0.0.1:{free_ports()[0]}"
     settings = load_settings(path := saved(section("/**", *SITE, url)))
-    station.processes.start_node("relay_search", node_parameters(path, {}))
+    station.processes.start_node("relay_search", LaunchSettings(path).parameters({}))
     names = station.ask(ListParameters, "list_parameters").result.names
     values = station.ask(GetParameters, "get_parameters", names=names).values
     dump = dict(zip(names, map(parameter_value_to_python, values), strict=True))

@@ -10,6 +10,7 @@ from support.stripes import drawn_route
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import middle_of
 from los_relay_search.resources import shipped
+from los_relay_search.ros.launching import LaunchSettings
 from los_relay_search.settings.file import load_settings
 from los_relay_search.sim.gazebo import prepare
 from los_relay_search.sim.moving_terminals import MovingTerminals, parse_moves
@@ -39,7 +40,7 @@ def plan(tmp_path, monkeypatch):
         (tmp_path / name).chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
     return lambda gazebo, path=SETTINGS, world="map_a", px4="px4", **more: prepare(
-        world, path, gazebo, tmp_path / px4, tmp_path, **more
+        world, LaunchSettings(path), gazebo, tmp_path / px4, tmp_path, **more
     )
 
 

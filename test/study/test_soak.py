@@ -35,6 +35,8 @@ ONCE_FAILED = [
     35286,  # A failsafe between two heartbeats.
     38700,  # A height that drifted by the margin while it braked.
     40851,  # A warning in the very tick that offboard mode began.
+    41000,  # A change of mode in the very tick of the start.
+    41296,  # PX4's answers to polls were lost, but not those to other commands.
 ]
 
 

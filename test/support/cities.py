@@ -7,6 +7,7 @@ import shapely
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.settings.file import load_settings
 from los_relay_search.world.city import Building, City
 
 FRAME = LocalFrame(60.17, 24.94)
@@ -75,3 +76,7 @@ def sees_by_clipping(city, terminal, points_m):
         hits = shapely.intersects(building.footprint_enu_m, shapely.linestrings(ends_m[:, :, :2]))
         clear &= ~(hits & under.any(axis=1))
     return clear
+
+
+def read_terminals(settings_path):
+    return [terminal.place for terminal in load_settings(settings_path).terminals]

@@ -38,7 +38,7 @@ class Rig:
 
     def restart_node(self):
         self.supervisor = Supervisor(self.settings)
-        self.link = DirectConnection(self.px4, FRAME)
+        self.connection = DirectConnection(self.px4, FRAME)
 
     def close(self):
         pass
@@ -73,13 +73,13 @@ class Rig:
             if (value := self.tamper(link, snr_db)) is not None
         )
         if node_runs:
-            vehicle = self.link.receive(time_s, in_sortie=self.supervisor.is_busy)
-            ready, geofence = self.plans_ready, self.link.geofence
+            vehicle = self.connection.receive(time_s, in_sortie=self.supervisor.is_busy)
+            ready, geofence = self.plans_ready, self.connection.geofence
             inputs = Inputs(time_s, vehicle, readings, command, fixes, ready, geofence)
-            outputs = self.supervisor.step(inputs, self.link.frame)
+            outputs = self.supervisor.step(inputs, self.connection.frame)
             self.inputs = self.supervisor.last_tick[0]
             while_deciding()
-            self.link.send(time_s, outputs)
+            self.connection.send(time_s, outputs)
             self.sent.append(outputs)
             self.events += outputs.events
             self.verdicts += outputs.verdicts
@@ -125,7 +125,7 @@ class WiredRig(Rig):
     """With real MAVLink over UDP in between. `packets` has all that the stand-in was sent."""
 
     def __init__(self, *arguments, **options):
-        self.port, self.link = free_ports()[0], None
+        self.port, self.connection = free_ports()[0], None
         super().__init__(*arguments, **options)
         self.server = StandInServer(self.px4, FRAME.to_geo(ZERO), [f"udpout:127.0.0.1:{self.port}"])
         self.server.ports[0].open()
@@ -133,14 +133,16 @@ class WiredRig(Rig):
         self.is_cable_in = True
 
     def restart_node(self):
-        if self.link:
-            self.link.close()
+        if self.connection:
+            self.connection.close()
         self.supervisor = Supervisor(self.settings)
-        self.link = Px4Connection(f"udpin:127.0.0.1:{self.port}", wall_s=lambda: self.px4.time_s)
-        self.link.port.open()
+        self.connection = Px4Connection(
+            f"udpin:127.0.0.1:{self.port}", wall_s=lambda: self.px4.time_s
+        )
+        self.connection.port.open()
 
     def close(self):
-        self.link.close()
+        self.connection.close()
         self.server.close()
 
     def slow_tick(self, seconds):
@@ -149,7 +151,7 @@ class WiredRig(Rig):
         def dawdle():
             for _ in range(round(seconds / TICK_S)):
                 self.tick(node_runs=False)
-                self.link.cover_late_tick()
+                self.connection.cover_late_tick()
 
         self.tick(while_deciding=dawdle)
 

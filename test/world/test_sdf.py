@@ -6,7 +6,16 @@ from xml.etree import ElementTree as ET
 import numpy as np
 import pytest
 import shapely
-from support.cities import ELL, FRAME, SLAB, assert_same_city, city_of, hamlet, moved
+from support.cities import (
+    ELL,
+    FRAME,
+    SLAB,
+    assert_same_city,
+    city_of,
+    hamlet,
+    moved,
+    read_terminals,
+)
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
@@ -22,7 +31,6 @@ from los_relay_search.world.gazebo.sdf import (
 from los_relay_search.world.generate import generate_city
 from los_relay_search.world.load import load_city, shipped_worlds
 from los_relay_search.world.routes import Route
-from los_relay_search.world.terminals import read_terminals
 
 ORIGIN = FRAME.to_geo(ZERO)
 TERMINALS = [FRAME.to_geo(Vec3(10, 40, 0)), FRAME.to_geo(Vec3(40, 0, 3))]

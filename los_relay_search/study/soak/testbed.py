@@ -99,10 +99,10 @@ class Testbed:
         """Replace the node by a new one, which knows nothing."""
         self.uplink.close()
         self.supervisor = Supervisor(self.scenario.settings, self._new_worker)
-        self.link = Px4Connection(
+        self.connection = Px4Connection(
             _URL, connect=lambda _: self.uplink, wall_s=lambda: self.px4.time_s
         )
-        self.link.port.open()
+        self.connection.port.open()
 
     def tick(self) -> None:
         """Let one tick pass."""
@@ -136,22 +136,22 @@ class Testbed:
 
     def _tick_node(self) -> None:
         time_s, supervisor = self.px4.time_s + self.clock_offset_s, self.supervisor
-        vehicle = self.link.receive(time_s, in_sortie=supervisor.is_busy)
+        vehicle = self.connection.receive(time_s, in_sortie=supervisor.is_busy)
         arrived = (Reading(time_s, each.link, each.value) for each in self._readings)
         readings = tuple(filter(None, map(self.tamper, arrived) if self.tamper else arrived))
         ready = self._worker.count_ready()
         inputs = Inputs(
-            time_s, vehicle, readings, self.command, self.fixes, ready, self.link.geofence
+            time_s, vehicle, readings, self.command, self.fixes, ready, self.connection.geofence
         )
         self._readings, self.command, self.fixes = [], None, ()
-        outputs: Outputs = supervisor.step(inputs, self.link.frame)
+        outputs: Outputs = supervisor.step(inputs, self.connection.frame)
         self.events += outputs.events
         for _ in range(
             round(self.slow_ticks_s.pop() / _REPEAT_PERIOD_S if self.slow_ticks_s else 0)
         ):
             self._advance(_REPEAT_PERIOD_S)
-            self.link.cover_late_tick()
-        self.link.send(time_s, outputs)
+            self.connection.cover_late_tick()
+        self.connection.send(time_s, outputs)
 
     def _new_worker(self) -> _LateWorker:
         self._worker = _LateWorker(self)
