@@ -2,6 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
+# One more than a small machine's cores, because the tests of ROS processes often wait.
+WORKERS ?= 3
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 export OPENBLAS_NUM_THREADS ?= 1
@@ -14,7 +16,7 @@ demo: $(READY)
 	$(BIN)/los-relay demo
 
 test: $(READY)
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist worksteal
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
 
 test-gazebo: $(READY)
 	LOS_RELAY_GAZEBO=1 $(BIN)/pytest test/gazebo

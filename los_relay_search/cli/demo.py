@@ -41,7 +41,7 @@ _SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search
 _LEAST_OFFSET_M = 30.0
 _LEAST_GAIN_DB = 6.0  # Of a physical radio's best place, over the best height above the midpoint.
 _PAIRS_TO_TRY = 500
-_PROGRESS_PERIOD_S = 2.0
+_PROGRESS_PERIOD_S, _POSE_PATIENCE_S = 2.0, 0.2
 _START_PATIENCE_S = 60.0
 
 
@@ -197,7 +197,7 @@ def _next_state(watcher: "Watcher", seen: str, stop: StopRequest) -> str:
 
 def _progress(watcher: "Watcher") -> str:
     line = f"{watcher.text('state'):<12}"
-    if pose := watcher.newest.get("relay_search/pose"):
+    if pose := watcher.pose(_POSE_PATIENCE_S):
         at = pose.pose.position
         line += f"east {round(at.x):4}  north {round(at.y):4}  up {round(at.z):3} m"
     best = watcher.newest.get("relay_search/best_distance_m")

@@ -4,6 +4,7 @@ The ground is taken as flat. Latitude and longitude map to east and north alone,
 metres above the take-off point in every frame but PX4's.
 """
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -16,6 +17,7 @@ from los_relay_search.geometry.vector import ZERO, Floats, Vec3
 
 WGS84 = pymap3d.Ellipsoid.from_name("wgs84")
 PX4_SPHERE = pymap3d.Ellipsoid(6_371_000.0, 6_371_000.0)  # PX4 projects on this, in its geo.cpp.
+_PATCH_M = 50.0  # Over this, degrees are linear in metres to a millimetre, up to 75° of latitude.
 
 
 class GeoPoint(NamedTuple):
@@ -57,9 +59,33 @@ class LocalFrame:
         )
         return GeoPoint(float(lat_deg), float(lon_deg), up_m)
 
+    def to_geo_quickly(self, position_enu_m: Vec3) -> GeoPoint:
+        """Do as `to_geo` to a millimetre, for a point that is converted on every tick."""
+        east_m, north_m, up_m = position_enu_m
+        by_east_m, by_north_m = math.remainder(east_m, _PATCH_M), math.remainder(north_m, _PATCH_M)
+        lat_deg, lon_deg = (
+            centre_deg + east_deg_m * by_east_m + north_deg_m * by_north_m
+            for centre_deg, east_deg_m, north_deg_m in _patch(
+                self, east_m - by_east_m, north_m - by_north_m
+            )
+        )
+        return GeoPoint(lat_deg, math.remainder(lon_deg, 360), up_m)
+
     @property
     def _earth(self) -> pymap3d.Ellipsoid:
         return PX4_SPHERE if self.on_px4_sphere else WGS84
+
+
+@functools.lru_cache(maxsize=256)
+def _patch(frame: LocalFrame, east_m: float, north_m: float) -> list[tuple[float, float, float]]:
+    """Return a point's latitude and longitude, each with its change for a metre east and north."""
+    centre, east, north = (
+        frame.to_geo(Vec3(east_m + x, north_m + y, 0.0)) for x, y in ((0, 0), (1, 0), (0, 1))
+    )
+    return [
+        (deg, math.remainder(east_deg - deg, 360), math.remainder(north_deg - deg, 360))
+        for deg, east_deg, north_deg in zip(centre[:2], east[:2], north[:2], strict=True)
+    ]
 
 
 class FrameShift:

@@ -69,7 +69,8 @@ class Limits:
         self._home_enu_m, self._jumped_enu_m, self._correction_m = ZERO, ZERO, 0.0
         self._highest_m = self._lowest_m = 0.0
         self.has_been_above_floor = False
-        self._accuracies: deque[tuple[float, float, float]] = deque()
+        self._accuracies: deque[tuple[float, tuple[float, float]]] = deque()  # When last reported.
+        self._followed: object = None
 
     @property
     def climb_to_m(self) -> float:
@@ -92,13 +93,17 @@ class Limits:
             self._highest_m = max(self._highest_m, self._correction_m)
             self._lowest_m = min(self._lowest_m, self._correction_m)
         level_m, vertical_m = self._lasting_accuracy_m(time_s, vehicle)
+        position_m = vehicle.position_enu_m
+        self.has_been_above_floor |= position_m is not None and position_m.z >= self.hard.floor_m
+        given = level_m, vertical_m, jumped_enu_m, self._home_enu_m, self.geofence, self.is_homing
+        if given == self._followed:  # As on nearly every tick.
+            return False
+        self._followed = given
         doubts_m = (
             _DEVIATIONS * vertical_m + self._highest_m + max(jumped_enu_m.z, 0.0),
             _DEVIATIONS * vertical_m - self._lowest_m - min(jumped_enu_m.z, 0.0),
             _DEVIATIONS * level_m + math.hypot(*jumped_enu_m[:2]),
         )
-        position_m = vehicle.position_enu_m
-        self.has_been_above_floor |= position_m is not None and position_m.z >= self.hard.floor_m
         least_m = self._doubts_m if self.has_been_above_floor else (0.0, 0.0, 0.0)
         floor_m, ceiling_m, fence_m = map(max, map(_rounded_up_m, doubts_m), least_m)
         self._doubts_m, self._jumped_enu_m = (floor_m, ceiling_m, fence_m), jumped_enu_m
@@ -134,11 +139,15 @@ class Limits:
 
     def _lasting_accuracy_m(self, time_s: float, vehicle: Vehicle) -> tuple[float, float]:
         recent = self._accuracies
-        recent.append((time_s, vehicle.horizontal_accuracy_m, vehicle.vertical_accuracy_m))
+        newest_m = vehicle.horizontal_accuracy_m, vehicle.vertical_accuracy_m
+        if recent and recent[-1][1] == newest_m:
+            recent.pop()
+        recent.append((time_s, newest_m))
         while abs(time_s - recent[0][0]) > _ACCURACY_LASTS_S:
             recent.popleft()
-        _, levels_m, verticals_m = zip(*recent, strict=True)
-        return min(levels_m), min(verticals_m)
+        if len(recent) == 1:
+            return newest_m
+        return min(each_m[0] for _, each_m in recent), min(each_m[1] for _, each_m in recent)
 
     def _draw(self, geofence: Geofence, position_m: Vec3) -> tuple[Airspace, Airspace]:
         """Return the hard limits and the legs', or raise InputError."""

@@ -27,7 +27,7 @@ from los_relay_search.mission.signals import (
     Setpoint,
     Vehicle,
 )
-from los_relay_search.mission.standing import Standing
+from los_relay_search.mission.sortie_state import SortieState
 from los_relay_search.mission.states import ENDED, Ending, Outcome, State
 from los_relay_search.mission.task import AIRBORNE_M, Task
 from los_relay_search.mission.trajectory import Trajectory
@@ -79,7 +79,7 @@ class Mission:
     def _begin(self, carryover: Carryover, relay_enu_m: Vec3 | None) -> None:
         """Set all that holds only from one start to the handover after it."""
         self._carried, settings = carryover, self.settings
-        self._standing = Standing(relay_enu_m=relay_enu_m)
+        self._sortie = SortieState(relay_enu_m=relay_enu_m)
         self.trajectory: Trajectory | None = None
         self.energy = Energy(settings, carryover.endurance_s)
         self.limits = Limits(settings, self.frame, carryover.geofence)
@@ -93,22 +93,22 @@ class Mission:
     @property
     def state(self) -> State:
         """What it is doing."""
-        return self._standing.state
+        return self._sortie.state
 
     @property
     def reason(self) -> str:
         """Why it entered that state."""
-        return self._standing.reason
+        return self._sortie.reason
 
     @property
     def outcome(self) -> Outcome | None:
         """How the sortie stands, once it is relaying or over."""
-        return self._standing.outcome
+        return self._sortie.outcome
 
     @property
     def relay_enu_m(self) -> Vec3 | None:
         """Where it last parked."""
-        return self._standing.relay_enu_m
+        return self._sortie.relay_enu_m
 
     @property
     def is_over(self) -> bool:
@@ -153,9 +153,9 @@ class Mission:
         self._outputs = Outputs()
         if self.is_over:
             return self._outputs
-        standing, is_first = self._standing, self.state is State.WAITING
-        elapsed_s = 0.0 if is_first else inputs.time_s - standing.time_s
-        standing.time_s, standing.events = inputs.time_s, self._outputs.events
+        sortie, is_first = self._sortie, self.state is State.WAITING
+        elapsed_s = 0.0 if is_first else inputs.time_s - sortie.time_s
+        sortie.time_s, sortie.events = inputs.time_s, self._outputs.events
         self._vehicle = inputs.vehicle
         self._estimate.update(inputs.time_s, inputs.vehicle)
         self.energy.update(inputs.time_s, inputs.vehicle)
@@ -190,7 +190,7 @@ class Mission:
             self.trajectory.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
         if estimate.is_settled:  # The two jumps of an origin shift have cancelled by then.
             jumped_m = estimate.jumped_enu_m.moved(self._carried.jumped_enu_m)
-            have_moved = self.limits.update(self._standing.time_s, self._vehicle, jumped_m)
+            have_moved = self.limits.update(self._sortie.time_s, self._vehicle, jumped_m)
             if self.trajectory and have_moved:
                 self.trajectory.confine(self.limits)
 
@@ -198,7 +198,7 @@ class Mission:
         try:
             ending = self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
             for news in self.roster.take_news():
-                self._standing.tell(news)
+                self._sortie.tell(news)
             if ending and self._piloting and self._piloting.goes_round_first(ending, self._vehicle):
                 return None
         except PlanningError as error:
@@ -209,7 +209,7 @@ class Mission:
 
     def _guard(self, elapsed_s: float, command: Command | None) -> Ending | None:
         vehicle, piloting = self._vehicle, self._piloting
-        if ending := guards.lost_touch(elapsed_s, self._standing.time_s, vehicle):
+        if ending := guards.lost_touch(elapsed_s, self._sortie.time_s, vehicle):
             return ending
         if self.trajectory and (ending := guards.lost_control(vehicle, self._offboard_exits)):
             return ending
@@ -226,7 +226,7 @@ class Mission:
 
     def _run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         self._sense(inputs)
-        self.plans.tick(self._standing.time_s, inputs.plans_ready)
+        self.plans.tick(self._sortie.time_s, inputs.plans_ready)
         if self.limits.problem:
             return Ending(Outcome.POSITION_LOST, self.limits.problem)
         if self._piloting:
@@ -241,7 +241,7 @@ class Mission:
         position_enu_m = self._estimate.settled_enu_m
         is_usable = position_enu_m is not None and position_enu_m.z >= self.settings.min_altitude_m
         self._outputs.verdicts = self.sensing.update(
-            self._standing.time_s,
+            self._sortie.time_s,
             position_enu_m if is_usable else None,
             inputs.readings,
             self._vehicle.attitude,
@@ -251,14 +251,14 @@ class Mission:
         vehicle = self._vehicle
         if self._engagement is None:
             may_arm = self.settings.auto_start and not vehicle.is_armed
-            self._engagement = Engagement(self._standing.time_s, vehicle, may_arm=may_arm)
+            self._engagement = Engagement(self._sortie.time_s, vehicle, may_arm=may_arm)
             self._offboard_exits = vehicle.offboard_exits
-            self._standing.enter(State.ENGAGING, "resuming" if self.task else "started")
-        step = self._engagement.step(elapsed_s, self._standing.time_s, vehicle)
+            self._sortie.enter(State.ENGAGING, "resuming" if self.task else "started")
+        step = self._engagement.step(elapsed_s, self._sortie.time_s, vehicle)
         if isinstance(step, Ending):
             return step
         self._outputs.request, self._outputs.setpoint = step, Setpoint(position_enu_m)
-        if self._engagement.has_control(self._standing.time_s, vehicle):
+        if self._engagement.has_control(self._sortie.time_s, vehicle):
             self._take_control(position_enu_m)
         return None
 
@@ -276,9 +276,9 @@ class Mission:
                 warm_start=WarmStart(self.prior, self.frame, self.sensing),
             )
         self.trajectory = task.trajectory
-        self._piloting = Piloting(task, self._standing, self._estimate, self.odometer)
+        self._piloting = Piloting(task, self._sortie, self._estimate, self.odometer)
         state = State.TAKEOFF if position_enu_m.z < AIRBORNE_M else State.CLIMBING
-        self._standing.enter(state, "PX4 is armed and in offboard mode")
+        self._sortie.enter(state, "PX4 is armed and in offboard mode")
 
     def _speed_m_s(self) -> float:
         if self.task and self.state not in ENDED and self.state is not State.PAUSED:
@@ -294,12 +294,12 @@ class Mission:
     def _end(self, ending: Ending, trusted: Vehicle) -> None:
         outcome, position_enu_m = ending.outcome, trusted.position_enu_m
         if self.task:
-            self.task.interrupt(self._standing.active_state)
+            self.task.interrupt(self._sortie.active_state)
         state = self._closing.begin(
-            self._standing.time_s, outcome, trusted, had_control=self.trajectory is not None
+            self._sortie.time_s, outcome, trusted, had_control=self.trajectory is not None
         )
-        self._standing.outcome, self._outputs.setpoint = outcome, None
-        self._standing.enter(state, f"{ending.reason} (outcome: {outcome.value})")
+        self._sortie.outcome, self._outputs.setpoint = outcome, None
+        self._sortie.enter(state, f"{ending.reason} (outcome: {outcome.value})")
         if self.trajectory is None and self._engagement and position_enu_m:
             # PX4 may be in offboard mode already, where silence would start its failsafe.
             self.trajectory = Trajectory(self.settings, self.limits, position_enu_m)
@@ -307,11 +307,11 @@ class Mission:
     def _close(self, elapsed_s: float, trusted: Vehicle, command: Command | None) -> None:
         closing, outputs, exits = self._closing, self._outputs, self._offboard_exits
         was_climbing = closing.is_climbing
-        outputs.request = closing.step(elapsed_s, self._standing.time_s, trusted, command, exits)
+        outputs.request = closing.step(elapsed_s, self._sortie.time_s, trusted, command, exits)
         if self.trajectory and closing.is_climbing and not was_climbing:
             self.trajectory.fly([])
         if outputs.request is Request.CLIMB:
             outputs.climb_to_m = self.limits.climb_to_m
         outputs.go_to_enu_m = closing.corner_enu_m
         if closing.news:
-            self._standing.enter(*closing.news)
+            self._sortie.enter(*closing.news)

@@ -9,7 +9,7 @@ from los_relay_search.mission.pauses import Pauses
 from los_relay_search.mission.plans import Waiting
 from los_relay_search.mission.routing import Routing
 from los_relay_search.mission.signals import Request, Vehicle
-from los_relay_search.mission.standing import Standing
+from los_relay_search.mission.sortie_state import SortieState
 from los_relay_search.mission.states import NEXT_STATES, SERVING, Ending, Outcome, State
 from los_relay_search.mission.task import Task
 
@@ -20,12 +20,12 @@ class Piloting:
     """Runs the task, pauses it while anything is in doubt, and flies round keep-outs to go home."""
 
     def __init__(
-        self, task: Task, standing: Standing, estimate: Estimate, odometer: Odometer
+        self, task: Task, sortie: SortieState, estimate: Estimate, odometer: Odometer
     ) -> None:
-        self._task, self._standing, self._estimate = task, standing, estimate
+        self._task, self._sortie, self._estimate = task, sortie, estimate
         self._settings, self._odometer = task.settings, odometer
         self._routing = Routing(task.settings, task.trajectory, task.plans)
-        self._pauses = Pauses(standing.time_s)
+        self._pauses = Pauses(sortie.time_s)
         self._homing: tuple[Waiting[None], Ending] | None = None
         self._parked_s = math.inf
 
@@ -37,23 +37,23 @@ class Piloting:
     @property
     def is_relaying(self) -> bool:
         """Whether it is parked, or follows a terminal and has been of use, paused or not."""
-        standing = self._standing
-        if standing.active_state is State.FOLLOWING:
-            return standing.relay_enu_m is not None or self._task.is_relaying_on_the_move
-        return standing.active_state is State.RELAYING
+        sortie = self._sortie
+        if sortie.active_state is State.FOLLOWING:
+            return sortie.relay_enu_m is not None or self._task.is_relaying_on_the_move
+        return sortie.active_state is State.RELAYING
 
     def step(self, elapsed_s: float, vehicle: Vehicle) -> Ending | None:
         """Run one tick, and say if the sortie is to end."""
-        standing, task, relay_s = self._standing, self._task, self._settings.budget.relay_s
-        if standing.active_state is State.FOLLOWING:
+        sortie, task, relay_s = self._sortie, self._task, self._settings.budget.relay_s
+        if sortie.active_state is State.FOLLOWING:
             self._note_if_relaying()
-        if relay_s and self.is_relaying and standing.time_s - self._parked_s >= relay_s:
+        if relay_s and self.is_relaying and sortie.time_s - self._parked_s >= relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {relay_s:g} s")
-        task.tick(elapsed_s, standing.time_s, vehicle, standing.active_state)
-        self._routing.step(standing.time_s, vehicle)
+        task.tick(elapsed_s, sortie.time_s, vehicle, sortie.active_state)
+        self._routing.step(sortie.time_s, vehicle)
         task.energy.detour_s = self._routing.detour_s
-        if standing.relay_enu_m is None:
-            has_begun = standing.state in _ON_STATION
+        if sortie.relay_enu_m is None:
+            has_begun = sortie.state in _ON_STATION
             self._odometer.count(elapsed_s, task.trajectory.path_m, has_begun=has_begun)
         wait = self._why_wait()
         if isinstance(wait, Ending):
@@ -71,51 +71,51 @@ class Piloting:
         request = end_action.last_request(ending.outcome, self._settings, limits, vehicle)
         if request is not Request.RETURN or ending.outcome is Outcome.STUCK:
             return False
-        self._task.interrupt(self._standing.active_state)
+        self._task.interrupt(self._sortie.active_state)
         limits.is_homing = True
         self._homing = self._routing.fly_until_home_is_straight_ahead(), ending
         self._enter(State.HOMING, ending.reason)
         return True
 
     def _why_wait(self) -> str | Ending:
-        standing, roster, budget = self._standing, self._task.roster, self._settings.budget
-        time_s, is_parked = standing.time_s, standing.active_state is State.RELAYING
-        unknown_link, is_on_station = "", standing.active_state in _ON_STATION
+        sortie, roster, budget = self._sortie, self._task.roster, self._settings.budget
+        time_s, is_parked = sortie.time_s, sortie.active_state is State.RELAYING
+        unknown_link, is_on_station = "", sortie.active_state in _ON_STATION
         enough_db = self._task.enough_db if is_parked else None
         roster.step(time_s, is_on_station=is_on_station, enough_db=enough_db)
         if is_on_station:
             unknown_link = roster.sensing.unknown(time_s, needs_a_stream=is_parked)
-        relay_patience_s = budget.unknown_relay_s if standing.relay_enu_m else 0
+        relay_patience_s = budget.unknown_relay_s if sortie.relay_enu_m else 0
         patience_s = max(budget.unknown_link_s, relay_patience_s)
         return self._pauses.check(time_s, self._estimate, unknown_link, patience_s)
 
     def _pause(self, reason: str) -> None:
-        if self._standing.state is not State.PAUSED:
+        if self._sortie.state is not State.PAUSED:
             self._enter(State.PAUSED, reason)
         if not self._homing:
             self._task.plans.check_patience()
 
     def _go_on(self) -> Ending | None:
-        standing = self._standing
-        if standing.state is State.PAUSED:
-            self._enter(standing.active_state, "resumed")
+        sortie = self._sortie
+        if sortie.state is State.PAUSED:
+            self._enter(sortie.active_state, "resumed")
         if self._homing:
             return None if next(self._homing[0], self) is None else self._homing[1]
-        step = self._task.step(standing.state)
+        step = self._task.step(sortie.state)
         if step is None or isinstance(step, Ending):
             return step
-        if step[0] not in NEXT_STATES[standing.state]:
-            raise RuntimeError(f"no way leads from {standing.state.name} to {step[0].name}")
+        if step[0] not in NEXT_STATES[sortie.state]:
+            raise RuntimeError(f"no way leads from {sortie.state.name} to {step[0].name}")
         self._enter(*step)
         return None
 
     def _enter(self, state: State, reason: str) -> None:
-        self._standing.enter(state, reason)
+        self._sortie.enter(state, reason)
         self._note_if_relaying()
 
     def _note_if_relaying(self) -> None:
-        standing = self._standing
-        if standing.state in SERVING and self.is_relaying:
-            standing.outcome = Outcome.RELAYING
-            standing.relay_enu_m = self._task.trajectory.place_enu_m
-            self._parked_s = min(self._parked_s, standing.time_s)
+        sortie = self._sortie
+        if sortie.state in SERVING and self.is_relaying:
+            sortie.outcome = Outcome.RELAYING
+            sortie.relay_enu_m = self._task.trajectory.place_enu_m
+            self._parked_s = min(self._parked_s, sortie.time_s)

@@ -235,7 +235,7 @@ def _receiver(radios: Sequence[Radio | PhysicalRadio], to_city: FrameShift) -> _
 
 def _function_receiver(radio: RadioFunction, frame: LocalFrame, link_count: int) -> _Receiver:
     def receive(time_s: float, vehicle: Multicopter) -> list[Reading]:
-        arrived = radio(time_s, frame.to_geo(vehicle.position_enu_m), vehicle.attitude)
+        arrived = radio(time_s, frame.to_geo_quickly(vehicle.position_enu_m), vehicle.attitude)
         try:
             return [
                 Reading(time_s, range(1, link_count + 1).index(number), float(value))

@@ -29,7 +29,16 @@ class Watcher:
         self.watch(NavSatFix, "relay_search/relay", LATCHED)
         for name in ("best_distance_m", "best_snr_db"):
             self.watch(Float32, f"relay_search/{name}", LATCHED)
-        self.watch(PoseStamped, "relay_search/pose", qos_profile_sensor_data)
+
+    def pose(self, timeout_s: float) -> PoseStamped | None:
+        """Return the next pose. Following them all would slow a fast simulation down."""
+        poses: list[PoseStamped] = []
+        subscription = self.node.create_subscription(
+            PoseStamped, "relay_search/pose", poses.append, qos_profile_sensor_data
+        )
+        self.wait_for(lambda: poses, timeout_s)
+        self.node.destroy_subscription(subscription)
+        return poses[-1] if poses else None
 
     def watch(self, kind: type, topic: str, qos: Any) -> None:  # noqa: ANN401
         """Follow one more topic."""

@@ -76,7 +76,7 @@ def test_it_serves_three_and_follows_one_and_keeps_out_of_their_middle(gazebo, s
     track_m = []
 
     def has_followed():
-        if pose := station.watcher.newest.pop("relay_search/pose", None):
+        if pose := station.watcher.pose(1.0):
             track_m.append((pose.pose.position.x, pose.pose.position.y))
         return "FOLLOWING: " in station.log()
 

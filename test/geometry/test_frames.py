@@ -50,6 +50,14 @@ def test_a_frame_shift_matches_the_exact_conversion(lat_deg, away_x_m, away_y_m,
     assert math.dist(FrameShift(source, target)(point_m), exact_m) < 0.01
 
 
+@given(st.floats(-75, 75), st.floats(-180, 180), metres, metres)
+def test_the_quick_conversion_is_within_a_millimetre(lat_deg, lon_deg, east_m, north_m):
+    frame, point_m = LocalFrame(lat_deg, lon_deg), Vec3(east_m, north_m, 5.0)
+    place = frame.to_geo_quickly(point_m)
+    assert ground_distance_m(place, frame.to_geo(point_m)) < 0.001
+    assert (abs(place.lon_deg) <= 180, place.height_m) == (True, 5.0)
+
+
 def test_distance_across_the_date_line_is_short():
     assert ground_distance_m(GeoPoint(0, 179.9995), GeoPoint(0, -179.9995)) == pytest.approx(
         111.3, abs=0.1

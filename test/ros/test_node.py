@@ -13,7 +13,7 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import Vector3Stamped
+from geometry_msgs.msg import PoseStamped, Vector3Stamped
 from pymavlink.dialects.v20 import common as mavlink
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.qos import qos_profile_sensor_data
@@ -188,6 +188,7 @@ def test_the_wall_clock_stepping_by_an_hour_ends_nothing(station, tmp_path):
     station.processes.start_node("relay_search", values, env={**os.environ, **faked})
     station.until("CLIMBING")
 
+    station.watcher.watch(PoseStamped, "relay_search/pose", qos_profile_sensor_data)
     station.until(lambda: "relay_search/pose" in station.watcher.newest)
 
     def pose():

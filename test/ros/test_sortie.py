@@ -11,6 +11,7 @@ from nav_msgs.msg import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float32, String
 from support.bags import review_of
+from support.processes import PATIENCE_S
 from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
 from visualization_msgs.msg import MarkerArray
 
@@ -60,7 +61,7 @@ def test_a_whole_sortie_ends_relaying_where_the_same_sortie_does_in_process(stat
     assert len({(colour.r, colour.g) for colour in markers["track"].colors}) >= 3
     assert markers["best"].points[0].z == pytest.approx(relay_m.z)
     assert newest["relay_search/path"].poses[-1].pose.position.z > FLOOR_M
-    pose = newest["relay_search/pose"]
+    pose = station.watcher.pose(PATIENCE_S)
     assert (pose.header.frame_id, pose.pose.position.x) == (
         "map",
         pytest.approx(relay_m.x, abs=0.5),

@@ -3,7 +3,6 @@
 import math
 
 import numpy as np
-from scipy.integrate import trapezoid
 
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.sim.radios.spec import AntennaSpec
@@ -19,7 +18,7 @@ def pattern(antenna: AntennaSpec, *, faces_down: bool = False) -> Floats:
         gains_dbi = np.interp(np.degrees(ELEVATIONS_RAD), antenna.elevations_deg, antenna.gains_dbi)
         return 10 ** ((gains_dbi + antenna.gain_db) / 10)
     shape = _shape(antenna.pattern, -ELEVATIONS_RAD if faces_down else ELEVATIONS_RAD)
-    directivity = 2 / trapezoid(shape * np.cos(ELEVATIONS_RAD), ELEVATIONS_RAD)
+    directivity = 1 / np.average(shape, weights=np.cos(ELEVATIONS_RAD))
     filled = np.maximum(shape, 10 ** (-antenna.null_depth_db / 10))
     gains: Floats = filled * directivity * 10 ** (antenna.gain_db / 10)
     return gains

@@ -1,6 +1,5 @@
 """The MAVLink messages that the stand-in autopilot can send."""
 
-import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -52,9 +51,8 @@ class Source(Protocol):
         """The estimate, in the local frame."""
 
 
-@functools.lru_cache(maxsize=8)  # Home and the origin hardly change, and this is slow.
 def _global(datum: Datum, position_enu_m: Vec3 = ZERO) -> tuple[int, int, int]:
-    lat_deg, lon_deg, height_m = datum.frame.to_geo(position_enu_m)
+    lat_deg, lon_deg, height_m = datum.frame.to_geo_quickly(position_enu_m)
     altitude_mm = round((datum.altitude_amsl_m + height_m) * 1000)
     return round(lat_deg * 1e7), round(lon_deg * 1e7), altitude_mm
 

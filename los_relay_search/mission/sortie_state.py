@@ -9,7 +9,7 @@ from los_relay_search.mission.states import ENDED, Outcome, State
 
 
 @dataclass
-class Standing:
+class SortieState:
     """The state machine's present state, and what it has come to.
 
     Attributes:
