@@ -127,12 +127,9 @@ def roofs(truth: Truth, centre_m: Floats, half_m: float) -> PathCollection:
 def from_the_side(axes: Axes, review: Review) -> Flat:
     """Draw a cut through the city along the view, with room for the flight."""
     origin_m, direction = _side_view(axes, review, 1, _extent_m(review))
-    axes.set(
-        title="From the side, projected",
-        xlabel="from the midpoint towards terminal 2 (m)",
-    )
+    axes.set(title="From the side", xlabel="from the midpoint towards terminal 2 (m)")
     if not is_of_a_pair(review):
-        axes.set(title="From the east, projected", xlabel="north of take-off (m)")
+        axes.set(title="From the east", xlabel="north of take-off (m)")
     axes.set_ylim(bottom=min(_extent_m(review)[:, 2].min(), 0.0))
     if review.truth:
         steps_m = np.linspace(*axes.get_xlim(), _PROFILE_POINTS)
