@@ -10,13 +10,18 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-gazebo test-install lint venv docs clean
+.PHONY: demo test test-quick test-gazebo test-install lint venv docs clean
 
 demo: $(READY)
 	$(BIN)/los-relay demo
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal
+
+# Without the whole sorties under faults, and those flown as ROS processes.
+test-quick: $(READY)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal --ignore test/hazards --ignore test/ros \
+		--ignore test/cli/test_demo.py --ignore test/study/test_soak.py
 
 test-gazebo: $(READY)
 	LOS_RELAY_GAZEBO=1 $(BIN)/pytest test/gazebo

@@ -12,6 +12,7 @@ import math
 import subprocess
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +34,7 @@ from los_relay_search.world.raw_city import MAX_SHAPES
 LIMIT_S, LIMIT_MB = 30, 2000
 CRS = "EPSG:3067"
 LOAD = """
-import pathlib, re, sys, time
+import pathlib, re, sys
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import ZERO
 from los_relay_search.world.load import load_city
@@ -44,7 +45,7 @@ try:
 except InputError:
     outcome = "refused"
 peak_kb = re.search(r"VmHWM:\\s*(\\d+)", pathlib.Path("/proc/self/status").read_text())[1]
-print(outcome, time.process_time(), int(peak_kb) / 1000)
+print(outcome, int(peak_kb) / 1000)
 """
 
 
@@ -154,20 +155,21 @@ WRITERS = {
 def main(count):
     city, passed = tiled_city(count), True
     print(f"{count:,} buildings, {len(city.walls.height_m):,} walls")
-    print(f"{'file':<18}{'MB':>5}{'buildings':>11}{'CPU s':>7}{'peak MB':>9}")
+    print(f"{'file':<18}{'MB':>5}{'buildings':>11}{'s':>7}{'peak MB':>9}")
     with tempfile.TemporaryDirectory() as folder:
         for name, write in WRITERS.items():
             path = Path(folder, name)
             write(city, path)
+            began_s = time.perf_counter()
             report = subprocess.check_output([sys.executable, "-c", LOAD, path], text=True)
-            outcome, cpu_s, peak_mb = report.split()
+            spent_s, (outcome, peak_mb) = time.perf_counter() - began_s, report.split()
             print(
                 f"{name:<18}{path.stat().st_size / 1e6:>5.0f}{outcome:>11}"
-                f"{float(cpu_s):>7.1f}{float(peak_mb):>9.0f}",
+                f"{spent_s:>7.1f}{float(peak_mb):>9.0f}",
                 flush=True,
             )
             passed &= (outcome == "refused") == (write is write_too_many)
-            passed &= float(cpu_s) < LIMIT_S and float(peak_mb) < LIMIT_MB
+            passed &= spent_s < LIMIT_S and float(peak_mb) < LIMIT_MB
     return 0 if passed else 1
 
 

@@ -191,9 +191,6 @@ def tick(strategy, radio):
         watcher = Watcher(NAMESPACE)
         watcher.watch(MarkerArray, "relay_search/markers", 1)
         watcher.watch(PathMessage, "relay_search/path", 1)
-        watcher.node.destroy_subscription(
-            next(each for each in watcher.node.subscriptions if each.topic.endswith("/pose"))
-        )
         watcher.wait_for(lambda: watcher.text("outcome") or processes.casualty(), 900)
         flown = f"{watcher.text('outcome')} after {server.px4.time_s:.0f} s"
         print(f"{strategy}, {radio}: {flown}; {last_words(processes)}", flush=True)

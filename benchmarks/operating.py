@@ -116,16 +116,16 @@ def time_fences():
         )
         limits, spent_ms = Limits(settings, frame, Geofence(zones)), []
         for step in range(6):
-            began_s = time.process_time()
+            began_s = time.perf_counter()
             limits.update(10 * step, Vehicle(position_enu_m=ZERO, horizontal_accuracy_m=step / 4))
             limits.legs.fence.holds(ZERO)
-            spent_ms.append(1000 * (time.process_time() - began_s))
-        began_s = time.process_time()
+            spent_ms.append(1000 * (time.perf_counter() - began_s))
+        began_s = time.perf_counter()
         route(limits.legs.fence, limits.legs.clamp(np.array([(-600.0, -600, 60), (600, 600, 60)])))
         print(
             f"{4 * count} corners: {spent_ms[0]:.1f} ms for a new fence,"
             f" {np.median(spent_ms[1:]):.1f} ms to draw it in,"
-            f" {1000 * (time.process_time() - began_s):.0f} ms for a way across it"
+            f" {1000 * (time.perf_counter() - began_s):.0f} ms for a way across it"
         )
 
 

@@ -29,11 +29,11 @@ def main():
         print(f"{city.name}, {len(city.walls.height_m)} walls:", end=" ")
         times_ms = []
         for pair in draw_pairs(city, PAIRS, seed=1):
-            started_s = time.process_time()
+            started_s = time.perf_counter()
             true_optimum_m(Scene(city, pair))
-            times_ms.append(1000 * (time.process_time() - started_s))
+            times_ms.append(1000 * (time.perf_counter() - started_s))
         means_ms.append(np.mean(times_ms))
-        print(f"mean {means_ms[-1]:.1f} ms of CPU, slowest {max(times_ms):.1f} ms")
+        print(f"mean {means_ms[-1]:.1f} ms, slowest {max(times_ms):.1f} ms")
     return 0 if max(means_ms) <= MOST_MS else 1
 
 

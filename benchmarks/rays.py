@@ -53,8 +53,8 @@ def we_see(city, terminal, points):
 
 
 def timed(function, *arguments):
-    start_s = time.process_time()
-    return function(*arguments), time.process_time() - start_s
+    start_s = time.perf_counter()
+    return function(*arguments), time.perf_counter() - start_s
 
 
 def away_from_edges(horizon, points):

@@ -64,10 +64,10 @@ def record(path):
     settings = load_settings(settings_beside(WORLD), {"strategy": "strongest"})
     writer, ticks, writing_s = None, 0, 0.0
     for mission, inputs, outputs in fly(for_simulated_radios(settings, RADIO)):
-        began_s = time.process_time()
+        began_s = time.perf_counter()
         writer = writer or BagWriter(path, Header.of(mission))
         writer.write(Tick.of(mission, inputs, outputs))
-        ticks, writing_s = ticks + 1, writing_s + time.process_time() - began_s
+        ticks, writing_s = ticks + 1, writing_s + time.perf_counter() - began_s
     writer.finish()
     print(
         f"recording: {ticks} ticks, ending in {mission.state.name}; {path.stat().st_size / 1e6:.0f}"

@@ -2,7 +2,7 @@
 
     python benchmarks/skyline.py CITY [--pairs FILE.csv] [--ceiling 120]
 
-With no ceiling, it reports CPU time and checks the bound against the true optimum. With one, it
+With no ceiling, it reports its times and checks the bound against the true optimum. With one, it
 reports for each built-in strategy the share that it finds of the pairs that have a position.
 """
 
@@ -35,9 +35,9 @@ class TimedSearch(Search):
 
     def next_leg(self, here_enu_m):
         """Plan, under a stopwatch."""
-        began_s = time.process_time()
+        began_s = time.perf_counter()
         leg = super().next_leg(here_enu_m)
-        self.plans_s.append(time.process_time() - began_s)
+        self.plans_s.append(time.perf_counter() - began_s)
         self.highest_bound_m = max(self.highest_bound_m, self.strategy.least_distance_m)
         return leg
 
@@ -45,10 +45,10 @@ class TimedSearch(Search):
 def measure_search(scenes):
     plans_s, sorties_s, gaps, broken = [], [], [], 0
     for scene in scenes:
-        began_s = time.process_time()
+        began_s = time.perf_counter()
         search = TimedSearch(scene)
         sortie = fly_exactly(search, tuple(horizon.sees for horizon in scene.horizons))
-        sorties_s.append(time.process_time() - began_s)
+        sorties_s.append(time.perf_counter() - began_s)
         plans_s += search.plans_s
         if optimum_m := true_optimum_m(scene):
             broken += search.highest_bound_m > scene.problem.distance_m(optimum_m) + 1e-6
@@ -59,7 +59,7 @@ def measure_search(scenes):
         "pairs": len(sorties_s),
         "mean_plan_ms": round(1000 * np.mean(plans_s), 1),
         "longest_plan_ms": round(1000 * max(plans_s), 1),
-        "mean_sortie_cpu_s": round(np.mean(sorties_s), 3),
+        "mean_sortie_s": round(np.mean(sorties_s), 3),
         "bound_ever_broken": int(broken),
         "ended_within_tolerance": int((gaps_percent <= tolerance_percent).sum()),
         "median_final_gap_percent": round(np.median(gaps_percent), 2),

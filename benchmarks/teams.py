@@ -1,4 +1,4 @@
-"""What more terminals cost: the CPU time of a plan, and of a tick without its plans.
+"""What more terminals cost: the time of a plan, and of a tick without its plans.
 
 python benchmarks/teams.py
 """
@@ -21,13 +21,13 @@ SEARCH_S, RING_M = 100.0, 90.0
 
 
 def timed(owner: type, name: str, times_s: list[float], less_s: list[float]) -> None:
-    """Note the CPU time of each call of a method, without what `less_s` gains meanwhile."""
+    """Note the time of each call of a method, without what `less_s` gains meanwhile."""
     method = getattr(owner, name)
 
     def call(*arguments: object, **options: object) -> object:
-        mark, began_s = len(less_s), time.thread_time()
+        mark, began_s = len(less_s), time.perf_counter()
         result = method(*arguments, **options)
-        times_s.append(time.thread_time() - began_s - sum(less_s[mark:]))
+        times_s.append(time.perf_counter() - began_s - sum(less_s[mark:]))
         return result
 
     setattr(owner, name, call)
