@@ -41,7 +41,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--min-altitude", type=arguments.positive, metavar="M", help="default: the tallest roof")
     add("--max-altitude", type=arguments.positive, metavar="M", help="default: 120")
     add("--radio", default="ideal", metavar="R", help=f"{radio_choices()} (default: %(default)s)")
-    add("--seed", type=arguments.whole(0), default=0, metavar="N", help="seed of the radio noise")
+    add("--seed", type=arguments.whole(0), default=0, metavar="N", help="seed of noise and routes")
     add("--record", type=Path, metavar="BAG", help="a new folder, or a new .mcap file")
     sorties.add_outputs(parser)
 

@@ -36,7 +36,8 @@ _STRETCHES_PER_BAND = 200  # An hour's circling must not outvote the rest of the
 # This quantile of a band is taken as its clear level. More copes with bands that are mostly shadow,
 # but is biased up by reflections.
 _TOP_SHARE = 0.75
-# How far a band may differ from the antenna shapes. More follows ripple, but also shadows.
+# Scales both the ripple about the antenna shapes and a band's error. More keeps those shapes nearer
+# their prior, which is steadier but worse for unusual antennas.
 _BAND_SD_DB = 3.0
 _RIPPLE_RAD = 0.25  # That difference is correlated over this. More is smoother, but misses nulls.
 _GAIN_SD_DB = 50.0  # So wide that the prior says nothing of the link's gain.

@@ -18,10 +18,11 @@ from los_relay_search.search.belief import Belief
 _PRIOR_FAILED = "the prior's place is not as good as it was"
 _NOT_CONFIRMED = "the place that it followed to is not good enough"
 _MISJUDGING = "the links cannot be judged without a flight over the terminals"
-# When a terminal comes to rest, the aircraft stays if the weakest link has this much over
-# `follow.least_snr_db`. More ends at a stronger place, but searches again more often.
+# When a terminal comes to rest, the weakest link is expected to have this much over
+# `follow.least_snr_db`; `settling.confirm` accepts a little less. More ends at a stronger place,
+# but searches again more often.
 _SPARE_DB = 10.0
-# It must also be within this of the last level parked at. More stays more often, at a weaker place.
+# And to be within this of the last level parked at. More stays more often, at a weaker place.
 _UNDER_PARKED_DB = 6.0
 
 

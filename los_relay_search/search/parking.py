@@ -111,7 +111,7 @@ def _without_margin(strategy: Strategy) -> Parking:
 
 
 def regain(problem: Problem, lost_at_m: Vec3) -> Parking:
-    """Circle ever wider and higher about the place where a link was lost, and try each opening."""
+    """Circle ever wider and higher about where a link was lost; try each one's longest opening."""
     for radius_m in REGAIN_RADII_M:
         flown = yield Leg(ring(lost_at_m.moved(_UP, radius_m / 2), radius_m), "look around")
         opening_m = _middle_of_longest_opening(flown.samples)
