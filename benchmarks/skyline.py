@@ -3,7 +3,7 @@
     python benchmarks/skyline.py CITY [--pairs FILE.csv] [--ceiling 120]
 
 With no ceiling, it reports its times and checks the bound against the true optimum. With one, it
-reports for each built-in strategy the share that it finds of the pairs that have a position.
+reports what share each strategy finds of the pairs that have a position in sight of both.
 """
 
 import argparse
@@ -13,7 +13,6 @@ import time
 
 import numpy as np
 
-from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.search.runner import Search
 from los_relay_search.search.skyline import SkylineSearch
 from los_relay_search.sim.exact import fly_exactly
@@ -23,6 +22,8 @@ from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import draw_pairs, read_pairs
 
 GRID_REACH_M = 1000
+# Not `strongest`, which may relay from a shadow: its answer does not prove that a position exists.
+SEEKING_SIGHT = ("skyline", "staged", "plane")
 
 
 class TimedSearch(Search):
@@ -78,9 +79,9 @@ def has_position(scene):
 
 
 def measure_ceiling(scenes):
-    found, possible = dict.fromkeys(BUILT_IN, 0), 0
+    found, possible = dict.fromkeys(SEEKING_SIGHT, 0), 0
     for scene in scenes:
-        finders = [name for name in BUILT_IN if scene.fly(name, Setup()).relay_enu_m]
+        finders = [name for name in SEEKING_SIGHT if scene.fly(name, Setup()).relay_enu_m]
         possible += bool(finders) or has_position(scene)
         for name in finders:
             found[name] += 1

@@ -118,7 +118,7 @@ class Bench:
                 None if sortie.relay_enu_m is None else self.city.frame.to_geo(sortie.relay_enu_m)
             )
             outcome = "relaying" if relay else "no_position"
-            figures = scene.distance_m(sortie.relay_enu_m), sortie.path_m, sortie.time_s
+            figures = scene.clear_distance_m(sortie.relay_enu_m), sortie.path_m, sortie.time_s
             results.append(Result(pair.name, strategy, outcome, relay, *figures))
         return results
 
@@ -216,7 +216,7 @@ class FlightBench:
 
 
 def summarise(results: Sequence[Result], setup: Setup) -> dict[str, float | None]:
-    """Return the means over one strategy's results. A group with no position is worth zero."""
+    """Return the means over one strategy's results. A blocked or missing place is worth zero."""
     outcomes = [result.outcome for result in results]
     summary: dict[str, float | None] = {
         "pairs": len(results),

@@ -65,7 +65,7 @@ class Findings:
         return self.checkpoint.table(world, scheme)[:, FIGURES.index(name)]
 
     def capacity_gbit_s(self, world: str, scheme: str, extra_db: float = 0.0) -> Floats:
-        """Return each pair's capacity. Only the statistical method ends out of sight."""
+        """Return each pair's capacity. The statistical method and `strongest` may end blocked."""
         power_dbm = self.setup.channel.transmit_power_dbm + extra_db
         channel = dataclasses.replace(self.setup.channel, transmit_power_dbm=power_dbm)
         distances_m = self.column(world, scheme, "distance_m")

@@ -90,6 +90,12 @@ class Scene:
             return math.inf
         return max(math.dist(relay_enu_m, terminal) for terminal in self.terminals_enu_m)
 
+    def clear_distance_m(self, relay_enu_m: Vec3 | None) -> float:
+        """Return that distance, but infinite in a shadow too, where `strongest` may park."""
+        if relay_enu_m and all(horizon.sees_point(relay_enu_m) for horizon in self.horizons):
+            return self.distance_m(relay_enu_m)
+        return math.inf
+
     def fly(self, strategy: str, setup: Setup) -> ExactSortie:
         """Fly a strategy in the paper's setting."""
         tuning = Tuning(setup.staged, setup.skyline)

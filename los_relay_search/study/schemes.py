@@ -98,16 +98,16 @@ class Surveyor:
             sortie = scene.fly("staged", dataclasses.replace(self.setup, staged=TRADE_OFFS[scheme]))
         else:
             sortie = scene.fly(scheme, self.setup)
-        distance_m = scene.distance_m(sortie.relay_enu_m)
+        clear_distance_m = scene.clear_distance_m(sortie.relay_enu_m)
         paths_m = sortie.path_m, search_path_m(sortie)
         measure = Measure(
             scene.problem.separation_m,
-            distance_m,
-            math.isfinite(distance_m),
+            scene.distance_m(sortie.relay_enu_m),
+            math.isfinite(clear_distance_m),
             *paths_m,
             sortie.time_s,
         )
-        history = [(0.0, math.inf), *sortie.progress, (sortie.time_s, distance_m)]
+        history = [(0.0, math.inf), *sortie.progress, (sortie.time_s, clear_distance_m)]
         times_s, bests_m = np.array(history).T
         return [*measure, *bests_m[times_s.searchsorted(MOMENTS_S, side="right") - 1].tolist()]
 

@@ -86,6 +86,15 @@ def test_no_position_leaves_the_place_empty(bench, tmp_path):
     ]
 
 
+def test_a_relay_in_a_shadow_is_not_scored_as_one_in_sight(bench, tmp_path):
+    (tmp_path / "pairs.csv").write_text(HEADER + pair_line("a"))
+    walls = [(-3000, -40, 3000, -38, 40), (-3000, 38, 3000, 40, 40)]  # Both are seen from 200 m up.
+    write_geojson(scene_of(walls).city, tmp_path / "wall.geojson")
+    _, out, _ = bench("--pairs pairs.csv --strategy strongest --max-altitude 120 --json")
+    summary = json.loads(out)["strongest"]
+    assert (summary["relaying"], summary["mean_capacity_bit_s"]) == (1, 0)
+
+
 def test_the_nodes_settings_apply(bench, tmp_path):
     (tmp_path / "node.yaml").write_text(
         "relay_search:\n  ros__parameters:\n    max_altitude_m: 60\n"

@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 from support.searching import FRAME, walled_scene
 
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.search.strategy import Leg
 from los_relay_search.sim.exact import ExactSortie
-from los_relay_search.study.scene import Setup
+from los_relay_search.study.scene import Scene, Setup
 from los_relay_search.study.schemes import FIGURES, Surveyor, search_path_m
 from los_relay_search.study.statistical import SightModel
 from los_relay_search.world.pairs import Pair
@@ -34,6 +35,14 @@ def test_the_search_path_leaves_out_the_first_climb_and_every_transit():
 def test_the_statistical_method_can_end_out_of_sight():
     figures = measure("statistical")
     assert (figures["distance_m"], figures["in_sight"]) == pytest.approx((math.hypot(50, 50), 0))
+
+
+def test_a_strategy_that_parks_in_a_shadow_is_out_of_sight(monkeypatch):
+    over_the_midpoint = ExactSortie(Vec3(0, 0, 50), time_s=1)
+    monkeypatch.setattr(Scene, "fly", lambda *_: over_the_midpoint)
+    figures = measure("strongest")
+    assert (figures["distance_m"], figures["in_sight"]) == pytest.approx((math.hypot(50, 50), 0))
+    assert figures["distance_at_5120_s_m"] == math.inf
 
 
 def test_nothing_counts_before_it_is_found():
