@@ -327,3 +327,16 @@ def test_px4_sitls_default_battery_which_halves_in_30_s_and_stays_turns_nobody_h
         assert rig.start() == ""
     rig.until("RELAYING", 200)
     assert "search over" in [event.reason for event in rig.events]
+
+
+def test_a_pack_that_reads_full_and_then_collapses_is_turned_home_long_before_the_reserve(make_rig):
+    rig = make_rig(THRESHOLD)
+    rig.until("SEARCHING")
+
+    def collapse():
+        rig.px4.battery_percent -= 1.2 / 20  # Faster than any drain that is learned.
+
+    rig.before_node = collapse
+    rig.until("RETURNING", limit_s=60)
+    assert rig.mission.outcome == Outcome.LOW_BATTERY
+    assert rig.px4.battery_percent > rig.settings.budget.reserve_battery_percent + 20

@@ -4,6 +4,7 @@ They run when LOS_RELAY_PX4 names a PX4 build folder, such as PX4-Autopilot/buil
 PX4 listens on every interface, so run them in a network namespace; docs/simulation.md says how.
 """
 
+import itertools
 import math
 import time
 
@@ -166,7 +167,11 @@ def test_at_the_reserve_under_the_floor_it_climbs_in_hold_and_then_returns(stati
         lambda: track_m.append(client.vehicle().position_enu_m) or client.vehicle().is_landing
     )
     assert (track_m[0].x > 20, track_m[0].z < 30) == (True, True)
-    assert max(math.dist(at_m[:2], track_m[0][:2]) for at_m in track_m if at_m.z < 45) < 2
+    climb_m = itertools.takewhile(lambda at_m: at_m.z < 45, track_m)
+    assert max(math.dist(at_m[:2], track_m[0][:2]) for at_m in climb_m) < 2
+    # PX4 1.14 comes most of the way down over home before it says that it is landing.
+    onward_m = itertools.dropwhile(lambda at_m: at_m.z < 45, track_m)
+    assert all(at_m.z >= 45 or math.hypot(*at_m[:2]) < 2 for at_m in onward_m)
     assert math.hypot(*track_m[-1][:2]) < 5
 
 
