@@ -72,7 +72,7 @@ class _Composer(yaml.SafeLoader):
             return _MERGE_TAG if value == "<<" else ""
         return str(super().resolve(kind, value, implicit))  # type: ignore[no-untyped-call]
 
-    def compose_node(self, parent: yaml.Node | None, index: int) -> yaml.Node | None:
+    def compose_node(self, parent: yaml.Node | None, index: yaml.Node | int | None) -> yaml.Node:
         self.has_aliases |= self.check_event(yaml.AliasEvent)
         self.count += 1
         if self.count > 2 * MOST_VALUES:  # With their keys.
