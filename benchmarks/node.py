@@ -131,17 +131,19 @@ def wait_for(processes, state, meanwhile=lambda: time.sleep(0.5)):
 
 def time_setpoints(server):
     """Note when the kernel received each setpoint, so that our own delays do not count."""
-    channel, arrivals_s = server.ports[0].channel, []
-    read = channel.read
+    transport, arrivals_s = server.ports[0].transport, []
+    read = transport.read
 
     def stamped():
         packet = read()
         if packet[7:10] == SETPOINT_ID:
-            seconds, microseconds = struct.unpack("qq", fcntl.ioctl(channel, SIOCGSTAMP, bytes(16)))
+            seconds, microseconds = struct.unpack(
+                "qq", fcntl.ioctl(transport, SIOCGSTAMP, bytes(16))
+            )
             arrivals_s.append(seconds + microseconds / 1e6)
         return packet
 
-    channel.read = stamped
+    transport.read = stamped
     return arrivals_s
 
 

@@ -25,7 +25,7 @@ from los_relay_search.recording.writer import BagWriter
 from los_relay_search.sim import placement
 from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sim.radios.catalog import find_radio
-from los_relay_search.study.forecast import Forecast
+from los_relay_search.study.forecast import MapForecast
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.city import City
@@ -53,7 +53,7 @@ def compare(city: City, radio: str, numbered: tuple[int, Pair]) -> list[tuple[fl
     with tempfile.TemporaryDirectory() as folder:
         priors = ["", *(str(Path(folder, name)) for name in ("bag", "true.json", "wrong.json"))]
         for known, path in zip((city, spoiled(city, seed)), priors[2:], strict=True):
-            Path(path).write_text(Forecast(known, terminals_m, kind, legs).prior_json())
+            Path(path).write_text(MapForecast(known, terminals_m, kind, legs).prior_json())
         for prior_file in priors:
             record = []
             result = fly(

@@ -6,7 +6,7 @@ from los_relay_search.autopilot.ground_station import GroundStation
 from los_relay_search.mission import status_text
 from los_relay_search.mission.signals import Event
 from los_relay_search.mission.states import ENDED, State
-from los_relay_search.mission.status_text import News, Severity
+from los_relay_search.mission.status_text import RepeatFilter, Severity
 from los_relay_search.mission.supervisor import Supervisor
 
 _PROGRESS_PERIOD_S = 20.0  # QGroundControl shows named values only in its MAVLink Inspector.
@@ -17,14 +17,14 @@ class Announcer:
 
     def __init__(self, station: GroundStation, supervisor: Supervisor) -> None:
         self._station, self._supervisor = station, supervisor
-        self._warnings, self._readiness = News(), News()
+        self._warnings, self._readiness = RepeatFilter(), RepeatFilter()
         self._progress_s = 0.0
 
     def tell(self, events: Iterable[Event]) -> None:
         """Pass on changes of state."""
         for time_s, state, reason in events:
             self._progress_s = time_s
-            self._readiness = News() if state is State.WAITING else self._readiness
+            self._readiness = RepeatFilter() if state is State.WAITING else self._readiness
             self._say_state(state, reason)
 
     def report(self, time_s: float, warnings: Iterable[str], *, is_ready: bool) -> None:
@@ -32,12 +32,16 @@ class Announcer:
         station, supervisor = self._station, self._supervisor
         station.report(status_text.named_values(supervisor, time_s))
         if station.has_just_come:
-            station.has_just_come, self._warnings, self._readiness = False, News(), News()
+            station.has_just_come, self._warnings, self._readiness = (
+                False,
+                RepeatFilter(),
+                RepeatFilter(),
+            )
             self._say_state(supervisor.state, supervisor.reason or "no sortie has started")
         for warning in self._warnings.among(warnings, time_s):
             station.say(Severity.WARNING, warning)
         readiness = "ready to resume" if supervisor.would_resume else "ready to start"
-        for text in self._readiness.among([readiness] * is_ready, time_s):
+        for text in self._readiness.among([readiness] if is_ready else [], time_s):
             station.say(Severity.NOTICE, text)
         is_flying = supervisor.state not in ENDED and supervisor.state is not State.WAITING
         if is_flying and abs(time_s - self._progress_s) >= _PROGRESS_PERIOD_S:

@@ -62,7 +62,7 @@ PARAMETERS = tuple(_RULES)
 # PX4 has one or the other: 1.18 replaced the first by the second.
 OTHER_NAME = {"COM_RC_OVERRIDE": "MAN_OVERRIDE_SPD", "MAN_OVERRIDE_SPD": "COM_RC_OVERRIDE"}
 _INSTANCES = range(3)
-# The values of MAV_n_MODE that a ground station's link or a companion's may have.
+# The values of MAV_n_MODE that a ground station's port or a companion's may have.
 _MODES_THAT_MUST_FORWARD = (0, 1, 2, 7, 11, 13)
 OPTIONAL_PARAMETERS = (
     "GF_PREDICT",
@@ -90,16 +90,16 @@ def geofence_dangers(parameters: Mapping[str, float], geofence: Geofence) -> Ite
 
 
 def missing_forwards(parameters: Mapping[str, float]) -> Iterator[str]:
-    """Name each link that would keep a ground station and the node apart.
+    """Name each PX4 port that would keep a ground station and the node apart.
 
-    PX4 forwards only from and to links that have it on, and it is off by default on all but the
-    first. It does not say which link is whose.
+    PX4 forwards only from and to ports that have it on, and it is off by default on all but the
+    first. It does not say which port is whose.
     """
     for n in _INSTANCES:
         is_used = parameters.get(f"MAV_{n}_CONFIG", 0) != 0
         is_ours = is_used and parameters.get(f"MAV_{n}_MODE", 0) in _MODES_THAT_MUST_FORWARD
         if is_ours and parameters.get(f"MAV_{n}_FORWARD") == 0:
             yield (
-                f"MAV_{n}_FORWARD is 0: if the companion or the ground station is on that link,"
+                f"MAV_{n}_FORWARD is 0: if the companion or the ground station is on that port,"
                 " they cannot hear each other; set 1, and reboot PX4"
             )

@@ -1,4 +1,4 @@
-"""The companion computer's link to PX4: telemetry in, setpoints and requests out."""
+"""The companion computer's connection to PX4: telemetry in, setpoints and requests out."""
 
 import math
 import threading
@@ -8,7 +8,6 @@ from collections.abc import Callable
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot import audit
-from los_relay_search.autopilot.channels import Channel, open_channel
 from los_relay_search.autopilot.connection_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.datum import map_to_local_ned
 from los_relay_search.autopilot.ground_station import GroundStation
@@ -17,6 +16,7 @@ from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.autopilot.port import Port, command, heartbeat
 from los_relay_search.autopilot.stream import Stream
 from los_relay_search.autopilot.telemetry import Message, Telemetry
+from los_relay_search.autopilot.transports import Transport, open_transport
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
 from los_relay_search.mission import guards
 from los_relay_search.mission.signals import MODE_OF, Geofence, Outputs, Request, Setpoint, Vehicle
@@ -52,7 +52,7 @@ class Px4Connection:
         self,
         url: str,
         system_id: int = 1,
-        connect: Callable[[str], Channel] = open_channel,
+        connect: Callable[[str], Transport] = open_transport,
         wall_s: Callable[[], float] = time.monotonic,
     ) -> None:
         self.port = Port(url, system_id, mavlink.MAV_COMP_ID_ONBOARD_COMPUTER, connect)
@@ -88,12 +88,14 @@ class Px4Connection:
     def hints(self) -> list[str]:
         """Say what might explain a silent autopilot."""
         others = sorted(self.telemetry.other_systems - self.others.terminal_of_system.keys())
-        hints = [f"PX4 system {other} is on the link; is system_id right?" for other in others]
+        hints = [
+            f"PX4 system {other} is on the connection; is system_id right?" for other in others
+        ]
         return [self.port.problem, *hints] if self.port.problem else hints
 
     def start(self) -> None:
         """Start the thread."""
-        threading.Thread(target=self._keep_alive, name="px4_link", daemon=True).start()
+        threading.Thread(target=self._keep_alive, name="px4_keep_alive", daemon=True).start()
 
     def close(self) -> None:
         """Stop sending and close the port."""

@@ -8,7 +8,7 @@ MEASURING = "the rate of PX4's messages is still being measured"
 
 _SIGNED = "PX4 ignores the node, and uses message signing, which the node cannot; turn that off"
 _IGNORED = "PX4 ignores the node; check the wire to it, and that message signing is off"
-# PX4 thins all its streams alike to fit the link, so one of them speaks for all.
+# PX4 thins all its streams alike to fit the connection, so one of them speaks for all.
 _LEAST_POSITION_RATE_HZ = 8.0
 _RATE_WINDOW_S = 2.0
 _DEAF_AFTER_S = 3.0
@@ -71,7 +71,7 @@ class ConnectionQuality:
         return max(time_s - self._was_heard_s, 0.0) if self._answers_polls else 0.0
 
     def fault(self, time_s: float) -> str:
-        """Say why no sortie should start on this link, or nothing. Ask once a tick."""
+        """Say why no sortie should start on this connection, or nothing. Ask once a tick."""
         self._measure_rate(time_s)
         if time_s - max(self._answered_s, self._connected_s) > _DEAF_AFTER_S:
             return _SIGNED if self.is_signed else _IGNORED
@@ -80,7 +80,7 @@ class ConnectionQuality:
         if self.is_thin:
             return (
                 f"PX4 sends its position under {_LEAST_POSITION_RATE_HZ:g} times a second, not"
-                f" {POSITION_RATE_HZ}; raise the link's baud rate and MAV_n_RATE"
+                f" {POSITION_RATE_HZ}; raise the port's baud rate and MAV_n_RATE"
             )
         return ""
 

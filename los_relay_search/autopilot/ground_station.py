@@ -14,7 +14,7 @@ from los_relay_search.mission.signals import Command
 from los_relay_search.mission.status_text import Severity
 
 START, ABORT = mavlink.MAV_CMD_USER_1, mavlink.MAV_CMD_USER_2
-# A quarter of what PX4 sends by default on a 57600 baud link, and 5 % of that link.
+# A quarter of what PX4 sends by default at 57600 baud, and 5 % of that baud rate.
 BYTES_PER_S = 288
 
 _COMMANDS = {(START, 0): Command.START, (START, 1): Command.RESTART, (ABORT, 0): Command.ABORT}
@@ -27,7 +27,7 @@ _GONE_AFTER_S, _RETRIES_WITHIN_S = 5.0, 15.0
 _MOST_ORDERS = 4
 
 
-class Order(NamedTuple):
+class GroundCommand(NamedTuple):
     """A command for the node, and whom to answer."""
 
     command: Command
@@ -47,8 +47,8 @@ class GroundStation:
         self._port, self._system_id = port, system_id
         self._free_s = self._time_s = -math.inf
         self._heard_s: dict[tuple[int, int], float] = {}  # By sender, as one may hide another.
-        self._orders: deque[Order] = deque(maxlen=_MOST_ORDERS)
-        self._answers: dict[Order, tuple[float, int]] = {}
+        self._orders: deque[GroundCommand] = deque(maxlen=_MOST_ORDERS)
+        self._answers: dict[GroundCommand, tuple[float, int]] = {}
         self._texts: list[tuple[Severity, str]] = []
         self._chunks: deque[object] = deque()
         self._text_ids = itertools.count(2**15)  # Far from PX4's own, which MAVSDK would mix in.
@@ -65,7 +65,7 @@ class GroundStation:
         return bool(self._texts or self._chunks)
 
     def take(self, message: Any, time_s: float) -> None:  # noqa: ANN401
-        """Take any message from the link."""
+        """Take any message from the connection."""
         kind = message.get_type()
         if kind == "HEARTBEAT" and message.type == mavlink.MAV_TYPE_GCS:
             sender = message.get_srcSystem(), message.get_srcComponent()
@@ -77,11 +77,11 @@ class GroundStation:
             if (message.target_system, message.target_component) == us:
                 self._take_command(message, time_s)
 
-    def next_order(self) -> Order | None:
+    def next_order(self) -> GroundCommand | None:
         """Hand over the oldest command that waits. `answer` it."""
         return self._orders.popleft() if self._orders else None
 
-    def answer(self, order: Order, refusal: str) -> None:
+    def answer(self, order: GroundCommand, refusal: str) -> None:
         """Acknowledge a command."""
         result = mavlink.MAV_RESULT_TEMPORARILY_REJECTED if refusal else mavlink.MAV_RESULT_ACCEPTED
         recent = self._answers.items()
@@ -104,7 +104,7 @@ class GroundStation:
         self._values.update(values)
 
     def send(self, time_s: float) -> None:
-        """Send the next packet, if the link has room for it. Texts go first."""
+        """Send the next packet, if the connection has room for it. Texts go first."""
         self._time_s, self._free_s = time_s, min(self._free_s, time_s + 1)
         if time_s < self._free_s:
             return
@@ -125,7 +125,7 @@ class GroundStation:
         number, sender = message.command, (message.get_srcSystem(), message.get_srcComponent())
         is_plain = number == ABORT or math.isnan(message.param1)
         if command := _COMMANDS.get((number, 0 if is_plain else message.param1)):
-            order = Order(command, number, sender)
+            order = GroundCommand(command, number, sender)
             answered_s, result = self._answers.get(order, (-math.inf, 0))
             # A retry only lost its answer. Obeyed again, it could undo a pilot's takeover.
             if getattr(message, "confirmation", 0) and time_s - answered_s < _RETRIES_WITHIN_S:

@@ -9,7 +9,7 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot.channels import Channel, check_url, open_channel
+from los_relay_search.autopilot.transports import Transport, check_url, open_transport
 
 _READS_PER_DRAIN = 5000  # A flood must not keep the caller from its tick.
 
@@ -18,7 +18,7 @@ class Port:
     """Any thread may send. One thread drains, and one reopens.
 
     Attributes:
-        channel: What carries the bytes, while the port is open.
+        transport: What carries the bytes, while the port is open.
         problem: Why the port is closed, or nothing while it is open.
     """
 
@@ -27,11 +27,11 @@ class Port:
         url: str,
         system_id: int,
         component_id: int,
-        connect: Callable[[str], Channel] = open_channel,
+        connect: Callable[[str], Transport] = open_transport,
     ) -> None:
         check_url(url)
         self.url, self._connect = url, connect
-        self.channel: Channel | None = None
+        self.transport: Transport | None = None
         self.problem = "not opened yet"
         self._lock = threading.RLock()  # A descriptor must not be closed under another thread.
         self._codec = mavlink.MAVLink(None, system_id, component_id)
@@ -39,55 +39,55 @@ class Port:
 
     def open(self) -> bool:
         """Open the port if it is closed, which may block, and tell whether it is open."""
-        if self.channel is None:
+        if self.transport is None:
             try:
-                self.channel, self.problem = self._connect(self.url), ""
+                self.transport, self.problem = self._connect(self.url), ""
             except (OSError, ValueError) as error:
                 self.problem = f"cannot open {self.url}: {getattr(error, 'strerror', '') or error}"
-        return self.channel is not None
+        return self.transport is not None
 
     def close(self, problem: str = "closed") -> None:
         """Close the port."""
         with self._lock:
-            channel, self.channel, self.problem = self.channel, None, problem
-            if channel is not None:
+            transport, self.transport, self.problem = self.transport, None, problem
+            if transport is not None:
                 with contextlib.suppress(OSError):
-                    channel.close()
+                    transport.close()
 
     def send(self, message: Any) -> bool:  # noqa: ANN401
         """Send a message, and tell whether it left. A closed or full port drops it."""
         with self._lock:
             packet, self._codec.seq = message.pack(self._codec), (self._codec.seq + 1) % 256
-            return bool(self._use(lambda channel: channel.write(packet)))
+            return bool(self._use(lambda transport: transport.write(packet)))
 
     def forward(self, message: Any) -> None:  # noqa: ANN401
         """Pass on somebody else's message as it came."""
-        self._use(lambda channel: channel.write(bytes(message.get_msgbuf())))
+        self._use(lambda transport: transport.write(bytes(message.get_msgbuf())))
 
     def discard_unsent(self) -> None:
         """Drop what is still queued on this side."""
-        self._use(lambda channel: channel.discard_unsent())
+        self._use(lambda transport: transport.discard_unsent())
 
     def drain(self) -> list[Any]:
         """Return every message that is waiting, oldest first."""
         messages: list[Any] = []
         for _ in range(_READS_PER_DRAIN):
-            if not (data := self._use(lambda channel: channel.read())):
+            if not (data := self._use(lambda transport: transport.read())):
                 break
             messages += self._codec.parse_buffer(data) or ()
         return messages
 
     def wait(self, timeout_s: float) -> None:
         """Sleep until there may be something to drain."""
-        if self.channel is None:
+        if self.transport is None:
             time.sleep(timeout_s)
         else:
-            select.select([self.channel], [], [], timeout_s)
+            select.select([self.transport], [], [], timeout_s)
 
-    def _use(self, action: Callable[[Channel], object]) -> object:
+    def _use(self, action: Callable[[Transport], object]) -> object:
         with self._lock:
             try:
-                return self.channel and action(self.channel)
+                return None if self.transport is None else action(self.transport)
             except OSError as error:
                 self.close(f"lost {self.url}: {error}")
                 return None

@@ -42,7 +42,7 @@ _VTOLS = range(19, 26)
 
 
 class Telemetry:
-    """Listens to one system's autopilot, and to nothing else on the link.
+    """Listens to one system's autopilot, and to nothing else on the connection.
 
     Attributes:
         origin: The origin of PX4's local frame.
@@ -50,7 +50,7 @@ class Telemetry:
             `is_pinned` is set. `Vehicle.home_enu_m` tells where home has gone since.
         parameters: PX4's parameters.
         download: That of its geofence.
-        quality: How well the link works.
+        quality: How well the connection works.
         other_systems: PX4 autopilots heard under other system ids.
     """
 
@@ -99,14 +99,14 @@ class Telemetry:
         elif kind == "HEARTBEAT" and is_px4:
             self.other_systems.add(system)
 
-    def vehicle(self, **of_the_link: Any) -> Vehicle:  # noqa: ANN401
-        """Return the newest state, with any fields that only the link knows."""
+    def vehicle(self, **of_the_connection: Any) -> Vehicle:  # noqa: ANN401
+        """Return the newest state, with any fields that only the connection knows."""
         position_m = self._position_ned_m
         if self.origin is None or self.take_off is None:
             position_m = None
         elif position_m is not None and position_m.is_finite():
             position_m = local_ned_to_map(position_m, self.origin, self.take_off)
-        self._fields.update(position_enu_m=position_m, **of_the_link)
+        self._fields.update(position_enu_m=position_m, **of_the_connection)
         return Vehicle._make(self._fields.values())
 
     def await_answer(self) -> None:
@@ -168,8 +168,10 @@ class Telemetry:
         if self.take_off is None or (is_grounded and not self.is_pinned):
             # Back on the same spot, the frame stays, so that what was learned in it still holds.
             old = self.take_off if self._has_flown else None
-            is_back = old and math.hypot(*home.convert(ZERO, old)[:2]) < _SAME_SPOT_M
-            self.take_off = Datum(old.frame, home.altitude_amsl_m) if old and is_back else home
+            if old is not None and math.hypot(*home.convert(ZERO, old)[:2]) < _SAME_SPOT_M:
+                self.take_off = Datum(old.frame, home.altitude_amsl_m)
+            else:
+                self.take_off = home
         is_same = home == self.take_off
         self._fields["home_enu_m"] = ZERO if is_same else home.convert(ZERO, self.take_off)
 

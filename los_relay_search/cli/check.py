@@ -7,11 +7,11 @@ import sys
 import time
 from pathlib import Path
 
-from los_relay_search.autopilot.channels import IN_USE
 from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.connection_quality import MEASURING
 from los_relay_search.autopilot.geofence import READING
 from los_relay_search.autopilot.others import OtherSystems
+from los_relay_search.autopilot.transports import IN_USE
 from los_relay_search.cli import arguments
 from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED

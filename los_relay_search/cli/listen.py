@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from los_relay_search.link.health import Reading
-from los_relay_search.link.listening import Heard, sum_up
+from los_relay_search.link.listening import Reception, sum_up
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import Driver, RadioError
 from los_relay_search.settings.schema import Settings
@@ -33,21 +33,21 @@ class Listening:
         topics = [index for index in range(len(settings.links)) if index not in drivers]
         self._by_topic = self._pool.submit(self._to_topics, topics, listen_s)
 
-    def finish(self) -> list[Heard]:
+    def finish(self) -> list[Reception]:
         """Wait, and return what each link gave."""
         with self._pool:
             heard = self._by_topic.result() | {i: f.result() for i, f in self._by_driver.items()}
         return [heard[index] for index in range(len(self._links))]
 
-    def _to_topics(self, indices: list[int], listen_s: float) -> dict[int, Heard]:
+    def _to_topics(self, indices: list[int], listen_s: float) -> dict[int, Reception]:
         if not (indices and importlib.util.find_spec("rclpy")):
-            return dict.fromkeys(indices, Heard(trouble=_NO_ROS))
+            return dict.fromkeys(indices, Reception(trouble=_NO_ROS))
         from los_relay_search.ros.listener import listen  # noqa: PLC0415 - it needs rclpy.
 
         return listen({index: self._links[index] for index in indices}, listen_s, self._namespace)
 
 
-def _to_driver(driver: Driver, link: int, listen_s: float) -> Heard:
+def _to_driver(driver: Driver, link: int, listen_s: float) -> Reception:
     readings, trouble, end_s = [], "", time.monotonic() + listen_s
     with contextlib.closing(driver):
         try:

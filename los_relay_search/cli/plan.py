@@ -20,8 +20,8 @@ from los_relay_search.sim import placement
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile
 from los_relay_search.study.coverage_figure import draw_coverage
-from los_relay_search.study.floor import Floor
-from los_relay_search.study.forecast import Forecast
+from los_relay_search.study.floor import MapFloor
+from los_relay_search.study.forecast import MapForecast
 from los_relay_search.world.city import City
 from los_relay_search.world.load import load_city
 
@@ -76,8 +76,8 @@ def run(options: argparse.Namespace) -> int:
     )
     hard = Airspace(settings.min_altitude_m, settings.max_altitude_m, fence)
     legs = hard.shrunk(settings.motion.altitude_margin_m, settings.fence.margin_m)
-    forecast = Forecast(city, terminals_m, radio, legs)
-    floor = Floor.under(city, fence.area)
+    forecast = MapForecast(city, terminals_m, radio, legs)
+    floor = MapFloor.under(city, fence.area)
     out.write_text(forecast.prior_json(), encoding="utf-8")
     draw_coverage(
         forecast, f"Expected coverage in {city.name}, with {Path(options.radio).stem}", figure
@@ -115,7 +115,9 @@ def _fence_in(city: City, settings: Settings, take_off_deg: tuple[float, float])
     return settings.fence.build(frame).transformed(convert)
 
 
-def _tell(forecast: Forecast, floor: Floor, out: Path, figure: Path, *, as_json: bool) -> None:
+def _tell(
+    forecast: MapForecast, floor: MapFloor, out: Path, figure: Path, *, as_json: bool
+) -> None:
     lat_deg, lon_deg, height_m = forecast.city.frame.to_geo(forecast.best_m)
     snrs_db = forecast.levels_db(np.array([forecast.best_m]))[:, 0].round(1).tolist()
     if as_json:

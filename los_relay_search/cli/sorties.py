@@ -15,7 +15,7 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs
 from los_relay_search.recording.format import Header, Tick
 from los_relay_search.recording.writer import BagWriter
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.replay.truth import Truth
 from los_relay_search.report import sentences
@@ -153,7 +153,7 @@ def _write(review: Review, summary: Summary, files: Mapping[str, Path]) -> None:
 class _Witness:
     """Keeps the log of a simulated sortie. Unlike the node, it can wait for the disk."""
 
-    log: Log
+    log: FlightLog
 
     def __init__(self, bag: Path | None) -> None:
         self.writer: BagWriter | None = None
@@ -161,7 +161,7 @@ class _Witness:
 
     def record(self, mission: Mission, inputs: Inputs, outputs: Outputs) -> None:
         if not self._has_begun:
-            self.log, self._has_begun = Log(mission.settings, mission.frame), True
+            self.log, self._has_begun = FlightLog(mission.settings, mission.frame), True
             if self._bag:
                 self.writer = BagWriter(self._bag, Header.of(mission))
         tick = Tick.of(mission, inputs, outputs)

@@ -50,7 +50,9 @@ class Airspace:
 
     def shrunk(self, vertical_m: float, horizontal_m: float, near_m: Vec3 = ZERO) -> Airspace:
         """Return the volume that keeps a margin from every limit; of several, the nearest."""
-        fence = self.fence and self.fence.drawn_in(horizontal_m).part_nearest(near_m)
+        fence = self.fence
+        if fence is not None:
+            fence = fence.drawn_in(horizontal_m).part_nearest(near_m)
         return Airspace(self.floor_m + vertical_m, self.ceiling_m - vertical_m, fence)
 
     def in_pair_frame(self, pair: PairFrame) -> Airspace:
@@ -59,5 +61,5 @@ class Airspace:
         def to_pair(rows_m: Floats) -> Floats:
             return pair.to_pair(np.pad(rows_m, ((0, 0), (0, 1))))[:, :2]
 
-        fence = self.fence and self.fence.transformed(to_pair)
+        fence = None if self.fence is None else self.fence.transformed(to_pair)
         return Airspace(self.floor_m, self.ceiling_m, fence)

@@ -15,7 +15,7 @@ _PILED_KINDS = 3  # With no more distinct values than this, a pile is only coars
 _LOUDEST_DB = 75.0  # Some -20 dBm over the noise, where receivers top out.
 
 
-class Heard(NamedTuple):
+class Reception(NamedTuple):
     """One link. The levels are None if it gave no reading; `trouble` then says why."""
 
     rate_hz: float = 0.0
@@ -39,7 +39,7 @@ class Heard(NamedTuple):
         return ", ".join(filter(None, (f"{self.rate_hz:.1f} Hz", levels, verdict, self.trouble)))
 
 
-def sum_up(options: LinkOptions, readings: Sequence[Reading], trouble: str = "") -> Heard:
+def sum_up(options: LinkOptions, readings: Sequence[Reading], trouble: str = "") -> Reception:
     """Describe the readings. `trouble` is whatever else is known to be wrong."""
     health = LinkHealth(options)
     # One that the node would drop as frozen must count, or nothing could ever show as stuck.
@@ -47,13 +47,13 @@ def sum_up(options: LinkOptions, readings: Sequence[Reading], trouble: str = "")
     if not usable:
         unheard = "the radio answers, and does not hear its peer"
         said = unheard if options.has_driver else "it gives only values that mean unknown"
-        return Heard(trouble=trouble or (said if readings else f"{options.topic} is silent"))
+        return Reception(trouble=trouble or (said if readings else f"{options.topic} is silent"))
     times_s, snrs_db = zip(*usable, strict=True)
     span_s, top_db, kinds = times_s[-1] - times_s[0], max(snrs_db), len(set(snrs_db))
     is_piled = kinds > _PILED_KINDS and snrs_db.count(top_db) >= _PILED_SHARE * len(snrs_db)
     median_db = statistics.median(snrs_db)
     in_dbm = "which looks like dBm; set noise_floor_dbm" if top_db < DBM_LIKE_DB else ""
-    return Heard(
+    return Reception(
         (len(times_s) - 1) / span_s if span_s else 0.0,
         median_db,
         min(snrs_db),

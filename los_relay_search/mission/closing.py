@@ -75,7 +75,7 @@ class Closing:
         if handover.was_ignored:
             self._insist(handover, time_s, vehicle, command, is_news=not was_ignored)
         elif handover.is_over and command is not Command.SHUTDOWN:
-            is_new_hold = handover.was_obeyed and handover.asking.request is Request.HOLD
+            is_new_hold = handover.was_obeyed and handover.pending.request is Request.HOLD
             if is_new_hold or (vehicle.mode_changes == self.our_hold and not vehicle.in_failsafe):
                 self._watch = HoldWatch(self._settings, self._limits, vehicle)
         return request
@@ -94,7 +94,7 @@ class Closing:
             self.news = State.HOLDING, _IGNORED
         elif command in (Command.ABORT, Command.SHUTDOWN):
             self.handover = Handover(time_s, Outcome.ABORTED, Request.HOLD, had_control=True)
-        elif ignored.asking.request is Request.HOLD and (
+        elif ignored.pending.request is Request.HOLD and (
             reason := self._why_climbing or self._energy.why_turn_home()
         ):
             request = end_action.at_the_reserve(self._settings, self._limits, vehicle)

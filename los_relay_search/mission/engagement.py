@@ -1,14 +1,14 @@
 """Taking the aircraft from PX4. Only a heartbeat confirms anything."""
 
 from los_relay_search.mission import guards
-from los_relay_search.mission.px4_request import Asking
+from los_relay_search.mission.px4_request import Px4Request
 from los_relay_search.mission.signals import OFFBOARD, Request, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
 
 # Tune with: docs/tuning.md, "soak".
 
 _STREAM_FIRST_S = 1.0  # PX4 needs a stream of setpoints before it accepts offboard mode.
-_CONFIRM_S = 3.0  # For PX4 to obey. More tolerates a slow link, but reports a refusal later.
+_CONFIRM_S = 3.0  # For PX4 to obey. More suits a slow port, but reports a refusal later.
 _PREARM_S = 30.0  # For its pre-arm checks to pass. It trades likewise.
 _FAILURES = {Request.OFFBOARD: "PX4 did not enter offboard mode", Request.ARM: "PX4 did not arm"}
 _UNANSWERED = "it did not answer, so the request was lost or message signing is on"
@@ -20,7 +20,7 @@ class Engagement:
     def __init__(self, time_s: float, vehicle: Vehicle, *, may_arm: bool) -> None:
         self._first = vehicle
         self._may_arm = may_arm
-        self._asking = Asking(Request.OFFBOARD, time_s + _STREAM_FIRST_S)
+        self._pending = Px4Request(Request.OFFBOARD, time_s + _STREAM_FIRST_S)
         self._has_been_offboard = False
         self._began_s = time_s
 
@@ -34,16 +34,16 @@ class Engagement:
         ending = self._interference(vehicle)
         if ending:
             return ending
-        asking = self._asking
-        if vehicle.mode == OFFBOARD and asking.request is Request.OFFBOARD:
-            asked_s = asking.first_sent_s if asking.has_sent else self._began_s
+        pending = self._pending
+        if vehicle.mode == OFFBOARD and pending.request is Request.OFFBOARD:
+            asked_s = pending.first_sent_s if pending.has_sent else self._began_s
             if not (self._may_arm and vehicle.can_arm):
                 is_late = time_s - asked_s > _PREARM_S
                 return _refusal("PX4 did not pass its pre-arm checks", vehicle) if is_late else None
-            self._asking = asking = Asking(Request.ARM, asked_s + _STREAM_FIRST_S)
-        if time_s - asking.first_sent_s > _CONFIRM_S:
-            return _refusal(_FAILURES[asking.request], vehicle)
-        return asking.step(elapsed_s, time_s, vehicle)
+            self._pending = pending = Px4Request(Request.ARM, asked_s + _STREAM_FIRST_S)
+        if time_s - pending.first_sent_s > _CONFIRM_S:
+            return _refusal(_FAILURES[pending.request], vehicle)
+        return pending.step(elapsed_s, time_s, vehicle)
 
     def _interference(self, vehicle: Vehicle) -> Ending | None:
         self._has_been_offboard |= vehicle.mode == OFFBOARD

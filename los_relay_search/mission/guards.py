@@ -9,10 +9,10 @@ from los_relay_search.mission.states import Ending, Outcome
 # Tune with: docs/tuning.md, "soak".
 
 # PX4 starts its failsafe a second after the last setpoint, and a setpoint would then cancel it.
-# So after a gap this long, on either side of the link, we must not send another.
+# So after a gap this long, on either side, we must not send another.
 LONGEST_GAP_S = 0.9
-_HEARTBEAT_TIMEOUT_S = 3.0  # More tolerates a lossy link, but may miss a change of mode.
-_POSITION_TIMEOUT_S = 0.6  # More tolerates a lossy link, but flies longer on a stale position.
+_HEARTBEAT_TIMEOUT_S = 3.0  # More tolerates packet loss, but may miss a change of mode.
+_POSITION_TIMEOUT_S = 0.6  # More tolerates packet loss, but flies longer on a stale position.
 # An unexplained move this large is a jump of the estimate. More pauses for noise less often, but
 # lets larger jumps eat into the margins.
 _JUMP_M = 3.0

@@ -1,7 +1,7 @@
 """Giving the aircraft back to PX4 when a sortie ends."""
 
 from los_relay_search.mission import guards
-from los_relay_search.mission.px4_request import IN_FLIGHT_S, PATIENCE_S, Asking
+from los_relay_search.mission.px4_request import IN_FLIGHT_S, PATIENCE_S, Px4Request
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import Outcome
 
@@ -10,7 +10,7 @@ class Handover:
     """Holds the aircraft and asks for another mode, until anyone else has it.
 
     Attributes:
-        asking: The request.
+        pending: The request.
         is_over: Whether it has nothing more to send or to wait for.
         was_ignored: Whether PX4 has had its time, and is still in offboard mode.
         was_obeyed: Whether it ended because PX4 did as asked.
@@ -25,7 +25,7 @@ class Handover:
         self._mode_changes = 0
         # While engaging, our own request for offboard mode may still be on its way.
         self._fresh_after_s = time_s + (0.0 if had_control else IN_FLIGHT_S)
-        self.asking = Asking(request, self._fresh_after_s)
+        self.pending = Px4Request(request, self._fresh_after_s)
 
     @property
     def is_streaming(self) -> bool:
@@ -49,10 +49,10 @@ class Handover:
         can_hold = self.is_streaming and not guards.position_fault(time_s, vehicle)
         self.was_ignored = is_late and can_hold
         if self._is_cut_off:  # A request that has gone may yet turn out to have been obeyed.
-            self.is_over = not self.asking.has_sent or (is_late and vehicle.heartbeat_s == time_s)
+            self.is_over = not self.pending.has_sent or (is_late and vehicle.heartbeat_s == time_s)
             return None
         self.is_over = is_late and not can_hold
-        return None if self.is_over else self.asking.step(elapsed_s, time_s, vehicle)
+        return None if self.is_over else self.pending.step(elapsed_s, time_s, vehicle)
 
     def _let_go(self, time_s: float, vehicle: Vehicle) -> None:
         knows_mode = vehicle.heartbeat_s > self._fresh_after_s
@@ -60,4 +60,4 @@ class Handover:
         self.is_over = self._had_control or knows_mode or vehicle.in_failsafe or is_late
         is_failsafe = vehicle.in_failsafe and self._outcome is not Outcome.AUTOPILOT_WARNING
         is_direct = vehicle.mode_changes == self._mode_changes + 1 and not is_failsafe
-        self.was_obeyed, self.was_ignored = is_direct and self.asking.was_obeyed(vehicle), False
+        self.was_obeyed, self.was_ignored = is_direct and self.pending.was_obeyed(vehicle), False

@@ -5,7 +5,7 @@ import math
 from los_relay_search.geometry.vector import ZERO
 from los_relay_search.mission import end_action
 from los_relay_search.mission.limits import Limits
-from los_relay_search.mission.px4_request import PATIENCE_S, Asking
+from los_relay_search.mission.px4_request import PATIENCE_S, Px4Request
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import State
 from los_relay_search.settings.schema import Settings
@@ -37,7 +37,7 @@ class HoldWatch:
         self._settings, self._limits, self._mode_changes = settings, limits, vehicle.mode_changes
         # PX4 1.14 flags a mere warning as a failsafe, and may have been doing so all along.
         self._is_warning = vehicle.in_failsafe
-        self._asking: Asking | None = None
+        self._pending: Px4Request | None = None
         self._highest_m, self._rose_s = -math.inf, math.inf
         self.corner_enu_m, self._nearest_m, self._neared_s = ZERO, math.inf, math.inf
 
@@ -50,22 +50,22 @@ class HoldWatch:
         self.is_over = vehicle.mode_changes != self._mode_changes or not vehicle.is_armed
         if self.is_over or vehicle.is_landed or (vehicle.in_failsafe and not self._is_warning):
             return None
-        asking = self._asking
-        if asking is None and why_turn_home:
+        pending = self._pending
+        if pending is None and why_turn_home:
             request = end_action.at_the_reserve(self._settings, self._limits, vehicle)
             self._turn_home(request, time_s, vehicle, why_turn_home)
-        elif asking and asking.request is Request.CLIMB:
-            self._follow_climb(asking, time_s, vehicle)
-        elif asking and asking.request is Request.GO_TO:
-            self._follow_detour(asking, time_s, vehicle)
-        elif asking and vehicle.is_answered and vehicle.heartbeat_s - asking.sent_s > PATIENCE_S:
+        elif pending and pending.request is Request.CLIMB:
+            self._follow_climb(pending, time_s, vehicle)
+        elif pending and pending.request is Request.GO_TO:
+            self._follow_detour(pending, time_s, vehicle)
+        elif pending and vehicle.is_answered and vehicle.heartbeat_s - pending.sent_s > PATIENCE_S:
             self._give_up("PX4 did not change mode")
-        return self._asking.step(elapsed_s, time_s, vehicle) if self._asking else None
+        return self._pending.step(elapsed_s, time_s, vehicle) if self._pending else None
 
-    def _follow_climb(self, asking: Asking, time_s: float, vehicle: Vehicle) -> None:
+    def _follow_climb(self, pending: Px4Request, time_s: float, vehicle: Vehicle) -> None:
         if (position_m := vehicle.position_enu_m) is None:
             return
-        is_on_its_way = not (asking.has_sent and vehicle.is_answered)
+        is_on_its_way = not (pending.has_sent and vehicle.is_answered)
         if is_on_its_way or position_m.z > self._highest_m + _CLIMBING_M:
             self._highest_m, self._rose_s = position_m.z, time_s
         if position_m.z >= self._limits.return_from_m:
@@ -77,11 +77,11 @@ class HoldWatch:
             else:
                 self._give_up("PX4 did not climb, and a return would fly among the roofs")
 
-    def _follow_detour(self, asking: Asking, time_s: float, vehicle: Vehicle) -> None:
+    def _follow_detour(self, pending: Px4Request, time_s: float, vehicle: Vehicle) -> None:
         if (position_m := vehicle.position_enu_m) is None:
             return
         left_m = math.dist(position_m[:2], self.corner_enu_m[:2])
-        is_on_its_way = not (asking.has_sent and vehicle.is_answered)
+        is_on_its_way = not (pending.has_sent and vehicle.is_answered)
         if is_on_its_way or left_m < self._nearest_m - _CLIMBING_M:
             self._nearest_m, self._neared_s = left_m, time_s
         if left_m < _AT_CORNER_M and not is_on_its_way:
@@ -105,8 +105,8 @@ class HoldWatch:
 
     def _begin(self, request: Request | None, time_s: float, reason: str) -> None:
         if request:
-            self._asking = Asking(request, time_s)
+            self._pending = Px4Request(request, time_s)
             self.news = end_action.STATE_AFTER[request], reason + _FIRST.get(request, "")
 
     def _give_up(self, reason: str) -> None:
-        self.is_over, self._asking, self.news = True, None, (State.HOLDING, f"{reason}; take over")
+        self.is_over, self._pending, self.news = True, None, (State.HOLDING, f"{reason}; take over")

@@ -34,7 +34,7 @@ class PlanningError(Exception):
 
 
 @dataclass
-class Ticket:
+class PendingJob:
     """A job that has been handed out. `value` is its result, once it `is_done`."""
 
     asked_s: float
@@ -54,7 +54,7 @@ class Plans:
         self.progress, self.has_begun = Progress(), False
         self._worker = worker
         self._time_s = self._ready = 0.0
-        self._waiting: deque[Ticket] = deque()
+        self._waiting: deque[PendingJob] = deque()
         self._unsent: list[Batch] = []
         self._awaited_since_s = math.inf  # Only an answer resets it, and no new request.
 
@@ -105,7 +105,7 @@ class Plans:
         hop = partial(Planner.next_hop, here_enu_m=here_enu_m, links=links, airspace=airspace)
         return self._ask(hop)
 
-    def route(self, fence: Fence, waypoints_m: Floats) -> Ticket:
+    def route(self, fence: Fence, waypoints_m: Floats) -> PendingJob:
         """Ask for the same waypoints with detours, and do not wait."""
         return self._submit(partial(Planner.route, fence=fence, waypoints_m=waypoints_m))
 
@@ -140,27 +140,27 @@ class Plans:
             raise PlanningError(f"the strategy has not answered for {PLAN_PATIENCE_S:g} s")
 
     def _ask(self, job: Job) -> Waiting[Any]:
-        ticket = self._submit(job)
+        pending = self._submit(job)
         yield from self.catch_up()
-        return ticket.value
+        return pending.value
 
     def _send_samples(self) -> None:
         if self._unsent:
             batches, self._unsent = self._unsent, []
             self._submit(partial(Planner.observe, batches=batches))
 
-    def _submit(self, job: Job) -> Ticket:
+    def _submit(self, job: Job) -> PendingJob:
         self._send_samples()
         self._worker.submit(job)
-        self._waiting.append(ticket := Ticket(self._time_s))
+        self._waiting.append(pending := PendingJob(self._time_s))
         self._collect()
-        return ticket
+        return pending
 
     def _collect(self) -> None:
         while self._ready >= 1 and self._waiting:
-            answer, ticket = self._worker.answers.popleft(), self._waiting.popleft()
+            answer, pending = self._worker.answers.popleft(), self._waiting.popleft()
             self._ready, self._awaited_since_s = self._ready - 1, math.inf
             if answer.error:
                 raise PlanningError(answer.error)
             self.progress, self.has_begun = answer.progress, True
-            ticket.is_done, ticket.value = True, answer.value
+            pending.is_done, pending.value = True, answer.value

@@ -20,7 +20,7 @@ _WARN_AFTER_S = 10.0  # Of silence. More warns of fewer short shadows, but later
 
 
 class Pursuit:
-    """One spell of following.
+    """One period of following.
 
     Attributes:
         has_heard_all: Whether there has been a moment in which every served link was heard.

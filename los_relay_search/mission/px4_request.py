@@ -1,4 +1,4 @@
-"""One request to PX4, on a link that may lose it."""
+"""One request to PX4, on a connection that may lose it."""
 
 import math
 
@@ -7,7 +7,7 @@ from los_relay_search.mission.signals import MODE_OF, Request, Vehicle
 # Tune with: docs/tuning.md, "soak".
 
 IN_FLIGHT_S = 0.5  # A request has arrived by then, or is lost. More resends less often, but later.
-# PX4 has obeyed by then, or never will. More suits a slow link, but falls back later.
+# PX4 has obeyed by then, or never will. More suits a slow port, but falls back later.
 PATIENCE_S = 5.0
 # No request is sent after a longer tick, whose heartbeat may be stale. More sends sooner on a busy
 # companion, but may override a takeover.
@@ -17,7 +17,7 @@ _PROMPT_PATIENCE_S = 2.0
 _LONGEST_WAIT_S = 1.5  # Bounds the wait if the clock steps back.
 
 
-class Asking:
+class Px4Request:
     """Sends one request, and again for as long as PX4 does not acknowledge it.
 
     Call `step` only while nobody has interfered. It sends only on a heartbeat of that very tick: an

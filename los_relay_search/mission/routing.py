@@ -8,7 +8,7 @@ from los_relay_search.geometry import detours
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.mission.plans import Plans, Ticket, Waiting
+from los_relay_search.mission.plans import PendingJob, Plans, Waiting
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.settings.schema import Settings
@@ -33,8 +33,8 @@ class Routing:
         self._settings, self._trajectory, self._plans = settings, trajectory, plans
         self.detour_s = 0.0
         self._time_s, self._looked_home_s, self._vehicle = 0.0, -math.inf, Vehicle()
-        self._for_leg: tuple[Floats, Ticket] | None = None
-        self._for_home: Ticket | None = None
+        self._for_leg: tuple[Floats, PendingJob] | None = None
+        self._for_home: PendingJob | None = None
 
     def step(self, time_s: float, vehicle: Vehicle) -> None:
         """Give the trajectory the detour that it waits for, and keep `detour_s` up to date."""
@@ -58,10 +58,10 @@ class Routing:
                 yield
             if planned_in is trajectory.airspace or (way := self._blocked_way_home()) is None:
                 return
-            planned_in, ticket = trajectory.airspace, self._plans.route(*way)
-            while not ticket.is_done and self._time_s - ticket.asked_s < _HOMING_PATIENCE_S:
+            planned_in, pending = trajectory.airspace, self._plans.route(*way)
+            while not pending.is_done and self._time_s - pending.asked_s < _HOMING_PATIENCE_S:
                 yield
-            route_m = ticket.value if ticket.is_done else detours.route(*way)
+            route_m = pending.value if pending.is_done else detours.route(*way)
             trajectory.fly(list(map(Vec3.of, route_m[:-1])))
 
     def _route_leg(self) -> None:
@@ -70,10 +70,10 @@ class Routing:
             return
         if self._for_leg is None or self._for_leg[0] is not waypoints_m:
             self._for_leg = waypoints_m, self._plans.route(fence, waypoints_m)
-        if (ticket := self._for_leg[1]).is_done:
-            self._trajectory.take_route(ticket.value)
+        if (pending := self._for_leg[1]).is_done:
+            self._trajectory.take_route(pending.value)
         else:
-            self._plans.check_patience(ticket.asked_s)
+            self._plans.check_patience(pending.asked_s)
 
     def _blocked_way_home(self) -> tuple[Fence, Floats] | None:
         """Return the fence and the ends of the way home, unless that is straight."""

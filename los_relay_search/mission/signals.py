@@ -63,7 +63,7 @@ class Vehicle(NamedTuple):
         battery_s: When the charge was last reported.
         return_profile: How it would come home.
         airframe_fault: Why it is not a hovering multicopter, or nothing.
-        link_fault: Why the MAVLink link is too poor to start on, or nothing.
+        link_fault: Why the connection is too poor to start on, or nothing. Bags store this name.
         stream_gap_s: The time since a setpoint really left the port.
         unanswered_s: The time since PX4 last showed that it hears us; zero if we are not asking.
         is_answered: Whether our last request has been acknowledged, with a yes or a no.

@@ -82,7 +82,7 @@ def progress(supervisor: Supervisor, time_s: float) -> str:
     return ", ".join(parts)
 
 
-class News:
+class RepeatFilter:
     """Picks, from the warnings that stand, those that have not just been told."""
 
     def __init__(self) -> None:

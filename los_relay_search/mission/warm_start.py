@@ -34,7 +34,7 @@ class WarmStart:
         belief = self._prior.belief_for(self._frame, places_m)
         link_priors = map(self.link_prior_at, places_m)
         is_flown = all(known and len(known.sums) for known in link_priors)
-        return replace(belief, searched_s=_WORTH_S * is_flown)
+        return replace(belief, searched_s=_WORTH_S if is_flown else 0.0)
 
     def link_priors(self) -> list[LinkPrior | None]:
         """Return what is known of each terminal, where it is now."""

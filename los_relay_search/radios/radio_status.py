@@ -7,8 +7,8 @@ from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot.channels import check_url
 from los_relay_search.autopilot.port import Port, heartbeat
+from los_relay_search.autopilot.transports import check_url
 from los_relay_search.radios.driver import Driver, RadioError
 from los_relay_search.settings.links import LinkOptions
 

@@ -54,7 +54,7 @@ class Header(NamedTuple):
         return _dumps({"format_version": VERSION, **self._asdict(), **by_name})
 
 
-class Note(NamedTuple):
+class RecordedEvent(NamedTuple):
     """An event. Its state is text, because another release may have other states."""
 
     time_s: float
@@ -110,7 +110,7 @@ class Tick(NamedTuple):
     inputs: Inputs
     setpoint: Setpoint | None
     request: str
-    events: tuple[Note, ...]
+    events: tuple[RecordedEvent, ...]
     verdicts: tuple[Verdict, ...]
     standing: Standing
     heading_deg: float | None = None
@@ -119,7 +119,7 @@ class Tick(NamedTuple):
     def of(cls, mission: Mission, inputs: Inputs, outputs: Outputs) -> Tick:
         """Copy the tick that has just run, so that it can be written later."""
         standing = Standing.of(mission)
-        events = tuple(Note(e.time_s, e.state.name, e.reason) for e in outputs.events)
+        events = tuple(RecordedEvent(e.time_s, e.state.name, e.reason) for e in outputs.events)
         request = outputs.request.value if outputs.request else ""
         verdicts, heading_deg = tuple(outputs.verdicts), outputs.heading_deg
         return cls(inputs, outputs.setpoint, request, events, verdicts, standing, heading_deg)

@@ -21,11 +21,11 @@ _MOST_RECORDS_A_BYTE = 20  # A real message's own time costs a byte or more.
 _MOST_ZERO_READS = 10_000
 
 
-def from_start(stream: BinaryIO, allowance: unpacking.Allowance) -> Iterator[McapRecord]:
+def from_start(stream: BinaryIO, limit: unpacking.UnpackingLimit) -> Iterator[McapRecord]:
     """Yield every record, with those of each chunk in its place."""
-    for record in _records(stream, allowance.name, validate_crcs=True):
+    for record in _records(stream, limit.name, validate_crcs=True):
         if isinstance(record, Chunk):
-            yield from _inside(record, allowance)
+            yield from _inside(record, limit)
         else:
             yield record
 
@@ -44,15 +44,15 @@ def _records(stream: BinaryIO, name: str, **options: bool) -> Iterator[McapRecor
     return StreamReader(guarded, emit_chunks=True, record_size_limit=None, **options).records
 
 
-def _inside(record: Chunk, allowance: unpacking.Allowance) -> Iterator[McapRecord]:
-    data = allowance.unpack_chunk(record.data, record.compression, record.uncompressed_size)
+def _inside(record: Chunk, limit: unpacking.UnpackingLimit) -> Iterator[McapRecord]:
+    data = limit.unpack_chunk(record.data, record.compression, record.uncompressed_size)
     if record.uncompressed_crc and zlib.crc32(data) != record.uncompressed_crc:
         raise ValueError("the chunk's checksum is wrong")
     end, spare_records = 0, _MOST_RECORDS_A_BYTE * len(record.data)
     while end < len(data):
         if (spare_records := spare_records - 1) < 0:
             raise InputError(
-                f"{allowance.name} has over {_MOST_RECORDS_A_BYTE} messages in each packed byte,"
+                f"{limit.name} has over {_MOST_RECORDS_A_BYTE} messages in each packed byte,"
                 " which no recorder writes; give another bag"
             )
         opcode, length = _RECORD.unpack_from(data, end)

@@ -24,7 +24,7 @@ from los_relay_search.mission.signals import (
     TerminalFix,
     Vehicle,
 )
-from los_relay_search.recording.format import VERSION, Header, Note, Standing, Tick
+from los_relay_search.recording.format import VERSION, Header, RecordedEvent, Standing, Tick
 from los_relay_search.settings.declare import build, declarations
 from los_relay_search.settings.schema import MOST_TERMINALS, Settings, number_in
 from los_relay_search.terminal_text import printable
@@ -188,8 +188,8 @@ def _setpoint(record: Mapping[str, Any]) -> Setpoint:
     return Setpoint(_vector(record["position_enu_m"]), velocity_enu_m_s)
 
 
-def _note(record: Mapping[str, Any]) -> Note:
-    return Note(_time_s(record), printable(record["state"]), printable(record["reason"]))
+def _note(record: Mapping[str, Any]) -> RecordedEvent:
+    return RecordedEvent(_time_s(record), printable(record["state"]), printable(record["reason"]))
 
 
 def _verdict(record: Mapping[str, Any]) -> Verdict:

@@ -89,10 +89,10 @@ class McapStorage(Storage):
         return counts
 
     def _messages(self, names: Collection[str] | None) -> Iterator[Raw]:
-        catalog, allowance = _Catalog(), unpacking.Allowance(self._name, self._packed_bytes)
+        catalog, limit = _Catalog(), unpacking.UnpackingLimit(self._name, self._packed_bytes)
         with self._path.open("rb") as stream:
             try:
-                for record in mcap_records.from_start(stream, allowance):
+                for record in mcap_records.from_start(stream, limit):
                     if not isinstance(record, Message):
                         catalog.take(record)
                         continue

@@ -57,7 +57,7 @@ def offered_qos(topic: str) -> str:
     return yaml.safe_dump([profile], sort_keys=False)
 
 
-class Views:
+class ViewerTopics:
     """The topics that are there for people and their tools. Replay needs none of them."""
 
     def __init__(self, header: Header) -> None:

@@ -45,7 +45,7 @@ def first_bytes(packed: Path, count: int) -> bytes:
     return b""
 
 
-class Allowance:
+class UnpackingLimit:
     """How much may still be unpacked from something of a given size."""
 
     def __init__(self, name: str, packed_bytes: int) -> None:

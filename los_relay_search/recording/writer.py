@@ -20,7 +20,7 @@ from los_relay_search.recording.format import (
     Tick,
     end_json,
 )
-from los_relay_search.recording.topics import STRING, Message, Views, offered_qos
+from los_relay_search.recording.topics import STRING, Message, ViewerTopics, offered_qos
 
 FLUSH_PERIOD_S = 0.5
 _FILE_SPAN_NS = 3600 * 10**9  # A file's index is held in memory until the file is closed.
@@ -46,7 +46,7 @@ class BagWriter:
     """
 
     def __init__(self, path: Path, header: Header) -> None:
-        self._path, self._header, self._views = path, header, Views(header)
+        self._path, self._header, self._viewer_topics = path, header, ViewerTopics(header)
         self._is_bare = path.suffix == ".mcap"
         self._time_ns = self._flushed_ns = time.time_ns()
         self._time_s: float | None = None
@@ -62,7 +62,7 @@ class BagWriter:
         if self._time_s is not None:
             self._time_ns += round(min(max(time_s - self._time_s, 0.0), _LONGEST_STEP_S) * 1e9)
         self._time_s = time_s
-        for message in self._views.of(tick, self._time_ns, last_tick_ns):
+        for message in self._viewer_topics.of(tick, self._time_ns, last_tick_ns):
             self._add(message)
         record = tick.to_json(self._tick_count)
         self._add(Message(TICK_TOPIC, STRING, {"data": record}, self._time_ns))

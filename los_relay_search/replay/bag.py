@@ -19,7 +19,7 @@ from los_relay_search.recording.storage import (
     log_of,
     torn_bytes,
 )
-from los_relay_search.recording.unpacking import ZSTD_MAGIC, Allowance, first_bytes
+from los_relay_search.recording.unpacking import ZSTD_MAGIC, UnpackingLimit, first_bytes
 from los_relay_search.replay.bag_metadata import METADATA, promised_count
 from los_relay_search.replay.decoding import Decoder, decoder_for
 from los_relay_search.terminal_text import printable
@@ -44,8 +44,8 @@ class Bag:
         files = _files_in(path) if path.is_dir() else [path]
         self._losses = list(_gaps_in(files)) if path.is_dir() else []
         self._size_bytes = sum(file.stat().st_size for file in files)
-        allowance = Allowance(path.name, self._size_bytes)
-        self._storages = {file.name: self._open(file, scratch, allowance) for file in files}
+        limit = UnpackingLimit(path.name, self._size_bytes)
+        self._storages = {file.name: self._open(file, scratch, limit) for file in files}
         if not any(self._storages.values()):
             raise InputError(f"{path} is neither MCAP nor sqlite3; give a ROS 2 bag or its folder")
         self.counts: Counter[str] = Counter()
@@ -111,13 +111,13 @@ class Bag:
     def messages(self, names: Collection[str]) -> Iterator[tuple[str, int, Any]]:
         """Yield the topic, the log time in nanoseconds and the message, in the order of writing."""
         self._check_count(sum(self.counts[name] for name in names))
-        allowance = Allowance(self.path.name, self._size_bytes)
+        limit = UnpackingLimit(self.path.name, self._size_bytes)
         storages = filter(None, self._storages.values())
         rows = (row for storage in storages for row in storage.messages(names))
         for count, (topic, time_ns, data) in enumerate(rows, 1):
             self._check_count(count)  # The summary that gave the counts may be wrong.
             try:
-                message = self._decoded(topic, data, allowance)
+                message = self._decoded(topic, data, limit)
             except InputError:
                 raise
             except Exception:  # noqa: BLE001 - on junk, the decoders raise almost anything.
@@ -132,19 +132,19 @@ class Bag:
                 " give one of its files, or cut it with `ros2 bag convert`"
             )
 
-    def _decoded(self, topic: Topic, data: bytes, allowance: Allowance) -> Any:  # noqa: ANN401
+    def _decoded(self, topic: Topic, data: bytes, limit: UnpackingLimit) -> Any:  # noqa: ANN401
         if data[:4] == ZSTD_MAGIC:
-            data = allowance.unpack_message(topic.name, data)
+            data = limit.unpack_message(topic.name, data)
         if topic not in self._decoders:
             self._decoders[topic] = decoder_for(topic, data)
         return self._decoders[topic].decode(data)
 
-    def _open(self, given: Path, scratch: Path, allowance: Allowance) -> Storage | None:
+    def _open(self, given: Path, scratch: Path, limit: UnpackingLimit) -> Storage | None:
         file, copy = given, scratch / given.name
         if _magic(file) == ZSTD_MAGIC:
             if first_bytes(file, 4) not in _STORAGE_BY_MAGIC:
                 return None
-            if not allowance.unpack_file(file, copy):
+            if not limit.unpack_file(file, copy):
                 self._losses.append(f"{file.name} does not unpack to its end")
             file = copy
         elif log_of(file).is_file() and log_of(file).stat().st_size:

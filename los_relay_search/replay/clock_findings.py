@@ -9,7 +9,7 @@ _UNITS = (("years", 365.25 * 86400), ("days", 86400.0), ("h", 3600.0), ("min", 6
 
 
 @dataclass
-class Findings:
+class ClockFindings:
     """Sentences, each with the places that it is about. A bad clock may step a thousand times."""
 
     _notes: dict[str, list[str]] = field(default_factory=dict)

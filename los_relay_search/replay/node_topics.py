@@ -11,10 +11,10 @@ from los_relay_search.geometry.position_messages import has_fix, is_plausible
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.roster import QUORUM
 from los_relay_search.mission.signals import TerminalFix
-from los_relay_search.recording.format import Note, Standing
+from los_relay_search.recording.format import RecordedEvent, Standing
 from los_relay_search.recording.topics import FIX, FLOAT, POSE, STRING
 from los_relay_search.replay.bag import Bag
-from los_relay_search.replay.log import SEARCH_BEGINS, SERVING_NAMES
+from los_relay_search.replay.flight_log import SEARCH_BEGINS, SERVING_NAMES
 from los_relay_search.settings.schema import MOST_TERMINALS, Motion
 from los_relay_search.terminal_text import printable
 
@@ -49,7 +49,7 @@ class NodeTopics:
             for name, kind in _KINDS.items()
             if is_node and bag.kinds.get(f"{node}/{name}") == kind
         ]
-        self.events: list[Note] = []
+        self.events: list[RecordedEvent] = []
         self._marked: list[tuple[float, list[Vec3]]] = []
         self._unserved: list[tuple[float, list[int]]] = [(-math.inf, [])]
         self.sight = self._outcome = ""
@@ -74,7 +74,7 @@ class NodeTopics:
         """Take in a message's value, in order of time."""
         name = topic.rpartition("/")[2]
         if name == "state":
-            self.events.append(Note(time_s, printable(value), ""))
+            self.events.append(RecordedEvent(time_s, printable(value), ""))
         elif name == "outcome":
             self._outcome = printable(value)
         elif name == "sight":

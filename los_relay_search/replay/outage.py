@@ -10,7 +10,7 @@ import numpy as np
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S
 from los_relay_search.link.health import Reading
 from los_relay_search.link.outage import outage_s
-from los_relay_search.replay.log import ENDED_NAMES, SERVING_NAMES, Log
+from los_relay_search.replay.flight_log import ENDED_NAMES, SERVING_NAMES, FlightLog
 
 _SLOWEST_PERIOD_S = 1.01  # A slower radio leaves seconds with no reading, however good the link.
 
@@ -23,7 +23,7 @@ class Outage(NamedTuple):
     outage_s: float
 
 
-def outage_of(log: Log) -> Outage | None:
+def outage_of(log: FlightLog) -> Outage | None:
     """Count once a terminal has set off and relaying has begun, while the node is in charge."""
     set_offs_s = [trail.moves[0].from_s for trail in log.trails if trail.moves]
     servings_s = [event.time_s for event in log.events if event.state in SERVING_NAMES]
@@ -31,7 +31,7 @@ def outage_of(log: Log) -> Outage | None:
         return None
     from_s, counted_s, lost_s = max(min(set_offs_s), servings_s[0]), 0, 0.0
     for begin_s, end_s in _spans_s(log, from_s):
-        links = log.service.links_at(begin_s)
+        links = log.unserved.links_at(begin_s)
         readings = _readings(log, links, begin_s, end_s)
         counted_s += int(end_s - begin_s + 1e-6)
         lost_s += outage_s(readings, len(links), begin_s, end_s, log.settings.follow.least_snr_db)
@@ -40,15 +40,19 @@ def outage_of(log: Log) -> Outage | None:
     return Outage(from_s, counted_s, lost_s) if counted_s else None
 
 
-def _spans_s(log: Log, from_s: float) -> Iterator[tuple[float, float]]:
+def _spans_s(log: FlightLog, from_s: float) -> Iterator[tuple[float, float]]:
     """Yield the recorded times with the node in charge, cut where the served links change."""
     ticks_s = np.r_[-math.inf, log.progress[:, 0], math.inf]
     is_gap = np.diff(ticks_s) > LONGEST_GAP_S  # A part of the bag that is lost was no outage.
-    cuts_s = {time_s for lapse in log.service.lapses for time_s in (lapse.from_s, lapse.until_s)}
+    cuts_s = {
+        time_s
+        for interval in log.unserved.intervals
+        for time_s in (interval.from_s, interval.until_s)
+    }
     cuts_s.update(ticks_s[:-1][is_gap].tolist(), ticks_s[1:][is_gap].tolist())
-    for has_ended, run in itertools.groupby(log.spells, lambda spell: spell.state in ENDED_NAMES):
-        spells = list(run)
-        begin_s, end_s = max(spells[0].from_s, from_s), spells[-1].until_s
+    for has_ended, run in itertools.groupby(log.states, lambda each: each.state in ENDED_NAMES):
+        intervals = list(run)
+        begin_s, end_s = max(intervals[0].from_s, from_s), intervals[-1].until_s
         if begin_s < end_s and not has_ended:
             inner_s = sorted(time_s for time_s in cuts_s if begin_s < time_s < end_s)
             for span_s in itertools.pairwise([begin_s, *inner_s, end_s]):
@@ -56,7 +60,7 @@ def _spans_s(log: Log, from_s: float) -> Iterator[tuple[float, float]]:
                     yield span_s
 
 
-def _readings(log: Log, links: list[int], from_s: float, until_s: float) -> Iterator[Reading]:
+def _readings(log: FlightLog, links: list[int], from_s: float, until_s: float) -> Iterator[Reading]:
     for column, link in enumerate(links):
         times_s, snr_db = log.snr(link).T
         times_s = times_s + log.settings.links[link].delay_s  # By arrival: the newest are not in.
@@ -65,6 +69,6 @@ def _readings(log: Log, links: list[int], from_s: float, until_s: float) -> Iter
             yield Reading(time_s, column, value)
 
 
-def _is_slow(log: Log, link: int) -> bool:
+def _is_slow(log: FlightLog, link: int) -> bool:
     gaps_s = np.diff(log.snr(link)[:, 0])
     return bool(len(gaps_s) and np.median(gaps_s) > _SLOWEST_PERIOD_S)

@@ -11,7 +11,7 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.mission.estimate import Estimate
 from los_relay_search.mission.observer import Observer
 from los_relay_search.recording.format import Tick
-from los_relay_search.replay.log import ENDED_NAMES, Log, Verdicts
+from los_relay_search.replay.flight_log import ENDED_NAMES, FlightLog, Verdicts
 from los_relay_search.settings.schema import Settings
 
 
@@ -29,7 +29,7 @@ class Change(NamedTuple):
 class Rejudged:
     """The verdicts that other settings give. Add every tick before reading any."""
 
-    def __init__(self, settings: Settings, flown: Log) -> None:
+    def __init__(self, settings: Settings, flown: FlightLog) -> None:
         self.settings, self.verdicts = settings, Verdicts(len(settings.links))
         self._flown, self._observer = flown, Observer(settings, flown.frame)
         self._estimate = Estimate()

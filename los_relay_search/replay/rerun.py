@@ -14,9 +14,9 @@ from los_relay_search.recording.format import END_TOPIC, HEADER_TOPIC, TICK_TOPI
 from los_relay_search.recording.parsing import MALFORMED, parse_header, parse_tick, usable_values
 from los_relay_search.recording.topics import STRING
 from los_relay_search.replay.bag import Bag
-from los_relay_search.replay.clock_findings import Findings, step
+from los_relay_search.replay.clock_findings import ClockFindings, step
 from los_relay_search.replay.compare import first_difference
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.review import Rerun, Review
 from los_relay_search.search.registry import BUILT_IN
@@ -47,7 +47,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     """
     header = header_of(bag)
     values, notes = usable_values(header.settings)
-    log = Log(build(Settings, values), header.frame)
+    log = FlightLog(build(Settings, values), header.frame)
     log.geofence = header.carryover.geofence
     review = Review(printable(bag.path.resolve().name), log, notes=notes, rerun=(rerun := Rerun()))
     rerun.is_of_older_release = _is_older(header.release, version("los_relay_search"))
@@ -69,7 +69,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
             "the bag names a plug-in, and a bag may not choose what code runs;"
             f" allow it with --set strategy={settings.strategy}"
         )
-    clock = Findings()
+    clock = ClockFindings()
     for number, tick in _ticks(bag, count, review.losses):
         _check_clock(log, tick, clock)
         if mission and number != log.tick_count:
@@ -87,7 +87,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     return review
 
 
-def _check_clock(log: Log, tick: Tick, findings: Findings) -> None:
+def _check_clock(log: FlightLog, tick: Tick, findings: ClockFindings) -> None:
     """The mission's clock is steady unless it is a simulator's. The decisions replay either way."""
     size_s = tick.inputs.time_s - log.ticked_s
     if log.tick_count and (size_s < 0 or (size_s > _LONGEST_TICK_S and not tick.inputs.resume)):

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from los_relay_search.replay.compare import Difference
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.truth import Truth
 
@@ -45,7 +45,7 @@ class Review:
     """
 
     name: str
-    log: Log
+    log: FlightLog
     losses: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     is_recording: bool = True

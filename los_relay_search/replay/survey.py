@@ -12,7 +12,7 @@ from los_relay_search.mission.observer import Observer
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.recording.format import Standing, Tick
 from los_relay_search.replay.bag import Bag
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.node_topics import NodeTopics
 from los_relay_search.replay.review import Review
 from los_relay_search.replay.streams import Streams
@@ -97,9 +97,9 @@ def _placed(values: Mapping[str, Any], streams: Streams, frame: LocalFrame) -> S
     return settings
 
 
-def _judged(streams: Streams, settings: Settings, frame: LocalFrame) -> tuple[Log, str]:
+def _judged(streams: Streams, settings: Settings, frame: LocalFrame) -> tuple[FlightLog, str]:
     """Return the log, and why its clear verdicts may not be, if there is a reason."""
-    log, observer = Log(settings, frame), Observer(settings, frame)
+    log, observer = FlightLog(settings, frame), Observer(settings, frame)
     before_s = float("-inf")
     for time_s, position_enu_m in streams.track:
         readings = _between(streams.readings, before_s, time_s)

@@ -9,7 +9,7 @@ import numpy as np
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.replay.cadence import LEAST_STEP_S, Cadence
-from los_relay_search.replay.clock_findings import Findings
+from los_relay_search.replay.clock_findings import ClockFindings
 from los_relay_search.replay.topic_clock import TopicClock, is_interleaved
 from los_relay_search.replay.track_clock import TrackClock, overlap_at
 from los_relay_search.terminal_text import printable
@@ -29,7 +29,7 @@ class Timeline:
     """
 
     def __init__(self, position_topic: str) -> None:
-        self.findings = Findings()
+        self.findings = ClockFindings()
         self._position_topic = position_topic
         self._log_ns: list[int] = []
         self._rows: dict[str, array[int]] = {}

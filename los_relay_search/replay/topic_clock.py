@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.replay.cadence import LEAST_STEP_S, Cadence
-from los_relay_search.replay.clock_findings import Findings, step
+from los_relay_search.replay.clock_findings import ClockFindings, step
 from los_relay_search.replay.track_clock import TrackClock
 
 _FARTHEST_S = 3600.0  # Before the first position, or after the last.
@@ -37,7 +37,7 @@ class TopicClock:
         shifts_s = np.pad(clock.shifts_s, 1, "edge")
         self._shifts_s = np.column_stack([shifts_s[following], shifts_s[following + 1]])
 
-    def times_s(self, findings: Findings) -> Floats:
+    def times_s(self, findings: ClockFindings) -> Floats:
         """Return each message's true time."""
         candidates_s = self._topic.log_s[:, None] + self._shifts_s
         misfits_s = candidates_s - candidates_s.clip(
@@ -48,7 +48,7 @@ class TopicClock:
             return self._followed_s(misfits_s[best], findings)
         return self._checked_s(candidates_s[best], misfits_s[best], findings)
 
-    def _checked_s(self, times_s: Floats, misfits_s: Floats, findings: Findings) -> Floats:
+    def _checked_s(self, times_s: Floats, misfits_s: Floats, findings: ClockFindings) -> Floats:
         """A rare topic, or one written in batches, keeps its times unless they are wild."""
         topic, end_s = self._topic, self._clock.times_s[-1]
         is_frequent = len(times_s) > 5 and topic.period_s <= LONGEST_GAP_S
@@ -69,7 +69,7 @@ class TopicClock:
             findings.note(_APART, self._name)
         return np.where(is_wild, self._earliest_s.clip(0), times_s)
 
-    def _followed_s(self, misfits_s: Floats, findings: Findings) -> Floats:
+    def _followed_s(self, misfits_s: Floats, findings: ClockFindings) -> Floats:
         """Keep one shift for as long as it fits, so that a sound clock keeps every interval."""
         topic, times_s = self._topic, np.zeros(len(misfits_s))
         lag_s = float(np.median(misfits_s[:9]))  # A topic may always be written a little late.
@@ -112,7 +112,7 @@ class TopicClock:
         is_slip &= is_exact[:-2] & is_exact[2:] & (is_exact.mean() > 0.9)
         return [False, *(is_slip | (topic.intervals_s < -LEAST_STEP_S / 2)).tolist()]
 
-    def _tell(self, row: int, size_s: float, at_s: float, findings: Findings) -> None:
+    def _tell(self, row: int, size_s: float, at_s: float, findings: ClockFindings) -> None:
         if row and not self._topic.is_unset[row] and self._topic.intervals_s[row - 1]:
             findings.note(
                 f"The clock steps {{}} on {self._name}; its messages are timed by their order.",

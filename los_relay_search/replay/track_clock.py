@@ -15,7 +15,7 @@ from scipy import ndimage
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.replay.cadence import LEAST_STEP_S, Cadence
-from los_relay_search.replay.clock_findings import Findings, span, step
+from los_relay_search.replay.clock_findings import ClockFindings, span, step
 
 _LONGEST_HOVER_S = 600.0  # A longer gap that ends where it began is more likely the clock's.
 _LONGEST_PAUSE_S = 86400.0
@@ -66,7 +66,7 @@ class TrackClock:
         stamps_s: Floats,
         points_m: Floats,
         witnesses: Sequence[Cadence],
-        findings: Findings,
+        findings: ClockFindings,
     ) -> None:
         """`stamps_s` and `points_m` are NaN where a message has none."""
         self._track, self._points_m = track, points_m

@@ -9,7 +9,7 @@ import numpy as np
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.replay.log import Log, Verdicts
+from los_relay_search.replay.flight_log import FlightLog, Verdicts
 from los_relay_search.world.city import City
 from los_relay_search.world.horizon import Horizon
 
@@ -17,7 +17,7 @@ _AXES_M = (Vec3(0.0, 0.0, 0.0), Vec3(1.0, 0.0, 0.0), Vec3(0.0, 1.0, 0.0))
 _LOOK_BACK_S = np.arange(20.0)
 
 
-class Mistakes(NamedTuple):
+class VerdictErrors(NamedTuple):
     """How many of a link's readings were judged either way, and how many of those wrongly."""
 
     clear: int
@@ -29,7 +29,7 @@ class Mistakes(NamedTuple):
 class Truth:
     """A city as seen from a flight's terminals. Positions in and out are in the map frame."""
 
-    def __init__(self, log: Log, city: City, optimum: GeoPoint | None) -> None:
+    def __init__(self, log: FlightLog, city: City, optimum: GeoPoint | None) -> None:
         self.city = city
         self.optimum_enu_m = None if optimum is None else log.frame.to_enu(optimum)
         self.to_city = _Shift(log.frame, city.frame)
@@ -52,7 +52,7 @@ class Truth:
         """Return the height of the roof over each point, or zero."""
         return self.city.roof_height_m(self.to_city(points_enu_m)[:, :2])
 
-    def mistakes(self, verdicts: Verdicts, link: int) -> Mistakes:
+    def mistakes(self, verdicts: Verdicts, link: int) -> VerdictErrors:
         """Test each verdict with a ray between where its two ends were then believed to be."""
         judged = verdicts.of(link)
         judged = judged[judged["sight"] != Sight.UNKNOWN]
@@ -67,7 +67,7 @@ class Truth:
         judged, is_seen = judged[is_tested], is_seen[is_tested]
         clear, blocked = judged["sight"] == Sight.CLEAR, judged["sight"] == Sight.BLOCKED
         kinds = clear, clear & ~is_seen, blocked, blocked & is_seen
-        return Mistakes(*(int(kind.sum()) for kind in kinds))
+        return VerdictErrors(*(int(kind.sum()) for kind in kinds))
 
     def _horizon(self, place_enu_m: Floats) -> Horizon:
         return self.city.horizon(Vec3.of(self.to_city(place_enu_m[None])[0]))

@@ -16,7 +16,7 @@ from PIL import Image
 
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.mission.states import State
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import maps, sentences, style, track
 from los_relay_search.terminal_text import printable
@@ -40,11 +40,11 @@ def save_animation(review: Review, path: Path) -> None:
     first.save(path, "GIF", save_all=True, append_images=rest, duration=durations_ms, loop=0)
 
 
-def frame_times_s(log: Log) -> Floats:
+def frame_times_s(log: FlightLog) -> Floats:
     """Return the moment that each frame shows. Waiting and relaying pass quickly."""
     last = log.last_relaying
     end_s = last.from_s if last and last.state == State.RELAYING.name else log.answer_s
-    changes_s = np.unique([log.began_s, *(spell.from_s for spell in log.spells), end_s])
+    changes_s = np.unique([log.began_s, *(interval.from_s for interval in log.states), end_s])
     changes_s = changes_s[changes_s <= end_s]
     paces = [_IDLE_PACE if _state(log, s) in _IDLE_STATES else 1.0 for s in changes_s[:-1]]
     shown_s = np.append(0.0, np.cumsum(np.diff(changes_s) * paces))
@@ -52,7 +52,7 @@ def frame_times_s(log: Log) -> Floats:
     return times_s
 
 
-def headline(log: Log, time_s: float, *, is_parked: bool = False) -> str:
+def headline(log: FlightLog, time_s: float, *, is_parked: bool = False) -> str:
     """Say the time, the state and, in a search by SNR, the weakest link's level."""
     words = [sentences.clock(time_s - log.began_s), printable(_state(log, time_s))[:_LONGEST_STATE]]
     if log.is_by_snr and (row := _row(log, time_s)) >= 0:
@@ -79,13 +79,13 @@ def _palette() -> Image.Image:
     return palette
 
 
-def _state(log: Log, time_s: float) -> str:
+def _state(log: FlightLog, time_s: float) -> str:
     """A survey has none."""
-    before = State.WAITING.name if log.spells else ""
-    return next((each.state for each in reversed(log.spells) if each.from_s <= time_s), before)
+    before = State.WAITING.name if log.states else ""
+    return next((each.state for each in reversed(log.states) if each.from_s <= time_s), before)
 
 
-def _row(log: Log, time_s: float) -> int:
+def _row(log: FlightLog, time_s: float) -> int:
     """Return the newest row of the track, or -1 before the first."""
     return int(np.searchsorted(log.track[:, 0], time_s, "right")) - 1
 
@@ -136,7 +136,7 @@ def _set_scene(figure: Figure, review: Review) -> list["_View"]:
 class _View:
     """What changes in one view. Its artists are empty until the scene has been drawn."""
 
-    def __init__(self, axes: Axes, log: Log, flat: maps.Flat) -> None:
+    def __init__(self, axes: Axes, log: FlightLog, flat: maps.Flat) -> None:
         self._axes, self._log, self._flat = axes, log, flat
         self._rows, self._drawn_row = track.thinned_rows(log), 0
         self._colours, self._is_measured = track.colours(log)
@@ -144,7 +144,7 @@ class _View:
         axes.add_collection(self._steps, autolim=False)
         (self._rays,) = axes.plot([], [], color=style.TERMINAL, linewidth=0.9, linestyle=":")
         looks = {"aircraft": style.AIRCRAFT, "terminal": style.MARKS["terminal"]}
-        if log.service.lapses:
+        if log.unserved.intervals:
             looks["not served"] = style.MARKS["not served"]
         if log.relay_enu_m:
             looks["relay"] = style.MARKS["relay"]
@@ -173,7 +173,7 @@ class _View:
         """Draw the terminals, the aircraft, and a ray to each terminal that it serves."""
         log, row = self._log, _row(self._log, time_s)
         ends_m = [trail.places_enu_m(np.array([time_s])) for trail in log.trails]
-        served, aircraft_m = log.service.links_at(time_s), log.track[max(row, 0) : row + 1, 1:]
+        served, aircraft_m = log.unserved.links_at(time_s), log.track[max(row, 0) : row + 1, 1:]
         if is_parked:
             aircraft_m = np.array([log.relay_enu_m])
         if len(aircraft_m) and served:

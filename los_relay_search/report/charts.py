@@ -12,10 +12,10 @@ from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples, Sight
 from los_relay_search.mission.naming import farthest_terminal
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
-from los_relay_search.replay.service import Lapse
 from los_relay_search.replay.terminal_history import Move
+from los_relay_search.replay.unserved import UnservedInterval
 from los_relay_search.report import style
 from los_relay_search.search.skyline import Skylines
 
@@ -64,11 +64,11 @@ def progress_figure(review: Review, *, is_wide: bool) -> Figure:
     return figure
 
 
-def _draw_best_snr(axes: Axes, log: Log) -> None:
+def _draw_best_snr(axes: Axes, log: FlightLog) -> None:
     times_s, now_db = log.track[:, 0] - log.began_s, log.track_weakest_db
     axes.plot(times_s, now_db, color=style.UNKNOWN, lw=0.7, label="where it was", rasterized=True)
     times_s, best_db = log.progress[:, 0] - log.began_s, log.progress[:, 3].copy()
-    for from_s, until_s, state, _ in log.spells:
+    for from_s, until_s, state, _ in log.states:
         if state == "FOLLOWING":  # The search's best was for a place that a terminal has left.
             best_db[(log.progress[:, 0] >= from_s) & (log.progress[:, 0] <= until_s)] = math.nan
     axes.plot(times_s, best_db, color=style.INK, drawstyle="steps-post", label="best so far")
@@ -93,10 +93,10 @@ def _draw_best_distance(axes: Axes, review: Review) -> None:
     axes.set(ylabel=f"to {farthest_terminal(len(log.links))} (m)")
 
 
-def _mark_relay(axes: Axes, log: Log, value: float) -> None:
-    spell = log.last_relaying
-    is_parked = spell is not None and spell.state == "RELAYING"
-    parked_s = (spell.from_s if spell and is_parked else log.answer_s) - log.began_s
+def _mark_relay(axes: Axes, log: FlightLog, value: float) -> None:
+    interval = log.last_relaying
+    is_parked = interval is not None and interval.state == "RELAYING"
+    parked_s = (interval.from_s if interval and is_parked else log.answer_s) - log.began_s
     axes.plot(parked_s, value, label="relay", clip_on=False, **style.MARKS["relay"])
 
 
@@ -144,15 +144,17 @@ def _directions_enu(pair: PairFrame, right_rad: Floats, link: int) -> Floats:
     return directions
 
 
-def _draw_states(axes: Axes, log: Log, width_inches: float) -> None:
+def _draw_states(axes: Axes, log: FlightLog, width_inches: float) -> None:
     axes.set_axis_off()
-    for spell in log.spells[:_MOST_STATES]:
-        from_s, until_s = spell.from_s - log.began_s, spell.until_s - log.began_s
-        colour = _STATE_COLOURS.get(spell.state, "#e6e9ee")
+    for interval in log.states[:_MOST_STATES]:
+        from_s, until_s = interval.from_s - log.began_s, interval.until_s - log.began_s
+        colour = _STATE_COLOURS.get(interval.state, "#e6e9ee")
         axes.axvspan(from_s, until_s, facecolor=colour, edgecolor="white", linewidth=1.5)
         room_inches = width_inches * (until_s - from_s) / max(log.ended_s - log.began_s, 1.0)
-        if room_inches > _LETTER_INCHES * len(spell.state):
-            axes.text((from_s + until_s) / 2, 0.45, spell.state, size=7, ha="center", va="center")
+        if room_inches > _LETTER_INCHES * len(interval.state):
+            axes.text(
+                (from_s + until_s) / 2, 0.45, interval.state, size=7, ha="center", va="center"
+            )
 
 
 def _draw_link(axes: Axes, review: Review, link: int) -> None:
@@ -168,22 +170,24 @@ def _draw_link(axes: Axes, review: Review, link: int) -> None:
         look = {"color": style.BLOCKED, "markersize": 2.2, "rasterized": True, "label": "silent"}
         axes.plot(silent_s, np.full(len(silent_s), 0.02), "|", transform=on_the_axis, **look)
     _draw_terminal(axes, log, link)
-    events_s = [spell.from_s - log.began_s for spell in log.spells[:_MOST_STATES]]
+    events_s = [interval.from_s - log.began_s for interval in log.states[:_MOST_STATES]]
     axes.vlines(events_s, 0, 1, style.RULE, lw=0.7, transform=on_the_axis, zorder=0)
     axes.set(ylabel=f"link {link + 1} SNR (dB)")
     axes.grid(axis="y")
 
 
-def _draw_terminal(axes: Axes, log: Log, link: int) -> None:
+def _draw_terminal(axes: Axes, log: FlightLog, link: int) -> None:
     """Show when a link's terminal was unserved or moving, and the level that outage goes by."""
 
-    def spans_s(times_s: Iterable[Lapse | Move]) -> list[tuple[float, float]]:
+    def spans_s(times_s: Iterable[UnservedInterval | Move]) -> list[tuple[float, float]]:
         return [(t.from_s - log.began_s, min(t.until_s, log.ended_s) - t.from_s) for t in times_s]
 
     on_the_axis = axes.get_xaxis_transform()
-    if lapses := spans_s(lapse for lapse in log.service.lapses if lapse.link == link):
+    if intervals := spans_s(
+        interval for interval in log.unserved.intervals if interval.link == link
+    ):
         axes.broken_barh(
-            lapses, (0, 1), transform=on_the_axis, label="not served", **style.UNSERVED
+            intervals, (0, 1), transform=on_the_axis, label="not served", **style.UNSERVED
         )
     if moves := spans_s(log.trails[link].moves):
         look: dict[str, Any] = {"color": style.MUTED, "linewidth": 0, "label": "terminal moving"}
@@ -228,5 +232,5 @@ def _draw_verdicts(axes: Axes, review: Review, link: int) -> None:
         )
 
 
-def _set_time_axis(axes: Axes, log: Log) -> None:
+def _set_time_axis(axes: Axes, log: FlightLog) -> None:
     axes.set(xlabel="time (s)", xlim=(0, max(math.ceil(log.ended_s - log.began_s), 1)))

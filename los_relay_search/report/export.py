@@ -14,7 +14,7 @@ import numpy as np
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.roster import QUORUM
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 
 _SPACING_M = 1.0
@@ -92,12 +92,12 @@ class Export:
         return labels | ({"unserved": row.unserved} if self._link_count > QUORUM else {})
 
 
-def _track(log: Log) -> Iterator[Row]:
+def _track(log: FlightLog) -> Iterator[Row]:
     """Keep a point every metre, at every change of verdict or state, and at the end."""
     events_s = [event.time_s for event in log.events]
     states = ["", *(event.state for event in log.events)]
     kept_m, kept_labels = Vec3(math.inf, 0.0, 0.0), None
-    is_served = np.transpose([log.service.is_served(link, log.track[:, 0]) for link in log.links])
+    is_served = np.transpose([log.unserved.is_served(link, log.track[:, 0]) for link in log.links])
     columns = log.track.tolist(), log.track_sights.tolist(), is_served.tolist()
     for (time_s, *xyz_m), sights, served in zip(*columns, strict=True):
         labels = sights, served, bisect.bisect(events_s, time_s)
@@ -111,7 +111,7 @@ def _track(log: Log) -> Iterator[Row]:
             )
 
 
-def _paths(log: Log) -> Iterator[list[Row]]:
+def _paths(log: FlightLog) -> Iterator[list[Row]]:
     for number, trail in enumerate(log.trails, 1):
         for move in trail.moves:
             yield [
@@ -122,7 +122,7 @@ def _paths(log: Log) -> Iterator[list[Row]]:
             ]
 
 
-def _row(log: Log, kind: str, position_enu_m: Vec3) -> Row:
+def _row(log: FlightLog, kind: str, position_enu_m: Vec3) -> Row:
     lat_deg, lon_deg, _ = log.frame.to_geo(position_enu_m)
     east_m, north_m, up_m = (round(value_m, 2) for value_m in position_enu_m)
     return Row(kind, round(lat_deg, 8), round(lon_deg, 8), up_m, east_m, north_m)

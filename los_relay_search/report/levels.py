@@ -9,7 +9,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import maps, style, track
 from los_relay_search.report.summary import answer_enu_m
@@ -21,7 +21,7 @@ _VEIL = (1.0, 1.0, 1.0, 0.68)
 _HATCH: dict[str, Any] = {"edgecolor": "white", "linewidth": 0, "hatch": "////"}
 
 
-def shown_height_m(log: Log) -> float:
+def shown_height_m(log: FlightLog) -> float:
     """Return the height that levels are drawn for: the answer's, or else the floor."""
     answer_m = answer_enu_m(log)
     return answer_m.z if answer_m else log.settings.min_altitude_m

@@ -9,7 +9,7 @@ from pathlib import Path
 import jinja2
 from matplotlib.figure import Figure
 
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import charts, levels, maps, sentences, skies, style
 from los_relay_search.report.export import Export
@@ -65,7 +65,7 @@ def save_picture(review: Review, path: Path) -> None:
         figure.savefig(path, format="png", dpi=150)
 
 
-def _figures(log: Log) -> dict[str, Callable[..., Figure]]:
+def _figures(log: FlightLog) -> dict[str, Callable[..., Figure]]:
     """Choose the figures that this flight has something to put in."""
     figures: dict[str, Callable[..., Figure]] = {
         "track": maps.track_figure,

@@ -84,8 +84,8 @@ def losses(summary: Summary) -> str:
 def findings(summary: Summary) -> Iterator[tuple[str, str]]:
     """Answer the questions after a flight, each under a short label."""
     truth, is_by_snr = summary["truth"], summary["objective"] == "snr"
-    for terminal, lapses in _by_terminal(summary["unserved"]):
-        told = [f"{_during(lapse)}: {lapse['reason']}" for lapse in lapses]
+    for terminal, intervals in _by_terminal(summary["unserved"]):
+        told = [f"{_during(interval)}: {interval['reason']}" for interval in intervals]
         yield "Unserved", f"Terminal {terminal}, {_abridged(told)}."
     for terminal, moves in _by_terminal(summary["moves"]):
         told = [f"{move['path_m']:.0f} m {_during(move)}" for move in moves]

@@ -13,7 +13,7 @@ from matplotlib.projections.polar import PolarAxes
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.measurement import FREE_SPACE_EXPONENT
 from los_relay_search.link.sky.model import Sky
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import levels, style, track
 from los_relay_search.report.summary import answer_enu_m
@@ -61,7 +61,7 @@ def _layout(count: int, *, is_wide: bool) -> tuple[Figure, list[Axes]]:
     return figure, [figure.add_subplot(rows, columns, n + 1, polar=True) for n in range(count)]
 
 
-def _title(log: Log, link: int) -> str:
+def _title(log: FlightLog, link: int) -> str:
     title, stay = f"From terminal {link + 1}", log.stays[link]
     if stay is None:
         return f"{title}: no position"
@@ -73,7 +73,7 @@ def _title(log: Log, link: int) -> str:
     return f"{title}, since {stay.from_s - log.began_s:.0f} s" if has_come else title
 
 
-def _rise_m(log: Log, terminal_m: Vec3) -> float:
+def _rise_m(log: FlightLog, terminal_m: Vec3) -> float:
     return max(levels.shown_height_m(log) - terminal_m.z, _LEAST_RISE_M)
 
 
@@ -89,7 +89,7 @@ def _along(terminal_m: Vec3, bearings_rad: Floats, out_m: Floats | float, up_m: 
     return points_m
 
 
-def _cells_db(log: Log, sky: Sky) -> Floats:
+def _cells_db(log: FlightLog, sky: Sky) -> Floats:
     """Move each cell's level along its ray to the height shown. Silence is minus infinity."""
     cells, terminal_m = sky.cells, sky.terminal_m
     rises_m = np.maximum(cells.positions_m[:, 2] - terminal_m.z, _LEAST_RISE_M)
@@ -98,7 +98,7 @@ def _cells_db(log: Log, sky: Sky) -> Floats:
 
 
 def _draw_learned(
-    axes: PolarAxes, log: Log, link: int, terminal_m: Vec3, scale: ScalarMappable
+    axes: PolarAxes, log: FlightLog, link: int, terminal_m: Vec3, scale: ScalarMappable
 ) -> None:
     rise_m, grid = _rise_m(log, terminal_m), (_BEARINGS_RAD, _ZENITHS_DEG)
     out_m = rise_m * np.tan(np.radians(_ZENITHS_DEG))[:, None]
@@ -115,7 +115,7 @@ def _draw_learned(
     axes.plot([], [], color=style.SKYLINE, linewidth=1.8, label="learned skyline")
 
 
-def _draw_cells(axes: PolarAxes, log: Log, sky: Sky, scale: ScalarMappable) -> None:
+def _draw_cells(axes: PolarAxes, log: FlightLog, sky: Sky, scale: ScalarMappable) -> None:
     bearings_rad, zeniths_deg = _polar(sky.terminal_m, sky.cells.positions_m)
     cells_db = _cells_db(log, sky)
     is_heard = np.isfinite(cells_db)

@@ -11,7 +11,7 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.mission.placed_readings import NEARBY_M, median
 from los_relay_search.mission.states import Outcome, State
 from los_relay_search.recording.format import IN_SIGHT, SIGHT_UNPROVEN
-from los_relay_search.replay.log import Log, Verdicts
+from los_relay_search.replay.flight_log import FlightLog, Verdicts
 from los_relay_search.replay.outage import outage_of
 from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.review import Rerun, Review
@@ -61,26 +61,26 @@ def summarize(review: Review) -> Summary:
     return {name: _as_json(value) for name, value in summary.items()}
 
 
-def answer_enu_m(log: Log) -> Vec3 | None:
+def answer_enu_m(log: FlightLog) -> Vec3 | None:
     """Return where the aircraft parked, or else the best place that it sampled."""
     return log.relay_enu_m or log.best_sampled_enu_m
 
 
-def _reason(log: Log) -> str:
+def _reason(log: FlightLog) -> str:
     """Give the outcome's reason. Stopping the node after it has parked does not replace that."""
     if log.standing.outcome == Outcome.RELAYING.value:
         return log.last_relaying.reason if log.last_relaying else ""
     return log.events[-1].reason if log.events and log.standing.outcome else ""
 
 
-def _unserved(log: Log) -> list[Summary]:
+def _unserved(log: FlightLog) -> list[Summary]:
     return [
         {"terminal": link + 1, **_span(log, from_s, until_s), "reason": reason}
-        for link, from_s, until_s, reason in log.service.lapses
+        for link, from_s, until_s, reason in log.unserved.intervals
     ]
 
 
-def _moves(log: Log) -> list[Summary]:
+def _moves(log: FlightLog) -> list[Summary]:
     return [
         {"terminal": number, **_span(log, move.from_s, move.until_s), "path_m": move.length_m}
         for number, trail in enumerate(log.trails, 1)
@@ -88,24 +88,24 @@ def _moves(log: Log) -> list[Summary]:
     ]
 
 
-def _span(log: Log, from_s: float, until_s: float) -> Summary:
+def _span(log: FlightLog, from_s: float, until_s: float) -> Summary:
     return {"from_s": from_s - log.began_s, "until_s": until_s - log.began_s}
 
 
-def _outage(log: Log) -> Summary | None:
+def _outage(log: FlightLog) -> Summary | None:
     if (outage := outage_of(log)) is None:
         return None
     from_s, least_snr_db = outage.from_s - log.began_s, log.settings.follow.least_snr_db
     return {**outage._asdict(), "from_s": from_s, "least_snr_db": least_snr_db}
 
 
-def _place(log: Log, position_enu_m: Vec3 | None) -> Summary | None:
+def _place(log: FlightLog, position_enu_m: Vec3 | None) -> Summary | None:
     if position_enu_m is None:
         return None
     return dict(zip(("lat", "lon", "altitude_m"), log.frame.to_geo(position_enu_m), strict=True))
 
 
-def _link(log: Log, link: int) -> Summary:
+def _link(log: FlightLog, link: int) -> Summary:
     """Give a link's median levels at the answer, and where the search began."""
     place_m = answer_enu_m(log)
     snr_db, start_db = log.level_db(link, place_m), log.level_db(link, log.start_enu_m)
@@ -127,11 +127,13 @@ def _link(log: Log, link: int) -> Summary:
     }
 
 
-def _verdicts_at(log: Log, link: int, place_m: Vec3) -> NDArray[np.void]:
+def _verdicts_at(log: FlightLog, link: int, place_m: Vec3) -> NDArray[np.void]:
     """Return those near the answer: since the aircraft came to rest, or else the clear ones."""
     verdicts = log.verdicts.of(link)
     counts = np.linalg.norm(verdicts["position_enu_m"] - place_m, axis=1) <= NEARBY_M
-    parkings_s = [spell.from_s for spell in log.spells if spell.state == State.RELAYING.name]
+    parkings_s = [
+        interval.from_s for interval in log.states if interval.state == State.RELAYING.name
+    ]
     if log.relay_enu_m and parkings_s:
         counts &= verdicts["time_s"] >= parkings_s[-1] - log.settings.parking.dwell_s
     else:
@@ -140,7 +142,7 @@ def _verdicts_at(log: Log, link: int, place_m: Vec3) -> NDArray[np.void]:
     return near
 
 
-def _rerun(log: Log, rerun: Rerun) -> Summary:
+def _rerun(log: FlightLog, rerun: Rerun) -> Summary:
     first = rerun.difference
     return {
         "ticks": log.tick_count,
@@ -174,7 +176,7 @@ def _rejudged(review: Review, rejudged: Rejudged) -> Summary:
     }
 
 
-def _truth(log: Log, truth: Truth) -> Summary:
+def _truth(log: FlightLog, truth: Truth) -> Summary:
     place_m, channel = answer_enu_m(log), log.settings.channel
     found_m, least_m = map(log.distance_m, (place_m, truth.optimum_enu_m))
     percent = math.nan

@@ -8,7 +8,7 @@ from matplotlib.colors import Normalize, to_rgba, to_rgba_array
 
 from los_relay_search.geometry.vector import Bools, Floats
 from los_relay_search.link.samples import Sight
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.report import style
 
 _STEP_M, _MOST_STEPS = 1.5, 4000
@@ -25,7 +25,7 @@ def level_scale(levels_db: Floats) -> ScalarMappable:
     return ScalarMappable(Normalize(top_db - span_db, top_db), style.LEVELS)
 
 
-def thinned_rows(log: Log) -> np.ndarray:
+def thinned_rows(log: FlightLog) -> np.ndarray:
     """Return the rows of the track that are worth drawing: an hour's hover needs only a few."""
     cubes = log.track[:, 1:] // _STEP_M
     rows = np.flatnonzero(np.diff(cubes, axis=0, prepend=np.nan).any(axis=1))
@@ -34,7 +34,7 @@ def thinned_rows(log: Log) -> np.ndarray:
     return np.append(rows, len(cubes) - 1) if len(cubes) else rows
 
 
-def draw_by_level(axes: Axes, log: Log, track_m: Floats) -> None:
+def draw_by_level(axes: Axes, log: FlightLog, track_m: Floats) -> None:
     """Colour the track, given as a row of x and a row of y, by the weakest link's SNR."""
     rows = thinned_rows(log)
     points_m, levels_db = track_m[:, rows], log.track_weakest_db[rows[:-1]]
@@ -49,7 +49,7 @@ def draw_by_level(axes: Axes, log: Log, track_m: Floats) -> None:
     axes.add_collection(steps, autolim=False)
 
 
-def draw_by_verdict(axes: Axes, log: Log, track_m: Floats) -> None:
+def draw_by_verdict(axes: Axes, log: FlightLog, track_m: Floats) -> None:
     """Colour the track, given as a row of x and a row of y, by how many links were clear."""
     kinds, count = _kinds(log), len(log.links)
     labels = "not judged", *_KINDS.get(count, ("all blocked", "some blocked", "all clear"))
@@ -57,7 +57,7 @@ def draw_by_verdict(axes: Axes, log: Log, track_m: Floats) -> None:
         _draw_steps(axes, track_m, kinds[:-1] == kind, labels[kind], colour, 2 if kind else 1)
 
 
-def colours(log: Log) -> tuple[Floats, Bools]:
+def colours(log: FlightLog) -> tuple[Floats, Bools]:
     """Return the RGBA of each row of the track, and whether anything was measured there."""
     if not log.is_by_snr:
         kinds = _kinds(log)
@@ -69,7 +69,7 @@ def colours(log: Log) -> tuple[Floats, Bools]:
     return rgba, ~np.isnan(levels_db)
 
 
-def _kinds(log: Log) -> np.ndarray:
+def _kinds(log: FlightLog) -> np.ndarray:
     sights = log.track_sights
     is_judged, is_clear = (sights != Sight.UNKNOWN).all(axis=1), sights == Sight.CLEAR
     kinds: np.ndarray = is_judged * (1 + is_clear.any(axis=1) + is_clear.all(axis=1))

@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from los_relay_search.errors import InputError
 from los_relay_search.link.fields import reading_in
 from los_relay_search.link.health import Reading
-from los_relay_search.link.listening import Heard, sum_up
+from los_relay_search.link.listening import Reception, sum_up
 from los_relay_search.ros.sources import subscribe
 from los_relay_search.ros.startup import message_class, resolve_topic
 from los_relay_search.settings.links import LinkOptions
@@ -24,7 +24,7 @@ _DISCOVERY_S = 3.0
 
 def listen(
     links: Mapping[int, LinkOptions], listen_s: float, namespace: str = ""
-) -> dict[int, Heard]:
+) -> dict[int, Reception]:
     """Return what each gave. If none has a publisher, it returns once discovery is over."""
     links = {
         n: replace(each, topic=resolve_topic(each.topic, namespace)) for n, each in links.items()
@@ -41,7 +41,7 @@ def listen(
         context.try_shutdown()
 
 
-def _listen(node: Node, links: Mapping[int, LinkOptions], listen_s: float) -> dict[int, Heard]:
+def _listen(node: Node, links: Mapping[int, LinkOptions], listen_s: float) -> dict[int, Reception]:
     readings: dict[int, list[Reading]] = {link: [] for link in links}
     troubles: dict[int, str] = {}
 

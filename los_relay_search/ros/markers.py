@@ -32,7 +32,7 @@ class _Mark(NamedTuple):
     colour_or_db: ColorRGBA | float
 
 
-class Picture:
+class RvizDisplay:
     """Keeps a track of bounded size, and publishes it only while somebody listens."""
 
     def __init__(self, node: Node) -> None:

@@ -13,7 +13,7 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.mission.naming import all_terminals, farthest_terminal
 from los_relay_search.mission.observer import Observer
 from los_relay_search.ros import diagnostics
-from los_relay_search.ros.markers import Picture
+from los_relay_search.ros.markers import RvizDisplay
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources, subscribe
 from los_relay_search.ros.startup import message_class, passive_locator
@@ -34,7 +34,7 @@ class PassiveNode:
         self._position_s = 0.0
         self._heard_wall_s = -LONGEST_GAP_S
         self._sources = Sources(node, settings, self._now_s)
-        self._status, self._picture = Status(node), Picture(node)
+        self._status, self._rviz = Status(node), RvizDisplay(node)
         self._diagnostics = diagnostics.Diagnostics(node)
         kind = self._locator.kind
         position_class = message_class(f"{PACKAGES[kind]}/{kind}")
@@ -78,7 +78,7 @@ class PassiveNode:
                 f"the clock stepped back {self._position_s - time_s:.1f} s; judging starts again"
             )
             self._observer, readings = None, ()
-            self._picture.clear()
+            self._rviz.clear()
         self._position_s, self._heard_wall_s = time_s, time.monotonic()
         frame, settings = self._locator.frame, self._settings
         if self._observer is None and frame and all(end.place for end in settings.terminals):
@@ -87,7 +87,7 @@ class PassiveNode:
             observer.update(time_s, position_enu_m, readings, fixes)
             self._status.publish_progress(observer.best_distance_m, observer.least_distance_m)
             if position_enu_m:
-                self._picture.extend(position_enu_m, observer.sensing.sights)
+                self._rviz.extend(position_enu_m, observer.sensing.sights)
 
     def _report(self) -> None:
         observer = self._observer
@@ -101,8 +101,8 @@ class PassiveNode:
         ]
         self._diagnostics.publish([*links, diagnostics.part_status("position", self._problem())])
         if observer:
-            self._picture.publish_path()
-            self._picture.publish_markers(observer.terminals.enu_m, [], observer.best_enu_m)
+            self._rviz.publish_path()
+            self._rviz.publish_markers(observer.terminals.enu_m, [], observer.best_enu_m)
 
     def _problem(self) -> str:
         settings = self._settings

@@ -28,7 +28,7 @@ from los_relay_search.recording.priors import load_prior
 from los_relay_search.recording.recorder import Recorder
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.log import Log
-from los_relay_search.ros.markers import Picture
+from los_relay_search.ros.markers import RvizDisplay
 from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
@@ -60,7 +60,7 @@ class RelayNode:
         )
         self._announcer = Announcer(self._connection.ground_station, self._supervisor)
         self._sources = Sources(node, settings, self._now_s)
-        self._status, self._picture = Status(node), Picture(node)
+        self._status, self._rviz = Status(node), RvizDisplay(node)
         self._diagnostics = diagnostics.Diagnostics(node)
         self._recorder = Recorder(settings.record_dir)
         self._weakest_snr = WeakestSnr()
@@ -76,7 +76,7 @@ class RelayNode:
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         node.create_timer(TICK_S, self._tick, clock=None if self._uses_sim_time else steady)
         # They take turns, so that no two of them come between one tick and the next.
-        reports = itertools.cycle((self._report, self._picture.publish_path, self._draw))
+        reports = itertools.cycle((self._report, self._rviz.publish_path, self._draw))
         node.create_timer(_REPORT_PERIOD_S / 3, lambda: next(reports)(), clock=steady)  # noqa: PLW0108
         node.create_timer(_COLLECTION_PERIOD_S, lambda: gc.collect(), clock=steady)  # noqa: PLW0108
         self._log.info(f"WAITING: strategy {settings.strategy}, PX4 on {settings.mavlink_url}")
@@ -167,7 +167,7 @@ class RelayNode:
         for event in outputs.events:
             self._log.info(f"{event.state.name}: {event.reason}")
             if event.state is State.ENGAGING and not self._supervisor.last_tick[0].resume:
-                self._picture.clear()
+                self._rviz.clear()
         in_sight = bool(mission and mission.in_sight)
         if self._was_in_sight and not in_sight and self._supervisor.state is State.RELAYING:
             self._log.warning(_UNPROVEN)
@@ -176,35 +176,37 @@ class RelayNode:
         if not (self._supervisor.is_busy and position_enu_m and position_enu_m.is_finite()):
             return
         if mission and mission.plans.progress.is_by_snr:
-            self._picture.extend_by_level(position_enu_m, self._weakest_snr.weakest_now_db)
+            self._rviz.extend_by_level(position_enu_m, self._weakest_snr.weakest_now_db)
         else:
-            self._picture.extend(position_enu_m, self._sights())
+            self._rviz.extend(position_enu_m, self._sights())
 
     def _report(self) -> None:
-        supervisor, time_s = self._supervisor, self._inputs.time_s
-        clock_problem = self._clock_problem()
-        faults, dangers = self._autopilot_faults(), self._autopilot_dangers()
-        is_waiting = supervisor.state is State.WAITING
-        problems = []
-        if is_waiting or supervisor.state in ENDED:
-            problems = supervisor.problems()
+        supervisor = self._supervisor
+        is_idle = supervisor.state is State.WAITING or supervisor.state in ENDED
+        problems = supervisor.problems() if is_idle else []
+        unserved = supervisor.unserved()
+        absences = [f"terminal {number} is not served: {why}" for number, why in unserved.items()]
+        if problems:  # What stops the start comes first.
+            absences = []
+        dangers = self._autopilot_dangers()
         battery_warnings, fence_warnings = supervisor.warnings(), supervisor.fence_warnings()
         self._status.publish_time_left(supervisor.energy.time_left_s)
-        self._status.publish_unserved(unserved := supervisor.unserved())
+        self._status.publish_unserved(unserved)
         links = (
-            diagnostics.link_status(link, health, sight, time_s)
+            diagnostics.link_status(link, health, sight, self._inputs.time_s)
             for link, (health, sight) in enumerate(
                 zip(supervisor.health, self._sights(), strict=True)
             )
         )
-        absences = [f"terminal {number} is not served: {why}" for number, why in unserved.items()]
         self._diagnostics.publish(
             [
                 *links,
-                diagnostics.autopilot_status(self._inputs.vehicle, faults, dangers),
+                diagnostics.autopilot_status(
+                    self._inputs.vehicle, self._autopilot_faults(), dangers
+                ),
                 diagnostics.battery_status(supervisor.energy, battery_warnings),
                 diagnostics.search_status(supervisor, problems, self._weakest_snr.weakest_db),
-                diagnostics.warnings_status("terminals", absences * (not problems)),
+                diagnostics.warnings_status("terminals", absences),
                 diagnostics.warnings_status("fence", fence_warnings),
                 diagnostics.part_status("planner", self._planner.problem),
                 diagnostics.part_status("recording", self._recorder.problem),
@@ -214,19 +216,21 @@ class RelayNode:
             self._announced_bag = self._recorder.path
             self._log.info(f"recording to {self._announced_bag}")
         if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
-            parts = (
-                clock_problem,
-                self._planner.problem,
-                self._recorder.problem,
-                supervisor.prior_warning(),
-            )
-            warnings = [*dangers, *battery_warnings, *fence_warnings, *parts]
-            warnings += absences * (is_waiting and not problems)
-            on_board = *self._link_hints(), *self._connection.missing_forwards()
-            self._warn_of_new({*problems * is_waiting, *warnings, *on_board})
-            warnings += preflight.cautions(supervisor.settings)
-            is_ready = (is_waiting or supervisor.state in ENDED) and not problems
-            self._announcer.report(time_s, [*problems * is_waiting, *warnings], is_ready=is_ready)
+            warnings = [*dangers, *battery_warnings, *fence_warnings, *self._own_warnings()]
+            if supervisor.state is State.WAITING:
+                warnings = [*problems, *warnings, *absences]
+            self._tell_the_operator(warnings, is_ready=is_idle and not problems)
+
+    def _own_warnings(self) -> list[str]:
+        prior_warning = self._supervisor.prior_warning()
+        return [self._clock_problem(), self._planner.problem, self._recorder.problem, prior_warning]
+
+    def _tell_the_operator(self, warnings: list[str], *, is_ready: bool) -> None:
+        # These would never reach a ground station, so they go to the log alone.
+        on_board = *self._connection_hints(), *self._connection.missing_forwards()
+        self._warn_of_new({*warnings, *on_board})
+        cautions = preflight.cautions(self._supervisor.settings)
+        self._announcer.report(self._inputs.time_s, [*warnings, *cautions], is_ready=is_ready)
 
     def _warn_of_new(self, warnings: set[str]) -> None:
         for warning in sorted(warnings - self._warned - {""}):
@@ -240,7 +244,7 @@ class RelayNode:
         leg_m: list[Vec3] = []
         if mission and mission.trajectory and not mission.has_handed_over:
             leg_m = [mission.trajectory.place_enu_m, *mission.trajectory.points_ahead_m]
-        self._picture.publish_markers(terminals_m, leg_m, mission.best_enu_m if mission else None)
+        self._rviz.publish_markers(terminals_m, leg_m, mission.best_enu_m if mission else None)
 
     def _sights(self) -> tuple[Sight, ...]:
         mission = self._supervisor.mission
@@ -260,12 +264,12 @@ class RelayNode:
     def _autopilot_faults(self) -> list[str]:
         time_s, vehicle = self._inputs[:2]
         if guards.autopilot_is_silent(time_s, vehicle):
-            return [f"no heartbeat on {self._connection.port.url}", *self._link_hints()]
+            return [f"no heartbeat on {self._connection.port.url}", *self._connection_hints()]
         return list(filter(None, [guards.position_fault(time_s, vehicle)]))
 
     def _autopilot_dangers(self) -> list[str]:
         are_read = self._connection.telemetry.parameters.are_read
         return self._connection.dangers(self._supervisor.settings) if are_read else []
 
-    def _link_hints(self) -> list[str]:
+    def _connection_hints(self) -> list[str]:
         return self._connection.hints() if guards.autopilot_is_silent(*self._inputs[:2]) else []

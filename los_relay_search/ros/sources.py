@@ -7,18 +7,16 @@ from collections.abc import Callable
 from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.exceptions import InvalidTopicNameException
 from rclpy.node import Node
-from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from los_relay_search.errors import InputError
 from los_relay_search.link.fields import FieldWatch, reading_in
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.ros.qos import SENSOR_QOS
 from los_relay_search.ros.startup import message_class
 from los_relay_search.settings.schema import Settings
 
-# A best-effort subscription matches reliable and best-effort publishers alike.
-SENSOR_QOS = QoSProfile(depth=50, reliability=ReliabilityPolicy.BEST_EFFORT)
 _MOST_WAITING = 1000  # In case ticks stop, as under use_sim_time with no clock.
 _PATIENCE_S = 10.0  # For a key to turn up. Many drivers share /diagnostics, each once a second.
 

@@ -4,7 +4,7 @@ import importlib
 import importlib.util
 import re
 
-from los_relay_search.autopilot.channels import check_url
+from los_relay_search.autopilot.transports import check_url
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.position_messages import Locator
 from los_relay_search.link.fields import reading_in

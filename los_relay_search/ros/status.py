@@ -7,7 +7,7 @@ from geometry_msgs.msg import Point, Pose, PoseStamped
 from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
-from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.qos import QoSProfile
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Float32, Header, String
 
@@ -16,10 +16,10 @@ from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs
 from los_relay_search.mission.states import Outcome, State
 from los_relay_search.recording.format import Standing
+from los_relay_search.ros.qos import LATCHED
 
 FRAME = "map"
 _RELAY_STEP_M = 5.0  # While it follows a terminal.
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 def advertise(node: Node, kind: type, topic: str, qos: QoSProfile | int) -> Publisher:

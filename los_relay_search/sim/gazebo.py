@@ -46,7 +46,7 @@ _NEEDS = {
 }
 
 
-class Program(NamedTuple):
+class ProcessSpec(NamedTuple):
     """A process to start, and what to add to its environment."""
 
     name: str
@@ -62,9 +62,9 @@ class GazeboFlight:
     """
 
     world_file: Path
-    server: Program
-    px4: Program
-    viewer: Program
+    server: ProcessSpec
+    px4: ProcessSpec
+    viewer: ProcessSpec
     moves: str = ""
 
 
@@ -120,9 +120,9 @@ def _harmonic(world_file: Path, px4_dir: Path, take_off: GeoPoint) -> GazeboFlig
     }
     return GazeboFlight(
         world_file,
-        Program("gazebo", ["gz", "sim", "-r", "-s", str(world_file)], shared),
-        Program("px4", _px4_command(px4_dir), shared | autopilot | _home(take_off)),
-        Program("gazebo_gui", ["gz", "sim", "-g"], shared),
+        ProcessSpec("gazebo", ["gz", "sim", "-r", "-s", str(world_file)], shared),
+        ProcessSpec("px4", _px4_command(px4_dir), shared | autopilot | _home(take_off)),
+        ProcessSpec("gazebo_gui", ["gz", "sim", "-g"], shared),
     )
 
 
@@ -137,9 +137,9 @@ def _classic(world_file: Path, px4_dir: Path, take_off: GeoPoint) -> GazeboFligh
     }
     return GazeboFlight(
         world_file,
-        Program("gazebo", ["gzserver", str(world_file)], shared | _home(take_off)),
-        Program("px4", _px4_command(px4_dir), {"PX4_SIM_MODEL": "gazebo-classic_iris"}),
-        Program("gazebo_gui", ["gzclient"], shared),
+        ProcessSpec("gazebo", ["gzserver", str(world_file)], shared | _home(take_off)),
+        ProcessSpec("px4", _px4_command(px4_dir), {"PX4_SIM_MODEL": "gazebo-classic_iris"}),
+        ProcessSpec("gazebo_gui", ["gzclient"], shared),
     )
 
 

@@ -29,7 +29,7 @@ from los_relay_search.mission.signals import TICK_S, TerminalFix
 from los_relay_search.mission.states import State
 from los_relay_search.ros import parameters
 from los_relay_search.ros.process import run_node
-from los_relay_search.ros.status import LATCHED
+from los_relay_search.ros.qos import LATCHED
 from los_relay_search.settings.declare import build, setting
 from los_relay_search.settings.file import load_settings
 from los_relay_search.sim import placement

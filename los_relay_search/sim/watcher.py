@@ -11,7 +11,7 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float32, String
 
-from los_relay_search.ros.status import LATCHED
+from los_relay_search.ros.qos import LATCHED
 
 
 class Watcher:

@@ -23,7 +23,7 @@ from los_relay_search.study.scene import Scene, Setup
 from los_relay_search.study.shortfall import Score, WeakestLink, summarise_scores
 from los_relay_search.world.city import City
 from los_relay_search.world.pairs import Group
-from los_relay_search.world.routes import Route, find_routes
+from los_relay_search.world.routes import GroundRoute, find_routes
 
 COLUMNS = ("pair", "strategy", "outcome", "lat", "lon", "altitude_m", "path_m", "time_s")
 
@@ -44,7 +44,7 @@ _ROOM_ABOVE_FLOOR_M = 60.0  # With a physical radio, whose best place is seldom 
 _UNBOUNDED = {"fence.radius_m": 100_000, "budget.search_s": 1e6}
 
 
-class Outage(NamedTuple):
+class RouteOutage(NamedTuple):
     """The longest route's time, how long the sortie went on from its start, and the outage."""
 
     route_s: float
@@ -77,7 +77,7 @@ class Result(NamedTuple):
     path_m: float
     time_s: float
     score: Score | None = None
-    outage: Outage | None = None
+    outage: RouteOutage | None = None
     terminals: int = 2
     unserved: tuple[int, ...] = ()
 
@@ -143,7 +143,9 @@ class FlightBench:
 
     def columns(self, groups: Sequence[Group]) -> list[str]:
         """Return the CSV's header."""
-        figures = Outage._fields if self.moves else Score._fields if self.physical_radio else ()
+        figures = (
+            RouteOutage._fields if self.moves else Score._fields if self.physical_radio else ()
+        )
         are_pairs = all(len(group.terminals) == 2 for group in groups)
         return [*COLUMNS, *figures, *(() if are_pairs else _TEAM_COLUMNS)]
 
@@ -155,7 +157,7 @@ class FlightBench:
         except InputError as error:
             raise InputError(f"pair {group.name!r}: {error}") from error
 
-    def routes(self, group: Group) -> dict[int, Route]:
+    def routes(self, group: Group) -> dict[int, GroundRoute]:
         """Return the routes that a group's terminals will take."""
         return find_routes(self.city, group.terminals, self.moves, self._seed(group))
 
@@ -180,7 +182,7 @@ class FlightBench:
                 sortie.path_m,
                 sortie.time_s,
                 weakest.score(place_m, claims_sight=sortie.in_sight) if weakest else None,
-                Outage(route_s, sortie.moved_s, sortie.outage_s) if self.moves else None,
+                RouteOutage(route_s, sortie.moved_s, sortie.outage_s) if self.moves else None,
                 len(group.terminals),
                 sortie.unserved,
             )

@@ -12,12 +12,12 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from los_relay_search.report import style
-from los_relay_search.study.forecast import Forecast
+from los_relay_search.study.forecast import MapForecast
 
 _RANGE_DB = 24.0
 
 
-def draw_coverage(forecast: Forecast, title: str, path: Path) -> None:
+def draw_coverage(forecast: MapForecast, title: str, path: Path) -> None:
     """Write the figure, in the format that the path's suffix names."""
     heights_m = forecast.heights_m
     best = int(np.abs(heights_m - forecast.best_m.z).argmin())
@@ -48,7 +48,7 @@ def draw_coverage(forecast: Forecast, title: str, path: Path) -> None:
         figure.savefig(path, dpi=130)
 
 
-def _draw_layer(axes: Axes, forecast: Forecast, layer: int, scale: ScalarMappable) -> None:
+def _draw_layer(axes: Axes, forecast: MapForecast, layer: int, scale: ScalarMappable) -> None:
     east_m, north_m = forecast.east_m, forecast.north_m
     axes.pcolormesh(
         east_m,

@@ -8,7 +8,7 @@ from scipy.special import stdtrit
 from los_relay_search.geometry.vector import Floats
 
 
-class Estimate(NamedTuple):
+class ConfidenceInterval(NamedTuple):
     """A value, and the half-width of its interval; that is NaN for a single pair."""
 
     value: float
@@ -20,19 +20,19 @@ class Estimate(NamedTuple):
         return " ± ".join(parts) or "-"
 
 
-def mean(values: Floats) -> Estimate:
+def mean(values: Floats) -> ConfidenceInterval:
     """Return the mean, with Student's interval."""
     count = len(values)
     if count < 2:
-        return Estimate(float(values[0]) if count else math.nan, math.nan)
+        return ConfidenceInterval(float(values[0]) if count else math.nan, math.nan)
     error = float(values.std(ddof=1)) / math.sqrt(count)
-    return Estimate(float(values.mean()), float(stdtrit(count - 1, 0.975)) * error)
+    return ConfidenceInterval(float(values.mean()), float(stdtrit(count - 1, 0.975)) * error)
 
 
-def percent(values: Floats, references: Floats) -> Estimate:
+def percent(values: Floats, references: Floats) -> ConfidenceInterval:
     """Return one mean as a percentage of another over the same pairs, by the delta method."""
     reference = float(references.mean())
     if reference == 0:
-        return Estimate(math.nan, math.nan)
+        return ConfidenceInterval(math.nan, math.nan)
     ratio = float(values.mean()) / reference
-    return Estimate(100 * ratio, 100 * mean(values - ratio * references).ci95 / reference)
+    return ConfidenceInterval(100 * ratio, 100 * mean(values - ratio * references).ci95 / reference)

@@ -20,29 +20,29 @@ HORIZONTAL_ALTITUDE_M = 120.0
 _NODES_AT_ONCE = 100_000
 
 
-class Swept(NamedTuple):
+class ExhaustiveResult(NamedTuple):
     """The cost of the best node, infinite if none sees both, and the path through them all."""
 
     distance_m: float
     path_m: float
 
 
-def exhaustive_3d(scene: Scene) -> Swept:
+def exhaustive_3d(scene: Scene) -> ExhaustiveResult:
     """Search the whole cap."""
     rows_y_m = _rows_y_m(scene, _cap_m(scene))
     distance_m = _best_node_m(scene, lambda xy_m: _lowest_nodes_m(scene, xy_m))
-    return Swept(distance_m, float(_slice_areas_m2(scene, rows_y_m).sum()) / GRID_M)
+    return ExhaustiveResult(distance_m, float(_slice_areas_m2(scene, rows_y_m).sum()) / GRID_M)
 
 
-def exhaustive_vertical(scene: Scene) -> Swept:
+def exhaustive_vertical(scene: Scene) -> ExhaustiveResult:
     """Search the middle plane."""
     x_m = _steps_m(_cap_m(scene))
     nodes_m = _lowest_nodes_m(scene, np.column_stack([x_m, np.zeros_like(x_m)]))
     distance_m = float(scene.problem.distance_m(nodes_m).min())
-    return Swept(distance_m, float(_slice_areas_m2(scene, np.zeros(1))[0]) / GRID_M)
+    return ExhaustiveResult(distance_m, float(_slice_areas_m2(scene, np.zeros(1))[0]) / GRID_M)
 
 
-def exhaustive_horizontal(scene: Scene) -> Swept:
+def exhaustive_horizontal(scene: Scene) -> ExhaustiveResult:
     """Search over the cap's footprint at 120 m, or at the floor if that is higher."""
     altitude_m = max(HORIZONTAL_ALTITUDE_M, scene.floor_m)
 
@@ -54,7 +54,7 @@ def exhaustive_horizontal(scene: Scene) -> Swept:
 
     cap_m = _cap_m(scene)
     widths_m = 2 * _half_widths_m(scene, _rows_y_m(scene, cap_m), cap_m)
-    return Swept(_best_node_m(scene, clear_nodes_m), float(widths_m.sum()))
+    return ExhaustiveResult(_best_node_m(scene, clear_nodes_m), float(widths_m.sum()))
 
 
 def _best_node_m(scene: Scene, clear_nodes_m: Callable[[Floats], Floats]) -> float:

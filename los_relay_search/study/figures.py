@@ -9,7 +9,7 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.study.checkpoint import Checkpoint
-from los_relay_search.study.estimates import Estimate, mean, percent
+from los_relay_search.study.estimates import ConfidenceInterval, mean, percent
 from los_relay_search.study.scene import Setup
 from los_relay_search.study.schemes import (
     BASELINES,
@@ -30,8 +30,8 @@ class Point(NamedTuple):
 
     world: str
     scheme: str
-    y: Estimate
-    x: Estimate | None = None
+    y: ConfidenceInterval
+    x: ConfidenceInterval | None = None
     note: str = ""
 
 
@@ -77,7 +77,7 @@ class Findings:
         power_w = self.setup.power_transfer.harvested_w(self.column(world, scheme, "distance_m"))
         return 1e9 * power_w * self.column(world, scheme, "in_sight")
 
-    def summary(self, world: str, scheme: str) -> dict[str, Estimate]:
+    def summary(self, world: str, scheme: str) -> dict[str, ConfidenceInterval]:
         """Return the headline figures of one scheme in one world."""
         capacity, harvested = self.capacity_gbit_s(world, scheme), self.harvested_nw(world, scheme)
         figures = {"capacity_gbit_s": mean(capacity), "harvested_nw": mean(harvested)}
@@ -147,7 +147,7 @@ class Findings:
             Point(
                 *case,
                 mean(self.capacity_gbit_s(*case, extra_db)),
-                Estimate(power_dbm + extra_db, 0),
+                ConfidenceInterval(power_dbm + extra_db, 0),
             )
             for case in self._cases()
             for extra_db in _POWER_OFFSETS_DB
@@ -187,5 +187,5 @@ class Findings:
                 for moment_s in MOMENTS_S:
                     distances_m = self.column(world, scheme, f"distance_at_{moment_s}_s_m")
                     share = percent(self.setup.channel.capacity_bit_s(distances_m) / 1e9, best)
-                    points.append(Point(world, scheme, share, Estimate(moment_s, 0)))
+                    points.append(Point(world, scheme, share, ConfidenceInterval(moment_s, 0)))
         return points

@@ -18,7 +18,7 @@ _GUESSES = {
 _MOST_LISTED = 5
 
 
-class Floor(NamedTuple):
+class MapFloor(NamedTuple):
     """The buildings under an area, tallest first.
 
     Attributes:
@@ -32,7 +32,7 @@ class Floor(NamedTuple):
     is_mapped: bool
 
     @classmethod
-    def under(cls, city: City, area_enu_m: shapely.Geometry) -> "Floor":
+    def under(cls, city: City, area_enu_m: shapely.Geometry) -> "MapFloor":
         """Look under an area in the city's frame."""
         is_under = shapely.intersects(city.footprints_enu_m, area_enu_m)
         under = [each for each, is_in in zip(city.buildings, is_under, strict=True) if is_in]

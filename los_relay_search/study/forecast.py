@@ -21,7 +21,7 @@ _BEYOND_TERMINALS_M, _STEP_M, _HEIGHTS, _LEAST_RISE_M = 190.0, 5.0, 7, 90.0
 _CHUNK = 256
 
 
-class Forecast:
+class MapForecast:
     """Positions are in the city's frame.
 
     Attributes:

@@ -39,7 +39,7 @@ MOMENTS_S = (10, 20, 40, 80, 160, 320, 640, 1280, 2560, 5120)
 _TRANSIT_PHASES = ("start", "first climb", "transit", "to candidate")
 
 
-class Measure(NamedTuple):
+class SchemeScore(NamedTuple):
     """One scheme on one pair. NaN stands where a figure has no meaning.
 
     Attributes:
@@ -59,11 +59,11 @@ class Measure(NamedTuple):
     time_s: float = math.nan
 
 
-FIGURES = (*Measure._fields, *(f"distance_at_{moment_s}_s_m" for moment_s in MOMENTS_S))
+FIGURES = (*SchemeScore._fields, *(f"distance_at_{moment_s}_s_m" for moment_s in MOMENTS_S))
 
 
 @dataclass(frozen=True)
-class Surveyor:
+class SchemeScorer:
     """Measures any scheme in one city."""
 
     city: City
@@ -81,17 +81,17 @@ class Surveyor:
             for scheme in schemes
         ]
 
-    def _baseline(self, scene: Scene, scheme: str) -> Measure:
+    def _baseline(self, scene: Scene, scheme: str) -> SchemeScore:
         separation_m = scene.problem.separation_m
         if scheme in SWEEPS:
             distance_m, path_m = SWEEPS[scheme](scene)
-            return Measure(separation_m, distance_m, math.isfinite(distance_m), path_m, path_m)
+            return SchemeScore(separation_m, distance_m, math.isfinite(distance_m), path_m, path_m)
         if scheme == OPTIMUM:
             best_m = true_optimum_m(scene)
-            return Measure(separation_m, _cost_m(scene, best_m), best_m is not None)
+            return SchemeScore(separation_m, _cost_m(scene, best_m), best_m is not None)
         place_m = statistical_place_m(scene, self.model, self.setup.channel)
         in_sight = scene.first_clear_m is not None and place_m.z >= scene.first_clear_m.z
-        return Measure(separation_m, _cost_m(scene, place_m), in_sight)
+        return SchemeScore(separation_m, _cost_m(scene, place_m), in_sight)
 
     def _strategy(self, scene: Scene, scheme: str) -> list[float]:
         if scheme in TRADE_OFFS:
@@ -100,7 +100,7 @@ class Surveyor:
             sortie = scene.fly(scheme, self.setup)
         clear_distance_m = scene.clear_distance_m(sortie.relay_enu_m)
         paths_m = sortie.path_m, search_path_m(sortie)
-        measure = Measure(
+        measure = SchemeScore(
             scene.problem.separation_m,
             scene.distance_m(sortie.relay_enu_m),
             math.isfinite(clear_distance_m),

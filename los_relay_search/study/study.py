@@ -14,7 +14,12 @@ from los_relay_search.study.figures import Findings
 from los_relay_search.study.output import write_report
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.scene import Setup, World
-from los_relay_search.study.schemes import PAPER_STRATEGIES, TRADE_OFF_PAIRS, TRADE_OFFS, Surveyor
+from los_relay_search.study.schemes import (
+    PAPER_STRATEGIES,
+    TRADE_OFF_PAIRS,
+    TRADE_OFFS,
+    SchemeScorer,
+)
 from los_relay_search.study.statistical import SightModel
 from los_relay_search.world.pairs import Pair
 
@@ -42,9 +47,9 @@ def run_study(
         findings = Findings(checkpoint, list(pairs), all_strategies, setup)
         models = {world.city.name: SightModel.fit(world.city) for world in worlds}
         for world in worlds:
-            surveyor = Surveyor(world.city, setup, models[world.city.name])
+            scorer = SchemeScorer(world.city, setup, models[world.city.name])
             tasks = _unfinished(checkpoint, world, findings.schemes)
-            answers = map_in_order(surveyor.measure, tasks, world.city.name, jobs)
+            answers = map_in_order(scorer.measure, tasks, world.city.name, jobs)
             for rows, (pair, schemes) in zip(answers, tasks, strict=True):
                 checkpoint.add(world.city.name, pair, dict(zip(schemes, rows, strict=True)))
         return findings, write_report(findings, models, folder)

@@ -45,7 +45,7 @@ class Gait(NamedTuple):
 GAITS = {"walk": Gait(1.4, 1.5), "drive": Gait(8.0, 3.0)}
 
 
-class Route(NamedTuple):
+class GroundRoute(NamedTuple):
     """Places in the city's frame, at times from zero. Between them it goes straight."""
 
     times_s: Floats
@@ -63,7 +63,7 @@ class Route(NamedTuple):
 
 def find_routes(
     city: City, terminals: Sequence[GeoPoint], moves: Mapping[int, str | Path], seed: int
-) -> dict[int, Route]:
+) -> dict[int, GroundRoute]:
     """Return the routes that a simulation with this seed takes, by the terminal's number."""
     routes = {}
     for number, how in moves.items():
@@ -77,7 +77,7 @@ def find_routes(
     return routes
 
 
-def find_route(city: City, start_enu_m: Vec3, how: str | Path, seed: int) -> Route:
+def find_route(city: City, start_enu_m: Vec3, how: str | Path, seed: int) -> GroundRoute:
     """Make a route from a gait's name, or read it from the path of a GPX file."""
     if how in GAITS:
         return wander(city, start_enu_m, GAITS[str(how)], seed)
@@ -87,7 +87,7 @@ def find_route(city: City, start_enu_m: Vec3, how: str | Path, seed: int) -> Rou
     return read_gpx(path, city, start_enu_m.z)
 
 
-def wander(city: City, start_enu_m: Vec3, gait: Gait, seed: int) -> Route:
+def wander(city: City, start_enu_m: Vec3, gait: Gait, seed: int) -> GroundRoute:
     """Go from one random place near the start to the next, for `DURATION_S`."""
     if city.roof_height_m(np.array([start_enu_m[:2]]))[0]:
         raise StuckError("a terminal on a roof or indoors cannot move; put it in a street")
@@ -110,10 +110,10 @@ def wander(city: City, start_enu_m: Vec3, gait: Gait, seed: int) -> Route:
     along_m = np.r_[
         path.along_m[path.along_m < gait.speed_m_s * DURATION_S], gait.speed_m_s * DURATION_S
     ]
-    return Route(along_m / gait.speed_m_s, path.at(along_m))
+    return GroundRoute(along_m / gait.speed_m_s, path.at(along_m))
 
 
-def read_gpx(path: Path, city: City, height_m: float) -> Route:
+def read_gpx(path: Path, city: City, height_m: float) -> GroundRoute:
     """Read all of a file's tracks, or else its routes. Without times, they are walked."""
     fixes = _gpx_points(path)
     centre = GeoPoint(city.frame.lat_deg, city.frame.lon_deg)
@@ -130,10 +130,10 @@ def read_gpx(path: Path, city: City, height_m: float) -> Route:
     stamps_s = np.array([_stamp_s(fix.time) for fix in fixes])
     if (np.diff(stamps_s[np.isfinite(stamps_s)]) < 0).any():
         raise InputError(f"the times in {path} go backwards; keep one track in the file")
-    return Route(_times_s(path_m.along_m, stamps_s), path_m.points_m)
+    return GroundRoute(_times_s(path_m.along_m, stamps_s), path_m.points_m)
 
 
-def write_gpx(route: Route, city: City, path: Path) -> None:
+def write_gpx(route: GroundRoute, city: City, path: Path) -> None:
     """Write a route as a track with times."""
     start = datetime(2000, 1, 1, tzinfo=timezone.utc)
     places = to_lon_lat(route.places_enu_m[:, :2], city.frame).tolist()

@@ -11,7 +11,7 @@ from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.ground_station import ABORT, BYTES_PER_S, START, GroundStation
 from los_relay_search.autopilot.port import Port, heartbeat
 from los_relay_search.mission.signals import Command
-from los_relay_search.mission.status_text import News, Severity
+from los_relay_search.mission.status_text import RepeatFilter, Severity
 from los_relay_search.resources import shipped
 from los_relay_search.sim.wire import wire
 
@@ -129,7 +129,7 @@ def test_a_bad_command_or_anothers_is_never_obeyed(ends, number, first, target, 
 
 
 def test_a_warning_is_news_once_however_its_figure_moves_or_it_flaps():
-    news = News()
+    news = RepeatFilter()
     assert news.among(["battery at 39 %", "link 1 is weak", ""], 0) == [
         "battery at 39 %",
         "link 1 is weak",

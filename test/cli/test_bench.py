@@ -16,7 +16,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.sim.flight import fly
 from los_relay_search.study import output
 from los_relay_search.world.geojson import write_geojson
-from los_relay_search.world.routes import Route, write_gpx
+from los_relay_search.world.routes import GroundRoute, write_gpx
 
 HEADER = "pair,lat1,lon1,lat2,lon2,min_altitude_m\n"
 
@@ -151,7 +151,7 @@ def test_a_flight_takes_groups_and_names_a_terminal_that_it_left_out(bench, tmp_
 
 def test_a_few_seconds_behind_the_wall_are_outage(bench, tmp_path):
     places_m = np.array([(0, y_m, 0) for y_m in (50, 50, -40.5, -40.5, 50, 50)])
-    route = Route(np.array([0, 4.9, 5, 8.9, 9, 40]), places_m)
+    route = GroundRoute(np.array([0, 4.9, 5, 8.9, 9, 40]), places_m)
     write_gpx(route, scene_of([]).city, tmp_path / "track.gpx")
     (tmp_path / "pairs.csv").write_text(HEADER + pair_line("a", y1_m=0))
     words = "--pairs pairs.csv --strategy plane --flight --radio ideal --move 2=track.gpx"

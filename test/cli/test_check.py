@@ -178,7 +178,7 @@ def test_px4s_defaults_and_far_terminals_fail(check):
             "does not know the batt",
         ),
         (lambda s: setattr(s.equipment, "mav_type", 1), "FIXED_WING"),
-        (lambda s: setattr(s, "rate_share", 0.03), "raise the link's baud rate"),
+        (lambda s: setattr(s, "rate_share", 0.03), "raise the port's baud rate"),
         (lambda s: setattr(s, "handle", lambda *_: None), "message signing"),
     ],
     ids=["no charge", "a plane", "thinned", "deaf"],

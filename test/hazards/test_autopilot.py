@@ -167,7 +167,7 @@ def test_streams_that_px4_has_thinned_refuse_the_start(make_wired_rig, share):
     rig = make_wired_rig()
     rig.server.rate_share = share
     rig.run(20)
-    assert "raise the link's baud rate" in rig.start()
+    assert "raise the port's baud rate" in rig.start()
     assert rig.commands() == []
     rig.server.rate_share = 1.0
     rig.until("CLIMBING", limit_s=20)

@@ -218,7 +218,7 @@ def test_other_heartbeats_are_ignored_and_do_not_hide_our_autopilots_silence(mak
 
     chatter(3, is_cable_in=False)
     assert "no heartbeat from PX4 system 1" in rig.start()
-    assert rig.connection.hints() == ["PX4 system 2 is on the link; is system_id right?"]
+    assert rig.connection.hints() == ["PX4 system 2 is on the connection; is system_id right?"]
     chatter(10, is_cable_in=True)
     assert rig.state == "CLIMBING"
     chatter(2, is_cable_in=False)

@@ -207,7 +207,7 @@ def test_a_queue_of_500_messages_gives_the_newest_position_and_hides_no_takeover
     rig = make_wired_rig()
     rig.until("CLIMBING")
     port, burst = rig.server.ports[0], []
-    write, port.channel.write = port.channel.write, burst.append
+    write, port.transport.write = port.transport.write, burst.append
     for count in range(250):
         rig.px4.mode = "POSCTL" if count == 100 else "OFFBOARD"
         rig.px4.estimate_error_m = Vec3(count / 250, 0, 0)

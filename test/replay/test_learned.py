@@ -19,8 +19,8 @@ from los_relay_search.link.health import Reading
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.placed_readings import PlacedReadings
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
-from los_relay_search.recording.format import Note, Standing, Tick
-from los_relay_search.replay.log import Log
+from los_relay_search.recording.format import RecordedEvent, Standing, Tick
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import charts, levels, maps, sentences, skies, track
 from los_relay_search.report.summary import summarize
@@ -37,7 +37,7 @@ def made_up(shadow_db=6.0, *, parks=True, seconds=40):
         position_m = END_M._replace(x=min(2 * time_s, END_M.x))
         levels_db = enumerate((shadow_db if position_m.x < 20 else 24.0, 30.0))
         readings = tuple(Reading(time_s, link, db + dither_db) for link, db in levels_db if db)
-        events = () if step else (Note(time_s, "SEARCHING", ""),)
+        events = () if step else (RecordedEvent(time_s, "SEARCHING", ""),)
         standing = Standing(is_by_snr=True, best_snr_db=float(step // 100))
         if parks and position_m == END_M:
             standing = standing._replace(outcome="relaying", relay_enu_m=END_M)
@@ -46,7 +46,7 @@ def made_up(shadow_db=6.0, *, parks=True, seconds=40):
 
 
 def reviewed(ticks):
-    log = Log(SETTINGS, FRAME)
+    log = FlightLog(SETTINGS, FRAME)
     for tick in ticks:
         log.add(tick)
     return Review("made up", log)
@@ -62,7 +62,7 @@ def review():
 def test_readings_are_placed_as_the_mission_placed_them():
     header, ticks = flown_by_snr()
     mission = Mission(build(Settings, header.settings), header.frame)
-    log = Log(mission.settings, mission.frame)
+    log = FlightLog(mission.settings, mission.frame)
     for tick in ticks[:500]:
         mission.step(tick.inputs)
         log.add(tick)

@@ -38,7 +38,7 @@ def mcap_of_one_chunk(path, compression, data, declared_bytes):
 
 
 def test_a_packed_file_that_is_no_bag_is_refused_before_it_is_unpacked(tmp_path, monkeypatch):
-    monkeypatch.delattr(unpacking.Allowance, "unpack_file")
+    monkeypatch.delattr(unpacking.UnpackingLimit, "unpack_file")
     (path := tmp_path / "blank.db3.zstd").write_bytes(zstandard.compress(bytes(10**7)))
     with pytest.raises(InputError, match="neither MCAP nor sqlite3"):
         read(path)

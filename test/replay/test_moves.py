@@ -17,8 +17,8 @@ from los_relay_search.link.detector import Verdict
 from los_relay_search.link.health import Reading
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
-from los_relay_search.recording.format import Note, Standing, Tick
-from los_relay_search.replay.log import Log
+from los_relay_search.recording.format import RecordedEvent, Standing, Tick
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.replay.terminal_history import TerminalHistory
 from los_relay_search.report import charts, maps, sentences
@@ -45,13 +45,13 @@ def level_db(link, time_s):
 
 def walked(seconds, states=STATES, overrides=None, every=1, lost=()):
     """Terminal 3 is not served from 50 s to 55 s."""
-    log = Log(town_settings({"strategy": "strongest", **(overrides or {})}, TEAM_M), FRAME)
+    log = FlightLog(town_settings({"strategy": "strongest", **(overrides or {})}, TEAM_M), FRAME)
     for step in (step for step in range(2 * seconds + 1) if step not in lost):
         time_s, is_whole = step / 2, step % 2 == 0
         heard = [(n, db) for n in range(3) if (db := level_db(n, time_s)) and step % every == 0]
         readings = tuple(Reading(time_s, n, db + step % 7 / 100) for n, db in heard)
         fixes = (TerminalFix(1, *FRAME.to_geo(walker_m(time_s))[:2]),) * is_whole
-        events = (Note(time_s, states[time_s], ""),) if time_s in states else ()
+        events = (RecordedEvent(time_s, states[time_s], ""),) if time_s in states else ()
         standing = Standing(outcome="relaying", relay_enu_m=HOVER_M, is_by_snr=True)
         standing = standing._replace(unserved=((3, "weak"),) * (50 <= time_s < 55))
         inputs = Inputs(time_s, Vehicle(position_enu_m=HOVER_M), readings, None, fixes)

@@ -29,7 +29,7 @@ from los_relay_search.mission.signals import Command, Inputs, TerminalFix, Vehic
 from los_relay_search.recording.format import Header, Standing, Tick
 from los_relay_search.recording.parsing import parse_tick
 from los_relay_search.replay.bag import open_bag
-from los_relay_search.replay.log import Log
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.rerun import replay
 from los_relay_search.report.summary import summarize
@@ -80,7 +80,9 @@ def test_judging_again_is_told_the_attitude(monkeypatch):
     header, ticks = flown_by_snr()
     told = []
     monkeypatch.setattr(Sensing, "update", lambda *given: told.append(given[-1]) or [])
-    rejudged = Rejudged(settings := build(Settings, header.settings), Log(settings, header.frame))
+    rejudged = Rejudged(
+        settings := build(Settings, header.settings), FlightLog(settings, header.frame)
+    )
     for tick in ticks[:400]:
         rejudged.add(tick)
     assert told[-400:] == [tick.inputs.vehicle.attitude for tick in ticks[:400]]

@@ -14,8 +14,8 @@ from los_relay_search.cli.sorties import add_truth
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import Inputs, Vehicle
-from los_relay_search.recording.format import Note, Standing, Tick
-from los_relay_search.replay.log import Log
+from los_relay_search.recording.format import RecordedEvent, Standing, Tick
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import charts, levels, maps, sentences, skies
 from los_relay_search.report.export import Export
@@ -29,7 +29,7 @@ RING_M = [Vec3(60 * math.sin(n), 60 * math.cos(n), 0.0) for n in range(8)]
 def made_up(count, unserved=(), overrides=None):
     """Link N gives 10 + N dB. It parks at 5 s, and at 6 s some terminals are set aside."""
     placed_m = RING_M[: count - bool(overrides)]
-    log = Log(town_settings({"strategy": "strongest", **(overrides or {})}, placed_m), FRAME)
+    log = FlightLog(town_settings({"strategy": "strongest", **(overrides or {})}, placed_m), FRAME)
     events = {0: ("SEARCHING", ""), 50: ("RELAYING", "parked"), 60: ("RELAYING", "news")}
     for step in range(80):
         time_s, standing = step / 10, Standing(is_by_snr=True, unserved=unserved * (step >= 60))
@@ -37,7 +37,7 @@ def made_up(count, unserved=(), overrides=None):
             standing = standing._replace(outcome="relaying", relay_enu_m=RELAY_M)
         readings = tuple(Reading(time_s, n, 11 + n + step % 3 / 100) for n in range(count))
         vehicle = Vehicle(position_enu_m=RELAY_M._replace(x=min(2 * time_s, RELAY_M.x)))
-        notes = (Note(time_s, *events[step]),) if step in events else ()
+        notes = (RecordedEvent(time_s, *events[step]),) if step in events else ()
         log.add(Tick(Inputs(time_s, vehicle, readings), None, "", notes, (), standing))
     add_truth(review := Review("made up", log), town())
     return review

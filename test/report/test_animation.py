@@ -17,8 +17,8 @@ from support.bags import (
 from support.town import town
 
 from los_relay_search.cli.sorties import add_truth
-from los_relay_search.recording.format import Note
-from los_relay_search.replay.log import Log
+from los_relay_search.recording.format import RecordedEvent
+from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import animation, style
 from los_relay_search.settings.schema import Settings
@@ -33,7 +33,7 @@ def few_frames(monkeypatch):
 
 
 def reviewed(header, ticks):
-    log = Log(Settings.from_values(header.settings), header.frame)
+    log = FlightLog(Settings.from_values(header.settings), header.frame)
     for tick in ticks:
         log.add(tick)
     return Review("sortie", log)
@@ -99,8 +99,8 @@ def test_an_hour_of_relaying_does_not_crowd_out_the_searches():
     log = reviewed(*flown()).log
     parked_s = log.ended_s
     log.events += [
-        Note(parked_s + 3600, "REGAINING", ""),
-        Note(parked_s + 3620, "RELAYING", ""),
+        RecordedEvent(parked_s + 3600, "REGAINING", ""),
+        RecordedEvent(parked_s + 3620, "RELAYING", ""),
     ]
     log.ended_s += 7200
     times_s = animation.frame_times_s(log)

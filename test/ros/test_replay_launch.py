@@ -23,7 +23,7 @@ from launch import LaunchDescription
 from los_relay_search.recording.storage import McapStorage
 from los_relay_search.replay.bag import open_bag
 from los_relay_search.replay.rerun import replay
-from los_relay_search.ros.status import LATCHED
+from los_relay_search.ros.qos import LATCHED
 from los_relay_search.sim.watcher import Watcher
 
 ROOT = Path(__file__).parents[2]

@@ -11,7 +11,7 @@ from los_relay_search.sim import placement
 from los_relay_search.sim.flight import for_simulated_radios
 from los_relay_search.sim.processes import Simulation
 from los_relay_search.sim.radios.antennas import ELEVATIONS_RAD, pattern
-from los_relay_search.sim.radios.driver import Driver
+from los_relay_search.sim.radios.driver import SimulatedDriver
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.radios.spec import AntennaSpec, DriverSpec, RadioSpec
 
@@ -128,7 +128,7 @@ def test_under_its_sensitivity_it_is_silent():
 
 
 def test_the_driver_averages_rounds_reports_late_and_never_repeats_itself():
-    driver, arrived = Driver(DriverSpec(rate_hz=2, averaging_s=0.4, latency_s=0.2)), []
+    driver, arrived = SimulatedDriver(DriverSpec(rate_hz=2, averaging_s=0.4, latency_s=0.2)), []
     for tick in range(40):
         if tick <= 20:
             driver.hear(tick / 10, 10.0 if tick <= 10 else 30.0)
@@ -139,7 +139,7 @@ def test_the_driver_averages_rounds_reports_late_and_never_repeats_itself():
 
 def test_the_delay_is_how_far_readings_lag_a_ramp():
     spec = DriverSpec(rate_hz=10, averaging_s=0.7, latency_s=0.3, step_db=0)
-    driver = Driver(spec)
+    driver = SimulatedDriver(spec)
     for tick in range(101):
         driver.hear(tick / 10, tick / 10)
         arrived = driver.readings(tick / 10)

@@ -8,7 +8,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.search.strategy import Leg
 from los_relay_search.sim.exact import ExactSortie
 from los_relay_search.study.scene import Scene, Setup
-from los_relay_search.study.schemes import FIGURES, Surveyor, search_path_m
+from los_relay_search.study.schemes import FIGURES, SchemeScorer, search_path_m
 from los_relay_search.study.statistical import SightModel
 from los_relay_search.world.pairs import Pair
 
@@ -16,7 +16,7 @@ from los_relay_search.world.pairs import Pair
 def measure(scheme):
     scene = walled_scene()
     pair = Pair("0", *map(FRAME.to_geo, scene.terminals_enu_m), scene.floor_m)
-    (row,) = Surveyor(scene.city, Setup(), SightModel(1, 100)).measure((pair, [scheme]))
+    (row,) = SchemeScorer(scene.city, Setup(), SightModel(1, 100)).measure((pair, [scheme]))
     return dict(zip(FIGURES, row, strict=True))
 
 

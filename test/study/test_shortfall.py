@@ -7,7 +7,7 @@ from support.town import TERMINALS_M, town
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.radios.spec import AntennaSpec, RadioSpec, ScatterSpec
-from los_relay_search.study.bench import Outage, Result, summarise
+from los_relay_search.study.bench import Result, RouteOutage, summarise
 from los_relay_search.study.scene import Setup
 from los_relay_search.study.shortfall import Score, WeakestLink, summarise_scores
 
@@ -90,6 +90,6 @@ def test_the_rest_of_a_route_is_outage_once_the_sortie_has_ended():
         summary = summarise(results, Setup())
         return summary["outage_percent"], summary["worst_outage_percent"]
 
-    assert percent(Outage(600, 600, 60), Outage(600, 0, 0)) == (55, 100)
-    assert percent(Outage(600, 300, 30)) == (55, 55)
-    assert percent(Outage(600, 800, 400)) == (50, 50)  # It searched on after the route's end.
+    assert percent(RouteOutage(600, 600, 60), RouteOutage(600, 0, 0)) == (55, 100)
+    assert percent(RouteOutage(600, 300, 30)) == (55, 55)
+    assert percent(RouteOutage(600, 800, 400)) == (50, 50)  # It searched on after the route's end.

@@ -56,42 +56,42 @@ def nothing(*_, **__):
     return None
 
 
-def drift_up(mischief):
-    for share in mischief.lasting(20, 20):
-        mischief.bed.px4.height_drift_m += 7 * share
+def drift_up(injector):
+    for share in injector.lasting(20, 20):
+        injector.bed.px4.height_drift_m += 7 * share
         yield
 
 
-def drift_down(mischief):
-    for share in mischief.lasting(20, 20):
-        mischief.bed.px4.height_drift_m -= 100 * share
+def drift_down(injector):
+    for share in injector.lasting(20, 20):
+        injector.bed.px4.height_drift_m -= 100 * share
         yield
 
 
-def drift_east(mischief):
-    for share in mischief.lasting(60, 60):
-        mischief.bed.bias_enu_m = mischief.bed.bias_enu_m._replace(
-            x=mischief.bed.bias_enu_m.x + 200 * share
+def drift_east(injector):
+    for share in injector.lasting(60, 60):
+        injector.bed.bias_enu_m = injector.bed.bias_enu_m._replace(
+            x=injector.bed.bias_enu_m.x + 200 * share
         )
         yield
 
 
-def silence(mischief):
-    mischief.bed.tamper = nothing
+def silence(injector):
+    injector.bed.tamper = nothing
     yield
 
 
-def cut_both_ways(mischief):
-    mischief.bed.uplink.loss = mischief.bed.downlink.loss = 1.0
-    yield from mischief.wait(1.3, 1.3)
-    mischief.bed.uplink.loss = mischief.bed.downlink.loss = 0.0
+def cut_both_ways(injector):
+    injector.bed.uplink.loss = injector.bed.downlink.loss = 1.0
+    yield from injector.wait(1.3, 1.3)
+    injector.bed.uplink.loss = injector.bed.downlink.loss = 0.0
 
 
-def abort_over_a_pilot(mischief):
-    mischief.bed.px4.set_mode("POSCTL")
-    mischief.judge.note_takeover()
-    yield from mischief.wait(2, 2)
-    yield from faults.operator_aborts(mischief)
+def abort_over_a_pilot(injector):
+    injector.bed.px4.set_mode("POSCTL")
+    injector.judge.note_takeover()
+    yield from injector.wait(2, 2)
+    yield from faults.operator_aborts(injector)
 
 
 # Each rule, the guards to break, and the fault that then shows it.

@@ -146,7 +146,7 @@ class WiredRig(Rig):
         self.server.close()
 
     def slow_tick(self, seconds):
-        """A tick that takes this long between reading and sending, with the link's thread on."""
+        """A tick that takes this long between reading and sending, with the keep-alive on."""
 
         def dawdle():
             for _ in range(round(seconds / TICK_S)):

@@ -30,11 +30,11 @@ from los_relay_search.world.gazebo.sdf import (
 )
 from los_relay_search.world.generate import generate_city
 from los_relay_search.world.load import load_city, shipped_worlds
-from los_relay_search.world.routes import Route
+from los_relay_search.world.routes import GroundRoute
 
 ORIGIN = FRAME.to_geo(ZERO)
 TERMINALS = [FRAME.to_geo(Vec3(10, 40, 0)), FRAME.to_geo(Vec3(40, 0, 3))]
-ROUTE = Route(np.arange(4.0), np.array([(10, 40, 0), (10, 0, 0), (10, 0, 0), (-9, -9, 0)]))
+ROUTE = GroundRoute(np.arange(4.0), np.array([(10, 40, 0), (10, 0, 0), (10, 0, 0), (-9, -9, 0)]))
 RUDE = '"><include><uri>http://x</uri></include><!-- & ]]> --> Ä'
 
 

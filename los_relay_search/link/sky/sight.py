@@ -54,7 +54,7 @@ _CALMEST_SHARE = 0.15
 _MOST_FADING = 3  # More fading than this is no further evidence.
 
 
-class Sorting(NamedTuple):
+class Classification(NamedTuple):
     """The result.
 
     Attributes:
@@ -70,7 +70,7 @@ class Sorting(NamedTuple):
     surprise: Floats
 
 
-def sort_cells(cells: Cells, view: View, regressors: Floats) -> Sorting:
+def sort_cells(cells: Cells, view: View, regressors: Floats) -> Classification:
     """Alternate between the skyline and the clear level."""
     # All that silence proves is a level under the sensitivity.
     snr_db = cells.snr_db + (1 - cells.heard_share) * SILENCE_UNDER_DB
@@ -88,7 +88,7 @@ def sort_cells(cells: Cells, view: View, regressors: Floats) -> Sorting:
         weighted = regressors.T * (sight * cells.heard_share / (_CLEAR_SD_DB**2 * _CELLS_ALIKE))
         precision = weighted @ regressors + np.diag(WEIGHTS_SD**-2)
         weights = usual + np.linalg.solve(precision, weighted @ (level_db - regressors @ usual))
-    return Sorting(weights, chain, sight, sight - expected)
+    return Classification(weights, chain, sight, sight - expected)
 
 
 def _first_guess(cells: Cells, heard_db: Floats) -> Floats:

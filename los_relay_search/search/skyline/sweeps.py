@@ -69,7 +69,7 @@ class SweepPlanner:
         self._random = np.random.default_rng(0)
         self._last_route_m = np.tile(problem.start_m, (_WAYPOINTS, 1))
         is_real = problem.sample_error_m > 0
-        self._overhead_s = _OVERHEAD_S + _STOP_S * is_real
+        self._overhead_s = _OVERHEAD_S + (_STOP_S if is_real else 0.0)
         self._is_real = is_real
         self._leg_m = _LEG_WITH_STOPS_M if is_real else _LEG_M
 

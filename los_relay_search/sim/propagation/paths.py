@@ -3,13 +3,14 @@
 import math
 
 import numpy as np
-from scipy.constants import speed_of_light
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.sim.propagation.beams import Tracer
 from los_relay_search.sim.propagation.direct import DirectPath
 from los_relay_search.sim.propagation.reflections import Paths, Reflections
 from los_relay_search.world.city import City
+
+_LIGHT_M_S = 299_792_458.0
 
 
 class Propagation:
@@ -18,7 +19,7 @@ class Propagation:
     def __init__(
         self, city: City, terminal_enu_m: Vec3, frequency_hz: float, wall_loss_db: float = 0.0
     ) -> None:
-        wavelength_m = speed_of_light / frequency_hz
+        wavelength_m = _LIGHT_M_S / frequency_hz
         self.horizon = city.horizon(terminal_enu_m)
         self.gain_at_1_m = (wavelength_m / (4 * math.pi)) ** 2
         tracer = Tracer(terminal_enu_m, city.walls)

@@ -8,7 +8,7 @@ from los_relay_search.sim.radios.spec import DriverSpec
 _SLACK_S = 1e-6  # So that rounding never puts off by a tick what is due on one.
 
 
-class Metronome:
+class PeriodicTimer:
     """Beats once in each period of the clock."""
 
     def __init__(self, period_s: float) -> None:
@@ -20,11 +20,11 @@ class Metronome:
         return self._beat != before
 
 
-class Driver:
+class SimulatedDriver:
     """Reports nothing for a period in which it heard no frame."""
 
     def __init__(self, spec: DriverSpec) -> None:
-        self._spec, self._reports = spec, Metronome(1 / spec.rate_hz)
+        self._spec, self._reports = spec, PeriodicTimer(1 / spec.rate_hz)
         self._average_db, self._heard_s, self._has_news = 0.0, -math.inf, False
         self._on_the_way: deque[tuple[float, float]] = deque()
 

@@ -13,7 +13,7 @@ from los_relay_search.sim.propagation.reflections import Paths
 from los_relay_search.sim.propagation.scatter import Scatter
 from los_relay_search.sim.radios.airframe import Airframe
 from los_relay_search.sim.radios.antennas import ELEVATIONS_RAD, pattern
-from los_relay_search.sim.radios.driver import Driver, Metronome
+from los_relay_search.sim.radios.driver import PeriodicTimer, SimulatedDriver
 from los_relay_search.sim.radios.spec import RadioSpec
 from los_relay_search.world.city import City
 
@@ -30,7 +30,7 @@ class PhysicalRadio:
         self._random = np.random.default_rng(random.Random(seed).getrandbits(128))
         self._scatter = Scatter(spec.scatter.sigma_db, spec.scatter.correlation_m, self._random)
         self._airframe = Airframe(spec.airframe_db, self._random)
-        self._frames, self._driver = Metronome(_FRAME_PERIOD_S), Driver(spec.driver)
+        self._frames, self._driver = PeriodicTimer(_FRAME_PERIOD_S), SimulatedDriver(spec.driver)
         self._aircraft_gains = pattern(spec.aircraft_antenna, faces_down=True)
         self._terminal_gains = pattern(spec.terminal_antenna)
         if not spec.steered:

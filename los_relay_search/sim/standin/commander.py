@@ -8,7 +8,7 @@ import math
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import OFFBOARD, Setpoint
-from los_relay_search.sim.standin.return_mode import Homing
+from los_relay_search.sim.standin.return_mode import ReturnMode
 from los_relay_search.sim.vehicle import Multicopter
 
 _READY_AFTER_S = 2.0
@@ -86,7 +86,7 @@ class StandIn:
         self._heading_deg: float | None = None
         self._intended_mode = self.mode
         self._hold_m: Vec3 | None = None
-        self._homing: Homing | None = None
+        self._return_mode: ReturnMode | None = None
         self._armed_s = self._airborne_s = self._lifted_s = self._battery_low_s = -math.inf
         self._corrected_drift_m, self._braking_m_s = 0.0, math.inf
         self._battery_mode = self._overridden_battery_mode = ""
@@ -100,7 +100,7 @@ class StandIn:
     @property
     def is_landing(self) -> bool:
         """Whether a Return or a Land is bringing it down."""
-        return self._homing is not None and self._homing.is_landing
+        return self._return_mode is not None and self._return_mode.is_landing
 
     @property
     def has_position(self) -> bool:
@@ -219,7 +219,7 @@ class StandIn:
 
     def _switch(self, mode: str, *, in_failsafe: bool) -> None:
         if mode != self.mode:
-            self._hold_m = self._homing = None
+            self._hold_m = self._return_mode = None
         self.mode, self.in_failsafe = mode, in_failsafe
 
     def _target(self) -> Setpoint:
@@ -231,8 +231,8 @@ class StandIn:
         if self.mode in ("RTL", "LAND"):
             below_m = here_m.at_height(self.home_enu_m.z)
             home_m = self.home_enu_m if self.mode == "RTL" else below_m
-            self._homing = self._homing or Homing(here_m, home_m, self.parameters)
-            return self._homing.target(here_m)
+            self._return_mode = self._return_mode or ReturnMode(here_m, home_m, self.parameters)
+            return self._return_mode.target(here_m)
         # With no sticks to read, the manual modes of a failsafe sink to the ground on the spot.
         if self.in_failsafe and self.mode != "HOLD":
             return Setpoint(here_m, Vec3(0.0, 0.0, -_SINK_M_S))

@@ -10,7 +10,7 @@ _ARRIVED_M = 1.0
 _BRAKING_PER_S = 0.5
 
 
-class Homing:
+class ReturnMode:
     """One Return to `home_m`; with that straight below, one Land."""
 
     def __init__(self, here_m: Vec3, home_m: Vec3, parameters: Mapping[str, float]) -> None:

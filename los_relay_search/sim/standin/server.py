@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot import modes
-from los_relay_search.autopilot.channels import Channel, open_channel
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map, map_to_local_ned
 from los_relay_search.autopilot.port import Port
 from los_relay_search.autopilot.telemetry import Message
+from los_relay_search.autopilot.transports import Transport, open_transport
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, swap_enu_ned
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Setpoint
@@ -42,7 +42,7 @@ class StandInServer:
         home: What `px4.home_enu_m` is reported from.
         equipment: What the aircraft has.
         fence: Its geofence.
-        rate_share: How far it thins every stream but the heartbeat, as PX4 does on a slow link.
+        rate_share: How far it thins every stream but the heartbeat, as PX4 does on a slow port.
         origin: The origin of its local frame; change it with `move_origin`.
         setpoints_taken: How many usable setpoints have come.
     """
@@ -52,7 +52,7 @@ class StandInServer:
         px4: StandIn,
         start: GeoPoint,
         urls: Sequence[str],
-        connect: Callable[[str], Channel] = open_channel,
+        connect: Callable[[str], Transport] = open_transport,
     ) -> None:
         self.px4, self.equipment, self.rate_share = px4, messages.Equipment(), 1.0
         self.ground = self.home = Datum(LocalFrame(start.lat_deg, start.lon_deg), _GROUND_AMSL_M)
@@ -173,7 +173,8 @@ class StandInServer:
     def send(self, port: Port, message_id: int) -> bool:
         """Send one message now, and tell whether there is such a message."""
         maker = messages.MAKERS.get(message_id)
-        if (message := maker and maker(self)) is not None:
+        message = None if maker is None else maker(self)
+        if message is not None:
             port.send(message)
         return message is not None
 

@@ -18,7 +18,7 @@ from los_relay_search.study.soak.testbed import ACCURACY_M, Testbed
 Steps = Iterator[None]
 
 
-class Mischief(NamedTuple):
+class FaultInjector(NamedTuple):
     """What a fault acts on, and whom it tells of what the node is not to blame for."""
 
     bed: Testbed
@@ -43,8 +43,11 @@ class Mischief(NamedTuple):
         return Vec3(drawn.real, drawn.imag, 0.0)
 
 
-def radio_fails(m: Mischief) -> Steps:
-    link, gauss = m.chance.randrange(len(m.bed.scenario.settings.links)), m.chance.gauss
+def radio_fails(injector: FaultInjector) -> Steps:
+    link, gauss = (
+        injector.chance.randrange(len(injector.bed.scenario.settings.links)),
+        injector.chance.gauss,
+    )
     spoilers: list[Callable[[float], float | None]] = [
         *[lambda _: None] * 2,
         lambda _: math.nan,
@@ -52,223 +55,236 @@ def radio_fails(m: Mischief) -> Steps:
         lambda db: db + gauss(0, 20),
         lambda db: db - 25,
     ]
-    spoil = m.chance.choice(spoilers)
+    spoil = injector.chance.choice(spoilers)
 
     def tamper(reading: Reading) -> Reading | None:
         value = spoil(reading.value) if reading.link == link else reading.value
         return None if value is None else reading._replace(value=value)
 
-    m.bed.tamper = tamper
-    yield from m.wait(1, 60)
-    m.bed.tamper = None
+    injector.bed.tamper = tamper
+    yield from injector.wait(1, 60)
+    injector.bed.tamper = None
 
 
-def terminal_moves(m: Mischief) -> Steps:
-    scenario = m.bed.scenario
-    number = m.chance.randrange(len(scenario.settings.terminals))
+def terminal_moves(injector: FaultInjector) -> Steps:
+    scenario = injector.bed.scenario
+    number = injector.chance.randrange(len(scenario.settings.terminals))
     if place := scenario.settings.terminals[number].place:
-        moved = scenario.frame.to_geo(scenario.frame.to_enu(place).moved(m.level(5, 80)))
-        m.bed.fixes = (TerminalFix(number, moved.lat_deg, moved.lon_deg),)
+        moved = scenario.frame.to_geo(scenario.frame.to_enu(place).moved(injector.level(5, 80)))
+        injector.bed.fixes = (TerminalFix(number, moved.lat_deg, moved.lon_deg),)
     yield
 
 
-def terminal_roams(m: Mischief) -> Steps:
+def terminal_roams(injector: FaultInjector) -> Steps:
     """Its fixes walk or drive off, turning now and then. The radio stays where it was."""
-    frame, terminals = m.bed.scenario.frame, m.bed.scenario.settings.terminals
-    number, speed_m_s = m.chance.randrange(len(terminals)), m.chance.choice((1.4, 8.0))
+    frame, terminals = injector.bed.scenario.frame, injector.bed.scenario.settings.terminals
+    number, speed_m_s = (
+        injector.chance.randrange(len(terminals)),
+        injector.chance.choice((1.4, 8.0)),
+    )
     place_m = frame.to_enu(terminals[number].place or frame.to_geo(ZERO))
-    for _ in range(m.chance.randint(1, 4)):
-        step_m = m.level(speed_m_s, speed_m_s)
-        for _ in range(m.chance.randint(5, 25)):
+    for _ in range(injector.chance.randint(1, 4)):
+        step_m = injector.level(speed_m_s, speed_m_s)
+        for _ in range(injector.chance.randint(5, 25)):
             place_m = place_m.moved(step_m)
-            m.bed.fixes = (TerminalFix(number, *frame.to_geo(place_m)[:2]),)
-            yield from m.wait(1, 1)
+            injector.bed.fixes = (TerminalFix(number, *frame.to_geo(place_m)[:2]),)
+            yield from injector.wait(1, 1)
 
 
-def wind_changes(m: Mischief) -> Steps:
-    change_m_s = m.level(0, 11).moved(m.bed.wind_enu_m_s, -1)
-    for share in m.lasting(8, 30):
-        m.bed.wind_enu_m_s = m.bed.wind_enu_m_s.moved(change_m_s, share)
+def wind_changes(injector: FaultInjector) -> Steps:
+    change_m_s = injector.level(0, 11).moved(injector.bed.wind_enu_m_s, -1)
+    for share in injector.lasting(8, 30):
+        injector.bed.wind_enu_m_s = injector.bed.wind_enu_m_s.moved(change_m_s, share)
         yield
 
 
-def height_drifts_and_px4_corrects_home(m: Mischief) -> Steps:
-    px4, drift_m = m.bed.px4, m.chance.uniform(-7, 7)
-    if m.bed.home_was_moved == "wrongly":
+def height_drifts_and_px4_corrects_home(injector: FaultInjector) -> Steps:
+    px4, drift_m = injector.bed.px4, injector.chance.uniform(-7, 7)
+    if injector.bed.home_was_moved == "wrongly":
         return  # Then neither home would be right, and nobody could know.
-    m.bed.home_was_moved = "rightly"
-    for share in m.lasting(20, 40):
-        if m.judge.flown_s < 110:  # Later PX4 corrects nothing, and nobody could know.
+    injector.bed.home_was_moved = "rightly"
+    for share in injector.lasting(20, 40):
+        if injector.judge.flown_s < 110:  # Later PX4 corrects nothing, and nobody could know.
             px4.height_drift_m += share * drift_m
         yield
 
 
-def home_moves_for_no_reason(m: Mischief) -> Steps:
-    px4 = m.bed.px4
-    if not (px4.vehicle.is_on_ground or m.bed.home_was_moved == "rightly"):
-        m.bed.home_was_moved = "wrongly"
-        px4.home_enu_m = px4.home_enu_m.moved(Vec3(0, 0, m.chance.uniform(-3, 3)))
+def home_moves_for_no_reason(injector: FaultInjector) -> Steps:
+    px4 = injector.bed.px4
+    if not (px4.vehicle.is_on_ground or injector.bed.home_was_moved == "rightly"):
+        injector.bed.home_was_moved = "wrongly"
+        px4.home_enu_m = px4.home_enu_m.moved(Vec3(0, 0, injector.chance.uniform(-3, 3)))
     yield
 
 
-def estimate_gets_worse_and_px4_says_so(m: Mischief) -> Steps:
-    bed, worse_m = m.bed, m.chance.uniform(0.5, 1.5)
-    error_m = m.level(0, 2 * worse_m).at_height(m.chance.uniform(-2, 2) * worse_m)
-    for share in m.lasting(10, 30):
+def estimate_gets_worse_and_px4_says_so(injector: FaultInjector) -> Steps:
+    bed, worse_m = injector.bed, injector.chance.uniform(0.5, 1.5)
+    error_m = injector.level(0, 2 * worse_m).at_height(injector.chance.uniform(-2, 2) * worse_m)
+    for share in injector.lasting(10, 30):
         bed.px4.accuracy_m = min(bed.px4.accuracy_m + share * worse_m, 20 * ACCURACY_M)
         bed.bias_enu_m = bed.bias_enu_m.moved(error_m, share)
         yield
 
 
-def estimate_jumps_sideways(m: Mischief) -> Steps:
-    m.bed.bias_enu_m = m.bed.bias_enu_m.moved(m.level(5, 10))
+def estimate_jumps_sideways(injector: FaultInjector) -> Steps:
+    injector.bed.bias_enu_m = injector.bed.bias_enu_m.moved(injector.level(5, 10))
     yield
 
 
-def height_jumps(m: Mischief) -> Steps:
-    jump_m = m.chance.choice((-1, 1)) * m.chance.uniform(3, 8)
-    m.bed.bias_enu_m = m.bed.bias_enu_m.moved(Vec3(0, 0, jump_m))
+def height_jumps(injector: FaultInjector) -> Steps:
+    jump_m = injector.chance.choice((-1, 1)) * injector.chance.uniform(3, 8)
+    injector.bed.bias_enu_m = injector.bed.bias_enu_m.moved(Vec3(0, 0, jump_m))
     yield
 
 
-def gps_is_lost(m: Mischief) -> Steps:
-    m.bed.px4.gps_lost_s = min(m.bed.px4.gps_lost_s, m.bed.px4.time_s)
-    for _ in m.lasting(0.5, 9):
-        m.judge.note_trouble()
+def gps_is_lost(injector: FaultInjector) -> Steps:
+    injector.bed.px4.gps_lost_s = min(injector.bed.px4.gps_lost_s, injector.bed.px4.time_s)
+    for _ in injector.lasting(0.5, 9):
+        injector.judge.note_trouble()
         yield
-    m.bed.px4.gps_lost_s = math.inf
+    injector.bed.px4.gps_lost_s = math.inf
 
 
-def first_of_two_gps_fails(m: Mischief) -> Steps:
-    m.bed.server.equipment.gps_works = (False, m.chance.random() < 0.7)
+def first_of_two_gps_fails(injector: FaultInjector) -> Steps:
+    injector.bed.server.equipment.gps_works = (False, injector.chance.random() < 0.7)
     yield
 
 
-def battery_misreads(m: Mischief) -> Steps:
-    equipment = m.bed.server.equipment
-    is_unknown = m.chance.random() < 0.5 and m.judge.flown_s > 45
-    equipment.battery_error_percent = math.nan if is_unknown else m.chance.uniform(-90, -20)
-    yield from m.wait(5, 200) if is_unknown else m.wait(0.3, 0.6)
+def battery_misreads(injector: FaultInjector) -> Steps:
+    equipment = injector.bed.server.equipment
+    is_unknown = injector.chance.random() < 0.5 and injector.judge.flown_s > 45
+    equipment.battery_error_percent = math.nan if is_unknown else injector.chance.uniform(-90, -20)
+    yield from injector.wait(5, 200) if is_unknown else injector.wait(0.3, 0.6)
     equipment.battery_error_percent = 0.0
 
 
-def battery_ages(m: Mischief) -> Steps:
-    m.bed.px4.endurance_s *= m.chance.uniform(0.75, 0.95)
+def battery_ages(injector: FaultInjector) -> Steps:
+    injector.bed.px4.endurance_s *= injector.chance.uniform(0.75, 0.95)
     yield
 
 
-def a_cell_fails(m: Mischief) -> Steps:
-    if math.isnan(m.bed.server.equipment.battery_error_percent):
+def a_cell_fails(injector: FaultInjector) -> Steps:
+    if math.isnan(injector.bed.server.equipment.battery_error_percent):
         return  # With no reading, nobody could know.
-    m.bed.px4.battery_percent *= m.chance.uniform(0.4, 0.9)
-    m.judge.note_lost_charge()
+    injector.bed.px4.battery_percent *= injector.chance.uniform(0.4, 0.9)
+    injector.judge.note_lost_charge()
     yield
 
 
-def packets_are_lost(m: Mischief) -> Steps:
-    m.bed.uplink.loss = m.bed.downlink.loss = m.chance.uniform(0.02, 0.25)
-    yield from m.wait(10, 200)
-    m.bed.uplink.loss = m.bed.downlink.loss = 0.0
+def packets_are_lost(injector: FaultInjector) -> Steps:
+    injector.bed.uplink.loss = injector.bed.downlink.loss = injector.chance.uniform(0.02, 0.25)
+    yield from injector.wait(10, 200)
+    injector.bed.uplink.loss = injector.bed.downlink.loss = 0.0
 
 
-def wire_is_cut(m: Mischief) -> Steps:
-    ends = m.chance.choice(([m.bed.uplink], [m.bed.downlink], [m.bed.uplink, m.bed.downlink]))
-    for _ in m.lasting(0.2, m.chance.choice((2, 2, 10))):
+def wire_is_cut(injector: FaultInjector) -> Steps:
+    ends = injector.chance.choice(
+        (
+            [injector.bed.uplink],
+            [injector.bed.downlink],
+            [injector.bed.uplink, injector.bed.downlink],
+        )
+    )
+    for _ in injector.lasting(0.2, injector.chance.choice((2, 2, 10))):
         for end in ends:
             end.loss = 1.0
-        m.judge.note_trouble()
+        injector.judge.note_trouble()
         yield
     for end in ends:
         end.loss = 0.0
 
 
-def port_blocks(m: Mischief) -> Steps:
-    m.bed.uplink.is_blocked = True
-    for _ in m.lasting(0.2, 2.5):
-        m.judge.note_trouble()
+def port_blocks(injector: FaultInjector) -> Steps:
+    injector.bed.uplink.is_blocked = True
+    for _ in injector.lasting(0.2, 2.5):
+        injector.judge.note_trouble()
         yield
-    m.bed.uplink.is_blocked = False
+    injector.bed.uplink.is_blocked = False
 
 
-def streams_are_thinned(m: Mischief) -> Steps:
-    m.bed.server.rate_share = m.chance.uniform(0.05, 0.5)
-    for _ in m.lasting(2, 40):
-        m.judge.note_trouble()
+def streams_are_thinned(injector: FaultInjector) -> Steps:
+    injector.bed.server.rate_share = injector.chance.uniform(0.05, 0.5)
+    for _ in injector.lasting(2, 40):
+        injector.judge.note_trouble()
         yield
-    m.bed.server.rate_share = 1.0
+    injector.bed.server.rate_share = 1.0
 
 
-def node_stalls(m: Mischief) -> Steps:
-    m.bed.stalled_until_s = m.bed.px4.time_s + m.chance.uniform(0.2, 1.6)
-    m.judge.note_trouble()
+def node_stalls(injector: FaultInjector) -> Steps:
+    injector.bed.stalled_until_s = injector.bed.px4.time_s + injector.chance.uniform(0.2, 1.6)
+    injector.judge.note_trouble()
     yield
 
 
-def ticks_are_slow(m: Mischief) -> Steps:
-    m.bed.slow_ticks_s = [m.chance.uniform(0.1, 0.85) for _ in range(m.chance.randint(1, 4))]
-    while m.bed.slow_ticks_s:
-        m.judge.note_trouble()
+def ticks_are_slow(injector: FaultInjector) -> Steps:
+    injector.bed.slow_ticks_s = [
+        injector.chance.uniform(0.1, 0.85) for _ in range(injector.chance.randint(1, 4))
+    ]
+    while injector.bed.slow_ticks_s:
+        injector.judge.note_trouble()
         yield
 
 
-def node_restarts(m: Mischief) -> Steps:
-    m.bed.restart_node()
-    m.bed.stalled_until_s = m.bed.px4.time_s + m.chance.uniform(0.2, 3)
-    m.judge.note_restart()
+def node_restarts(injector: FaultInjector) -> Steps:
+    injector.bed.restart_node()
+    injector.bed.stalled_until_s = injector.bed.px4.time_s + injector.chance.uniform(0.2, 3)
+    injector.judge.note_restart()
     yield
 
 
-def clock_steps_back(m: Mischief) -> Steps:
-    m.bed.clock_offset_s -= m.chance.uniform(0.5, 50)
+def clock_steps_back(injector: FaultInjector) -> Steps:
+    injector.bed.clock_offset_s -= injector.chance.uniform(0.5, 50)
     yield
 
 
-def planner_is_slow(m: Mischief) -> Steps:
-    m.bed.job_s = max(m.bed.job_s, m.chance.uniform(0.1, 2.5))
+def planner_is_slow(injector: FaultInjector) -> Steps:
+    injector.bed.job_s = max(injector.bed.job_s, injector.chance.uniform(0.1, 2.5))
     yield
 
 
-def planner_hangs(m: Mischief) -> Steps:
-    m.bed.job_s = math.inf
+def planner_hangs(injector: FaultInjector) -> Steps:
+    injector.bed.job_s = math.inf
     yield
 
 
-def px4_ignores_hold(m: Mischief) -> Steps:
-    m.bed.px4.ignored_modes.add("HOLD")
+def px4_ignores_hold(injector: FaultInjector) -> Steps:
+    injector.bed.px4.ignored_modes.add("HOLD")
     yield
 
 
-def px4_warns(m: Mischief) -> Steps:
-    m.bed.px4.is_warning = m.bed.px4.mode == "OFFBOARD"
+def px4_warns(injector: FaultInjector) -> Steps:
+    injector.bed.px4.is_warning = injector.bed.px4.mode == "OFFBOARD"
     yield
 
 
-def operator_aborts(m: Mischief) -> Steps:
-    m.bed.command = Command.ABORT
+def operator_aborts(injector: FaultInjector) -> Steps:
+    injector.bed.command = Command.ABORT
     yield
 
 
-def pilot_takes_over(m: Mischief) -> Steps:
-    px4 = m.bed.px4
-    mode = m.chance.choice([each for each in ("HOLD", "POSCTL", "RTL", "LAND") if each != px4.mode])
+def pilot_takes_over(injector: FaultInjector) -> Steps:
+    px4 = injector.bed.px4
+    mode = injector.chance.choice(
+        [each for each in ("HOLD", "POSCTL", "RTL", "LAND") if each != px4.mode]
+    )
     if px4.is_armed and px4.set_mode(mode) and px4.mode == mode:
-        m.judge.note_takeover()
+        injector.judge.note_takeover()
     yield
 
 
-def pilot_pauses_and_starts_again(m: Mischief) -> Steps:
-    px4 = m.bed.px4
+def pilot_pauses_and_starts_again(injector: FaultInjector) -> Steps:
+    px4 = injector.bed.px4
     if px4.mode != "OFFBOARD" or px4.vehicle.is_on_ground:
         return
     px4.set_mode("POSCTL")
-    m.judge.note_takeover()
-    yield from m.wait(4, 7)
-    m.bed.command = Command.START
-    m.judge.note_start()
+    injector.judge.note_takeover()
+    yield from injector.wait(4, 7)
+    injector.bed.command = Command.START
+    injector.judge.note_start()
 
 
 # Each fault, and how often it is drawn. Those that end a sortie are rarer, or few would relay.
-FAULTS: dict[Callable[[Mischief], Steps], int] = {
+FAULTS: dict[Callable[[FaultInjector], Steps], int] = {
     radio_fails: 8,
     terminal_moves: 2,
     wind_changes: 5,

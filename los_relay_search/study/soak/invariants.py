@@ -104,7 +104,7 @@ class Invariants:
             self.given_up_s = min(self.given_up_s, self._px4.time_s)
 
     def note_trouble(self) -> None:
-        """The link, the companion or the GPS is failing now."""
+        """The connection, the companion or the GPS is failing now."""
         self._trouble_s = self._px4.time_s
 
     def note_lost_charge(self) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import SERVING, Outcome
-from los_relay_search.study.soak.faults import FAULTS, TEAM_FAULTS, Mischief, Steps
+from los_relay_search.study.soak.faults import FAULTS, TEAM_FAULTS, FaultInjector, Steps
 from los_relay_search.study.soak.invariants import Invariants
 from los_relay_search.study.soak.scenario import draw
 from los_relay_search.study.soak.testbed import Testbed
@@ -17,11 +17,11 @@ _START_PATIENCE_S, _LONGEST_S = 40.0, 1500.0
 _WATCHED_S = 12.0  # How long the node runs on once the aircraft is on its way down, or not its own.
 _TEMPTING_PERCENT = 12.0
 
-Planned = tuple[float, Callable[[Mischief], Steps]]  # A fault, and when it begins.
+Planned = tuple[float, Callable[[FaultInjector], Steps]]  # A fault, and when it begins.
 
 
 @dataclass(frozen=True)
-class Result:
+class SoakResult:
     """How one seed went. Only `violations` and what follows it are the judge's."""
 
     seed: int
@@ -40,14 +40,14 @@ class Result:
 class _Schedule:
     """Begins each fault at its time, and steps those that are running."""
 
-    def __init__(self, mischief: Mischief, planned: Sequence[Planned] | None) -> None:
-        self._mischief, chance = mischief, mischief.chance
+    def __init__(self, injector: FaultInjector, planned: Sequence[Planned] | None) -> None:
+        self._mischief, chance = injector, injector.chance
         if planned is None:
             faults = chance.choices(
                 list(FAULTS), list(FAULTS.values()), k=chance.randint(1, _MOST_FAULTS)
             )
             planned = [(chance.triangular(5, _FAULTS_WITHIN_S, 20), fault) for fault in faults]
-            if len(mischief.bed.scenario.settings.terminals) != 2:
+            if len(injector.bed.scenario.settings.terminals) != 2:
                 planned += [(chance.uniform(5, _FAULTS_WITHIN_S), each) for each in TEAM_FAULTS]
         self._waiting = sorted(planned, key=lambda each: -each[0])
         self._running: list[Steps] = []
@@ -69,12 +69,12 @@ def fly_seed(
     *,
     is_plain: bool = False,
     is_team: bool = False,
-) -> Result:
+) -> SoakResult:
     """Fly and judge one seed. The same seed gives the same sortie, and unless planned, faults."""
     scenario = draw(seed, is_plain=is_plain, is_team=is_team)
     bed = Testbed(scenario)
     judge, px4 = Invariants(bed), bed.px4
-    schedule = _Schedule(Mischief(bed, judge, random.Random(f"faults {seed}")), planned)
+    schedule = _Schedule(FaultInjector(bed, judge, random.Random(f"faults {seed}")), planned)
     _begin(bed)
     bed.on_step = schedule.step
     while px4.time_s < _LONGEST_S and not _is_done(bed, judge):
@@ -86,13 +86,13 @@ def fly_seed(
             bed.tick()
     judge.finish()
     mission = bed.supervisor.mission
-    outcome, violations = mission and mission.outcome, judge.violations
+    outcome, violations = None if mission is None else mission.outcome, judge.violations
     for event in bed.events:
         is_the_hung_planner = bed.job_s == math.inf and "has not answered" in event.reason
         if Outcome.INTERNAL_ERROR.value in event.reason and not is_the_hung_planner:
             violations["error"] = event.reason
     is_down = judge.is_the_nodes and judge.flown_s > 0 and not judge.excuse
-    return Result(
+    return SoakResult(
         seed,
         scenario.settings.strategy,
         scenario.radio,

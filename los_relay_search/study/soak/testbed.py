@@ -1,4 +1,4 @@
-"""The node's flight logic and MAVLink link, joined by a wire to the stand-in and its weather."""
+"""The node's flight logic and MAVLink connection, wired to the stand-in and its weather."""
 
 import math
 import random

@@ -36,7 +36,7 @@ from los_relay_search.world.gazebo.markings import add_fence, add_route, add_ter
 from los_relay_search.world.gazebo.mesh import stl_of
 from los_relay_search.world.gazebo.polylines import polylines_of
 from los_relay_search.world.projection import shapes_to_enu, shapes_to_lon_lat
-from los_relay_search.world.routes import Route
+from los_relay_search.world.routes import GroundRoute
 
 CITY_MODEL = "city"
 CREDIT_PREFIX = " Buildings: "
@@ -114,7 +114,7 @@ def write_sdf(  # noqa: PLR0913
     take_off: GeoPoint,
     terminals: Sequence[GeoPoint] = (),
     *,
-    routes: Mapping[int, Route] | None = None,
+    routes: Mapping[int, GroundRoute] | None = None,
     settings: Settings | None = None,
     as_mesh: bool | None = None,
 ) -> Path | None:

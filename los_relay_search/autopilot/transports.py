@@ -18,7 +18,7 @@ import serial
 
 from los_relay_search.errors import InputError
 
-IN_USE = "another process has it open; stop that one, or share the link through a MAVLink router"
+IN_USE = "another process has it open; stop that one, or share the port through a MAVLink router"
 
 _NETWORK = re.compile(r"(udp|udpin|udpout|tcp|tcpin):([\w.-]+):(\d{1,5})")
 _SERIAL = re.compile(r"(/[^,:]+)(?:[,:](\d+))?")
@@ -29,8 +29,8 @@ _MOST_PEERS = 8
 _RESET_ON_CLOSE = struct.pack("ii", 1, 0)
 
 
-class Channel(Protocol):
-    """Carries bytes. Each method raises OSError once the channel is lost."""
+class Transport(Protocol):
+    """Carries bytes. Each method raises OSError once the transport is lost."""
 
     def fileno(self) -> int:
         """Return the descriptor to wait on."""
@@ -58,7 +58,7 @@ def check_url(url: str, name: str = "mavlink_url") -> None:
         )
 
 
-def open_channel(url: str) -> Channel:
+def open_transport(url: str) -> Transport:
     """Open an address, which may block."""
     try:
         if device := _SERIAL.fullmatch(url):

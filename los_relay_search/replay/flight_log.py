@@ -21,10 +21,10 @@ from los_relay_search.mission.observer import Terminals
 from los_relay_search.mission.placed_readings import PlacedReadings, level_db, median
 from los_relay_search.mission.signals import Geofence
 from los_relay_search.mission.states import ENDED, SERVING, State
-from los_relay_search.recording.format import Note, Standing, Tick
+from los_relay_search.recording.format import RecordedEvent, Standing, Tick
 from los_relay_search.replay.learned import Learned
-from los_relay_search.replay.service import Service
 from los_relay_search.replay.terminal_history import Stay, TerminalHistory
+from los_relay_search.replay.unserved import UnservedHistory
 from los_relay_search.settings.schema import Settings
 
 _VERDICT = np.dtype(
@@ -40,7 +40,7 @@ SEARCH_BEGINS = frozenset({State.CALIBRATING.name, State.SEARCHING.name})
 SERVING_NAMES, ENDED_NAMES = ({state.name for state in states} for states in (SERVING, ENDED))
 
 
-class Spell(NamedTuple):
+class StateInterval(NamedTuple):
     """A time in one state, and why that was entered."""
 
     from_s: float
@@ -88,7 +88,7 @@ class Verdicts:
         return merger.take() or Samples(np.empty((0, 3)), np.empty((0, len(self.links)), np.int8))
 
 
-class Log:
+class FlightLog:
     """A sortie or a survey, in the map frame. Add every tick before reading any array.
 
     Attributes:
@@ -110,10 +110,10 @@ class Log:
             TerminalHistory(None if each.place is None else frame.to_enu(each.place))
             for each in settings.terminals
         ]
-        self.service = Service(len(self.links))
+        self.unserved = UnservedHistory(len(self.links))
         self.verdicts, self.readings = Verdicts(len(self.links)), PlacedReadings(settings)
         self.geofence = Geofence()
-        self.events: list[Note] = []
+        self.events: list[RecordedEvent] = []
         self.standing, self.sight = Standing(), ""
         self.began_s = self.ended_s = self.ticked_s = 0.0
         self.tick_count = 0
@@ -133,7 +133,7 @@ class Log:
             self.trails[fix.terminal].add(time_s, self.terminals.enu_m[fix.terminal])
         for trail in self.trails:
             trail.ended_s = time_s
-        self.service.add(time_s, tick.standing.unserved)
+        self.unserved.add(time_s, tick.standing.unserved)
         if vehicle.position_enu_m and is_plausible(vehicle.position_enu_m):
             self._track.extend((time_s, *vehicle.position_enu_m))
         for reading in readings:
@@ -162,18 +162,19 @@ class Log:
         return self.standing.relay_enu_m if is_plausible(self.standing.relay_enu_m) else None
 
     @cached_property
-    def spells(self) -> list[Spell]:
+    def states(self) -> list[StateInterval]:
         """The states in turn. An event that is only news begins none."""
         entries = [next(run) for _, run in itertools.groupby(self.events, lambda e: e.state)]
         ends_s = [*(entry.time_s for entry in entries[1:]), self.ended_s]
         return [
-            Spell(e.time_s, s, e.state, e.reason) for e, s in zip(entries, ends_s, strict=False)
+            StateInterval(e.time_s, s, e.state, e.reason)
+            for e, s in zip(entries, ends_s, strict=False)
         ]
 
     @cached_property
-    def last_relaying(self) -> Spell | None:
+    def last_relaying(self) -> StateInterval | None:
         """The last time that it was parked or followed a terminal."""
-        return next((each for each in reversed(self.spells) if each.state in SERVING_NAMES), None)
+        return next((each for each in reversed(self.states) if each.state in SERVING_NAMES), None)
 
     @property
     def answer_s(self) -> float:
@@ -183,7 +184,7 @@ class Log:
     @cached_property
     def served(self) -> list[int]:
         """The links that were served then."""
-        return self.service.links_at(self.answer_s)
+        return self.unserved.links_at(self.answer_s)
 
     @cached_property
     def places_enu_m(self) -> dict[int, Vec3]:
@@ -227,7 +228,7 @@ class Log:
         """Where the search began: above the midpoint, at the floor. A survey has no such place."""
         since_s, track = self.terminals.since_s, self.track
         starts_s = [
-            e.from_s for e in self.spells if e.state in SEARCH_BEGINS and e.from_s >= since_s
+            e.from_s for e in self.states if e.state in SEARCH_BEGINS and e.from_s >= since_s
         ]
         if not (starts_s and len(track)):
             return None
@@ -259,7 +260,7 @@ class Log:
         times_s = self.track[:, 0]
         weakest_db = np.where(self.track[:, 3] >= self.settings.min_altitude_m, math.inf, math.nan)
         for link in self.links:
-            readings, is_served = self.readings.of(link), self.service.is_served(link, times_s)
+            readings, is_served = self.readings.of(link), self.unserved.is_served(link, times_s)
             if not len(readings):
                 weakest_db[is_served] = math.nan
                 continue
@@ -296,7 +297,7 @@ class Log:
         if stay is None:
             return readings[:0]
         times_s = readings["time_s"]
-        counts = (readings["snr_db"] > -math.inf) | self.service.is_served(link, times_s)
+        counts = (readings["snr_db"] > -math.inf) | self.unserved.is_served(link, times_s)
         kept: NDArray[np.void] = readings[
             counts & (times_s >= stay.from_s) & (times_s <= stay.until_s)
         ]

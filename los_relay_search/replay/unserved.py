@@ -9,7 +9,7 @@ import numpy as np
 from los_relay_search.geometry.vector import Bools, Floats
 
 
-class Lapse(NamedTuple):
+class UnservedInterval(NamedTuple):
     """A time in which a link was not served. It lasts for ever if the record ends first."""
 
     link: int
@@ -18,15 +18,15 @@ class Lapse(NamedTuple):
     reason: str
 
 
-class Service:
+class UnservedHistory:
     """Follows `Standing.unserved`.
 
     Attributes:
-        lapses: In the order of their beginnings.
+        intervals: In the order of their beginnings.
     """
 
     def __init__(self, link_count: int) -> None:
-        self.lapses: list[Lapse] = []
+        self.intervals: list[UnservedInterval] = []
         self._link_count = link_count
         self._open: dict[int, int] = {}
 
@@ -35,17 +35,17 @@ class Service:
         reasons = {number - 1: reason for number, reason in unserved}
         for link in self._open.keys() - reasons.keys():
             index = self._open.pop(link)
-            self.lapses[index] = self.lapses[index]._replace(until_s=time_s)
+            self.intervals[index] = self.intervals[index]._replace(until_s=time_s)
         for link in sorted(reasons.keys() - self._open.keys()):
-            self._open[link] = len(self.lapses)
-            self.lapses.append(Lapse(link, time_s, math.inf, reasons[link]))
+            self._open[link] = len(self.intervals)
+            self.intervals.append(UnservedInterval(link, time_s, math.inf, reasons[link]))
 
     def is_served(self, link: int, times_s: Floats) -> Bools:
         """Tell, for each time, whether a link was served."""
         is_served = np.ones(len(times_s), bool)
-        for lapse in self.lapses:
-            if lapse.link == link:
-                is_served &= (times_s < lapse.from_s) | (times_s >= lapse.until_s)
+        for interval in self.intervals:
+            if interval.link == link:
+                is_served &= (times_s < interval.from_s) | (times_s >= interval.until_s)
         return is_served
 
     def links_at(self, time_s: float) -> list[int]:
