@@ -1,15 +1,20 @@
 """What a search by SNR knows beforehand, from earlier flights or from a map."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.sky.chart import Chart
+
+if TYPE_CHECKING:  # It would bring SciPy into every program that reads a settings file.
+    from los_relay_search.link.sky.chart import Chart
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,7 @@ class LinkPrior:
     sensitivity_db: float = math.inf
     chart: Chart | None = None
 
-    def shifted(self, shift_m: Vec3) -> "LinkPrior":
+    def shifted(self, shift_m: Vec3) -> LinkPrior:
         """Return the same from another origin."""
         sums = self.sums.copy()
         sums[:, 1:4] += sums[:, :1] * shift_m
@@ -65,7 +70,7 @@ class Belief:
         """Whether a relay position is known already, and only needs verifying."""
         return not math.isnan(self.expected_db)
 
-    def in_frame(self, pair: PairFrame) -> "Belief":
+    def in_frame(self, pair: PairFrame) -> Belief:
         """Return the same in a strategy's frame."""
         east = np.diff(pair.to_pair(np.array([[0.0, 0, 0], [1, 0, 0]])), axis=0)[0]
         grids, charts = [], []

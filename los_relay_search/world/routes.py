@@ -12,9 +12,8 @@ import gpxpy
 import gpxpy.gpx
 import gpxpy.gpxfield
 import numpy as np
+import scipy  # It loads `sparse` on first use, and most simulations move no terminal.
 import shapely
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
@@ -96,7 +95,9 @@ def wander(city: City, start_enu_m: Vec3, gait: Gait, seed: int) -> GroundRoute:
     random, here = np.random.default_rng(seed), _first_step(city, start_enu_m, places_m)
     way_m, length_m = [np.array(start_enu_m[:2])], 0.0
     while length_m < gait.speed_m_s * DURATION_S:
-        costs, came_from = dijkstra(steps, directed=False, indices=here, return_predecessors=True)
+        costs, came_from = scipy.sparse.csgraph.dijkstra(
+            steps, directed=False, indices=here, return_predecessors=True
+        )
         goals = np.flatnonzero(np.isfinite(costs) & (costs > _SHORTEST_ERRAND_M))
         if not len(goals):
             raise StuckError(_SHUT_IN)
@@ -203,7 +204,9 @@ def _first_step(city: City, start_enu_m: Vec3, places_m: Floats) -> int:
     raise StuckError(_SHUT_IN)
 
 
-def _open_ground(city: City, centre_m: Vec3, clearance_m: float) -> tuple[Floats, sparse.csr_array]:
+def _open_ground(
+    city: City, centre_m: Vec3, clearance_m: float
+) -> tuple[Floats, "scipy.sparse.csr_array"]:
     """Return the open points of a grid about a place, and the cost of each step between two."""
     side_m = np.arange(-_REACH_M, _REACH_M + _CELL_M, _CELL_M)
     east_m, north_m = np.meshgrid(side_m + centre_m.x, side_m + centre_m.y)
@@ -223,4 +226,5 @@ def _open_ground(city: City, centre_m: Vec3, clearance_m: float) -> tuple[Floats
         steps.append((_CELL_M * math.hypot(*shift) * shyness[froms], froms, tos))
     costs, froms, tos = map(np.concatenate, zip(*steps, strict=True))
     count = len(shyness)
-    return points_m[is_open.ravel()], sparse.csr_array((costs, (froms, tos)), shape=(count, count))
+    graph = scipy.sparse.csr_array((costs, (froms, tos)), shape=(count, count))
+    return points_m[is_open.ravel()], graph
