@@ -10,6 +10,8 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector import Verdict
 from los_relay_search.link.samples import Samples, Sight
 
+# Tune with: docs/tuning.md, "detector".
+
 _SIMULTANEOUS_S = 0.02  # Readings this close share a sample. More gives fewer, less exact samples.
 _LONGEST_QUEUE = 20_000
 

@@ -10,7 +10,7 @@ from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
-_PERIOD_S = 0.5
+_PERIOD_S = 0.5  # Between estimates of the way home. More saves computing, but turns home later.
 # On the charge for the way home. Raising this or any of the next three lands with more charge, but
 # relays for less long.
 _SAFETY_FACTOR = 1.15

@@ -14,6 +14,8 @@ from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.search.strategy import Leg
 from los_relay_search.settings.schema import Settings
 
+# Tune with: docs/tuning.md, "parking".
+
 _BATCH_S = 0.2  # Between batches of samples. More makes fewer jobs, but stops later at an edge.
 
 

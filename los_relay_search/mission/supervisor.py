@@ -37,7 +37,7 @@ from los_relay_search.settings.schema import ENDURANCES_S, Settings
 _AUTO_START_PERIOD_S = 0.5  # Between attempts.
 # How long an automatic start waits for missing terminals. More starts with all of them more often,
 # but later.
-_ROLL_CALL_S = 5.0
+_WAIT_FOR_ALL_S = 5.0
 _STARTS = (Command.START, Command.RESTART)
 _BEFORE_THE_SEARCH = (State.WAITING, State.ENGAGING, State.TAKEOFF, State.CLIMBING)
 _STAYING = ENDED - {State.RETURNING, State.LANDING}
@@ -297,4 +297,6 @@ class Supervisor:
         self._ready_since_s = (
             math.inf if self.problems() else min(self._ready_since_s, self._last.time_s)
         )
-        return self._last.time_s - self._ready_since_s >= (_ROLL_CALL_S if self.unserved() else 0.0)
+        return self._last.time_s - self._ready_since_s >= (
+            _WAIT_FOR_ALL_S if self.unserved() else 0.0
+        )

@@ -21,7 +21,7 @@ from los_relay_search.search.parking import Spot
 from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
 
-AIRBORNE_M = 2.0
+AIRBORNE_M = 2.0  # The height at which TAKEOFF becomes CLIMBING.
 _DISPLACED = "the limits have closed in, and the verified place is outside them"
 _RESUMES_AS = {
     State.CALIBRATING: State.CALIBRATING,

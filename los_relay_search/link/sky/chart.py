@@ -12,7 +12,7 @@ from los_relay_search.link.sky.view import View
 
 # Tune with: docs/tuning.md, "warm start".
 
-SECTORS, BANDS = 180, 36
+SECTORS, BANDS = 180, 36  # Part of the format of a prior file, and so not for tuning.
 AZIMUTHS_RAD = (np.arange(SECTORS) + 0.5) * (math.tau / SECTORS)
 ELEVATIONS_RAD = (np.arange(BANDS) + 0.5) * (math.pi / 2 / BANDS)
 # How far off its edges are, in sectors and in bands, if a map is right, rough, or of no use. More

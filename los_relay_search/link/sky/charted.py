@@ -21,7 +21,8 @@ from los_relay_search.link.sky.view import View, squared_distances
 
 # Tune with: docs/tuning.md, "warm start".
 
-# The prior of the weights of `View.regressors`, and then of the chart's excess.
+# The prior of the weights of `View.regressors`, and then of the chart's excess. Wider
+# spreads fit an unusual antenna or a wrong map, but need more readings.
 _USUAL_WEIGHTS = np.array([0.0, *antennas.USUAL_COUNTS, 0.6, 0.3, 0.0, 1.0])
 _WEIGHTS_SD = np.array([15.0, *antennas.COUNTS_SD, 0.5, 0.4, 0.1, 0.15])
 # What the chart gets wrong smoothly, and over what angle. Raising a spread here or below trusts the

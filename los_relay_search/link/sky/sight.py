@@ -18,7 +18,8 @@ from los_relay_search.link.sky.view import View
 
 # Tune with: docs/tuning.md, "link model".
 
-# The prior of the weights of `View.regressors`. The first mean comes from the readings.
+# The prior of the weights of `View.regressors`. The first mean comes from the readings. Wider
+# spreads fit an unusual antenna, but may take a shadow for its pattern.
 _USUAL_WEIGHTS = np.array([0.0, *antennas.USUAL_COUNTS, 0.6, 0.3, 0.0])
 WEIGHTS_SD = np.array([5.0, *antennas.COUNTS_SD, 0.5, 0.4, 0.15])
 
