@@ -15,6 +15,7 @@ from los_relay_search.autopilot.transports import IN_USE
 from los_relay_search.cli import arguments
 from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED
+from los_relay_search.link.listening import Reception
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.signals import TICK_S, Carryover, TerminalFix, Vehicle
@@ -104,8 +105,16 @@ def run(options: argparse.Namespace) -> int:
             for line in lines:
                 print(f"{label}: {line}")
         if answered and not problems:
-            print("PX4 answered, and nothing in it stops or endangers a flight")
+            print(_verdict(links))
     return FAILED if problems else DONE
+
+
+def _verdict(links: list[Reception]) -> str:
+    """A link with no reading is no failure, since its terminal may not be switched on yet."""
+    unheard = [f"link {n}" for n, each in enumerate(links, 1) if each.snr_db is None]
+    if unheard:
+        return f"PX4 is ready, but nothing was read from {' or '.join(unheard)}; do not fly yet"
+    return "PX4 answered, and nothing in it stops or endangers a flight"
 
 
 def _read(path: Path, namespace: str) -> tuple[Settings, list[str]]:

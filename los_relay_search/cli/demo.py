@@ -112,14 +112,15 @@ def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str,
         values = _values(pair, clear_m)
         story = (
             f"{city.name}: two terminals {scene.frame.separation_m:.0f} m apart. The floor is at"
-            f" {pair.min_altitude_m:g} m, and their midpoint is blocked up to {clear_m:.0f} m."
+            f" {pair.min_altitude_m:g} m.\nOver their midpoint, buildings hide a terminal up to"
+            f" {clear_m:.0f} m."
         )
         if radio:
             gain_db = _gain_to_find_db(city, Settings.from_values(values), radio, seed)
             if gain_db < _LEAST_GAIN_DB:
                 continue
             story += (
-                f"\nWith this radio, the best place beats any height there by {gain_db:.0f} dB."
+                f"\nWith this radio, the best place is {gain_db:.0f} dB better than hovering there."
             )
         _say(story)
         return values

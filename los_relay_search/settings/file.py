@@ -11,7 +11,14 @@ import yaml
 from los_relay_search.errors import InputError
 from los_relay_search.settings.declare import declarations
 from los_relay_search.settings.schema import Settings
-from los_relay_search.settings.sections import NODE_NAME, WRAPPER, Section, choose, sections_of
+from los_relay_search.settings.sections import (
+    NODE_NAME,
+    WRAPPER,
+    Section,
+    choose,
+    refuse_misspelt_wrapper,
+    sections_of,
+)
 from los_relay_search.settings.yaml_file import Document, read_document, value_of, values_by_name
 
 # Parameters that ROS gives every node, and that `ros2 param dump` therefore writes.
@@ -70,6 +77,8 @@ def read_settings_file(path: Path, namespace: str = "") -> SettingsFile:
     if not document.entries:
         raise InputError(f"{path} holds no settings; write lines such as 'min_altitude_m: 60'")
     if not any(WRAPPER in entry.path for entry in document.entries):
+        with blaming(path):
+            refuse_misspelt_wrapper(document.entries)
         given = values_by_name(path, document.entries)
         return SettingsFile(path, _own_values(path, given), [], "")
     with blaming(path):

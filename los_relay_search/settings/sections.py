@@ -76,11 +76,19 @@ def namespace_parts(namespace: str) -> tuple[str, ...]:
     return parts
 
 
+def refuse_misspelt_wrapper(entries: list[Entry]) -> None:
+    """Name a key that was meant to be `ros__parameters`, rather than the settings under it."""
+    for key in dict.fromkeys(key for entry in entries for key in entry.path[:-1]):
+        if re.fullmatch(r"ros[ _-]{0,4}param[a-z]{0,8}", key, re.IGNORECASE):
+            raise InputError(f"write {WRAPPER}, with two underscores, in place of {key}")
+
+
 def sections_of(entries: list[Entry]) -> list[Section]:
     """Group a wrapped file's entries. As in ROS, a name that comes again keeps its first rank."""
     blocks: dict[str, dict[int, Section]] = {}
     for entry in entries:
         if WRAPPER not in entry.path:
+            refuse_misspelt_wrapper([entry])
             raise InputError(f"{'.'.join(entry.path)} is outside {WRAPPER}; indent it")
         depth = entry.path.index(WRAPPER) + 1
         if depth == 1:

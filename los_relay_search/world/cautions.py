@@ -19,7 +19,7 @@ def of_what_is_left_out(
         more = f", and {len(taller) - 1:,} more above that roof" if len(taller) > 1 else ""
         cautions.append(
             f"has something {heights_m[top]:g} m tall with no usable footprint ({reasons[top]}),"
-            f" above the tallest roof{more}; set the floor to clear it"
+            f" above the tallest roof{more}; any floor must clear it"
         )
     unknown = lost[np.isnan(heights_m[lost])]
     if count := sum(structures.is_tall_kind(rows[index]) for index in unknown):

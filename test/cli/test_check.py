@@ -24,7 +24,7 @@ SAFE = {"COM_OBL_RC_ACT": 5, "COM_RC_OVERRIDE": 3, "COM_LOW_BAT_ACT": 3}
 
 @pytest.fixture
 def check(tmp_path, capsys):
-    def run(overrides=None, parameters=None, spoil=lambda _: None, listen_s=0.1):
+    def run(overrides=None, parameters=None, spoil=lambda _: None, listen_s=0.1, as_json=True):
         port, done = free_ports()[0], threading.Event()
         _, path = write_town(
             tmp_path, {"mavlink_url": f"udpin:127.0.0.1:{port}", **(overrides or {})}
@@ -42,12 +42,13 @@ def check(tmp_path, capsys):
         thread = threading.Thread(target=serve)
         thread.start()
         wait_s = "0.2" if parameters is None else "30"
-        status = main(["check", str(path), "--json", "--wait", wait_s, "--listen", str(listen_s)])
+        options = ["--wait", wait_s, "--listen", str(listen_s), *(["--json"] if as_json else [])]
+        status = main(["check", str(path), *options])
         done.set()
         thread.join()
         server.close()
         out, err = capsys.readouterr()
-        return status, json.loads(out) if out else err
+        return status, json.loads(out) if out and as_json else out or err
 
     return run
 
@@ -68,7 +69,18 @@ def test_a_safe_autopilot_passes(check):
     )
 
 
-def test_it_names_each_link_in_use_that_does_not_forward(check):
+def test_the_last_line_is_an_all_clear_only_once_every_link_gives_readings(check, tmp_path):
+    with contextlib.closing(OpenWrt(tmp_path)) as radio:
+        values = {**radio.settings(), "link_1.poll_hz": 20, "link_2.poll_hz": 20}
+        _, all_heard = check(values, SAFE, listen_s=2, as_json=False)
+        radio.heard.discard(MACS[1])
+        status, one_heard = check(values, SAFE, listen_s=2, as_json=False)
+    assert all_heard.endswith("nothing in it stops or endangers a flight\n")
+    assert one_heard.endswith("nothing was read from link 2; do not fly yet\n")
+    assert status == 0
+
+
+def test_it_names_each_port_in_use_that_does_not_forward(check):
     links = {"MAV_0_CONFIG": 101, "MAV_0_MODE": 0, "MAV_0_FORWARD": 1}
     links |= {"MAV_1_CONFIG": 102, "MAV_1_MODE": 2, "MAV_1_FORWARD": 0}
     links |= {"MAV_2_CONFIG": 0, "MAV_2_MODE": 0, "MAV_2_FORWARD": 0}

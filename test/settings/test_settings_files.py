@@ -46,6 +46,14 @@ def check(capsys):
     return run
 
 
+@pytest.mark.parametrize("typo", ["ros_parameters", "ros__params", "ROS__parameters"])
+@pytest.mark.parametrize("others", [(), (section("camera", "rate: 5"),)])
+def test_a_misspelt_wrapper_is_named_and_not_the_settings_under_it(saved, typo, others):
+    path = saved(section("relay_search", *SITE).replace("ros__parameters", typo), *others)
+    with pytest.raises(InputError, match=f"two underscores, in place of {typo}"):
+        load_settings(path)
+
+
 @pytest.mark.parametrize("own", ["relay_search", "/**"])
 @pytest.mark.parametrize("other", ["/uav2/relay_search", "/uav2/**", "/uav2/*"])
 def test_another_aircrafts_section_gives_nothing_and_is_mentioned(saved, own, other):
