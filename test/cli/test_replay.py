@@ -284,7 +284,10 @@ def test_a_bag_without_the_topics_gets_a_list_of_its_own(tmp_path, capsys):
         (["--csv=out", "--geojson=out"], "same path"),
     ],
 )
-def test_bad_options_get_one_line_with_the_cure(survey, capsys, options, cure):
+def test_bad_options_get_one_line_with_the_cure(
+    survey, capsys, monkeypatch, tmp_path, options, cure
+):
+    monkeypatch.chdir(tmp_path)  # The tutorial leaves a folder `out` in the checkout.
     assert cure in refusal(capsys, "replay", survey, *options)
 
 
