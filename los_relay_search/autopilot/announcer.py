@@ -32,11 +32,8 @@ class Announcer:
         station, supervisor = self._station, self._supervisor
         station.report(status_text.named_values(supervisor, time_s))
         if station.has_just_come:
-            station.has_just_come, self._warnings, self._readiness = (
-                False,
-                RepeatFilter(),
-                RepeatFilter(),
-            )
+            station.has_just_come = False
+            self._warnings, self._readiness = RepeatFilter(), RepeatFilter()
             self._say_state(supervisor.state, supervisor.reason or "no sortie has started")
         for warning in self._warnings.among(warnings, time_s):
             station.say(Severity.WARNING, warning)

@@ -297,6 +297,5 @@ class Supervisor:
         self._ready_since_s = (
             math.inf if self.problems() else min(self._ready_since_s, self._last.time_s)
         )
-        return self._last.time_s - self._ready_since_s >= (
-            _WAIT_FOR_ALL_S if self.unserved() else 0.0
-        )
+        wait_s = _WAIT_FOR_ALL_S if self.unserved() else 0.0
+        return self._last.time_s - self._ready_since_s >= wait_s

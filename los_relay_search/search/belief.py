@@ -13,7 +13,7 @@ from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sky.cells import CellGrid
 
-if TYPE_CHECKING:  # It would bring SciPy into every program that reads a settings file.
+if TYPE_CHECKING:  # It would bring in SciPy, which `plane` and plug-ins can start without.
     from los_relay_search.link.sky.chart import Chart
 
 

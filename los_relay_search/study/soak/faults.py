@@ -44,15 +44,12 @@ class FaultInjector(NamedTuple):
 
 
 def radio_fails(injector: FaultInjector) -> Steps:
-    link, gauss = (
-        injector.chance.randrange(len(injector.bed.scenario.settings.links)),
-        injector.chance.gauss,
-    )
+    link = injector.chance.randrange(len(injector.bed.scenario.settings.links))
     spoilers: list[Callable[[float], float | None]] = [
         *[lambda _: None] * 2,
         lambda _: math.nan,
         lambda _: 17.0,
-        lambda db: db + gauss(0, 20),
+        lambda db: db + injector.chance.gauss(0, 20),
         lambda db: db - 25,
     ]
     spoil = injector.chance.choice(spoilers)
@@ -78,10 +75,8 @@ def terminal_moves(injector: FaultInjector) -> Steps:
 def terminal_roams(injector: FaultInjector) -> Steps:
     """Its fixes walk or drive off, turning now and then. The radio stays where it was."""
     frame, terminals = injector.bed.scenario.frame, injector.bed.scenario.settings.terminals
-    number, speed_m_s = (
-        injector.chance.randrange(len(terminals)),
-        injector.chance.choice((1.4, 8.0)),
-    )
+    number = injector.chance.randrange(len(terminals))
+    speed_m_s = injector.chance.choice((1.4, 8.0))
     place_m = frame.to_enu(terminals[number].place or frame.to_geo(ZERO))
     for _ in range(injector.chance.randint(1, 4)):
         step_m = injector.level(speed_m_s, speed_m_s)
@@ -178,13 +173,8 @@ def packets_are_lost(injector: FaultInjector) -> Steps:
 
 
 def wire_is_cut(injector: FaultInjector) -> Steps:
-    ends = injector.chance.choice(
-        (
-            [injector.bed.uplink],
-            [injector.bed.downlink],
-            [injector.bed.uplink, injector.bed.downlink],
-        )
-    )
+    uplink, downlink = injector.bed.uplink, injector.bed.downlink
+    ends = injector.chance.choice(([uplink], [downlink], [uplink, downlink]))
     for _ in injector.lasting(0.2, injector.chance.choice((2, 2, 10))):
         for end in ends:
             end.loss = 1.0

@@ -41,7 +41,7 @@ class _Schedule:
     """Begins each fault at its time, and steps those that are running."""
 
     def __init__(self, injector: FaultInjector, planned: Sequence[Planned] | None) -> None:
-        self._mischief, chance = injector, injector.chance
+        self._injector, chance = injector, injector.chance
         if planned is None:
             faults = chance.choices(
                 list(FAULTS), list(FAULTS.values()), k=chance.randint(1, _MOST_FAULTS)
@@ -54,13 +54,13 @@ class _Schedule:
         self.begun: list[str] = []
 
     def step(self) -> None:
-        time_s = self._mischief.bed.px4.time_s
+        time_s = self._injector.bed.px4.time_s
         while self._waiting and self._waiting[-1][0] <= time_s:
             fault = self._waiting.pop()[1]
             self.begun.append(f"{fault.__name__} at {time_s:.1f} s")
-            self._running.append(fault(self._mischief))
+            self._running.append(fault(self._injector))
         self._running = [steps for steps in self._running if next(steps, False) is None]
-        self._mischief.judge.step()
+        self._injector.judge.step()
 
 
 def fly_seed(
@@ -86,7 +86,8 @@ def fly_seed(
             bed.tick()
     judge.finish()
     mission = bed.supervisor.mission
-    outcome, violations = None if mission is None else mission.outcome, judge.violations
+    outcome = None if mission is None else mission.outcome
+    violations = judge.violations
     for event in bed.events:
         is_the_hung_planner = bed.job_s == math.inf and "has not answered" in event.reason
         if Outcome.INTERNAL_ERROR.value in event.reason and not is_the_hung_planner:
