@@ -59,7 +59,7 @@ class RelayNode:
             {t.system_id: n for n, t in terminals if t.system_id}
         )
         self._announcer = Announcer(self._connection.ground_station, self._supervisor)
-        self._sources = Sources(node, settings, self._now_s)
+        self._sources = Sources(node, settings, self._now_s, self._log)
         self._status, self._rviz = Status(node), RvizDisplay(node)
         self._diagnostics = diagnostics.Diagnostics(node)
         self._recorder = Recorder(settings.record_dir)

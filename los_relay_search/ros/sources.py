@@ -13,6 +13,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.link.fields import FieldWatch, reading_in
 from los_relay_search.link.health import Reading
 from los_relay_search.mission.signals import TerminalFix
+from los_relay_search.ros.log import Log
 from los_relay_search.ros.qos import SENSOR_QOS
 from los_relay_search.ros.startup import message_class
 from los_relay_search.settings.schema import Settings
@@ -22,10 +23,16 @@ _PATIENCE_S = 10.0  # For a key to turn up. Many drivers share /diagnostics, eac
 
 
 class Sources:
-    """The node's subscriptions. `now_s` stamps each reading on arrival."""
+    """The node's subscriptions. `now_s` stamps each reading on arrival.
 
-    def __init__(self, node: Node, settings: Settings, now_s: Callable[[], float]) -> None:
+    A node that flies gives its `log`, because ROS's own logger may wait.
+    """
+
+    def __init__(
+        self, node: Node, settings: Settings, now_s: Callable[[], float], log: Log | None = None
+    ) -> None:
         self._node, self._links, self._now_s = node, settings.links, now_s
+        self._log, self._has_misread = log or node.get_logger(), False
         self._readings: deque[Reading] = deque(maxlen=_MOST_WAITING)
         self._fixes: dict[int, TerminalFix] = {}
         self._watches = {link: FieldWatch(options) for link, options in enumerate(settings.links)}
@@ -65,7 +72,9 @@ class Sources:
         try:
             reading = reading_in(message, self._links[link], link, self._now_s())
         except InputError as error:
-            self._node.get_logger().error(str(error), once=True)
+            if not self._has_misread:
+                self._log.error(str(error))
+            self._has_misread = True
             return
         if reading:
             self._readings.append(reading)
@@ -79,7 +88,7 @@ class Sources:
         if now_s - self._first_heard_s.setdefault(link, now_s) >= _PATIENCE_S:
             del self._watches[link]
             if trouble := watch.problem or watch.doubt:
-                self._node.get_logger().warning(f"{self._links[link].topic} {trouble}")
+                self._log.warning(f"{self._links[link].topic} {trouble}")
 
     def _on_fix(self, terminal: int, fix: NavSatFix) -> None:
         if fix.status.status != NavSatStatus.STATUS_NO_FIX:
