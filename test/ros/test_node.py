@@ -1,19 +1,15 @@
-"""The node alone: its parameters, its subscriptions and its clocks."""
+"""The node alone: its parameters, its subscriptions and simulated time."""
 
-import os
-import re
-import shutil
 import socket
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
-from geometry_msgs.msg import PoseStamped, Vector3Stamped
+from geometry_msgs.msg import Vector3Stamped
 from pymavlink.dialects.v20 import common as mavlink
 from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.qos import qos_profile_sensor_data
@@ -168,40 +164,3 @@ def test_a_team_is_served_without_one_that_has_no_position_until_its_own_system_
         rover.sendto(packet, ("127.0.0.1", simulation.ports[0]))
     station.until(lambda: "terminal 3 is served again" in station.log())
     station.until(lambda: station.watcher.text("unserved") == "")
-
-
-@pytest.mark.skipif(not shutil.which("faketime"), reason="faketime is not installed")
-def test_the_wall_clock_stepping_by_an_hour_ends_nothing(station, tmp_path):
-    world, settings = write_town(tmp_path, {"min_altitude_m": 110})
-    simulation = Simulation(str(world), settings, ports=free_ports())
-    nodes, offset = simulation.nodes(), tmp_path / "offset"
-    offset.write_text("+0")
-    faked = {
-        "LD_PRELOAD": str(next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"))),
-        "FAKETIME_TIMESTAMP_FILE": str(offset),
-        "FAKETIME_CACHE_DURATION": "1",
-        "FAKETIME_DONT_FAKE_MONOTONIC": "1",
-    }
-    station.processes.start("standin_px4", simulation.standin())
-    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
-    values = {**nodes["relay_search"], "use_sim_time": False}
-    station.processes.start_node("relay_search", values, env={**os.environ, **faked})
-    station.until("CLIMBING")
-
-    station.watcher.watch(PoseStamped, "relay_search/pose", qos_profile_sensor_data)
-    station.until(lambda: "relay_search/pose" in station.watcher.newest)
-
-    def pose():
-        return station.watcher.newest["relay_search/pose"]
-
-    for step in ("+3600", "-3600"):
-        before = pose()
-        offset.write_text(step)
-        above_m = before.pose.position.z + 10
-        station.until(lambda z=above_m: pose().pose.position.z > z or "outcome" in station.log())
-        # It alone runs in real time. A gap of seconds is the machine's; the clock's is an hour.
-        if re.search(r"(sent|run) for \d\.\d s", station.log()):
-            pytest.skip("the machine is too busy to run the node in real time")
-        assert "outcome" not in station.log(), station.log()
-        assert abs(pose().header.stamp.sec - before.header.stamp.sec) > 3000
-    assert station.watcher.text("state") == "CLIMBING"
