@@ -26,12 +26,13 @@ class DriverNode:
         from std_msgs.msg import Float32  # noqa: PLC0415
 
         from los_relay_search.ros import parameters  # noqa: PLC0415
+        from los_relay_search.ros.log import Log  # noqa: PLC0415
 
         options = build(LinkOptions, parameters.given_values(node))
         options.check(node.get_name())
         if not options.has_driver:
             raise InputError("set driver to wifi, ubus, sik or wfb_ng")
-        self._driver, self._log = new_driver(options, node.get_name()), node.get_logger()
+        self._driver, self._log = new_driver(options, node.get_name()), Log(node)
         try:
             publisher = node.create_publisher(Float32, options.topic, 10)
         except InvalidTopicNameException as error:
@@ -59,6 +60,7 @@ class DriverNode:
     def close(self) -> None:
         """Let go of the radio."""
         self._driver.close()
+        self._log.close()
 
 
 def main() -> int:
