@@ -109,6 +109,22 @@ def test_a_drivers_own_field_and_a_diagnostic_key_both_work(station):
     station.until(lambda: snrs_db(station) == ["28", "25"])
 
 
+def test_a_field_that_turns_out_to_hold_words_gets_one_error(station):
+    link = {
+        "link_1.type": "diagnostic_msgs/msg/DiagnosticStatus",
+        "link_1.field": "values[0].value",
+    }
+    start_node(station, link)
+    status = DiagnosticStatus(values=[KeyValue(value="excellent")])
+    publish_always(station, "link_1/snr", status)
+    station.until(lambda: "no numeric field" in station.log())
+    station.watcher.wait_for(lambda: False, 0.5)
+    status.values[0].value = "17"
+    station.until(lambda: snrs_db(station)[0] == "17")
+    station.processes.stop()
+    assert station.log().count("[ERROR]") == 1
+
+
 def test_sim_time_with_no_clock_is_warned_of_and_does_not_engage(station):
     start_node(station, {"use_sim_time": True, "auto_start": True})
     station.until(lambda: "/clock is silent" in station.log())
