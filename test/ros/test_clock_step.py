@@ -28,7 +28,7 @@ def start(station, folder):
     """Start a sortie with a long climb, and return the file that sets the node's wall clock."""
     world, settings = write_town(folder, {"min_altitude_m": 110})
     simulation = Simulation(str(world), settings, ports=free_ports())
-    nodes, offset = simulation.nodes(), folder / "offset"
+    offset = folder / "offset"
     offset.write_text("+0")
     faked = {
         "LD_PRELOAD": str(next(Path("/usr/lib").glob("*/faketime/libfaketimeMT.so.1"))),
@@ -36,10 +36,7 @@ def start(station, folder):
         "FAKETIME_CACHE_DURATION": "1",
         "FAKETIME_DONT_FAKE_MONOTONIC": "1",
     }
-    station.processes.start("standin_px4", simulation.standin())
-    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
-    values = {**nodes["relay_search"], "use_sim_time": False}
-    station.processes.start_node("relay_search", values, env={**os.environ, **faked})
+    station.start_all(simulation, {"use_sim_time": False}, env={**os.environ, **faked})
     return offset
 
 

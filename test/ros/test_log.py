@@ -46,12 +46,7 @@ def test_a_terminal_stopped_by_ctrl_s_stops_no_sortie_and_loses_no_line(
     termios.tcflow(program, termios.TCOOFF)
     world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
     simulation = Simulation(str(world), settings, speed=50.0, ports=free_ports())
-    nodes = simulation.nodes()
-    station.processes.start("standin_px4", simulation.standin())
-    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
-    station.processes.start_node(
-        "relay_search", nodes["relay_search"], preexec_fn=lambda: os.dup2(program, 2)
-    )
+    station.start_all(simulation, preexec_fn=lambda: os.dup2(program, 2))
     shown = bytearray()
 
     def on_screen():

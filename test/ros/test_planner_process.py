@@ -33,16 +33,9 @@ def launch(station, folder, strategy):
     (metadata / "entry_points.txt").write_text(ENTRY_POINTS)
     world, settings = write_town(folder, {"detector.mode": "threshold"})
     simulation = Simulation(str(world), settings, speed=50.0, ports=free_ports())
-    nodes = simulation.nodes()
-    station.processes.start("standin_px4", simulation.standin())
-    station.processes.start_node("simulated_radios", nodes["simulated_radios"])
     path = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
-    station.processes.start_node(
-        "relay_search",
-        {**nodes["relay_search"], "strategy": strategy},
-        env={**os.environ, "PYTHONPATH": path},
-        cwd=folder,
-    )
+    env = {**os.environ, "PYTHONPATH": path}
+    station.start_all(simulation, {"strategy": strategy}, env=env, cwd=folder)
     station.until("HOLDING")
     station.until(lambda: station.diagnostic("autopilot", "mode") == "HOLD")
     assert station.diagnostic("autopilot", "failsafe") == "False"

@@ -33,6 +33,13 @@ class Station:
         self.watcher.close()
         return statuses
 
+    def start_all(self, simulation, values=(), **options):
+        """Start the three processes, with other values or `Popen` options for the relay node."""
+        nodes = simulation.nodes()
+        self.processes.start("standin_px4", simulation.standin())
+        self.processes.start_node("simulated_radios", nodes["simulated_radios"])
+        self.processes.start_node("relay_search", nodes["relay_search"] | dict(values), **options)
+
     def until(self, goal, patience_s=PATIENCE_S):
         """Wait for a condition, or until the node has been in a state since the last such wait.
 
