@@ -21,7 +21,7 @@ pytestmark = pytest.mark.skipif(not shutil.which("faketime"), reason="faketime i
 
 TRIES = 4
 # A machine that stalls for a second rightly ends a flight in real time. The clock's gap is an hour.
-STALL = re.compile(r"(run|sent) for \d?\d\.\d s|autopilot (fell silent|has stopped hearing)")
+STALL = re.compile(r"(run|sent) for \d\.\d s|autopilot (fell silent|has stopped hearing)")
 
 
 def start(station, folder):
@@ -41,7 +41,7 @@ def start(station, folder):
 
 
 def climb_through_steps(station, offset):
-    """Step the clock by an hour each way. Return each step as the node's poses show it, in s."""
+    """Set the clock an hour fast, then an hour slow. Return the steps in the poses' stamps."""
     station.watcher.watch(PoseStamped, "relay_search/pose", qos_profile_sensor_data)
 
     def pose():
@@ -60,7 +60,7 @@ def climb_through_steps(station, offset):
 
     if not reaches(lambda: station.watcher.text("state") == "CLIMBING" and pose()):
         return []
-    return [*step(3600), *step(0)]
+    return [*step(3600), *step(-3600)]
 
 
 def test_the_wall_clock_stepping_by_an_hour_ends_nothing(tmp_path):
@@ -73,5 +73,5 @@ def test_the_wall_clock_stepping_by_an_hour_ends_nothing(tmp_path):
             break
 
     assert "outcome" not in log, log
-    assert steps_s == pytest.approx([3600, -3600], abs=600)
+    assert steps_s == pytest.approx([3600, -7200], abs=600)
     assert state == "CLIMBING"
