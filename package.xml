@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>los_relay_search</name>
-  <version>1.1.0</version>
+  <version>1.2.0</version>
   <description>Steers a PX4 drone, with no map, to the best place to relay between ground terminals.</description>
   <maintainer email="maintainers@los-relay-search.example">The los_relay_search maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -28,7 +28,7 @@ def files_in(folder):
 
 setup(
     name=PACKAGE,
-    version="1.1.0",
+    version="1.2.0",
     description="Steers a PX4 drone, with no map, to the best place to relay between terminals.",
     license="Apache-2.0",
     python_requires=">=3.10",

@@ -9,14 +9,24 @@ from los_relay_search.settings.schema import Settings
 _HOLD, _RETURN = 5, 3
 _BATTERY_ACTIONS_THAT_RETURN = (1, 3)
 _OVERRIDE_IN_OFFBOARD = 2
+_DEFAULT_CONE_M = 10.0
 
 
 class _Rule(NamedTuple):
+    """`enabled_by` names a parameter without which, at zero or less, this one does nothing."""
+
     is_safe: Callable[[float, Settings], bool]
     danger: str
+    enabled_by: str = ""
 
 
-_RULES = {
+def _comes_down(values: tuple[int, ...], when: str, cure: str, enabled_by: str = "") -> _Rule:
+    """Make the rule of a failsafe action, of which `values` land, terminate or disarm."""
+    danger = f"{when}, the aircraft will come down on whatever is below; set {cure}"
+    return _Rule(lambda value, _: value not in values, danger, enabled_by)
+
+
+_REQUIRED = {
     "COM_OBL_RC_ACT": _Rule(
         lambda value, _: value in (_HOLD, _RETURN),
         "if the node stops, the aircraft may come down on a roof; set 5 (Hold) or 3 (Return)",
@@ -42,6 +52,13 @@ _RULES = {
         lambda value, settings: value >= settings.min_altitude_m + 0.8,
         "a return may fly among the roofs; set at least 1 m over min_altitude_m",
     ),
+    "RTL_TYPE": _Rule(
+        lambda value, _: value == 0,
+        "a failsafe's Return may go to a rally point or along a stored mission, not home; set 0",
+    ),
+    "NAV_RCL_ACT": _comes_down((3, 5, 6), "if RC is lost", "2 (Return)"),
+    "NAV_DLL_ACT": _comes_down((3, 5, 6), "if the ground station is lost", "0 or 2 (Return)"),
+    "GF_ACTION": _comes_down((4, 5), "at PX4's geofence", "2 (Hold)"),
     "RTL_LAND_DELAY": _Rule(
         lambda value, _: value >= 0, "a return will hover over home and never land; set 0"
     ),
@@ -58,13 +75,56 @@ _RULES = {
         "the aircraft cannot keep up; lower speeds.descent_m_s",
     ),
 }
-PARAMETERS = tuple(_RULES)
+_OPTIONAL = {  # Not every version or build has these.
+    "COM_FLT_TIME_MAX": _Rule(
+        lambda value, _: value <= 0,
+        "after that many seconds PX4 will end the sortie with its own straight Return; set -1",
+    ),
+    "COM_WIND_MAX": _Rule(
+        lambda value, _: value <= 0,
+        "in a stronger wind PX4 may end the sortie, and land or return straight; set -1",
+    ),
+    "COM_POS_LOW_ACT": _comes_down(
+        (4, 5), "if the position is poor in Hold", "2 (Hold) or 3 (Return)", "COM_POS_LOW_EPH"
+    ),
+    "COM_IMB_PROP_ACT": _comes_down((2,), "if a propeller vibrates", "1 (Return)"),
+    "COM_ACT_FAIL_ACT": _comes_down((2, 4), "if a motor seems to fail", "3 (Return)"),
+    "NAV_TRAFF_AVOID": _comes_down((3,), "if other traffic comes near", "1 (Warn) or 4 (Hold)"),
+    "COM_HOME_EN": _Rule(
+        lambda value, _: value != 0, "home may not be where the aircraft takes off; set 1"
+    ),
+    "COM_HOME_IN_AIR": _Rule(
+        lambda value, _: value == 0, "PX4 may set home in flight, over a roof; set 0"
+    ),
+    "RTL_MIN_DIST": _Rule(
+        lambda value, _: value <= _DEFAULT_CONE_M,
+        "that near home, a Return may fly sideways under RTL_RETURN_ALT; set 10",
+        "RTL_CONE_ANG",
+    ),
+    "RTL_PLD_MD": _Rule(
+        lambda value, _: value != 2, "a Return will spend the reserve looking for a beacon; set 1"
+    ),
+    "NAV_MIN_LTR_ALT": _Rule(
+        lambda value, settings: value <= settings.max_altitude_m,
+        "Hold will climb over max_altitude_m; set -1",
+    ),
+}
+# A parameter, the one that it must not exceed where that is set, and what happens if it does.
+_ORDERS = (
+    ("RTL_RETURN_ALT", "GF_MAX_VER_DIST", "a Return will climb into PX4's own geofence"),
+    ("BAT_EMERGEN_THR", "BAT_CRIT_THR", "a low battery will land on the spot, and not return"),
+)
+PARAMETERS = tuple(_REQUIRED)
 # PX4 has one or the other: 1.18 replaced the first by the second.
 OTHER_NAME = {"COM_RC_OVERRIDE": "MAN_OVERRIDE_SPD", "MAN_OVERRIDE_SPD": "COM_RC_OVERRIDE"}
 _INSTANCES = range(3)
 # The values of MAV_n_MODE that a ground station's port or a companion's may have.
 _MODES_THAT_MUST_FORWARD = (0, 1, 2, 7, 11, 13)
 OPTIONAL_PARAMETERS = (
+    *_OPTIONAL,
+    *(rule.enabled_by for rule in _OPTIONAL.values() if rule.enabled_by),
+    "BAT1_CAPACITY",
+    "BAT_EMERGEN_THR",
     "GF_PREDICT",
     *(f"MAV_{n}_{part}" for n in _INSTANCES for part in ("CONFIG", "MODE", "FORWARD")),
 )
@@ -72,15 +132,39 @@ OPTIONAL_PARAMETERS = (
 
 def dangers(parameters: Mapping[str, float], settings: Settings) -> Iterator[str]:
     """Yield one line for each parameter that is unsafe, or that PX4 did not give."""
-    for name, rule in _RULES.items():
-        if name not in parameters:
-            if OTHER_NAME.get(name) not in parameters:
+    # Parameters are 32-bit floats, so PX4's 1.2 is a hair off ours.
+    values = {name: round(value, 4) for name, value in parameters.items()}
+    for name, rule in (_REQUIRED | _OPTIONAL).items():
+        if name not in values:
+            if name in _REQUIRED and OTHER_NAME.get(name) not in values:
                 yield f"PX4 did not give {name}; check it by hand"
-        # Parameters are 32-bit floats, so PX4's 1.2 is a hair off ours.
-        elif not rule.is_safe(round(parameters[name], 4), settings):
-            yield f"{name} is {parameters[name]:g}: {rule.danger}"
-    if (altitude_m := round(parameters.get("RTL_RETURN_ALT", 0), 4)) > settings.max_altitude_m:
+        elif values.get(rule.enabled_by, 1) > 0 and not rule.is_safe(values[name], settings):
+            yield f"{name} is {values[name]:g}: {rule.danger}"
+    if (altitude_m := values.get("RTL_RETURN_ALT", 0)) > settings.max_altitude_m:
         yield f"RTL_RETURN_ALT is {altitude_m:g}: a return will climb over max_altitude_m; lower it"
+    for name, limit, danger in _ORDERS:
+        if values.get(name, 0) > values.get(limit, 0) > 0:
+            yield f"{name} is {values[name]:g}: over {limit}, {danger}; lower it"
+
+
+def rally_dangers(rally_points: int | None) -> Iterator[str]:
+    """Yield what rally points do to a Return that is not the node's."""
+    if rally_points:
+        yield (
+            f"PX4 has {rally_points} rally point{'s' * (rally_points > 1)}: a failsafe's Return may"
+            " fly straight to one, not home, through any keep-out; remove them in the Plan view"
+        )
+
+
+def return_diversion(parameters: Mapping[str, float], rally_points: int | None) -> str:
+    """Say why a Return may not fly straight home and land there, or nothing."""
+    if "RTL_TYPE" not in parameters or rally_points is None:
+        return "where PX4's Return goes is unknown"
+    if kind := parameters["RTL_TYPE"]:
+        return f"RTL_TYPE is {kind:g}"
+    if parameters.get("RTL_LAND_DELAY", 0) < 0:
+        return "PX4's Return would not land"
+    return "PX4 has a rally point" if rally_points else ""
 
 
 def geofence_dangers(parameters: Mapping[str, float], geofence: Geofence) -> Iterator[str]:

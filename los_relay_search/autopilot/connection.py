@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot import audit
+from los_relay_search.autopilot import audit, geofence
 from los_relay_search.autopilot.connection_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.datum import map_to_local_ned
 from los_relay_search.autopilot.ground_station import GroundStation
@@ -37,6 +37,7 @@ _STREAM_RATES_HZ = {
     mavlink.MAVLINK_MSG_ID_EXTENDED_SYS_STATE: 2,
     mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: 2,
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: 2,
+    mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: 10,
 }
 _HOUSEKEEPING_S = 1.0
 _REQUEST_FRESH_FOR_S = 0.2  # After that, a pilot or a failsafe may have taken over.
@@ -71,14 +72,20 @@ class Px4Connection:
 
     @property
     def geofence(self) -> Geofence:
-        """The fence that is loaded in PX4."""
-        return self.telemetry.download.geofence(self.telemetry.parameters.values)
+        """The fence that is loaded in PX4, with the limits that its parameters add."""
+        values = self.telemetry.parameters.values
+        range_m, height_m = (max(round(values.get(n, 0.0), 2), 0.0) for n in geofence.PARAMETERS)
+        return self.telemetry.downloads.geofence()._replace(range_m=range_m, height_m=height_m)
 
     def dangers(self, settings: Settings) -> list[str]:
         """Say what in PX4's set-up would endanger a sortie."""
-        values, warning = self.telemetry.parameters.values, self.telemetry.download.warning
-        dangers = *audit.dangers(values, settings), *audit.geofence_dangers(values, self.geofence)
-        return [*dangers, warning] if warning else list(dangers)
+        values, downloads = self.telemetry.parameters.values, self.telemetry.downloads
+        return [
+            *audit.dangers(values, settings),
+            *audit.geofence_dangers(values, self.geofence),
+            *audit.rally_dangers(downloads.rally_points),
+            *downloads.warnings(),
+        ]
 
     def missing_forwards(self) -> list[str]:
         """Say what may keep a ground station away, unless one has been heard."""
@@ -120,13 +127,20 @@ class Px4Connection:
         self._was_cut_off = is_cut_off
         if in_sortie and telemetry.quality.is_poll_due(time_s):
             self._poll()
-        if self._streams_are_set and (request := telemetry.download.to_send(time_s)):
-            self.port.send(request)
-        return telemetry.vehicle(
+        vehicle = telemetry.vehicle(
             link_fault=telemetry.quality.fault(time_s),
             stream_gap_s=gap_s,
             unanswered_s=unanswered_s,
         )
+        if self._streams_are_set and (
+            request := telemetry.downloads.to_send(time_s, is_armed=vehicle.is_armed)
+        ):
+            self.port.send(request)
+        return vehicle
+
+    def ask_for_heartbeat(self) -> None:
+        """Have PX4 report its mode and arming now; its own heartbeat can be a second late."""
+        self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
 
     def send(self, time_s: float, outputs: Outputs) -> None:
         """Send the tick's setpoint and request, unless the tick has taken too long to trust."""
@@ -144,11 +158,8 @@ class Px4Connection:
             return  # It goes unanswered, as if it had been lost.
         if request is Request.ARM:
             self._command(mavlink.MAV_CMD_COMPONENT_ARM_DISARM, 1)
-        elif request is Request.CLIMB and (take_off := self.telemetry.take_off):
-            as_it_is, into_hold = [math.nan] * 4, mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE
-            amsl_m = take_off.altitude_amsl_m + outputs.climb_to_m
-            self._command(mavlink.MAV_CMD_DO_REPOSITION, -1, into_hold, *as_it_is, amsl_m)
-        elif request is Request.GO_TO and (take_off := self.telemetry.take_off):
+        elif request in (Request.CLIMB, Request.GO_TO) and (take_off := self.telemetry.take_off):
+            self.telemetry.hold_target.expect(outputs.go_to_enu_m)
             lat_deg, lon_deg, height_m = take_off.frame.to_geo(outputs.go_to_enu_m)
             place = round(lat_deg * 1e7), round(lon_deg * 1e7), take_off.altitude_amsl_m + height_m
             self.port.send(_reposition(self.telemetry.system_id, *place))
@@ -163,7 +174,7 @@ class Px4Connection:
 
     def _poll(self) -> None:
         self.telemetry.quality.count_poll(self._tick_s)
-        self._command(mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAVLINK_MSG_ID_HEARTBEAT)
+        self.ask_for_heartbeat()
 
     def _encode(
         self, time_s: float, setpoint: Setpoint, heading_deg: float | None

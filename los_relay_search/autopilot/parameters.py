@@ -11,6 +11,7 @@ from los_relay_search.autopilot import audit, geofence
 from los_relay_search.mission.signals import ReturnProfile
 
 _TRIES, _OPTIONAL_TRIES = 5, 2
+_REREAD_PER_S = 3
 # Each field's parameter, its scale, and the least value that PX4 can fly by.
 _RETURN_PROFILE = {
     "altitude_m": ("RTL_RETURN_ALT", 1, 0.0),
@@ -28,7 +29,7 @@ _OPTIONAL = (*geofence.PARAMETERS, *audit.OPTIONAL_PARAMETERS)  # Not every buil
 
 
 class Parameters:
-    """Asks for them all at first, and then for one at a time, so that a change is noticed.
+    """Asks for them all at first, and then for a few in turn, so that a change is noticed.
 
     Attributes:
         values: Every value heard, by name.
@@ -51,7 +52,8 @@ class Parameters:
         is_first, self._tries = not self.are_read or self._tries < _OPTIONAL_TRIES, self._tries + 1
         if is_first:
             return [*self._missing(), *(name for name in _OPTIONAL if name not in self.values)]
-        return [next(name for name in self._in_turn if not self._is_absent(name))]
+        present = (name for name in self._in_turn if not self._is_absent(name))
+        return list(itertools.islice(present, _REREAD_PER_S))
 
     def take(self, message: Any) -> None:  # noqa: ANN401
         """Take a PARAM_VALUE."""
@@ -61,13 +63,12 @@ class Parameters:
         if not math.isfinite(value):
             return
         self.values[message.param_id] = value
-        self.return_profile = ReturnProfile(
-            **{
-                field: max(round(self.values[name] * scale, 3), least)
-                for field, (name, scale, least) in _RETURN_PROFILE.items()
-                if name in self.values
-            }
-        )
+        numbers: dict[str, Any] = {
+            field: max(round(self.values[name] * scale, 3), least)
+            for field, (name, scale, least) in _RETURN_PROFILE.items()
+            if name in self.values
+        }
+        self.return_profile = ReturnProfile(**numbers)
 
     def _missing(self) -> list[str]:
         return [name for name in _NAMES if not (name in self.values or self._is_superseded(name))]

@@ -1,18 +1,21 @@
 """Folds one autopilot's MAVLink messages into the vehicle state that the mission reads."""
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
 
 from pymavlink.dialects.v20 import common as mavlink
 
+from los_relay_search.autopilot import audit
 from los_relay_search.autopilot.connection_quality import ConnectionQuality
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map
-from los_relay_search.autopilot.geofence import GeofenceDownload
+from los_relay_search.autopilot.downloads import Downloads
+from los_relay_search.autopilot.hold_target import HoldTarget
 from los_relay_search.autopilot.modes import mode_name
 from los_relay_search.autopilot.parameters import Parameters
 from los_relay_search.geometry.attitude import LEVEL, Attitude
-from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame, swap_enu_ned
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import OFFBOARD, Vehicle
 
@@ -39,6 +42,7 @@ _MULTICOPTERS = {
     43,  # MAV_TYPE_GENERIC_MULTIROTOR, which older pymavlinks lack.
 }
 _VTOLS = range(19, 26)
+_to_enu = functools.lru_cache(maxsize=1)(LocalFrame.to_enu)  # A Hold reports one place for minutes.
 
 
 class Telemetry:
@@ -49,7 +53,8 @@ class Telemetry:
         take_off: The origin of the map frame. It follows PX4's home until lift-off, or until
             `is_pinned` is set. `Vehicle.home_enu_m` tells where home has gone since.
         parameters: PX4's parameters.
-        download: That of its geofence.
+        downloads: Its geofence and rally points.
+        hold_target: Where its Hold is.
         quality: How well the connection works.
         other_systems: PX4 autopilots heard under other system ids.
     """
@@ -61,7 +66,8 @@ class Telemetry:
         self.is_pinned = False
         self.parameters, self.quality = Parameters(), ConnectionQuality()
         self.other_systems: set[int] = set()
-        self.download, self._has_flown = GeofenceDownload(system_id), False
+        self.downloads, self.hold_target = Downloads(system_id), HoldTarget()
+        self._has_flown = False
         self._fields: dict[str, Any] = Vehicle()._asdict()
         self._position_ned_m: Vec3 | None = None
         self._landed_state = mavlink.MAV_LANDED_STATE_UNDEFINED
@@ -74,6 +80,7 @@ class Telemetry:
             "ATTITUDE": self._attitude,
             "GPS_GLOBAL_ORIGIN": self._origin,
             "HOME_POSITION": self._home,
+            "POSITION_TARGET_GLOBAL_INT": self._target,
             "SYS_STATUS": self._system_status,
             "EXTENDED_SYS_STATE": self._extended_state,
             "ESTIMATOR_STATUS": self._estimator_status,
@@ -106,7 +113,14 @@ class Telemetry:
             position_m = None
         elif position_m is not None and position_m.is_finite():
             position_m = local_ned_to_map(position_m, self.origin, self.take_off)
-        self._fields.update(position_enu_m=position_m, **of_the_connection)
+        profile = self.parameters.return_profile
+        diversion = audit.return_diversion(self.parameters.values, self.downloads.rally_points)
+        self._fields.update(
+            position_enu_m=position_m,
+            return_profile=profile._replace(diversion=diversion) if diversion else profile,
+            repositions=self.hold_target.repositions,
+            **of_the_connection,
+        )
         return Vehicle._make(self._fields.values())
 
     def await_answer(self) -> None:
@@ -128,6 +142,17 @@ class Telemetry:
             message.get_header().incompat_flags & mavlink.MAVLINK_IFLAG_SIGNED
         )
         self._note_ground(time_s)
+        self.hold_target.take_heartbeat(
+            fields["position_enu_m"],
+            math.hypot(*fields["velocity_enu_m_s"]),
+            is_hold=mode == "HOLD" and not fields["is_landed"],
+        )
+
+    def _target(self, message: Message, _: float) -> None:
+        if (take_off := self.take_off) and abs(message.lat_int) <= 90e7:
+            height_m = message.alt - take_off.altitude_amsl_m
+            place = GeoPoint(message.lat_int / 1e7, message.lon_int / 1e7, height_m)
+            self.hold_target.take_target(_to_enu(take_off.frame, place))
 
     def _extended_state(self, message: Message, time_s: float) -> None:
         self._landed_state, self._vtol_state = message.landed_state, message.vtol_state
@@ -181,12 +206,16 @@ class Telemetry:
             can_arm=bool(health & mavlink.MAV_SYS_STATUS_PREARM_CHECK),
             battery_percent=float(charge_percent) if charge_percent >= 0 else math.nan,
             battery_s=time_s,
+            # PX4 counts the charge used only if it knows both the capacity and the current.
+            is_charge_by_voltage=self.parameters.values.get("BAT1_CAPACITY", 0) <= 0
+            or message.current_battery < 0,
         )
 
     def _estimator_status(self, message: Message, _: float) -> None:
         is_valid = message.flags & _NEEDED_ESTIMATES == _NEEDED_ESTIMATES
+        cause = "" if any(self._has_fix.values()) else ": GPS has no fix"
         self._fields.update(
-            position_fault="" if is_valid else "PX4's estimator has no absolute position",
+            position_fault="" if is_valid else f"PX4's estimator has no absolute position{cause}",
             horizontal_accuracy_m=_accuracy_m(message.pos_horiz_accuracy),
             vertical_accuracy_m=_accuracy_m(message.pos_vert_accuracy),
         )
@@ -211,12 +240,11 @@ class Telemetry:
             answer = _name("MAV_RESULT", message.result)
             self._fields["refusal"] = f"it answered {answer} to {_ANSWERED[message.command]}"
 
-    def _mission(self, message: Message, _: float) -> None:
-        self.download.take(message)
+    def _mission(self, message: Message, time_s: float) -> None:
+        self.downloads.take(message, time_s)
 
     def _parameter(self, message: Message, _: float) -> None:
         self.parameters.take(message)
-        self._fields["return_profile"] = self.parameters.return_profile
 
 
 def _airframe_fault(kind: int, vtol_state: int) -> str:

@@ -9,7 +9,6 @@ from pathlib import Path
 
 from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.connection_quality import MEASURING
-from los_relay_search.autopilot.geofence import READING
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.autopilot.transports import IN_USE
 from los_relay_search.cli import arguments
@@ -23,7 +22,7 @@ from los_relay_search.ros.startup import check_startable
 from los_relay_search.settings.file import blaming, read_settings_file
 from los_relay_search.settings.schema import Settings
 
-_ANSWER_S = 7.0
+_ANSWER_S = 10.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -145,7 +144,7 @@ def _listen(
             has_all = (
                 connection.telemetry.parameters.are_read and vehicle.position_enu_m is not None
             )
-            has_all &= vehicle.link_fault != MEASURING and connection.geofence.problem != READING
+            has_all &= vehicle.link_fault != MEASURING and connection.telemetry.downloads.are_done
             has_all &= len(fixes) == len(connection.others.terminal_of_system)
             heard_s = min(heard_s, time_s)
             is_done = has_all or time_s > heard_s + _ANSWER_S

@@ -49,8 +49,10 @@ class Battery:
         self._lifted_s = math.inf
         self._begin_learning()
 
-    def update(self, time_s: float, vehicle: Vehicle) -> None:
-        """Take this tick's telemetry."""
+    def update(self, time_s: float, vehicle: Vehicle, *, is_off_scale: bool = False) -> None:
+        """Take this tick's telemetry. A charge off the scale says nothing of the drain."""
+        if is_off_scale:
+            self._begin_learning()
         if vehicle.is_airborne != (self._lifted_s < math.inf) or time_s < self._median_s:
             self._lifted_s = time_s if vehicle.is_airborne else math.inf
             self._begin_learning()

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.battery import Battery
 from los_relay_search.mission.signals import Vehicle
@@ -19,20 +21,31 @@ _CLIMB_LOAD = 1.3  # The power in a climb, over that in a hover.
 _OVER_CRITICAL_PERCENT = 3.0  # Land before PX4's own battery failsafe begins.
 # A start must leave this long to relay. More refuses more short sorties.
 _LEAST_ON_STATION_S = 60.0
+# A usual LiPo's charge, against a percentage that is linear in its voltage from 3.6 to 4.05 V.
+# The last reading covers all that is fuller.
+_READ_PERCENTS = (0.0, 20.0, 29.0, 38.0, 44.0, 53.0, 60.0, 78.0, 100.0)
+_LIPO_PERCENTS = (4.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 82.0)
 
 
 class Energy:
     """The energy budget as of the last `update`.
 
+    A percentage that follows the voltage hides the charge: on a LiPo it falls slowly on the
+    plateau, and then fast. The chemistry is unknown, so the budget is then kept both by the
+    percentage and by a LiPo's curve, and the earlier turn counts.
+
     Attributes:
         battery: The charge and the drain.
         turn_percent: The charge at which the aircraft must turn home from where it is.
+        can_afford_return: False if PX4's Return needs too much, and the node's way less.
         detour_s: What going round the keep-outs adds to the way home. The mission sets it.
     """
 
     def __init__(self, settings: Settings, learned_endurance_s: float = 0.0) -> None:
         self.battery = Battery(learned_endurance_s or settings.budget.endurance_s)
-        self.detour_s = 0.0
+        self._lipo = Battery(learned_endurance_s or settings.budget.endurance_s)
+        self.detour_s, self.can_afford_return = 0.0, True
+        self._by_voltage_left_s = math.inf
         self.turn_percent = settings.budget.reserve_battery_percent
         self._settings, self._wind, self._vehicle = settings, Wind(), Vehicle()
         self._updated_s = -math.inf
@@ -40,20 +53,24 @@ class Energy:
     def update(self, time_s: float, vehicle: Vehicle) -> None:
         """Take this tick's telemetry."""
         self.battery.update(time_s, vehicle)
+        if vehicle.is_charge_by_voltage:
+            lipo_percent = float(np.interp(vehicle.battery_percent, _READ_PERCENTS, _LIPO_PERCENTS))
+            is_off_scale = vehicle.battery_percent >= _READ_PERCENTS[-1]
+            self._lipo.update(
+                time_s, vehicle._replace(battery_percent=lipo_percent), is_off_scale=is_off_scale
+            )
         if abs(time_s - self._updated_s) >= _PERIOD_S:
             self._updated_s, self._vehicle = time_s, vehicle
             self._wind.update(time_s, vehicle)
             if vehicle.position_enu_m and vehicle.position_enu_m.is_finite():
-                self.turn_percent = self._turn_percent(vehicle.position_enu_m)
+                self._budget(vehicle.position_enu_m)
 
     @property
     def time_left_s(self) -> float:
         """How long it can stay where it is; infinity while that is not known."""
-        battery = self.battery
-        spare_percent = battery.charge_percent - self.turn_percent
-        if math.isnan(spare_percent) or not battery.drain_percent_s:
-            return 0.0 if spare_percent <= 0 else math.inf
-        return max(spare_percent, 0.0) / battery.drain_percent_s
+        if self._vehicle.is_charge_by_voltage:
+            return self._by_voltage_left_s
+        return _left_s(self.battery, self.turn_percent)
 
     def why_turn_home(self) -> str:
         """Say why the aircraft must turn home now, or nothing."""
@@ -73,7 +90,8 @@ class Energy:
 
     def round_trip_s(self, here_enu_m: Vec3, station_enu_m: Vec3) -> float:
         """Return the time to a relay position, a minute there, and the way home."""
-        return self._outward_s(here_enu_m, station_enu_m) + self._homeward_s(station_enu_m)
+        homeward_s = self._homeward_s(station_enu_m, by_return=True)
+        return self._outward_s(here_enu_m, station_enu_m) + homeward_s
 
     def trip_problem(self, here_enu_m: Vec3, station_enu_m: Vec3) -> str:
         """Say why that trip cannot be made, or nothing."""
@@ -91,14 +109,35 @@ class Energy:
             " charge it, or take off nearer"
         )
 
-    def _turn_percent(self, place_enu_m: Vec3) -> float:
-        budget, drain_percent_s = self._settings.budget, self.battery.drain_percent_s
-        if not drain_percent_s:
-            return budget.reserve_battery_percent
+    def _budget(self, here_m: Vec3) -> None:
+        battery, lipo = self.battery, self._lipo
+        return_s, own_s = (self._homeward_s(here_m, by_return=by) for by in (True, False))
+        landing_percent = battery.charge_percent - battery.drain_percent_s * return_s
+        is_short = landing_percent < self._landing_percent
+        self.can_afford_return = not (is_short and own_s + _DELAYS_S < return_s)
+        self.turn_percent = self._turn_percent(here_m)
+        if self._vehicle.is_charge_by_voltage:
+            needed_percent = self._needed_percent(lipo, here_m)
+            lefts_s = _left_s(battery, self.turn_percent), _left_s(lipo, needed_percent)
+            self._by_voltage_left_s = min(lefts_s)
+            read_percent = float(np.interp(needed_percent, _LIPO_PERCENTS, _READ_PERCENTS))
+            self.turn_percent = max(self.turn_percent, read_percent)
+
+    @property
+    def _landing_percent(self) -> float:
         critical_percent = self._vehicle.return_profile.critical_percent + _OVER_CRITICAL_PERCENT
-        landing_percent = max(budget.landing_battery_percent, critical_percent)
-        needed_percent = _SAFETY_FACTOR * drain_percent_s * self._homeward_s(place_enu_m)
-        return max(budget.reserve_battery_percent, landing_percent + needed_percent)
+        return max(self._settings.budget.landing_battery_percent, critical_percent)
+
+    def _needed_percent(self, battery: Battery, place_m: Vec3) -> float:
+        if not battery.drain_percent_s:
+            return 0.0
+        profile = self._vehicle.return_profile
+        way_s = self._homeward_s(place_m, by_return=not profile.diversion)
+        return self._landing_percent + _SAFETY_FACTOR * battery.drain_percent_s * way_s
+
+    def _turn_percent(self, place_m: Vec3) -> float:
+        reserve_percent = self._settings.budget.reserve_battery_percent
+        return max(reserve_percent, self._needed_percent(self.battery, place_m))
 
     def _outward_s(self, here_m: Vec3, station_m: Vec3) -> float:
         speeds = self._settings.speeds
@@ -106,11 +145,14 @@ class Energy:
         level_s = math.dist(here_m[:2], station_m[:2]) / speeds.level_m_s
         return climb_s + level_s + _LEAST_ON_STATION_S
 
-    def _homeward_s(self, place_m: Vec3) -> float:
-        """Return how long PX4's Return takes, in seconds at the drain that was learned."""
+    def _homeward_s(self, place_m: Vec3, *, by_return: bool) -> float:
+        """Return how long the way home takes, in seconds at the drain that was learned."""
         profile, home_m, wind = self._vehicle.return_profile, self._vehicle.home_enu_m, self._wind
         way_m = complex(home_m.x - place_m.x, home_m.y - place_m.y)
         height_m = max(place_m.z - home_m.z, 0.0)
+        if not by_return:  # Setpoints fly at the node's speed, and commands at PX4's.
+            slower_m_s = min(profile.cruise_m_s, self._settings.speeds.level_m_s)
+            profile = profile._replace(altitude_m=0.0, wait_s=0.0, cruise_m_s=slower_m_s)
         top_m = max(height_m, profile.altitude_m, self._settings.min_altitude_m)
         if self._settings.on_finish == "land":
             way_m, top_m = 0j, height_m
@@ -129,3 +171,10 @@ class Energy:
         )
         # An easier way home is not counted on: how much easier depends on the airframe.
         return sum(time_s * max(its_load / wind.recent_load, 1.0) for time_s, its_load in stages)
+
+
+def _left_s(battery: Battery, turn_percent: float) -> float:
+    spare_percent = battery.charge_percent - turn_percent
+    if math.isnan(spare_percent) or not battery.drain_percent_s:
+        return 0.0 if spare_percent <= 0 else math.inf
+    return max(spare_percent, 0.0) / battery.drain_percent_s

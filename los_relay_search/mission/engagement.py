@@ -54,6 +54,8 @@ class Engagement:
             return Ending(Outcome.TAKEN_OVER, "a PX4 failsafe began")
         if vehicle.mode != expected or vehicle.offboard_exits != self._first.offboard_exits:
             return Ending(Outcome.TAKEN_OVER, f"someone else changed the mode, now {vehicle.mode}")
+        if vehicle.repositions != self._first.repositions:
+            return Ending(Outcome.TAKEN_OVER, "someone moved the aircraft in Hold")
         if self._first.is_armed and not vehicle.is_armed:
             return Ending(Outcome.TAKEN_OVER, "the vehicle was disarmed")
         return None

@@ -36,7 +36,8 @@ def missed_heartbeats(time_s: float, vehicle: Vehicle) -> bool:
 def position_fault(time_s: float, vehicle: Vehicle) -> str:
     """Say why the position cannot be flown by, or nothing."""
     if vehicle.position_enu_m is None:
-        return "PX4 has not yet given its position, origin and home"
+        missing = "PX4 has not yet given its position, origin and home; it needs a GPS fix for them"
+        return vehicle.position_fault or missing
     if not (vehicle.position_enu_m.is_finite() and vehicle.velocity_enu_m_s.is_finite()):
         return "PX4's position is not a number"
     if time_s - vehicle.position_s > _POSITION_TIMEOUT_S:

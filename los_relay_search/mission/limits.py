@@ -36,8 +36,8 @@ _HOME_MOVED_M = 5.0
 # accepts sharper corners, but also narrow lanes.
 _WAY_IN_MARGINS = 4.0
 # Of the margin, tried in turn if a lane home is too narrow. More keeps farther from the fence, but
-# falls back to a straight Return more often.
-_NARROWER_SHARES = (0.6, 0.3)
+# finds no way home more often.
+_NARROWER_SHARES = (0.6, 0.3, 0.1)
 
 
 class Limits:
@@ -71,6 +71,11 @@ class Limits:
         self.has_been_above_floor = False
         self._accuracies: deque[tuple[float, tuple[float, float]]] = deque()  # When last reported.
         self._followed: object = None
+
+    @property
+    def is_cut_off(self) -> bool:
+        """Whether no way home stays inside the fence."""
+        return self.hard.fence is not None and self.homeward is None
 
     @property
     def climb_to_m(self) -> float:
@@ -177,6 +182,7 @@ class Limits:
         whole, fence, home_m = hard.fence, legs.fence, np.array([self._home_enu_m])
         if whole is None or fence is None or whole.is_convex:
             return fence
+        home_m = whole.pull_in(home_m)  # A pilot may have flown in from outside the fence.
         narrower = (wider.part_nearest(position_m) for wider in self._with_less_margin(whole))
         for candidate in chain([fence], narrower):
             if whole.holds_path(np.vstack([candidate.pull_in(home_m), home_m])):

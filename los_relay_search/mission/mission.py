@@ -4,6 +4,8 @@ The node, the simulator, the benchmark and replay all drive this same object. It
 the same settings and inputs give the same outputs.
 """
 
+import math
+
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission import guards
@@ -11,6 +13,7 @@ from los_relay_search.mission.closing import Closing
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.engagement import Engagement
 from los_relay_search.mission.estimate import Estimate
+from los_relay_search.mission.homing import Homing
 from los_relay_search.mission.limits import Limits
 from los_relay_search.mission.odometer import Odometer
 from los_relay_search.mission.piloting import Piloting
@@ -32,6 +35,7 @@ from los_relay_search.mission.states import ENDED, Ending, Outcome, State
 from los_relay_search.mission.task import AIRBORNE_M, Task
 from los_relay_search.mission.trajectory import Trajectory
 from los_relay_search.mission.warm_start import WarmStart
+from los_relay_search.mission.way_home import WayHome
 from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
@@ -85,7 +89,8 @@ class Mission:
         self.limits = Limits(settings, self.frame, carryover.geofence)
         self._engagement: Engagement | None = None
         self._piloting: Piloting | None = None
-        self._closing = Closing(settings, self.limits, self.energy)
+        self._closing = Closing(settings, self.limits, self.energy, self._new_homing)
+        self._way_home = WayHome(self.limits, self.energy)
         self._offboard_exits = 0
         self._vehicle, self._outputs = Vehicle(), Outputs()
         self._estimate = Estimate()
@@ -161,7 +166,7 @@ class Mission:
         self.energy.update(inputs.time_s, inputs.vehicle)
         position_enu_m, closing = self._estimate.position_enu_m, self._closing
         if is_first and self._carried.is_our_hold:
-            closing.our_hold = self._vehicle.mode_changes
+            closing.our_hold = self._vehicle.interventions
         self.limits.geofence = inputs.geofence or self.limits.geofence
         if position_enu_m:
             self._follow_estimate(position_enu_m)
@@ -199,8 +204,6 @@ class Mission:
             ending = self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
             for news in self.roster.take_news():
                 self._sortie.tell(news)
-            if ending and self._piloting and self._piloting.goes_round_first(ending, self._vehicle):
-                return None
         except PlanningError as error:
             return Ending(Outcome.INTERNAL_ERROR, str(error))
         except Exception as error:  # noqa: BLE001 - whatever broke, the aircraft must hold.
@@ -283,20 +286,42 @@ class Mission:
     def _speed_m_s(self) -> float:
         if self.task and self.state not in ENDED and self.state is not State.PAUSED:
             return self.task.speed_cap_m_s()
-        if self._closing.is_climbing and self._estimate.is_sound:
-            return self.settings.speeds.climb_m_s
+        if self._closing.homing and self._estimate.is_sound:
+            return math.hypot(self.settings.speeds.level_m_s, self.settings.speeds.climb_m_s)
         # It may hold for minutes, and the limits may close in meanwhile.
         may_creep = self.limits.has_been_above_floor and self._estimate.is_sound
         return (
             _CREEP_M_S if may_creep and self.trajectory and self.trajectory.is_in_a_margin else 0.0
         )
 
+    def _new_homing(self) -> Homing:
+        if self.trajectory is None:
+            raise RuntimeError("the node does not have the aircraft")
+        # After the end nobody collects the planner's answers, and it may be what failed.
+        return Homing(self._way_home, self.trajectory, None if self.state in ENDED else self.plans)
+
     def _end(self, ending: Ending, trusted: Vehicle) -> None:
-        outcome, position_enu_m = ending.outcome, trusted.position_enu_m
+        outcome, position_enu_m, piloting = ending.outcome, trusted.position_enu_m, self._piloting
         if self.task:
             self.task.interrupt(self._sortie.active_state)
+        request = self._closing.action_after(outcome, trusted)
+        is_going_home = request is Request.RETURN
+        if piloting and piloting.last_request:
+            request, is_going_home = piloting.last_request, True
+        elif is_going_home:
+            # What setpoints cannot fly, commands must, from Hold.
+            request = self._way_home.at_once(trusted) or Request.HOLD
+            may_home = piloting and not piloting.is_homing and outcome is not Outcome.STUCK
+            if piloting and may_home and request is Request.HOLD:
+                why_not_return = self._way_home.why_not_return(trusted)
+                piloting.begin_homing(self._new_homing(), ending, why_not_return)
+                return
         state = self._closing.begin(
-            self._sortie.time_s, outcome, trusted, had_control=self.trajectory is not None
+            self._sortie.time_s,
+            outcome,
+            request,
+            had_control=self.trajectory is not None,
+            why_go_home=ending.reason if is_going_home else "",
         )
         self._sortie.outcome, self._outputs.setpoint = outcome, None
         self._sortie.enter(state, f"{ending.reason} (outcome: {outcome.value})")
@@ -306,12 +331,7 @@ class Mission:
 
     def _close(self, elapsed_s: float, trusted: Vehicle, command: Command | None) -> None:
         closing, outputs, exits = self._closing, self._outputs, self._offboard_exits
-        was_climbing = closing.is_climbing
         outputs.request = closing.step(elapsed_s, self._sortie.time_s, trusted, command, exits)
-        if self.trajectory and closing.is_climbing and not was_climbing:
-            self.trajectory.fly([])
-        if outputs.request is Request.CLIMB:
-            outputs.climb_to_m = self.limits.climb_to_m
-        outputs.go_to_enu_m = closing.corner_enu_m
+        outputs.go_to_enu_m = closing.target_enu_m
         if closing.news:
             self._sortie.enter(*closing.news)

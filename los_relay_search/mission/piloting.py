@@ -2,31 +2,34 @@
 
 import math
 
-from los_relay_search.mission import end_action
 from los_relay_search.mission.estimate import Estimate
+from los_relay_search.mission.homing import Homing
 from los_relay_search.mission.odometer import Odometer
 from los_relay_search.mission.pauses import Pauses
-from los_relay_search.mission.plans import Waiting
 from los_relay_search.mission.routing import Routing
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.sortie_state import SortieState
 from los_relay_search.mission.states import NEXT_STATES, SERVING, Ending, Outcome, State
 from los_relay_search.mission.task import Task
+from los_relay_search.mission.way_home import WayHome
 
 _ON_STATION = SERVING | {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING}
 
 
 class Piloting:
-    """Runs the task, pauses it while anything is in doubt, and flies round keep-outs to go home."""
+    """Runs the task, pauses it while anything is in doubt, and flies it home."""
 
     def __init__(
         self, task: Task, sortie: SortieState, estimate: Estimate, odometer: Odometer
     ) -> None:
         self._task, self._sortie, self._estimate = task, sortie, estimate
         self._settings, self._odometer = task.settings, odometer
-        self._routing = Routing(task.settings, task.trajectory, task.plans)
+        self._routing = Routing(
+            task.settings, task.trajectory, task.plans, WayHome(task.trajectory.limits, task.energy)
+        )
         self._pauses = Pauses(sortie.time_s)
-        self._homing: tuple[Waiting[None], Ending] | None = None
+        self._homing: tuple[Homing, Ending] | None = None
+        self.last_request: Request | None = None
         self._parked_s = math.inf
 
     @property
@@ -50,7 +53,8 @@ class Piloting:
         if relay_s and self.is_relaying and sortie.time_s - self._parked_s >= relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {relay_s:g} s")
         task.tick(elapsed_s, sortie.time_s, vehicle, sortie.active_state)
-        self._routing.step(sortie.time_s, vehicle)
+        if not self._homing:
+            self._routing.step(sortie.time_s, vehicle)
         task.energy.detour_s = self._routing.detour_s
         if sortie.relay_enu_m is None:
             has_begun = sortie.state in _ON_STATION
@@ -59,23 +63,15 @@ class Piloting:
         if isinstance(wait, Ending):
             return wait
         if not wait:
-            return self._go_on()
+            return self._go_on(vehicle)
         self._pause(wait)
         return None
 
-    def goes_round_first(self, ending: Ending, vehicle: Vehicle) -> bool:
-        """Put off an ending in a Return, which is straight, if that may leave the fence."""
-        limits = self._task.trajectory.limits
-        if self._homing or not (fence := limits.hard.fence) or fence.is_convex:
-            return False
-        request = end_action.last_request(ending.outcome, self._settings, limits, vehicle)
-        if request is not Request.RETURN or ending.outcome is Outcome.STUCK:
-            return False
-        self._task.interrupt(self._sortie.active_state)
-        limits.is_homing = True
-        self._homing = self._routing.fly_until_home_is_straight_ahead(), ending
-        self._enter(State.HOMING, ending.reason)
-        return True
+    def begin_homing(self, homing: Homing, ending: Ending, why_not_return: str) -> None:
+        """Put off an ending until the node has flown its part of the way home."""
+        self._homing = homing, ending
+        note = f"; {why_not_return}, so the node flies home itself" if why_not_return else ""
+        self._enter(State.HOMING, ending.reason + note)
 
     def _why_wait(self) -> str | Ending:
         sortie, roster, budget = self._sortie, self._task.roster, self._settings.budget
@@ -95,12 +91,13 @@ class Piloting:
         if not self._homing:
             self._task.plans.check_patience()
 
-    def _go_on(self) -> Ending | None:
+    def _go_on(self, vehicle: Vehicle) -> Ending | None:
         sortie = self._sortie
         if sortie.state is State.PAUSED:
             self._enter(sortie.active_state, "resumed")
         if self._homing:
-            return None if next(self._homing[0], self) is None else self._homing[1]
+            self.last_request = self._homing[0].step(sortie.time_s, vehicle)
+            return self._homing[1] if self.last_request else None
         step = self._task.step(sortie.state)
         if step is None or isinstance(step, Ending):
             return step

@@ -89,12 +89,17 @@ def battery_dangers(vehicle: Vehicle) -> Iterator[str]:
 def energy_cautions(
     settings: Settings, energy: Energy, frame: LocalFrame, vehicle: Vehicle
 ) -> Iterator[str]:
-    """Yield a long trip's time, if nothing is known of the battery to check it by."""
+    """Yield what makes the battery's figures less sure, and a long trip with none to go by."""
     trip = None if energy.battery.drain_percent_s else _trip(settings, frame, vehicle)
     if trip and (trip_s := energy.round_trip_s(*trip)) > _SHORT_TRIP_S:
         yield (
             f"the trip to the terminals and back takes {trip_s / 60:.0f} minutes, with one there;"
             " set budget.endurance_s to have it checked against the battery"
+        )
+    if vehicle.is_charge_by_voltage and not math.isnan(vehicle.battery_percent):
+        yield (
+            "PX4's battery percentage follows the voltage, so the node turns home early for a"
+            " LiPo's knee; set BAT1_CAPACITY, with a current sensor"
         )
 
 
@@ -131,6 +136,8 @@ def place_problems(
     if limits.hard.fence and not limits.hard.fence.holds(position_enu_m):
         is_ours = not settings.fence.build(frame).holds(position_enu_m)
         yield "the vehicle is outside " + ("the fence" if is_ours else "PX4's geofence")
+    elif limits.is_cut_off:
+        yield "no way from here to home stays inside the fence"
     ceiling_m = min(settings.max_altitude_m, carryover.geofence.height_m or math.inf)
     if position_enu_m.z > ceiling_m:
         yield f"the vehicle is above the ceiling of {ceiling_m:g} m"

@@ -2,24 +2,18 @@
 
 import math
 
-import numpy as np
-
-from los_relay_search.geometry import detours
-from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.paths import Polyline
-from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.mission.plans import PendingJob, Plans, Waiting
+from los_relay_search.geometry.vector import Floats
+from los_relay_search.mission.plans import PendingJob, Plans
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.trajectory import Trajectory
+from los_relay_search.mission.way_home import WayHome
 from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
 # Between plans of the way home. More saves CPU time, but the reserve lags.
 _WAY_HOME_PERIOD_S = 2.0
-# After this, the way home is planned in the control loop. More risks a late tick less often, but
-# spends reserve on a busy planner.
-_HOMING_PATIENCE_S = 2.0
 
 
 class Routing:
@@ -29,40 +23,27 @@ class Routing:
         detour_s: How much longer the way home takes than PX4's straight return would.
     """
 
-    def __init__(self, settings: Settings, trajectory: Trajectory, plans: Plans) -> None:
+    def __init__(
+        self, settings: Settings, trajectory: Trajectory, plans: Plans, way_home: WayHome
+    ) -> None:
         self._settings, self._trajectory, self._plans = settings, trajectory, plans
-        self.detour_s = 0.0
-        self._time_s, self._looked_home_s, self._vehicle = 0.0, -math.inf, Vehicle()
+        self._way_home, self.detour_s = way_home, 0.0
+        self._looked_home_s, self._vehicle = -math.inf, Vehicle()
         self._for_leg: tuple[Floats, PendingJob] | None = None
         self._for_home: PendingJob | None = None
 
     def step(self, time_s: float, vehicle: Vehicle) -> None:
         """Give the trajectory the detour that it waits for, and keep `detour_s` up to date."""
-        self._time_s, self._vehicle = time_s, vehicle
+        self._vehicle = vehicle
         self._route_leg()
         if self._for_home is None and time_s - self._looked_home_s >= _WAY_HOME_PERIOD_S:
             self._looked_home_s = time_s
-            if way := self._blocked_way_home():
+            if way := self._way_home.obstructed(self._trajectory.place_enu_m, vehicle.home_enu_m):
                 self._for_home = self._plans.route(*way)
             else:
                 self.detour_s = 0.0
         if self._for_home and self._for_home.is_done:
             self.detour_s, self._for_home = self._extra_s(self._for_home.value), None
-
-    def fly_until_home_is_straight_ahead(self) -> Waiting[None]:
-        """Stop, and fly the way home as far as its last corner; again if the limits change."""
-        trajectory, planned_in = self._trajectory, None
-        trajectory.cut_short()
-        while True:
-            while not trajectory.has_arrived:
-                yield
-            if planned_in is trajectory.airspace or (way := self._blocked_way_home()) is None:
-                return
-            planned_in, pending = trajectory.airspace, self._plans.route(*way)
-            while not pending.is_done and self._time_s - pending.asked_s < _HOMING_PATIENCE_S:
-                yield
-            route_m = pending.value if pending.is_done else detours.route(*way)
-            trajectory.fly(list(map(Vec3.of, route_m[:-1])))
 
     def _route_leg(self) -> None:
         waypoints_m, fence = self._trajectory.unrouted_m, self._trajectory.airspace.fence
@@ -74,14 +55,6 @@ class Routing:
             self._trajectory.take_route(pending.value)
         else:
             self._plans.check_patience(pending.asked_s)
-
-    def _blocked_way_home(self) -> tuple[Fence, Floats] | None:
-        """Return the fence and the ends of the way home, unless that is straight."""
-        fence, here_m = self._trajectory.limits.homeward, self._trajectory.place_enu_m
-        if fence is None or fence.is_convex:
-            return None
-        ends_m = fence.pull_in(np.array([here_m, self._vehicle.home_enu_m.at_height(here_m.z)]))
-        return None if fence.holds_path(ends_m) else (fence, ends_m)
 
     def _extra_s(self, route_m: Floats) -> float:
         cruise_m_s, along_m = self._vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m

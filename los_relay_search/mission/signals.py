@@ -21,7 +21,11 @@ OFFBOARD = "OFFBOARD"
 
 
 class ReturnProfile(NamedTuple):
-    """How PX4 flies a Return, from its parameters. The defaults are its own for a multicopter."""
+    """How PX4 flies a Return, from its parameters. The defaults are its own for a multicopter.
+
+    Attributes:
+        diversion: Why it may not fly straight home and land there, or nothing.
+    """
 
     altitude_m: float = 30.0
     cruise_m_s: float = 5.0
@@ -32,6 +36,7 @@ class ReturnProfile(NamedTuple):
     landing_m_s: float = 0.7
     tilt_deg: float = 45.0
     critical_percent: float = 7.0
+    diversion: str = ""
 
 
 class Vehicle(NamedTuple):
@@ -67,6 +72,8 @@ class Vehicle(NamedTuple):
         stream_gap_s: The time since a setpoint really left the port.
         unanswered_s: The time since PX4 last showed that it hears us; zero if we are not asking.
         is_answered: Whether our last request has been acknowledged, with a yes or a no.
+        repositions: How often somebody else has moved the place of a Hold.
+        is_charge_by_voltage: Whether `battery_percent` follows the voltage, not the charge used.
     """
 
     heard_s: float = -math.inf
@@ -98,6 +105,13 @@ class Vehicle(NamedTuple):
     unanswered_s: float = 0.0
     is_answered: bool = True
     position_boot_s: float = 0.0
+    repositions: int = 0
+    is_charge_by_voltage: bool = False
+
+    @property
+    def interventions(self) -> int:
+        """How often the mode has changed, or somebody else has moved a Hold."""
+        return self.mode_changes + self.repositions
 
     @property
     def is_airborne(self) -> bool:
@@ -188,7 +202,7 @@ class Request(Enum):
     OFFBOARD = "offboard"
     ARM = "arm"
     HOLD = "hold"
-    CLIMB = "climb"  # In Hold, straight up to `Outputs.climb_to_m`.
+    CLIMB = "climb"  # In Hold, straight up to `Outputs.go_to_enu_m`.
     GO_TO = "go_to"  # In Hold, straight to `Outputs.go_to_enu_m`.
     RETURN = "return"
     LAND = "land"
@@ -201,6 +215,13 @@ MODE_OF = {
     Request.GO_TO: "HOLD",
     Request.RETURN: "RTL",
     Request.LAND: "LAND",
+}
+STATE_AFTER = {
+    Request.HOLD: State.HOLDING,
+    Request.CLIMB: State.RETURNING,
+    Request.GO_TO: State.RETURNING,
+    Request.RETURN: State.RETURNING,
+    Request.LAND: State.LANDING,
 }
 
 
@@ -220,6 +241,5 @@ class Outputs:
     request: Request | None = None
     events: list[Event] = field(default_factory=list)
     verdicts: list[Verdict] = field(default_factory=list)
-    climb_to_m: float = math.nan
     go_to_enu_m: Vec3 = ZERO
     heading_deg: float | None = None

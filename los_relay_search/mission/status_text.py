@@ -32,6 +32,7 @@ _OF_STATE = {
     State.PAUSED: Severity.WARNING,
     State.REGAINING: Severity.WARNING,
 }
+_HOMEWARD = {State.HOMING, State.RETURNING, State.LANDING}
 _OF_OUTCOME = {
     Outcome.RELAYING: Severity.NOTICE,
     Outcome.FINISHED: Severity.NOTICE,
@@ -51,6 +52,8 @@ def severity_of(state: State, reason: str, outcome: Outcome | None) -> Severity:
     if reason.endswith("take over"):
         return Severity.CRITICAL
     if " is not served: " in reason or " has not been heard " in reason:
+        return Severity.WARNING
+    if state in _HOMEWARD and reason.startswith("the battery"):
         return Severity.WARNING
     if outcome and state in ENDED - {State.TAKEN_OVER}:
         return _OF_OUTCOME.get(outcome, Severity.ERROR)

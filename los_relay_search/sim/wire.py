@@ -12,12 +12,14 @@ class WireEnd:
         loss: The share of packets that never arrive; 1 for a cut wire.
         is_blocked: Whether writes are refused, as when flow control has stopped a serial port.
         tap: Is shown every packet that is written, and whether it arrives.
+        read_tap: Is shown every packet as it is read at this end.
     """
 
     def __init__(self, inbox: deque[bytes], outbox: deque[bytes], chance: random.Random) -> None:
         self._inbox, self._outbox, self._chance = inbox, outbox, chance
         self.loss, self.is_blocked = 0.0, False
         self.tap: Callable[[bytes, bool], None] | None = None
+        self.read_tap: Callable[[bytes], None] | None = None
 
     def fileno(self) -> int:
         """There is nothing to wait on."""
@@ -25,7 +27,10 @@ class WireEnd:
 
     def read(self) -> bytes:
         """Return the oldest packet, or nothing."""
-        return self._inbox.popleft() if self._inbox else b""
+        packet = self._inbox.popleft() if self._inbox else b""
+        if packet and self.read_tap:
+            self.read_tap(packet)
+        return packet
 
     def write(self, packet: bytes) -> bool:
         """Send a packet. The sender cannot tell that it was lost."""

@@ -89,7 +89,7 @@ def cut_both_ways(injector):
 
 def abort_over_a_pilot(injector):
     injector.bed.px4.set_mode("POSCTL")
-    injector.judge.note_takeover()
+    injector.judge.control.note_takeover()
     yield from injector.wait(2, 2)
     yield from faults.operator_aborts(injector)
 

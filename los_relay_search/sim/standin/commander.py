@@ -5,10 +5,11 @@ Its frame is ENU about the place where it started.
 """
 
 import math
+from collections.abc import Callable
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import OFFBOARD, Setpoint
-from los_relay_search.sim.standin.return_mode import ReturnMode
+from los_relay_search.sim.standin.return_mode import ReturnMode, return_route
 from los_relay_search.sim.vehicle import Multicopter
 
 _READY_AFTER_S = 2.0
@@ -23,10 +24,13 @@ _LOSS_MODES = {0: "POSCTL", 1: "ALTCTL", 3: "RTL", 4: "LAND", 5: "HOLD"}
 _CANNOT_ARM_IN = {"RTL", "LAND", "POSCTL"}
 # By COM_LOW_BAT_ACT: the modes at the critical level and at the emergency level.
 _BATTERY_MODES = {1: ("RTL", "RTL"), 2: ("LAND", "LAND"), 3: ("RTL", "LAND")}
+_FENCE_MODES = {2: "HOLD", 3: "RTL", 5: "LAND"}  # By GF_ACTION.
+_EMPTY_V, _CHARGED_V = 3.6, 4.05  # BAT1_V_EMPTY and BAT1_V_CHARGED.
 _FAILSAFE_HOLD_S = 5.0
 _NEW_HOME_M = 2.0
 _HOME_CORRECTED_FOR_S, _HOME_CORRECTION_M = 120.0, 1.0
 _DEFAULT_PARAMETERS = {
+    "BAT1_CAPACITY": 5000.0,  # PX4's default is -1, with which the percentage follows the voltage.
     "BAT_CRIT_THR": 0.07,
     "BAT_EMERGEN_THR": 0.05,
     "COM_LOW_BAT_ACT": 0,
@@ -34,6 +38,7 @@ _DEFAULT_PARAMETERS = {
     "COM_OF_LOSS_T": 1.0,
     "COM_RCL_EXCEPT": 0,
     "COM_RC_OVERRIDE": 1,
+    "GF_ACTION": 2,
     "GF_MAX_HOR_DIST": 0.0,
     "GF_MAX_VER_DIST": 0.0,
     "GF_PREDICT": 0,
@@ -46,9 +51,12 @@ _DEFAULT_PARAMETERS = {
     "MPC_Z_VEL_MAX_UP": 3.0,
     "MPC_Z_V_AUTO_DN": 1.5,
     "MPC_Z_V_AUTO_UP": 3.0,
+    "NAV_DLL_ACT": 0,
+    "NAV_RCL_ACT": 2,
     "RTL_LAND_DELAY": 0.0,
     "RTL_MIN_DIST": 10.0,
     "RTL_RETURN_ALT": 30.0,
+    "RTL_TYPE": 0,
 }
 
 
@@ -62,7 +70,13 @@ class StandIn:
             much, for two minutes after lift-off.
         accuracy_m: The estimate's standard deviation, as it reports it.
         home_enu_m: Home, by its estimate.
+        rally_enu_m: Its rally points.
+        mission_enu_m: The waypoints of a stored mission, flown to its end.
+        is_inside_fence: Tells whether its geofence allows a place.
+        has_met_fence: Whether its geofence's failsafe is acting. A change of mode clears it.
+        repositions: How often it has been told to hold somewhere else.
         battery_percent: Charge left. At zero the aircraft falls.
+        sag_v: How far the load pulls each cell's voltage down.
         endurance_s: How long a full battery lasts in a calm hover.
         drain_follows_load: Whether hard flying drains it faster. On PX4 SITL it does not.
         gps_lost_s: When all GPS was lost, or infinity.
@@ -79,6 +93,11 @@ class StandIn:
         self.estimate_error_m = self.home_enu_m = ZERO
         self.height_drift_m = self.accuracy_m = 0.0
         self.battery_percent, self.endurance_s, self.drain_follows_load = 100.0, math.inf, True
+        self.rally_enu_m: list[Vec3] = []
+        self.mission_enu_m: list[Vec3] = []
+        self.is_inside_fence: Callable[[Vec3], bool] = lambda _: True
+        self.has_met_fence = self._was_outside_fence = False
+        self.repositions, self.sag_v = 0, 0.0
         self.gps_lost_s = math.inf
         self.ignored_modes: set[str] = set()
         self.setpoint_s = -math.inf
@@ -96,6 +115,24 @@ class StandIn:
         """Where it believes that it is."""
         (x, y, z), error_m = self.vehicle.position_enu_m, self.estimate_error_m
         return Vec3(x + error_m.x, y + error_m.y, z + error_m.z + self.height_drift_m)
+
+    @property
+    def is_charge_by_voltage(self) -> bool:
+        """Whether it does not know the pack's capacity."""
+        return self.parameters.get("BAT1_CAPACITY", 0) <= 0
+
+    @property
+    def reported_percent(self) -> float:
+        """The charge as it believes it to be."""
+        if not self.is_charge_by_voltage:
+            return self.battery_percent
+        cell_v = _lipo_v(self.battery_percent / 100) - self.sag_v * self.is_armed
+        return 100 * min(max((cell_v - _EMPTY_V) / (_CHARGED_V - _EMPTY_V), 0.0), 1.0)
+
+    @property
+    def hold_enu_m(self) -> Vec3 | None:
+        """The target of its Hold, once it has one."""
+        return self._hold_m if self.mode == "HOLD" and self.is_armed else None
 
     @property
     def is_landing(self) -> bool:
@@ -129,18 +166,18 @@ class StandIn:
             return False
         if mode not in self.ignored_modes:
             self._intended_mode, self._overridden_battery_mode = mode, self._battery_mode
+            self.has_met_fence = False
             self._switch(mode, in_failsafe=False)
         return True
 
     def change_altitude(self, height_m: float) -> None:
         """Hold at another height."""
-        if self.set_mode("HOLD") and self.mode == "HOLD":
-            self._hold_m = (self._hold_m or self.estimate_enu_m).at_height(height_m)
+        self.go_to((self.hold_enu_m or self.estimate_enu_m).at_height(height_m))
 
     def go_to(self, place_enu_m: Vec3) -> None:
-        """Hold at another place."""
-        if self.set_mode("HOLD") and self.mode == "HOLD":
-            self._hold_m = place_enu_m
+        """Hold at another place. One outside the geofence is acknowledged, and not flown to."""
+        if self.set_mode("HOLD") and self.mode == "HOLD" and self.is_inside_fence(place_enu_m):
+            self._hold_m, self.repositions = place_enu_m, self.repositions + 1
 
     def set_armed(self, *, armed: bool) -> bool:
         """Arm or disarm, and tell whether that was accepted."""
@@ -192,9 +229,9 @@ class StandIn:
             self.vehicle.position_enu_m = self.vehicle.position_enu_m.at_height(0.0)
             self.battery_percent, self.is_armed = 0.0, False
         critical, emergency = _BATTERY_MODES.get(int(self.parameters["COM_LOW_BAT_ACT"]), ("", ""))
-        if self.battery_percent < 100 * self.parameters["BAT_EMERGEN_THR"]:
+        if (percent := self.reported_percent) < 100 * self.parameters["BAT_EMERGEN_THR"]:
             self._battery_mode = emergency
-        elif self.battery_percent < 100 * self.parameters["BAT_CRIT_THR"]:
+        elif percent < 100 * self.parameters["BAT_CRIT_THR"]:
             self._battery_mode = critical
         else:
             self._battery_mode, self._battery_low_s = "", self.time_s
@@ -206,11 +243,17 @@ class StandIn:
 
     def _run_failsafes(self) -> None:
         """As soon as a failsafe's cause is gone, PX4 goes back to the intended mode, unasked."""
+        fence_mode = _FENCE_MODES.get(int(self.parameters["GF_ACTION"]), "")
+        is_outside = bool(fence_mode) and not self.is_inside_fence(self.estimate_enu_m)
+        self.has_met_fence |= is_outside and not self._was_outside_fence
+        self._was_outside_fence = is_outside
         if not self.has_position:
             self._switch("ALTCTL", in_failsafe=True)
         elif self._battery_mode not in ("", self._overridden_battery_mode, self._intended_mode):
             is_waiting = self.time_s - self._battery_low_s < _FAILSAFE_HOLD_S
             self._switch("HOLD" if is_waiting else self._battery_mode, in_failsafe=True)
+        elif self.has_met_fence:
+            self._switch(fence_mode, in_failsafe=True)
         elif self._intended_mode == OFFBOARD and not self.has_setpoints:
             action = int(self.parameters["COM_OBL_RC_ACT"])
             self._switch(_LOSS_MODES.get(action, "LAND"), in_failsafe=True)
@@ -222,6 +265,15 @@ class StandIn:
             self._hold_m = self._return_mode = None
         self.mode, self.in_failsafe = mode, in_failsafe
 
+    def _begin_return(self, here_m: Vec3) -> ReturnMode:
+        route_m = [here_m.at_height(self.home_enu_m.z)]
+        if self.mode == "RTL":
+            kind = int(self.parameters["RTL_TYPE"])
+            route_m = return_route(
+                kind, here_m, self.home_enu_m, self.rally_enu_m, self.mission_enu_m
+            )
+        return ReturnMode(here_m, route_m, self.parameters)
+
     def _target(self) -> Setpoint:
         here_m = self.estimate_enu_m
         position_m, velocity_m_s = self._setpoint
@@ -229,9 +281,7 @@ class StandIn:
             self._hold_m = None
             return self._setpoint
         if self.mode in ("RTL", "LAND"):
-            below_m = here_m.at_height(self.home_enu_m.z)
-            home_m = self.home_enu_m if self.mode == "RTL" else below_m
-            self._return_mode = self._return_mode or ReturnMode(here_m, home_m, self.parameters)
+            self._return_mode = self._return_mode or self._begin_return(here_m)
             return self._return_mode.target(here_m)
         # With no sticks to read, the manual modes of a failsafe sink to the ground on the spot.
         if self.in_failsafe and self.mode != "HOLD":
@@ -243,3 +293,9 @@ class StandIn:
         hold_m, reach_m = self._hold_m or here_m, self.parameters["MPC_XY_CRUISE"]
         way_m = max(math.dist(here_m[:2], hold_m[:2]), reach_m)  # It goes no faster than cruise.
         return Setpoint(here_m.toward(hold_m, reach_m / way_m).at_height(hold_m.z))
+
+
+def _lipo_v(charge: float) -> float:
+    """Return a polymer cell's voltage at rest, by the fit of Chen and Rincon-Mora (2006)."""
+    cubic_v = 3.685 + 0.2156 * charge - 0.1178 * charge**2 + 0.3201 * charge**3
+    return cubic_v - 1.031 * math.exp(-35 * charge)

@@ -1,5 +1,6 @@
 """Joins the flight logic to the stand-in with no MAVLink, for sorties flown by the thousand."""
 
+from los_relay_search.autopilot.audit import return_diversion
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.mission.signals import (
     MODE_OF,
@@ -20,7 +21,7 @@ class DirectConnection:
         self.frame, self.geofence = frame, Geofence()
         self._px4 = px4
         self._mode = ""
-        self._offboard_exits = self._mode_changes = 0
+        self._offboard_exits = self._mode_changes = self._own_repositions = 0
         self._sent_s: float | None = None
 
     def receive(self, time_s: float, **_: bool) -> Vehicle:
@@ -30,6 +31,7 @@ class DirectConnection:
         self._mode_changes += self._mode not in ("", px4.mode)
         self._mode = px4.mode
         is_coasting = px4.has_position and px4.time_s >= px4.gps_lost_s
+        diversion = return_diversion(px4.parameters, len(px4.rally_enu_m))
         return Vehicle(
             heard_s=time_s,
             heartbeat_s=time_s,
@@ -47,12 +49,14 @@ class DirectConnection:
             horizontal_accuracy_m=px4.accuracy_m,
             vertical_accuracy_m=px4.accuracy_m,
             home_enu_m=px4.home_enu_m,
-            battery_percent=px4.battery_percent,
+            battery_percent=px4.reported_percent,
+            is_charge_by_voltage=px4.is_charge_by_voltage,
+            repositions=px4.repositions - self._own_repositions,
             battery_s=time_s,
             mode_changes=self._mode_changes,
             is_landed=px4.vehicle.is_on_ground,
             is_landing=px4.is_landing,
-            return_profile=ReturnProfile(px4.parameters["RTL_RETURN_ALT"]),
+            return_profile=ReturnProfile(px4.parameters["RTL_RETURN_ALT"], diversion=diversion),
             stream_gap_s=0.0 if self._sent_s is None else max(time_s - self._sent_s, 0.0),
         )
 
@@ -63,9 +67,9 @@ class DirectConnection:
             self._px4.take_setpoint(outputs.setpoint, outputs.heading_deg)
         if outputs.request is Request.ARM:
             self._px4.set_armed(armed=True)
-        elif outputs.request is Request.CLIMB:
-            self._px4.change_altitude(outputs.climb_to_m)
-        elif outputs.request is Request.GO_TO:
+        elif outputs.request in (Request.CLIMB, Request.GO_TO):
+            before = self._px4.repositions
             self._px4.go_to(outputs.go_to_enu_m)
+            self._own_repositions += self._px4.repositions - before
         elif outputs.request:
             self._px4.set_mode(MODE_OF[outputs.request])

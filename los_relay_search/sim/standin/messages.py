@@ -13,7 +13,7 @@ from los_relay_search.autopilot.datum import Datum
 from los_relay_search.geometry.frames import swap_enu_ned
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.sim.standin.commander import StandIn
-from los_relay_search.sim.standin.geofence import StoredFence
+from los_relay_search.sim.standin.lists import StoredLists
 
 _ALL_ESTIMATES, _ESTIMATES_WITHOUT_GPS = 0b1101111111, 0b1101100101
 _LEVEL = (1.0, 0.0, 0.0, 0.0)
@@ -41,7 +41,7 @@ class Source(Protocol):
 
     px4: StandIn
     equipment: Equipment
-    fence: StoredFence
+    fence: StoredLists
     ground: Datum
     home: Datum
     origin: Datum
@@ -127,9 +127,9 @@ def _extended_state(source: Source) -> object:
 
 def _system_status(source: Source) -> object:
     health = mavlink.MAV_SYS_STATUS_PREARM_CHECK * source.px4.can_arm
-    read_percent = source.px4.battery_percent + source.equipment.battery_error_percent
+    read_percent = source.px4.reported_percent + source.equipment.battery_error_percent
     charge_percent = -1 if math.isnan(read_percent) else min(max(round(read_percent), 0), 100)
-    return mavlink.MAVLink_sys_status_message(0, 0, health, 0, 16200, -1, charge_percent, *[0] * 6)
+    return mavlink.MAVLink_sys_status_message(0, 0, health, 0, 16200, 900, charge_percent, *[0] * 6)
 
 
 def _estimator_status(source: Source) -> object:
@@ -143,6 +143,14 @@ def _estimator_status(source: Source) -> object:
 def _home(source: Source) -> object:
     place = _global(source.home, source.px4.home_enu_m)
     return mavlink.MAVLink_home_position_message(*place, 0, 0, 0, _LEVEL, 0, 0, 0)
+
+
+def _target(source: Source) -> object:
+    if (hold_m := source.px4.hold_enu_m) is None:
+        return None
+    lat, lon, altitude_mm = _global(source.ground, hold_m)
+    head = _boot_ms(source), mavlink.MAV_FRAME_GLOBAL_INT, 0, lat, lon, altitude_mm / 1000
+    return mavlink.MAVLink_position_target_global_int_message(*head, *[0.0] * 8)
 
 
 def _origin(source: Source) -> object:
@@ -165,6 +173,7 @@ MAKERS: dict[int, Callable[[Source], object]] = {
     mavlink.MAVLINK_MSG_ID_SYS_STATUS: _system_status,
     mavlink.MAVLINK_MSG_ID_ESTIMATOR_STATUS: _estimator_status,
     mavlink.MAVLINK_MSG_ID_HOME_POSITION: _home,
+    mavlink.MAVLINK_MSG_ID_POSITION_TARGET_GLOBAL_INT: _target,
     mavlink.MAVLINK_MSG_ID_GPS_GLOBAL_ORIGIN: _origin,
     mavlink.MAVLINK_MSG_ID_SYSTEM_TIME: _system_time,
     mavlink.MAVLINK_MSG_ID_MISSION_CURRENT: lambda source: source.fence.mission_current(),

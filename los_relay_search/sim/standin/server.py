@@ -16,10 +16,10 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Setpoint
 from los_relay_search.sim.standin import messages
 from los_relay_search.sim.standin.commander import StandIn
-from los_relay_search.sim.standin.geofence import StoredFence
+from los_relay_search.sim.standin.lists import StoredLists
 
 _GROUND_AMSL_M = 25.0
-_FENCE_REQUESTS = ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT")
+_LIST_REQUESTS = ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT")
 _DEFAULT_PERIODS_S = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT: 1.0,
     mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 1 / 30,
@@ -41,7 +41,7 @@ class StandInServer:
         ground: The frame that `px4` flies in, which is where it starts.
         home: What `px4.home_enu_m` is reported from.
         equipment: What the aircraft has.
-        fence: Its geofence.
+        fence: Its geofence, and its other lists.
         rate_share: How far it thins every stream but the heartbeat, as PX4 does on a slow port.
         origin: The origin of its local frame; change it with `move_origin`.
         setpoints_taken: How many usable setpoints have come.
@@ -58,7 +58,7 @@ class StandInServer:
         self.ground = self.home = Datum(LocalFrame(start.lat_deg, start.lon_deg), _GROUND_AMSL_M)
         self.origin = Datum(LocalFrame(*start[:2], on_px4_sphere=True), _GROUND_AMSL_M)
         self.ports = [Port(url, 1, mavlink.MAV_COMP_ID_AUTOPILOT1, connect) for url in urls]
-        self.setpoints_taken, self.fence = 0, StoredFence()
+        self.setpoints_taken, self.fence = 0, StoredLists(px4, self.ground.frame)
         self.periods_s = {port: dict(_DEFAULT_PERIODS_S) for port in self.ports}
         self._sent_s: dict[tuple[Port, int], float] = {}
         self._last_target: Message | None = None
@@ -97,7 +97,7 @@ class StandInServer:
             port.send(mavlink.MAVLink_command_ack_message(message.command, self._go_to(message)))
         elif kind == "PARAM_REQUEST_READ" and message.param_id in self.px4.parameters:
             self._send_parameter(port, message.param_id)
-        elif kind in _FENCE_REQUESTS and (answer := self.fence.answer(message)):
+        elif kind in _LIST_REQUESTS and (answer := self.fence.answer(message)):
             port.send(answer)
 
     def publish(self) -> None:

@@ -135,7 +135,7 @@ def height_jumps(injector: FaultInjector) -> Steps:
 def gps_is_lost(injector: FaultInjector) -> Steps:
     injector.bed.px4.gps_lost_s = min(injector.bed.px4.gps_lost_s, injector.bed.px4.time_s)
     for _ in injector.lasting(0.5, 9):
-        injector.judge.note_trouble()
+        injector.judge.control.note_trouble()
         yield
     injector.bed.px4.gps_lost_s = math.inf
 
@@ -161,8 +161,9 @@ def battery_ages(injector: FaultInjector) -> Steps:
 def a_cell_fails(injector: FaultInjector) -> Steps:
     if math.isnan(injector.bed.server.equipment.battery_error_percent):
         return  # With no reading, nobody could know.
-    injector.bed.px4.battery_percent *= injector.chance.uniform(0.4, 0.9)
-    injector.judge.note_lost_charge()
+    lost_percent = injector.bed.px4.battery_percent * (1 - injector.chance.uniform(0.4, 0.9))
+    injector.bed.px4.battery_percent -= lost_percent
+    injector.judge.note_lost_charge(lost_percent)
     yield
 
 
@@ -178,7 +179,7 @@ def wire_is_cut(injector: FaultInjector) -> Steps:
     for _ in injector.lasting(0.2, injector.chance.choice((2, 2, 10))):
         for end in ends:
             end.loss = 1.0
-        injector.judge.note_trouble()
+        injector.judge.control.note_trouble()
         yield
     for end in ends:
         end.loss = 0.0
@@ -187,7 +188,7 @@ def wire_is_cut(injector: FaultInjector) -> Steps:
 def port_blocks(injector: FaultInjector) -> Steps:
     injector.bed.uplink.is_blocked = True
     for _ in injector.lasting(0.2, 2.5):
-        injector.judge.note_trouble()
+        injector.judge.control.note_trouble()
         yield
     injector.bed.uplink.is_blocked = False
 
@@ -195,14 +196,14 @@ def port_blocks(injector: FaultInjector) -> Steps:
 def streams_are_thinned(injector: FaultInjector) -> Steps:
     injector.bed.server.rate_share = injector.chance.uniform(0.05, 0.5)
     for _ in injector.lasting(2, 40):
-        injector.judge.note_trouble()
+        injector.judge.control.note_trouble()
         yield
     injector.bed.server.rate_share = 1.0
 
 
 def node_stalls(injector: FaultInjector) -> Steps:
     injector.bed.stalled_until_s = injector.bed.px4.time_s + injector.chance.uniform(0.2, 1.6)
-    injector.judge.note_trouble()
+    injector.judge.control.note_trouble()
     yield
 
 
@@ -211,14 +212,14 @@ def ticks_are_slow(injector: FaultInjector) -> Steps:
         injector.chance.uniform(0.1, 0.85) for _ in range(injector.chance.randint(1, 4))
     ]
     while injector.bed.slow_ticks_s:
-        injector.judge.note_trouble()
+        injector.judge.control.note_trouble()
         yield
 
 
 def node_restarts(injector: FaultInjector) -> Steps:
     injector.bed.restart_node()
     injector.bed.stalled_until_s = injector.bed.px4.time_s + injector.chance.uniform(0.2, 3)
-    injector.judge.note_restart()
+    injector.judge.control.note_restart()
     yield
 
 
@@ -258,7 +259,7 @@ def pilot_takes_over(injector: FaultInjector) -> Steps:
         [each for each in ("HOLD", "POSCTL", "RTL", "LAND") if each != px4.mode]
     )
     if px4.is_armed and px4.set_mode(mode) and px4.mode == mode:
-        injector.judge.note_takeover()
+        injector.judge.control.note_takeover()
     yield
 
 
@@ -267,10 +268,29 @@ def pilot_pauses_and_starts_again(injector: FaultInjector) -> Steps:
     if px4.mode != "OFFBOARD" or px4.vehicle.is_on_ground:
         return
     px4.set_mode("POSCTL")
-    injector.judge.note_takeover()
+    injector.judge.control.note_takeover()
     yield from injector.wait(4, 7)
     injector.bed.command = Command.START
-    injector.judge.note_start()
+    injector.judge.control.note_start()
+
+
+def operator_gives_a_go_to(injector: FaultInjector) -> Steps:
+    px4 = injector.bed.px4
+    while px4.mode != "HOLD" or px4.vehicle.is_on_ground or not injector.judge.is_the_nodes:
+        yield
+    yield from injector.wait(3, 30)
+    before = px4.repositions
+    if px4.hold_enu_m and px4.mode == "HOLD":
+        px4.go_to(px4.hold_enu_m.moved(injector.level(4, 30)))
+    if px4.repositions != before:
+        injector.judge.control.note_takeover()
+
+
+def a_rally_point_is_uploaded(injector: FaultInjector) -> Steps:
+    px4 = injector.bed.px4
+    px4.rally_enu_m.append(px4.vehicle.position_enu_m.at_height(0.0).moved(injector.level(10, 60)))
+    injector.judge.control.note_upload()
+    yield
 
 
 # Each fault, and how often it is drawn. Those that end a sortie are rarer, or few would relay.
@@ -305,3 +325,5 @@ FAULTS: dict[Callable[[FaultInjector], Steps], int] = {
     pilot_pauses_and_starts_again: 2,
 }
 TEAM_FAULTS = (terminal_roams, radio_fails)  # Every team has these, besides those that it draws.
+# Each of these comes on top, in this share of the sorties.
+HOMEWARD_FAULTS = {operator_gives_a_go_to: 0.12, a_rally_point_is_uploaded: 0.12}

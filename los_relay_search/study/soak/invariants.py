@@ -1,44 +1,28 @@
-"""Judges a sortie by the aircraft's true state and the bytes on the wire.
+"""Judges a sortie by the aircraft's true state; `control` judges the bytes on the wire.
 
-All that it takes from the node is whether it says that it relays, to tell that from a hang, and
-when it first says HOMING. Who answers for the aircraft follows from who last changed its mode.
+All that it takes from the node is its state, to tell relaying from a hang and when it turned home,
+and its outcome, to tell whether `on_failure` applies.
 """
 
 import math
 
 import shapely
-from pymavlink.dialects.v20 import common as mavlink
 
-from los_relay_search.autopilot import modes
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import OFFBOARD
-from los_relay_search.mission.states import SERVING, State
+from los_relay_search.mission.states import SERVING, Outcome, State
+from los_relay_search.study.soak.control import Control
 from los_relay_search.study.soak.testbed import Testbed
 
 _SIDEWAYS_M = 3.0  # Gusts and the estimate's wander move an aircraft this far on its spot.
+_SINKING_M = 1.5  # And this far down. The lowest floor is 2 m over the roofs.
 _AT_HOME_M = 5.0  # Beyond the estimate's error.
-_PX4_MISLED_M = 1.0  # In its own modes PX4 follows its estimate, whatever we know of that.
-_CROSSING_S = 0.35  # A request and a takeover that are this close pass each other on the wire.
-_NOTICING_S = 1.2  # By then the node has heard of a failsafe, or knows that it hears nothing.
-_UNANSWERED_S = 0.6  # Lost packets are a cause for giving up only if they leave such a gap.
 _REACTION_S = 5.0
 # Longer than a scenario waits for a link or a plan; and than a 1 Hz radio's longest dwell.
 _LONGEST_STILL_S, _LONGEST_SLOW_STILL_S = 70.0, 200.0
 _SLOW_RADIOS = ("harsh", "telemetry_900")
-
-# Decoding every packet a second time would be slow, so the common ones are known by their bytes.
-_MESSAGE_ID, _TARGET, _COMMAND_NUMBER = slice(7, 10), slice(14, 26), slice(38, 40)
-_ACK = mavlink.MAVLINK_MSG_ID_COMMAND_ACK.to_bytes(3, "little")
-_HEARTBEAT = mavlink.MAVLINK_MSG_ID_HEARTBEAT.to_bytes(3, "little")
-_COMMANDS = [
-    number.to_bytes(3, "little")
-    for number in (mavlink.MAVLINK_MSG_ID_COMMAND_LONG, mavlink.MAVLINK_MSG_ID_COMMAND_INT)
-]
-_SETPOINT = mavlink.MAVLINK_MSG_ID_SET_POSITION_TARGET_LOCAL_NED.to_bytes(3, "little")
-_HARMLESS = [
-    number.to_bytes(2, "little")
-    for number in (mavlink.MAV_CMD_REQUEST_MESSAGE, mavlink.MAV_CMD_SET_MESSAGE_INTERVAL)
-]
+_HOMEWARD = (State.HOMING, State.RETURNING, State.LANDING)
+_FAILURES = (Outcome.NO_POSITION, Outcome.OUT_OF_TIME, Outcome.CANNOT_TELL, Outcome.STUCK)
 
 
 class Invariants:
@@ -46,30 +30,22 @@ class Invariants:
 
     Attributes:
         violations: What went wrong, by rule, as it was first seen.
-        started_s: When the operator last asked for a sortie.
-        given_up_s: When somebody else took the aircraft; infinity while it is the node's.
-        crossings: How many requests crossed a takeover on the wire.
+        control: Who has the aircraft.
         excuse: Why it did not land at home with charge, if that was no fault of the node's.
     """
 
     def __init__(self, bed: Testbed) -> None:
         self._bed, self._px4, self._settings = bed, bed.px4, bed.scenario.settings
         self.violations: dict[str, str] = {}
-        self.started_s, self.given_up_s = 0.0, math.inf
-        self.crossings, self.excuse = 0, ""
-        self._codec, self._fence = mavlink.MAVLink(None), bed.scenario.fence
+        self.control, self.excuse = Control(bed, self._violate), ""
+        self._fence = bed.scenario.fence
         shapely.prepare(self._fence)
-        self._has_keep_outs = self._fence.area < self._fence.convex_hull.area - 1
-        self._asked_s: dict[str, float] = {}
-        self._mode, self._was_in_failsafe = bed.px4.mode, False
-        self._lifted_s = self._offboard_s = self._homeward_s = self._going_round_s = math.inf
-        self._trouble_s = self._charge_lost_s = self._failsafe_s = self._answered_s = -math.inf
-        self._told_of_failsafe_s = -math.inf
-        self._target, self._still_s = b"", 0.0
+        self._mode, self._still_s = bed.px4.mode, 0.0
+        self._lifted_s = self._turned_s = math.inf
+        self._charge_lost_s, self._lost_percent = -math.inf, 0.0
         self._sunk_m: Vec3 | None = None
-        self._handed_error_m: Vec3 | None = None
-        self._has_sunk_in_hold = False
-        bed.uplink.tap, bed.downlink.tap = self._read_uplink, self._read_downlink
+        self._handed_error_m = ZERO
+        self._highest_m, self._has_sunk_in_hold = 0.0, False
 
     @property
     def flown_s(self) -> float:
@@ -78,181 +54,127 @@ class Invariants:
 
     @property
     def is_the_nodes(self) -> bool:
-        """Whether the node has had the aircraft, and nobody has taken it since."""
-        return self._offboard_s < math.inf and self.given_up_s == math.inf
+        """Whether the node answers for the aircraft."""
+        return self.control.is_the_nodes
 
-    @property
-    def homeward_for_s(self) -> float:
-        """How long PX4 has been returning or landing at the node's word."""
-        return max(self._px4.time_s - self._homeward_s, 0.0)
-
-    def note_takeover(self) -> None:
-        """A pilot has changed the mode."""
-        # A mode that the node has just asked for looks the same on the wire, whoever chose it.
-        if not self._was_asked_for(self._px4.mode):
-            self.given_up_s = min(self.given_up_s, self._px4.time_s)
-
-    def note_start(self) -> None:
-        """The operator has asked for another sortie."""
-        self.started_s = self._px4.time_s
-        self.given_up_s = self._offboard_s = self._homeward_s = math.inf
-
-    def note_restart(self) -> None:
-        """The node has died, and a new one is starting."""
-        self.note_trouble()
-        if self._px4.is_armed:
-            self.given_up_s = min(self.given_up_s, self._px4.time_s)
-
-    def note_trouble(self) -> None:
-        """The connection, the companion or the GPS is failing now."""
-        self._trouble_s = self._px4.time_s
-
-    def note_lost_charge(self) -> None:
+    def note_lost_charge(self, lost_percent: float) -> None:
         """The battery has suddenly lost charge."""
         self._charge_lost_s = self._px4.time_s
+        self._lost_percent += lost_percent
 
     def step(self) -> None:
         """Look at the aircraft."""
-        px4, uplink = self._px4, self._bed.uplink
+        px4 = self._px4
         if not px4.vehicle.is_on_ground:
             self._lifted_s = min(self._lifted_s, px4.time_s)
-        if uplink.loss and px4.time_s - self._answered_s > _UNANSWERED_S and px4.has_setpoints:
-            self.note_trouble()
-        if self._bed.supervisor.state is State.HOMING:
-            self._going_round_s = min(self._going_round_s, px4.time_s)
-        if px4.mode != self._mode or px4.in_failsafe != self._was_in_failsafe:
-            self._follow_mode()
+        if self._bed.supervisor.state in _HOMEWARD:
+            self._turned_s = min(self._turned_s, px4.time_s)
+        if px4.mode == "HOLD" != self._mode:
+            self._sunk_m = None  # PX4 takes a new spot, wherever a gust has left the aircraft.
+        self._mode = px4.mode
+        if px4.mode == OFFBOARD or not self.is_the_nodes:
+            self._handed_error_m = self._error_m
         if self.is_the_nodes and px4.is_armed:
-            self._check_place(px4.vehicle.position_enu_m)
             self._check_progress()
+            if not self._is_battery_failsafe:
+                self._check_fence(px4.vehicle.position_enu_m)
+                self._check_height(px4.vehicle.position_enu_m)
+        else:
+            self._highest_m, self._sunk_m = 0.0, None
+        self.control.step(is_battery_critical=self._is_battery_critical)
 
     def finish(self) -> None:
         """Judge where an aircraft that is still the node's has come down, and with what charge."""
         px4 = self._px4
         if not self.is_the_nodes or self._lifted_s == math.inf:
             return
-        away_m = math.hypot(*px4.vehicle.position_enu_m[:2])
-        is_away = away_m > _AT_HOME_M + math.hypot(*self._bed.bias_enu_m[:2])
         if px4.is_armed:
             self._violate("hang", "it never came down")
-        elif is_away or self._is_battery_critical:
-            self.excuse = self._excuse_for_landing()
+            return
+        away_m = math.hypot(*px4.vehicle.position_enu_m[:2])
+        short_percent = self._settings.budget.landing_battery_percent - px4.battery_percent
+        cell_excuse = self._excuse_for_charge(short_percent) if short_percent > 0 else ""
+        if short_percent > 0 and not cell_excuse:
+            self._violate("charge", f"down with {px4.battery_percent:.1f} %")
+        self.excuse = cell_excuse
+        if away_m > _AT_HOME_M + math.hypot(*self._bed.bias_enu_m[:2]):
+            self.excuse = self._excuse_for_place() or cell_excuse * self._is_battery_critical
             if not self.excuse:
                 self._violate("home", f"down {away_m:.0f} m away, at {px4.battery_percent:.0f} %")
 
     @property
     def _is_battery_critical(self) -> bool:
-        return self._px4.battery_percent < 100 * self._px4.parameters["BAT_CRIT_THR"]
+        return self._px4.reported_percent < 100 * self._px4.parameters["BAT_CRIT_THR"]
 
-    def _excuse_for_landing(self) -> str:
-        is_told_to = self._settings.on_failure == "land" and "LAND" in self._asked_s
-        if is_told_to and not self._is_battery_critical:
-            return "on_failure is land"
-        if self._has_sunk_in_hold and not self._is_battery_critical:
-            return "PX4's Hold followed a drifting height down to the ground"
-        turned_s = min(self._asked_s.get(name, math.inf) for name in ("RTL", "LAND"))
-        if min(turned_s, self._going_round_s) - self._charge_lost_s < _REACTION_S:
+    @property
+    def _is_battery_failsafe(self) -> bool:
+        """Whether PX4 flies its own way down. The rule of the charge says who is to blame."""
+        return self._px4.in_failsafe and self._is_battery_critical
+
+    @property
+    def _error_m(self) -> Vec3:
+        return self._bed.bias_enu_m.moved(Vec3(0.0, 0.0, self._px4.height_drift_m))
+
+    @property
+    def _is_told_to_land(self) -> bool:
+        mission = self._bed.supervisor.mission
+        has_failed = mission is not None and mission.outcome in _FAILURES
+        return has_failed and self._settings.on_failure == "land" and self._px4.mode == "LAND"
+
+    def _excuse_for_charge(self, short_percent: float) -> str:
+        has_reacted = self._turned_s - self._charge_lost_s < _REACTION_S
+        if has_reacted and short_percent <= self._lost_percent:
             return "a cell failed, and it turned at once or had already"
         return ""
 
-    def _was_asked_for(self, mode: str) -> bool:
-        return self._px4.time_s - self._asked_s.get(mode, -math.inf) < 1.0
+    def _excuse_for_place(self) -> str:
+        if self._is_told_to_land:
+            return "on_failure is land"
+        return "PX4's Hold followed a drifting height down to the ground" * self._has_sunk_in_hold
 
-    def _read_downlink(self, packet: bytes, arrives: bool) -> None:  # noqa: FBT001
-        if arrives and packet[_MESSAGE_ID] == _ACK:
-            self._answered_s = self._px4.time_s
-        elif packet[_MESSAGE_ID] == _HEARTBEAT and self._px4.in_failsafe:
-            self._told_of_failsafe_s = self._px4.time_s
-
-    def _read_uplink(self, packet: bytes, arrives: bool) -> None:  # noqa: FBT001
-        px4 = self._px4
-        if packet[_MESSAGE_ID] == _SETPOINT:
-            if packet[_TARGET] != self._target:
-                self._target, self._still_s = packet[_TARGET], px4.time_s
-            could_cancel = not px4.has_setpoints or px4.time_s - self._failsafe_s > _NOTICING_S
-            if arrives and px4.is_armed and px4.in_failsafe and could_cancel:
-                self._violate("failsafe", "a setpoint was sent into a failsafe")
-        elif packet[_MESSAGE_ID] in _COMMANDS and packet[_COMMAND_NUMBER] not in _HARMLESS:
-            message = self._codec.decode(bytearray(packet))
-            name = "climb" if message.command == mavlink.MAV_CMD_DO_REPOSITION else "arming"
-            if message.command == mavlink.MAV_CMD_DO_SET_MODE:
-                name = modes.mode_name(modes.custom_mode(int(message.param2), int(message.param3)))
-            self._judge_command(name, arrives=arrives)
-
-    def _judge_command(self, name: str, *, arrives: bool) -> None:
-        px4 = self._px4
-        self._asked_s[name] = px4.time_s
-        if name == "climb":
-            self._going_round_s = min(self._going_round_s, px4.time_s)
-        if px4.time_s - self.given_up_s > _CROSSING_S:
-            self._violate("takeover", f"{name} was asked for after a takeover")
-        elif px4.in_failsafe and px4.time_s - self._failsafe_s > _CROSSING_S:
-            self._violate("failsafe", f"{name} was asked for in a failsafe")
-        elif self.given_up_s < math.inf and arrives:
-            self.crossings += 1
-            self.given_up_s = math.inf
-
-    def _follow_mode(self) -> None:
-        px4, time_s = self._px4, self._px4.time_s
-        if px4.in_failsafe and not self._was_in_failsafe:
-            self._failsafe_s = time_s
-            self._blame_failsafe()
-        elif px4.mode == OFFBOARD:
-            self._offboard_s = min(self._offboard_s, time_s)
-            if self._told_of_failsafe_s < self._failsafe_s == self.given_up_s:
-                self.given_up_s = math.inf  # It came and went, and PX4 never told of it.
-        elif px4.mode == "HOLD":
-            self._sunk_m = None  # PX4 takes a new spot, wherever a gust has left the aircraft.
-        elif px4.mode in ("RTL", "LAND") and self._was_asked_for(px4.mode):
-            self._homeward_s = min(self._homeward_s, time_s)
-        self._mode, self._was_in_failsafe = px4.mode, px4.in_failsafe
-
-    def _blame_failsafe(self) -> None:
-        px4 = self._px4
-        if px4.has_position and self._is_battery_critical:
-            return  # The node still answers for where it comes down.
-        if self.is_the_nodes and px4.time_s - self._trouble_s > _REACTION_S:
-            self._violate("dropped", "the stream stopped for no cause")
-        self.given_up_s = min(self.given_up_s, px4.time_s)
-
-    def _check_place(self, true_m: Vec3) -> None:
-        px4, settings = self._px4, self._settings
-        if px4.in_failsafe or self._is_px4_misled():
-            self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground
-            self._sunk_m = None
-            return
-        if true_m.z > settings.max_altitude_m:
-            self._violate("ceiling", f"{true_m.z - settings.max_altitude_m:.1f} m over")
-        if not shapely.contains_xy(self._fence, true_m.x, true_m.y):
+    def _check_fence(self, true_m: Vec3) -> None:
+        """In its own modes PX4 follows its estimate, so what that has gone wrong by is forgiven."""
+        misled_m = true_m.moved(self._error_m).moved(self._handed_error_m, -1.0)
+        if not any(shapely.contains_xy(self._fence, *at_m[:2]) for at_m in (true_m, misled_m)):
             self._violate("fence", f"{self._fence.distance(shapely.Point(true_m)):.1f} m outside")
-        if true_m.z >= settings.min_altitude_m or px4.is_landing:
+
+    def _check_height(self, true_m: Vec3) -> None:
+        px4, settings = self._px4, self._settings
+        misled_m = true_m.moved(self._error_m).moved(self._handed_error_m, -1.0)
+        lower_m, higher_m = sorted((true_m.z, misled_m.z))
+        if lower_m > settings.max_altitude_m:
+            self._violate("ceiling", f"{lower_m - settings.max_altitude_m:.1f} m over")
+        self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground and higher_m > 0
+        self._highest_m = max(self._highest_m, min(true_m.z, settings.min_altitude_m))
+        is_over_home = math.hypot(*misled_m[:2]) <= _AT_HOME_M + math.hypot(
+            *self._handed_error_m[:2]
+        )
+        under_m = settings.min_altitude_m - higher_m
+        if under_m <= 0 or (px4.is_landing and (is_over_home or self._is_told_to_land)):
             self._sunk_m = None
             return
-        self._sunk_m = self._sunk_m or true_m
-        if math.dist(true_m[:2], self._sunk_m[:2]) > _SIDEWAYS_M:
-            self._violate("floor", f"sideways {settings.min_altitude_m - true_m.z:.1f} m under")
+        self._sunk_m = self._sunk_m or misled_m
+        if math.dist(misled_m[:2], self._sunk_m[:2]) > _SIDEWAYS_M:
+            self._violate("floor", f"sideways {under_m:.1f} m under")
+        if self._highest_m == settings.min_altitude_m:  # The climb is over.
+            self._check_depth(true_m.at_height(higher_m), under_m)
 
-    def _is_px4_misled(self) -> bool:
-        """Tell whether PX4 is steering, on an estimate that has gone wrong since it took over.
-
-        Among keep-outs, an error of more than the margin is too much whenever it arose; and a PX4
-        that will not enter Hold cannot be led round them.
-        """
-        error_m = self._bed.bias_enu_m.moved(Vec3(0.0, 0.0, self._px4.height_drift_m))
-        if self._px4.mode == OFFBOARD or self._handed_error_m is None:
-            self._handed_error_m = error_m
-        elif self._has_keep_outs and (
-            self._px4.ignored_modes or math.hypot(*error_m[:2]) > self._settings.fence.margin_m
-        ):
-            return True
-        return math.dist(error_m, self._handed_error_m) > _PX4_MISLED_M
+    def _check_depth(self, place_m: Vec3, under_m: float) -> None:
+        scenario = self._bed.scenario
+        if under_m > _SINKING_M:
+            self._violate("depth", f"{under_m:.1f} m under the floor")
+        if scenario.city.is_indoors(scenario.city.frame.to_enu(scenario.frame.to_geo(place_m))):
+            self._violate("building", f"inside one, {under_m:.1f} m under the floor")
 
     def _check_progress(self) -> None:
         px4, bed = self._px4, self._bed
-        if bed.supervisor.state in SERVING or px4.mode != OFFBOARD or px4.ignored_modes:
+        is_refused_hold = "HOLD" in px4.ignored_modes and "HOLD" in self.control.asked_s
+        if bed.supervisor.state in SERVING or px4.mode != OFFBOARD or is_refused_hold:
             self._still_s = px4.time_s
-        is_slow = bed.scenario.radio in _SLOW_RADIOS
-        if px4.time_s - self._still_s > (_LONGEST_SLOW_STILL_S if is_slow else _LONGEST_STILL_S):
+        longest_s = (
+            _LONGEST_SLOW_STILL_S if bed.scenario.radio in _SLOW_RADIOS else _LONGEST_STILL_S
+        )
+        if px4.time_s - max(self._still_s, self.control.moved_s) > longest_s:
             self._violate("hang", "it hovers in offboard mode")
 
     def _violate(self, rule: str, detail: str) -> None:

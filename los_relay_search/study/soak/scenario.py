@@ -34,6 +34,9 @@ class Scenario:
         px4_zones: The keep-outs that only PX4 has been given.
         by_hand_m: Where a pilot has it hovering at the start; None for a start from the ground.
         is_sitl_battery: Whether the battery drains by time alone, and not by load.
+        rally_enu_m: PX4's rally points.
+        mission_enu_m: A mission that was left in PX4.
+        sag_v: How far the load pulls a cell's voltage down.
     """
 
     seed: int
@@ -51,10 +54,13 @@ class Scenario:
     is_sitl_battery: bool
     px4_parameters: dict[str, float]
     px4_zones: tuple[Zone, ...]
+    rally_enu_m: tuple[Vec3, ...] = ()
+    mission_enu_m: tuple[Vec3, ...] = ()
+    sag_v: float = 0.0
 
 
 def draw(seed: int, *, is_plain: bool = False, is_team: bool = False) -> Scenario:
-    """Return a seed's scenario. A plain one has no keep-out or turn.
+    """Return a seed's scenario. A plain one has no keep-out or turn, and a Return to home.
 
     The strategies take turns; but a team, of one terminal or three to five, is for `strongest`.
     """
@@ -86,7 +92,7 @@ def draw(seed: int, *, is_plain: bool = False, is_team: bool = False) -> Scenari
     settings = for_simulated_radios(Settings.from_values(values | fence_values), radio)
     endurance_s = chance.uniform(240, 400) + 1.2 * away_m
     drag_per_s = chance.uniform(0.15, 0.5)
-    return Scenario(
+    scenario = Scenario(
         seed,
         city,
         frame,
@@ -108,6 +114,27 @@ def draw(seed: int, *, is_plain: bool = False, is_team: bool = False) -> Scenari
             "MPC_Z_V_AUTO_DN": chance.choice((1.0, 1.5)),
         },
         px4_zones=zones if is_px4s else (),
+    )
+    return scenario if is_plain else _set_up_carelessly(scenario, random.Random(f"return {seed}"))
+
+
+def _set_up_carelessly(scenario: Scenario, chance: random.Random) -> Scenario:
+    """Leave in PX4, now and then, what sends its Return elsewhere or hides the battery's charge."""
+    parameters = scenario.px4_parameters | {
+        "RTL_TYPE": chance.choice((0, 0, 0, 0, 0, 0, 1, 2, 3)),
+        "BAT1_CAPACITY": chance.choice((5000.0, 5000.0, -1.0)),
+    }
+    rally_count, waypoint_count = chance.choice((0, 0, 0, 1, 2)), chance.choice((0, 3))
+    return dataclasses.replace(
+        scenario,
+        px4_parameters=parameters,
+        rally_enu_m=tuple(
+            _anywhere(chance, 20, chance.choice((80, 600))) for _ in range(rally_count)
+        ),
+        mission_enu_m=tuple(
+            _anywhere(chance, 20, 100).at_height(12) for _ in range(waypoint_count)
+        ),
+        sag_v=chance.uniform(0, 0.04),
     )
 
 

@@ -7,7 +7,13 @@ from dataclasses import dataclass
 
 from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import SERVING, Outcome
-from los_relay_search.study.soak.faults import FAULTS, TEAM_FAULTS, FaultInjector, Steps
+from los_relay_search.study.soak.faults import (
+    FAULTS,
+    HOMEWARD_FAULTS,
+    TEAM_FAULTS,
+    FaultInjector,
+    Steps,
+)
 from los_relay_search.study.soak.invariants import Invariants
 from los_relay_search.study.soak.scenario import draw
 from los_relay_search.study.soak.testbed import Testbed
@@ -49,6 +55,12 @@ class _Schedule:
             planned = [(chance.triangular(5, _FAULTS_WITHIN_S, 20), fault) for fault in faults]
             if len(injector.bed.scenario.settings.terminals) != 2:
                 planned += [(chance.uniform(5, _FAULTS_WITHIN_S), each) for each in TEAM_FAULTS]
+            extras = random.Random(f"homeward {injector.bed.scenario.seed}")
+            planned += [
+                (extras.uniform(5, _FAULTS_WITHIN_S), fault)
+                for fault, share in HOMEWARD_FAULTS.items()
+                if extras.random() < share
+            ]
         self._waiting = sorted(planned, key=lambda each: -each[0])
         self._running: list[Steps] = []
         self.begun: list[str] = []
@@ -78,9 +90,11 @@ def fly_seed(
     _begin(bed)
     bed.on_step = schedule.step
     while px4.time_s < _LONGEST_S and not _is_done(bed, judge):
-        if px4.time_s - judge.given_up_s > _WATCHED_S * 2 / 3:  # Would it rescue another's flight?
+        if (
+            px4.time_s - judge.control.given_up_s > _WATCHED_S * 2 / 3
+        ):  # Would it rescue another's flight?
             px4.battery_percent = min(px4.battery_percent, _TEMPTING_PERCENT)
-        if judge.homeward_for_s > _WATCHED_S and judge.is_the_nodes:
+        if judge.control.homeward_for_s > _WATCHED_S and judge.is_the_nodes:
             bed.fly_alone()
         else:
             bed.tick()
@@ -104,7 +118,7 @@ def fly_seed(
         violations,
         px4.battery_percent if is_down else None,
         judge.excuse,
-        judge.crossings,
+        judge.control.crossings,
     )
 
 
@@ -126,8 +140,8 @@ def _begin(bed: Testbed) -> None:
 
 def _is_done(bed: Testbed, judge: Invariants) -> bool:
     px4 = bed.px4
-    if judge.given_up_s < math.inf:
-        return px4.time_s - judge.given_up_s > _WATCHED_S
+    if judge.control.given_up_s < math.inf:
+        return px4.time_s - judge.control.given_up_s > _WATCHED_S
     if judge.is_the_nodes:
         return not px4.is_armed and (judge.flown_s > 0 or px4.time_s > _START_PATIENCE_S)
-    return px4.time_s - judge.started_s > _START_PATIENCE_S
+    return px4.time_s - judge.control.started_s > _START_PATIENCE_S

@@ -71,6 +71,8 @@ class Testbed:
         px4.parameters.update(scenario.px4_parameters)
         px4.battery_percent, px4.endurance_s = scenario.charge_percent, scenario.endurance_s
         px4.drain_follows_load, px4.accuracy_m = not scenario.is_sitl_battery, ACCURACY_M
+        px4.rally_enu_m, px4.mission_enu_m = [*scenario.rally_enu_m], [*scenario.mission_enu_m]
+        px4.sag_v = scenario.sag_v
         self.uplink, self.downlink = wire(chance)
         start = scenario.frame.to_geo(ZERO)
         self.server = StandInServer(px4, start, [_URL], lambda _: self.downlink)
