@@ -12,6 +12,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_UNITS = ((10**6, "MB"), (10**3, "kB"), (1, "bytes"))
 
 
 def check_size(path: Path, limit_bytes: int) -> None:
@@ -21,10 +22,15 @@ def check_size(path: Path, limit_bytes: int) -> None:
         raise InputError(f"{path} {problem}; give the path of a file")
     size_bytes = path.stat().st_size
     if size_bytes > limit_bytes:
-        raise InputError(
-            f"{path} is {size_bytes / 1e6:.0f} MB, over the limit of {limit_bytes / 1e6:.0f} MB;"
-            " cut it down first"
+        units = [(unit, name) for unit, name in _UNITS if unit <= max(limit_bytes, 1)]
+        limit = f"{round(limit_bytes / units[0][0]):,} {units[0][1]}"
+        # In the largest unit that still shows it to be over.
+        size = next(
+            f"{round(size_bytes / unit):,} {name}"
+            for unit, name in units
+            if round(size_bytes / unit) > round(limit_bytes / unit)
         )
+        raise InputError(f"{path} is {size}, over the limit of {limit}; cut it down first")
 
 
 def read_text(path: Path, limit_bytes: int, fallback: str = "") -> str:
