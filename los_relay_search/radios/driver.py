@@ -31,7 +31,8 @@ class Driver(ABC):
         """Wait for the radio, and return the SNR in dB; NaN if the peer was not heard meanwhile.
 
         Raises:
-            RadioError: The radio did not answer. Call again to try again.
+            RadioError: The radio did not answer, or not in a way that can be trusted. Call again
+                to try again.
         """
 
     @abstractmethod
@@ -50,6 +51,12 @@ class Driver(ABC):
         self.caution = ""
         return signal_dbm - self._noise_dbm
 
+    def _no_signal_level(self) -> RadioError:
+        return RadioError(
+            "the radio hears its peer, but gives no signal level;"
+            " use a radio or a firmware that reports one"
+        )
+
 
 class Peer(NamedTuple):
     """A row of a Wi-Fi station table. None is a field that the radio does not give."""
@@ -66,11 +73,19 @@ class StationTable(Driver):
     def __init__(self, options: LinkOptions) -> None:
         super().__init__(options)
         self._peer_mac = options.source[-1]
-        self._polled_s = -math.inf
+        self._polled_s = self._no_level_s = -math.inf
         self._packets: float | None = None
 
     def read(self) -> float:
         """Do as `Driver.read`."""
+        give_up_s = time.monotonic() + _FRESH_S  # A sound radio may miss one frame's level.
+        while (snr_db := self._poll()) is None:
+            if time.monotonic() > give_up_s:
+                raise self._no_signal_level()
+        return snr_db
+
+    def _poll(self) -> float | None:
+        """Return the SNR, NaN if the peer was not heard, or None if it was, but with no level."""
         time.sleep(max(self._polled_s + 1 / self.options.poll_hz - time.monotonic(), 0.0))
         before_s, self._polled_s = self._polled_s, time.monotonic()
         packets_before, self._packets = self._packets, None
@@ -85,9 +100,12 @@ class StationTable(Driver):
         else:
             raise RadioError("it gives no packet count or inactive time to tell a lost peer by")
         is_fresh = is_new and (inactive_s or 0.0) < _FRESH_S
-        if not (is_fresh and peer.signal_dbm is not None and -128 < peer.signal_dbm < 0):
-            return math.nan
-        return self._snr_db(peer.signal_dbm, peer.noise_dbm)
+        if peer.signal_dbm is not None and -128 < peer.signal_dbm < 0:
+            return self._snr_db(peer.signal_dbm, peer.noise_dbm) if is_fresh else math.nan
+        if is_fresh:
+            self._no_level_s = self._polled_s
+        # The polls between two such frames are no shadow either.
+        return None if self._polled_s - self._no_level_s < 2 * _FRESH_S else math.nan
 
     @abstractmethod
     def _look_up(self) -> Peer | None:

@@ -19,6 +19,7 @@ _LARGEST_ANSWER_BYTES, _LARGEST_FILE_BYTES = 1_000_000, 100_000
 _NOT_FOUND, _NO_OBJECT = 4, -32000
 _DENIED = (6, -32001, -32002)  # By rpcd; and by uhttpd, for a session that has expired too.
 _NOT_UBUS = "does not answer as ubus does; the radio needs uhttpd-mod-ubus"
+_NO_INFO = "without `iwinfo info` a downed interface looks like a shadow; allow it in rpcd's ACLs"
 
 
 class Ubus(StationTable):
@@ -35,10 +36,17 @@ class Ubus(StationTable):
             options.address, is_pinned=bool(self._certificate)
         )
         self._session = ""
+        self._has_info: bool | None = None  # Asked at once, to warn before a flight needs it.
 
     def close(self) -> None:
         """Do as `Driver.close`."""
         self._connection.close()
+
+    def _snr_db(self, signal_dbm: float, noise_dbm: float | None) -> float:
+        snr_db = super()._snr_db(signal_dbm, noise_dbm)
+        if not self._has_info:
+            self.caution = self.caution or _NO_INFO
+        return snr_db
 
     def _look_up(self) -> Peer | None:
         address, interface = self.options.address, self.options.interface
@@ -55,10 +63,29 @@ class Ubus(StationTable):
             raise RadioError(f"{address} has no iwinfo; install rpcd-mod-iwinfo on it")
         if status or not isinstance(rows := answer.get("results"), list):
             raise RadioError(f"{address} gave no list of peers (ubus status {status})")
+        if not rows:
+            self._check_is_up()
+        elif self._has_info is None:
+            self._info()
         for row in (row for row in rows if isinstance(row, dict)):
             if str(row.get("mac")).lower() == self._peer_mac:
                 return _peer(row)
         return None
+
+    def _check_is_up(self) -> None:
+        """An interface that is down has an empty table too, but no channel."""
+        if (info := self._info()) is None:
+            raise RadioError(_NO_INFO)
+        # A client has no channel while it looks for its access point, which is a true shadow.
+        if not (info.get("channel") or info.get("frequency") or info.get("mode") == "Client"):
+            address, interface = self.options.address, self.options.interface
+            raise RadioError(f"{interface} on {address} is down; run `wifi up` on the radio")
+
+    def _info(self) -> dict[str, Any] | None:
+        device = {"device": self.options.interface}
+        status, info = self._call(self._session, "iwinfo", "info", device)
+        self._has_info = not status
+        return None if status else info
 
     def _log_in(self) -> str:
         status, answer = self._call(_NO_SESSION, "session", "login", self._login)

@@ -21,6 +21,7 @@ class Wifi(StationTable):
     def __init__(self, options: LinkOptions) -> None:
         super().__init__(options)
         self._kernel: Any = None
+        self._frequency_mhz: int | None = None
 
     def close(self) -> None:
         """Do as `Driver.close`."""
@@ -43,7 +44,17 @@ class Wifi(StationTable):
             raise RadioError(f"{name} is no Wi-Fi interface that is up: {cause}") from error
         if not stations:
             _check_is_a_radio_that_is_up(name)
-        return peer_in(stations, self._survey(index), self._peer_mac)
+        survey = self._survey(index)
+        if any(each.get_attr("NL80211_SURVEY_INFO_FREQUENCY") for each in _channels(survey)):
+            self._follow_channel(index)
+        return peer_in(stations, survey, self._peer_mac, self._frequency_mhz)
+
+    def _follow_channel(self, index: int) -> None:
+        with contextlib.suppress(NetlinkError, OSError):
+            for interface in self._kernel.get_interface_by_ifindex(index):
+                frequency_mhz = interface.get_attr("NL80211_ATTR_WIPHY_FREQ")
+                if frequency_mhz not in (None, self._frequency_mhz):
+                    self._frequency_mhz, self._noise_dbm = frequency_mhz, None
 
     def _survey(self, index: int) -> list[Any]:
         if self.options.noise_floor_dbm is not None:
@@ -63,22 +74,36 @@ def _check_is_a_radio_that_is_up(name: str) -> None:
             raise RadioError(f"{name} is no Wi-Fi interface that is up")
 
 
-def peer_in(stations: list[Any], survey: list[Any], mac: str) -> Peer | None:
-    """Pick a peer out of the two dumps."""
+def peer_in(
+    stations: list[Any], survey: list[Any], mac: str, frequency_mhz: int | None = None
+) -> Peer | None:
+    """Pick a peer out of the two dumps. Give the interface's frequency if it is known."""
     rows = (each for each in stations if each.get_attr("NL80211_ATTR_MAC") == mac)
     if (row := next((each.get_attr("NL80211_ATTR_STA_INFO") for each in rows), None)) is None:
         return None
-    noise_dbm = None
-    for channel in filter(None, (each.get_attr("NL80211_ATTR_SURVEY_INFO") for each in survey)):
-        if channel.get_attr("NL80211_SURVEY_INFO_IN_USE"):
-            noise_dbm = _signed(channel.get_attr("NL80211_SURVEY_INFO_NOISE"))
     inactive_ms = row.get_attr("NL80211_STA_INFO_INACTIVE_TIME")
     return Peer(
         _signed(row.get_attr("NL80211_STA_INFO_SIGNAL")),
-        noise_dbm,
+        _noise_dbm_in(survey, frequency_mhz),
         row.get_attr("NL80211_STA_INFO_RX_PACKETS"),
         None if inactive_ms is None else inactive_ms / 1000,
     )
+
+
+def _noise_dbm_in(survey: list[Any], frequency_mhz: int | None) -> int | None:
+    """A chip with several bands has a channel in use on each, and a scan uses them all in turn."""
+    ours = [
+        each
+        for each in _channels(survey)
+        if frequency_mhz in (None, each.get_attr("NL80211_SURVEY_INFO_FREQUENCY"))
+    ]
+    if frequency_mhz is None or len(ours) > 1:
+        ours = [each for each in ours if each.get_attr("NL80211_SURVEY_INFO_IN_USE")]
+    return _signed(ours[0].get_attr("NL80211_SURVEY_INFO_NOISE")) if len(ours) == 1 else None
+
+
+def _channels(survey: list[Any]) -> list[Any]:
+    return list(filter(None, (each.get_attr("NL80211_ATTR_SURVEY_INFO") for each in survey)))
 
 
 def _signed(byte: int | None) -> int | None:

@@ -2,11 +2,13 @@ import contextlib
 import math
 import shutil
 import subprocess
+import time
 
 import pytest
 from support.devices import MACS, PASSWORD, OpenWrt
 
 from los_relay_search.errors import InputError
+from los_relay_search.radios import driver as drivers
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import RadioError
 from los_relay_search.settings.links import LinkOptions
@@ -86,9 +88,74 @@ def test_noise_may_be_text_or_unknown_and_a_set_floor_wins(
     assert ("set noise_floor_dbm" in driver.caution) == (snr_db == 35)
 
 
-def test_a_signal_of_zero_is_unknown_and_not_very_loud(radio, connect):
-    radio.peers[MACS[0]]["signal"] = 0
+@pytest.mark.parametrize("signal", [0, None, "unknown", 47, -256])
+def test_a_peer_that_is_heard_with_no_signal_level_is_no_shadow(
+    radio, connect, monkeypatch, signal
+):
+    monkeypatch.setattr(drivers, "_FRESH_S", 0.3)
+    radio.peers[MACS[0]]["signal"] = signal
+    levels(driver := connect(radio), 1)
+    with pytest.raises(RadioError, match="hears its peer, but gives no signal level"):
+        driver.read()
+    radio.peers[MACS[0]]["signal"] = -60
+    assert levels(driver, 1) == [32]
+
+
+def test_the_polls_between_beacons_with_no_level_are_no_shadow_but_a_lost_peer_is(radio, connect):
+    radio.heard.clear()
+    levels(driver := connect(radio), 1)
+    radio.hear(1, 92)  # Which is a signal of 0.
+    with pytest.raises(RadioError, match="no signal level"):
+        driver.read()
+    time.sleep(1.6)
+    assert levels(driver, 2) == [None, None]
+
+
+def test_one_frame_with_no_level_is_neither_a_fault_nor_a_shadow(radio, connect, monkeypatch):
+    levels(driver := connect(radio), 1)
+    answer, signals = radio.answer, iter([-60, 0, -70])
+
+    def vary(*call):
+        radio.peers[MACS[0]]["signal"] = next(signals)
+        return answer(*call)
+
+    monkeypatch.setattr(radio, "answer", vary)
+    assert levels(driver, 2) == [32, 22]
+
+
+@pytest.mark.parametrize("mode", ["Mesh Point", "Master", "Ad-Hoc", "Unknown"])
+def test_a_downed_interface_is_no_shadow(radio, connect, mode):
+    levels(driver := connect(radio), 2)
+    radio.heard.clear()
+    radio.peers.clear()
+    assert levels(driver, 2) == [None, None]  # Still on its channel.
+    radio.info = {"mode": mode}
+    with pytest.raises(RadioError, match=r"wlan0 on .* is down; run `wifi up`"):
+        driver.read()
+
+
+def test_a_client_that_has_lost_its_access_point_and_so_its_channel_is_in_a_shadow(radio, connect):
+    radio.heard, radio.peers, radio.info = set(), {}, {"mode": "Client"}
     assert levels(connect(radio), 2) == [None, None]
+
+
+def test_a_user_who_may_not_ask_if_it_is_up_is_warned_and_gets_no_false_shadow(radio, connect):
+    radio.info = None
+    driver = connect(radio)
+    assert levels(driver, 2) == [None, 32]
+    assert "iwinfo info" in driver.caution
+    radio.heard, radio.peers = set(), {}
+    with pytest.raises(RadioError, match="allow it in rpcd's ACLs"):
+        driver.read()
+
+
+@pytest.mark.parametrize(("size_bytes", "size"), [(108_320, "108 kB"), (100_001, "100,001 bytes")])
+def test_an_oversize_certificate_file_is_measured_in_a_unit_that_shows_it(
+    radio, connect, tmp_path, size_bytes, size
+):
+    (bundle := tmp_path / "bundle.pem").write_bytes(b"A" * size_bytes)
+    with pytest.raises(InputError, match=f"is {size}, over the limit of 100 kB; cut"):
+        connect(radio, certificate_file=str(bundle))
 
 
 def test_it_logs_in_once_and_again_when_the_session_has_expired(radio, connect):

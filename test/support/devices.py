@@ -21,6 +21,7 @@ class OpenWrt:
         }
         self.heard, self.sessions, self.requests = set(MACS), set(), []
         self.reply = None  # A status and a body, in place of ubus's answer.
+        self.info = {"mode": "Mesh Point", "channel": 36, "frequency": 5180}  # None: not allowed.
         self.login_file = folder / "radio.login"
         self.login_file.write_text(f"{USER}:{PASSWORD}\n")
         self._server = ThreadingHTTPServer(("127.0.0.1", 0), _Handler)
@@ -62,6 +63,8 @@ class OpenWrt:
             return {"error": {"code": -32002, "message": "Access denied"}}
         if arguments != {"device": "wlan0"}:
             return {"result": [4]}
+        if method == "info":
+            return {"result": [6] if self.info is None else [0, self.info]}
         for mac in self.heard:
             self.peers[mac]["rx"]["packets"] += 1
         return {"result": [0, {"results": list(self.peers.values())}]}
