@@ -48,13 +48,13 @@ class Listening:
 
 
 def _to_driver(driver: Driver, link: int, listen_s: float) -> Reception:
-    readings, trouble, end_s = [], "", time.monotonic() + listen_s
+    readings, end_s = [], time.monotonic() + listen_s
     with contextlib.closing(driver):
         try:
             while time.monotonic() < end_s:
                 snr_db = driver.read()
                 readings.append(Reading(time.monotonic(), link, snr_db))
         except RadioError as error:
-            trouble = str(error)
-    heard = sum_up(driver.options, readings, trouble or driver.caution)
-    return heard._replace(has_failed=bool(trouble))
+            # No levels beside it: those read before the fault showed may be another radio's.
+            return Reception(trouble=str(error), has_failed=True)
+    return sum_up(driver.options, readings, driver.caution)

@@ -317,7 +317,7 @@ def _check_links(settings: Settings) -> None:
         if link.driver in MAVLINK_DRIVERS and link.address == settings.mavlink_url:
             raise InputError(
                 f"link_{number}.address is mavlink_url, and only one process can hold that;"
-                " give the driver a port of its own on a MAVLink router"
+                " give the radio a port of its own, apart from PX4's"
             )
     for (first, one), (second, other) in combinations(enumerate(settings.links, 1), 2):
         both = f"link_{first} and link_{second}"

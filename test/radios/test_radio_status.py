@@ -98,6 +98,21 @@ def test_wfb_ng_gives_signed_dbm_and_says_when_the_link_is_lost(
     assert make_modem("wfb_ng").report(WFB_NG, raw, noise_dbm % 256, raw, flags) == snr_db
 
 
+@pytest.mark.parametrize(
+    ("name", "fields"),
+    [
+        ("sik", (SIK, 255, 40, 130, 41)),
+        ("sik", (SIK, 0, 40, 130, 41)),
+        ("wfb_ng", (WFB_NG, 0, 0, 0, 0)),
+        ("wfb_ng", (WFB_NG, 128, 128, 128, 0)),
+        ("wfb_ng", (WFB_NG, 255, 255, 255, 0)),
+    ],
+)
+def test_a_peer_that_is_heard_with_no_signal_level_is_no_shadow(make_modem, name, fields):
+    with pytest.raises(RadioError, match="hears its peer, but gives no signal level"):
+        make_modem(name).report(*fields)
+
+
 def test_one_is_never_read_on_the_others_scale(make_modem):
     with pytest.raises(RadioError, match="use wfb_ng"):
         make_modem("sik").report(WFB_NG, 201, 168, 201, 0)
