@@ -1,5 +1,6 @@
 """The `radio_driver` program: publishes one link's SNR. Its parameters are that `link_N`'s."""
 
+import math
 import sys
 import time
 from typing import TYPE_CHECKING
@@ -44,12 +45,16 @@ class DriverNode:
     def run(self) -> None:
         """Read until a signal. Each new trouble is logged once."""
         said: str | None = None
+        has_answered = False
         while True:
             try:
-                self._publisher.publish(self._message(data=float(self._driver.read())))
-                trouble = self._driver.caution
+                snr_db = float(self._driver.read())
+                # A first answer has nothing to be compared with, so its NaN shows no shadow.
+                if has_answered or not math.isnan(snr_db):
+                    self._publisher.publish(self._message(data=snr_db))
+                trouble, has_answered = self._driver.caution, True
             except RadioError as error:
-                trouble = str(error)
+                trouble, has_answered = str(error), False
                 time.sleep(_RETRY_S)
             if trouble and trouble != said:
                 self._log.warning(trouble)
