@@ -13,7 +13,8 @@ relay_search:
       peer: "00:30:1a:4e:bb:01"      # the terminal's MAC address
       delay_s: 0.1
 
-    # A SiK radio, through a port of the MAVLink router that carries its traffic.
+    # A SiK radio, through a MAVLink router of its own, with no other radio and no PX4 behind it.
+    # Or name its serial port, such as /dev/ttyUSB0,57600.
     link_2:
       driver: sik                    # or wfb_ng
       address: udpin:127.0.0.1:14601
