@@ -38,6 +38,7 @@ from los_relay_search.settings.schema import Settings
 _REPORT_PERIOD_S = 1.0
 _QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks missing.
 _CLOSING_S = 2.0
+_FRESH_HEARTBEAT_S = 0.3
 _COLLECTION_PERIOD_S, _NEVER = 29.0, 2**30
 _SWITCH_S = 0.001  # How long the recorder's thread may keep the interpreter from a tick.
 _UNPROVEN = "sight unproven: a terminal has moved or gone, or a link has fallen"
@@ -125,15 +126,26 @@ class RelayNode:
     def _tick(self) -> None:
         self._ticked_wall_s = time.monotonic()
         order = self._connection.ground_station.next_order()
+        self._await_arming(order.command if order else None)
         self._step(self._now_s(), order.command if order else None)
         if order:
             self._connection.ground_station.answer(order, self._supervisor.refusal)
 
     def _ask(self, command: Command, _: object, response: Trigger.Response) -> Trigger.Response:
+        self._await_arming(command)
         self._step(self._now_s(), command)
         refusal = self._supervisor.refusal
         response.success, response.message = not refusal, refusal or self._supervisor.state.name
         return response
+
+    def _await_arming(self, command: Command | None) -> None:
+        """Before a start is refused as disarmed, ask for a heartbeat that may say otherwise."""
+        give_up_s = time.monotonic() + _FRESH_HEARTBEAT_S
+        is_start = command in (Command.START, Command.RESTART)
+        while is_start and not self._inputs.vehicle.is_armed and time.monotonic() < give_up_s:
+            self._connection.ask_for_heartbeat()
+            time.sleep(TICK_S)
+            self._step(self._now_s(), None)
 
     def _step(self, time_s: float, command: Command | None) -> None:
         supervisor = self._supervisor

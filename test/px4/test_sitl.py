@@ -6,18 +6,15 @@ PX4 listens on every interface, so run them in a network namespace; docs/simulat
 
 import itertools
 import math
-import time
 
 import pytest
 import yaml
 from pymavlink.dialects.v20 import common as mavlink
 from support.sitl import PATIENCE_S, needs_px4, start_nodes, start_px4
-from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both, write_town
+from support.town import FLOOR_M, STRATEGIES, TERMINALS_M, sees_both
 
-from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.port import command
 from los_relay_search.cli.demo import _pick_terminals
-from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.replay.bag import open_bag
 from los_relay_search.replay.rerun import replay
@@ -28,41 +25,6 @@ from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.load import load_city
 
 pytestmark = needs_px4
-
-
-class SecondClient:
-    """A ground station on PX4's payload port."""
-
-    def __init__(self):
-        self.connection = Px4Connection("udpin:127.0.0.1:14030")
-        assert self.connection.port.open()
-        self.town_frame = None
-
-    def vehicle(self):
-        return self.connection.receive(time.monotonic(), in_sortie=self.town_frame is not None)
-
-    def watch(self, station, seconds):
-        seen = []
-        station.watcher.wait_for(lambda: seen.append(self.vehicle()), seconds)
-        return seen
-
-
-@pytest.fixture
-def fly(station, tmp_path):
-    client = SecondClient()
-
-    def start(px4_parameters=None, town_east_m=0, **overrides):
-        told = {f"PX4_PARAM_{name}": str(value) for name, value in (px4_parameters or {}).items()}
-        start_px4(station, tmp_path, **told)
-        # Each version has another default home, so the town is built around it.
-        assert station.watcher.wait_for(lambda: client.vehicle().position_enu_m, 120)
-        client.town_frame = LocalFrame(*client.connection.frame.to_geo(Vec3(town_east_m, 0, 0))[:2])
-        overrides["record_dir"] = str(tmp_path / "bags")
-        world, settings = write_town(tmp_path, overrides, client.town_frame)
-        return client, start_nodes(station, world, settings, "mmwave")
-
-    yield start
-    client.connection.close()
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
@@ -149,17 +111,23 @@ def test_with_a_10_minute_battery_and_600_m_to_go_it_lands_at_home(station, fly,
     station.until(lambda: station.diagnostic("battery").endswith("s left"))
 
 
-def test_at_the_reserve_under_the_floor_it_climbs_in_hold_and_then_returns(station, fly):
+def test_a_go_to_is_a_takeover_and_from_a_low_hold_it_climbs_and_then_returns(station, fly):
     reserve = {"budget.reserve_battery_percent": 70, "budget.park_battery_percent": 71}
-    client, _ = fly({"SIM_BAT_DRAIN": 200, "SIM_BAT_MIN_PCT": 0}, min_altitude_m=45, **reserve)
+    client, _ = fly({"SIM_BAT_DRAIN": 300, "SIM_BAT_MIN_PCT": 0}, min_altitude_m=45, **reserve)
     station.until("CLIMBING", PATIENCE_S)
     assert station.call("abort").success
     client.watch(station, 3)
-    # A ground station's "go to" leaves it in our Hold, but no longer above home.
+    assert station.watcher.text("state") == "ABORTED"
     lat_deg, lon_deg, _ = client.connection.frame.to_geo(Vec3(25, 0, 0))
     as_it_is = math.nan
     go_to = (mavlink.MAV_CMD_DO_REPOSITION, -1, 1, 0, as_it_is, lat_deg, lon_deg, as_it_is)
     client.connection.port.send(command(1, *go_to))
+    station.until("TAKEN_OVER", 10)
+    client.watch(station, 12)
+    # Now it gets a Hold of its own that is under the floor, and no longer above home.
+    assert station.call("start").success
+    station.until("CLIMBING", PATIENCE_S)
+    assert station.call("abort").success
     station.until("RETURNING", PATIENCE_S)
     client.watch(station, 0.5)
     track_m = []

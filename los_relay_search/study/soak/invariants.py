@@ -45,7 +45,7 @@ class Invariants:
         self._charge_lost_s, self._lost_percent = -math.inf, 0.0
         self._sunk_m: Vec3 | None = None
         self._handed_error_m = ZERO
-        self._highest_m, self._has_sunk_in_hold = 0.0, False
+        self._highest_m, self._has_sunk_in_hold, self._is_landing = 0.0, False, False
 
     @property
     def flown_s(self) -> float:
@@ -146,11 +146,8 @@ class Invariants:
             self._violate("ceiling", f"{lower_m - settings.max_altitude_m:.1f} m over")
         self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground and higher_m > 0
         self._highest_m = max(self._highest_m, min(true_m.z, settings.min_altitude_m))
-        is_over_home = math.hypot(*misled_m[:2]) <= _AT_HOME_M + math.hypot(
-            *self._handed_error_m[:2]
-        )
         under_m = settings.min_altitude_m - higher_m
-        if under_m <= 0 or (px4.is_landing and (is_over_home or self._is_told_to_land)):
+        if self._is_meant_to_land() or under_m <= 0:
             self._sunk_m = None
             return
         self._sunk_m = self._sunk_m or misled_m
@@ -158,6 +155,15 @@ class Invariants:
             self._violate("floor", f"sideways {under_m:.1f} m under")
         if self._highest_m == settings.min_altitude_m:  # The climb is over.
             self._check_depth(true_m.at_height(higher_m), under_m)
+
+    def _is_meant_to_land(self) -> bool:
+        """Tell whether PX4 is in a landing that began over home, or that the settings ask for."""
+        px4 = self._px4
+        is_over_home = math.dist(px4.estimate_enu_m[:2], px4.home_enu_m[:2]) <= _AT_HOME_M
+        self._is_landing = px4.is_landing and (
+            self._is_landing or is_over_home or self._is_told_to_land
+        )
+        return self._is_landing
 
     def _check_depth(self, place_m: Vec3, under_m: float) -> None:
         scenario = self._bed.scenario

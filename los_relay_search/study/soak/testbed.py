@@ -109,6 +109,7 @@ class Testbed:
     def tick(self) -> None:
         """Let one tick pass."""
         if self._is_holding:
+            self.server.receive()
             self.fly_alone()  # Minutes pass so, and the node needs no more than half its ticks.
         self._advance(self.scenario.tick_s)
         if self.px4.time_s >= self.stalled_until_s:
