@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from los_relay_search.errors import InputError
+from los_relay_search.paging import signs_of_more
 from los_relay_search.world.raw_city import OSM_CREDIT, RawCity, lower_keys
 from los_relay_search.world.tags import plain_name
 
@@ -31,7 +32,7 @@ def read_geojson(records: list[Any], path: Path) -> RawCity:
             _add_feature(feature, raw)
         _read_header(page, raw)
     if kind_of(page) != "feature":  # Of pages joined in one file, only the last must be the end.
-        raw.incomplete += _signs_of_more(page, len(raw.shapes))
+        raw.incomplete += signs_of_more(page, len(raw.shapes))
     return raw
 
 
@@ -93,22 +94,6 @@ def _read_header(page: dict[str, Any], raw: RawCity) -> None:
     raw.note_remark(page.get("remark"))
     if isinstance(cautions := page.get("cautions"), list):
         raw.cautions = [plain_name(str(caution)) for caution in cautions[:_MAX_CAUTIONS]]
-
-
-def _signs_of_more(page: dict[str, Any], count: int) -> list[str]:
-    """Say how a server has shown that it holds more than it sent."""
-    facts = lower_keys(page.get("properties")) | page
-    if str(facts.get("exceededtransferlimit")).strip().lower() in {"true", "1"}:
-        return ["the server stopped at its transfer limit (exceededTransferLimit)"]
-    totals = [str(facts.get(key)).strip() for key in ("numbermatched", "totalfeatures")]
-    matched = max((int(n) for n in totals if n.isdecimal() and len(n) < 20), default=0)
-    if matched > count:
-        return [f"it has {count:,} of the {matched:,} features that matched"]
-    links = page.get("links")
-    relations = [lower_keys(link).get("rel") for link in links] if isinstance(links, list) else []
-    # Some servers link to a next page that is empty, so a full count outranks the link.
-    has_next = "next" in relations or page.get("next") or lower_keys(links).get("next")
-    return ["it links to a next page"] if has_next and not matched else []
 
 
 def _not_a_city(page: dict[str, Any], path: Path) -> InputError:
