@@ -9,6 +9,7 @@ import shapely
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
+from los_relay_search.geometry.vector import Vec3
 
 MOST_CORNERS = (
     1000  # Drawing a fence in must fit in a tick; `benchmarks/operating.py fence` times it.
@@ -23,6 +24,12 @@ class Zone(NamedTuple):
     is_keep_out: bool
     points_deg: tuple[tuple[float, float], ...]  # Latitude, then longitude.
     radius_m: float | None = None
+
+    @classmethod
+    def within(cls, ring: shapely.LinearRing, frame: LocalFrame) -> "Zone":
+        """Make a keep-out of a ring in a local frame."""
+        places = (frame.to_geo(Vec3(east_m, north_m, 0.0)) for east_m, north_m in ring.coords[:-1])
+        return cls(is_keep_out=True, points_deg=tuple(place[:2] for place in places))
 
     @property
     def place(self) -> GeoPoint:
@@ -78,6 +85,29 @@ def check_zones(zones: Sequence[Zone], whose: str) -> None:
         raise InputError(
             f"{whose} has {count} corners, and the limit is {MOST_CORNERS}; simplify it"
         )
+
+
+def cut_at_holes(outline: Zone, holes: Sequence[Zone], whose: str) -> list[Zone]:
+    """Return pieces with no holes that cover a keep-out, since a zone can have none."""
+    if not holes:
+        return [outline]
+    frame = LocalFrame(*holes[0].points_deg[0])
+    gaps = [hole.shape(frame) for hole in holes]
+    whole = shapely.Polygon(outline.shape(frame).exterior, [gap.exterior for gap in gaps])
+    if not whole.is_valid:
+        raise InputError(
+            f"{whose}: a polygon has a hole that is not inside its first ring, or that meets"
+            " another; give each area as a polygon of its own"
+        )
+    _, south_m, _, north_m = whole.bounds
+    cuts = [
+        shapely.LineString([(east_m, south_m - 1), (east_m, north_m + 1)])
+        for east_m in shapely.get_x(shapely.point_on_surface(gaps)).round(3)
+    ]
+    # All at once, so that neighbours share their corners exactly and leave no slit between them.
+    faces = shapely.polygonize(shapely.get_parts(shapely.union_all([whole.boundary, *cuts]))).geoms
+    pieces = [face for face in faces if whole.contains(face.point_on_surface())]
+    return [Zone.within(piece.exterior, frame) for piece in pieces]
 
 
 def obeying(area: shapely.Geometry, zones: Sequence[Zone], frame: LocalFrame) -> shapely.Geometry:

@@ -14,7 +14,6 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import Vec3
 from los_relay_search.geometry.zones import Zone, check_zones, obeying
 from los_relay_search.settings.declare import setting
 from los_relay_search.settings.fence_file import read_fence
@@ -100,8 +99,8 @@ class FenceOptions:
                     f"{self.file}: the keep-in areas have no place in common, and the aircraft"
                     " must be inside all of them"
                 )
-            polygon_deg = _flat(_zone(part.exterior, frame) for part in parts)
-            keep_outs += [_zone(hole, frame) for part in parts for hole in part.interiors]
+            polygon_deg = _flat(Zone.within(part.exterior, frame) for part in parts)
+            keep_outs += [Zone.within(hole, frame) for part in parts for hole in part.interiors]
         circles = [(*zone.points_deg[0], zone.radius_m) for zone in keep_outs if zone.radius_m]
         return replace(
             self,
@@ -174,12 +173,7 @@ def _untangled(zone: Zone) -> Zone:
     corners = shapely.points(frame.to_east_north_m(np.array(zone.points_deg)))
     hull = shapely.multipoints(corners).convex_hull
     is_convex = hull.area > 0 and shapely.dwithin(hull.exterior, corners, _ON_THE_HULL_M).all()
-    return _zone(hull.exterior, frame)._replace(is_keep_out=False) if is_convex else zone
-
-
-def _zone(ring: shapely.LinearRing, frame: LocalFrame) -> Zone:
-    places = (frame.to_geo(Vec3(east_m, north_m, 0.0)) for east_m, north_m in ring.coords[:-1])
-    return Zone(is_keep_out=True, points_deg=tuple(place[:2] for place in places))
+    return Zone.within(hull.exterior, frame)._replace(is_keep_out=False) if is_convex else zone
 
 
 def _flat(polygons: Iterable[Zone]) -> tuple[float, ...]:

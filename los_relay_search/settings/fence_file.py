@@ -1,7 +1,8 @@
-"""Reads a fence from a QGroundControl plan or from GeoJSON."""
+"""Reads a fence from a QGroundControl plan or from GeoJSON, and refuses what is in doubt."""
 
 import itertools
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -10,13 +11,33 @@ import shapely
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import LocalFrame
-from los_relay_search.geometry.zones import Zone, check_zones
+from los_relay_search.geometry.zones import MOST_CORNERS, Zone, check_zones, cut_at_holes
+from los_relay_search.paging import signs_of_more
+from los_relay_search.settings.fence_marks import (
+    Member,
+    check_metres,
+    kind_of_area,
+    members_of,
+    number,
+)
 from los_relay_search.textfile import read_text
 
 _SIZE_LIMIT_BYTES = 20_000_000  # A plan holds its mission too.
-_TRUTHS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _OVERLAP_M2 = 1.0  # Neighbours that were drawn by hand overlap by a sliver.
 _MALFORMED = (LookupError, TypeError, ValueError, AttributeError, OverflowError, RecursionError)
+_PARTS = {
+    "featurecollection": "features",
+    "geometrycollection": "geometries",
+    "feature": "geometry",
+}
+_PLAN_PARTS = ("polygon", "polygons", "circle", "circles", "center", "breachReturn", "parameters")
+_GAVE_UP = re.compile(r"runtime|error|timed? ?out|memory|truncat|incomplete|exceed", re.IGNORECASE)
+# WGS 84, and the national datums that are within 2 m of it: ETRS89, NAD83, GDA, JGD and so on.
+_WGS_84 = re.compile(
+    r"(crs:?8[34]h?|wgs[ _]?84|\b(4326|4979|4258|4937|4269|6318|4617|4283|7844|4167|4612|6668|4674"
+    r"|4490|4171|4619))$",
+    re.IGNORECASE,
+)
 
 
 class FenceFile(NamedTuple):
@@ -26,16 +47,26 @@ class FenceFile(NamedTuple):
     is_any_enough: bool
 
 
+class _Found(NamedTuple):
+    """A zone, whether the file says which kind it is, and what may say so in another way."""
+
+    zone: Zone
+    is_marked: bool
+    doubt: Member | None = None
+    holes: tuple[Zone, ...] = ()  # Only a keep-out has any.
+
+
 def read_fence(path: Path) -> FenceFile:
     """Read either format, by what the file holds."""
     text = read_text(path, _SIZE_LIMIT_BYTES)
     try:
-        document = json.loads(text)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
         is_plan = "geoFence" in document or document.get("fileType") == "Plan"
-        found = list(_of_plan(document) if is_plan else _of_geojson(document))
+        found = list(_of_plan(document) if is_plan else _of_geojson(document, [], []))
     except json.JSONDecodeError as error:
         raise InputError(
-            f"{path}, line {error.lineno}, is not JSON; give a QGroundControl plan or GeoJSON"
+            f"{path}, line {error.lineno}, is not JSON, or is cut short; give a whole"
+            " QGroundControl plan or GeoJSON"
         ) from error
     except InputError as error:
         raise InputError(f"{path}: {error}") from error
@@ -44,71 +75,171 @@ def read_fence(path: Path) -> FenceFile:
             f"{path} is no QGroundControl plan or GeoJSON, or a part of it is missing;"
             " export it again"
         ) from error
-    if not (zones := [zone for zone, _ in found]):
+    if not found:
         raise InputError(f"{path} holds no fence; draw one, and save it again")
-    check_zones(zones, str(path))
+    check_zones([zone for each in found for zone in (each.zone, *each.holes)], str(path))
     _check_unmarked(path, found)
+    zones = [zone for each in found for zone in cut_at_holes(each.zone, each.holes, str(path))]
     return FenceFile(zones, is_any_enough=not is_plan)
 
 
-_Found = tuple[Zone, bool]  # A zone, and whether the file says which kind it is.
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON keeps the last of two like keys, and so could lose a mark or a list of keep-outs."""
+    members = dict(pairs)
+    for key, value in pairs:
+        if value is not members[key] and value != members[key]:
+            raise InputError(f"{key[:40]!r} is given twice in one object; keep one")
+    return members
 
 
 def _of_plan(plan: dict[str, Any]) -> Iterator[_Found]:
     fence = plan.get("geoFence", {})
+    polygons, circles = fence.get("polygons", ()), fence.get("circles", ())
+    _check_whole(plan, len(polygons) + len(circles))
+    _check_whole(fence, len(polygons) + len(circles))
+    shared = _of_plan_part(fence)
     if corners := fence.get("polygon"):  # Version 1 had a single keep-in.
-        yield _polygon(corners, is_keep_out=False), True
-    for each in fence.get("polygons", ()):
-        yield _polygon(each["polygon"], is_keep_out=not _truth(each["inclusion"])), True
-    for each in fence.get("circles", ()):
-        centre, radius_m = _point(each["circle"]["center"]), _number(each["circle"]["radius"])
-        yield Zone(not _truth(each["inclusion"]), (centre,), radius_m), True
+        is_keep_out, doubt = kind_of_area(shared, [])
+        yield _Found(_polygon(corners, is_keep_out=bool(is_keep_out)), is_marked=True, doubt=doubt)
+    for each in polygons:
+        zone = _polygon(each["polygon"], is_keep_out=_is_excluded(_of_plan_part(each)))
+        yield _Found(zone, is_marked=True)
+    shared += members_of(plan, but=("geoFence", "mission", "rallyPoints"))
+    for each in circles:
+        circle = each["circle"]
+        own = _of_plan_part(each) + _of_plan_part(circle)
+        check_metres(Member(("radius",), circle["radius"]), own + shared)
+        zone = Zone(_is_excluded(own), (_point(circle["center"]),), number(circle["radius"]))
+        yield _Found(zone, is_marked=True)
 
 
-def _of_geojson(item: dict[str, Any], properties: dict[str, Any] | None = None) -> Iterator[_Found]:
-    kind, properties = item["type"].lower(), properties or {}
-    if kind in ("featurecollection", "geometrycollection"):
-        for each in item["features" if kind == "featurecollection" else "geometries"]:
-            yield from _of_geojson(each, properties)
-    elif kind == "feature":
-        named = (item.get("properties") or {}).items()
-        given = {key.strip().lower(): value for key, value in named if value not in (None, "")}
-        yield from _of_geojson(item["geometry"], given)
+def _of_plan_part(part: dict[str, Any]) -> list[Member]:
+    for key, value in part.items():
+        if key not in _PLAN_PARTS and isinstance(value, list | dict) and value:
+            raise InputError(
+                f"its geoFence has {key[:40]!r}, which may hold areas that would be left out;"
+                " draw them in QGroundControl, or remove it"
+            )
+    return members_of(part, but=_PLAN_PARTS)
+
+
+def _is_excluded(members: list[Member]) -> bool:
+    if (is_keep_out := kind_of_area(members, [])[0]) is None:
+        raise InputError("an area of its geoFence lacks inclusion; give it, as true or false")
+    return is_keep_out
+
+
+def _of_geojson(item: dict[str, Any], own: list[Member], shared: list[Member]) -> Iterator[_Found]:
+    kind = item["type"].strip().lower()
+    if kind not in (*_PARTS, "point", "polygon", "multipolygon"):
+        raise _no_area(f"a {kind[:20]!r}")
+    parts = item[key := _PARTS.get(kind, "coordinates")]
+    _check_whole(item, len(parts) if kind == "featurecollection" else None)
+    _check_datum(item.get("crs"))
+    said = members_of(item, but=("type", key, "crs", "links"))
+    if kind == "featurecollection":
+        _check_no_strays(said)
+        for each in parts:
+            yield from _of_geojson(each, own, shared + said)
+    elif not parts:
+        raise InputError(f"it is incomplete: a {kind[:20]!r} has no {key}; mend or remove that one")
+    elif kind in _PARTS:
+        for each in [parts] if kind == "feature" else parts:
+            yield from _of_geojson(each, own + said, shared)
     else:
-        yield from _of_geometry(kind, item["coordinates"], properties)
+        yield from _of_geometry(kind, parts, own + said, shared)
 
 
-def _of_geometry(kind: str, coordinates: list[Any], properties: dict[str, Any]) -> Iterator[_Found]:
-    is_marked = "keep_out" in properties or "inclusion" in properties
-    is_keep_out = _truth(properties.get("keep_out", False))
-    is_keep_out |= not _truth(properties.get("inclusion", True))
-    radius_m = properties.get("radius_m", properties.get("radius"))
-    if kind == "point" and radius_m is not None:
-        yield Zone(is_keep_out, (_point(coordinates[1::-1]),), _number(radius_m)), is_marked
-    elif kind in ("polygon", "multipolygon"):
-        for outline, *holes in [coordinates] if kind == "polygon" else coordinates:
-            yield _polygon([xy[1::-1] for xy in outline], is_keep_out=is_keep_out), is_marked
-            for hole in [] if is_keep_out else holes:
-                yield _polygon([xy[1::-1] for xy in hole], is_keep_out=True), True
-    else:
+def _of_geometry(
+    kind: str, coordinates: list[Any], own: list[Member], shared: list[Member]
+) -> Iterator[_Found]:
+    mark, doubt = kind_of_area(own, shared)
+    is_keep_out, is_marked = bool(mark), mark is not None
+    if kind == "point":
+        zone = Zone(is_keep_out, (_point(coordinates[1::-1]),), _radius_m(own, shared))
+        yield _Found(zone, is_marked, doubt)
+        return
+    polygons = [
+        [_polygon([xy[1::-1] for xy in ring], is_keep_out=True) for ring in rings]
+        for rings in ([coordinates] if kind == "polygon" else coordinates)
+    ]
+    for outline, *holes in polygons:
+        if is_keep_out:
+            yield _Found(outline, is_marked, holes=tuple(holes))
+            continue
+        yield _Found(outline._replace(is_keep_out=False), is_marked, doubt)
+        for hole in holes:
+            yield _Found(hole, is_marked=True, holes=_islands(hole, polygons))
+
+
+def _islands(hole: Zone, polygons: list[list[Zone]]) -> tuple[Zone, ...]:
+    """Return the outlines that lie in a hole. Unsound ones are for `check_zones` to refuse."""
+    if len(polygons) > MOST_CORNERS or hole.problem():
+        return ()
+    gap, outlines = shapely.Polygon(hole.points_deg), (rings[0] for rings in polygons)
+    return tuple(each for each in outlines if shapely.contains_xy(gap, each.points_deg).all())
+
+
+def _radius_m(own: list[Member], shared: list[Member]) -> float:
+    for key in ("radiusm", "radius"):
+        for each in own:
+            if each.key == key and len(each.path) == 1:
+                check_metres(each, own + shared)
+                return number(each.value)
+    sizes = [each for each in own if "radius" in str(each.path).lower()]
+    raise _no_area(f"a 'point' with {sizes[0]}" if sizes else "a 'point'")
+
+
+def _no_area(what: str) -> InputError:
+    return InputError(f"{what} is no area; keep only polygons, and points with radius_m")
+
+
+def _check_whole(item: dict[str, Any], count: int | None) -> None:
+    """`count` is how many areas it holds, if it is a whole answer and not one area."""
+    signs = [] if count is None else signs_of_more(item, count)
+    for each in members_of(item, but=(*_PARTS.values(), "coordinates", "geoFence", "mission")):
+        is_error = each.path[0].lower() in ("error", "errors") and each.value
+        has_given_up = is_error or (each.key == "remark" and _GAVE_UP.search(str(each.value)))
+        if (has_given_up and count is not None) or (each.key == "tainted" and each.value is True):
+            signs.append(f"it says {each}")
+    if signs:
         raise InputError(
-            f"a {kind[:20]!r} is no area; keep only polygons, and points with radius_m"
+            f"it is incomplete: {signs[0]}; download it again, for a smaller area if need be"
         )
 
 
+def _check_no_strays(members: list[Member]) -> None:
+    for each in members:
+        if each.key == "type" and each.word == "feature":
+            raise InputError(f"it has areas in {each.path[0][:40]!r}; move them into features")
+
+
+def _check_datum(crs: object) -> None:
+    given = crs.get("properties", {}) if isinstance(crs, dict) else {"name": crs}
+    name = str(given.get("name") or given.get("code") or given.get("urn") or crs).strip()
+    if crs and not _WGS_84.search(name):
+        raise InputError(f"its crs is {name[:60]!r}; export it in WGS 84 (EPSG:4326)")
+
+
 def _check_unmarked(path: Path, found: list[_Found]) -> None:
-    """Refuse what is most likely a keep-out that is marked in a way that we do not know."""
-    frame = LocalFrame(*found[0][0].points_deg[0])
+    """Refuse what may be a keep-out that is marked in a way that we do not know."""
+    frame = LocalFrame(*found[0].zone.points_deg[0])
     keep_ins = [
-        (number, shapely.make_valid(zone.shape(frame)), is_marked)
-        for number, (zone, is_marked) in enumerate(found, 1)
-        if not zone.is_keep_out
+        (count, shapely.make_valid(each.zone.shape(frame)), each.is_marked)
+        for count, each in enumerate(found, 1)
+        if not each.zone.is_keep_out
     ]
     for first, second in itertools.combinations(keep_ins, 2):
         if not (first[2] and second[2]) and first[1].intersection(second[1]).area > _OVERLAP_M2:
             raise InputError(
                 f"{path}: areas {first[0]} and {second[0]} overlap; give each the property"
                 " keep_out, as true or false"
+            )
+    for count, each in enumerate(found, 1):
+        if each.doubt:
+            raise InputError(
+                f"{path}: {each.doubt} may mark area {count} as one to stay out of; give the area"
+                " the property keep_out, as true or false"
             )
 
 
@@ -120,17 +251,4 @@ def _polygon(corners: list[Any], *, is_keep_out: bool) -> Zone:
 
 def _point(lat_lon: list[Any]) -> tuple[float, float]:
     lat_deg, lon_deg, *_ = lat_lon if isinstance(lat_lon, list) else ()
-    return _number(lat_deg), _number(lon_deg)
-
-
-def _number(value: object) -> float:
-    try:
-        return float(str(value))
-    except ValueError:
-        raise InputError(f"{str(value)[:20]!r} is no number such as 12.5") from None
-
-
-def _truth(value: object) -> bool:
-    if (truth := _TRUTHS.get(str(value).strip().lower())) is None:
-        raise InputError(f"keep_out and inclusion are true or false, not {str(value)[:20]!r}")
-    return truth
+    return number(lat_deg), number(lon_deg)

@@ -4,13 +4,11 @@ import random
 import numpy as np
 import pytest
 import shapely
-import yaml
-from support.fences import corners_deg, deg
-from support.town import FRAME, town_settings, town_values
+from support.fences import collection, corners_deg, deg, feature, from_file, plan
+from support.town import FRAME, town_settings
 
 from los_relay_search.errors import InputError
 from los_relay_search.settings.declare import flatten
-from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.schema import Settings
 
 ELL = shapely.box(-100, -100, 100, 100) - shapely.box(20, 20, 100, 100)
@@ -24,45 +22,9 @@ def inside(settings):
     return settings.airspace(FRAME).fence.contains(PROBES_M).tolist()
 
 
-def plan(*polygons, circles=()):
-    return {
-        "fileType": "Plan",
-        "mission": {"items": []},
-        "geoFence": {
-            "version": 2,
-            "polygons": [
-                {"inclusion": is_in, "polygon": deg(shape.exterior.coords[:-1]), "version": 1}
-                for shape, is_in in polygons
-            ],
-            "circles": [
-                {"inclusion": is_in, "circle": {"center": deg([(x, y)])[0], "radius": radius_m}}
-                for (x, y, radius_m), is_in in circles
-            ],
-        },
-    }
-
-
-def feature(shape, **properties):
-    lon_lat = shapely.transform(shape, lambda rows_m: np.array(deg(rows_m))[:, ::-1])
-    geometry = json.loads(shapely.to_geojson(lon_lat))
-    return {"type": "Feature", "geometry": geometry, "properties": properties or None}
-
-
-def collection(*features):
-    return {"type": "FeatureCollection", "features": list(features)}
-
-
 PLAN = plan((ELL, True), (SCHOOL, False), circles=[(MAST, False)])
 THE_MAST = feature(shapely.Point(MAST[:2]), keep_out=True, radius_m=15)
 WEST, EAST = ELL & shapely.box(-100, -100, 0, 100), ELL & shapely.box(0, -100, 100, 100)
-
-
-def from_file(tmp_path, content, encoding="utf-8", **overrides):
-    text = content if isinstance(content, str) else json.dumps(content)
-    (tmp_path / "fence.json").write_text(text, encoding)
-    values = town_values({"fence.file": "fence.json", **overrides})  # Beside the settings.
-    (tmp_path / "site.yaml").write_text(yaml.safe_dump(values))
-    return load_settings(tmp_path / "site.yaml")
 
 
 def test_the_settings_hold_a_concave_fence_with_keep_outs():
