@@ -24,13 +24,15 @@ from los_relay_search.search.strategy import Leg, Problem
 # Our plans take some 0.1 s, or a few seconds on a starved companion. More allows slower plug-ins,
 # but hovers longer on one that has hung.
 PLAN_PATIENCE_S = 60.0
+# As `Inputs.plans_ready`: no answer will ever come. Being an input, it is in the bag for a replay.
+PLANNER_GONE = -1.0
 
 _Result = TypeVar("_Result")
 Waiting = Generator[None, None, _Result]  # Yields once for each tick that it must wait.
 
 
 class PlanningError(Exception):
-    """The strategy has raised, or does not answer."""
+    """The strategy has raised or does not answer, or the planner is gone."""
 
 
 @dataclass
@@ -59,7 +61,9 @@ class Plans:
         self._awaited_since_s = math.inf  # Only an answer resets it, and no new request.
 
     def tick(self, time_s: float, plans_ready: float) -> None:
-        """Take the answers that have come."""
+        """Take the answers that have come. With no planner, give up even if none is awaited."""
+        if plans_ready == PLANNER_GONE:
+            raise PlanningError("the planner has exited; restart the node")
         self._time_s, self._ready = time_s, plans_ready
         self._collect()
 

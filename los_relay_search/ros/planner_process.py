@@ -17,7 +17,7 @@ from collections import deque
 from multiprocessing.connection import Connection
 
 from los_relay_search.mission.planner import Answer, Job, Planner
-from los_relay_search.mission.plans import PLAN_PATIENCE_S
+from los_relay_search.mission.plans import PLAN_PATIENCE_S, PLANNER_GONE
 from los_relay_search.ros.process import STOP_SIGNALS
 
 _PR_SET_PDEATHSIG = 1
@@ -51,6 +51,11 @@ class PlannerProcess:
             return f"the planner has exited with status {self._process.exitcode}; restart the node"
         is_hung = time.monotonic() - self._busy_since_s > PLAN_PATIENCE_S
         return "the planner hangs in the strategy; restart the node" if is_hung else ""
+
+    @property
+    def plans_ready(self) -> float:
+        """What to give the mission as `Inputs.plans_ready`."""
+        return len(self.answers) if self._process.is_alive() else PLANNER_GONE
 
     def give_way(self) -> None:
         """Let the control loop go first whenever both want one core."""

@@ -156,7 +156,7 @@ class RelayNode:
                 self._sources.take_fixes() + self._connection.others.take_fixes(),
             )
         )
-        readings, plans_ready = self._sources.take_readings(), len(self._planner.answers)
+        readings, plans_ready = self._sources.take_readings(), self._planner.plans_ready
         geofence = self._connection.geofence
         self._inputs = Inputs(time_s, vehicle, readings, command, fixes, plans_ready, geofence)
         outputs = supervisor.step(self._inputs, self._connection.frame)

@@ -1,12 +1,14 @@
-"""The real node with plug-ins that hang or crash."""
+"""The real node with plug-ins that hang or crash, and with its planner killed."""
 
 import os
+import signal
 from pathlib import Path
 
 import pytest
 
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
+from support.bags import review_of
 from support.town import write_town
 
 from los_relay_search.sim.processes import Simulation, free_ports
@@ -39,7 +41,11 @@ def launch(station, folder, strategy):
     station.until("HOLDING")
     station.until(lambda: station.diagnostic("autopilot", "mode") == "HOLD")
     assert station.diagnostic("autopilot", "failsafe") == "False"
-    assert "the strategy has not answered" in station.log()
+
+
+def planner_of(node):
+    (pid,) = Path(f"/proc/{node.pid}/task/{node.pid}/children").read_text().split()
+    return int(pid)
 
 
 def is_running(pid):
@@ -52,8 +58,9 @@ def is_running(pid):
 @pytest.mark.parametrize("end", ["terminate", "kill"])
 def test_a_plan_that_never_comes_delays_no_setpoint_and_leaves_no_process(station, tmp_path, end):
     launch(station, tmp_path, "hangs")
+    assert "the strategy has not answered" in station.log()
     node = station.processes.running.pop("relay_search")
-    (planner,) = Path(f"/proc/{node.pid}/task/{node.pid}/children").read_text().split()
+    planner = planner_of(node)
     assert is_running(planner)
     getattr(node, end)()
     node.wait(60)
@@ -62,5 +69,23 @@ def test_a_plan_that_never_comes_delays_no_setpoint_and_leaves_no_process(statio
 
 def test_a_plug_in_that_crashes_its_process_ends_in_hold_and_refuses_a_new_start(station, tmp_path):
     launch(station, tmp_path, "crashes")
+    assert "HOLDING: the planner has exited" in station.log()
     assert "the planner has exited" in station.call("start").message
     assert "the planner has exited" in station.diagnostic("planner")
+
+
+@pytest.mark.parametrize(("state", "speed"), [("CLIMBING", 4.0), ("RELAYING", 30.0)])
+def test_a_killed_planner_means_hold_at_once_and_the_bag_replays(station, tmp_path, state, speed):
+    world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
+    told = {"record_dir": str(tmp_path / "bags")}
+    station.start_all(Simulation(str(world), settings, told, speed=speed, ports=free_ports()))
+    station.until(state)
+    os.kill(planner_of(station.processes.running["relay_search"]), signal.SIGKILL)
+    station.until("HOLDING", patience_s=10)
+    assert "HOLDING: the planner has exited" in station.log()
+    station.until(lambda: station.diagnostic("autopilot", "mode") == "HOLD")
+    assert station.diagnostic("autopilot", "failsafe") == "False"
+    station.processes.stop()
+    review = review_of(next((tmp_path / "bags").iterdir()))
+    assert [event.state for event in review.log.events][-2:] == [state, "HOLDING"]
+    assert (review.rerun.difference, review.rerun.tick_count) == (None, review.log.tick_count)
