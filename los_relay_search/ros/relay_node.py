@@ -1,7 +1,6 @@
 """The `relay_search` node: ROS and MAVLink on the outside, the mission within."""
 
 import contextlib
-import functools
 import gc
 import itertools
 import sys
@@ -29,14 +28,13 @@ from los_relay_search.recording.recorder import Recorder
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.log import Log
 from los_relay_search.ros.markers import RvizDisplay
+from los_relay_search.ros.offer import DISCOVERY_S, Offer
 from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
-from los_relay_search.ros.status import Status
 from los_relay_search.settings.schema import Settings
 
 _REPORT_PERIOD_S = 1.0
-_QUIET_START_S = 3.0  # Discovery takes this long; before it, everything looks missing.
 _CLOSING_S = 2.0
 _FRESH_HEARTBEAT_S = 0.3
 _COLLECTION_PERIOD_S, _NEVER = 29.0, 2**30
@@ -61,7 +59,7 @@ class RelayNode:
         )
         self._announcer = Announcer(self._connection.ground_station, self._supervisor)
         self._sources = Sources(node, settings, self._now_s, self._log)
-        self._status, self._rviz = Status(node), RvizDisplay(node)
+        self._offer, self._rviz = Offer(node, self._ask), RvizDisplay(node)
         self._diagnostics = diagnostics.Diagnostics(node)
         self._recorder = Recorder(settings.record_dir)
         self._weakest_snr = WeakestSnr()
@@ -69,15 +67,11 @@ class RelayNode:
         self._inputs = Inputs(0.0, Vehicle())
         self._warned: set[str] = set()
         self._was_in_sight, self._longest_tick_s = False, 0.0
-        for command in (Command.START, Command.RESTART, Command.ABORT):
-            node.create_service(
-                Trigger, f"~/{command.value}", functools.partial(self._ask, command)
-            )
         # The wall clock can step; the steady one cannot.
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         node.create_timer(TICK_S, self._tick, clock=None if self._uses_sim_time else steady)
         # They take turns, so that no two of them come between one tick and the next.
-        reports = itertools.cycle((self._report, self._rviz.publish_path, self._draw))
+        reports = itertools.cycle((self._report, self._draw_path, self._draw))
         node.create_timer(_REPORT_PERIOD_S / 3, lambda: next(reports)(), clock=steady)  # noqa: PLW0108
         node.create_timer(_COLLECTION_PERIOD_S, lambda: gc.collect(), clock=steady)  # noqa: PLW0108
         self._log.info(f"WAITING: strategy {settings.strategy}, PX4 on {settings.mavlink_url}")
@@ -98,6 +92,7 @@ class RelayNode:
         while not stop.has_come:
             began_cpu_s = time.thread_time()
             executor.spin_once(timeout_sec=0.1)
+            self._offer.update(self._connection.port, self._supervisor)
             self._longest_tick_s = max(self._longest_tick_s, time.thread_time() - began_cpu_s)
 
     def close(self) -> None:
@@ -172,9 +167,10 @@ class RelayNode:
 
     def _show(self, outputs: Outputs) -> None:
         mission, position_enu_m = self._supervisor.mission, self._inputs.vehicle.position_enu_m
-        if outputs.events:
-            self._status.publish_unserved(self._supervisor.unserved())
-        self._status.publish(mission, self._inputs, outputs)
+        if status := self._offer.status:
+            if outputs.events:
+                status.publish_unserved(self._supervisor.unserved())
+            status.publish(mission, self._inputs, outputs)
         self._announcer.tell(outputs.events)
         for event in outputs.events:
             self._log.info(f"{event.state.name}: {event.reason}")
@@ -194,6 +190,9 @@ class RelayNode:
 
     def _report(self) -> None:
         supervisor = self._supervisor
+        if not (status := self._offer.status):
+            self._warn_of_new({self._offer.why_not})
+            return
         is_idle = supervisor.state is State.WAITING or supervisor.state in ENDED
         problems = supervisor.problems() if is_idle else []
         unserved = supervisor.unserved()
@@ -202,8 +201,8 @@ class RelayNode:
             absences = []
         dangers = self._autopilot_dangers()
         battery_warnings, fence_warnings = supervisor.warnings(), supervisor.fence_warnings()
-        self._status.publish_time_left(supervisor.energy.time_left_s)
-        self._status.publish_unserved(unserved)
+        status.publish_time_left(supervisor.energy.time_left_s)
+        status.publish_unserved(unserved)
         links = (
             diagnostics.link_status(link, health, sight, self._inputs.time_s)
             for link, (health, sight) in enumerate(
@@ -227,7 +226,7 @@ class RelayNode:
         if self._recorder.path not in (None, self._announced_bag):
             self._announced_bag = self._recorder.path
             self._log.info(f"recording to {self._announced_bag}")
-        if time.monotonic() - self._began_wall_s >= _QUIET_START_S:
+        if time.monotonic() - self._began_wall_s >= DISCOVERY_S:
             warnings = [*dangers, *battery_warnings, *fence_warnings, *self._own_warnings()]
             if supervisor.state is State.WAITING:
                 warnings = [*problems, *warnings, *absences]
@@ -249,7 +248,13 @@ class RelayNode:
             self._log.warning(warning)
         self._warned = warnings
 
+    def _draw_path(self) -> None:
+        if self._offer.status:
+            self._rviz.publish_path()
+
     def _draw(self) -> None:
+        if not self._offer.status:
+            return
         mission, frame = self._supervisor.mission, self._connection.frame
         places = [terminal.place for terminal in self._supervisor.settings.terminals]
         terminals_m = [frame.to_enu(place) for place in places if place and frame]

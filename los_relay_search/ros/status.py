@@ -46,7 +46,7 @@ def pose(stamp: Header, position_enu_m: Vec3) -> PoseStamped:
 class Status:
     """The state, phase, outcome, sight, relay position, pose, setpoint and progress."""
 
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, state: State = State.WAITING) -> None:
         self._node = node
         self._texts = {
             name: advertise(node, String, f"~/{name}", LATCHED)
@@ -63,7 +63,13 @@ class Status:
         self._progress_m, self._best_snr_db = (math.inf, math.inf), -math.inf
         self._relay_enu_m = Vec3(math.inf, math.inf, math.inf)
         self._say("sight", "")
-        self._say("state", State.WAITING.name)
+        self._say("state", state.name)
+
+    def close(self) -> None:
+        """Take the topics away, and with them all that is latched."""
+        figures = self._best, self._gap, self._best_snr, self._time_left
+        for each in (*self._texts.values(), self._relay, self._pose, self._setpoint, *figures):
+            self._node.destroy_publisher(each)
 
     def publish(self, mission: Mission | None, inputs: Inputs, outputs: Outputs) -> None:
         """Publish one tick's worth."""
