@@ -35,6 +35,7 @@ class Sampler:
     Attributes:
         flight: The leg being flown, if any.
         bookmark: Where to go on from, while the search is interrupted.
+        goal_enu_m: Where the strategy's last leg was to end, in the limits as they were then.
     """
 
     def __init__(
@@ -44,6 +45,7 @@ class Sampler:
         self._sensing, self.plans = sensing, plans
         self.flight: LegFlight | None = None
         self.bookmark: Bookmark | None = None
+        self.goal_enu_m: Vec3 | None = None
         self.time_s = self._observed_s = 0.0
         self._ended_enu_m: Vec3 | None = None
 
@@ -78,6 +80,7 @@ class Sampler:
             return False
         leg = yield from self.plans.next_leg(self._ended_enu_m or self.trajectory.place_enu_m)
         if leg:
+            self.goal_enu_m = self.trajectory.airspace.clamp_point(Vec3.of(leg.waypoints_m[-1]))
             self.begin(leg, SNR_SPACING_M if self.plans.progress.is_by_snr else VERDICT_SPACING_M)
         return leg is not None
 
@@ -121,6 +124,10 @@ class Sampler:
             self.trajectory.cut_short()
         if self.flight:
             self.flight.await_arrival()
+
+    def drop_bookmark(self) -> None:
+        """Give up the leg that was put aside."""
+        self.bookmark, self._ended_enu_m = None, None
 
     def _take(self) -> Samples | None:
         judged, heard = self._sensing.merger.take(), self._sensing.snr_history.take()

@@ -39,12 +39,18 @@ NEXT_STATES: dict[State, set[State]] = {
     State.ENGAGING: {State.TAKEOFF, State.CLIMBING},
     State.TAKEOFF: {State.CLIMBING},
     State.CLIMBING: {State.TRANSIT},
-    State.TRANSIT: {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING},
+    State.TRANSIT: {
+        State.CALIBRATING,
+        State.SEARCHING,
+        State.PARKING,
+        State.REGAINING,
+        State.TRANSIT,
+    },
     State.CALIBRATING: {State.SEARCHING},
     State.SEARCHING: {State.PARKING, State.TRANSIT, State.FOLLOWING},
     State.PARKING: {State.RELAYING, State.REGAINING, State.TRANSIT, State.FOLLOWING},
     State.RELAYING: {State.REGAINING, State.TRANSIT, State.FOLLOWING},
-    State.REGAINING: {State.RELAYING, State.TRANSIT, State.FOLLOWING},
+    State.REGAINING: {State.RELAYING, State.REGAINING, State.TRANSIT, State.FOLLOWING},
     State.FOLLOWING: {State.TRANSIT},
 }
 

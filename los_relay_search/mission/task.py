@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.arrival import Arrival, cannot_tell
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.plans import Plans, Waiting
@@ -74,7 +75,6 @@ class Task:
             State.PARKING: self._parking,
             State.RELAYING: self._relaying,
             State.REGAINING: self._regaining,
-            State.FOLLOWING: self._following,
         }
         trajectory.fly([])
 
@@ -88,9 +88,13 @@ class Task:
     def step(self, state: State) -> Step | None:
         """Run one state for one tick."""
         if state in _MAY_FOLLOW and (moving := self._sensing.moving):
-            self._running.pop(state, None)
+            self.sampler.flight = self._monitor = None
+            self._pursuit = Pursuit(self.trajectory, self._sensing, self.roster, self.plans)
+            self._running = {State.FOLLOWING: self._following(self._pursuit)}
             return State.FOLLOWING, f"terminal {moving[0] + 1} is moving"
         if state not in self._running:
+            if not self.sampler.bookmark:  # No way leads back into a state that was left half done.
+                self._running.clear()
             self._running[state] = self._states[state]()
         try:
             next(self._running[state])
@@ -157,10 +161,11 @@ class Task:
         while not self.trajectory.has_arrived:
             yield
         if bookmark := self.sampler.bookmark:
-            self.sampler.carry_on(bookmark)
             missed_m = math.dist(bookmark.place_enu_m, self.trajectory.place_enu_m)
             if self._monitor and missed_m > SAMPLE_ERROR_M:
+                self.sampler.drop_bookmark()
                 return self._regain(_DISPLACED)
+            self.sampler.carry_on(bookmark)
             return _RESUMES_AS[self._left_off_in], "going on with all that it had learned"
         yield from self.plans.catch_up()
         if self._searches.needs_levels and self._searches.calibration.is_due:
@@ -240,20 +245,27 @@ class Task:
 
     def _parking_again(self, monitor: RelayMonitor, arrival: Arrival) -> Waiting[Step]:
         """Measure before it relays from a place that it has been away from."""
+        parked_m = self.trajectory.place_enu_m
         while self.trajectory.heading.is_turning:
             yield
-        self.sampler.begin(Leg.to(self.trajectory.place_enu_m, "dwell", Until.DWELT))
+        self.sampler.begin(Leg.to(parked_m, "dwell", Until.DWELT))
         while self.sampler.is_flying():
             yield
-        if loss := monitor.loss():
+        if loss := _DISPLACED if self._is_outside_limits(parked_m) else monitor.loss():
             return self._regain(loss)
         return self._relay(arrival.monitor_at(monitor.spot, in_sight=monitor.in_sight))
 
     def _arrive(self, arrival: Arrival, spot: Spot) -> Waiting[Step | None]:
         if objection := arrival.objection_to(spot):
             return objection
-        monitor = yield from arrival.prove(spot)
-        return self._relay(monitor) if monitor else None
+        if not (monitor := (yield from arrival.prove(spot))):
+            return None
+        if (verified_m := self.sampler.goal_enu_m) and self._is_outside_limits(verified_m):
+            return self._regain(_DISPLACED)
+        return self._relay(monitor)
+
+    def _is_outside_limits(self, place_m: Vec3) -> bool:
+        return math.dist(self.trajectory.airspace.clamp_point(place_m), place_m) > SAMPLE_ERROR_M
 
     def _relay(self, monitor: RelayMonitor) -> Step:
         self._monitor = monitor
@@ -265,18 +277,16 @@ class Task:
         while not (self._monitor and (loss := self._monitor.watch(self._time_s, patience_s))):
             if self.trajectory.airspace is not airspace:
                 airspace, loss = self.trajectory.airspace, _DISPLACED
-                if math.dist(airspace.clamp_point(parked_m), parked_m) > SAMPLE_ERROR_M:
+                if self._is_outside_limits(parked_m):
                     break
             yield
         self._sensing.advance_terminal_tracks(must_follow=True)
         return self._regain(loss)
 
-    def _following(self) -> Waiting[Step]:
-        self.sampler.flight = self._monitor = None
+    def _following(self, pursuit: Pursuit) -> Waiting[Step]:
         self.sampler.observe()
-        self._pursuit = Pursuit(self.trajectory, self._sensing, self.roster, self.plans)
         warm_start = self._searches.warm_start
-        yield from self._pursuit.run(self.settings, warm_start, lambda: self._budget.clock_s)
+        yield from pursuit.run(self.settings, warm_start, lambda: self._budget.clock_s)
         self._pursuit = None
         return self._searches.after_following()
 
