@@ -14,6 +14,7 @@ from los_relay_search.link.health import LinkHealth, Reading
 from los_relay_search.mission import after_handover, guards, preflight
 from los_relay_search.mission.energy import Energy
 from los_relay_search.mission.estimate import Estimate
+from los_relay_search.mission.fix_filter import FixFilter
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.planner import InlineWorker, Worker
 from los_relay_search.mission.prior import Prior
@@ -68,6 +69,7 @@ class Supervisor:
         self._energy = Energy(settings)
         self.mission: Mission | None = None
         self.health = [LinkHealth(link) for link in settings.links]
+        self._fix_filters = [FixFilter(terminal.place) for terminal in settings.terminals]
         self.refusal = ""
         self._last = Inputs(-math.inf, Vehicle())
         self._frame: LocalFrame | None = None
@@ -110,8 +112,7 @@ class Supervisor:
             self.health = [LinkHealth(link) for link in self.settings.links]
             self._has_clock_stepped = True
         self._watch_links(inputs.readings)
-        for fix in inputs.fixes:
-            self.settings = self.settings.with_fix(fix)
+        inputs = inputs._replace(fixes=self._take_fixes(inputs))
         self._energy.update(inputs.time_s, inputs.vehicle)
         self._estimate.update(inputs.time_s, inputs.vehicle)
         if inputs.vehicle.is_landed:  # PX4 takes a new home there.
@@ -199,6 +200,15 @@ class Supervisor:
             return True
         home = GeoPoint(self.mission.frame.lat_deg, self.mission.frame.lon_deg)
         return not preflight.distance_problem(home, GeoPoint(fix.lat_deg, fix.lon_deg))
+
+    def _take_fixes(self, inputs: Inputs) -> tuple[TerminalFix, ...]:
+        """Move the terminals by the fixes that are no strays, and return those."""
+        fixes = []
+        for terminal, lat_deg, lon_deg in inputs.fixes:
+            if place := self._fix_filters[terminal].take(inputs.time_s, GeoPoint(lat_deg, lon_deg)):
+                fixes.append(TerminalFix(terminal, place.lat_deg, place.lon_deg))
+                self.settings = self.settings.with_fix(fixes[-1])
+        return tuple(fixes)
 
     def _watch_links(self, readings: Sequence[Reading]) -> None:
         """In flight, show the mission's own view of each link that it has heard, and keep no other.

@@ -4,11 +4,11 @@ import math
 
 import pytest
 import shapely
-from support.town import FRAME, STRATEGIES, TERMINALS_M, sees_both, town
+from support.town import STRATEGIES, TERMINALS_M, sees_both, town
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.signals import Command, TerminalFix
+from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import Outcome
 from los_relay_search.sim.radio import PROFILES, Profile
 from los_relay_search.world.city import Building
@@ -185,7 +185,7 @@ def test_a_terminal_that_moves_out_of_sight_is_searched_for_again(make_rig, stra
     rig.until("RELAYING")
     moved_m, mark = Vec3(-12, -29, 0), len(rig.events)
     rig.radios[0].move_terminal(moved_m)
-    rig.tick(fixes=(TerminalFix(0, *FRAME.to_geo(moved_m)[:2]),))
+    rig.report_move(0, moved_m)
     rig.until("REGAINING", limit_s=3)
     rig.until("RELAYING", limit_s=900)
     assert states(rig)[mark : mark + 3] == ["REGAINING", "TRANSIT", "SEARCHING"]
@@ -198,7 +198,7 @@ def test_a_terminal_that_moves_during_the_search_restarts_it(make_rig):
     rig.run(5)
     moved_m = Vec3(60, -40, 0)
     rig.radios[0].move_terminal(moved_m)
-    rig.tick(fixes=(TerminalFix(0, *FRAME.to_geo(moved_m)[:2]),))
+    rig.report_move(0, moved_m)
     rig.until("RELAYING")
     assert math.dist(rig.position_m[:2], (30, 0)) < 1.0
 
@@ -266,6 +266,6 @@ def test_parking_that_fails_after_a_terminal_has_moved_blames_the_move(make_rig)
     rig = make_rig({"strategy": "plane"})
     rig.until("PARKING")
     rig.tamper = lambda link, snr_db: snr_db - 40 * (link == 0)
-    rig.tick(fixes=(TerminalFix(0, *FRAME.to_geo(TERMINALS_M[0]._replace(x=60))[:2]),))
+    rig.report_move(0, TERMINALS_M[0]._replace(x=60))
     rig.until("TRANSIT", limit_s=900)
     assert rig.mission.reason == "a terminal has moved"

@@ -36,7 +36,8 @@ def anywhere(chance, size_m):
 def move_terminal(rig, chance):
     moved_m = Vec3(chance.uniform(-30, 30), chance.uniform(30, 90), 0)
     rig.radios[1].move_terminal(moved_m)
-    return {"fixes": (TerminalFix(1, *FRAME.to_geo(moved_m)[:2]),)}
+    places_m = moved_m, moved_m._replace(x=moved_m.x + 0.1)  # One alone would be a stray.
+    return {"fixes": tuple(TerminalFix(1, *FRAME.to_geo(at_m)[:2]) for at_m in places_m)}
 
 
 def stall(rig, chance):

@@ -6,11 +6,11 @@ import pytest
 from support.bags import review_of
 from support.fences import circle
 from support.rig import Rig
-from support.town import ALL_STRATEGIES, FLOOR_M, FRAME, sees_both
+from support.town import ALL_STRATEGIES, FLOOR_M, sees_both
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.health import Reading
-from los_relay_search.mission.signals import Command, Geofence, TerminalFix
+from los_relay_search.mission.signals import Command, Geofence
 from los_relay_search.mission.states import State
 from los_relay_search.recording.recorder import Recorder
 
@@ -143,7 +143,7 @@ def test_a_second_interruption_on_the_way_back_loses_nothing(make_rig):
 
 
 def moves_a_terminal(rig):
-    rig.tick(fixes=(TerminalFix(1, *FRAME.to_geo(Vec3(0, 55, 0))[:2]),))
+    rig.report_move(1, Vec3(0, 55, 0))
 
 
 def steps_the_clock_back(rig):

@@ -9,7 +9,6 @@ from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_sett
 
 from los_relay_search import Outcome, simulate
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.world.city import Building
 
 STRONGEST = {"strategy": "strongest"}
@@ -70,7 +69,7 @@ def test_a_terminal_that_moves_out_of_reach_is_searched_for_again(make_rig):
     rig.until("RELAYING")
     moved_m = Vec3(-12, -29, 0)
     rig.radios[0].move_terminal(moved_m)
-    rig.tick(fixes=(TerminalFix(0, *FRAME.to_geo(moved_m)[:2]),))
+    rig.report_move(0, moved_m)
     rig.until("SEARCHING")
     rig.until("RELAYING", limit_s=900)
     assert sees_both(rig.position_m, terminals_m=(moved_m, TERMINALS_M[1]))
@@ -171,7 +170,7 @@ def test_a_terminal_that_moves_while_it_parks_restarts_the_search(make_rig):
     rig.until(lambda: rig.mission and rig.mission.phase == "dwell")
     moved_m = Vec3(60, -40, 0)
     rig.radios[0].move_terminal(moved_m)
-    rig.tick(fixes=(TerminalFix(0, *FRAME.to_geo(moved_m)[:2]),))
+    rig.report_move(0, moved_m)
     rig.until("TRANSIT", limit_s=10)
     assert rig.mission.reason == "a terminal has moved"
 

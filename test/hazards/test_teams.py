@@ -198,7 +198,7 @@ def test_one_that_comes_and_goes_does_not_keep_it_from_relaying(make_rig):
 def test_one_that_walks_into_a_shadow_is_followed_and_warned_of(make_rig):
     rig = team(make_rig, BLOCKED)
     rig.until("RELAYING")
-    rig.tick(fixes=(TerminalFix(2, *FRAME.to_geo(TEAM_M[2]._replace(x=61))[:2]),))
+    rig.report_move(2, TEAM_M[2]._replace(x=61))
     silence(rig, 2)
     rig.run(20)
     assert (rig.state, rig.supervisor.unserved()) == ("FOLLOWING", {})

@@ -18,7 +18,7 @@ from support.bags import (
     write_sortie,
 )
 from support.rig import Rig
-from support.town import FRAME, STRATEGIES, sees_both
+from support.town import STRATEGIES, sees_both
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
@@ -268,7 +268,7 @@ def test_judging_again_agrees_with_the_mission_through_a_jump_and_a_moved_termin
     rig.run(5)
     rig.px4.estimate_error_m = Vec3(8.0, 0.0, 0.0)
     rig.run(5)
-    rig.tick(fixes=(TerminalFix(1, *FRAME.to_geo(Vec3(0.0, 60.0, 0.0))[:2]),))
+    rig.report_move(1, Vec3(0.0, 60.0, 0.0))
     moved_s = rig.inputs.time_s
     rig.run(5)
     assert any("jumped" in event.reason for event in rig.events)

@@ -11,7 +11,7 @@ from support.town import FRAME, town, town_settings
 from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.geometry.vector import ZERO
 from los_relay_search.link.health import Reading
-from los_relay_search.mission.signals import TICK_S, Command, Inputs
+from los_relay_search.mission.signals import TICK_S, Command, Inputs, TerminalFix
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim import placement
 from los_relay_search.sim.processes import free_ports
@@ -110,6 +110,13 @@ class Rig:
         """Call the start service, and return its refusal."""
         self.tick(Command.START)
         return self.supervisor.refusal
+
+    def report_move(self, terminal, place_m):
+        """Send the two fixes, a second apart, that show a terminal to be somewhere else."""
+        fixes = (TerminalFix(terminal, *FRAME.to_geo(place_m)[:2]),)
+        self.tick(fixes=fixes)
+        self.run(1 - TICK_S)
+        self.tick(fixes=fixes)
 
     def hover_by_hand(self, position_m):
         """Put the vehicle in the air as a pilot would have: armed, in position mode."""
