@@ -1,6 +1,7 @@
 """Converts one link's raw readings to SNR, and notices when they cannot be believed."""
 
 import math
+import statistics
 from collections import deque
 from typing import NamedTuple
 
@@ -47,7 +48,8 @@ class LinkHealth:
         self.is_frozen = False
         self._arrivals_s: deque[float] = deque(maxlen=_ARRIVALS)
         self._last_was_unusable, self._last_any_s = False, -math.inf
-        self._best_snr_db = -math.inf
+        self._recent_db: deque[float] = deque(maxlen=3)
+        self._best_snr_db = -math.inf  # Of their median, so that one wild reading does not set it.
         self._repeats = _RepeatWatch(options.frozen_after_s)
 
     def take(self, reading: Reading, distance_m: float | None = None) -> float | None:
@@ -63,8 +65,10 @@ class LinkHealth:
         self.snr_db = snr_db
         if self.is_frozen:
             return None
-        self._best_snr_db = max(self._best_snr_db, snr_db)
         self.usable_count += 1
+        self._recent_db.append(snr_db)
+        best_db = self._best_snr_db if self.usable_count > len(self._recent_db) else -math.inf
+        self._best_snr_db = max(best_db, statistics.median_high(self._recent_db))
         arrivals_s = self._arrivals_s
         has_shadows = self.options.silence_means == "blocked" or self.options.has_driver
         if has_shadows and self.is_silent(reading.time_s):

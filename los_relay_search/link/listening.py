@@ -52,7 +52,8 @@ def sum_up(options: LinkOptions, readings: Sequence[Reading], trouble: str = "")
     span_s, top_db, kinds = times_s[-1] - times_s[0], max(snrs_db), len(set(snrs_db))
     is_piled = kinds > _PILED_KINDS and snrs_db.count(top_db) >= _PILED_SHARE * len(snrs_db)
     median_db = statistics.median(snrs_db)
-    in_dbm = "which looks like dBm; set noise_floor_dbm" if top_db < DBM_LIKE_DB else ""
+    second_db = min(sorted(snrs_db)[-2:])  # The highest may be wild.
+    in_dbm = "which looks like dBm; set noise_floor_dbm" if second_db < DBM_LIKE_DB else ""
     return Reception(
         (len(times_s) - 1) / span_s if span_s else 0.0,
         median_db,

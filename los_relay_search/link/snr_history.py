@@ -11,8 +11,12 @@ from los_relay_search.link.measurement import Measurement
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.sky.cells import CellGrid
 
+# Tune with: docs/tuning.md, "link model".
+
 _LONGEST_QUEUE = 20_000
 _RECENT_READINGS = 3  # The fewest whose median ignores one spike.
+# A reading this far from both its neighbours is wild. More keeps deeper fades, but larger errors.
+_WILD_DB = 20.0
 
 
 class SnrHistory:
@@ -29,24 +33,37 @@ class SnrHistory:
         self._queue: deque[tuple[int, Measurement]] = deque(maxlen=_LONGEST_QUEUE)
         self._recent_db = [deque([math.nan], _RECENT_READINGS) for _ in range(link_count)]
         self._until_s = [-math.inf] * link_count
+        self._kept_db = [math.nan] * link_count  # The last that was heard, and not wild.
+        self._heard_db = [math.nan] * link_count  # The last that was heard at all.
+        self._held: dict[int, Measurement] = {}
 
     def until_s(self, links: Sequence[int]) -> float:
         """Return the time up to which each of some links has been heard."""
         return min(self._until_s[link] for link in links)
 
     def add(self, link: int, measurement: Measurement) -> None:
-        """Take in a reading, or the stand-in for one that did not come."""
-        self._until_s[link] = measurement.time_s
-        self._recent_db[link].append(measurement.snr_db)
-        if not (math.isnan(measurement.snr_db) or link in self.muted):
-            self._queue.append((link, measurement))
-            self.grids[link].add(
-                measurement.position_enu_m, measurement.snr_db, measurement.tilt_rad
-            )
+        """Take in a reading, or the stand-in for one that did not come.
+
+        One that leaps from the level so far is held back, and kept only if the next bears it out.
+        """
+        snr_db = measurement.snr_db
+        self._recent_db[link].append(snr_db)
+        if (held := self._held.pop(link, None)) and abs(snr_db - held.snr_db) <= _WILD_DB:
+            self._keep(link, held)
+        before_db = self._kept_db[link], self._heard_db[link]
+        if math.isfinite(snr_db):
+            self._heard_db[link] = snr_db
+        if math.isfinite(snr_db) and not any(abs(snr_db - db) <= _WILD_DB for db in before_db):
+            self._held[link] = measurement
+            if held:  # Or a link that only leaps would hold up its leg for good.
+                self._until_s[link] = held.time_s
+        else:
+            self._keep(link, measurement)
 
     def forget(self, link: int) -> None:
         """Drop what one link gave in each place, because that has changed."""
         self.grids[link] = CellGrid()
+        self._held.pop(link, None)
 
     def level_db(self, link: int) -> float:
         """Return a link's level now; NaN unless its last few readings came without a gap."""
@@ -65,3 +82,11 @@ class SnrHistory:
         samples.snr_db[rows, links] = [each.snr_db for each in heard]
         samples.tilt_rad[rows, links] = [each.tilt_rad for each in heard]
         return samples
+
+    def _keep(self, link: int, measurement: Measurement) -> None:
+        self._until_s[link], snr_db = measurement.time_s, measurement.snr_db
+        if math.isfinite(snr_db):
+            self._kept_db[link] = snr_db
+        if not (math.isnan(snr_db) or link in self.muted):
+            self._queue.append((link, measurement))
+            self.grids[link].add(measurement.position_enu_m, snr_db, measurement.tilt_rad)

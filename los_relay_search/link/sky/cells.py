@@ -20,9 +20,9 @@ _GRID_SHIFT = 0.37  # In cells, so that level flight at a round height is not al
 _FADING_REACH_M = 12.0  # Fading is averaged over this. More is steadier, but blurs edges.
 # The quantile taken as a link's least fading. More is steadier, but may be a shadow's.
 _CALMEST_SHARE = 0.1
-_USUAL_SENSITIVITY_DB = 3.0  # Assumed until a weaker reading is heard.
+_USUAL_SENSITIVITY_DB = 3.0  # Assumed until two weaker readings are heard.
 _NO_SUMS = (0.0,) * 9
-# Silence counts as this far under the weakest reading. More keeps the search out of deep shadows,
+# Silence counts as this far under the sensitivity. More keeps the search out of deep shadows,
 # but also away from their edges.
 SILENCE_UNDER_DB = 8.0
 
@@ -75,6 +75,7 @@ class CellGrid:
 
     def __init__(self) -> None:
         self.sensitivity_db = _USUAL_SENSITIVITY_DB
+        self._weakest_db = math.inf
         self._sums: dict[tuple[float, ...], tuple[float, ...]] = {}
         self._last_two_db = (math.nan, math.nan)
 
@@ -93,8 +94,9 @@ class CellGrid:
         self._last_two_db = old_db, snr_db
         fading_db2 = (snr_db - 2 * old_db + older_db) ** 2 / 6
         has_fading = math.isfinite(fading_db2)
-        if is_heard:
-            self.sensitivity_db = min(self.sensitivity_db, snr_db)
+        if is_heard:  # The second weakest, since any one reading may be wrong.
+            self.sensitivity_db = min(self.sensitivity_db, max(self._weakest_db, snr_db))
+            self._weakest_db = min(self._weakest_db, snr_db)
         terms = (
             *(1.0, *position_m, tilt_rad),
             *((1.0, snr_db) if is_heard else (0.0, 0.0)),
