@@ -17,6 +17,9 @@ from los_relay_search.settings.schema import Settings
 
 _STAY_S = 1.5  # The least time between plans. More saves CPU time, but reacts later.
 _WARN_AFTER_S = 10.0  # Of silence. More warns of fewer short shadows, but later.
+# A link is too weak once it has been under its need for this much longer than over it. It trades
+# likewise.
+_WEAK_FOR_S = 5.0
 
 
 class Pursuit:
@@ -33,6 +36,8 @@ class Pursuit:
         self._roster, self._plans = roster, plans
         self.has_heard_all = False
         self._warn_at_s: dict[int, float] = {}
+        self._weak_for_s = [0.0] * len(sensing.health)
+        self._told_weak: set[int] = set()
 
     def run(
         self, settings: Settings, warm_start: WarmStart, clock_s: Callable[[], float]
@@ -42,9 +47,11 @@ class Pursuit:
         predictors = [self._predictor(link, warm_start) for link in range(len(sensing.health))]
         plans.follow(Follower(predictors, settings.speeds, settings.follow.least_snr_db))
         trajectory.cut_short()
-        stay_until_s = clock_s()
+        stay_until_s = watched_s = clock_s()
         while True:
             self._watch_links(clock_s())
+            self._warn_of_weak_links(clock_s() - watched_s, settings.follow.least_snr_db)
+            watched_s = clock_s()
             if trajectory.has_arrived and clock_s() >= stay_until_s:
                 if not sensing.moving:
                     return
@@ -76,3 +83,15 @@ class Pursuit:
         if (link := self._roster.overdue_link()) is not None:
             topic = sensing.health[link].options.topic
             self._roster.set_aside(link, Cause.SILENT, f"{topic} has long been silent")
+
+    def _warn_of_weak_links(self, elapsed_s: float, needed_db: float) -> None:
+        """Warn once, and again only after the link has recovered."""
+        for link in self._sensing.served:
+            level_db = self._sensing.snr_history.level_db(link)
+            weak_s = self._weak_for_s[link] + (elapsed_s if level_db < needed_db else -elapsed_s)
+            self._weak_for_s[link] = min(max(weak_s, 0.0), _WEAK_FOR_S)
+            if weak_s <= 0:
+                self._told_weak.discard(link)
+            elif weak_s >= _WEAK_FOR_S and math.isfinite(level_db) and link not in self._told_weak:
+                self._told_weak.add(link)
+                self._roster.note(link, f"is too weak: {level_db:.0f} dB, and needs {needed_db:g}")

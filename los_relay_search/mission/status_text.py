@@ -8,6 +8,7 @@ from enum import IntEnum
 from los_relay_search.mission.states import ENDED, SERVING, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
 
+TERMINAL_WARNING = re.compile(" is not served: | has not been heard | is too weak: ")
 _NUMBERS = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(?= ?(%|m\b|s\b|dB|km))")
 # A warning is not repeated sooner. More is quieter, but hides a relapse longer.
 _REPEAT_AFTER_S = 30.0
@@ -51,7 +52,7 @@ def severity_of(state: State, reason: str, outcome: Outcome | None) -> Severity:
     """Rank a change of state. `outcome` is the sortie's after it."""
     if reason.endswith("take over"):
         return Severity.CRITICAL
-    if " is not served: " in reason or " has not been heard " in reason:
+    if TERMINAL_WARNING.search(reason):
         return Severity.WARNING
     if state in _HOMEWARD and reason.startswith("the battery"):
         return Severity.WARNING

@@ -20,7 +20,7 @@ from los_relay_search.link.samples import Sight
 from los_relay_search.mission import guards, preflight
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State
-from los_relay_search.mission.status_text import Severity
+from los_relay_search.mission.status_text import TERMINAL_WARNING, Severity
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.mission.weakest_snr import WeakestSnr
 from los_relay_search.recording.priors import load_prior
@@ -173,7 +173,8 @@ class RelayNode:
             status.publish(mission, self._inputs, outputs)
         self._announcer.tell(outputs.events)
         for event in outputs.events:
-            self._log.info(f"{event.state.name}: {event.reason}")
+            say = self._log.warning if TERMINAL_WARNING.search(event.reason) else self._log.info
+            say(f"{event.state.name}: {event.reason}")
             if event.state is State.ENGAGING and not self._supervisor.last_tick[0].resume:
                 self._rviz.clear()
         in_sight = bool(mission and mission.in_sight)

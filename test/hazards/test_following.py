@@ -8,6 +8,7 @@ from support.town import FLOOR_M, FRAME, TERMINALS_M, town_settings
 
 from los_relay_search import Outcome, Vec3
 from los_relay_search.mission.signals import TICK_S, Command, TerminalFix
+from los_relay_search.mission.status_text import Severity, severity_of
 from los_relay_search.sim.vehicle import Wander
 
 STRONGEST = {"strategy": "strongest", "auto_start": True}
@@ -137,3 +138,16 @@ def test_a_resume_after_following_has_its_time_to_search(make_rig):
     assert rig.start() == ""
     rig.until(lambda: rig.mission.phase == "survey", limit_s=60)
     assert rig.mission is mission
+
+
+def test_a_link_under_its_need_is_warned_of_once_until_it_has_recovered(make_rig):
+    rig = relaying(make_rig, {"budget.search_s": 30}, louder_db=30)
+    move(rig, 20)
+    mark = len(rig.events)
+    for weak_s in (2, 20, 8):
+        rig.tamper = lambda link, snr_db: 4 + snr_db % 0.4 if link else snr_db + 30
+        move(rig, weak_s)
+        rig.tamper = lambda _, snr_db: snr_db + 30
+        move(rig, 7)
+    told = [(why, severity_of(state, why, None)) for _, state, why in rig.events[mark:]]
+    assert told == [("terminal 2 is too weak: 4 dB, and needs 10", Severity.WARNING)] * 2
