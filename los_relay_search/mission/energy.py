@@ -37,14 +37,13 @@ class Energy:
     Attributes:
         battery: The charge and the drain.
         turn_percent: The charge at which the aircraft must turn home from where it is.
-        can_afford_return: False if PX4's Return needs too much, and the node's way less.
         detour_s: What going round the keep-outs adds to the way home. The mission sets it.
     """
 
     def __init__(self, settings: Settings, learned_endurance_s: float = 0.0) -> None:
         self.battery = Battery(learned_endurance_s or settings.budget.endurance_s)
         self._lipo = Battery(learned_endurance_s or settings.budget.endurance_s)
-        self.detour_s, self.can_afford_return = 0.0, True
+        self.detour_s = self._return_s = self._own_way_s = 0.0
         self._by_voltage_left_s = math.inf
         self.turn_percent = settings.budget.reserve_battery_percent
         self._settings, self._wind, self._vehicle = settings, Wind(), Vehicle()
@@ -71,6 +70,13 @@ class Energy:
         if self._vehicle.is_charge_by_voltage:
             return self._by_voltage_left_s
         return _left_s(self.battery, self.turn_percent)
+
+    @property
+    def can_afford_return(self) -> bool:
+        """False if PX4's Return needs more charge than there is, and the node's own way less."""
+        left_percent = self.battery.charge_percent - self.battery.drain_percent_s * self._return_s
+        is_dearer = self._return_s > self._own_way_s + _DELAYS_S
+        return not (is_dearer and left_percent < self._landing_percent)
 
     def why_turn_home(self) -> str:
         """Say why the aircraft must turn home now, or nothing."""
@@ -111,10 +117,8 @@ class Energy:
 
     def _budget(self, here_m: Vec3) -> None:
         battery, lipo = self.battery, self._lipo
-        return_s, own_s = (self._homeward_s(here_m, by_return=by) for by in (True, False))
-        landing_percent = battery.charge_percent - battery.drain_percent_s * return_s
-        is_short = landing_percent < self._landing_percent
-        self.can_afford_return = not (is_short and own_s + _DELAYS_S < return_s)
+        self._return_s = self._homeward_s(here_m, by_return=True)
+        self._own_way_s = self._homeward_s(here_m, by_return=False)
         self.turn_percent = self._turn_percent(here_m)
         if self._vehicle.is_charge_by_voltage:
             needed_percent = self._needed_percent(lipo, here_m)

@@ -97,7 +97,7 @@ class HoldWatch:
         elif (way := self._way_home.plan(vehicle)) is None:
             self._warn(f"{reason}, and no way home stays inside the fence")
         elif way.waypoints_m:
-            self.target_enu_m = self._way_home.farthest_in_line(way)
+            self.target_enu_m = self._way_home.farthest_in_line(vehicle.position_enu_m or ZERO, way)
             move = Request.CLIMB if way.request is Request.CLIMB else Request.GO_TO
             self._begin(move, time_s, reason + _MOVES[move])
         else:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
+import shapely
 from shapely.errors import GEOSException
 
 from los_relay_search.errors import InputError
@@ -38,6 +39,7 @@ _WAY_IN_MARGINS = 4.0
 # Of the margin, tried in turn if a lane home is too narrow. More keeps farther from the fence, but
 # finds no way home more often.
 _NARROWER_SHARES = (0.6, 0.3, 0.1)
+_WAYS_IN, _EDGE_STEP_M = 100, 2.0  # So many places along the edge, this far apart, are tried.
 
 
 class Limits:
@@ -141,6 +143,22 @@ class Limits:
         if self.homeward and not self._homeward_in(hard, legs, position_enu_m):
             return "it cuts the aircraft off from home"
         return self._why_no_way_in(hard, legs, position_enu_m)
+
+    def way_in(self, fence: Fence, position_m: Vec3) -> Vec3:
+        """Return the nearest place inside `homeward` or `legs` that can be flown to straight.
+
+        After a jump, the line must be clear whether the estimate was right before it or after.
+        """
+        nearest_m = Vec3.of(fence.pull_in(np.array([position_m]))[0])
+        if nearest_m == position_m or not (hard := self.hard.fence):
+            return nearest_m
+        edge_m = shapely.get_coordinates(shapely.segmentize(fence.area.boundary, _EDGE_STEP_M))
+        ends_m = np.vstack([nearest_m[:2], edge_m])
+        ends_m = ends_m[np.linalg.norm(ends_m - position_m[:2], axis=1).argsort()[:_WAYS_IN]]
+        for jump_m in (ZERO, self._jumped_enu_m):
+            if hard.holds(start_m := position_m.moved(jump_m, -1.0)):
+                ends_m = ends_m[hard.holds_steps(np.array(start_m), ends_m - jump_m[:2])]
+        return Vec3.of(np.append(ends_m[0], position_m.z)) if len(ends_m) else nearest_m
 
     def _lasting_accuracy_m(self, time_s: float, vehicle: Vehicle) -> tuple[float, float]:
         recent = self._accuracies

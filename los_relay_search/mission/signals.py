@@ -174,7 +174,7 @@ class Inputs(NamedTuple):
 
     Attributes:
         plans_ready: How many of the planner's answers are there to take. Infinity means that each
-            is there as soon as it is asked for.
+            is there as soon as it is asked for, and `PLANNER_GONE` that none will ever come.
         geofence: PX4's fence. The supervisor passes it on only when a new one is to be flown by.
         resume: From the supervisor alone: an ended sortie is to go on.
     """

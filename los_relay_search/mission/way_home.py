@@ -21,6 +21,7 @@ from los_relay_search.mission.signals import Request, Vehicle
 # Tune with: docs/tuning.md, "soak".
 
 _ABOVE_HOME_M = 3.0  # Within this it lands. More saves charge, but lands off home.
+_OFF_ROUTE_M = 1.5  # From deeper in a margin, it first goes straight back out of it.
 # Of the fence margin, on a detour with stops. More is safer, but stops at more corners.
 _MARGIN_KEPT = 0.7
 
@@ -60,7 +61,8 @@ class WayHome:
         fence = self._limits.homeward
         if fence is None or fence.is_convex:
             return None
-        ends_m = fence.pull_in(np.array([here_m, home_m.at_height(here_m.z)]))
+        ends_m = np.array([self._limits.way_in(fence, here_m), home_m.at_height(here_m.z)])
+        ends_m = fence.pull_in(ends_m)
         return None if fence.holds_path(ends_m) else (fence, ends_m)
 
     def plan(self, vehicle: Vehicle, route_m: Floats | None = None) -> Way | None:
@@ -82,7 +84,10 @@ class WayHome:
                 route_m = detours.route(*ends)
         except (ValueError, GEOSException):
             return None
-        places_m = [] if route_m is None else list(map(Vec3.of, route_m[:-1]))
+        places_m = [] if route_m is None else list(map(Vec3.of, route_m[1:-1]))
+        if (fence := limits.homeward) and not fence.is_convex:
+            inside_m = limits.way_in(fence, here_m)  # Where the route begins.
+            places_m[:0] = [inside_m] if math.dist(here_m, inside_m) > _OFF_ROUTE_M else []
         request = Request.LAND if self.why_not_return(vehicle) else Request.RETURN
         if request is Request.LAND and not is_above_home:
             places_m.append(home_m)
@@ -98,18 +103,17 @@ class WayHome:
         way = self.plan(vehicle)
         return way.request if way and not way.waypoints_m else None
 
-    def farthest_in_line(self, way: Way) -> Vec3:
+    def farthest_in_line(self, here_m: Vec3, way: Way) -> Vec3:
         """Return the last waypoint that can be flown to straight, for one who stops at each."""
-        hard, (first_m, *onward) = self._limits.hard.fence, way.waypoints_m
-        if not (hard and onward):
-            return first_m
-        onward_m = np.array(onward)
+        hard, waypoints_m = self._limits.hard.fence, np.array(way.waypoints_m)
+        if hard is None:
+            return way.waypoints_m[-1]
         try:
-            roomier = hard.drawn_in(_MARGIN_KEPT * max(float(hard.depth_m(onward_m).min()), 0.0))
+            roomier = hard.drawn_in(_MARGIN_KEPT * max(float(hard.depth_m(waypoints_m).min()), 0.0))
         except (ValueError, GEOSException):
-            return onward[0]
-        in_line = np.flatnonzero(roomier.holds_steps(np.array(first_m), onward_m))
-        return onward[int(in_line.max(initial=0))]
+            return way.waypoints_m[0]
+        in_line = np.flatnonzero(roomier.holds_steps(np.array(here_m), waypoints_m))
+        return way.waypoints_m[int(in_line.max(initial=0))]
 
     def without_climbing(self, vehicle: Vehicle, floor_m: float) -> Request | None:
         """If nothing makes it climb, trust a Return whose own climb reaches the floor."""

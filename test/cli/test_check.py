@@ -95,6 +95,27 @@ def test_it_reads_px4s_fence_and_warns_of_a_straight_return(check):
     assert report["problems"] == ["the vehicle is outside PX4's geofence"]
 
 
+@pytest.mark.parametrize(
+    ("rtl_type", "rally_m", "named"),
+    [
+        (0, [Vec3(90, 0, 0)], "PX4 has 1 rally point"),
+        (1, [], "RTL_TYPE is 1"),
+        (2, [], "RTL_TYPE is 2"),
+    ],
+)
+def test_it_fails_on_a_return_that_may_not_go_home(check, rtl_type, rally_m, named):
+    status, report = check(
+        parameters=SAFE | {"RTL_TYPE": rtl_type},
+        spoil=lambda server: server.px4.rally_enu_m.extend(rally_m),
+    )
+    assert (status, [problem.split(":")[0] for problem in report["problems"]]) == (1, [named])
+
+
+def test_it_names_a_battery_with_no_capacity(check):
+    (note,) = check(parameters=SAFE | {"BAT1_CAPACITY": -1.0})[1]["notes"]
+    assert "set BAT1_CAPACITY" in note
+
+
 def test_it_reads_our_drivers_radios_itself_and_fails_on_one_only_beside_px4(check, tmp_path):
     with contextlib.closing(OpenWrt(tmp_path)) as radio:
         radio.heard.discard(MACS[1])

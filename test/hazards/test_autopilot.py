@@ -131,6 +131,12 @@ def test_a_hovering_vtol_flies_until_it_transitions(make_wired_rig):
         ({"RTL_LAND_DELAY": -1.0}, ["RTL_LAND_DELAY is -1"]),
         ({"RTL_RETURN_ALT": 22.0}, ["RTL_RETURN_ALT is 22"]),  # The floor itself.
         ({"RTL_RETURN_ALT": 150.0}, ["RTL_RETURN_ALT is 150"]),
+        ({"GF_MAX_VER_DIST": 28.0}, ["RTL_RETURN_ALT is 30"]),
+        ({"BAT_EMERGEN_THR": 0.2}, ["BAT_EMERGEN_THR is 0.2"]),
+        ({"COM_POS_LOW_ACT": 5, "COM_POS_LOW_EPH": -1.0}, []),
+        ({"COM_POS_LOW_ACT": 5, "COM_POS_LOW_EPH": 5.0}, ["COM_POS_LOW_ACT is 5"]),
+        ({"RTL_MIN_DIST": 80.0, "RTL_CONE_ANG": 0}, []),
+        ({"RTL_MIN_DIST": 80.0, "RTL_CONE_ANG": 45}, ["RTL_MIN_DIST is 80"]),
     ],
 )
 def test_the_audit_knows_px4_1_18_and_what_would_not_get_home(make_wired_rig, parameters, named):
@@ -140,6 +146,46 @@ def test_the_audit_knows_px4_1_18_and_what_would_not_get_home(make_wired_rig, pa
     rig.run(7)
     dangers = audit.dangers(rig.connection.telemetry.parameters.values, rig.settings)
     assert [line.split(":")[0] for line in dangers] == named
+
+
+ENDS_BADLY = {
+    "RTL_TYPE": (1, 2, 3, 4, 5),
+    "NAV_RCL_ACT": (3, 5, 6),
+    "NAV_DLL_ACT": (3, 5, 6),
+    "GF_ACTION": (4, 5),
+    "COM_FLT_TIME_MAX": (300,),
+    "COM_WIND_MAX": (8.0,),
+    "COM_IMB_PROP_ACT": (2,),
+    "COM_ACT_FAIL_ACT": (2, 4),
+    "NAV_TRAFF_AVOID": (3,),
+    "COM_HOME_EN": (0,),
+    "COM_HOME_IN_AIR": (1,),
+    "RTL_PLD_MD": (2,),
+    "NAV_MIN_LTR_ALT": (130.0,),
+}
+
+
+@pytest.mark.parametrize(("name", "values"), ENDS_BADLY.items())
+def test_a_failsafe_that_would_land_on_a_roof_or_return_early_is_named(
+    make_wired_rig, name, values
+):
+    rig = make_wired_rig(BY_HAND)
+    for value in values:
+        rig.px4.parameters |= SAFE | {name: value}
+        rig.restart_node()
+        rig.run(4)
+        (danger,) = rig.connection.dangers(rig.settings)
+        assert danger.startswith(f"{name} is {value:g}: ")
+
+
+@pytest.mark.parametrize("has_origin", [True, False])
+def test_with_no_gps_at_boot_the_refusal_says_gps(make_wired_rig, has_origin):
+    rig = make_wired_rig(BY_HAND)
+    rig.px4.gps_lost_s = -60.0
+    if not has_origin:
+        lose(rig, lambda packet: getattr(packet, "param1", 0) == 49)
+    rig.run(4)
+    assert "GPS has no fix" in rig.start()
 
 
 def test_a_parameter_that_is_changed_later_is_noticed(make_wired_rig):

@@ -8,6 +8,7 @@ from support.town import FLOOR_M, TERMINALS_M, town_settings
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import Outcome
+from los_relay_search.sim.standin import commander
 
 THRESHOLD = {"detector.mode": "threshold"}
 FAR_M = tuple(end_m.moved(Vec3(600, 0, 0)) for end_m in TERMINALS_M)
@@ -126,29 +127,43 @@ def test_the_reserve_does_not_override_a_failsafe_that_begins_in_our_hold(make_r
     assert (rig.px4.mode, rig.px4.in_failsafe, rig.requests()[2:]) == ("LAND", True, ["hold"])
 
 
+def low_and_far(rig, *, in_hold):
+    """The reserve is reached under the floor, 63 m from home."""
+    rig.start()
+    rig.until("CLIMBING")
+    if in_hold:
+        rig.tick(Command.ABORT)
+    rig.px4.battery_percent = 20
+
+
+def has_climbed_on_the_spot(rig):
+    return all(math.dist(at_m[:2], (60, 20)) < 1 for at_m in rig.track_m if 0 < at_m.z < FLOOR_M)
+
+
+@pytest.mark.parametrize("in_hold", [False, True])
 @pytest.mark.parametrize("error_m", [0.0, 3.5])
-def test_from_under_the_floor_it_climbs_before_it_returns(make_wired_rig, error_m):
+def test_from_under_the_floor_it_climbs_before_it_returns(make_wired_rig, error_m, in_hold):
     rig = make_wired_rig({"auto_start": False})
     rig.px4.parameters["RTL_RETURN_ALT"] = 15.0
     rig.hover_by_hand(Vec3(60, 20, 4))
     rig.px4.accuracy_m, rig.px4.estimate_error_m = error_m / 2, Vec3(0, 0, error_m)
     rig.run(3)
-    rig.start()
-    rig.until("CLIMBING")
-    rig.px4.battery_percent = 20
+    low_and_far(rig, in_hold=in_hold)
     rig.until(lambda: rig.px4.is_landing, limit_s=60)
-    assert rig.requests() == ["offboard", "hold", "climb", "return"]
-    assert all(math.dist(at_m[:2], (60, 20)) < 1 for at_m in rig.track_m if 0 < at_m.z < FLOOR_M)
+    assert rig.requests() == ["offboard", *["hold", "climb"] * in_hold, "return"]
+    assert has_climbed_on_the_spot(rig)
 
 
-@pytest.mark.parametrize(("return_alt_m", "mode"), [(30.0, "RTL"), (15.0, "HOLD")])
-def test_if_px4_will_not_climb_it_returns_only_at_a_safe_altitude(make_rig, return_alt_m, mode):
+@pytest.mark.parametrize(
+    ("parameters", "mode"),
+    [({}, "RTL"), ({"RTL_RETURN_ALT": 15.0}, "HOLD"), ({"RTL_TYPE": 2}, "HOLD")],
+)
+def test_if_px4_will_not_climb_it_returns_only_if_that_is_safe(make_rig, parameters, mode):
     rig = make_rig({"auto_start": False})
-    rig.px4.parameters["RTL_RETURN_ALT"], rig.px4.change_altitude = return_alt_m, lambda _: None
+    rig.px4.parameters.update(parameters)
+    rig.px4.go_to = lambda _: None
     rig.hover_by_hand(Vec3(60, 20, 4))
-    rig.start()
-    rig.until("CLIMBING")
-    rig.px4.battery_percent = 20
+    low_and_far(rig, in_hold=True)
     rig.run(10)
     assert rig.px4.mode == mode
     assert "PX4 did not climb" in rig.mission.reason
@@ -159,12 +174,10 @@ def test_if_px4_will_not_hold_the_node_itself_climbs_before_the_return(make_rig,
     rig = make_rig({"auto_start": False})
     rig.px4.parameters["RTL_RETURN_ALT"], rig.px4.ignored_modes = return_alt_m, {"HOLD"}
     rig.hover_by_hand(Vec3(60, 20, 4))
-    rig.start()
-    rig.until("CLIMBING")
-    rig.px4.battery_percent = 24
+    low_and_far(rig, in_hold=True)
     rig.until(lambda: rig.px4.is_landing, limit_s=60)
     assert rig.requests() == ["offboard", "hold", "return"]
-    assert all(math.dist(at_m[:2], (60, 20)) < 1 for at_m in rig.track_m if 0 < at_m.z < FLOOR_M)
+    assert has_climbed_on_the_spot(rig)
 
 
 def stall_just_after_the_request(rig):
@@ -340,3 +353,33 @@ def test_a_pack_that_reads_full_and_then_collapses_is_turned_home_long_before_th
     rig.until("RETURNING", limit_s=60)
     assert rig.mission.outcome == Outcome.LOW_BATTERY
     assert rig.px4.battery_percent > rig.settings.budget.reserve_battery_percent + 20
+
+
+@pytest.mark.parametrize(
+    ("away_m", "sag_v", "is_lipo"),
+    [(600, 0.0, True), (1500, 0.0, True), (600, 0.05, True), (1500, 0, False)],
+)
+def test_a_percentage_that_follows_the_voltage_keeps_the_promise(
+    make_rig, monkeypatch, away_m, sag_v, is_lipo
+):
+    ends_m = tuple(end_m.moved(Vec3(away_m, 0, 0)) for end_m in TERMINALS_M)
+    values = {"auto_start": True, "fence.radius_m": 2000, **THRESHOLD}
+    rig = make_rig(settings=town_settings(values, ends_m))
+    rig.px4.endurance_s, rig.px4.sag_v, rig.px4.parameters["BAT1_CAPACITY"] = 1800, sag_v, -1.0
+    if not is_lipo:  # As PX4 SITL's.
+        monkeypatch.setattr(commander, "_lipo_v", lambda charge: 3.6 + 0.45 * charge)
+    rig.until("RELAYING")
+    rig.until("RETURNING", 1800)
+    rig.until(lambda: rig.px4.vehicle.is_on_ground)
+    assert math.dist(rig.position_m, ZERO) < 2
+    assert min(rig.px4.battery_percent, rig.px4.reported_percent) >= 15
+    assert rig.px4.reported_percent < 35
+
+
+def test_a_percentage_that_follows_the_voltage_is_named_before_the_start(make_wired_rig):
+    rig = make_wired_rig({"auto_start": False})
+    rig.run(3)
+    assert rig.supervisor.warnings() == []
+    rig.px4.parameters["BAT1_CAPACITY"] = -1.0
+    rig.run(25)
+    assert "set BAT1_CAPACITY" in rig.supervisor.warnings()[0]

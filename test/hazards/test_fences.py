@@ -172,6 +172,9 @@ def test_px4s_own_fence_is_read_over_a_lossy_link_and_again_when_it_changes(make
     star, mast = rig.connection.geofence.zones
     assert star.shape(FRAME).hausdorff_distance(STAR) < 0.02
     assert (star.is_keep_out, mast.is_keep_out, mast.radius_m) == (False, True, 8)
+    if not has_id:  # It is polled only while armed.
+        rig.px4.parameters["GF_ACTION"] = 1
+        rig.hover_by_hand(Vec3(0, 0, 10))
     fence.load([circle(0, 0, 5)])
     rig.until(
         lambda: "the vehicle is outside PX4's geofence" in rig.supervisor.problems(),
@@ -299,3 +302,25 @@ def test_a_wall_with_no_gap_is_refused_and_one_more_on_the_way_home_is_gone_roun
     rig.connection.geofence = Geofence((*rig.connection.geofence.zones, circle(x / 2, y / 2, 2)))
     rig.until("LANDING", 90)
     assert not track(rig, since).intersects(wall | shapely.Point(x / 2, y / 2).buffer(2))
+
+
+def list_requests(rig, since=0):
+    return [p for p in rig.packets[since:] if p.get_type() == "MISSION_REQUEST_LIST"]
+
+
+@pytest.mark.parametrize("has_id", [True, False], ids=["1.15", "1.14"])
+def test_px4s_lists_are_not_polled_while_an_upload_may_be_under_way(make_wired_rig, has_id):
+    rig = make_wired_rig({"auto_start": False})
+    rig.server.fence.has_id = has_id
+    rig.run(30)
+    assert len(list_requests(rig)) == 2  # The fence and the rally points, once each.
+    mark = len(rig.packets)
+    rig.server.fence.load([circle(50, 0, 5)])
+    rig.run(0.9)  # A ground station goes on to its rally points.
+    rig.px4.rally_enu_m = [Vec3(0, 50, 0)]
+    rig.run(1.2)
+    assert list_requests(rig, mark) == []
+    rig.hover_by_hand(Vec3(0, 0, 10))
+    assert (
+        len(rig.connection.geofence.zones) == rig.connection.telemetry.downloads.rally_points == 1
+    )

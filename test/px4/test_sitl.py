@@ -112,8 +112,8 @@ def test_with_a_10_minute_battery_and_600_m_to_go_it_lands_at_home(station, fly,
 
 
 def test_a_go_to_is_a_takeover_and_from_a_low_hold_it_climbs_and_then_returns(station, fly):
-    reserve = {"budget.reserve_battery_percent": 70, "budget.park_battery_percent": 71}
-    client, _ = fly({"SIM_BAT_DRAIN": 300, "SIM_BAT_MIN_PCT": 0}, min_altitude_m=45, **reserve)
+    reserve = {"budget.reserve_battery_percent": 75, "budget.park_battery_percent": 76}
+    client, _ = fly({"SIM_BAT_DRAIN": 600, "SIM_BAT_MIN_PCT": 0}, min_altitude_m=45, **reserve)
     station.until("CLIMBING", PATIENCE_S)
     assert station.call("abort").success
     client.watch(station, 3)

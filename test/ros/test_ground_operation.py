@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import threading
 
 import pytest
 
@@ -12,11 +13,14 @@ from std_msgs.msg import Float32
 from support.bags import review_of
 from support.devices import MACS, OpenWrt
 from support.ground import Ground
-from support.town import write_town
+from support.town import FRAME, write_town
 
 from los_relay_search.autopilot.ground_station import ABORT, START
+from los_relay_search.geometry.vector import ZERO
 from los_relay_search.ros.launching import LaunchSettings, driver_parameters
 from los_relay_search.sim.processes import Simulation, free_ports
+from los_relay_search.sim.standin.commander import StandIn
+from los_relay_search.sim.standin.server import StandInServer
 
 ACCEPTED, REJECTED = mavlink.MAV_RESULT_ACCEPTED, mavlink.MAV_RESULT_TEMPORARILY_REJECTED
 
@@ -82,3 +86,34 @@ def test_a_driver_tells_a_lost_peer_from_a_lost_radio_and_keeps_the_password(sta
     assert "uhttpd-mod-ubus" in station.processes.log("link_1_driver")
     files = [path for path in tmp_path.rglob("*") if path.is_file() and path != radio.login_file]
     assert [path for path in files if b"s3cret" in path.read_bytes()] == []
+
+
+def test_a_start_just_after_arming_is_not_refused_as_disarmed(station, tmp_path):
+    port, done = free_ports()[0], threading.Event()
+    _, settings = write_town(tmp_path, {"mavlink_url": f"udpin:127.0.0.1:{port}"})
+    server = StandInServer(StandIn(), FRAME.to_geo(ZERO), [f"udpout:127.0.0.1:{port}"])
+    server.ports[0].open()
+    snrs = [station.watcher.node.create_publisher(Float32, f"link_{n}/snr", 10) for n in (1, 2)]
+
+    def serve():
+        while not done.wait(0.05):
+            server.px4.advance(0.05)
+            server.publish()
+            server.receive()
+            for snr in snrs:
+                snr.publish(Float32(data=20 + server.px4.time_s % 1))
+
+    thread = threading.Thread(target=serve)
+    thread.start()
+    try:
+        station.processes.start_node("relay_search", LaunchSettings(settings).parameters({}))
+        station.until(lambda: station.diagnostic("search") == "ready to start")
+        assert "the vehicle is disarmed" in station.call("start").message
+        # PX4 tells of arming only in its heartbeat, and the next never comes unasked.
+        server.periods_s[server.ports[0]][mavlink.MAVLINK_MSG_ID_HEARTBEAT] = math.inf
+        assert server.px4.set_armed(armed=True)
+        assert station.call("start").message == "ENGAGING"
+    finally:
+        done.set()
+        thread.join()
+        server.close()

@@ -2,8 +2,11 @@
 
 import pytest
 
-from los_relay_search.autopilot import connection
-from los_relay_search.mission import energy, guards, limits, pauses, trajectory
+from los_relay_search.autopilot import connection, hold_target
+from los_relay_search.mission import energy, guards, limits, pauses, trajectory, way_home
+from los_relay_search.mission.signals import Request, Setpoint
+from los_relay_search.mission.states import ENDED, State
+from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.study.soak import faults
 from los_relay_search.study.soak.sortie import fly_seed
 
@@ -99,7 +102,7 @@ BREAKS = [
     ("floor", [(limits.Limits, "update", nothing)], drift_up),
     ("takeover", [(guards, "takeover", nothing)], abort_over_a_pilot),
     ("failsafe", [(guards, "lost_stream", nothing)], cut_both_ways),
-    ("home", [(energy.Energy, "why_turn_home", lambda _: "")], faults.operator_aborts),
+    ("charge", [(energy.Energy, "why_turn_home", lambda _: "")], faults.operator_aborts),
     ("hang", [(pauses.Pauses, "check", lambda *a: a[3])], silence),
     ("error", [(trajectory.Trajectory, "fly", lambda *_: 1 / 0)], faults.planner_is_slow),
 ]
@@ -111,6 +114,77 @@ def test_the_judge_sees_a_broken_guard(monkeypatch, rule, breaks, fault):
     for target, name, value in breaks:
         monkeypatch.setattr(target, name, value)
     result = fly_plain([(22, fault)])
+    assert rule in result.violations, story(result)
+
+
+def take_offboard_back(monkeypatch):
+    step = Supervisor.step
+
+    def mutant(self, inputs, frame):
+        was_flying, outputs = self.state not in ENDED, step(self, inputs, frame)
+        if was_flying and self.state is State.TAKEN_OVER:
+            outputs.request = Request.OFFBOARD
+        return outputs
+
+    monkeypatch.setattr(Supervisor, "step", mutant)
+
+
+def stream_after_a_takeover(monkeypatch):
+    step = Supervisor.step
+
+    def mutant(self, inputs, frame):
+        outputs = step(self, inputs, frame)
+        if self.state is State.TAKEN_OVER and not inputs.vehicle.in_failsafe:
+            outputs.setpoint = Setpoint(inputs.vehicle.position_enu_m)
+        return outputs
+
+    monkeypatch.setattr(Supervisor, "step", mutant)
+
+
+def sink_while_relaying(monkeypatch, under_m=5):
+    step = Supervisor.step
+
+    def mutant(self, inputs, frame):
+        outputs = step(self, inputs, frame)
+        if self.state is State.RELAYING:
+            low_m = self.settings.min_altitude_m - under_m
+            outputs.setpoint = Setpoint(outputs.setpoint.position_enu_m.at_height(low_m))
+        return outputs
+
+    monkeypatch.setattr(Supervisor, "step", mutant)
+
+
+def turn_home_late(monkeypatch):
+    monkeypatch.setattr(energy, "_SAFETY_FACTOR", 0.75)
+
+
+def trust_any_return(monkeypatch):
+    monkeypatch.setattr(way_home.WayHome, "why_not_return", lambda *_: "")
+
+
+def miss_a_go_to(monkeypatch):
+    monkeypatch.setattr(hold_target.HoldTarget, "take_target", nothing)
+
+
+TAKEOVER, ABORT = (22, faults.pilot_takes_over), (40, faults.operator_aborts)
+# Each unsafe node, the rule that it breaks, and the faults that give it the chance.
+MUTANTS = [
+    (take_offboard_back, "takeover", [TAKEOVER]),
+    (stream_after_a_takeover, "takeover", [TAKEOVER]),
+    (sink_while_relaying, "depth", []),
+    (turn_home_late, "charge", [ABORT]),
+    (trust_any_return, "home", [(30, faults.a_rally_point_is_uploaded), ABORT]),
+    (miss_a_go_to, "takeover", [ABORT, (40, faults.operator_gives_a_go_to)]),
+]
+
+
+@pytest.mark.parametrize(
+    ("mutate", "rule", "planned"), MUTANTS, ids=[m[0].__name__ for m in MUTANTS]
+)
+def test_the_judge_catches_an_unsafe_node(monkeypatch, mutate, rule, planned):
+    assert fly_plain(planned).violations == {}
+    mutate(monkeypatch)
+    result = fly_plain(planned)
     assert rule in result.violations, story(result)
 
 

@@ -68,8 +68,9 @@ def terminal_moves(injector: FaultInjector) -> Steps:
     number = injector.chance.randrange(len(scenario.settings.terminals))
     if place := scenario.settings.terminals[number].place:
         moved = scenario.frame.to_geo(scenario.frame.to_enu(place).moved(injector.level(5, 80)))
-        injector.bed.fixes = (TerminalFix(number, moved.lat_deg, moved.lon_deg),)
-    yield
+        for _ in range(2):  # One fix alone is taken for a stray.
+            injector.bed.fixes = (TerminalFix(number, moved.lat_deg, moved.lon_deg),)
+            yield from injector.wait(1, 1)
 
 
 def terminal_roams(injector: FaultInjector) -> Steps:
