@@ -145,7 +145,7 @@ class Invariants:
         if lower_m > settings.max_altitude_m:
             self._violate("ceiling", f"{lower_m - settings.max_altitude_m:.1f} m over")
         self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground and higher_m > 0
-        self._highest_m = max(self._highest_m, min(true_m.z, settings.min_altitude_m))
+        self._highest_m = max(self._highest_m, true_m.z)
         under_m = settings.min_altitude_m - higher_m
         if self._is_meant_to_land() or under_m <= 0:
             self._sunk_m = None
@@ -153,7 +153,7 @@ class Invariants:
         self._sunk_m = self._sunk_m or misled_m
         if math.dist(misled_m[:2], self._sunk_m[:2]) > _SIDEWAYS_M:
             self._violate("floor", f"sideways {under_m:.1f} m under")
-        if self._highest_m == settings.min_altitude_m:  # The climb is over.
+        if self._highest_m > settings.min_altitude_m + _SINKING_M:  # The climb is over.
             self._check_depth(true_m.at_height(higher_m), under_m)
 
     def _is_meant_to_land(self) -> bool:
