@@ -10,7 +10,7 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-quick test-gazebo test-install lint venv docs clean
+.PHONY: demo test test-quick test-gazebo test-install lint venv docs reference-bags clean
 
 demo: $(READY)
 	$(BIN)/los-relay demo
@@ -37,6 +37,10 @@ lint: $(READY)
 
 docs: $(READY)
 	$(BIN)/python tools/parameter_table.py
+
+# Only after a change that is meant to alter a decision.
+reference-bags: $(READY)
+	PYTHONPATH=test $(BIN)/python -m support.reference_bags
 
 venv: $(READY)
 

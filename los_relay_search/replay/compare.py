@@ -11,6 +11,7 @@ from los_relay_search.recording.format import Tick
 
 # Another processor rounds a sine differently. This is far above that, and far under anything flown.
 _TOLERANCE = 1e-6
+_TOLERANCES = {"best SNR": 1e-3}  # The radio map is fitted in single precision.
 
 _Decision = tuple[str, Any, Any, Callable[[Any], str]]
 
@@ -29,17 +30,19 @@ def first_difference(flown: Tick, replayed: Tick, *, only_actions: bool) -> Diff
     if flown == replayed:
         return None
     for name, first, second, describe in _decisions(flown, replayed, only_actions=only_actions):
-        if not _is_close(first, second):
+        if not _is_close(first, second, _TOLERANCES.get(name, _TOLERANCE)):
             return Difference(flown.inputs.time_s, name, describe(first), describe(second))
     return None
 
 
-def _is_close(first: object, second: object) -> bool:
+def _is_close(first: object, second: object, tolerance: float) -> bool:
     if isinstance(first, tuple) and isinstance(second, tuple):
-        return len(first) == len(second) and all(map(_is_close, first, second))
+        return len(first) == len(second) and all(
+            map(_is_close, first, second, itertools.repeat(tolerance))
+        )
     if isinstance(first, float) and isinstance(second, float):
         are_nan = math.isnan(first) and math.isnan(second)
-        return are_nan or math.isclose(first, second, rel_tol=0.0, abs_tol=_TOLERANCE)
+        return are_nan or math.isclose(first, second, rel_tol=0.0, abs_tol=tolerance)
     return first == second
 
 

@@ -92,14 +92,14 @@ def write_sortie(path, header, ticks):
     return path
 
 
-def write_records(path, header, ticks):
+def write_records(path, header, ticks, compression="none"):
     """Write a recording from JSON objects, as another release or a forger might."""
     records = [("sortie", header), *(("tick", t) for t in ticks), ("end", {"ticks": len(ticks)})]
     messages = [
         (f"/relay_search/{name}", index / 10, make(STRING, data=json.dumps(record)))
         for index, (name, record) in enumerate(records)
     ]
-    return write_bag(path, messages)
+    return write_bag(path, messages, compression=compression)
 
 
 def as_records(header, ticks):

@@ -20,6 +20,7 @@ from los_relay_search.sim.standin.lists import StoredLists
 
 _GROUND_AMSL_M = 25.0
 _LIST_REQUESTS = ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT")
+_NEVER_THINNED = (mavlink.MAVLINK_MSG_ID_HEARTBEAT, mavlink.MAVLINK_MSG_ID_MISSION_CURRENT)
 _DEFAULT_PERIODS_S = {
     mavlink.MAVLINK_MSG_ID_HEARTBEAT: 1.0,
     mavlink.MAVLINK_MSG_ID_LOCAL_POSITION_NED: 1 / 30,
@@ -42,7 +43,7 @@ class StandInServer:
         home: What `px4.home_enu_m` is reported from.
         equipment: What the aircraft has.
         fence: Its geofence, and its other lists.
-        rate_share: How far it thins every stream but the heartbeat, as PX4 does on a slow port.
+        rate_share: How far it thins its streams, as PX4 does on a slow port.
         origin: The origin of its local frame; change it with `move_origin`.
         setpoints_taken: How many usable setpoints have come.
     """
@@ -105,7 +106,7 @@ class StandInServer:
         now_s = self.px4.time_s
         for port, periods_s in self.periods_s.items():
             for message_id, period_s in periods_s.items():
-                share = 1.0 if message_id == mavlink.MAVLINK_MSG_ID_HEARTBEAT else self.rate_share
+                share = 1.0 if message_id in _NEVER_THINNED else self.rate_share
                 since_s = now_s - self._sent_s.get((port, message_id), -math.inf)
                 if since_s * share >= period_s - 1e-6 and period_s < math.inf:
                     self._sent_s[port, message_id] = now_s

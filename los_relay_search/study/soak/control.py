@@ -200,4 +200,4 @@ class Control:
             self.given_up_s = math.inf
         elif name == "RTL" and arrives and not self._upload.is_known:
             self.crossings += 1
-            self._give_up()
+            self._give_up(_LIST_IDS, _HEARTBEAT)

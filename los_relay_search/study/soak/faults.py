@@ -124,6 +124,7 @@ def estimate_gets_worse_and_px4_says_so(injector: FaultInjector) -> Steps:
 
 def estimate_jumps_sideways(injector: FaultInjector) -> Steps:
     injector.bed.bias_enu_m = injector.bed.bias_enu_m.moved(injector.level(5, 10))
+    injector.judge.note_jump()
     yield
 
 

@@ -43,7 +43,8 @@ class Invariants:
         self._mode, self._still_s = bed.px4.mode, 0.0
         self._lifted_s = self._turned_s = math.inf
         self._charge_lost_s, self._lost_percent = -math.inf, 0.0
-        self._sunk_m: Vec3 | None = None
+        self._jumped_s = -math.inf
+        self._sunk_at: shapely.Geometry | None = None
         self._handed_error_m = ZERO
         self._highest_m, self._has_sunk_in_hold, self._is_landing = 0.0, False, False
 
@@ -62,6 +63,10 @@ class Invariants:
         self._charge_lost_s = self._px4.time_s
         self._lost_percent += lost_percent
 
+    def note_jump(self) -> None:
+        """The estimate has jumped sideways, perhaps across PX4's geofence."""
+        self._jumped_s = self._px4.time_s
+
     def step(self) -> None:
         """Look at the aircraft."""
         px4 = self._px4
@@ -70,17 +75,20 @@ class Invariants:
         if self._bed.supervisor.state in _HOMEWARD:
             self._turned_s = min(self._turned_s, px4.time_s)
         if px4.mode == "HOLD" != self._mode:
-            self._sunk_m = None  # PX4 takes a new spot, wherever a gust has left the aircraft.
+            self._sunk_at = None  # PX4 takes a new spot, wherever a gust has left the aircraft.
         self._mode = px4.mode
         if px4.mode == OFFBOARD or not self.is_the_nodes:
             self._handed_error_m = self._error_m
         if self.is_the_nodes and px4.is_armed:
             self._check_progress()
-            if not self._is_battery_failsafe:
+            if px4.has_met_fence and px4.time_s - self._jumped_s > _REACTION_S:
+                self._violate("fence", "PX4's own geofence had to stop it")
+            # In a failsafe PX4 flies its own way. `charge` and `dropped` say who is to blame.
+            if not px4.in_failsafe:
                 self._check_fence(px4.vehicle.position_enu_m)
                 self._check_height(px4.vehicle.position_enu_m)
         else:
-            self._highest_m, self._sunk_m = 0.0, None
+            self._highest_m, self._sunk_at = 0.0, None
         self.control.step(is_battery_critical=self._is_battery_critical)
 
     def finish(self) -> None:
@@ -107,11 +115,6 @@ class Invariants:
         return self._px4.reported_percent < 100 * self._px4.parameters["BAT_CRIT_THR"]
 
     @property
-    def _is_battery_failsafe(self) -> bool:
-        """Whether PX4 flies its own way down. The rule of the charge says who is to blame."""
-        return self._px4.in_failsafe and self._is_battery_critical
-
-    @property
     def _error_m(self) -> Vec3:
         return self._bed.bias_enu_m.moved(Vec3(0.0, 0.0, self._px4.height_drift_m))
 
@@ -132,26 +135,33 @@ class Invariants:
             return "on_failure is land"
         return "PX4's Hold followed a drifting height down to the ground" * self._has_sunk_in_hold
 
+    def _corrected_m(self, true_m: Vec3) -> Vec3:
+        """Return where it would be had PX4's estimate gained no error since PX4 took over."""
+        return true_m.moved(self._error_m.moved(self._handed_error_m, -1.0))
+
+    def _forgiven(self, true_m: Vec3) -> shapely.Geometry:
+        """Return the line from there to where it is, along which it follows a jump."""
+        return shapely.multipoints([true_m[:2], self._corrected_m(true_m)[:2]]).convex_hull
+
     def _check_fence(self, true_m: Vec3) -> None:
-        """In its own modes PX4 follows its estimate, so what that has gone wrong by is forgiven."""
-        misled_m = true_m.moved(self._error_m).moved(self._handed_error_m, -1.0)
-        if not any(shapely.contains_xy(self._fence, *at_m[:2]) for at_m in (true_m, misled_m)):
+        is_inside = shapely.contains_xy(self._fence, true_m.x, true_m.y)
+        if not (is_inside or self._fence.intersects(self._forgiven(true_m))):
             self._violate("fence", f"{self._fence.distance(shapely.Point(true_m)):.1f} m outside")
 
     def _check_height(self, true_m: Vec3) -> None:
         px4, settings = self._px4, self._settings
-        misled_m = true_m.moved(self._error_m).moved(self._handed_error_m, -1.0)
-        lower_m, higher_m = sorted((true_m.z, misled_m.z))
+        lower_m, higher_m = sorted((true_m.z, self._corrected_m(true_m).z))
         if lower_m > settings.max_altitude_m:
             self._violate("ceiling", f"{lower_m - settings.max_altitude_m:.1f} m over")
         self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground and higher_m > 0
         self._highest_m = max(self._highest_m, true_m.z)
         under_m = settings.min_altitude_m - higher_m
         if self._is_meant_to_land() or under_m <= 0:
-            self._sunk_m = None
+            self._sunk_at = None
             return
-        self._sunk_m = self._sunk_m or misled_m
-        if math.dist(misled_m[:2], self._sunk_m[:2]) > _SIDEWAYS_M:
+        here = self._forgiven(true_m)
+        self._sunk_at = self._sunk_at or here
+        if here.distance(self._sunk_at) > _SIDEWAYS_M:
             self._violate("floor", f"sideways {under_m:.1f} m under")
         if self._highest_m > settings.min_altitude_m + _SINKING_M:  # The climb is over.
             self._check_depth(true_m.at_height(higher_m), under_m)
