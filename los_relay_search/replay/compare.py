@@ -11,7 +11,7 @@ from los_relay_search.recording.format import Tick
 
 # Another processor rounds a sine differently. This is far above that, and far under anything flown.
 _TOLERANCE = 1e-6
-_TOLERANCES = {"best SNR": 1e-3}  # The radio map is fitted in single precision.
+_TOLERANCES = {"best SNR": 1e-3}  # The fit of the radio map magnifies rounding.
 
 _Decision = tuple[str, Any, Any, Callable[[Any], str]]
 
