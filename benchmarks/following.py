@@ -22,8 +22,8 @@ from pair_runs import numbered_pairs, pair_settings, parser_for
 
 from los_relay_search import InputError, Settings, load_city
 from los_relay_search.geometry.vector import middle_of
-from los_relay_search.link.health import Reading
 from los_relay_search.link.outage import outage_s
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.sim import placement
 from los_relay_search.sim.flight import Conditions, Flight
 from los_relay_search.sim.moving_terminals import MovingTerminals

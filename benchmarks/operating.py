@@ -19,7 +19,7 @@ from los_relay_search.geometry.detours import route
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
-from los_relay_search.mission.limits import Limits
+from los_relay_search.mission.motion.limits import Limits
 from los_relay_search.mission.signals import Command, Geofence, Vehicle
 from los_relay_search.mission.states import ENDED, State
 from los_relay_search.settings.schema import Settings

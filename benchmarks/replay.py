@@ -19,7 +19,7 @@ from mcap.reader import make_reader
 from mcap.writer import Writer
 
 from los_relay_search.geometry.frames import FrameShift, LocalFrame
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import TICK_S, Inputs
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.recording.format import Header, Tick

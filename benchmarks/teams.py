@@ -13,7 +13,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import numpy as np
 
 from los_relay_search import Settings, Vec3, load_city
-from los_relay_search.mission.planner import Planner
+from los_relay_search.mission.planner.worker import Planner
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim.flight import Conditions, Flight
 

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.link.detector import Detector
-from los_relay_search.link.measurement import Measurement
+from los_relay_search.link.detector.cusum import Detector
+from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.link.samples import Sight
 from los_relay_search.settings.links import DetectorOptions
 

@@ -3,11 +3,11 @@
 from collections.abc import Iterable
 
 from los_relay_search.autopilot.ground_station import GroundStation
-from los_relay_search.mission import status_text
 from los_relay_search.mission.signals import Event
 from los_relay_search.mission.states import ENDED, State
-from los_relay_search.mission.status_text import RepeatFilter, Severity
 from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.status import text as status_text
+from los_relay_search.status.text import RepeatFilter, Severity
 
 _PROGRESS_PERIOD_S = 20.0  # QGroundControl shows named values only in its MAVLink Inspector.
 

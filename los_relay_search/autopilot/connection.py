@@ -18,8 +18,8 @@ from los_relay_search.autopilot.stream import Stream
 from los_relay_search.autopilot.telemetry import Message, Telemetry
 from los_relay_search.autopilot.transports import Transport, open_transport
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
-from los_relay_search.mission import guards
 from los_relay_search.mission.signals import MODE_OF, Geofence, Outputs, Request, Setpoint, Vehicle
+from los_relay_search.mission.vehicle import guards
 from los_relay_search.settings.schema import Settings
 
 _UNUSED_FIELDS = (

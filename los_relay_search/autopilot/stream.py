@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable
 
 from los_relay_search.autopilot.port import Port
-from los_relay_search.mission.guards import LONGEST_GAP_S
+from los_relay_search.mission.vehicle.guards import LONGEST_GAP_S
 
 _REPEAT_AFTER_S = 0.07
 _FRESH_FOR_S = 0.5

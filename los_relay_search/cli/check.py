@@ -14,10 +14,11 @@ from los_relay_search.autopilot.transports import IN_USE
 from los_relay_search.cli import arguments
 from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED
-from los_relay_search.link.listening import Reception
-from los_relay_search.mission import guards, preflight
-from los_relay_search.mission.energy import Energy
+from los_relay_search.link.readings.listening import Reception
+from los_relay_search.mission import preflight
+from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.signals import TICK_S, Carryover, TerminalFix, Vehicle
+from los_relay_search.mission.vehicle import guards
 from los_relay_search.ros.startup import check_startable
 from los_relay_search.settings.file import blaming, read_settings_file
 from los_relay_search.settings.schema import Settings

@@ -5,8 +5,8 @@ import importlib.util
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from los_relay_search.link.health import Reading
-from los_relay_search.link.listening import Reception, sum_up
+from los_relay_search.link.readings.health import Reading
+from los_relay_search.link.readings.listening import Reception, sum_up
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import Driver, RadioError
 from los_relay_search.settings.schema import Settings

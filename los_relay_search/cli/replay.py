@@ -6,13 +6,13 @@ from typing import Any
 
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.errors import InputError
-from los_relay_search.mission.naming import how_often
 from los_relay_search.replay.bag import open_bag
 from los_relay_search.replay.rerun import is_recording, replay
 from los_relay_search.replay.survey import review_survey
 from los_relay_search.settings.file import read_values
 from los_relay_search.settings.schema import MOST_TERMINALS
 from los_relay_search.settings.yaml_file import parse_value
+from los_relay_search.status.naming import how_often
 from los_relay_search.world.load import load_city
 
 _EXAMPLES = """examples:

@@ -8,7 +8,7 @@ import statistics
 from collections import defaultdict
 from collections.abc import Iterable
 
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 
 LEAST_SNR_DB = 10.0
 

@@ -5,16 +5,16 @@ from collections.abc import Iterable, Sequence
 
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.detector import Detector, Verdict
-from los_relay_search.link.health import LinkHealth, Reading
-from los_relay_search.link.levels import LearnedLevel, Level
-from los_relay_search.link.measurement import Measurement
-from los_relay_search.link.merge import Merger
+from los_relay_search.link.detector.cusum import Detector, Verdict
+from los_relay_search.link.detector.levels import LearnedLevel, Level
+from los_relay_search.link.detector.merge import Merger
+from los_relay_search.link.radio_map.cells import CellGrid
+from los_relay_search.link.readings.health import LinkHealth, Reading
+from los_relay_search.link.readings.history import SnrHistory
+from los_relay_search.link.readings.measurement import Measurement
+from los_relay_search.link.readings.track import Track
 from los_relay_search.link.samples import Sight
-from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.snr_history import SnrHistory
 from los_relay_search.link.terminal_track import TerminalTrack
-from los_relay_search.link.track import Track
 from los_relay_search.settings.links import DetectorOptions, LinkOptions
 from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
 

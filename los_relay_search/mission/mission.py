@@ -8,19 +8,21 @@ import math
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission import guards
-from los_relay_search.mission.closing import Closing
-from los_relay_search.mission.energy import Energy
-from los_relay_search.mission.engagement import Engagement
-from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.homing import Homing
-from los_relay_search.mission.limits import Limits
-from los_relay_search.mission.odometer import Odometer
+from los_relay_search.mission.control.closing import Closing
+from los_relay_search.mission.control.engagement import Engagement
+from los_relay_search.mission.control.homing import Homing
+from los_relay_search.mission.control.way_home import WayHome
+from los_relay_search.mission.energy.budget import Energy
+from los_relay_search.mission.motion.limits import Limits
+from los_relay_search.mission.motion.trajectory import Trajectory
 from los_relay_search.mission.piloting import Piloting
-from los_relay_search.mission.planner import InlineWorker, Worker
-from los_relay_search.mission.plans import PlanningError, Plans
+from los_relay_search.mission.planner.client import PlanningError, Plans
+from los_relay_search.mission.planner.worker import InlineWorker, Worker
 from los_relay_search.mission.prior import Prior
-from los_relay_search.mission.roster import Roster, sensing_for, take_fixes
+from los_relay_search.mission.relay.odometer import Odometer
+from los_relay_search.mission.relay.roster import Roster, sensing_for, take_fixes
+from los_relay_search.mission.relay.task import AIRBORNE_M, Task
+from los_relay_search.mission.relay.warm_start import WarmStart
 from los_relay_search.mission.signals import (
     Carryover,
     Command,
@@ -32,10 +34,8 @@ from los_relay_search.mission.signals import (
 )
 from los_relay_search.mission.sortie_state import SortieState
 from los_relay_search.mission.states import ENDED, Ending, Outcome, State
-from los_relay_search.mission.task import AIRBORNE_M, Task
-from los_relay_search.mission.trajectory import Trajectory
-from los_relay_search.mission.warm_start import WarmStart
-from los_relay_search.mission.way_home import WayHome
+from los_relay_search.mission.vehicle import guards
+from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".

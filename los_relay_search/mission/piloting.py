@@ -2,16 +2,16 @@
 
 import math
 
-from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.homing import Homing
-from los_relay_search.mission.odometer import Odometer
-from los_relay_search.mission.pauses import Pauses
-from los_relay_search.mission.routing import Routing
+from los_relay_search.mission.control.homing import Homing
+from los_relay_search.mission.control.way_home import WayHome
+from los_relay_search.mission.motion.routing import Routing
+from los_relay_search.mission.relay.odometer import Odometer
+from los_relay_search.mission.relay.task import Task
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.sortie_state import SortieState
 from los_relay_search.mission.states import NEXT_STATES, SERVING, Ending, Outcome, State
-from los_relay_search.mission.task import Task
-from los_relay_search.mission.way_home import WayHome
+from los_relay_search.mission.vehicle.estimate import Estimate
+from los_relay_search.mission.vehicle.pauses import Pauses
 
 _ON_STATION = SERVING | {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING}
 

@@ -9,11 +9,11 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import Vec3, middle_of
-from los_relay_search.link.health import LinkHealth
-from los_relay_search.mission import guards
-from los_relay_search.mission.energy import Energy
-from los_relay_search.mission.limits import Limits
+from los_relay_search.link.readings.health import LinkHealth
+from los_relay_search.mission.energy.budget import Energy
+from los_relay_search.mission.motion.limits import Limits
 from los_relay_search.mission.signals import Carryover, Geofence, Vehicle
+from los_relay_search.mission.vehicle import guards
 from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
 from los_relay_search.settings.strategies import SkylineOptions
 

@@ -16,7 +16,7 @@ import numpy as np
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sky.chart import BANDS, SECTORS, Chart
+from los_relay_search.link.radio_map.chart import BANDS, SECTORS, Chart
 from los_relay_search.search.belief import Belief, LinkPrior
 
 # Tune with: docs/tuning.md, "warm start".

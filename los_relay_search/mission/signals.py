@@ -12,8 +12,8 @@ from typing import NamedTuple
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
-from los_relay_search.link.detector import Verdict
-from los_relay_search.link.health import Reading
+from los_relay_search.link.detector.cusum import Verdict
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.states import State
 
 TICK_S = 0.05

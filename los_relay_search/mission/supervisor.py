@@ -10,15 +10,16 @@ from itertools import chain
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import ZERO
-from los_relay_search.link.health import LinkHealth, Reading
-from los_relay_search.mission import after_handover, guards, preflight
-from los_relay_search.mission.energy import Energy
-from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.fix_filter import FixFilter
+from los_relay_search.link.fix_filter import FixFilter
+from los_relay_search.link.readings.health import LinkHealth, Reading
+from los_relay_search.mission import preflight
+from los_relay_search.mission.control import after_handover
+from los_relay_search.mission.control.standby import Standby
+from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.mission import Mission
-from los_relay_search.mission.planner import InlineWorker, Worker
+from los_relay_search.mission.planner.worker import InlineWorker, Worker
 from los_relay_search.mission.prior import Prior
-from los_relay_search.mission.roster import QUORUM
+from los_relay_search.mission.relay.roster import QUORUM
 from los_relay_search.mission.signals import (
     OFFBOARD,
     Carryover,
@@ -31,8 +32,9 @@ from los_relay_search.mission.signals import (
     TerminalFix,
     Vehicle,
 )
-from los_relay_search.mission.standby import Standby
 from los_relay_search.mission.states import ENDED, SERVING, State
+from los_relay_search.mission.vehicle import guards
+from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.settings.schema import ENDURANCES_S, Settings
 
 _AUTO_START_PERIOD_S = 0.5  # Between attempts.

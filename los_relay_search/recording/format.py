@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.geometry.zones import Zone
-from los_relay_search.link.detector import Verdict
+from los_relay_search.link.detector.cusum import Verdict
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Carryover, Geofence, Inputs, Outputs, Setpoint
 from los_relay_search.mission.states import Outcome

@@ -11,8 +11,8 @@ from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone, check_zones
-from los_relay_search.link.detector import Verdict
-from los_relay_search.link.health import Reading
+from los_relay_search.link.detector.cusum import Verdict
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.signals import (
     Carryover,

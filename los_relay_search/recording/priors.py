@@ -14,7 +14,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission import prior
 from los_relay_search.mission.prior import Prior
-from los_relay_search.mission.roster import sensing_for, take_fixes
+from los_relay_search.mission.relay.roster import sensing_for, take_fixes
 from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.recording.format import HEADER_TOPIC, TICK_TOPIC, Header, Standing, Tick
 from los_relay_search.recording.parsing import MALFORMED, parse_header, parse_tick, usable_values

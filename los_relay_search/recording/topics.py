@@ -8,7 +8,7 @@ import yaml
 
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import LinkHealth
+from los_relay_search.link.readings.health import LinkHealth
 from los_relay_search.recording.format import NODE, Header, Tick
 from los_relay_search.settings.declare import build
 from los_relay_search.settings.schema import Settings

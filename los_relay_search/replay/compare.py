@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
-from los_relay_search.link.detector import Verdict
+from los_relay_search.link.detector.cusum import Verdict
 from los_relay_search.mission.signals import Setpoint
 from los_relay_search.recording.format import Tick
 

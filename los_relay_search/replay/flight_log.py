@@ -13,12 +13,10 @@ from numpy.typing import NDArray
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.position_messages import is_plausible
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.detector import Verdict
-from los_relay_search.link.health import LinkHealth
-from los_relay_search.link.merge import Merger
+from los_relay_search.link.detector.cusum import Verdict
+from los_relay_search.link.detector.merge import Merger
+from los_relay_search.link.readings.health import LinkHealth
 from los_relay_search.link.samples import Samples, Sight
-from los_relay_search.mission.observer import Terminals
-from los_relay_search.mission.placed_readings import PlacedReadings, level_db, median
 from los_relay_search.mission.signals import Geofence
 from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.recording.format import RecordedEvent, Standing, Tick
@@ -26,6 +24,8 @@ from los_relay_search.replay.learned import Learned
 from los_relay_search.replay.terminal_history import Stay, TerminalHistory
 from los_relay_search.replay.unserved import UnservedHistory
 from los_relay_search.settings.schema import Settings
+from los_relay_search.status.observer import Terminals
+from los_relay_search.status.placed_readings import PlacedReadings, level_db, median
 
 _VERDICT = np.dtype(
     [

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.sky.model import Forecast, Sky
+from los_relay_search.link.radio_map.cells import CellGrid
+from los_relay_search.link.radio_map.model import Forecast, Sky
 from los_relay_search.replay.terminal_history import Stay
 
 _BATCH = 1000  # Places at a time; each takes a row of several matrices as wide as the cells.

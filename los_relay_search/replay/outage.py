@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S
-from los_relay_search.link.health import Reading
 from los_relay_search.link.outage import outage_s
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.replay.flight_log import ENDED_NAMES, SERVING_NAMES, FlightLog
 
 _SLOWEST_PERIOD_S = 1.01  # A slower radio leaves seconds with no reading, however good the link.

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.estimate import Estimate
-from los_relay_search.mission.observer import Observer
+from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.recording.format import Tick
 from los_relay_search.replay.flight_log import ENDED_NAMES, FlightLog, Verdicts
 from los_relay_search.settings.schema import Settings
+from los_relay_search.status.observer import Observer
 
 
 class Change(NamedTuple):

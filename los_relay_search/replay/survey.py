@@ -6,9 +6,7 @@ from typing import Any, TypeVar
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
-from los_relay_search.link.health import Reading
-from los_relay_search.mission.naming import how_often
-from los_relay_search.mission.observer import Observer
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.recording.format import Standing, Tick
 from los_relay_search.replay.bag import Bag
@@ -21,6 +19,8 @@ from los_relay_search.settings.schema import (
     FARTHEST_TERMINAL_M,
     Settings,
 )
+from los_relay_search.status.naming import how_often
+from los_relay_search.status.observer import Observer
 from los_relay_search.terminal_text import printable
 
 _HEADROOM_M = 10.0  # With no ceiling given, none of the track is ruled out.

@@ -11,13 +11,13 @@ from matplotlib.figure import Figure
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.samples import Samples, Sight
-from los_relay_search.mission.naming import farthest_terminal
 from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.replay.terminal_history import Move
 from los_relay_search.replay.unserved import UnservedInterval
 from los_relay_search.report import style
 from los_relay_search.search.skyline import Skylines
+from los_relay_search.status.naming import farthest_terminal
 
 _SAMPLE_ERROR_M = 1.0
 _FAR_M = 1e5

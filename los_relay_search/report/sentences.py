@@ -3,8 +3,8 @@
 import textwrap
 from collections.abc import Iterator
 
-from los_relay_search.mission.naming import all_terminals, farthest_terminal, numbered
 from los_relay_search.report.summary import Summary
+from los_relay_search.status.naming import all_terminals, farthest_terminal, numbered
 from los_relay_search.terminal_text import printable
 
 _WIDTH = 100

@@ -11,8 +11,8 @@ from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.measurement import FREE_SPACE_EXPONENT
-from los_relay_search.link.sky.model import Sky
+from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
 from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 from los_relay_search.report import levels, style, track

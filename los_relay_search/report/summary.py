@@ -8,7 +8,6 @@ from numpy.typing import NDArray
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.placed_readings import NEARBY_M, median
 from los_relay_search.mission.states import Outcome, State
 from los_relay_search.recording.format import IN_SIGHT, SIGHT_UNPROVEN
 from los_relay_search.replay.flight_log import FlightLog, Verdicts
@@ -16,6 +15,7 @@ from los_relay_search.replay.outage import outage_of
 from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.review import Rerun, Review
 from los_relay_search.replay.truth import Truth
+from los_relay_search.status.placed_readings import NEARBY_M, median
 
 Summary = dict[str, Any]
 

@@ -6,9 +6,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.node import Node
 
-from los_relay_search.link.health import LinkHealth
+from los_relay_search.link.readings.health import LinkHealth
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.energy import Energy
+from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State

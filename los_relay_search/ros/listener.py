@@ -12,9 +12,9 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.fields import reading_in
-from los_relay_search.link.health import Reading
-from los_relay_search.link.listening import Reception, sum_up
+from los_relay_search.link.readings.fields import reading_in
+from los_relay_search.link.readings.health import Reading
+from los_relay_search.link.readings.listening import Reception, sum_up
 from los_relay_search.ros.sources import subscribe
 from los_relay_search.ros.startup import message_class, resolve_topic
 from los_relay_search.settings.links import LinkOptions

@@ -8,10 +8,8 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S, PACKAGES
-from los_relay_search.link.health import LinkHealth
+from los_relay_search.link.readings.health import LinkHealth
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.naming import all_terminals, farthest_terminal
-from los_relay_search.mission.observer import Observer
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.markers import RvizDisplay
 from los_relay_search.ros.process import StopRequest
@@ -19,6 +17,8 @@ from los_relay_search.ros.sources import Sources, subscribe
 from los_relay_search.ros.startup import message_class, passive_locator
 from los_relay_search.ros.status import Status
 from los_relay_search.settings.schema import Settings
+from los_relay_search.status.naming import all_terminals, farthest_terminal
+from los_relay_search.status.observer import Observer
 
 _REPORT_PERIOD_S = 1.0
 

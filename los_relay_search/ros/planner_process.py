@@ -16,8 +16,8 @@ import time
 from collections import deque
 from multiprocessing.connection import Connection
 
-from los_relay_search.mission.planner import Answer, Job, Planner
-from los_relay_search.mission.plans import PLAN_PATIENCE_S, PLANNER_GONE
+from los_relay_search.mission.planner.client import PLAN_PATIENCE_S, PLANNER_GONE
+from los_relay_search.mission.planner.worker import Answer, Job, Planner
 from los_relay_search.ros.process import STOP_SIGNALS
 
 _PR_SET_PDEATHSIG = 1

@@ -17,12 +17,11 @@ from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission import guards, preflight
+from los_relay_search.mission import preflight
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, State
-from los_relay_search.mission.status_text import TERMINAL_WARNING, Severity
 from los_relay_search.mission.supervisor import Supervisor
-from los_relay_search.mission.weakest_snr import WeakestSnr
+from los_relay_search.mission.vehicle import guards
 from los_relay_search.recording.priors import load_prior
 from los_relay_search.recording.recorder import Recorder
 from los_relay_search.ros import diagnostics
@@ -33,6 +32,8 @@ from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
 from los_relay_search.settings.schema import Settings
+from los_relay_search.status.text import TERMINAL_WARNING, Severity
+from los_relay_search.status.weakest_snr import WeakestSnr
 
 _REPORT_PERIOD_S = 1.0
 _CLOSING_S = 2.0

@@ -10,8 +10,8 @@ from rclpy.node import Node
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 
 from los_relay_search.errors import InputError
-from los_relay_search.link.fields import FieldWatch, reading_in
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.fields import FieldWatch, reading_in
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.ros.log import Log
 from los_relay_search.ros.qos import SENSOR_QOS

@@ -7,7 +7,7 @@ import re
 from los_relay_search.autopilot.transports import check_url
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.position_messages import Locator
-from los_relay_search.link.fields import reading_in
+from los_relay_search.link.readings.fields import reading_in
 from los_relay_search.mission.preflight import check_fence_reaches_terminals
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.recording.priors import load_prior

@@ -11,10 +11,10 @@ import numpy as np
 
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sky.cells import CellGrid
+from los_relay_search.link.radio_map.cells import CellGrid
 
 if TYPE_CHECKING:  # It would bring in SciPy, which `plane` and plug-ins can start without.
-    from los_relay_search.link.sky.chart import Chart
+    from los_relay_search.link.radio_map.chart import Chart
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,6 +17,7 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Bools, Floats, Vec3, middle_of
+from los_relay_search.link.objective import Objective
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.belief import Belief
 from los_relay_search.settings.speeds import Speeds
@@ -38,6 +39,7 @@ class Problem:
         more_terminals_m: Any terminals beyond the two that define the frame.
         is_alone: Whether there is only one terminal, which then stands for both of those two.
         belief: What is known already. Only a search by SNR is told anything.
+        objective: What a search by SNR maximises.
     """
 
     separation_m: float
@@ -50,6 +52,7 @@ class Problem:
     more_terminals_m: tuple[Vec3, ...] = ()
     is_alone: bool = False
     belief: Belief = field(default_factory=Belief)
+    objective: Objective = field(default_factory=Objective)
 
     @cached_property
     def terminals_m(self) -> tuple[Vec3, Vec3]:

@@ -11,8 +11,8 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import Reading
 from los_relay_search.link.outage import outage_s
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import (
     TICK_S,

@@ -6,9 +6,9 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3, middle_of
-from los_relay_search.link.sky import chart
-from los_relay_search.link.sky.chart import Chart
-from los_relay_search.link.sky.view import View
+from los_relay_search.link.radio_map import chart
+from los_relay_search.link.radio_map.chart import Chart
+from los_relay_search.link.radio_map.view import View
 from los_relay_search.mission import prior
 from los_relay_search.search.belief import LinkPrior
 from los_relay_search.sim.propagation.paths import Propagation

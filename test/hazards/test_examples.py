@@ -8,7 +8,7 @@ import pytest
 from support.town import FLOOR_M, TEAM_M, town, town_settings
 
 from los_relay_search import Outcome, load_city, simulate
-from los_relay_search.link.fields import reading_in
+from los_relay_search.link.readings.fields import reading_in
 from los_relay_search.resources import shipped
 from los_relay_search.settings.file import load_settings
 

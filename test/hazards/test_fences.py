@@ -15,7 +15,7 @@ from los_relay_search.autopilot.geofence import READING
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.gate import Gate
+from los_relay_search.mission.motion.gate import Gate
 from los_relay_search.mission.signals import Command, Geofence, Setpoint
 from los_relay_search.mission.states import ENDED
 

@@ -8,8 +8,8 @@ from support.town import FLOOR_M, FRAME, TERMINALS_M, town_settings
 
 from los_relay_search import Outcome, Vec3
 from los_relay_search.mission.signals import TICK_S, Command, TerminalFix
-from los_relay_search.mission.status_text import Severity, severity_of
 from los_relay_search.sim.vehicle import Wander
+from los_relay_search.status.text import Severity, severity_of
 
 STRONGEST = {"strategy": "strongest", "auto_start": True}
 

@@ -9,7 +9,7 @@ from support.rig import Rig
 from support.town import ALL_STRATEGIES, FLOOR_M, sees_both
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import Command, Geofence
 from los_relay_search.mission.states import State
 from los_relay_search.recording.recorder import Recorder

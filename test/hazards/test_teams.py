@@ -7,7 +7,7 @@ import pytest
 from support.town import FRAME, TEAM_M, town, town_settings, town_values
 
 from los_relay_search import InputError, Outcome, Settings, Vec3, simulate
-from los_relay_search.link.sky.model import Sky
+from los_relay_search.link.radio_map.model import Sky
 from los_relay_search.mission.signals import TerminalFix
 
 STRONGEST = {"strategy": "strongest", "auto_start": True, "detector.weakest_clear_db": -10}

@@ -9,7 +9,7 @@ from support.town import FLOOR_M, TERMINALS_M, town_settings
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Command
-from los_relay_search.mission.status_text import Severity, severity_of
+from los_relay_search.status.text import Severity, severity_of
 
 AWAY_M = tuple(end_m.moved(Vec3(150, 0, 0)) for end_m in TERMINALS_M)
 ACROSS_THE_WAY = shapely.box(70, -20, 76, 20)

@@ -7,10 +7,10 @@ from support.rig import Rig
 from support.town import town_settings
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import LinkHealth, Reading
-from los_relay_search.link.listening import sum_up
-from los_relay_search.link.measurement import Measurement
-from los_relay_search.link.snr_history import SnrHistory
+from los_relay_search.link.readings.health import LinkHealth, Reading
+from los_relay_search.link.readings.history import SnrHistory
+from los_relay_search.link.readings.listening import sum_up
+from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.recording.priors import load_prior
 from los_relay_search.recording.recorder import Recorder
 from los_relay_search.settings.links import LinkOptions

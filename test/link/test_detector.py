@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.detector import Detector
-from los_relay_search.link.health import Reading
-from los_relay_search.link.measurement import Measurement
+from los_relay_search.link.detector.cusum import Detector
+from los_relay_search.link.readings.health import Reading
+from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.settings.links import DetectorOptions, LinkOptions

@@ -9,8 +9,8 @@ import pytest
 
 from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.link.detector import Detector
-from los_relay_search.link.measurement import Measurement
+from los_relay_search.link.detector.cusum import Detector
+from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.link.samples import Sight
 from los_relay_search.settings.links import DetectorOptions
 

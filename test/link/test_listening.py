@@ -1,7 +1,7 @@
 import pytest
 
-from los_relay_search.link.health import Reading
-from los_relay_search.link.listening import sum_up
+from los_relay_search.link.readings.health import Reading
+from los_relay_search.link.readings.listening import sum_up
 from los_relay_search.settings.links import LinkOptions
 
 

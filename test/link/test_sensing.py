@@ -5,8 +5,8 @@ import pytest
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.fields import reading_in
-from los_relay_search.link.health import LinkHealth, Reading
+from los_relay_search.link.readings.fields import reading_in
+from los_relay_search.link.readings.health import LinkHealth, Reading
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.settings.links import DetectorOptions, LinkOptions
 

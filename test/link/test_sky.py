@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.sky.model import Sky
-from los_relay_search.link.sky.odds import log_odds_of_sight
+from los_relay_search.link.radio_map.cells import CellGrid
+from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.odds import log_odds_of_sight
 
 
 def at(azimuth_deg, elevation_deg, height_m=60.0):

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from los_relay_search.geometry.airspace import Airspace, Fence
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission.gate import Gate
-from los_relay_search.mission.ramp import Ramp
+from los_relay_search.mission.motion.gate import Gate
+from los_relay_search.mission.motion.ramp import Ramp
 from los_relay_search.mission.signals import Setpoint
 from los_relay_search.settings.speeds import Speeds
 

@@ -19,9 +19,9 @@ from support.town import FRAME, TERMINALS_M
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.fields import FieldWatch, reading_in
-from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.sky.chart import BANDS, SECTORS, Chart
+from los_relay_search.link.radio_map.cells import CellGrid
+from los_relay_search.link.radio_map.chart import BANDS, SECTORS, Chart
+from los_relay_search.link.readings.fields import FieldWatch, reading_in
 from los_relay_search.mission import prior
 from los_relay_search.recording.parsing import parse_header, parse_tick, usable_values
 from los_relay_search.replay.bag import open_bag

@@ -15,9 +15,8 @@ from support.town import FRAME, TERMINALS_M, town, town_settings
 from los_relay_search.cli.sorties import add_truth
 from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.mission import Mission
-from los_relay_search.mission.placed_readings import PlacedReadings
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.recording.format import RecordedEvent, Standing, Tick
 from los_relay_search.replay.flight_log import FlightLog
@@ -26,6 +25,7 @@ from los_relay_search.report import charts, levels, maps, sentences, skies, trac
 from los_relay_search.report.summary import summarize
 from los_relay_search.settings.declare import build
 from los_relay_search.settings.schema import Settings
+from los_relay_search.status.placed_readings import PlacedReadings
 
 END_M = Vec3(60.0, 0.0, 30.0)
 SETTINGS = town_settings({"link_1.silence_means": "blocked"})

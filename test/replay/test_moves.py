@@ -13,8 +13,8 @@ from support.town import FRAME, town, town_settings
 from los_relay_search.cli.sorties import add_truth
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.link.detector import Verdict
-from los_relay_search.link.health import Reading
+from los_relay_search.link.detector.cusum import Verdict
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.link.samples import Sight
 from los_relay_search.mission.signals import Inputs, TerminalFix, Vehicle
 from los_relay_search.recording.format import RecordedEvent, Standing, Tick

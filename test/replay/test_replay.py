@@ -22,7 +22,7 @@ from support.town import STRATEGIES, sees_both
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.signals import Command, Inputs, TerminalFix, Vehicle

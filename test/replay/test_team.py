@@ -12,7 +12,7 @@ from support.town import FRAME, sees_both, town, town_settings
 
 from los_relay_search.cli.sorties import add_truth
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import Inputs, Vehicle
 from los_relay_search.recording.format import RecordedEvent, Standing, Tick
 from los_relay_search.replay.flight_log import FlightLog

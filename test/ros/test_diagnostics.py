@@ -9,10 +9,10 @@ pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wh
 from support.bags import THRESHOLD, review_of, write_sortie
 from support.rig import Rig
 
-from los_relay_search.mission.weakest_snr import WeakestSnr
 from los_relay_search.recording.format import Header, Tick
 from los_relay_search.report.summary import summarize
 from los_relay_search.ros.diagnostics import search_status
+from los_relay_search.status.weakest_snr import WeakestSnr
 
 
 @pytest.mark.parametrize(("strategy", "radio"), [("plane", "mmwave"), ("strongest", "mesh_2g4")])

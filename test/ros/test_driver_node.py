@@ -6,7 +6,7 @@ import pytest
 
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
-from los_relay_search.link.health import LinkHealth, Reading
+from los_relay_search.link.readings.health import LinkHealth, Reading
 from los_relay_search.radios.driver import RadioError
 from los_relay_search.ros import driver_node, log, parameters
 from los_relay_search.settings.links import LinkOptions

@@ -3,10 +3,13 @@
 import pytest
 
 from los_relay_search.autopilot import connection, hold_target
-from los_relay_search.mission import energy, guards, limits, pauses, trajectory, way_home
+from los_relay_search.mission.control import way_home
+from los_relay_search.mission.energy import budget as energy
+from los_relay_search.mission.motion import limits, trajectory
 from los_relay_search.mission.signals import Request, Setpoint
 from los_relay_search.mission.states import ENDED, State
 from los_relay_search.mission.supervisor import Supervisor
+from los_relay_search.mission.vehicle import guards, pauses
 from los_relay_search.study.soak import faults
 from los_relay_search.study.soak.sortie import fly_seed
 

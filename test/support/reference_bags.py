@@ -10,7 +10,7 @@ from support.fences import corners_deg
 from support.town import ALL_STRATEGIES, FRAME, TEAM_M, TERMINALS_M, town, town_settings
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import Command, Inputs, TerminalFix
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.recording.format import Header, Tick

@@ -10,7 +10,7 @@ from support.town import FRAME, town, town_settings
 
 from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.geometry.vector import ZERO
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, TerminalFix
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim import placement

@@ -3,9 +3,9 @@
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.sky.model import Sky, chance_of_passing
-from los_relay_search.link.sky.passing import PassingSky
+from los_relay_search.link.radio_map.cells import CellGrid
+from los_relay_search.link.radio_map.model import Sky, chance_of_passing
+from los_relay_search.link.radio_map.moving import PassingSky
 from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.belief import LinkPrior
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sky.cells import CellGrid
-from los_relay_search.link.sky.chart import BLURS, Chart
-from los_relay_search.link.sky.charted import ChartedSky
-from los_relay_search.link.sky.model import Sky
-from los_relay_search.link.sky.view import squared_distances
+from los_relay_search.link.radio_map.cells import CellGrid
+from los_relay_search.link.radio_map.chart import BLURS, Chart
+from los_relay_search.link.radio_map.charted import ChartedSky
+from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.view import squared_distances
 
 # Tune with: docs/tuning.md, "strongest".
 

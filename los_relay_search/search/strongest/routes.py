@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sky.view import View, squared_distances
+from los_relay_search.link.radio_map.view import View, squared_distances
 from los_relay_search.search.strategy import Problem
 from los_relay_search.search.strongest.coverage import Prospects
 from los_relay_search.search.strongest.scouting import in_proportion

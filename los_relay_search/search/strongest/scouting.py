@@ -7,7 +7,7 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sky.cells import cell_keys
+from los_relay_search.link.radio_map.cells import cell_keys
 from los_relay_search.search.strongest.coverage import Coverage, Prospects
 
 # Tune with: docs/tuning.md, "strongest".

@@ -11,8 +11,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.link.samples import Samples
-from los_relay_search.link.sky.cells import CellGrid
 from los_relay_search.search.parking import Parking
 from los_relay_search.search.snr_strategy import SnrStrategy
 from los_relay_search.search.strategy import Leg, Legs, Problem, Until

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.link.health import Reading
+from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import Command, TerminalFix
 from los_relay_search.study.soak.invariants import Invariants
 from los_relay_search.study.soak.testbed import ACCURACY_M, Testbed

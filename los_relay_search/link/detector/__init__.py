@@ -1,0 +1,1 @@
+"""From SNRs to verdicts on line of sight."""

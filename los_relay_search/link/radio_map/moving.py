@@ -1,0 +1,153 @@
+"""A model of the SNR around a terminal that moves.
+
+The antenna pattern and the typical skyline move with the terminal, but the buildings' shadows do
+not. So a reading counts for less with each metre that the terminal has gone since.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from los_relay_search.geometry.vector import ZERO, Floats, Vec3
+from los_relay_search.link.radio_map.cells import SILENCE_UNDER_DB, CellGrid
+from los_relay_search.link.radio_map.chain import USUAL_SKYLINE
+from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.view import View, squared_distances
+from los_relay_search.link.terminal_track import TerminalState
+
+# Tune with: docs/tuning.md, "following".
+
+_KEPT = 200  # Pools of readings in the fit. More remember longer, but each fit takes longer.
+# The most in one pool. More averages out fading, but blurs edges.
+_POOLED_READINGS, _POOLED_M = 10, 4.0
+# Readings stay relevant while the terminal goes this far: about one house front. More predicts
+# better along a uniform street, but worse at crossings.
+_HOLDS_FOR_M = 30.0
+# Spreads in sight and in shadow, and a pool's noise. More of the first two follows recent readings
+# more closely and fears unknown places more; more noise smooths them.
+_CLEAR_SD_DB, _SHADOW_SD_DB, _READING_SD_DB = 3.0, 6.0, 2.0
+# The loss in shadow straight up and at the horizon: a steep ray leaves a street after one bounce,
+# and a flat one after many. More keeps the aircraft nearer overhead, at the other links' expense.
+_STEEP_LOSS_DB, _FLAT_LOSS_DB = 4.0, 36.0
+# The error of the typical skyline and loss, and the elevation over which it is correlated. More
+# adapts faster to an unusual district, but also to chance.
+_BY_ELEVATION_SD_DB, _BY_ELEVATION_RAD = 4.0, 0.4
+# The skyline's slope straight ahead, as a share of that to the side. More relies less on seeing
+# along the street, which is safer but gives up range.
+_ALONG_STREET = 0.5
+_BANDS_RAD = np.linspace(0, math.pi / 2, len(USUAL_SKYLINE) + 1)
+_USUAL_SIGHT = np.r_[0.0, USUAL_SKYLINE.cumsum()]
+
+
+class _Pool(NamedTuple):
+    """Readings in a row that were taken at about one place."""
+
+    terminal: TerminalState
+    offset_m: Vec3
+    snrs_db: list[float]
+    tilts_rad: list[float]
+
+
+class _Rays(NamedTuple):
+    """Some offsets from the terminal, with the excess level that the usual skyline gives them."""
+
+    view: View
+    terminals_m: Floats
+    mean_db: Floats
+    sd_db: Floats
+
+
+class PassingSky:
+    """Begins with what was learned where the terminal stood. Call `refit` before `forecast`."""
+
+    def __init__(self, stood_at_m: Vec3, grid: CellGrid) -> None:
+        self._relative = grid.converted(lambda points_m: points_m - np.array(stood_at_m))
+        self._pools: deque[_Pool] = deque(maxlen=_KEPT)
+        self._antennas: Sky | None = None
+        if grid:
+            cells = self._relative.cells()
+            for row in range(0, len(cells.snr_db), 1 + 2 * len(cells.snr_db) // _KEPT):
+                offset_m = Vec3.of(cells.positions_m[row])
+                levels = [cells.snr_db.item(row)], [cells.tilt_rad.item(row)]
+                self._pools.append(_Pool(TerminalState(stood_at_m), offset_m, *levels))
+
+    def __bool__(self) -> bool:
+        return bool(self._pools)
+
+    def add(
+        self, terminal: TerminalState, position_m: Vec3, snr_db: float, tilt_rad: float
+    ) -> None:
+        """Take the next reading. Minus infinity is silence."""
+        offset_m, pools = position_m.moved(terminal.place_enu_m, -1.0), self._pools
+        self._relative.add(offset_m, snr_db, tilt_rad)
+        if (
+            not pools
+            or len(pools[-1].snrs_db) >= _POOLED_READINGS
+            or math.dist(pools[-1].offset_m, offset_m) > _POOLED_M
+        ):
+            pools.append(_Pool(terminal, offset_m, [], []))
+        pools[-1].snrs_db.append(max(snr_db, self._relative.sensitivity_db - SILENCE_UNDER_DB))
+        pools[-1].tilts_rad.append(tilt_rad)
+
+    def refit(self, *, with_antennas: bool) -> None:
+        """Fit the recent readings. The antennas take far longer, and change far less."""
+        if with_antennas or self._antennas is None:
+            self._antennas = Sky(ZERO, self._relative.cells())
+        terminals, offsets, snrs_db, tilts_rad = zip(*self._pools, strict=True)
+        offsets_m = np.array(offsets)
+        self._rays = rays = _rays(terminals, offsets_m)
+        clear_db = self._antennas.antennas_db(offsets_m, np.array(list(map(_mean, tilts_rad))))
+        covariance_db2 = _covariance_db2(rays, rays) + _READING_SD_DB**2 * np.eye(len(offsets))
+        self._factor = cho_factor(covariance_db2)
+        surprise_db = np.array(list(map(_mean, snrs_db))) - clear_db - rays.mean_db
+        self._weights, self._clear_db = (
+            cho_solve(self._factor, surprise_db),
+            self._antennas.antennas_db,
+        )
+
+    def forecast(self, terminal: TerminalState, points_m: Floats) -> tuple[Floats, Floats]:
+        """Return the SNR at some places with the terminal at another, and the doubt about it."""
+        offsets_m = points_m - np.array(terminal.place_enu_m)
+        rays = _rays([terminal], offsets_m)
+        shared_db2 = _covariance_db2(rays, self._rays)
+        known_db2 = np.einsum("ij,ji->i", shared_db2, cho_solve(self._factor, shared_db2.T))
+        left_db2 = rays.sd_db**2 + _BY_ELEVATION_SD_DB**2 - known_db2
+        mean_db = self._clear_db(offsets_m) + rays.mean_db + shared_db2 @ self._weights
+        return mean_db, np.sqrt(np.maximum(left_db2, 0.0) + _READING_SD_DB**2)
+
+    def round_a_corner(self, place_m: Vec3, points_m: Floats) -> tuple[Floats, Floats]:
+        """Do as `forecast`, for a street that runs any way and of which nothing has been heard."""
+        offsets_m = points_m - np.array(place_m)
+        rays = _rays([TerminalState(place_m)], offsets_m)
+        return self._clear_db(offsets_m) + rays.mean_db, rays.sd_db
+
+
+def _rays(terminals: Sequence[TerminalState], offsets_m: Floats) -> _Rays:
+    view = View(ZERO, offsets_m)
+    east_m_s, north_m_s, _ = np.array([each.velocity_enu_m_s for each in terminals]).T
+    # A moving terminal is in a street, and sees farther along it than across it.
+    along = np.cos(view.azimuth_rad - np.arctan2(north_m_s, east_m_s)) ** 2
+    along *= np.minimum(np.hypot(east_m_s, north_m_s), 1.0)
+    slope = np.tan(view.elevation_rad) / np.sqrt(1 - (1 - _ALONG_STREET**2) * along)
+    hidden = 1 - np.interp(np.arctan(slope), _BANDS_RAD, _USUAL_SIGHT)
+    flatness = 1 - np.arctan(slope) / (math.pi / 2)
+    loss_db = _STEEP_LOSS_DB + (_FLAT_LOSS_DB - _STEEP_LOSS_DB) * flatness**2
+    spread_db2 = _CLEAR_SD_DB**2 + hidden * (_SHADOW_SD_DB**2 + (1 - hidden) * loss_db**2)
+    places_m = np.array([each.place_enu_m for each in terminals])
+    return _Rays(view, places_m, -loss_db * hidden, np.sqrt(spread_db2))
+
+
+def _covariance_db2(first: _Rays, second: _Rays) -> Floats:
+    apart = np.sqrt(squared_distances(first.view.streaks, second.view.streaks))
+    apart += np.sqrt(squared_distances(first.terminals_m, second.terminals_m)) / _HOLDS_FOR_M
+    rise = (first.view.elevation_rad[:, None] - second.view.elevation_rad) / _BY_ELEVATION_RAD
+    covariance_db2: Floats = np.outer(first.sd_db, second.sd_db) * np.exp(-apart)
+    return covariance_db2 + _BY_ELEVATION_SD_DB**2 * np.exp(-(rise**2))
+
+
+def _mean(values: list[float]) -> float:
+    return sum(values) / len(values)

@@ -1,0 +1,1 @@
+"""From raw values to SNRs that are placed where they were taken."""

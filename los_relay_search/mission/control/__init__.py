@@ -1,0 +1,1 @@
+"""Taking the aircraft, giving it back, and the way home."""

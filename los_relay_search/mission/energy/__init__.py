@@ -1,0 +1,1 @@
+"""The battery, the wind, and what the way home needs."""

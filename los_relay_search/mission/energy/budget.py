@@ -1,0 +1,184 @@
+"""The charge that the way home needs, and so when to stop searching and when to turn home."""
+
+import math
+
+import numpy as np
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.energy.battery import Battery
+from los_relay_search.mission.energy.wind import Wind, load
+from los_relay_search.mission.signals import Vehicle
+from los_relay_search.settings.schema import Settings
+
+# Tune with: docs/tuning.md, "soak".
+
+_PERIOD_S = 0.5  # Between estimates of the way home. More saves computing, but turns home later.
+# On the charge for the way home. Raising this or any of the next three lands with more charge, but
+# relays for less long.
+_SAFETY_FACTOR = 1.15
+_DELAYS_S = 15.0  # Braking, changing mode, turning, speeding up and touching down.
+_CLIMB_LOAD = 1.3  # The power in a climb, over that in a hover.
+_OVER_CRITICAL_PERCENT = 3.0  # Land before PX4's own battery failsafe begins.
+# A start must leave this long to relay. More refuses more short sorties.
+_LEAST_ON_STATION_S = 60.0
+# A usual LiPo's charge, against a percentage that is linear in its voltage from 3.6 to 4.05 V.
+# The last reading covers all that is fuller.
+_READ_PERCENTS = (0.0, 20.0, 29.0, 38.0, 44.0, 53.0, 60.0, 78.0, 100.0)
+_LIPO_PERCENTS = (4.0, 10.0, 20.0, 30.0, 40.0, 50.0, 60.0, 70.0, 82.0)
+
+
+class Energy:
+    """The energy budget as of the last `update`.
+
+    A percentage that follows the voltage hides the charge: on a LiPo it falls slowly on the
+    plateau, and then fast. The chemistry is unknown, so the budget is then kept both by the
+    percentage and by a LiPo's curve, and the earlier turn counts.
+
+    Attributes:
+        battery: The charge and the drain.
+        turn_percent: The charge at which the aircraft must turn home from where it is.
+        detour_s: What going round the keep-outs adds to the way home. The mission sets it.
+    """
+
+    def __init__(self, settings: Settings, learned_endurance_s: float = 0.0) -> None:
+        self.battery = Battery(learned_endurance_s or settings.budget.endurance_s)
+        self._lipo = Battery(learned_endurance_s or settings.budget.endurance_s)
+        self.detour_s = self._return_s = self._own_way_s = 0.0
+        self._by_voltage_left_s = math.inf
+        self.turn_percent = settings.budget.reserve_battery_percent
+        self._settings, self._wind, self._vehicle = settings, Wind(), Vehicle()
+        self._updated_s = -math.inf
+
+    def update(self, time_s: float, vehicle: Vehicle) -> None:
+        """Take this tick's telemetry."""
+        self.battery.update(time_s, vehicle)
+        if vehicle.is_charge_by_voltage:
+            lipo_percent = float(np.interp(vehicle.battery_percent, _READ_PERCENTS, _LIPO_PERCENTS))
+            is_off_scale = vehicle.battery_percent >= _READ_PERCENTS[-1]
+            self._lipo.update(
+                time_s, vehicle._replace(battery_percent=lipo_percent), is_off_scale=is_off_scale
+            )
+        if abs(time_s - self._updated_s) >= _PERIOD_S:
+            self._updated_s, self._vehicle = time_s, vehicle
+            self._wind.update(time_s, vehicle)
+            if vehicle.position_enu_m and vehicle.position_enu_m.is_finite():
+                self._budget(vehicle.position_enu_m)
+
+    @property
+    def time_left_s(self) -> float:
+        """How long it can stay where it is; infinity while that is not known."""
+        if self._vehicle.is_charge_by_voltage:
+            return self._by_voltage_left_s
+        return _left_s(self.battery, self.turn_percent)
+
+    @property
+    def can_afford_return(self) -> bool:
+        """False if PX4's Return needs more charge than there is, and the node's own way less."""
+        left_percent = self.battery.charge_percent - self.battery.drain_percent_s * self._return_s
+        is_dearer = self._return_s > self._own_way_s + _DELAYS_S
+        return not (is_dearer and left_percent < self._landing_percent)
+
+    def why_turn_home(self) -> str:
+        """Say why the aircraft must turn home now, or nothing."""
+        charge_percent = self.battery.charge_percent
+        if not charge_percent <= self.turn_percent:
+            return ""
+        if self.turn_percent > self._settings.budget.reserve_battery_percent:
+            return f"the battery is at {charge_percent:.0f} %, which the way home needs"
+        return f"the battery is at its reserve, {charge_percent:.0f} %"
+
+    def why_park(self) -> str:
+        """Say why the search must stop, so that some charge is left to relay with; or nothing."""
+        budget, charge_percent = self._settings.budget, self.battery.charge_percent
+        raised_percent = self.turn_percent - budget.reserve_battery_percent
+        is_due = charge_percent <= budget.park_battery_percent + raised_percent
+        return f"the battery is at {charge_percent:.0f} %" if is_due else ""
+
+    def round_trip_s(self, here_enu_m: Vec3, station_enu_m: Vec3) -> float:
+        """Return the time to a relay position, a minute there, and the way home."""
+        homeward_s = self._homeward_s(station_enu_m, by_return=True)
+        return self._outward_s(here_enu_m, station_enu_m) + homeward_s
+
+    def trip_problem(self, here_enu_m: Vec3, station_enu_m: Vec3) -> str:
+        """Say why that trip cannot be made, or nothing."""
+        charge_percent, drain_percent_s = (
+            self._vehicle.battery_percent,
+            self.battery.drain_percent_s,
+        )
+        needed_percent = self._turn_percent(station_enu_m)
+        needed_percent += drain_percent_s * self._outward_s(here_enu_m, station_enu_m)
+        if not (drain_percent_s and needed_percent > charge_percent):
+            return ""
+        return (
+            f"the trip to the terminals and back needs {needed_percent:.0f} % of a"
+            f" {100 / drain_percent_s / 60:.0f}-minute battery, and {charge_percent:.0f} % is left;"
+            " charge it, or take off nearer"
+        )
+
+    def _budget(self, here_m: Vec3) -> None:
+        battery, lipo = self.battery, self._lipo
+        self._return_s = self._homeward_s(here_m, by_return=True)
+        self._own_way_s = self._homeward_s(here_m, by_return=False)
+        self.turn_percent = self._turn_percent(here_m)
+        if self._vehicle.is_charge_by_voltage:
+            needed_percent = self._needed_percent(lipo, here_m)
+            lefts_s = _left_s(battery, self.turn_percent), _left_s(lipo, needed_percent)
+            self._by_voltage_left_s = min(lefts_s)
+            read_percent = float(np.interp(needed_percent, _LIPO_PERCENTS, _READ_PERCENTS))
+            self.turn_percent = max(self.turn_percent, read_percent)
+
+    @property
+    def _landing_percent(self) -> float:
+        critical_percent = self._vehicle.return_profile.critical_percent + _OVER_CRITICAL_PERCENT
+        return max(self._settings.budget.landing_battery_percent, critical_percent)
+
+    def _needed_percent(self, battery: Battery, place_m: Vec3) -> float:
+        if not battery.drain_percent_s:
+            return 0.0
+        profile = self._vehicle.return_profile
+        way_s = self._homeward_s(place_m, by_return=not profile.diversion)
+        return self._landing_percent + _SAFETY_FACTOR * battery.drain_percent_s * way_s
+
+    def _turn_percent(self, place_m: Vec3) -> float:
+        reserve_percent = self._settings.budget.reserve_battery_percent
+        return max(reserve_percent, self._needed_percent(self.battery, place_m))
+
+    def _outward_s(self, here_m: Vec3, station_m: Vec3) -> float:
+        speeds = self._settings.speeds
+        climb_s = max(station_m.z - here_m.z, 0.0) / speeds.climb_m_s
+        level_s = math.dist(here_m[:2], station_m[:2]) / speeds.level_m_s
+        return climb_s + level_s + _LEAST_ON_STATION_S
+
+    def _homeward_s(self, place_m: Vec3, *, by_return: bool) -> float:
+        """Return how long the way home takes, in seconds at the drain that was learned."""
+        profile, home_m, wind = self._vehicle.return_profile, self._vehicle.home_enu_m, self._wind
+        way_m = complex(home_m.x - place_m.x, home_m.y - place_m.y)
+        height_m = max(place_m.z - home_m.z, 0.0)
+        if not by_return:  # Setpoints fly at the node's speed, and commands at PX4's.
+            slower_m_s = min(profile.cruise_m_s, self._settings.speeds.level_m_s)
+            profile = profile._replace(altitude_m=0.0, wait_s=0.0, cruise_m_s=slower_m_s)
+        top_m = max(height_m, profile.altitude_m, self._settings.min_altitude_m)
+        if self._settings.on_finish == "land":
+            way_m, top_m = 0j, height_m
+        heading = way_m / abs(way_m) if way_m else 1 + 0j
+        speed_m_s = min(profile.cruise_m_s, wind.top_speed_m_s(heading, profile.tilt_deg))
+        slow_m = min(top_m, profile.slow_under_m)
+        descent_s = (top_m - slow_m) / profile.descent_m_s + slow_m / profile.landing_m_s
+        hover_load = load(wind.lean(0j))
+        stages = (
+            ((top_m - height_m) / profile.climb_m_s, _CLIMB_LOAD * hover_load),
+            (
+                abs(way_m) / speed_m_s + self.detour_s * bool(way_m),
+                load(wind.lean(speed_m_s * heading)),
+            ),
+            (descent_s + profile.wait_s + _DELAYS_S, hover_load),
+        )
+        # An easier way home is not counted on: how much easier depends on the airframe.
+        return sum(time_s * max(its_load / wind.recent_load, 1.0) for time_s, its_load in stages)
+
+
+def _left_s(battery: Battery, turn_percent: float) -> float:
+    spare_percent = battery.charge_percent - turn_percent
+    if math.isnan(spare_percent) or not battery.drain_percent_s:
+        return 0.0 if spare_percent <= 0 else math.inf
+    return max(spare_percent, 0.0) / battery.drain_percent_s

@@ -1,0 +1,1 @@
+"""From waypoints to setpoints, inside the limits."""

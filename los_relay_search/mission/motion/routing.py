@@ -1,0 +1,63 @@
+"""Has the planner find the ways round the fence: for each leg, and home."""
+
+import math
+
+from los_relay_search.geometry.paths import Polyline
+from los_relay_search.geometry.vector import Floats
+from los_relay_search.mission.control.way_home import WayHome
+from los_relay_search.mission.motion.trajectory import Trajectory
+from los_relay_search.mission.planner.client import PendingJob, Plans
+from los_relay_search.mission.signals import Vehicle
+from los_relay_search.settings.schema import Settings
+
+# Tune with: docs/tuning.md, "soak".
+
+# Between plans of the way home. More saves CPU time, but the reserve lags.
+_WAY_HOME_PERIOD_S = 2.0
+
+
+class Routing:
+    """Call `step` each tick of flight.
+
+    Attributes:
+        detour_s: How much longer the way home takes than PX4's straight return would.
+    """
+
+    def __init__(
+        self, settings: Settings, trajectory: Trajectory, plans: Plans, way_home: WayHome
+    ) -> None:
+        self._settings, self._trajectory, self._plans = settings, trajectory, plans
+        self._way_home, self.detour_s = way_home, 0.0
+        self._looked_home_s, self._vehicle = -math.inf, Vehicle()
+        self._for_leg: tuple[Floats, PendingJob] | None = None
+        self._for_home: PendingJob | None = None
+
+    def step(self, time_s: float, vehicle: Vehicle) -> None:
+        """Give the trajectory the detour that it waits for, and keep `detour_s` up to date."""
+        self._vehicle = vehicle
+        self._route_leg()
+        if self._for_home is None and time_s - self._looked_home_s >= _WAY_HOME_PERIOD_S:
+            self._looked_home_s = time_s
+            if way := self._way_home.obstructed(self._trajectory.place_enu_m, vehicle.home_enu_m):
+                self._for_home = self._plans.route(*way)
+            else:
+                self.detour_s = 0.0
+        if self._for_home and self._for_home.is_done:
+            self.detour_s, self._for_home = self._extra_s(self._for_home.value), None
+
+    def _route_leg(self) -> None:
+        waypoints_m, fence = self._trajectory.unrouted_m, self._trajectory.airspace.fence
+        if waypoints_m is None or fence is None or not self._trajectory.wants_route:
+            return
+        if self._for_leg is None or self._for_leg[0] is not waypoints_m:
+            self._for_leg = waypoints_m, self._plans.route(fence, waypoints_m)
+        if (pending := self._for_leg[1]).is_done:
+            self._trajectory.take_route(pending.value)
+        else:
+            self._plans.check_patience(pending.asked_s)
+
+    def _extra_s(self, route_m: Floats) -> float:
+        cruise_m_s, along_m = self._vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m
+        ours_s = along_m[-2] / min(self._settings.speeds.level_m_s, cruise_m_s)
+        saved_m = math.dist(route_m[0], route_m[-1]) - (along_m[-1] - along_m[-2])
+        return float(ours_s - saved_m / cruise_m_s)

@@ -1,0 +1,1 @@
+"""The task: searching, parking, relaying and following."""

@@ -1,0 +1,94 @@
+"""Watches the links from the place where the aircraft has parked."""
+
+import math
+from collections.abc import Sequence
+
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
+from los_relay_search.link.samples import Sight
+from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
+from los_relay_search.search.parking import Spot
+
+# Tune with: docs/tuning.md, "soak".
+
+# A link this far under the level at parking is lost; gusts and fading take a few decibels. More
+# sits out deeper fades, but relays longer on a weak link.
+_FALL_DB = 10.0
+# A terminal that returns may be this much weaker than the rest. More saves a new search more often,
+# but serves it worse.
+_NEWCOMER_DB = 3.0
+
+
+class RelayMonitor:
+    """Monitors the links for as long as the aircraft relays from one verified place.
+
+    Attributes:
+        spot: What was verified there.
+        in_sight: Whether sight was proven there, and nothing has put that in doubt since.
+    """
+
+    def __init__(
+        self, sensing: Sensing, spot: Spot, links: Sequence[int], time_s: float, *, in_sight: bool
+    ) -> None:
+        self._sensing, self.spot, self.in_sight = sensing, spot, in_sight
+        self._terminals_enu_m = sensing.terminals_enu_m
+        self._levels_db = dict(zip(links, spot.snrs_db, strict=False))
+        self._held_s = self._unchanged_s = time_s
+
+    @property
+    def enough_db(self) -> float:
+        """The level that a link which this place was not chosen for must have here."""
+        return min(self.spot.snrs_db, default=math.inf) - _NEWCOMER_DB
+
+    @property
+    def account(self) -> str:
+        """What was verified, for the log."""
+        spot, margin = self.spot, f"with a margin of {self.spot.margin_m:g} m"
+        if spot.snrs_db:
+            sight = "every terminal is in sight" if self.in_sight else "sight unproven"
+            return f"the weakest link is at {min(spot.snrs_db):.0f} dB, {margin}; {sight}"
+        if self.in_sight:
+            return f"both links are clear, {margin}"
+        return f"both links read as clear, {margin}; sight unproven"
+
+    def watch(self, time_s: float, patience_s: float) -> str:
+        """Say which link has been lost for that long, or nothing."""
+        sensing = self._sensing
+        own_levels = self._levels_db.items()
+        if not any(sensing.snr_history.level_db(link) < db - _FALL_DB for link, db in own_levels):
+            self._unchanged_s = time_s
+        moved_m = max(map(math.dist, sensing.terminals_enu_m, self._terminals_enu_m))
+        is_short_handed = len(sensing.served) < len(sensing.health)
+        if time_s - self._unchanged_s > patience_s or moved_m > TERMINAL_MOVED_M or is_short_handed:
+            self.in_sight = False
+        if not (loss := self.loss()):
+            self._held_s = time_s
+        return loss if time_s - self._held_s >= patience_s else ""
+
+    def loss(self) -> str:
+        """Say which link is lost at this moment, or nothing."""
+        snrs_db = self.spot.snrs_db
+        for link in self._sensing.served:
+            level_db = self._sensing.snr_history.level_db(link)
+            if not snrs_db:
+                if self._sensing.detectors[link].sight is Sight.BLOCKED:
+                    return f"link {link + 1} is blocked"
+            elif link in self._levels_db:
+                if level_db < min(snrs_db) - _FALL_DB:
+                    return f"link {link + 1} has fallen {_FALL_DB:g} dB under the level parked at"
+            elif level_db >= self.enough_db:
+                self._levels_db[link] = level_db
+            else:
+                return f"link {link + 1} is back, and weaker here than the others"
+        return ""
+
+
+def weak_link(
+    sensing: Sensing, spot: Spot, place_enu_m: Vec3, least_db: float
+) -> tuple[int, str] | None:
+    """Return a served link that is under a level at 100 m even at the best place, and say so."""
+    for link, snr_db in zip(sensing.served, spot.snrs_db, strict=False):
+        range_m = max(math.dist(place_enu_m, sensing.terminals_enu_m[link]), 1.0)
+        if snr_db + 10 * FREE_SPACE_EXPONENT * math.log10(range_m / 100) < least_db:
+            return link, f"link {link + 1} has only {snr_db:.0f} dB at the best place"
+    return None

@@ -1,0 +1,1 @@
+"""The position estimate, and the faults that pause or end a sortie."""
