@@ -3,11 +3,10 @@
 from collections.abc import Iterable
 
 from los_relay_search.autopilot.ground_station import GroundStation
-from los_relay_search.mission.signals import Event
-from los_relay_search.mission.states import ENDED, State
+from los_relay_search.mission.states import ENDED, Event, Severity, State
 from los_relay_search.mission.supervisor import Supervisor
-from los_relay_search.status import text as status_text
-from los_relay_search.status.text import RepeatFilter, Severity
+from los_relay_search.status import text
+from los_relay_search.status.text import RepeatFilter
 
 _PROGRESS_PERIOD_S = 20.0  # QGroundControl shows named values only in its MAVLink Inspector.
 
@@ -22,30 +21,32 @@ class Announcer:
 
     def tell(self, events: Iterable[Event]) -> None:
         """Pass on changes of state."""
-        for time_s, state, reason in events:
-            self._progress_s = time_s
-            self._readiness = RepeatFilter() if state is State.WAITING else self._readiness
-            self._say_state(state, reason)
+        for event in events:
+            self._progress_s = event.time_s
+            self._readiness = RepeatFilter() if event.state is State.WAITING else self._readiness
+            self._say(event)
 
     def report(self, time_s: float, warnings: Iterable[str], *, is_ready: bool) -> None:
         """Pass on the values, and whatever is new. Give all the warnings that stand."""
         station, supervisor = self._station, self._supervisor
-        station.report(status_text.named_values(supervisor, time_s))
+        station.report(text.named_values(supervisor, time_s))
         if station.has_just_come:
             station.has_just_come = False
             self._warnings, self._readiness = RepeatFilter(), RepeatFilter()
-            self._say_state(supervisor.state, supervisor.reason or "no sortie has started")
+            self._say(supervisor.event)
         for warning in self._warnings.among(warnings, time_s):
             station.say(Severity.WARNING, warning)
         readiness = "ready to resume" if supervisor.would_resume else "ready to start"
-        for text in self._readiness.among([readiness] if is_ready else [], time_s):
-            station.say(Severity.NOTICE, text)
+        for line in self._readiness.among([readiness] if is_ready else [], time_s):
+            station.say(Severity.NOTICE, line)
         is_flying = supervisor.state not in ENDED and supervisor.state is not State.WAITING
         if is_flying and abs(time_s - self._progress_s) >= _PROGRESS_PERIOD_S:
             self._progress_s = time_s
-            station.say(Severity.INFO, status_text.progress(supervisor, time_s))
+            station.say(Severity.INFO, text.progress(supervisor, time_s))
 
-    def _say_state(self, state: State, reason: str) -> None:
+    def _say(self, event: Event) -> None:
         mission = self._supervisor.mission
-        severity = status_text.severity_of(state, reason, mission.outcome if mission else None)
-        self._station.say(severity, f"{state.name}: {reason}")
+        severity = text.severity_of(event, mission.outcome if mission else None)
+        self._station.say(
+            severity, f"{event.state.name}: {event.reason or 'no sortie has started'}"
+        )

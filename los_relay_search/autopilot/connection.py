@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 from pymavlink.dialects.v20 import common as mavlink
 
@@ -11,14 +12,15 @@ from los_relay_search.autopilot import audit, geofence
 from los_relay_search.autopilot.connection_quality import POSITION_RATE_HZ
 from los_relay_search.autopilot.datum import map_to_local_ned
 from los_relay_search.autopilot.ground_station import GroundStation
-from los_relay_search.autopilot.modes import MAIN_AND_SUB
+from los_relay_search.autopilot.modes import MAIN_AND_SUB, PX4
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.autopilot.port import Port, command, heartbeat
+from los_relay_search.autopilot.protocol import Autopilot
 from los_relay_search.autopilot.stream import Stream
 from los_relay_search.autopilot.telemetry import Message, Telemetry
 from los_relay_search.autopilot.transports import Transport, open_transport
 from los_relay_search.geometry.frames import LocalFrame, swap_enu_ned
-from los_relay_search.mission.signals import MODE_OF, Geofence, Outputs, Request, Setpoint, Vehicle
+from los_relay_search.mission.signals import Geofence, Outputs, Request, Setpoint, Vehicle, mode_of
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.settings.schema import Settings
 
@@ -44,7 +46,7 @@ _REQUEST_FRESH_FOR_S = 0.2  # After that, a pilot or a failsafe may have taken o
 
 
 class Px4Connection:
-    """Call `receive` and then `send` once a tick. Neither blocks.
+    """The `Autopilot` that is PX4.
 
     Once `start` is called, a thread keeps the port open, and the stream going while a tick is late.
     """
@@ -121,7 +123,7 @@ class Px4Connection:
             self._housekept_s = time_s
             self._keep_house(time_s, telemetry.vehicle())
         unanswered_s = telemetry.quality.unanswered_s(time_s, is_polling=in_sortie)
-        is_cut_off = max(gap_s, unanswered_s) > guards.LONGEST_GAP_S
+        is_cut_off = max(gap_s, unanswered_s) > PX4.longest_gap_s
         if is_cut_off and not self._was_cut_off:
             self.port.discard_unsent()
         self._was_cut_off = is_cut_off
@@ -165,7 +167,7 @@ class Px4Connection:
             self.port.send(_reposition(self.telemetry.system_id, *place))
         else:
             custom = mavlink.MAV_MODE_FLAG_CUSTOM_MODE_ENABLED
-            self._command(mavlink.MAV_CMD_DO_SET_MODE, custom, *MAIN_AND_SUB[MODE_OF[request]])
+            self._command(mavlink.MAV_CMD_DO_SET_MODE, custom, *MAIN_AND_SUB[mode_of(request, PX4)])
 
     def cover_late_tick(self) -> None:
         """Repeat the last setpoint if a tick is late. The thread calls this."""
@@ -228,3 +230,7 @@ def _reposition(system_id: int, *place: float) -> object:
     head = *target, mavlink.MAV_FRAME_GLOBAL_INT, mavlink.MAV_CMD_DO_REPOSITION, 0, 0
     into_hold = mavlink.MAV_DO_REPOSITION_FLAGS_CHANGE_MODE
     return mavlink.MAVLink_command_int_message(*head, usual_speed, into_hold, 0, as_it_is, *place)
+
+
+if TYPE_CHECKING:
+    _: type[Autopilot] = Px4Connection  # mypy holds it to the protocol.

@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot.port import Port
 from los_relay_search.mission.signals import Command
-from los_relay_search.status.text import Severity
+from los_relay_search.mission.states import Severity
 
 START, ABORT = mavlink.MAV_CMD_USER_1, mavlink.MAV_CMD_USER_2
 # A quarter of what PX4 sends by default at 57600 baud, and 5 % of that baud rate.

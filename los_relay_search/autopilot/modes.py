@@ -1,6 +1,9 @@
 """PX4's flight modes on the wire. pymavlink's own table names OFFBOARD "UNKNOWN"."""
 
-from los_relay_search.mission.signals import OFFBOARD
+from los_relay_search.mission.autopilot import AutopilotTraits
+
+PX4 = AutopilotTraits()
+OFFBOARD = PX4.offboard_mode
 
 MAIN_AND_SUB = {
     "MANUAL": (1, 0),

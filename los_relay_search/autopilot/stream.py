@@ -4,8 +4,8 @@ import math
 import threading
 from collections.abc import Callable
 
+from los_relay_search.autopilot.modes import PX4
 from los_relay_search.autopilot.port import Port
-from los_relay_search.mission.vehicle.guards import LONGEST_GAP_S
 
 _REPEAT_AFTER_S = 0.07
 _FRESH_FOR_S = 0.5
@@ -54,7 +54,7 @@ class Stream:
 
     def _write(self) -> bool:
         now_s = self._tick_s + self.tick_age_s
-        is_in_time = now_s - self._sent_s <= LONGEST_GAP_S
+        is_in_time = now_s - self._sent_s <= PX4.longest_gap_s
         if is_sent := bool(self._setpoint and is_in_time and self._port.send(self._setpoint)):
             self._sent_s, self._sent_wall_s = now_s, self._wall_s()
         return is_sent

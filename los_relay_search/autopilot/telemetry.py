@@ -12,12 +12,12 @@ from los_relay_search.autopilot.connection_quality import ConnectionQuality
 from los_relay_search.autopilot.datum import Datum, local_ned_to_map
 from los_relay_search.autopilot.downloads import Downloads
 from los_relay_search.autopilot.hold_target import HoldTarget
-from los_relay_search.autopilot.modes import mode_name
+from los_relay_search.autopilot.modes import OFFBOARD, mode_name
 from los_relay_search.autopilot.parameters import Parameters
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, swap_enu_ned
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission.signals import OFFBOARD, Vehicle
+from los_relay_search.mission.signals import Vehicle
 
 Message = Any  # pymavlink's generated classes carry no types.
 

@@ -22,6 +22,7 @@ from los_relay_search.mission.vehicle import guards
 from los_relay_search.ros.startup import check_startable
 from los_relay_search.settings.file import blaming, read_settings_file
 from los_relay_search.settings.schema import Settings
+from los_relay_search.status import warnings
 
 _ANSWER_S = 10.0
 
@@ -71,7 +72,7 @@ def run(options: argparse.Namespace) -> int:
         links = listening.finish()
     answered = not guards.autopilot_is_silent(time_s, vehicle)
     problems = [hint for hint in hints if hint.endswith(IN_USE)]
-    notes += preflight.cautions(settings)
+    notes += warnings.cautions(settings)
     for fix in fixes.values():
         settings = settings.with_fix(fix)
     if answered:
@@ -89,8 +90,8 @@ def run(options: argparse.Namespace) -> int:
         ]
     if answered and connection.frame:
         problems += preflight.energy_problems(settings, energy, connection.frame, vehicle)
-        notes += preflight.energy_cautions(settings, energy, connection.frame, vehicle)
-        notes += preflight.fence_cautions(settings, connection.frame, vehicle, connection.geofence)
+        notes += warnings.energy_cautions(settings, energy, connection.frame, vehicle)
+        notes += warnings.fence_cautions(settings, connection.frame, vehicle, connection.geofence)
     if not (answered or problems):
         notes += [f"PX4 did not answer on {settings.mavlink_url}, so it was not checked", *hints]
     if options.json:
@@ -161,5 +162,5 @@ def _autopilot_problems(
         problems += preflight.place_problems(
             settings, connection.frame, vehicle, Carryover(geofence=connection.geofence)
         )
-    problems += preflight.battery_dangers(vehicle)
+    problems += warnings.battery_dangers(vehicle)
     return [*problems, *connection.dangers(settings)]

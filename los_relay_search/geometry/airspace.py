@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -12,19 +13,40 @@ from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import ZERO, Bools, Floats, Vec3
 
 _SLACK_M = 1e-6
+_Coordinates = TypeVar("_Coordinates", float, Floats)
 
 
 @dataclass(frozen=True)
 class Airspace:
-    """The allowed volume, in whichever local frame the fence was given."""
+    """The allowed volume, in whichever local frame the fence was given.
+
+    Ask it for the floor and the ceiling of a place. `floor_m` and `ceiling_m` count from the ground
+    there, which is level at zero unless a subclass says otherwise.
+    """
 
     floor_m: float
     ceiling_m: float = math.inf
     fence: Fence | None = None
 
+    def ground_m(self, x_m: _Coordinates, y_m: _Coordinates) -> _Coordinates | float:  # noqa: ARG002
+        """Return the height of the ground under one place, or under many."""
+        return 0.0
+
+    def floor_at(self, place_m: Vec3) -> float:
+        """Return the least height that is allowed over a place."""
+        return self.floor_m + self.ground_m(place_m.x, place_m.y)
+
+    def ceiling_at(self, place_m: Vec3) -> float:
+        """Return the greatest."""
+        return self.ceiling_m + self.ground_m(place_m.x, place_m.y)
+
+    def is_above_floor(self, place_m: Vec3) -> bool:
+        """Tell whether a place is at or above the floor."""
+        return place_m.z >= self.floor_at(place_m)
+
     def contains(self, points_m: Floats) -> Bools:
         """Tell which rows are allowed."""
-        heights_m = points_m[..., 2]
+        heights_m = points_m[..., 2] - self.ground_m(points_m[..., 0], points_m[..., 1])
         inside = (heights_m >= self.floor_m - _SLACK_M) & (heights_m <= self.ceiling_m + _SLACK_M)
         if self.fence is not None:
             inside &= self.fence.contains(points_m)
@@ -33,7 +55,9 @@ class Airspace:
     def clamp(self, points_m: Floats) -> Floats:
         """Return the rows, with those that are not allowed moved to the boundary."""
         clamped_m = points_m.copy() if self.fence is None else self.fence.pull_in(points_m)
-        clamped_m[:, 2] = np.minimum(np.maximum(clamped_m[:, 2], self.floor_m), self.ceiling_m)
+        ground_m = self.ground_m(clamped_m[:, 0], clamped_m[:, 1])
+        raised_m = np.maximum(clamped_m[:, 2], self.floor_m + ground_m)
+        clamped_m[:, 2] = np.minimum(raised_m, self.ceiling_m + ground_m)
         return clamped_m
 
     def clamp_point(self, point_m: Vec3) -> Vec3:
@@ -53,7 +77,8 @@ class Airspace:
         fence = self.fence
         if fence is not None:
             fence = fence.drawn_in(horizontal_m).part_nearest(near_m)
-        return Airspace(self.floor_m + vertical_m, self.ceiling_m - vertical_m, fence)
+        floor_m, ceiling_m = self.floor_m + vertical_m, self.ceiling_m - vertical_m
+        return replace(self, floor_m=floor_m, ceiling_m=ceiling_m, fence=fence)
 
     def in_pair_frame(self, pair: PairFrame) -> Airspace:
         """Return the same volume, given in ENU, in a pair's frame."""

@@ -8,10 +8,11 @@ import math
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.detector.cusum import Verdict
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.terminals import Terminals
 from los_relay_search.mission.control.closing import Closing
 from los_relay_search.mission.control.engagement import Engagement
-from los_relay_search.mission.control.homing import Homing
-from los_relay_search.mission.control.way_home import WayHome
 from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.motion.limits import Limits
 from los_relay_search.mission.motion.trajectory import Trajectory
@@ -20,7 +21,7 @@ from los_relay_search.mission.planner.client import PlanningError, Plans
 from los_relay_search.mission.planner.worker import InlineWorker, Worker
 from los_relay_search.mission.prior import Prior
 from los_relay_search.mission.relay.odometer import Odometer
-from los_relay_search.mission.relay.roster import Roster, sensing_for, take_fixes
+from los_relay_search.mission.relay.roster import Roster
 from los_relay_search.mission.relay.task import AIRBORNE_M, Task
 from los_relay_search.mission.relay.warm_start import WarmStart
 from los_relay_search.mission.signals import (
@@ -32,8 +33,8 @@ from los_relay_search.mission.signals import (
     Setpoint,
     Vehicle,
 )
-from los_relay_search.mission.sortie_state import SortieState
-from los_relay_search.mission.states import ENDED, Ending, Outcome, State
+from los_relay_search.mission.state_machine import StateMachine
+from los_relay_search.mission.states import ENDED, ON_STATION, Ending, Outcome, State, Trigger
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.settings.schema import Settings
@@ -73,47 +74,47 @@ class Mission:
     ) -> None:
         self.prior = prior
         self.settings, self.frame, self.carryover = settings, frame, carryover or Carryover()
-        self.sensing = sensing_for(settings, frame)
+        self.sensing = Sensing(settings, Terminals(settings, frame, may_follow=True))
         self.roster = Roster(self.sensing)
         self.odometer = Odometer()
         self.plans = Plans(worker or InlineWorker())
         self.task: Task | None = None
+        self._verdicts: list[Verdict] = []
+        self._request: Request | None = None
         self._begin(self.carryover, None)
 
     def _begin(self, carryover: Carryover, relay_enu_m: Vec3 | None) -> None:
         """Set all that holds only from one start to the handover after it."""
         self._carried, settings = carryover, self.settings
-        self._sortie = SortieState(relay_enu_m=relay_enu_m)
+        self._machine = StateMachine(relay_enu_m=relay_enu_m)
         self.trajectory: Trajectory | None = None
         self.energy = Energy(settings, carryover.endurance_s)
         self.limits = Limits(settings, self.frame, carryover.geofence)
         self._engagement: Engagement | None = None
         self._piloting: Piloting | None = None
-        self._closing = Closing(settings, self.limits, self.energy, self._new_homing)
-        self._way_home = WayHome(self.limits, self.energy)
+        self._closing = Closing(settings, self.limits, self.energy, self._machine)
         self._offboard_exits = 0
-        self._vehicle, self._outputs = Vehicle(), Outputs()
-        self._estimate = Estimate()
+        self._vehicle, self._estimate = Vehicle(), Estimate()
 
     @property
     def state(self) -> State:
         """What it is doing."""
-        return self._sortie.state
+        return self._machine.state
 
     @property
     def reason(self) -> str:
         """Why it entered that state."""
-        return self._sortie.reason
+        return self._machine.reason
 
     @property
     def outcome(self) -> Outcome | None:
         """How the sortie stands, once it is relaying or over."""
-        return self._sortie.outcome
+        return self._machine.outcome
 
     @property
     def relay_enu_m(self) -> Vec3 | None:
         """Where it last parked."""
-        return self._sortie.relay_enu_m
+        return self._machine.relay_enu_m
 
     @property
     def is_over(self) -> bool:
@@ -135,13 +136,13 @@ class Mission:
     @property
     def in_sight(self) -> bool:
         """Whether it has parked, and claims line of sight to every terminal from there."""
-        return self.outcome is Outcome.RELAYING and self.task is not None and self.task.in_sight
+        monitor = self.task.monitor if self.task else None
+        return self.outcome is Outcome.RELAYING and monitor is not None and monitor.in_sight
 
     @property
     def phase(self) -> str:
         """What the present leg is for, or nothing."""
-        flight = self.task.sampler.flight if self.task and self.state not in ENDED else None
-        return flight.leg.phase if flight else ""
+        return self.task.legs.phase if self.task and self.state not in ENDED else ""
 
     @property
     def best_enu_m(self) -> Vec3 | None:
@@ -155,55 +156,48 @@ class Mission:
         if inputs.resume and self.can_resume:
             self.sensing.skip_to(inputs.time_s)
             self._begin(inputs.resume, self.relay_enu_m)
-        self._outputs = Outputs()
         if self.is_over:
-            return self._outputs
-        sortie, is_first = self._sortie, self.state is State.WAITING
-        elapsed_s = 0.0 if is_first else inputs.time_s - sortie.time_s
-        sortie.time_s, sortie.events = inputs.time_s, self._outputs.events
-        self._vehicle = inputs.vehicle
-        self._estimate.update(inputs.time_s, inputs.vehicle)
-        self.energy.update(inputs.time_s, inputs.vehicle)
-        position_enu_m, closing = self._estimate.position_enu_m, self._closing
-        if is_first and self._carried.is_our_hold:
-            closing.our_hold = self._vehicle.interventions
-        self.limits.geofence = inputs.geofence or self.limits.geofence
-        if position_enu_m:
-            self._follow_estimate(position_enu_m)
-        trusted = self._vehicle if position_enu_m else self._vehicle._replace(position_enu_m=None)
+            return Outputs()
+        self._verdicts, self._request, closing = [], None, self._closing
+        elapsed_s = self._follow_vehicle(inputs)
+        trusted = inputs.vehicle
+        if self._estimate.position_enu_m is None:
+            trusted = trusted._replace(position_enu_m=None)
         if closing.handover is None and (ending := self._guard_and_run(elapsed_s, inputs)):
             self._end(ending, trusted)
         if closing.handover:
-            self._close(elapsed_s, trusted, inputs.command)
-        if self.trajectory and (closing.handover is None or closing.handover.is_streaming):
-            self._steer(self.trajectory, elapsed_s)
-        return self._outputs
+            self._request = closing.step(
+                elapsed_s, trusted, inputs.command, self._offboard_exits, self.trajectory
+            )
+        setpoint, heading_deg = self._steer(elapsed_s)
+        events, target_m = self._machine.events, closing.target_enu_m
+        return Outputs(setpoint, self._request, events, self._verdicts, target_m, heading_deg)
 
-    def _steer(self, trajectory: Trajectory, elapsed_s: float) -> None:
-        outputs, yaw_deg = self._outputs, self._vehicle.attitude.yaw_deg
-        outputs.setpoint = trajectory.steer(
-            elapsed_s, self._estimate.position_enu_m, self._speed_m_s()
-        )
-        may_turn = self.limits.has_been_above_floor and self.state not in ENDED
-        outputs.heading_deg = trajectory.heading.steer(
-            elapsed_s, yaw_deg, outputs.setpoint.velocity_enu_m_s, may_turn=may_turn
-        )
-
-    def _follow_estimate(self, position_enu_m: Vec3) -> None:
-        estimate = self._estimate
-        if self.trajectory and estimate.has_jumped:
-            self.trajectory.anchor(position_enu_m)  # So that the vehicle itself stays where it is.
-        if estimate.is_settled:  # The two jumps of an origin shift have cancelled by then.
+    def _follow_vehicle(self, inputs: Inputs) -> float:
+        """Update the estimate, the energy and the limits, and return the tick's length."""
+        time_s, vehicle, estimate = inputs.time_s, inputs.vehicle, self._estimate
+        if self.state is State.WAITING and self._carried.is_our_hold:
+            self._closing.inherit_hold(vehicle)
+        self._vehicle = vehicle
+        estimate.update(time_s, vehicle)
+        self.energy.update(time_s, vehicle)
+        if inputs.geofence:
+            self.limits.set_geofence(inputs.geofence)
+        if self.trajectory and estimate.position_enu_m and estimate.has_jumped:
+            self.trajectory.anchor(
+                estimate.position_enu_m
+            )  # So that the vehicle stays where it is.
+        if estimate.settled_enu_m:  # The two jumps of an origin shift have cancelled by then.
             jumped_m = estimate.jumped_enu_m.moved(self._carried.jumped_enu_m)
-            have_moved = self.limits.update(self._sortie.time_s, self._vehicle, jumped_m)
-            if self.trajectory and have_moved:
+            if self.limits.update(time_s, vehicle, jumped_m) and self.trajectory:
                 self.trajectory.confine(self.limits)
+        return self._machine.begin_tick(time_s)
 
     def _guard_and_run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         try:
             ending = self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
             for news in self.roster.take_news():
-                self._sortie.tell(news)
+                self._machine.tell(*news)
         except PlanningError as error:
             return Ending(Outcome.INTERNAL_ERROR, str(error))
         except Exception as error:  # noqa: BLE001 - whatever broke, the aircraft must hold.
@@ -212,7 +206,7 @@ class Mission:
 
     def _guard(self, elapsed_s: float, command: Command | None) -> Ending | None:
         vehicle, piloting = self._vehicle, self._piloting
-        if ending := guards.lost_touch(elapsed_s, self._sortie.time_s, vehicle):
+        if ending := guards.lost_touch(elapsed_s, self._machine.time_s, vehicle):
             return ending
         if self.trajectory and (ending := guards.lost_control(vehicle, self._offboard_exits)):
             return ending
@@ -221,7 +215,7 @@ class Mission:
         if command is Command.SHUTDOWN:
             outcome = Outcome.RELAYING if piloting and piloting.is_relaying else Outcome.ABORTED
             return Ending(outcome, "the node is shutting down")
-        if not (piloting and piloting.is_homing) and (reason := self.energy.why_turn_home()):
+        if not self._closing.is_homing and (reason := self.energy.why_turn_home()):
             return Ending(Outcome.LOW_BATTERY, reason)
         if self.trajectory and self.trajectory.held_back_s > _HELD_BACK_S:
             return Ending(Outcome.STUCK, f"the vehicle has not followed for {_HELD_BACK_S:g} s")
@@ -229,109 +223,90 @@ class Mission:
 
     def _run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         self._sense(inputs)
-        self.plans.tick(self._sortie.time_s, inputs.plans_ready)
+        self.plans.tick(inputs.time_s, inputs.plans_ready)
         if self.limits.problem:
             return Ending(Outcome.POSITION_LOST, self.limits.problem)
-        if self._piloting:
-            return self._piloting.step(elapsed_s, self._vehicle)
+        if self._piloting and self.trajectory:
+            return self._pilot(elapsed_s, self._piloting, self.trajectory)
         if self._estimate.position_enu_m:
             return self._engage(elapsed_s, self._estimate.position_enu_m)
         return Ending(Outcome.POSITION_LOST, self._estimate.fault)
 
     def _sense(self, inputs: Inputs) -> None:
-        take_fixes(self.sensing, self.settings, self.frame, inputs.fixes)
+        self.sensing.take_fixes(inputs.fixes)
+        position_m = self._estimate.settled_enu_m
         # Under the floor a sample says nothing of the skyline: there may be a wall behind us.
-        position_enu_m = self._estimate.settled_enu_m
-        is_usable = position_enu_m is not None and position_enu_m.z >= self.settings.min_altitude_m
-        self._outputs.verdicts = self.sensing.update(
-            self._sortie.time_s,
-            position_enu_m if is_usable else None,
-            inputs.readings,
-            self._vehicle.attitude,
-        )
+        if position_m and not self.limits.configured.is_above_floor(position_m):
+            position_m = None
+        attitude = inputs.vehicle.attitude
+        self._verdicts = self.sensing.update(inputs.time_s, position_m, inputs.readings, attitude)
 
     def _engage(self, elapsed_s: float, position_enu_m: Vec3) -> Ending | None:
-        vehicle = self._vehicle
+        vehicle, time_s = self._vehicle, self._machine.time_s
         if self._engagement is None:
             may_arm = self.settings.auto_start and not vehicle.is_armed
-            self._engagement = Engagement(self._sortie.time_s, vehicle, may_arm=may_arm)
+            self._engagement = Engagement(time_s, vehicle, may_arm=may_arm)
             self._offboard_exits = vehicle.offboard_exits
-            self._sortie.enter(State.ENGAGING, "resuming" if self.task else "started")
-        step = self._engagement.step(elapsed_s, self._sortie.time_s, vehicle)
+            self._machine.fire(Trigger.START, "resuming" if self.task else "started")
+        step = self._engagement.step(elapsed_s, time_s, vehicle)
         if isinstance(step, Ending):
             return step
-        self._outputs.request, self._outputs.setpoint = step, Setpoint(position_enu_m)
-        if self._engagement.has_control(self._sortie.time_s, vehicle):
+        self._request = step
+        if self._engagement.has_control(time_s, vehicle):
             self._take_control(position_enu_m)
         return None
 
     def _take_control(self, position_enu_m: Vec3) -> None:
-        if task := self.task:
-            task.trajectory.take_up(self.limits, position_enu_m)
-            task.resume(self.energy)
+        settings, roster, plans, energy = self.settings, self.roster, self.plans, self.energy
+        if self.task:
+            self.task.trajectory.take_up(self.limits, position_enu_m)
         else:
-            self.task = task = Task(
-                self.settings,
-                Trajectory(self.settings, self.limits, position_enu_m),
-                self.roster,
-                self.plans,
-                self.energy,
-                warm_start=WarmStart(self.prior, self.frame, self.sensing),
-            )
-        self.trajectory = task.trajectory
-        self._piloting = Piloting(task, self._sortie, self._estimate, self.odometer)
-        state = State.TAKEOFF if position_enu_m.z < AIRBORNE_M else State.CLIMBING
-        self._sortie.enter(state, "PX4 is armed and in offboard mode")
+            trajectory = Trajectory(settings, self.limits, position_enu_m)
+            warm_start = WarmStart(self.prior, self.frame, self.sensing)
+            self.task = Task(settings, trajectory, roster, plans, energy, warm_start)
+        self.trajectory = self.task.trajectory
+        self.trajectory.fly([])  # Straight up to the floor.
+        self._piloting = Piloting(settings, self.task, self._machine, roster, plans, energy)
+        trigger = Trigger.ENGAGED_ON_GROUND if position_enu_m.z < AIRBORNE_M else Trigger.AIRBORNE
+        self._machine.fire(trigger, f"{self._vehicle.autopilot.name} is armed and in offboard mode")
 
-    def _speed_m_s(self) -> float:
-        if self.task and self.state not in ENDED and self.state is not State.PAUSED:
-            return self.task.speed_cap_m_s()
-        if self._closing.homing and self._estimate.is_sound:
-            return math.hypot(self.settings.speeds.level_m_s, self.settings.speeds.climb_m_s)
-        # It may hold for minutes, and the limits may close in meanwhile.
-        may_creep = self.limits.has_been_above_floor and self._estimate.is_sound
-        return (
-            _CREEP_M_S if may_creep and self.trajectory and self.trajectory.is_in_a_margin else 0.0
-        )
-
-    def _new_homing(self) -> Homing:
-        if self.trajectory is None:
-            raise RuntimeError("the node does not have the aircraft")
-        # After the end nobody collects the planner's answers, and it may be what failed.
-        return Homing(self._way_home, self.trajectory, None if self.state in ENDED else self.plans)
+    def _pilot(self, elapsed_s: float, piloting: Piloting, trajectory: Trajectory) -> Ending | None:
+        if ending := piloting.keep_up(elapsed_s, self._vehicle):
+            return ending
+        if self.relay_enu_m is None:
+            self.odometer.count(elapsed_s, trajectory.path_m, has_begun=self.state in ON_STATION)
+        if ending := piloting.step(self._estimate):
+            return ending
+        return self._closing.fly_home(self._vehicle) if self.state is State.HOMING else None
 
     def _end(self, ending: Ending, trusted: Vehicle) -> None:
-        outcome, position_enu_m, piloting = ending.outcome, trusted.position_enu_m, self._piloting
         if self.task:
-            self.task.interrupt(self._sortie.active_state)
-        request = self._closing.action_after(outcome, trusted)
-        is_going_home = request is Request.RETURN
-        if piloting and piloting.last_request:
-            request, is_going_home = piloting.last_request, True
-        elif is_going_home:
-            # What setpoints cannot fly, commands must, from Hold.
-            request = self._way_home.at_once(trusted) or Request.HOLD
-            may_home = piloting and not piloting.is_homing and outcome is not Outcome.STUCK
-            if piloting and may_home and request is Request.HOLD:
-                why_not_return = self._way_home.why_not_return(trusted)
-                piloting.begin_homing(self._new_homing(), ending, why_not_return)
-                return
-        state = self._closing.begin(
-            self._sortie.time_s,
-            outcome,
-            request,
-            had_control=self.trajectory is not None,
-            why_go_home=ending.reason if is_going_home else "",
-        )
-        self._sortie.outcome, self._outputs.setpoint = outcome, None
-        self._sortie.enter(state, f"{ending.reason} (outcome: {outcome.value})")
-        if self.trajectory is None and self._engagement and position_enu_m:
-            # PX4 may be in offboard mode already, where silence would start its failsafe.
-            self.trajectory = Trajectory(self.settings, self.limits, position_enu_m)
+            self.task.interrupt(self._machine.active_state)
+        self._closing.end(ending, trusted, self.trajectory, self.plans)
+        if self.trajectory is None and self._engagement and trusted.position_enu_m:
+            # It may be in offboard mode already, where silence would start its failsafe.
+            self.trajectory = Trajectory(self.settings, self.limits, trusted.position_enu_m)
 
-    def _close(self, elapsed_s: float, trusted: Vehicle, command: Command | None) -> None:
-        closing, outputs, exits = self._closing, self._outputs, self._offboard_exits
-        outputs.request = closing.step(elapsed_s, self._sortie.time_s, trusted, command, exits)
-        outputs.go_to_enu_m = closing.target_enu_m
-        if closing.news:
-            self._sortie.enter(*closing.news)
+    def _steer(self, elapsed_s: float) -> tuple[Setpoint | None, float | None]:
+        """Return the setpoint and the heading to send, if any."""
+        trajectory, handover = self.trajectory, self._closing.handover
+        position_m = self._estimate.position_enu_m
+        if trajectory is None:  # While engaging, the setpoint follows the vehicle.
+            return Setpoint(position_m) if position_m and not handover else None, None
+        if handover and not handover.is_streaming:
+            return None, None
+        setpoint = trajectory.steer(elapsed_s, position_m, self._speed_m_s(trajectory))
+        may_turn = self.limits.has_been_above_floor and self.state not in ENDED
+        return setpoint, trajectory.heading.steer(
+            elapsed_s, self._vehicle.attitude.yaw_deg, setpoint.velocity_enu_m_s, may_turn=may_turn
+        )
+
+    def _speed_m_s(self, trajectory: Trajectory) -> float:
+        is_sound = self._estimate.is_sound
+        if self.task and self.state not in ENDED and self.state is not State.PAUSED:
+            return self.task.legs.speed_cap_m_s()
+        if self.state in ENDED and self._closing.is_homing and is_sound:
+            return math.hypot(self.settings.speeds.level_m_s, self.settings.speeds.climb_m_s)
+        # It may hold for minutes, and the limits may close in meanwhile.
+        may_creep = self.limits.has_been_above_floor and is_sound and trajectory.is_in_a_margin
+        return _CREEP_M_S if may_creep else 0.0

@@ -2,117 +2,92 @@
 
 import math
 
-from los_relay_search.mission.control.homing import Homing
-from los_relay_search.mission.control.way_home import WayHome
-from los_relay_search.mission.motion.routing import Routing
-from los_relay_search.mission.relay.odometer import Odometer
+from los_relay_search.mission.control.routing import Routing
+from los_relay_search.mission.energy.budget import Energy
+from los_relay_search.mission.planner.client import Plans
+from los_relay_search.mission.relay.roster import Roster
 from los_relay_search.mission.relay.task import Task
-from los_relay_search.mission.signals import Request, Vehicle
-from los_relay_search.mission.sortie_state import SortieState
-from los_relay_search.mission.states import NEXT_STATES, SERVING, Ending, Outcome, State
+from los_relay_search.mission.signals import Vehicle
+from los_relay_search.mission.state_machine import StateMachine
+from los_relay_search.mission.states import ON_STATION, SERVING, Ending, Outcome, State, Trigger
 from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.mission.vehicle.pauses import Pauses
-
-_ON_STATION = SERVING | {State.CALIBRATING, State.SEARCHING, State.PARKING, State.REGAINING}
+from los_relay_search.settings.schema import Settings
 
 
 class Piloting:
-    """Runs the task, pauses it while anything is in doubt, and flies it home."""
+    """Runs the task, and pauses while a link or the position cannot be trusted."""
 
     def __init__(
-        self, task: Task, sortie: SortieState, estimate: Estimate, odometer: Odometer
+        self,
+        settings: Settings,
+        task: Task,
+        machine: StateMachine,
+        roster: Roster,
+        plans: Plans,
+        energy: Energy,
     ) -> None:
-        self._task, self._sortie, self._estimate = task, sortie, estimate
-        self._settings, self._odometer = task.settings, odometer
-        self._routing = Routing(
-            task.settings, task.trajectory, task.plans, WayHome(task.trajectory.limits, task.energy)
-        )
-        self._pauses = Pauses(sortie.time_s)
-        self._homing: tuple[Homing, Ending] | None = None
-        self.last_request: Request | None = None
-        self._parked_s = math.inf
-
-    @property
-    def is_homing(self) -> bool:
-        """Whether it is flying to where an ending that it has put off can begin."""
-        return self._homing is not None
+        self._budget, self._task, self._machine = settings.budget, task, machine
+        self._roster, self._plans, self._energy = roster, plans, energy
+        self._routing = Routing(settings, task.trajectory, plans, energy)
+        self._pauses, self._parked_s = Pauses(machine.time_s), math.inf
 
     @property
     def is_relaying(self) -> bool:
         """Whether it is parked, or follows a terminal and has been of use, paused or not."""
-        sortie = self._sortie
-        if sortie.active_state is State.FOLLOWING:
-            return sortie.relay_enu_m is not None or self._task.is_relaying_on_the_move
-        return sortie.active_state is State.RELAYING
+        machine, following = self._machine, self._task.following
+        if machine.active_state is State.FOLLOWING:
+            return machine.relay_enu_m is not None or bool(following and following.has_heard_all)
+        return machine.active_state is State.RELAYING
 
-    def step(self, elapsed_s: float, vehicle: Vehicle) -> Ending | None:
-        """Run one tick, and say if the sortie is to end."""
-        sortie, task, relay_s = self._sortie, self._task, self._settings.budget.relay_s
-        if sortie.active_state is State.FOLLOWING:
-            self._note_if_relaying()
-        if relay_s and self.is_relaying and sortie.time_s - self._parked_s >= relay_s:
+    def keep_up(self, elapsed_s: float, vehicle: Vehicle) -> Ending | None:
+        """Do what each tick needs, paused or not, and say if the relay's time is up."""
+        machine, relay_s = self._machine, self._budget.relay_s
+        if machine.active_state is State.FOLLOWING:
+            self._mark_if_relaying()
+        if relay_s and self.is_relaying and machine.time_s - self._parked_s >= relay_s:
             return Ending(Outcome.FINISHED, f"relayed for {relay_s:g} s")
-        task.tick(elapsed_s, sortie.time_s, vehicle, sortie.active_state)
-        if not self._homing:
-            self._routing.step(sortie.time_s, vehicle)
-        task.energy.detour_s = self._routing.detour_s
-        if sortie.relay_enu_m is None:
-            has_begun = sortie.state in _ON_STATION
-            self._odometer.count(elapsed_s, task.trajectory.path_m, has_begun=has_begun)
-        wait = self._why_wait()
+        self._task.tick(elapsed_s, machine.time_s, vehicle, machine.active_state, self._energy)
+        if machine.active_state is not State.HOMING:
+            self._routing.step(machine.time_s, vehicle)
+        return None
+
+    def step(self, estimate: Estimate) -> Ending | None:
+        """Pause, or run the task's state for one tick, and say if the sortie is to end."""
+        machine, wait = self._machine, self._why_wait(estimate)
         if isinstance(wait, Ending):
             return wait
-        if not wait:
-            return self._go_on(vehicle)
-        self._pause(wait)
-        return None
-
-    def begin_homing(self, homing: Homing, ending: Ending, why_not_return: str) -> None:
-        """Put off an ending until the node has flown its part of the way home."""
-        self._homing = homing, ending
-        note = f"; {why_not_return}, so the node flies home itself" if why_not_return else ""
-        self._enter(State.HOMING, ending.reason + note)
-
-    def _why_wait(self) -> str | Ending:
-        sortie, roster, budget = self._sortie, self._task.roster, self._settings.budget
-        time_s, is_parked = sortie.time_s, sortie.active_state is State.RELAYING
-        unknown_link, is_on_station = "", sortie.active_state in _ON_STATION
-        enough_db = self._task.enough_db if is_parked else None
-        roster.step(time_s, is_on_station=is_on_station, enough_db=enough_db)
-        if is_on_station:
-            unknown_link = roster.sensing.unknown(time_s, needs_a_stream=is_parked)
-        relay_patience_s = budget.unknown_relay_s if sortie.relay_enu_m else 0
-        patience_s = max(budget.unknown_link_s, relay_patience_s)
-        return self._pauses.check(time_s, self._estimate, unknown_link, patience_s)
-
-    def _pause(self, reason: str) -> None:
-        if self._sortie.state is not State.PAUSED:
-            self._enter(State.PAUSED, reason)
-        if not self._homing:
-            self._task.plans.check_patience()
-
-    def _go_on(self, vehicle: Vehicle) -> Ending | None:
-        sortie = self._sortie
-        if sortie.state is State.PAUSED:
-            self._enter(sortie.active_state, "resumed")
-        if self._homing:
-            self.last_request = self._homing[0].step(sortie.time_s, vehicle)
-            return self._homing[1] if self.last_request else None
-        step = self._task.step(sortie.state)
+        is_homing = machine.active_state is State.HOMING
+        if wait:
+            if machine.state is not State.PAUSED:
+                machine.fire(Trigger.FAULT, wait)
+            if not is_homing:
+                self._plans.check_patience()
+            return None
+        if machine.state is State.PAUSED:
+            machine.fire(Trigger.FAULT_CLEARED, "resumed")
+            self._mark_if_relaying()
+        step = None if is_homing else self._task.step(machine.state)
         if step is None or isinstance(step, Ending):
             return step
-        if step[0] not in NEXT_STATES[sortie.state]:
-            raise RuntimeError(f"no way leads from {sortie.state.name} to {step[0].name}")
-        self._enter(*step)
+        machine.fire(*step)
+        self._mark_if_relaying()
         return None
 
-    def _enter(self, state: State, reason: str) -> None:
-        self._sortie.enter(state, reason)
-        self._note_if_relaying()
+    def _why_wait(self, estimate: Estimate) -> str | Ending:
+        machine, budget, sensing = self._machine, self._budget, self._roster.sensing
+        time_s, is_parked = machine.time_s, machine.active_state is State.RELAYING
+        is_on_station, monitor = machine.active_state in ON_STATION, self._task.monitor
+        is_enough = monitor.is_enough if monitor and is_parked else None
+        self._roster.step(time_s, is_on_station=is_on_station, is_enough=is_enough)
+        links = sensing.served if is_on_station else ()
+        unknown = (sensing.why_unknown(link, time_s, needs_a_stream=is_parked) for link in links)
+        patience_s = max(
+            budget.unknown_link_s, budget.unknown_relay_s if machine.relay_enu_m else 0
+        )
+        return self._pauses.check(time_s, estimate, next(filter(None, unknown), ""), patience_s)
 
-    def _note_if_relaying(self) -> None:
-        sortie = self._sortie
-        if sortie.state in SERVING and self.is_relaying:
-            sortie.outcome = Outcome.RELAYING
-            sortie.relay_enu_m = self._task.trajectory.place_enu_m
-            self._parked_s = min(self._parked_s, sortie.time_s)
+    def _mark_if_relaying(self) -> None:
+        if self._machine.state in SERVING and self.is_relaying:
+            self._machine.mark_relaying(self._task.trajectory.place_enu_m)
+            self._parked_s = min(self._parked_s, self._machine.time_s)

@@ -1,4 +1,4 @@
-"""What would stop a sortie from starting, or endanger it."""
+"""What would stop a sortie from starting."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -12,42 +12,24 @@ from los_relay_search.geometry.vector import Vec3, middle_of
 from los_relay_search.link.readings.health import LinkHealth
 from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.motion.limits import Limits
-from los_relay_search.mission.signals import Carryover, Geofence, Vehicle
+from los_relay_search.mission.signals import Carryover, Vehicle
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
-from los_relay_search.settings.strategies import SkylineOptions
 
-_USUAL_CEILING_M = 120.0
 # The fastest start under the floor. More refuses fewer, but brakes among walls.
 _HOVERING_M_S = 1.5
 _GROUND_ERROR_M = 2.0  # On the ground PX4 sets home again at 1.5 m, or at twice its accuracy.
 _GROUND_SLACK_M = 0.5  # Allowed on top of twice the accuracy.
-_SHORT_TRIP_S = 240.0  # A longer trip on an unknown battery draws a warning. More warns less often.
-
-
-def cautions(settings: Settings) -> Iterator[str]:
-    """Yield the settings that are allowed, but that an operator should know the cost of."""
-    if settings.auto_start:
-        yield "auto_start is set: the node will arm and take off unasked; it is for simulation only"
-    if len(settings.terminals) == 1:
-        yield "only terminal_1 is set, so the aircraft looks for the best link to it alone"
-    if "land" in (settings.on_finish, settings.on_failure):
-        yield "the land action comes down on whatever is below, which may be a roof or a street"
-    if settings.strategy == "strongest" and settings.skyline != SkylineOptions():
-        yield "the skyline settings have no effect on strongest; for them, set strategy: skyline"
-    if settings.max_altitude_m > _USUAL_CEILING_M:
-        yield f"max_altitude_m is over {_USUAL_CEILING_M:g} m, the usual legal limit"
-    if settings.mavlink_url.startswith(("udpin:0.0.0.0", "udp:0.0.0.0", "tcpin:0.0.0.0")):
-        yield "mavlink_url listens on every network, so anyone there can pose as the autopilot"
 
 
 def vehicle_problems(settings: Settings, time_s: float, vehicle: Vehicle) -> Iterator[str]:
     """Yield what is wrong with the autopilot's state."""
+    name = vehicle.autopilot.name
     if guards.autopilot_is_silent(time_s, vehicle):
-        yield f"no heartbeat from PX4 system {settings.system_id} on {settings.mavlink_url}"
+        yield f"no heartbeat from {name} system {settings.system_id} on {settings.mavlink_url}"
         return
     if vehicle.in_failsafe:
-        yield "PX4 is in a failsafe, which a start would override; clear it first"
+        yield f"{name} is in a failsafe, which a start would override; clear it first"
     yield from filter(None, (vehicle.airframe_fault, vehicle.link_fault))
     if fault := guards.position_fault(time_s, vehicle) or vehicle.position_doubt:
         yield fault
@@ -55,7 +37,7 @@ def vehicle_problems(settings: Settings, time_s: float, vehicle: Vehicle) -> Ite
         height_m = vehicle.position_enu_m.z
         if abs(height_m) > max(_GROUND_ERROR_M, 2 * vehicle.vertical_accuracy_m + _GROUND_SLACK_M):
             yield (
-                f"the vehicle is on the ground, but PX4 has it {height_m:+.0f} m from home's"
+                f"the vehicle is on the ground, but {name} has it {height_m:+.0f} m from home's"
                 " height, which the floor counts from; disarm, or set home here"
             )
     elif vehicle.position_enu_m and vehicle.position_enu_m.z < settings.min_altitude_m:
@@ -72,38 +54,15 @@ def energy_problems(
     """Yield why the battery cannot make the trip."""
     is_lost = math.isnan(vehicle.battery_percent) and not math.isnan(energy.battery.charge_percent)
     if is_lost and vehicle.is_airborne:  # A sortie would begin with nothing to count down from.
-        yield "PX4 has lost the battery's charge in flight; bring the aircraft home"
-    if (trip := _trip(settings, frame, vehicle)) and (problem := energy.trip_problem(*trip)):
+        name = vehicle.autopilot.name
+        yield f"{name} has lost the battery's charge in flight; bring the aircraft home"
+    if (trip := planned_trip(settings, frame, vehicle)) and (problem := energy.trip_problem(*trip)):
         yield problem
 
 
-def battery_dangers(vehicle: Vehicle) -> Iterator[str]:
-    """Yield what leaves the battery unguarded, and yet does not stop a start."""
-    if math.isnan(vehicle.battery_percent) and vehicle.battery_s > -math.inf:
-        yield (
-            "PX4 does not know the battery's charge, so the node will neither park nor turn home"
-            " by it; set up the power module (BAT1_SOURCE, BAT1_N_CELLS)"
-        )
-
-
-def energy_cautions(
-    settings: Settings, energy: Energy, frame: LocalFrame, vehicle: Vehicle
-) -> Iterator[str]:
-    """Yield what makes the battery's figures less sure, and a long trip with none to go by."""
-    trip = None if energy.battery.drain_percent_s else _trip(settings, frame, vehicle)
-    if trip and (trip_s := energy.round_trip_s(*trip)) > _SHORT_TRIP_S:
-        yield (
-            f"the trip to the terminals and back takes {trip_s / 60:.0f} minutes, with one there;"
-            " set budget.endurance_s to have it checked against the battery"
-        )
-    if vehicle.is_charge_by_voltage and not math.isnan(vehicle.battery_percent):
-        yield (
-            "PX4's battery percentage follows the voltage, so the node turns home early for a"
-            " LiPo's knee; set BAT1_CAPACITY, with a current sensor"
-        )
-
-
-def _trip(settings: Settings, frame: LocalFrame, vehicle: Vehicle) -> tuple[Vec3, Vec3] | None:
+def planned_trip(
+    settings: Settings, frame: LocalFrame, vehicle: Vehicle
+) -> tuple[Vec3, Vec3] | None:
     """Return where the vehicle is and where its search would begin, if both are sound."""
     here_m, home = vehicle.position_enu_m, GeoPoint(frame.lat_deg, frame.lon_deg)
     places = [each.place for each in settings.terminals if each.place]
@@ -135,7 +94,8 @@ def place_problems(
         yield limits.problem
     if limits.hard.fence and not limits.hard.fence.holds(position_enu_m):
         is_ours = not settings.fence.build(frame).holds(position_enu_m)
-        yield "the vehicle is outside " + ("the fence" if is_ours else "PX4's geofence")
+        whose = "the fence" if is_ours else f"{vehicle.autopilot.name}'s geofence"
+        yield f"the vehicle is outside {whose}"
     elif limits.is_cut_off:
         yield "no way from here to home stays inside the fence"
     ceiling_m = min(settings.max_altitude_m, carryover.geofence.height_m or math.inf)
@@ -178,24 +138,6 @@ def absences(
         if faults:
             missing[link] = faults
     return missing
-
-
-def fence_cautions(
-    settings: Settings, frame: LocalFrame, vehicle: Vehicle, geofence: Geofence
-) -> Iterator[str]:
-    """Yield a warning if PX4's Return could leave the fence from anywhere inside it."""
-    limits = Limits(settings, frame, geofence)
-    limits.update(0.0, vehicle)
-    fence = limits.hard.fence
-    if (
-        fence
-        and fence.holds(vehicle.home_enu_m)
-        and not fence.is_seen_whole_from(vehicle.home_enu_m)
-    ):
-        yield (
-            "PX4's Return flies straight, and from some places would cross a keep-out or the fence;"
-            " the node goes round first, but a pilot's or a failsafe's Return does not"
-        )
 
 
 def distance_problem(home: GeoPoint, place: GeoPoint) -> str:

@@ -62,7 +62,7 @@ class Prior:
             return Belief()
         return Belief(start_m=self._moved_to(frame, self.place_enu_m), expected_db=self.expected_db)
 
-    def doubt(self, places: Sequence[GeoPoint | None]) -> str:
+    def mismatch(self, places: Sequence[GeoPoint | None]) -> str:
         """Say which of some terminals it knows nothing of, or nothing."""
         strangers = [str(n) for n, place in enumerate(places, 1) if place and not self._at(place)]
         if len(strangers) == len(places):

@@ -14,10 +14,10 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
 from los_relay_search.link.detector.cusum import Verdict
 from los_relay_search.link.readings.health import Reading
-from los_relay_search.mission.states import State
+from los_relay_search.mission.autopilot import AutopilotTraits
+from los_relay_search.mission.states import Event
 
 TICK_S = 0.05
-OFFBOARD = "OFFBOARD"
 
 
 class ReturnProfile(NamedTuple):
@@ -49,7 +49,7 @@ class Vehicle(NamedTuple):
         is_armed: Whether the motors are armed.
         in_failsafe: Whether a failsafe is acting.
         can_arm: Whether the current mode passes the pre-arm checks.
-        offboard_exits: How often OFFBOARD has been left, so that no brief exit is missed.
+        offboard_exits: How often offboard mode has been left, so that no brief exit is missed.
         position_s: When the position was last reported.
         position_boot_s: The same by PX4's own clock, or zero.
         position_enu_m: The estimate, or None if there is none in the map frame yet.
@@ -74,6 +74,7 @@ class Vehicle(NamedTuple):
         is_answered: Whether our last request has been acknowledged, with a yes or a no.
         repositions: How often somebody else has moved the place of a Hold.
         is_charge_by_voltage: Whether `battery_percent` follows the voltage, not the charge used.
+        autopilot: Its traits.
     """
 
     heard_s: float = -math.inf
@@ -107,6 +108,12 @@ class Vehicle(NamedTuple):
     position_boot_s: float = 0.0
     repositions: int = 0
     is_charge_by_voltage: bool = False
+    autopilot: AutopilotTraits = AutopilotTraits()
+
+    @property
+    def is_offboard(self) -> bool:
+        """Whether it is in the mode that follows our setpoints."""
+        return self.mode == self.autopilot.offboard_mode
 
     @property
     def interventions(self) -> int:
@@ -141,8 +148,8 @@ class Geofence(NamedTuple):
 
     Attributes:
         zones: Its polygons and circles.
-        range_m: GF_MAX_HOR_DIST, from home; zero for no limit.
-        height_m: GF_MAX_VER_DIST, likewise.
+        range_m: The greatest distance from home; zero for no limit.
+        height_m: The greatest height, likewise.
         problem: Why it cannot be flown by, or nothing.
     """
 
@@ -208,29 +215,14 @@ class Request(Enum):
     LAND = "land"
 
 
-MODE_OF = {
-    Request.OFFBOARD: OFFBOARD,
-    Request.HOLD: "HOLD",
-    Request.CLIMB: "HOLD",
-    Request.GO_TO: "HOLD",
-    Request.RETURN: "RTL",
-    Request.LAND: "LAND",
-}
-STATE_AFTER = {
-    Request.HOLD: State.HOLDING,
-    Request.CLIMB: State.RETURNING,
-    Request.GO_TO: State.RETURNING,
-    Request.RETURN: State.RETURNING,
-    Request.LAND: State.LANDING,
-}
-
-
-class Event(NamedTuple):
-    """A change of state, or something worth a line in the log, and its reason."""
-
-    time_s: float
-    state: State
-    reason: str
+def mode_of(request: Request, autopilot: AutopilotTraits) -> str:
+    """Name the mode that a request leads to."""
+    others = {
+        Request.OFFBOARD: autopilot.offboard_mode,
+        Request.RETURN: autopilot.return_mode,
+        Request.LAND: autopilot.land_mode,
+    }
+    return others.get(request, autopilot.hold_mode)
 
 
 @dataclass(slots=True)

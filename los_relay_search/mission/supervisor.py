@@ -1,17 +1,16 @@
 """Waits between sorties, refuses or starts each one, and passes the ticks on to it."""
 
-import contextlib
 import math
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from dataclasses import replace
 from itertools import chain
 
-from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import ZERO
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.fix_filter import FixFilter
 from los_relay_search.link.readings.health import LinkHealth, Reading
+from los_relay_search.link.terminals import QUORUM
 from los_relay_search.mission import preflight
 from los_relay_search.mission.control import after_handover
 from los_relay_search.mission.control.standby import Standby
@@ -19,12 +18,9 @@ from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.planner.worker import InlineWorker, Worker
 from los_relay_search.mission.prior import Prior
-from los_relay_search.mission.relay.roster import QUORUM
 from los_relay_search.mission.signals import (
-    OFFBOARD,
     Carryover,
     Command,
-    Event,
     Geofence,
     Inputs,
     Outputs,
@@ -32,7 +28,8 @@ from los_relay_search.mission.signals import (
     TerminalFix,
     Vehicle,
 )
-from los_relay_search.mission.states import ENDED, SERVING, State
+from los_relay_search.mission.state_machine import event_of
+from los_relay_search.mission.states import ENDED, Event, State
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.settings.schema import ENDURANCES_S, Settings
@@ -42,8 +39,6 @@ _AUTO_START_PERIOD_S = 0.5  # Between attempts.
 # but later.
 _WAIT_FOR_ALL_S = 5.0
 _STARTS = (Command.START, Command.RESTART)
-_BEFORE_THE_SEARCH = (State.WAITING, State.ENGAGING, State.TAKEOFF, State.CLIMBING)
-_STAYING = ENDED - {State.RETURNING, State.LANDING}
 
 
 class Supervisor:
@@ -51,8 +46,11 @@ class Supervisor:
 
     Attributes:
         mission: The present or the last sortie.
-        state: Its state, which after its end goes on following the aircraft.
-        reason: Why it is in that state.
+        event: Its last. After its end, the state goes on following the aircraft.
+        inputs: Those of the last tick.
+        frame: The map frame, once the take-off point is known.
+        geofence: The autopilot's.
+        geofence_objection: Why the flight does not go by it, or nothing.
         health: The links' health, watched at all times.
         refusal: Why the command of the last tick was refused, or nothing.
         last_tick: What the mission was given in that tick and what it decided, for the recording.
@@ -67,21 +65,36 @@ class Supervisor:
     ) -> None:
         """`other_problems` lists what would stop a start, of the things that no input shows."""
         self.settings, self._new_worker, self._other_problems = settings, new_worker, other_problems
-        self.state, self.reason, self._prior = State.WAITING, "", prior
+        self.event, self.prior = Event(-math.inf, State.WAITING, ""), prior
         self._energy = Energy(settings)
         self.mission: Mission | None = None
         self.health = [LinkHealth(link) for link in settings.links]
         self._fix_filters = [FixFilter(terminal.place) for terminal in settings.terminals]
         self.refusal = ""
-        self._last = Inputs(-math.inf, Vehicle())
-        self._frame: LocalFrame | None = None
+        self.inputs = Inputs(-math.inf, Vehicle())
+        self.frame: LocalFrame | None = None
         self._may_auto_start = settings.auto_start
         self._auto_start_tried_s, self._ready_since_s = -math.inf, math.inf
         self._was_armed = False
         self._estimate = Estimate()
         self._standby, self._has_clock_stepped = Standby(), False
-        self._geofence, self._objection = Geofence(), ""
-        self.last_tick = self._last, Outputs()
+        self.geofence, self.geofence_objection = Geofence(), ""
+        self.last_tick = self.inputs, Outputs()
+
+    @property
+    def state(self) -> State:
+        """What the node is doing."""
+        return self.event.state
+
+    @property
+    def reason(self) -> str:
+        """Why."""
+        return self.event.reason
+
+    @property
+    def position_enu_m(self) -> Vec3 | None:
+        """The aircraft's position, if it can be trusted."""
+        return self._estimate.position_enu_m
 
     @property
     def energy(self) -> Energy:
@@ -96,20 +109,19 @@ class Supervisor:
     @property
     def would_resume(self) -> bool:
         """Whether a start would go on with the last search."""
-        mission, frame = self.mission, self._frame
+        mission, frame = self.mission, self.frame
         if not (mission and mission.can_resume) or self._has_clock_stepped:
             return False
-        terminals_enu_m = [
+        searched = mission.sensing.terminals
+        now_enu_m = [
             mission.frame.to_enu(each.place) if each.place else stand_in_m
-            for each, stand_in_m in zip(
-                self.settings.terminals, mission.sensing.places_enu_m, strict=True
-            )
+            for each, stand_in_m in zip(self.settings.terminals, searched.places_enu_m, strict=True)
         ]
-        return frame == mission.frame and not mission.sensing.has_moved_from(terminals_enu_m)
+        return frame == mission.frame and not searched.has_moved_from(now_enu_m)
 
     def step(self, inputs: Inputs, frame: LocalFrame | None) -> Outputs:
         """Run one tick. `frame` is the map frame, once the take-off point is known."""
-        before, self._last, self._frame = self._last, inputs, frame
+        before, self.inputs, self.frame = self.inputs, inputs, frame
         if inputs.time_s < before.time_s:
             self.health = [LinkHealth(link) for link in self.settings.links]
             self._has_clock_stepped = True
@@ -118,7 +130,7 @@ class Supervisor:
         self._energy.update(inputs.time_s, inputs.vehicle)
         self._estimate.update(inputs.time_s, inputs.vehicle)
         if inputs.vehicle.is_landed:  # PX4 takes a new home there.
-            self._estimate.jumped_enu_m = ZERO
+            self._estimate.forget_jumps()
         self._stand_by(before)
         command = self._command()
         self.refusal = self._refusal_of(command, before.vehicle)
@@ -139,12 +151,12 @@ class Supervisor:
         """List what would stop a start now, apart from being disarmed."""
         if problems := self._other_problems():
             return problems
-        time_s, vehicle = self._last.time_s, self._last.vehicle
+        time_s, vehicle = self.inputs.time_s, self.inputs.vehicle
         problems = list(preflight.vehicle_problems(self.settings, time_s, vehicle))
-        if self._frame and not guards.position_fault(time_s, vehicle):
+        if self.frame and not guards.position_fault(time_s, vehicle):
             carryover = self._carryover()
-            problems += preflight.place_problems(self.settings, self._frame, vehicle, carryover)
-            problems += preflight.energy_problems(self.settings, self._energy, self._frame, vehicle)
+            problems += preflight.place_problems(self.settings, self.frame, vehicle, carryover)
+            problems += preflight.energy_problems(self.settings, self._energy, self.frame, vehicle)
         absences, count = preflight.absences(self.settings, self.health, time_s), len(self.health)
         if count - len(absences) < min(count, QUORUM):
             problems += chain.from_iterable(absences.values())
@@ -154,45 +166,8 @@ class Supervisor:
         """Return why each terminal is not served, or would not be, by its number from 1."""
         if self.mission and self.state not in ENDED and self.state is not State.WAITING:
             return self.mission.roster.unserved
-        absences = preflight.absences(self.settings, self.health, self._last.time_s)
+        absences = preflight.absences(self.settings, self.health, self.inputs.time_s)
         return {link + 1: faults[0] for link, faults in absences.items()}
-
-    def warnings(self) -> list[str]:
-        """List what the operator should know of the battery now."""
-        vehicle, frame = self._last.vehicle, self._frame
-        warnings = list(preflight.battery_dangers(vehicle))
-        if frame and self.state is State.WAITING:
-            warnings += preflight.energy_cautions(self.settings, self._energy, frame, vehicle)
-        if self.state in _STAYING and vehicle.is_airborne and self.energy.why_turn_home():
-            warnings.append("the battery needs the aircraft home now, and the node cannot bring it")
-        return warnings
-
-    def prior_warning(self) -> str:
-        """Say which terminals the prior is not for, before the search; or nothing."""
-        if not self.settings.prior_file or self.state not in _BEFORE_THE_SEARCH:
-            return ""
-        if self._prior is None:
-            return "prior_file has no sortie that relayed, so this one starts from nothing"
-        return self._prior.doubt([terminal.place for terminal in self.settings.terminals])
-
-    def fence_warnings(self) -> list[str]:
-        """List what the operator should know of the fence now."""
-        vehicle, here_m, frame = self._last.vehicle, self._estimate.position_enu_m, self._frame
-        if not (frame and here_m):
-            return []
-        if self.state is State.WAITING or self.mission is None:
-            return list(preflight.fence_cautions(self.settings, frame, vehicle, self._geofence))
-        warnings = []
-        if self._objection:
-            warnings.append(f"the node ignores PX4's new geofence: {self._objection}")
-        fence, ends_m = self.mission.limits.hard.fence, (here_m, vehicle.home_enu_m)
-        if not self.is_busy:  # The mission no longer hears of a new one.
-            with contextlib.suppress(InputError):
-                fence = self.settings.fence.build(frame, self._geofence.zones)
-        is_staying = self.state in SERVING or (self.state in ENDED and vehicle.is_airborne)
-        if fence and is_staying and all(map(fence.holds, ends_m)) and not fence.holds_path(ends_m):
-            warnings.append("PX4's straight Return from here would cross a keep-out or the fence")
-        return warnings
 
     def accepts(self, fix: TerminalFix) -> bool:
         """Tell whether a fix is a real place within reach. Pass on no other."""
@@ -230,15 +205,14 @@ class Supervisor:
 
     def _follow(self, mission: Mission, inputs: Inputs) -> Outputs:
         outputs = mission.step(inputs)
-        if outputs.events:
-            _, self.state, self.reason = outputs.events[-1]
+        self.event = outputs.events[-1] if outputs.events else self.event
         if mission.is_over and (
-            news := after_handover.follow(self.state, self._last.vehicle, was_armed=self._was_armed)
+            change := after_handover.follow(self.state, inputs.vehicle, was_armed=self._was_armed)
         ):
-            self.state, self.reason = news
-            outputs.events.append(Event(self._last.time_s, *news))
+            self.event = event_of(inputs.time_s, self.state, change, self.state)
+            outputs.events.append(self.event)
         self._was_armed = self.state is not State.WAITING and (
-            self._was_armed or self._last.vehicle.is_armed
+            self._was_armed or self.inputs.vehicle.is_armed
         )
         return outputs
 
@@ -247,7 +221,7 @@ class Supervisor:
         if may_resume and self.would_resume:
             return self._carryover()
         self.mission = Mission(
-            self.settings, frame, self._carryover(), self._new_worker(), self._prior
+            self.settings, frame, self._carryover(), self._new_worker(), self.prior
         )
         self._has_clock_stepped = False
         return None
@@ -257,28 +231,28 @@ class Supervisor:
         endurance_s = 0.0
         if drain_percent_s := self._energy.battery.drain_percent_s:
             endurance_s = min(max(100 / drain_percent_s, ENDURANCES_S[0]), ENDURANCES_S[1])
-        return Carryover(is_held, self._estimate.jumped_enu_m, self._geofence, endurance_s)
+        return Carryover(is_held, self._estimate.jumped_enu_m, self.geofence, endurance_s)
 
     def _take_geofence(self, inputs: Inputs) -> Geofence | None:
         """Return a new geofence that the flight is to go by. A bad one changes nothing in it."""
         mission, here_m = self.mission, self._estimate.settled_enu_m
         if not self.is_busy:
-            self._geofence, self._objection = inputs.geofence or self._geofence, ""
-        elif mission and here_m and inputs.geofence not in (None, self._geofence):
-            self._geofence = inputs.geofence or self._geofence
-            self._objection = mission.limits.objection_to(self._geofence, here_m)
-            return None if self._objection else self._geofence
+            self.geofence, self.geofence_objection = inputs.geofence or self.geofence, ""
+        elif mission and here_m and inputs.geofence not in (None, self.geofence):
+            self.geofence = inputs.geofence or self.geofence
+            self.geofence_objection = mission.limits.objection_to(self.geofence, here_m)
+            return None if self.geofence_objection else self.geofence
         return None
 
     def _stand_by(self, before: Inputs) -> None:
         """After a sortie nothing is streamed, unless a pilot's switch is to start the next."""
         mission = self.mission
         if mission is None or (self.settings.start_on_offboard and mission.has_handed_over):
-            self._standby.step(before, self._last, self._estimate)
+            self._standby.step(before, self.inputs, self._estimate)
 
     def _command(self) -> Command | None:
         is_switch = self.settings.start_on_offboard and self._standby.was_switched_to
-        return self._last.command or (Command.START if is_switch else None)
+        return self.inputs.command or (Command.START if is_switch else None)
 
     def _refusal_of(self, command: Command | None, before: Vehicle) -> str:
         mission = self.mission
@@ -290,9 +264,9 @@ class Supervisor:
             return ""
         if is_flying:
             return f"a sortie is already running; the state is {self.state.name}"
-        problems, vehicle = self.problems(), self._last.vehicle
-        # Nothing tells which came first, so the pilot's word counts as the later one.
-        if vehicle.is_armed and vehicle.mode not in (before.mode, OFFBOARD):
+        problems, vehicle = self.problems(), self.inputs.vehicle
+        # A mode change in the same tick as a start wins.
+        if vehicle.is_armed and vehicle.mode not in (before.mode, vehicle.autopilot.offboard_mode):
             problems.append(f"the mode has just changed to {vehicle.mode}; start again to go on")
         if not (problems or vehicle.is_armed or self.settings.auto_start):
             problems.append("the vehicle is disarmed, and this node never arms it; arm it first")
@@ -300,14 +274,14 @@ class Supervisor:
 
     def _should_auto_start(self) -> bool:
         # A vehicle that is already armed is somebody's: the node may have restarted in flight.
-        self._may_auto_start &= not self._last.vehicle.is_armed
-        is_due = abs(self._last.time_s - self._auto_start_tried_s) >= _AUTO_START_PERIOD_S
-        if not (self._may_auto_start and is_due and self._last.command is None):
+        self._may_auto_start &= not self.inputs.vehicle.is_armed
+        is_due = abs(self.inputs.time_s - self._auto_start_tried_s) >= _AUTO_START_PERIOD_S
+        if not (self._may_auto_start and is_due and self.inputs.command is None):
             return False
-        self._auto_start_tried_s = self._last.time_s
+        self._auto_start_tried_s = self.inputs.time_s
         # Topics come up one by one, so an unasked start gives them all a moment.
         self._ready_since_s = (
-            math.inf if self.problems() else min(self._ready_since_s, self._last.time_s)
+            math.inf if self.problems() else min(self._ready_since_s, self.inputs.time_s)
         )
         wait_s = _WAIT_FOR_ALL_S if self.unserved() else 0.0
-        return self._last.time_s - self._ready_since_s >= wait_s
+        return self.inputs.time_s - self._ready_since_s >= wait_s

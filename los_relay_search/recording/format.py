@@ -17,6 +17,7 @@ from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.geometry.zones import Zone
 from los_relay_search.link.detector.cusum import Verdict
+from los_relay_search.mission.autopilot import AutopilotTraits
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Carryover, Geofence, Inputs, Outputs, Setpoint
 from los_relay_search.mission.states import Outcome
@@ -127,7 +128,9 @@ class Tick(NamedTuple):
     def to_json(self, number: int) -> str:
         """Return the tick's record. Numbers count from zero, so that a gap shows."""
         inputs, vehicle = self.inputs, self.inputs.vehicle
-        profile = vehicle.return_profile._asdict()
+        told = vehicle._asdict() | {"return_profile": vehicle.return_profile._asdict()}
+        if told.pop("autopilot") != AutopilotTraits():
+            told["autopilot"] = vehicle.autopilot._asdict()
         standing = self.standing._asdict()
         if unserved := standing.pop("unserved"):
             standing["unserved"] = dict(unserved)
@@ -147,7 +150,7 @@ class Tick(NamedTuple):
                 "number": number,
                 "time_s": inputs.time_s,
                 "plans_ready": inputs.plans_ready,
-                "vehicle": {**vehicle._asdict(), "return_profile": profile},
+                "vehicle": told,
                 **{name: value for name, value in optional.items() if value},
                 **({} if self.heading_deg is None else {"heading_deg": self.heading_deg}),
                 "standing": standing,

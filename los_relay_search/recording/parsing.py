@@ -14,6 +14,7 @@ from los_relay_search.geometry.zones import Zone, check_zones
 from los_relay_search.link.detector.cusum import Verdict
 from los_relay_search.link.readings.health import Reading
 from los_relay_search.link.samples import Sight
+from los_relay_search.mission.autopilot import AutopilotTraits
 from los_relay_search.mission.signals import (
     Carryover,
     Command,
@@ -141,8 +142,8 @@ def _fields(record: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
             fields[name] = tuple((int(number), printable(why)) for number, why in value.items())
         elif isinstance(default, Attitude):
             fields[name] = Attitude(*_vector(value))
-        elif isinstance(default, ReturnProfile):
-            fields[name] = _return_profile(tuple(value.items()))
+        elif isinstance(default, (ReturnProfile, AutopilotTraits)):
+            fields[name] = _like(default, tuple(value.items()))
         elif isinstance(default, Geofence):
             fields[name] = _geofence(value)
         elif isinstance(default, str):
@@ -152,9 +153,11 @@ def _fields(record: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str,
     return fields
 
 
-@functools.lru_cache(maxsize=1)
-def _return_profile(items: tuple[tuple[str, Any], ...]) -> ReturnProfile:
-    return ReturnProfile(**_fields(dict(items), ReturnProfile._field_defaults))
+@functools.lru_cache(maxsize=2)
+def _like(
+    default: ReturnProfile | AutopilotTraits, items: tuple[tuple[str, Any], ...]
+) -> ReturnProfile | AutopilotTraits:
+    return default._replace(**_fields(dict(items), default._asdict()))
 
 
 def _carryover(record: Mapping[str, Any]) -> Carryover:

@@ -12,9 +12,9 @@ from pathlib import Path
 
 from los_relay_search.errors import InputError
 from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.terminals import Terminals
 from los_relay_search.mission import prior
 from los_relay_search.mission.prior import Prior
-from los_relay_search.mission.relay.roster import sensing_for, take_fixes
 from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.recording.format import HEADER_TOPIC, TICK_TOPIC, Header, Standing, Tick
 from los_relay_search.recording.parsing import MALFORMED, parse_header, parse_tick, usable_values
@@ -75,26 +75,26 @@ def _learned_in(files: list[Path]) -> Prior | None:
     header = parse_header(text)
     settings = build(Settings, usable_values(header.settings)[0])
     try:
-        sensing, parked = sensing_for(settings, header.frame), None
-        for _, text in records:
-            with contextlib.suppress(*MALFORMED):
-                tick = parse_tick(text, len(settings.links))[1]
-                _listen_again(sensing, tick, settings, header)
-                if tick.standing.state in _SERVING and tick.standing.relay_enu_m:
-                    parked = tick.standing, sensing.places_enu_m
-    except InputError:
-        raise
-    except ValueError as error:
+        terminals = Terminals(settings, header.frame, may_follow=True)
+    except InputError as error:
         raise InputError(f"the header of {files[0]} is damaged; give another bag") from error
+    sensing, parked = Sensing(settings, terminals), None
+    for _, text in records:
+        with contextlib.suppress(*MALFORMED):
+            tick = parse_tick(text, len(settings.links))[1]
+            _listen_again(sensing, tick, settings)
+            if tick.standing.state in _SERVING and tick.standing.relay_enu_m:
+                parked = tick.standing, terminals.places_enu_m
     if parked is None:
         return None
-    return _as_prior(header, sensing, parked[0], is_outdated=sensing.has_moved_from(parked[1]))
+    return _as_prior(header, sensing, parked[0], is_outdated=terminals.has_moved_from(parked[1]))
 
 
-def _listen_again(sensing: Sensing, tick: Tick, settings: Settings, header: Header) -> None:
+def _listen_again(sensing: Sensing, tick: Tick, settings: Settings) -> None:
     inputs = tick.inputs
-    take_fixes(sensing, settings, header.frame, inputs.fixes)
-    sensing.snr_history.muted = {number - 1 for number, _ in tick.standing.unserved}
+    sensing.take_fixes(inputs.fixes)
+    for link in range(len(settings.links)):
+        sensing.snr_history.mute(link, is_muted=link + 1 in dict(tick.standing.unserved))
     position_m = inputs.vehicle.position_enu_m
     if tick.standing.state in _IDLE or not (position_m and position_m.z >= settings.min_altitude_m):
         sensing.skip_to(inputs.time_s)  # An hour parked would take long, and show one cell.
@@ -106,13 +106,15 @@ def _listen_again(sensing: Sensing, tick: Tick, settings: Settings, header: Head
 def _as_prior(header: Header, sensing: Sensing, parked: Standing, *, is_outdated: bool) -> Prior:
     """Join what the sortie heard to its own prior: a map, or the sorties before it."""
     older = prior.parse(header.prior) if header.prior else None
-    older_m = older.belief_for(header.frame, sensing.places_enu_m).start_m if older else None
+    older_m = (
+        older.belief_for(header.frame, sensing.terminals.places_enu_m).start_m if older else None
+    )
     is_borne_out = (
         older_m is not None and math.dist(older_m, parked.relay_enu_m or older_m) < _SAME_PLACE_M
     )
     terminals = []
     for link, (place_m, grid) in enumerate(
-        zip(sensing.places_enu_m, sensing.snr_history.grids, strict=True)
+        zip(sensing.terminals.places_enu_m, sensing.snr_history.grids, strict=True)
     ):
         told = (older.link_prior_for(header.frame, place_m) if older else None) or LinkPrior(
             place_m

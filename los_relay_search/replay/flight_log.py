@@ -24,7 +24,7 @@ from los_relay_search.replay.learned import Learned
 from los_relay_search.replay.terminal_history import Stay, TerminalHistory
 from los_relay_search.replay.unserved import UnservedHistory
 from los_relay_search.settings.schema import Settings
-from los_relay_search.status.observer import Terminals
+from los_relay_search.status.observer import LoggedTerminals
 from los_relay_search.status.placed_readings import PlacedReadings, level_db, median
 
 _VERDICT = np.dtype(
@@ -104,7 +104,7 @@ class FlightLog:
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
         self.settings, self.frame = settings, frame
-        self.terminals = Terminals(settings, frame)
+        self.terminals = LoggedTerminals(settings, frame)
         self.links = range(len(settings.links))
         self.trails = [
             TerminalHistory(None if each.place is None else frame.to_enu(each.place))

@@ -9,7 +9,7 @@ from typing import Any
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
 from los_relay_search.geometry.position_messages import has_fix, is_plausible
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.relay.roster import QUORUM
+from los_relay_search.link.terminals import QUORUM
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.recording.format import RecordedEvent, Standing
 from los_relay_search.recording.topics import FIX, FLOAT, POSE, STRING

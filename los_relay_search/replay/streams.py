@@ -9,7 +9,7 @@ from los_relay_search.geometry.position_messages import Locator, has_fix
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.readings.fields import FieldWatch, reading_in
 from los_relay_search.link.readings.health import Reading
-from los_relay_search.mission.relay.roster import QUORUM
+from los_relay_search.link.terminals import QUORUM
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.recording.topics import FIX, POSE_TOPIC
 from los_relay_search.replay.bag import Bag

@@ -117,7 +117,7 @@ def _judged(streams: Streams, settings: Settings, frame: LocalFrame) -> tuple[Fl
     log.verdicts.add(observer.sensing.finish())
     log.events, log.standing = streams.node.events, streams.node.standing(streams.track, frame)
     log.sight = streams.node.sight
-    return log, "" if log.is_by_snr else observer.sensing.doubt()
+    return log, "" if log.is_by_snr else observer.sensing.why_unreliable()
 
 
 def _between(rows: list[Timed], after_s: float, until_s: float) -> tuple[Timed, ...]:

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.sensing import TERMINAL_MOVED_M
 from los_relay_search.link.terminal_track import TerminalTrack
+from los_relay_search.link.terminals import TERMINAL_MOVED_M
 
 _NEAR_M = 6.0
 _LAST_REST_S = 15.0  # At the end of a record, so long near one place is a rest.

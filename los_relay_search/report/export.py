@@ -13,7 +13,7 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission.relay.roster import QUORUM
+from los_relay_search.link.terminals import QUORUM
 from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
 

@@ -17,9 +17,8 @@ from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
-from los_relay_search.mission import preflight
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
-from los_relay_search.mission.states import ENDED, Outcome, State
+from los_relay_search.mission.states import ENDED, Outcome, Severity, State
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.recording.priors import load_prior
@@ -32,7 +31,12 @@ from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
 from los_relay_search.settings.schema import Settings
-from los_relay_search.status.text import TERMINAL_WARNING, Severity
+from los_relay_search.status.warnings import (
+    battery_warnings,
+    cautions,
+    fence_warnings,
+    prior_warning,
+)
 from los_relay_search.status.weakest_snr import WeakestSnr
 
 _REPORT_PERIOD_S = 1.0
@@ -76,7 +80,7 @@ class RelayNode:
         node.create_timer(_REPORT_PERIOD_S / 3, lambda: next(reports)(), clock=steady)  # noqa: PLW0108
         node.create_timer(_COLLECTION_PERIOD_S, lambda: gc.collect(), clock=steady)  # noqa: PLW0108
         self._log.info(f"WAITING: strategy {settings.strategy}, PX4 on {settings.mavlink_url}")
-        for caution in preflight.cautions(settings):
+        for caution in cautions(settings):
             self._log.warning(caution)
 
     def run(self) -> None:
@@ -101,7 +105,9 @@ class RelayNode:
         # By the steady clock, because /clock may have stopped with the rest of the launch.
         began_s, began_wall_s = self._now_s(), time.monotonic()
         self._connection.ground_station.say(Severity.WARNING, "the node is stopping")
-        while self._has_last_words() and (spent_s := time.monotonic() - began_wall_s) < _CLOSING_S:
+        while (
+            self._has_more_to_send() and (spent_s := time.monotonic() - began_wall_s) < _CLOSING_S
+        ):
             with contextlib.suppress(Exception):  # What brought us here may well break again.
                 self._step(began_s + spent_s, Command.SHUTDOWN)
             time.sleep(TICK_S)
@@ -110,7 +116,7 @@ class RelayNode:
         self._log.info(f"the longest tick took {self._longest_tick_s * 1000:.1f} ms of CPU")
         self._log.close()
 
-    def _has_last_words(self) -> bool:
+    def _has_more_to_send(self) -> bool:
         station = self._connection.ground_station
         return self._supervisor.is_busy or (station.was_heard and station.has_unsent_text)
 
@@ -174,7 +180,8 @@ class RelayNode:
             status.publish(mission, self._inputs, outputs)
         self._announcer.tell(outputs.events)
         for event in outputs.events:
-            say = self._log.warning if TERMINAL_WARNING.search(event.reason) else self._log.info
+            is_warning = event.trigger is None and event.severity is Severity.WARNING
+            say = self._log.warning if is_warning else self._log.info
             say(f"{event.state.name}: {event.reason}")
             if event.state is State.ENGAGING and not self._supervisor.last_tick[0].resume:
                 self._rviz.clear()
@@ -202,7 +209,7 @@ class RelayNode:
         if problems:  # What stops the start comes first.
             absences = []
         dangers = self._autopilot_dangers()
-        battery_warnings, fence_warnings = supervisor.warnings(), supervisor.fence_warnings()
+        of_battery, of_fence = battery_warnings(supervisor), fence_warnings(supervisor)
         status.publish_time_left(supervisor.energy.time_left_s)
         status.publish_unserved(unserved)
         links = (
@@ -217,10 +224,10 @@ class RelayNode:
                 diagnostics.autopilot_status(
                     self._inputs.vehicle, self._autopilot_faults(), dangers
                 ),
-                diagnostics.battery_status(supervisor.energy, battery_warnings),
+                diagnostics.battery_status(supervisor.energy, of_battery),
                 diagnostics.search_status(supervisor, problems, self._weakest_snr.weakest_db),
                 diagnostics.warnings_status("terminals", absences),
-                diagnostics.warnings_status("fence", fence_warnings),
+                diagnostics.warnings_status("fence", of_fence),
                 diagnostics.part_status("planner", self._planner.problem),
                 diagnostics.part_status("recording", self._recorder.problem),
             ]
@@ -229,21 +236,21 @@ class RelayNode:
             self._announced_bag = self._recorder.path
             self._log.info(f"recording to {self._announced_bag}")
         if time.monotonic() - self._began_wall_s >= DISCOVERY_S:
-            warnings = [*dangers, *battery_warnings, *fence_warnings, *self._own_warnings()]
+            warnings = [*dangers, *of_battery, *of_fence, *self._own_warnings()]
             if supervisor.state is State.WAITING:
                 warnings = [*problems, *warnings, *absences]
             self._tell_the_operator(warnings, is_ready=is_idle and not problems)
 
     def _own_warnings(self) -> list[str]:
-        prior_warning = self._supervisor.prior_warning()
-        return [self._clock_problem(), self._planner.problem, self._recorder.problem, prior_warning]
+        of_prior = prior_warning(self._supervisor)
+        return [self._clock_problem(), self._planner.problem, self._recorder.problem, of_prior]
 
     def _tell_the_operator(self, warnings: list[str], *, is_ready: bool) -> None:
         # These would never reach a ground station, so they go to the log alone.
         on_board = *self._connection_hints(), *self._connection.missing_forwards()
         self._warn_of_new({*warnings, *on_board})
-        cautions = preflight.cautions(self._supervisor.settings)
-        self._announcer.report(self._inputs.time_s, [*warnings, *cautions], is_ready=is_ready)
+        told = [*warnings, *cautions(self._supervisor.settings)]
+        self._announcer.report(self._inputs.time_s, told, is_ready=is_ready)
 
     def _warn_of_new(self, warnings: set[str]) -> None:
         for warning in sorted(warnings - self._warned - {""}):

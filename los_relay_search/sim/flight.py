@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from los_relay_search.autopilot.protocol import Autopilot
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
@@ -115,7 +116,7 @@ class Flight:
             self._receive = _receiver(self.radios, FrameShift(self.frame, city.frame))
         self.moving_terminals = MovingTerminals(city, self.radios, moves or {}, seed)
         self.px4, self.supervisor = StandIn(), Supervisor(settings, prior=load_prior(settings))
-        self._connection = DirectConnection(self.px4, self.frame)
+        self._connection: Autopilot = DirectConnection(self.px4, self.frame)
         self.readings_on_the_move: list[Reading] = []
         self._air = _RoughAir(seed) if rough_air else None
 

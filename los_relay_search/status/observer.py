@@ -6,49 +6,38 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import LEVEL, Attitude
-from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S, plausible_attitude
-from los_relay_search.geometry.vector import Vec3, middle_of
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector.cusum import Verdict
 from los_relay_search.link.readings.health import Reading
 from los_relay_search.link.samples import Samples
-from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
-from los_relay_search.mission.relay.roster import QUORUM
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.terminals import Terminals
 from los_relay_search.mission.signals import TerminalFix
 from los_relay_search.settings.schema import Settings
 
 
-class Terminals:
-    """Where the terminals are in the map frame, and since when.
+class LoggedTerminals(Terminals):
+    """The terminals as a path that is already flown is scored against them.
 
     Attributes:
-        unplaced: Those that have had no fix. As in flight, they stand amid the others for now.
+        since_s: When one last really moved, which outdates every sample before.
     """
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        places_m = [
-            None if each.place is None else frame.to_enu(each.place) for each in settings.terminals
-        ]
-        known_m = [place_m for place_m in places_m if place_m]
-        if len(known_m) < min(len(places_m), QUORUM):
-            raise InputError("a terminal has no position; give --terminal LAT,LON for each")
-        self.enu_m = tuple(place_m or middle_of(known_m) for place_m in places_m)
-        self.unplaced = {link for link, place_m in enumerate(places_m) if place_m is None}
-        self.since_s = -math.inf
-        self._settled_enu_m = list(self.enu_m)
-        self._frame, self._heights_m = frame, [each.height_m for each in settings.terminals]
+        super().__init__(settings, frame)
+        self.since_s, self._settled_enu_m = -math.inf, list(self.enu_m)
 
     def follow(self, time_s: float, fixes: Iterable[TerminalFix]) -> None:
-        """Take in fixes. A real move, unlike a receiver's wander, outdates every sample so far."""
-        for terminal, lat_deg, lon_deg in fixes:
-            place_m = self._frame.to_enu(GeoPoint(lat_deg, lon_deg, self._heights_m[terminal]))
-            self.enu_m = (*self.enu_m[:terminal], place_m, *self.enu_m[terminal + 1 :])
-            if terminal in self.unplaced:
-                self.unplaced.remove(terminal)
-                self._settled_enu_m[terminal] = place_m
-            elif math.dist(place_m, self._settled_enu_m[terminal]) > TERMINAL_MOVED_M:
+        """Take in fixes."""
+        for link, lat_deg, lon_deg in fixes:
+            is_first = link in self.unplaced
+            self.take_fix(link, lat_deg, lon_deg)
+            if is_first:
+                self._settled_enu_m[link] = self.enu_m[link]
+            elif self.has_moved_from(self._settled_enu_m, [link]):
                 self._settled_enu_m, self.since_s = list(self.enu_m), time_s
 
     def distance_m(self, position_enu_m: Vec3 | None) -> float:
@@ -69,10 +58,8 @@ class Observer:
     """Runs `Sensing` without a mission. Only samples at or above the floor count."""
 
     def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        self.terminals = Terminals(settings, frame)
-        self.sensing = Sensing(
-            settings.links, settings.detector, self.terminals.enu_m, settings.channel
-        )
+        self.terminals = LoggedTerminals(settings, frame)
+        self.sensing = Sensing(settings, self.terminals)
         self.best_enu_m: Vec3 | None = None
         self._settings = settings
         self._time_s = -math.inf
@@ -100,7 +87,6 @@ class Observer:
     ) -> list[Verdict]:
         """Advance to a position, with the readings since the last; return the new verdicts."""
         self.terminals.follow(time_s, fixes)
-        self.sensing.terminals_enu_m = self.terminals.enu_m
         if time_s - self._time_s > LONGEST_GAP_S:
             self.sensing.update(self._time_s, None, ())  # Nobody knows the way in between.
         self._time_s = time_s

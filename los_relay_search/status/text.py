@@ -3,25 +3,13 @@
 import math
 import re
 from collections.abc import Iterable
-from enum import IntEnum
 
-from los_relay_search.mission.states import ENDED, SERVING, Outcome, State
+from los_relay_search.mission.states import ENDED, SERVING, Event, Outcome, Severity, State
 from los_relay_search.mission.supervisor import Supervisor
 
-TERMINAL_WARNING = re.compile(" is not served: | has not been heard | is too weak: ")
 _NUMBERS = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(?= ?(%|m\b|s\b|dB|km))")
 # A warning is not repeated sooner. More is quieter, but hides a relapse longer.
 _REPEAT_AFTER_S = 30.0
-
-
-class Severity(IntEnum):
-    """The levels of syslog and of MAVLink. QGroundControl reads NOTICE and worse aloud."""
-
-    CRITICAL = 2
-    ERROR = 3
-    WARNING = 4
-    NOTICE = 5
-    INFO = 6
 
 
 _OF_STATE = {
@@ -33,7 +21,6 @@ _OF_STATE = {
     State.PAUSED: Severity.WARNING,
     State.REGAINING: Severity.WARNING,
 }
-_HOMEWARD = {State.HOMING, State.RETURNING, State.LANDING}
 _OF_OUTCOME = {
     Outcome.RELAYING: Severity.NOTICE,
     Outcome.FINISHED: Severity.NOTICE,
@@ -48,17 +35,13 @@ _OF_OUTCOME = {
 }
 
 
-def severity_of(state: State, reason: str, outcome: Outcome | None) -> Severity:
-    """Rank a change of state. `outcome` is the sortie's after it."""
-    if reason.endswith("take over"):
-        return Severity.CRITICAL
-    if TERMINAL_WARNING.search(reason):
-        return Severity.WARNING
-    if state in _HOMEWARD and reason.startswith("the battery"):
-        return Severity.WARNING
-    if outcome and state in ENDED - {State.TAKEN_OVER}:
+def severity_of(event: Event, outcome: Outcome | None) -> Severity:
+    """Rank an event. `outcome` is the sortie's after it."""
+    if event.severity:
+        return event.severity
+    if outcome and event.state in ENDED - {State.TAKEN_OVER}:
         return _OF_OUTCOME.get(outcome, Severity.ERROR)
-    return _OF_STATE.get(state, Severity.INFO)
+    return _OF_STATE.get(event.state, Severity.INFO)
 
 
 def named_values(supervisor: Supervisor, time_s: float) -> dict[str, float]:

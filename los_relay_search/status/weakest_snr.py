@@ -23,7 +23,7 @@ class WeakestSnr:
         if self._sortie is None or self._sortie[0] is not mission:
             self._sortie = mission, PlacedReadings(mission.settings, _KEPT_READINGS)
         if not mission.is_over:
-            self._sortie[1].add(inputs, mission.sensing.terminals_enu_m)
+            self._sortie[1].add(inputs, mission.sensing.terminals.enu_m)
 
     @property
     def weakest_db(self) -> float:

@@ -24,12 +24,11 @@ class SnrHistory:
 
     Attributes:
         grids: For each link, what it has given in each cell of the airspace.
-        muted: Links whose readings are kept out of the grids and the samples.
     """
 
     def __init__(self, link_count: int) -> None:
         self.grids = [CellGrid() for _ in range(link_count)]
-        self.muted: set[int] = set()
+        self._muted: set[int] = set()
         self._queue: deque[tuple[int, Measurement]] = deque(maxlen=_LONGEST_QUEUE)
         self._recent_db = [deque([math.nan], _RECENT_READINGS) for _ in range(link_count)]
         self._until_s = [-math.inf] * link_count
@@ -60,6 +59,10 @@ class SnrHistory:
         else:
             self._keep(link, measurement)
 
+    def mute(self, link: int, *, is_muted: bool) -> None:
+        """Keep a link's readings out of the grids and the samples, or let them in again."""
+        self._muted = self._muted | {link} if is_muted else self._muted - {link}
+
     def forget(self, link: int) -> None:
         """Drop what one link gave in each place, because that has changed."""
         self.grids[link] = CellGrid()
@@ -87,6 +90,6 @@ class SnrHistory:
         self._until_s[link], snr_db = measurement.time_s, measurement.snr_db
         if math.isfinite(snr_db):
             self._kept_db[link] = snr_db
-        if not (math.isnan(snr_db) or link in self.muted):
+        if not (math.isnan(snr_db) or link in self._muted):
             self._queue.append((link, measurement))
             self.grids[link].add(measurement.position_enu_m, snr_db, measurement.tilt_rad)

@@ -1,16 +1,15 @@
 """Taking the aircraft from PX4. Only a heartbeat confirms anything."""
 
-from los_relay_search.mission.control.request import Px4Request
-from los_relay_search.mission.signals import OFFBOARD, Request, Vehicle
+from los_relay_search.mission.control.request import PendingRequest
+from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import Ending, Outcome
 from los_relay_search.mission.vehicle import guards
 
 # Tune with: docs/tuning.md, "soak".
 
-_STREAM_FIRST_S = 1.0  # PX4 needs a stream of setpoints before it accepts offboard mode.
 _CONFIRM_S = 3.0  # For PX4 to obey. More suits a slow port, but reports a refusal later.
 _PREARM_S = 30.0  # For its pre-arm checks to pass. It trades likewise.
-_FAILURES = {Request.OFFBOARD: "PX4 did not enter offboard mode", Request.ARM: "PX4 did not arm"}
+_FAILURES = {Request.OFFBOARD: "did not enter offboard mode", Request.ARM: "did not arm"}
 _UNANSWERED = "it did not answer, so the request was lost or message signing is on"
 
 
@@ -20,14 +19,14 @@ class Engagement:
     def __init__(self, time_s: float, vehicle: Vehicle, *, may_arm: bool) -> None:
         self._first = vehicle
         self._may_arm = may_arm
-        self._pending = Px4Request(Request.OFFBOARD, time_s + _STREAM_FIRST_S)
+        self._pending = PendingRequest(Request.OFFBOARD, time_s + vehicle.autopilot.stream_first_s)
         self._has_been_offboard = False
         self._began_s = time_s
 
     def has_control(self, time_s: float, vehicle: Vehicle) -> bool:
         """Tell whether PX4 is armed and following our stream."""
-        has_streamed = time_s - self._began_s >= _STREAM_FIRST_S
-        return has_streamed and vehicle.mode == OFFBOARD and vehicle.is_armed
+        has_streamed = time_s - self._began_s >= vehicle.autopilot.stream_first_s
+        return has_streamed and vehicle.is_offboard and vehicle.is_armed
 
     def step(self, elapsed_s: float, time_s: float, vehicle: Vehicle) -> Request | Ending | None:
         """Return what to ask next, or why to give up, or nothing."""
@@ -35,23 +34,25 @@ class Engagement:
         if ending:
             return ending
         pending = self._pending
-        if vehicle.mode == OFFBOARD and pending.request is Request.OFFBOARD:
+        if vehicle.is_offboard and pending.request is Request.OFFBOARD:
             asked_s = pending.first_sent_s if pending.has_sent else self._began_s
             if not (self._may_arm and vehicle.can_arm):
                 is_late = time_s - asked_s > _PREARM_S
-                return _refusal("PX4 did not pass its pre-arm checks", vehicle) if is_late else None
-            self._pending = pending = Px4Request(Request.ARM, asked_s + _STREAM_FIRST_S)
+                return _refusal("did not pass its pre-arm checks", vehicle) if is_late else None
+            self._pending = pending = PendingRequest(
+                Request.ARM, asked_s + vehicle.autopilot.stream_first_s
+            )
         if time_s - pending.first_sent_s > _CONFIRM_S:
             return _refusal(_FAILURES[pending.request], vehicle)
         return pending.step(elapsed_s, time_s, vehicle)
 
     def _interference(self, vehicle: Vehicle) -> Ending | None:
-        self._has_been_offboard |= vehicle.mode == OFFBOARD
-        expected = OFFBOARD if self._has_been_offboard else self._first.mode
-        if vehicle.in_failsafe and vehicle.mode == OFFBOARD and vehicle.is_armed:
-            return Ending(Outcome.AUTOPILOT_WARNING, guards.STILL_OFFBOARD)
+        self._has_been_offboard |= vehicle.is_offboard
+        expected = vehicle.autopilot.offboard_mode if self._has_been_offboard else self._first.mode
+        if vehicle.in_failsafe and vehicle.is_offboard and vehicle.is_armed:
+            return guards.warning_in_offboard(vehicle)
         if vehicle.in_failsafe:
-            return Ending(Outcome.TAKEN_OVER, "a PX4 failsafe began")
+            return Ending(Outcome.TAKEN_OVER, f"a {vehicle.autopilot.name} failsafe began")
         if vehicle.mode != expected or vehicle.offboard_exits != self._first.offboard_exits:
             return Ending(Outcome.TAKEN_OVER, f"someone else changed the mode, now {vehicle.mode}")
         if vehicle.repositions != self._first.repositions:
@@ -63,4 +64,5 @@ class Engagement:
 
 def _refusal(what: str, vehicle: Vehicle) -> Ending:
     answer = vehicle.refusal or ("it gave no refusal" if vehicle.is_answered else _UNANSWERED)
-    return Ending(Outcome.REFUSED, f"{what}: {answer}, and its mode is {vehicle.mode}")
+    reason = f"{vehicle.autopilot.name} {what}: {answer}, and its mode is {vehicle.mode}"
+    return Ending(Outcome.REFUSED, reason)

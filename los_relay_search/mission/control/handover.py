@@ -1,6 +1,6 @@
 """Giving the aircraft back to PX4 when a sortie ends."""
 
-from los_relay_search.mission.control.request import IN_FLIGHT_S, PATIENCE_S, Px4Request
+from los_relay_search.mission.control.request import IN_FLIGHT_S, PATIENCE_S, PendingRequest
 from los_relay_search.mission.signals import Request, Vehicle
 from los_relay_search.mission.states import Outcome
 from los_relay_search.mission.vehicle import guards
@@ -25,7 +25,7 @@ class Handover:
         self._mode_changes = 0
         # While engaging, our own request for offboard mode may still be on its way.
         self._fresh_after_s = time_s + (0.0 if had_control else IN_FLIGHT_S)
-        self.pending = Px4Request(request, self._fresh_after_s)
+        self.pending = PendingRequest(request, self._fresh_after_s)
 
     @property
     def is_streaming(self) -> bool:

@@ -22,7 +22,7 @@ class Homing:
         self._way_home, self._trajectory, self._plans = way_home, trajectory, plans
         self._time_s, self._vehicle = 0.0, Vehicle()
         self._steps = self._fly()
-        trajectory.limits.is_homing = True
+        trajectory.limits.begin_homing()
         trajectory.cut_short()
 
     def step(self, time_s: float, vehicle: Vehicle) -> Request | None:

@@ -2,7 +2,7 @@
 
 import math
 
-from los_relay_search.mission.signals import MODE_OF, Request, Vehicle
+from los_relay_search.mission.signals import Request, Vehicle, mode_of
 
 # Tune with: docs/tuning.md, "soak".
 
@@ -17,7 +17,7 @@ _PROMPT_PATIENCE_S = 2.0
 _LONGEST_WAIT_S = 1.5  # Bounds the wait if the clock steps back.
 
 
-class Px4Request:
+class PendingRequest:
     """Sends one request, and again for as long as PX4 does not acknowledge it.
 
     Call `step` only while nobody has interfered. It sends only on a heartbeat of that very tick: an
@@ -48,4 +48,4 @@ class Px4Request:
 
     def was_obeyed(self, vehicle: Vehicle) -> bool:
         """Tell whether PX4 is in the mode that it was asked for."""
-        return self.has_sent and vehicle.mode == MODE_OF[self.request]
+        return self.has_sent and vehicle.mode == mode_of(self.request, vehicle.autopilot)

@@ -1,7 +1,7 @@
 """The stream that lets a pilot switch to offboard mode while no sortie is flying."""
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.signals import OFFBOARD, Inputs
+from los_relay_search.mission.signals import Inputs
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.mission.vehicle.estimate import Estimate
 
@@ -21,7 +21,7 @@ class Standby:
     def step(self, before: Inputs, now: Inputs, estimate: Estimate) -> None:
         """Follow the vehicle."""
         vehicle, was = now.vehicle, before.vehicle
-        is_followed = vehicle.mode == OFFBOARD and vehicle.is_armed
+        is_followed = vehicle.is_offboard and vehicle.is_armed
         is_unfit = vehicle.in_failsafe or vehicle.airframe_fault
         if is_unfit or guards.lost_touch(now.time_s - before.time_s, now.time_s, vehicle):
             self.position_enu_m = None
@@ -30,5 +30,5 @@ class Standby:
         # Otherwise PX4 is flying in offboard mode. If that is on our stream, the setpoint stays.
         # If it is not, its failsafe is about to begin, and a setpoint would cancel it.
         # Nothing is streamed in a failsafe, so PX4's own return from one is no pilot's switch.
-        is_switch = is_followed and was.is_armed and was.mode != OFFBOARD
+        is_switch = is_followed and was.is_armed and not was.is_offboard
         self.was_switched_to = is_switch and self.position_enu_m is not None

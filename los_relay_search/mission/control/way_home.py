@@ -42,19 +42,16 @@ class WayHome:
     def __init__(self, limits: Limits, energy: Energy) -> None:
         self._limits, self._energy = limits, energy
 
-    @property
-    def is_at_reserve(self) -> bool:
-        """Whether the battery needs the aircraft home now."""
-        return bool(self._energy.why_turn_home())
-
     def why_not_return(self, vehicle: Vehicle) -> str:
         """Say why PX4's Return must not be used even on a clear line, or nothing."""
-        profile = vehicle.return_profile
+        profile, name, home_m = vehicle.return_profile, vehicle.autopilot.name, vehicle.home_enu_m
         if profile.diversion:
             return profile.diversion
-        if vehicle.home_enu_m.z + profile.altitude_m > self._limits.hard.ceiling_m:
-            return "PX4's Return would climb over the ceiling"
-        return "" if self._energy.can_afford_return else "PX4's Return would take too much charge"
+        if home_m.z + profile.altitude_m > self._limits.hard.ceiling_at(home_m):
+            return f"{name}'s Return would climb over the ceiling"
+        return (
+            "" if self._energy.can_afford_return else f"{name}'s Return would take too much charge"
+        )
 
     def obstructed(self, here_m: Vec3, home_m: Vec3) -> tuple[Fence, Floats] | None:
         """Return the fence and the two ends to route between, unless the line is clear."""
@@ -74,8 +71,8 @@ class WayHome:
         if here_m is None:
             return None
         is_above_home = math.dist(here_m[:2], home_m[:2]) <= _ABOVE_HOME_M
-        if here_m.z < limits.return_from_m:
-            climb = Way([here_m.at_height(limits.climb_to_m)], Request.CLIMB)
+        if not limits.may_fly_sideways(here_m):
+            climb = Way([here_m.at_height(limits.climb_to_m(here_m))], Request.CLIMB)
             return Way([], Request.LAND) if is_above_home else climb
         if limits.is_cut_off:
             return None
@@ -91,13 +88,13 @@ class WayHome:
         request = Request.LAND if self.why_not_return(vehicle) else Request.RETURN
         if request is Request.LAND and not is_above_home:
             places_m.append(home_m)
-        height_m = max(min(here_m.z, limits.legs.ceiling_m), limits.climb_to_m)
+        height_m = max(min(here_m.z, limits.legs.ceiling_at(here_m)), limits.climb_to_m(here_m))
         return Way([place_m.at_height(height_m) for place_m in places_m], request)
 
     def at_once(self, vehicle: Vehicle) -> Request | None:
         """Return what can be asked for without even braking first, if anything."""
         fence, here_m = self._limits.hard.fence, vehicle.position_enu_m
-        is_low = here_m is not None and here_m.z < self._limits.return_from_m
+        is_low = here_m is not None and not self._limits.may_fly_sideways(here_m)
         if not is_low and ((fence and not fence.is_convex) or self.why_not_return(vehicle)):
             return None
         way = self.plan(vehicle)
@@ -115,10 +112,12 @@ class WayHome:
         in_line = np.flatnonzero(roomier.holds_steps(np.array(here_m), waypoints_m))
         return way.waypoints_m[int(in_line.max(initial=0))]
 
-    def without_climbing(self, vehicle: Vehicle, floor_m: float) -> Request | None:
+    def without_climbing(self, vehicle: Vehicle) -> Request | None:
         """If nothing makes it climb, trust a Return whose own climb reaches the floor."""
         here_m = vehicle.position_enu_m
         if here_m is None or self._limits.is_cut_off or self.obstructed(here_m, vehicle.home_enu_m):
             return None
-        is_high_enough = vehicle.return_profile.altitude_m >= floor_m
+        is_high_enough = vehicle.return_profile.altitude_m >= self._limits.configured.floor_at(
+            here_m
+        )
         return Request.RETURN if is_high_enough and not self.why_not_return(vehicle) else None

@@ -37,7 +37,7 @@ class Energy:
     Attributes:
         battery: The charge and the drain.
         turn_percent: The charge at which the aircraft must turn home from where it is.
-        detour_s: What going round the keep-outs adds to the way home. The mission sets it.
+        detour_s: What going round the keep-outs adds to the way home.
     """
 
     def __init__(self, settings: Settings, learned_endurance_s: float = 0.0) -> None:
@@ -63,6 +63,10 @@ class Energy:
             self._wind.update(time_s, vehicle)
             if vehicle.position_enu_m and vehicle.position_enu_m.is_finite():
                 self._budget(vehicle.position_enu_m)
+
+    def allow_for_detour(self, detour_s: float) -> None:
+        """Budget that much longer for the way home, from the next `update`."""
+        self.detour_s = detour_s
 
     @property
     def time_left_s(self) -> float:

@@ -50,12 +50,13 @@ class Gate:
 
     def _within_limits(self, position_m: Vec3) -> Vec3:
         airspace, last_m = self._airspace, self._last_enu_m
-        height_m = min(position_m.z, airspace.ceiling_m)
-        if last_m.z < airspace.floor_m:
-            return last_m.at_height(height_m)
+        if not airspace.is_above_floor(last_m):
+            return last_m.at_height(min(position_m.z, airspace.ceiling_at(last_m)))
+        height_m = position_m.z
         if airspace.fence is not None:
             position_m = self._within_fence(airspace.fence, position_m)
-        return position_m.at_height(max(height_m, airspace.floor_m))
+        height_m = min(height_m, airspace.ceiling_at(position_m))
+        return position_m.at_height(max(height_m, airspace.floor_at(position_m)))
 
     def _within_fence(self, fence: Fence, position_m: Vec3) -> Vec3:
         last_m, centre_m = self._last_enu_m, self._clear_centre_m[:2]

@@ -16,6 +16,7 @@ from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
+from los_relay_search.mission.autopilot import AutopilotTraits
 from los_relay_search.mission.signals import Geofence, Vehicle
 from los_relay_search.settings.schema import Settings
 
@@ -43,31 +44,32 @@ _WAYS_IN, _EDGE_STEP_M = 100, 2.0  # So many places along the edge, this far apa
 
 
 class Limits:
-    """Draws the limits in by what is in doubt about the position.
+    """Draws the limits in by the error that the position may have.
 
     When its height drifts, PX4 moves home's height to match, and it may be wrong to. So the floor
     counts from the highest home of the sortie, and the ceiling from the lowest. Once above the
     floor the limits never widen again, or a parked aircraft would sink out of its verified place.
 
     Attributes:
+        configured: The floor and the ceiling of the settings.
         hard: No setpoint leaves it. It is inside PX4's geofence too.
         legs: The same less the margins, as far as the aircraft can reach it.
         homeward: The fence to go home in: `legs`'s, or with less margin if a lane needs that.
-        is_homing: Set it, and from the next `update` the legs may use all of that.
-        geofence: PX4's. Set another, and the next `update` follows it.
+        geofence: The autopilot's.
+        autopilot: Its traits, as of the last `update`.
         has_been_above_floor: Whether the climb is over.
         problem: Why there is no room to fly, or nothing.
     """
 
     def __init__(self, settings: Settings, frame: LocalFrame, geofence: Geofence) -> None:
         self._settings, self._frame, self.geofence = settings, frame, geofence
-        self.hard = Airspace(settings.min_altitude_m, settings.max_altitude_m)
+        self.hard = self.configured = Airspace(settings.min_altitude_m, settings.max_altitude_m)
         self.legs = self.hard.shrunk(settings.motion.altitude_margin_m, 0.0)
         self.homeward: Fence | None = None
-        self.is_homing = False
+        self._is_homing = False
         self._drawn_for: object = None  # The fence is there from the first `update`.
-        self.problem = ""
-        self._doubts_m = (0.0, 0.0, 0.0)  # At the floor, the ceiling and the fence.
+        self.problem, self.autopilot = "", AutopilotTraits()
+        self._errors_m = (0.0, 0.0, 0.0)  # At the floor, the ceiling and the fence.
         self._home_enu_m, self._jumped_enu_m, self._correction_m = ZERO, ZERO, 0.0
         self._highest_m = self._lowest_m = 0.0
         self.has_been_above_floor = False
@@ -79,19 +81,26 @@ class Limits:
         """Whether no way home stays inside the fence."""
         return self.hard.fence is not None and self.homeward is None
 
-    @property
-    def climb_to_m(self) -> float:
-        """A height that clears the floor by the margin, whatever the ceiling."""
+    def climb_to_m(self, place_m: Vec3) -> float:
+        """Return a height that clears the floor there by the margin, whatever the ceiling."""
         margin_m = self.legs.floor_m - self.hard.floor_m
-        return self._settings.min_altitude_m + self._doubts_m[0] + margin_m
+        return self.configured.floor_at(place_m) + self._errors_m[0] + margin_m
 
-    @property
-    def return_from_m(self) -> float:
-        """The least height at which PX4 may be left to fly sideways: half the margin is kept."""
-        return self.climb_to_m - (self.legs.floor_m - self.hard.floor_m) / 2
+    def may_fly_sideways(self, place_m: Vec3) -> bool:
+        """Tell whether the autopilot may be left to do so from there: half the margin is kept."""
+        return place_m.z >= self.climb_to_m(place_m) - (self.legs.floor_m - self.hard.floor_m) / 2
+
+    def set_geofence(self, geofence: Geofence) -> None:
+        """Keep another geofence from the next `update`."""
+        self.geofence = geofence
+
+    def begin_homing(self) -> None:
+        """Let the legs use all of `homeward` from the next `update`."""
+        self._is_homing = True
 
     def update(self, time_s: float, vehicle: Vehicle, jumped_enu_m: Vec3 = ZERO) -> bool:
         """Follow PX4 and the sum of its estimate's jumps, and tell whether the limits moved."""
+        self.autopilot = vehicle.autopilot
         home_m, self._home_enu_m = self._home_enu_m, vehicle.home_enu_m
         if home_m != vehicle.home_enu_m and (
             math.dist(home_m[:2], vehicle.home_enu_m[:2]) < _HOME_MOVED_M
@@ -101,21 +110,21 @@ class Limits:
             self._lowest_m = min(self._lowest_m, self._correction_m)
         level_m, vertical_m = self._lasting_accuracy_m(time_s, vehicle)
         position_m = vehicle.position_enu_m
-        self.has_been_above_floor |= position_m is not None and position_m.z >= self.hard.floor_m
-        given = level_m, vertical_m, jumped_enu_m, self._home_enu_m, self.geofence, self.is_homing
+        self.has_been_above_floor |= position_m is not None and self.hard.is_above_floor(position_m)
+        given = level_m, vertical_m, jumped_enu_m, self._home_enu_m, self.geofence, self._is_homing
         if given == self._followed:  # As on nearly every tick.
             return False
         self._followed = given
-        doubts_m = (
+        errors_m = (
             _DEVIATIONS * vertical_m + self._highest_m + max(jumped_enu_m.z, 0.0),
             _DEVIATIONS * vertical_m - self._lowest_m - min(jumped_enu_m.z, 0.0),
             _DEVIATIONS * level_m + math.hypot(*jumped_enu_m[:2]),
         )
-        least_m = self._doubts_m if self.has_been_above_floor else (0.0, 0.0, 0.0)
-        floor_m, ceiling_m, fence_m = map(max, map(_rounded_up_m, doubts_m), least_m)
-        self._doubts_m, self._jumped_enu_m = (floor_m, ceiling_m, fence_m), jumped_enu_m
+        least_m = self._errors_m if self.has_been_above_floor else (0.0, 0.0, 0.0)
+        floor_m, ceiling_m, fence_m = map(max, map(_rounded_up_m, errors_m), least_m)
+        self._errors_m, self._jumped_enu_m = (floor_m, ceiling_m, fence_m), jumped_enu_m
         home_at_m = tuple(map(round, self._home_enu_m[:2]))
-        drawn_for = self._doubts_m, self.geofence, home_at_m, self.is_homing
+        drawn_for = self._errors_m, self.geofence, home_at_m, self._is_homing
         if drawn_for == self._drawn_for:
             return False
         self._drawn_for, self.problem = drawn_for, ""
@@ -125,7 +134,7 @@ class Limits:
             self.problem = str(error)
         else:
             self.homeward = self._homeward_in(self.hard, self.legs, position_m or ZERO)
-            if self.is_homing:
+            if self._is_homing:
                 self.legs = replace(self.legs, fence=self.homeward or self.legs.fence)
             self.problem = self._why_no_way_in(self.hard, self.legs, position_m or ZERO)
         return not self.problem
@@ -138,7 +147,9 @@ class Limits:
             return str(error)
         for name, place_m in (("the aircraft", position_enu_m), ("home", self._home_enu_m)):
             was_inside = self.hard.fence is None or self.hard.fence.holds(place_m)
-            if was_inside and not hard.contains(np.array(place_m.at_height(hard.floor_m))):
+            if was_inside and not hard.contains(
+                np.array(place_m.at_height(hard.floor_at(place_m)))
+            ):
                 return f"{name} is outside it"
         if self.homeward and not self._homeward_in(hard, legs, position_enu_m):
             return "it cuts the aircraft off from home"
@@ -174,7 +185,7 @@ class Limits:
 
     def _draw(self, geofence: Geofence, position_m: Vec3) -> tuple[Airspace, Airspace]:
         """Return the hard limits and the legs', or raise InputError."""
-        settings, fence_doubt_m = self._settings, self._doubts_m[2]
+        settings, fence_error_m = self._settings, self._errors_m[2]
         if geofence.problem:
             raise InputError(geofence.problem)
         floor_m, ceiling_m, margin_m = self._heights_m(geofence)
@@ -183,14 +194,14 @@ class Limits:
             home_deg = self._frame.to_geo(self._home_enu_m)[:2]
             zones += (Zone(is_keep_out=False, points_deg=(home_deg,), radius_m=geofence.range_m),)
         fence = settings.fence.build(self._frame, zones)
-        hard, inset_m = Airspace(floor_m, ceiling_m, fence), settings.fence.margin_m + fence_doubt_m
+        hard, inset_m = Airspace(floor_m, ceiling_m, fence), settings.fence.margin_m + fence_error_m
         try:
             legs = hard.shrunk(margin_m, inset_m, position_m)
         except InputError:
-            if not fence_doubt_m:
+            if not fence_error_m:
                 raise
             raise InputError(
-                f"the position is in doubt by {fence_doubt_m:.0f} m, which leaves no room in the"
+                f"the position is in doubt by {fence_error_m:.0f} m, which leaves no room in the"
                 " fence"
             ) from None
         return hard, legs
@@ -209,7 +220,7 @@ class Limits:
 
     def _with_less_margin(self, whole: Fence) -> Iterator[Fence]:
         """Yield ever roomier fences. The allowance for a jump is the last thing to be spent."""
-        inset_m = self._settings.fence.margin_m + self._doubts_m[2]
+        inset_m = self._settings.fence.margin_m + self._errors_m[2]
         if jump_m := math.hypot(*self._jumped_enu_m[:2]):
             either_way = whole.also_shifted(self._jumped_enu_m)
             for share in (1.0, *_NARROWER_SHARES):
@@ -227,7 +238,7 @@ class Limits:
             map(fence.holds_path, (way_m, way_m - self._jumped_enu_m))
         ):
             return "the position has jumped so near a keep-out that the way from it is unknown"
-        inset_m = self._settings.fence.margin_m + self._doubts_m[2]
+        inset_m = self._settings.fence.margin_m + self._errors_m[2]
         is_long = math.dist(*way_m) > _WAY_IN_MARGINS * inset_m + _STEP_M
         if fence.holds(position_m) and (is_long or not fence.holds_path(way_m)):
             return f"the fence is too narrow here to keep {inset_m:g} m from; widen it"
@@ -235,19 +246,20 @@ class Limits:
 
     def _heights_m(self, geofence: Geofence) -> tuple[float, float, float]:
         """Return the floor, the ceiling and the margin that fits between them."""
-        settings, (floor_doubt_m, ceiling_doubt_m, _) = self._settings, self._doubts_m
+        settings, (floor_error_m, ceiling_error_m, _) = self._settings, self._errors_m
         top_m = min(settings.max_altitude_m, geofence.height_m or math.inf)
-        floor_m, ceiling_m = settings.min_altitude_m + floor_doubt_m, top_m - ceiling_doubt_m
+        floor_m, ceiling_m = settings.min_altitude_m + floor_error_m, top_m - ceiling_error_m
         margin_m = min(settings.motion.altitude_margin_m, (ceiling_m - floor_m) / 2)
         if margin_m >= _LEAST_MARGIN_M:
             return floor_m, ceiling_m, margin_m
         if top_m < settings.max_altitude_m:
-            raise InputError(f"GF_MAX_VER_DIST is {top_m:g}, which leaves no room over the floor")
+            name = self.autopilot.fence_height_parameter
+            raise InputError(f"{name} is {top_m:g}, which leaves no room over the floor")
         raise InputError(
-            f"the height is in doubt by {max(floor_doubt_m, ceiling_doubt_m):.1f} m, which leaves"
+            f"the height is in doubt by {max(floor_error_m, ceiling_error_m):.1f} m, which leaves"
             " no room between the floor and the ceiling; raise max_altitude_m"
         )
 
 
-def _rounded_up_m(doubt_m: float) -> float:
-    return _STEP_M * math.ceil(doubt_m / _STEP_M - 1e-9)
+def _rounded_up_m(error_m: float) -> float:
+    return _STEP_M * math.ceil(error_m / _STEP_M - 1e-9)

@@ -56,8 +56,8 @@ class Trajectory:
         self.limits = limits
         self.unrouted_m: Floats | None = None
         self.heading.let_go()
-        self.airspace, self._floor_m = limits.legs, limits.hard.floor_m
-        self._cruise_m = self.airspace.floor_m
+        self.airspace, self._hard = limits.legs, limits.hard
+        self._begun_in = self.airspace  # Its floor is the height that the path cruises at.
         self._gate = Gate(limits.hard, self._settings.motion.max_lead_m, position_enu_m)
         self._ramp = self._ramp_through([position_enu_m])
         self.is_cut_short = self._is_braking = self._must_begin_again = False
@@ -116,10 +116,10 @@ class Trajectory:
 
     def confine(self, limits: Limits) -> None:
         """Keep other limits from now on. A path that breaks them is stopped and begun again."""
-        was_above_floor = self.place_enu_m.z >= self._floor_m
-        self.airspace, self._floor_m = limits.legs, limits.hard.floor_m
+        was_above_floor = self._hard.is_above_floor(self.place_enu_m)
+        self.airspace, self._hard = limits.legs, limits.hard
         self._gate.confine(limits.hard)
-        if was_above_floor and self.place_enu_m.z < self._floor_m:
+        if was_above_floor and not self._hard.is_above_floor(self.place_enu_m):
             self._begin(self.place_enu_m, self.points_ahead_m)  # No braking along the path here.
             return
         points_m = np.array([self.place_enu_m] * was_above_floor + self._rest_m())
@@ -157,21 +157,24 @@ class Trajectory:
         """Rise with the floor while braking. A height can drift by the margin in that time."""
         rate_m_s = min(_LIFT_M_S, self._settings.speeds.climb_m_s)
         is_flying_level = any(wanted.velocity_enu_m_s[:2])
-        if is_flying_level and self.place_enu_m.z + rate_m_s * step_s <= self.airspace.floor_m:
+        place_m = self.place_enu_m
+        if is_flying_level and place_m.z + rate_m_s * step_s <= self.airspace.floor_at(place_m):
             self._lift_m += rate_m_s * step_s
         return Setpoint(self.place_enu_m, wanted.velocity_enu_m_s)
 
     def _share_of_speed(self, vehicle_enu_m: Vec3) -> float:
         """Slow down as the vehicle falls behind, and stop while it is under the floor."""
-        self._error_m = math.dist(self.place_enu_m, vehicle_enu_m)
-        if vehicle_enu_m.z < self._floor_m and self.place_enu_m.z >= self._cruise_m - 1e-6:
+        place_m = self.place_enu_m
+        self._error_m = math.dist(place_m, vehicle_enu_m)
+        is_cruising = place_m.z >= self._begun_in.floor_at(place_m) - 1e-6
+        if is_cruising and not self._hard.is_above_floor(vehicle_enu_m):
             return 0.0
         lead = self._error_m / self._settings.motion.max_lead_m
         return min(max((_STOP_AT_LEAD - lead) / _SLOWING_LEAD, 0.0), 1.0)
 
     def _begin(self, start_m: Vec3, waypoints_m: Sequence[Vec3]) -> None:
-        self._cruise_m, self._lift_m = self.airspace.floor_m, 0.0
-        cleared_m = start_m.at_height(max(start_m.z, self._cruise_m))
+        self._begun_in, self._lift_m = self.airspace, 0.0
+        cleared_m = start_m.at_height(max(start_m.z, self.airspace.floor_at(start_m)))
         allowed_m = self.airspace.clamp(np.array([cleared_m, *waypoints_m], dtype=float))
         is_straight = len(allowed_m) == 1 or self.airspace.is_straight_way(allowed_m)
         self.unrouted_m, ready_m = (None, allowed_m) if is_straight else (allowed_m, allowed_m[:1])

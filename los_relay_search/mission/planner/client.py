@@ -57,6 +57,7 @@ class Plans:
         self._worker = worker
         self._time_s = self._ready = 0.0
         self._waiting: deque[PendingJob] = deque()
+        self._unclaimed_leg: PendingJob | None = None
         self._unsent: list[Batch] = []
         self._awaited_since_s = math.inf  # Only an answer resets it, and no new request.
 
@@ -77,6 +78,7 @@ class Plans:
         keeps_samples: bool,
     ) -> None:
         """Start a new search, for some of the links."""
+        self._unclaimed_leg = None
         begin = partial(Planner.begin, strategy=strategy, problem=problem, pair=pair, links=links)
         self._submit(partial(begin, keeps_samples=keeps_samples))
 
@@ -92,11 +94,20 @@ class Plans:
 
     def regain(self, lost_at_enu_m: Vec3) -> None:
         """Make the legs that follow look for a lost link."""
+        self._unclaimed_leg = None
         self._submit(partial(Planner.regain, lost_at_enu_m=lost_at_enu_m))
 
     def next_leg(self, here_enu_m: Vec3) -> Waiting[Leg | None]:
-        """Wait for the next leg. After the last, see `progress.spot`."""
-        return self._ask(partial(Planner.next_leg, here_enu_m=here_enu_m))
+        """Wait for the next leg. After the last, see `progress.spot`.
+
+        If the wait is interrupted, the next call gets that same leg, so that none is skipped.
+        """
+        job = partial(Planner.next_leg, here_enu_m=here_enu_m)
+        self._unclaimed_leg = pending = self._unclaimed_leg or self._submit(job)
+        yield from self.catch_up()
+        self._unclaimed_leg = None
+        leg: Leg | None = pending.value
+        return leg
 
     def follow(self, follower: Follower) -> None:
         """Leave the search for following."""

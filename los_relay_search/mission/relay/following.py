@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from copy import copy
 
-from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.motion.trajectory import Trajectory
 from los_relay_search.mission.planner.client import Plans, Waiting
 from los_relay_search.mission.relay.roster import Cause, Roster
@@ -22,7 +21,7 @@ _WARN_AFTER_S = 10.0  # Of silence. More warns of fewer short shadows, but later
 _WEAK_FOR_S = 5.0
 
 
-class Pursuit:
+class Following:
     """One period of following.
 
     Attributes:
@@ -30,20 +29,19 @@ class Pursuit:
     """
 
     def __init__(
-        self, trajectory: Trajectory, sensing: Sensing, roster: Roster, plans: Plans
+        self, settings: Settings, trajectory: Trajectory, roster: Roster, plans: Plans
     ) -> None:
-        self._trajectory, self._sensing = trajectory, sensing
+        self._settings, self._trajectory, self._sensing = settings, trajectory, roster.sensing
         self._roster, self._plans = roster, plans
         self.has_heard_all = False
         self._warn_at_s: dict[int, float] = {}
-        self._weak_for_s = [0.0] * len(sensing.health)
+        self._weak_for_s = [0.0] * len(roster.sensing.health)
         self._told_weak: set[int] = set()
 
-    def run(
-        self, settings: Settings, warm_start: WarmStart, clock_s: Callable[[], float]
-    ) -> Waiting[None]:
+    def run(self, warm_start: WarmStart, clock_s: Callable[[], float]) -> Waiting[None]:
         """Follow until every served terminal is at rest."""
         trajectory, sensing, plans = self._trajectory, self._sensing, self._plans
+        settings = self._settings
         predictors = [self._predictor(link, warm_start) for link in range(len(sensing.health))]
         plans.follow(Follower(predictors, settings.speeds, settings.follow.least_snr_db))
         trajectory.cut_short()
@@ -64,10 +62,10 @@ class Pursuit:
 
     def _predictor(self, link: int, warm_start: WarmStart) -> LinkPredictor:
         sensing = self._sensing
-        terminal, grid = sensing.terminal_tracks[link].now, sensing.snr_history.grids[link]
+        terminal, grid = sensing.terminals.states[link], sensing.snr_history.grids[link]
         place_m = terminal.place_enu_m
         if terminal.is_moving:
-            place_m, grid = sensing.left_behind.get(link, (place_m, grid))
+            place_m, grid = sensing.previous_maps.get(link, (place_m, grid))
         return LinkPredictor(place_m, copy(grid), warm_start.link_prior_at(place_m))
 
     def _watch_links(self, time_s: float) -> None:
@@ -79,7 +77,7 @@ class Pursuit:
                 self._warn_at_s[each] = time_s + _WARN_AFTER_S
             elif time_s >= self._warn_at_s.setdefault(each, time_s + _WARN_AFTER_S):
                 self._warn_at_s[each] = math.inf
-                self._roster.note(each, f"has not been heard for {_WARN_AFTER_S:g} s")
+                self._roster.warn(each, f"has not been heard for {_WARN_AFTER_S:g} s")
         if (link := self._roster.overdue_link()) is not None:
             topic = sensing.health[link].options.topic
             self._roster.set_aside(link, Cause.SILENT, f"{topic} has long been silent")
@@ -94,4 +92,4 @@ class Pursuit:
                 self._told_weak.discard(link)
             elif weak_s >= _WEAK_FOR_S and math.isfinite(level_db) and link not in self._told_weak:
                 self._told_weak.add(link)
-                self._roster.note(link, f"is too weak: {level_db:.0f} dB, and needs {needed_db:g}")
+                self._roster.warn(link, f"is too weak: {level_db:.0f} dB, and needs {needed_db:g}")

@@ -1,141 +1,192 @@
-"""Flies legs, and passes what is measured on the way to the planner."""
+"""Flies legs with real radios, whose readings come late, and passes the samples to the planner."""
 
 import dataclasses
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
-from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.samples import Samples
+from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.motion.trajectory import Trajectory
 from los_relay_search.mission.planner.client import Plans, Waiting
-from los_relay_search.mission.relay.leg_flight import SNR_SPACING_M, VERDICT_SPACING_M, LegFlight
-from los_relay_search.search.strategy import Leg
+from los_relay_search.mission.relay.sensing_modes import BySnr, sensing_mode
+from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
 
-# Tune with: docs/tuning.md, "parking".
+# Tune with: docs/tuning.md, "parking" and "strongest".
 
-_BATCH_S = 0.2  # Between batches of samples. More makes fewer jobs, but stops later at an edge.
+_BATCH_S = 0.2  # Between batches of samples. The aircraft flies on past an edge for that long.
+_DWELL_READINGS = 14  # Of each link in a dwell.
+_PIECE_WAYPOINTS = 200  # A ramp through more takes too much of one tick to plan.
+_FINAL_BRAKING_S = 0.4  # The vehicle hardly moves then, so a leg does not wait for those samples.
+
+
+class _LegInFlight(NamedTuple):
+    leg: Leg
+    began_s: float
+    unflown_m: Floats
+    is_calibrating: bool
 
 
 class Bookmark(NamedTuple):
-    """Where a leg was interrupted, and what was left of it."""
+    """Where flying was interrupted, and all that is needed to go on from there."""
 
     place_enu_m: Vec3
-    rest_enu_m: list[Vec3]
+    rest_enu_m: tuple[Vec3, ...]
     is_cut_short: bool
-    flight: LegFlight | None
+    in_flight: _LegInFlight | None
     ended_enu_m: Vec3 | None
 
 
-class Sampler:
-    """Gives a strategy the samples that it reads: raw SNR readings, or else verdicts.
+class Legs:
+    """Keeps the promise made to strategies: when a leg is over, they have seen all its samples.
 
     Attributes:
-        flight: The leg being flown, if any.
-        bookmark: Where to go on from, while the search is interrupted.
         goal_enu_m: Where the strategy's last leg was to end, in the limits as they were then.
     """
 
     def __init__(
         self, settings: Settings, trajectory: Trajectory, sensing: Sensing, plans: Plans
     ) -> None:
-        self.settings, self.trajectory = settings, trajectory
-        self._sensing, self.plans = sensing, plans
-        self.flight: LegFlight | None = None
-        self.bookmark: Bookmark | None = None
+        self._settings, self._trajectory = settings, trajectory
+        self._sensing, self._plans = sensing, plans
         self.goal_enu_m: Vec3 | None = None
-        self.time_s = self._observed_s = 0.0
-        self._ended_enu_m: Vec3 | None = None
+        self._in_flight: _LegInFlight | None = None
+        self._ended_enu_m: Vec3 | None = None  # Where the last leg ended, as its strategy sees it.
+        self._before_errand: Bookmark | None = None
+        self._time_s = self._observed_s = 0.0
+        self._arrival: tuple[float, list[int]] | None = None  # When, and each link's count then.
+        self._judge_until_s: float | None = None
 
-    def tick(self, time_s: float, *, is_parked: bool) -> None:
-        """Pass on a batch of samples, if one is due."""
-        self.time_s = time_s
-        # Hours of samples from one spot would only fill memory, and the way back is no leg's.
-        if is_parked or self.bookmark:
-            self._take()
+    @property
+    def phase(self) -> str:
+        """What the present leg is for, or nothing."""
+        return self._in_flight.leg.phase if self._in_flight else ""
+
+    def speed_cap_m_s(self) -> float:
+        """Return the speed at which the slowest radio still samples the leg finely enough."""
+        if self._in_flight is None:
+            return math.hypot(self._settings.speeds.level_m_s, self._settings.speeds.climb_m_s)
+        period_s = max(link.period_s for link in self._sensing.served_health)
+        return self._in_flight.leg.spacing_m / period_s
+
+    def tick(self, time_s: float, *, is_sampling: bool) -> None:
+        """Pass on a batch of samples if one is due, or drop them."""
+        self._time_s = time_s
+        if not is_sampling:
+            sensing_mode(self._plans).take(self._sensing)
         elif time_s - self._observed_s >= _BATCH_S:
-            self.observe()
+            self.pass_on_samples()
 
-    def observe(self) -> None:
-        """Pass on the samples so far."""
-        self._observed_s = self.time_s
-        if self.plans.has_begun and (samples := self._take()) is not None:
-            self.plans.observe((samples, tuple(each.now for each in self._sensing.terminal_tracks)))
-            if self.flight:
-                self.flight.observe(samples)
+    def pass_on_samples(self) -> None:
+        """Give the planner the samples so far, and brake if one meets the leg's condition."""
+        self._observed_s, plans = self._time_s, self._plans
+        if plans.has_begun and (samples := sensing_mode(plans).take(self._sensing)) is not None:
+            plans.observe((samples, self._sensing.terminals.states))
+            if self._in_flight and self._in_flight.leg.until.met_by(samples).any():
+                self._trajectory.cut_short()
 
     def is_flying(self) -> bool:
-        """Tell whether a leg has yet to end."""
-        if self.flight and self.flight.is_over(self.time_s):
-            self.observe()
-            self._ended_enu_m, self.flight = self.flight.end_enu_m, None
-        return self.flight is not None
+        """Move the leg on, and tell whether it has yet to end."""
+        if (in_flight := self._in_flight) and self._is_over(in_flight):
+            self.pass_on_samples()
+            # Its last waypoint, even if narrower limits kept the aircraft from there. Otherwise the
+            # strategy would ask for that place again and again.
+            end_m, trajectory = Vec3.of(in_flight.leg.waypoints_m[-1]), self._trajectory
+            self._ended_enu_m = trajectory.place_enu_m if trajectory.is_cut_short else end_m
+            self._in_flight = None
+        return self._in_flight is not None
 
-    def begin_next_leg(self) -> Waiting[bool]:
-        """Hold until the search's next leg is planned, begin it, and tell whether there was one."""
-        yield from self.plans.catch_up()
-        if self.plans.progress.spot:
+    def begin_next(self) -> Waiting[bool]:
+        """Hold until the strategy's next leg is planned, begin it, and tell whether it had one."""
+        yield from self._plans.catch_up()
+        if self._plans.progress.spot:
             return False
-        leg = yield from self.plans.next_leg(self._ended_enu_m or self.trajectory.place_enu_m)
+        leg = yield from self._plans.next_leg(self._ended_enu_m or self._trajectory.place_enu_m)
         if leg:
-            self.goal_enu_m = self.trajectory.airspace.clamp_point(Vec3.of(leg.waypoints_m[-1]))
-            self.begin(leg, SNR_SPACING_M if self.plans.progress.is_by_snr else VERDICT_SPACING_M)
+            self.goal_enu_m = self._trajectory.airspace.clamp_point(Vec3.of(leg.waypoints_m[-1]))
+            self._before_errand = None
+            self._begin(leg, sensing_mode(self._plans).spacing_m)
         return leg is not None
 
-    def begin(
-        self,
-        leg: Leg,
-        usual_spacing_m: float = SNR_SPACING_M,
-        sampled_until_s: Callable[[], float] | None = None,
-    ) -> None:
-        """Begin a leg."""
-        spacing_m = min(leg.spacing_m, self.settings.motion.sample_spacing_m or usual_spacing_m)
-        self.flight = LegFlight(
-            dataclasses.replace(leg, spacing_m=spacing_m),
-            self.time_s,
-            self.settings,
-            self.trajectory,
-            self._sensing,
-            sampled_until_s or self._sampled_until_s,
-        )
+    def begin_calibration(self, leg: Leg) -> None:
+        """Begin a leg that does not wait for verdicts while none can be given."""
+        self._begin(leg, BySnr.spacing_m, is_calibrating=True)
+
+    def begin_errand(self, leg: Leg) -> None:
+        """Begin a leg of the task's own. If interrupted, errands begin again from the first."""
+        self._before_errand = self._before_errand or self._bookmark()
+        self._begin(leg, BySnr.spacing_m)
 
     def go_to(self, place_enu_m: Vec3) -> None:
         """Fly somewhere at full speed."""
-        self.trajectory.fly([place_enu_m])
-        self._ended_enu_m = place_enu_m
+        self._trajectory.fly([place_enu_m])
+        self._ended_enu_m, self._before_errand = place_enu_m, None
 
-    def interrupt(self) -> None:
+    def drop(self) -> None:
+        """Give up the leg and the errands, so that the aircraft's place is where it stands."""
+        self._in_flight = self._before_errand = None
+
+    def forget_end(self) -> None:
+        """Have the next leg planned from where the aircraft is."""
+        self._ended_enu_m = None
+
+    def interrupt(self) -> Bookmark:
         """Put the leg aside."""
-        trajectory = self.trajectory
-        place_m, rest_m = trajectory.place_enu_m, trajectory.points_ahead_m
-        self.bookmark = Bookmark(
-            place_m, rest_m, trajectory.is_cut_short, self.flight, self._ended_enu_m
-        )
-        self.flight = None
+        bookmark = self._before_errand or self._bookmark()
+        self.drop()
+        return bookmark
 
     def carry_on(self, bookmark: Bookmark) -> None:
-        """Take the leg up again, from its bookmark's place."""
-        _, rest_m, is_cut_short, self.flight, self._ended_enu_m = bookmark
-        self.bookmark = None
-        self.trajectory.fly(rest_m)
+        """Take the leg up again, from its bookmark's place. A dwell counts from its start."""
+        _, rest_m, is_cut_short, self._in_flight, self._ended_enu_m = bookmark
+        self._arrival = self._judge_until_s = None
+        self._trajectory.fly(rest_m)
         if is_cut_short:
-            self.trajectory.cut_short()
-        if self.flight:
-            self.flight.await_arrival()
+            self._trajectory.cut_short()
 
-    def drop_bookmark(self) -> None:
-        """Give up the leg that was put aside."""
-        self.bookmark, self._ended_enu_m = None, None
+    def _bookmark(self) -> Bookmark:
+        path = self._trajectory
+        rest_m = tuple(path.points_ahead_m)
+        return Bookmark(
+            path.place_enu_m, rest_m, path.is_cut_short, self._in_flight, self._ended_enu_m
+        )
 
-    def _take(self) -> Samples | None:
-        judged, heard = self._sensing.merger.take(), self._sensing.snr_history.take()
-        return heard if self.plans.progress.is_by_snr else judged
+    def _begin(self, leg: Leg, usual_spacing_m: float, *, is_calibrating: bool = False) -> None:
+        spacing_m = min(leg.spacing_m, self._settings.motion.sample_spacing_m or usual_spacing_m)
+        leg = dataclasses.replace(leg, spacing_m=spacing_m)
+        self._arrival = self._judge_until_s = None
+        self._fly_a_piece(_LegInFlight(leg, self._time_s, leg.waypoints_m, is_calibrating))
 
-    def _sampled_until_s(self) -> float:
-        sensing = self._sensing
-        if self.plans.progress.is_by_snr:
-            return sensing.snr_history.until_s(sensing.served)
-        is_stuck = any(each.needs_overflight and not each.is_judging for each in sensing.detectors)
-        return math.inf if is_stuck else sensing.merger.merged_until_s
+    def _fly_a_piece(self, in_flight: _LegInFlight) -> None:
+        self._in_flight = in_flight._replace(unflown_m=in_flight.unflown_m[_PIECE_WAYPOINTS:])
+        self._trajectory.fly(list(map(Vec3.of, in_flight.unflown_m[:_PIECE_WAYPOINTS])))
+
+    def _is_over(self, in_flight: _LegInFlight) -> bool:
+        """Tell whether the vehicle has stopped, has dwelt if asked to, and has been judged."""
+        sensing, time_s = self._sensing, self._time_s
+        if self._arrival is None:
+            if not self._trajectory.has_arrived:
+                return False
+            if len(in_flight.unflown_m) and not self._trajectory.is_cut_short:
+                self._fly_a_piece(in_flight)
+                return False
+            self._arrival = time_s, [link.usable_count for link in sensing.health]
+        if self._judge_until_s is None:
+            if in_flight.leg.until is not Until.DWELT:
+                self._judge_until_s = max(time_s - _FINAL_BRAKING_S, in_flight.began_s)
+            elif self._has_dwelt(*self._arrival):
+                self._judge_until_s = time_s
+            else:
+                return False
+        if in_flight.is_calibrating:
+            return not sensing.is_judging or sensing.merger.merged_until_s >= self._judge_until_s
+        return sensing_mode(self._plans).sampled_until_s(sensing) >= self._judge_until_s
+
+    def _has_dwelt(self, arrived_s: float, counts: list[int]) -> bool:
+        # A silent link here means blocked; where it means unknown, the mission has paused.
+        health, time_s = self._sensing.health, self._time_s
+        return time_s - arrived_s >= self._settings.parking.dwell_s and all(
+            health[link].usable_count - counts[link] >= _DWELL_READINGS
+            or health[link].is_silent(time_s)
+            for link in self._sensing.served
+        )

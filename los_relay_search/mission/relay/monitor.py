@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
 from los_relay_search.link.samples import Sight
-from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.terminals import TERMINAL_MOVED_M
 from los_relay_search.search.parking import Spot
 
 # Tune with: docs/tuning.md, "soak".
@@ -24,6 +25,7 @@ class RelayMonitor:
 
     Attributes:
         spot: What was verified there.
+        score_db: How good that was; NaN if the search was by verdicts.
         in_sight: Whether sight was proven there, and nothing has put that in doubt since.
     """
 
@@ -31,17 +33,18 @@ class RelayMonitor:
         self, sensing: Sensing, spot: Spot, links: Sequence[int], time_s: float, *, in_sight: bool
     ) -> None:
         self._sensing, self.spot, self.in_sight = sensing, spot, in_sight
-        self._terminals_enu_m = sensing.terminals_enu_m
+        self._terminals_enu_m = sensing.terminals.enu_m
         self._levels_db = dict(zip(links, spot.snrs_db, strict=False))
+        objective = sensing.objective.of_links(links)
+        self.score_db = objective.score_db(spot.snrs_db) if spot.snrs_db else math.nan
         self._held_s = self._unchanged_s = time_s
 
-    @property
-    def enough_db(self) -> float:
-        """The level that a link which this place was not chosen for must have here."""
-        return min(self.spot.snrs_db, default=math.inf) - _NEWCOMER_DB
+    def is_enough(self, link: int) -> bool:
+        """Tell whether a link that this place was not chosen for is strong enough here."""
+        return self._link_score_db(link) >= self.score_db - _NEWCOMER_DB
 
     @property
-    def account(self) -> str:
+    def summary(self) -> str:
         """What was verified, for the log."""
         spot, margin = self.spot, f"with a margin of {self.spot.margin_m:g} m"
         if spot.snrs_db:
@@ -57,7 +60,7 @@ class RelayMonitor:
         own_levels = self._levels_db.items()
         if not any(sensing.snr_history.level_db(link) < db - _FALL_DB for link, db in own_levels):
             self._unchanged_s = time_s
-        moved_m = max(map(math.dist, sensing.terminals_enu_m, self._terminals_enu_m))
+        moved_m = max(map(math.dist, sensing.terminals.enu_m, self._terminals_enu_m))
         is_short_handed = len(sensing.served) < len(sensing.health)
         if time_s - self._unchanged_s > patience_s or moved_m > TERMINAL_MOVED_M or is_short_handed:
             self.in_sight = False
@@ -67,20 +70,21 @@ class RelayMonitor:
 
     def loss(self) -> str:
         """Say which link is lost at this moment, or nothing."""
-        snrs_db = self.spot.snrs_db
         for link in self._sensing.served:
-            level_db = self._sensing.snr_history.level_db(link)
-            if not snrs_db:
+            if not self.spot.snrs_db:
                 if self._sensing.detectors[link].sight is Sight.BLOCKED:
                     return f"link {link + 1} is blocked"
             elif link in self._levels_db:
-                if level_db < min(snrs_db) - _FALL_DB:
+                if self._link_score_db(link) < self.score_db - _FALL_DB:
                     return f"link {link + 1} has fallen {_FALL_DB:g} dB under the level parked at"
-            elif level_db >= self.enough_db:
-                self._levels_db[link] = level_db
+            elif self.is_enough(link):
+                self._levels_db[link] = self._sensing.snr_history.level_db(link)
             else:
                 return f"link {link + 1} is back, and weaker here than the others"
         return ""
+
+    def _link_score_db(self, link: int) -> float:
+        return self._sensing.snr_history.level_db(link) - self._sensing.objective.need_db(link)
 
 
 def weak_link(
@@ -88,7 +92,7 @@ def weak_link(
 ) -> tuple[int, str] | None:
     """Return a served link that is under a level at 100 m even at the best place, and say so."""
     for link, snr_db in zip(sensing.served, spot.snrs_db, strict=False):
-        range_m = max(math.dist(place_enu_m, sensing.terminals_enu_m[link]), 1.0)
+        range_m = max(math.dist(place_enu_m, sensing.terminals.enu_m[link]), 1.0)
         if snr_db + 10 * FREE_SPACE_EXPONENT * math.log10(range_m / 100) < least_db:
             return link, f"link {link + 1} has only {snr_db:.0f} dB at the best place"
     return None

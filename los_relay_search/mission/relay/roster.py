@@ -1,19 +1,17 @@
 """Which terminals are served. One that fails is named and set aside, and later taken back."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable
 from enum import Enum, auto
 from typing import NamedTuple
 
-from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import Vec3, middle_of
-from los_relay_search.link.sensing import TERMINAL_MOVED_M, Sensing
-from los_relay_search.mission.signals import TerminalFix
-from los_relay_search.settings.schema import Settings
+from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.terminals import QUORUM, TERMINAL_MOVED_M
+from los_relay_search.mission.states import Severity
 
 # Tune with: docs/tuning.md, "soak".
 
-QUORUM = 2  # With fewer there is nothing to relay, and the aircraft waits for the link instead.
 # A link that is unknown this long is set aside. More forgives dropouts, but holds up the others.
 _UNKNOWN_FOR_S = 5.0
 _BACK_FOR_S = 3.0  # It is served again after this long. More flaps less, but serves it later.
@@ -40,33 +38,8 @@ class _Absence(NamedTuple):
     back_for_s: float
 
 
-def sensing_for(settings: Settings, frame: LocalFrame) -> Sensing:
-    """Make a sortie's sensing. A terminal that has had no fix stands amid the others for now."""
-    places_m = [
-        None if each.place is None else frame.to_enu(each.place) for each in settings.terminals
-    ]
-    known_m = [place_m for place_m in places_m if place_m]
-    if len(known_m) < min(len(places_m), QUORUM):
-        raise ValueError("a mission needs the positions of its terminals")
-    terminals_enu_m = tuple(place_m or middle_of(known_m) for place_m in places_m)
-    sensing = Sensing(settings.links, settings.detector, terminals_enu_m, settings.channel)
-    sensing.unplaced = {link for link, place_m in enumerate(places_m) if place_m is None}
-    if settings.follow.enabled and settings.is_for_any_team:
-        sensing.follow_terminals()
-    return sensing
-
-
-def take_fixes(
-    sensing: Sensing, settings: Settings, frame: LocalFrame, fixes: Iterable[TerminalFix]
-) -> None:
-    """Move the terminals to their new fixes. Their heights are the settings'."""
-    for terminal, lat_deg, lon_deg in fixes:
-        place = GeoPoint(lat_deg, lon_deg, settings.terminals[terminal].height_m)
-        sensing.move_terminal(terminal, frame.to_enu(place))
-
-
 class Roster:
-    """Sets `Sensing.served`. Call `step` each tick."""
+    """Decides which links `Sensing` serves. Call `step` each tick."""
 
     def __init__(self, sensing: Sensing) -> None:
         self.sensing, self._time_s = sensing, -math.inf
@@ -74,8 +47,8 @@ class Roster:
         self._changing_since_s: dict[int, float] = {}
         self._returns: dict[int, tuple[float, float]] = {}  # When, and after what wait.
         self._listening_since_s = math.inf
-        self._news: list[str] = []
-        for link in sorted(sensing.unplaced):
+        self._news: list[tuple[str, Severity | None]] = []
+        for link in sorted(sensing.terminals.unplaced):
             self.set_aside(link, Cause.UNKNOWN, "it has no position yet")
 
     @property
@@ -88,42 +61,47 @@ class Roster:
         """Whether enough would be left without one more."""
         return len(self.sensing.served) > QUORUM
 
-    def step(self, time_s: float, *, is_on_station: bool, enough_db: float | None) -> None:
-        """Follow the links. `enough_db` is the level that would do where it is parked, if it is."""
+    def step(
+        self, time_s: float, *, is_on_station: bool, is_enough: Callable[[int], bool] | None
+    ) -> None:
+        """Follow the links. If it is parked, `is_enough` tells whether a link's level will do."""
         self._time_s, sensing = time_s, self.sensing
         self._listening_since_s = (
             min(self._listening_since_s, time_s) if is_on_station else math.inf
         )
         if not (self.can_spare or self._absences):
             return
-        is_parked = enough_db is not None
+        is_parked = is_enough is not None
         for link, health in enumerate(sensing.health):
             unknown = sensing.why_unknown(link, time_s, needs_a_stream=is_parked)
             if link in self._absences:
-                is_back = not unknown and self._is_back(link, enough_db)
+                is_back = not unknown and self._is_back(link, is_enough)
                 if self._has_lasted(link, self._absences[link].back_for_s, holds=is_back):
                     self._take_back(link)
             elif self._has_lasted(link, _UNKNOWN_FOR_S, holds=bool(unknown)):
                 self.set_aside(link, Cause.UNKNOWN, unknown)
-            elif is_parked and not unknown and health.is_silent(time_s):
-                if sensing.terminal_tracks and sensing.terminal_tracks[link].is_stirring:
-                    # It has probably walked into a shadow.
-                    sensing.terminal_tracks[link].advance(time_s, must_follow=True)
-                else:
-                    self.set_aside(link, Cause.SILENT, health.complaint(time_s))
+            elif (
+                is_parked
+                and not unknown
+                and health.is_silent(time_s)
+                # If it stirs, it has probably walked into a shadow.
+                and not sensing.terminals.follow_if_stirring(link, time_s)
+            ):
+                self.set_aside(link, Cause.SILENT, health.complaint(time_s))
 
     def set_aside(self, link: int, cause: Cause, reason: str) -> bool:
         """Stop serving a terminal, and tell whether it could be spared."""
-        sensing = self.sensing
         if not self.can_spare or link in self._absences:
             return False
         returned_s, waited_s = self._returns.get(link, (-math.inf, 0.0))
         is_relapse = self._time_s < returned_s + _RELAPSE_S
         back_for_s = min(_LONGER * waited_s, _RELAPSE_S) if is_relapse else _BACK_FOR_S
-        self._absences[link] = _Absence(cause, reason, sensing.places_enu_m[link], back_for_s)
-        self._tell(link, f"is not served: {reason}")
-        if cause is not Cause.OUT_OF_REACH:  # Its silence says nothing of the places flown.
-            sensing.snr_history.muted.add(link)
+        place_m = self.sensing.terminals.places_enu_m[link]
+        self._absences[link] = _Absence(cause, reason, place_m, back_for_s)
+        self._changing_since_s.pop(link, None)
+        # The silence of a link that has failed says nothing of the places flown.
+        self.sensing.set_served(link, is_served=False, is_mapped=cause is Cause.OUT_OF_REACH)
+        self.warn(link, f"is not served: {reason}")
         return True
 
     def overdue_link(self) -> int | None:
@@ -134,27 +112,25 @@ class Roster:
                 return link
         return None
 
-    def note(self, link: int, news: str) -> None:
-        """Have something told of a terminal."""
-        self._news.append(f"terminal {link + 1} {news}")
+    def warn(self, link: int, news: str) -> None:
+        """Have the operator warned about a terminal."""
+        self._news.append((f"terminal {link + 1} {news}", Severity.WARNING))
 
-    def take_news(self) -> list[str]:
+    def take_news(self) -> list[tuple[str, Severity | None]]:
         """Hand over what has changed since the last call, in words."""
         news, self._news = self._news, []
         return news
 
-    def _is_back(self, link: int, enough_db: float | None) -> bool:
-        sensing, (cause, _, place_m, _) = self.sensing, self._absences[link]
-        if cause is Cause.UNKNOWN:
-            return link not in sensing.unplaced
-        if cause is Cause.SILENT:
-            is_moving = (
-                bool(sensing.terminal_tracks) and sensing.terminal_tracks[link].now.is_moving
-            )
-            return is_moving or not sensing.health[link].is_silent(self._time_s)
-        if math.dist(place_m, sensing.places_enu_m[link]) > TERMINAL_MOVED_M:
-            return not sensing.health[link].is_silent(self._time_s)
-        return enough_db is not None and sensing.snr_history.level_db(link) >= enough_db
+    def _is_back(self, link: int, is_enough: Callable[[int], bool] | None) -> bool:
+        terminals, absence = self.sensing.terminals, self._absences[link]
+        is_heard = not self.sensing.health[link].is_silent(self._time_s)
+        if absence.cause is Cause.UNKNOWN:
+            return link not in terminals.unplaced
+        if absence.cause is Cause.SILENT:
+            return terminals.is_moving(link) or is_heard
+        if math.dist(absence.place_enu_m, terminals.places_enu_m[link]) > TERMINAL_MOVED_M:
+            return is_heard
+        return is_enough is not None and is_enough(link)
 
     def _has_lasted(self, link: int, for_s: float, *, holds: bool) -> bool:
         if not holds:
@@ -165,11 +141,6 @@ class Roster:
 
     def _take_back(self, link: int) -> None:
         self._returns[link] = self._time_s, self._absences.pop(link).back_for_s
-        self.sensing.snr_history.muted.discard(link)
-        self._tell(link, "is served again")
-
-    def _tell(self, link: int, news: str) -> None:
-        links = range(len(self.sensing.health))
-        self.sensing.served = tuple(each for each in links if each not in self._absences)
         self._changing_since_s.pop(link, None)
-        self.note(link, news)
+        self.sensing.set_served(link, is_served=True, is_mapped=True)
+        self._news.append((f"terminal {link + 1} is served again", None))

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
+from enum import Enum
 
 import numpy as np
 
@@ -21,9 +22,20 @@ from los_relay_search.settings.strategies import Tuning
 # The assumed error of a sample's position. More makes candidates fail less often, but keeps farther
 # from edges.
 SAMPLE_ERROR_M = 1.0
-MOVED = "a terminal has moved"
-FENCE_CHANGED = "PX4's geofence has changed"
-TEAM_CHANGED = "other terminals are to be served"
+
+
+class Restart(Enum):
+    """Why a search begins again. The value is what the operator is told."""
+
+    MOVED = "a terminal has moved"
+    FENCE_CHANGED = "{autopilot}'s geofence has changed"
+    TEAM_CHANGED = "other terminals are to be served"
+    PRIOR_FAILED = "the prior's place is not as good as it was"
+    NOT_CONFIRMED = "the place that it followed to is not good enough"
+    MISJUDGING = "the links cannot be judged without a flight over the terminals"
+    NO_CANDIDATE = "no candidate held up, so the samples may have been wrong"
+    NEVER_CLEAR = "a link has never been clear"
+    NOTHING_NEARBY = "no place nearby brings the link back"
 
 
 class SearchJob:
@@ -41,7 +53,7 @@ class SearchJob:
     ) -> None:
         self._settings, self._trajectory, self._sensing = settings, trajectory, sensing
         self.links, self.airspace = sensing.served, trajectory.airspace
-        self._places_m, self._geofence = sensing.places_enu_m, trajectory.limits.geofence
+        self._places_m, self._geofence = sensing.terminals.places_enu_m, trajectory.limits.geofence
         first_m, *others_m = (self._places_m[link] for link in self.links)
         second_m = others_m[0] if others_m else first_m
         self._pair = pair = PairFrame(first_m, second_m)
@@ -55,6 +67,7 @@ class SearchJob:
             tuning=Tuning(settings.staged, settings.skyline),
             more_terminals_m=tuple(Vec3.of(pair.to_pair(np.array(m))) for m in others_m[1:]),
             is_alone=not others_m,
+            objective=sensing.objective.of_links(self.links),
         )
         self.belief = belief
         start_m = None if belief.start_m is None else self.airspace.clamp_point(belief.start_m)
@@ -63,7 +76,7 @@ class SearchJob:
     @property
     def has_moved(self) -> bool:
         """Whether one of its terminals is now well away."""
-        return self._sensing.has_moved_from(self._places_m, self.links)
+        return self._sensing.terminals.has_moved_from(self._places_m, self.links)
 
     @property
     def has_other_links(self) -> bool:
@@ -84,13 +97,13 @@ class SearchJob:
             self._settings.strategy, problem, self._pair, self.links, keeps_samples=keeps_samples
         )
 
-    def why_outdated(self) -> str:
-        """Say why it is no longer the search that is needed, or nothing."""
+    def why_outdated(self) -> Restart | None:
+        """Say why it is no longer the search that is needed, if it is not."""
         if self.has_moved:
-            return MOVED
+            return Restart.MOVED
         if self.has_other_links:
-            return TEAM_CHANGED
-        return FENCE_CHANGED if self._trajectory.limits.geofence != self._geofence else ""
+            return Restart.TEAM_CHANGED
+        return Restart.FENCE_CHANGED if self._trajectory.limits.geofence != self._geofence else None
 
     def _margin_m(self) -> float:
         """With a slow radio, the estimate has time to wander between the ring and the parking."""

@@ -49,17 +49,17 @@ class SightTest:
     airspace: Airspace
     spot_enu_m: Vec3
 
-    def forgone(self) -> Proof:
+    def skipped(self) -> Proof:
         """Claim nothing."""
         yield from ()
         return False
 
-    def as_it_stands(self) -> Proof:
+    def without_flying(self) -> Proof:
         """Judge without flying."""
         return self._is_proven(self.spot_enu_m)
 
     def by_approaching(self) -> Proof:
-        """Fly a little towards each terminal that is in doubt, and come back."""
+        """Fly a little towards each terminal whose sight is unproven, and come back."""
         yield from self._sidestep()
         yield from self._approach(self.spot_enu_m)
         return (yield from self._is_proven(self.spot_enu_m))
@@ -99,7 +99,9 @@ class SightTest:
 
     def _approach(self, place_m: Vec3) -> Iterator[Leg | None]:
         log_odds = (yield from self._log_odds(np.array([place_m])))[:, 0]
-        for terminal_m, its_log_odds in zip(self.sensing.places_enu_m, log_odds, strict=True):
+        for terminal_m, its_log_odds in zip(
+            self.sensing.terminals.places_enu_m, log_odds, strict=True
+        ):
             if log_odds.min() > _HOPELESS and its_log_odds < _PROVEN:
                 yield Leg(np.array([self._steeper_m(place_m, terminal_m), place_m]), _PHASE)
 
@@ -127,6 +129,6 @@ class SightTest:
                 if each.sight is Sight.CLEAR and (has_flown[link] or each.has_seen_shadow):
                     log_odds[link] = np.inf
         elif all(has_flown) and all(grids):
-            terminals_m = self.sensing.places_enu_m
+            terminals_m = self.sensing.terminals.places_enu_m
             log_odds = yield from self.plans.weigh_sight(terminals_m, grids, points_m)
         return log_odds

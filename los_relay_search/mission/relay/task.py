@@ -2,46 +2,64 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.motion.trajectory import Trajectory
 from los_relay_search.mission.planner.client import Plans, Waiting
-from los_relay_search.mission.relay.arrival import Arrival, cannot_tell
-from los_relay_search.mission.relay.following import Pursuit
-from los_relay_search.mission.relay.legs import Sampler
-from los_relay_search.mission.relay.monitor import RelayMonitor
+from los_relay_search.mission.relay.following import Following
+from los_relay_search.mission.relay.heading_sweep import turn_for_signal
+from los_relay_search.mission.relay.legs import Bookmark, Legs
+from los_relay_search.mission.relay.monitor import RelayMonitor, weak_link
 from los_relay_search.mission.relay.roster import Cause, Roster
-from los_relay_search.mission.relay.search_budget import SearchBudget
-from los_relay_search.mission.relay.search_job import SAMPLE_ERROR_M, TEAM_CHANGED
-from los_relay_search.mission.relay.searches import SearchManager
+from los_relay_search.mission.relay.search_job import SAMPLE_ERROR_M, Restart
+from los_relay_search.mission.relay.searches import SearchBudget, Searches
+from los_relay_search.mission.relay.sensing_modes import sensing_mode
+from los_relay_search.mission.relay.sight_test import Proof, SightTest
 from los_relay_search.mission.relay.warm_start import WarmStart
 from los_relay_search.mission.signals import Vehicle
-from los_relay_search.mission.states import Ending, State, Step
+from los_relay_search.mission.states import (
+    TRANSITIONS,
+    Ending,
+    Outcome,
+    State,
+    Step,
+    Transition,
+    Trigger,
+)
 from los_relay_search.search.parking import Spot
 from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
 
 AIRBORNE_M = 2.0  # The height at which TAKEOFF becomes CLIMBING.
 _DISPLACED = "the limits have closed in, and the verified place is outside them"
-_RESUMES_AS = {
-    State.CALIBRATING: State.CALIBRATING,
-    State.SEARCHING: State.SEARCHING,
-    State.PARKING: State.PARKING,
-    State.RELAYING: State.PARKING,
-    State.REGAINING: State.REGAINING,
+# What takes each state up again, once the aircraft is back at its place.
+_RESUMED_BY = {
+    State.CALIBRATING: Trigger.LEVELS_NEEDED,
+    State.SEARCHING: Trigger.READY_TO_SEARCH,
+    State.PARKING: Trigger.READY_TO_PARK,
+    State.RELAYING: Trigger.READY_TO_PARK,
+    State.REGAINING: Trigger.PLACE_LOST,
 }
 
-_MAY_FOLLOW = frozenset({State.SEARCHING, State.PARKING, State.RELAYING, State.REGAINING})
+
+class Checkpoint(NamedTuple):
+    """All that an interruption keeps. With no bookmark, the sortie resumes with a new search."""
+
+    state: State
+    bookmark: Bookmark | None = None
 
 
 class Task:
     """What the aircraft does while all is well.
 
-    Each state is a generator, which yields to let a tick pass and returns the step out of it.
-    That of an interrupted state waits, and goes on once the aircraft is back at the same place.
+    Each state is a generator, which yields to let a tick pass and returns the step out of it. None
+    outlives its state: after an interruption a fresh one begins from the `Checkpoint`.
 
     Attributes:
+        monitor: Watches the verified place, for as long as there is one.
         has_given_up: Whether a state has ended the sortie, so that there is nothing to resume.
     """
 
@@ -52,20 +70,20 @@ class Task:
         roster: Roster,
         plans: Plans,
         energy: Energy,
-        *,
         warm_start: WarmStart,
     ) -> None:
-        self.settings, self.trajectory, self.roster = settings, trajectory, roster
-        self._sensing, self.plans = roster.sensing, plans
+        self._settings, self.trajectory, self._roster = settings, trajectory, roster
+        self._sensing, self._plans, self._warm_start = roster.sensing, plans, warm_start
         self._budget = SearchBudget(settings.budget.search_s, energy)
-        self.sampler = Sampler(settings, trajectory, roster.sensing, plans)
-        self._searches = SearchManager(self.sampler, roster, self._budget, warm_start)
+        self.legs = Legs(settings, trajectory, roster.sensing, plans)
+        self._searches = Searches(settings, trajectory, roster, plans, self.legs, warm_start)
+        self.checkpoint: Checkpoint | None = None
+        self.monitor: RelayMonitor | None = None
+        self.following: Following | None = None
         self.has_given_up = False
         self._time_s, self._vehicle = 0.0, Vehicle()
-        self._left_off_in = State.WAITING
-        self._monitor: RelayMonitor | None = None
-        self._pursuit: Pursuit | None = None
-        self._running: dict[State, Waiting[Step]] = {}
+        self._loss: tuple[Vec3, float] | None = None  # Where it lost its place, and the clock then.
+        self._running: Waiting[Step] | None = None
         self._states: dict[State, Callable[[], Waiting[Step]]] = {
             State.TAKEOFF: self._takeoff,
             State.CLIMBING: self._climbing,
@@ -75,251 +93,287 @@ class Task:
             State.PARKING: self._parking,
             State.RELAYING: self._relaying,
             State.REGAINING: self._regaining,
+            State.FOLLOWING: self._following,
         }
-        trajectory.fly([])
 
-    def tick(self, elapsed_s: float, time_s: float, vehicle: Vehicle, state: State) -> None:
+    def tick(
+        self, elapsed_s: float, time_s: float, vehicle: Vehicle, state: State, energy: Energy
+    ) -> None:
         """Let time pass, whether or not the state is to run."""
         self._time_s, self._vehicle = time_s, vehicle
-        self._budget.clock_s += 0.0 if self.sampler.bookmark else elapsed_s
-        self._searches.searched_s += elapsed_s if state is State.SEARCHING else 0.0
-        self.sampler.tick(time_s, is_parked=state is State.RELAYING)
+        is_away = bool(self.checkpoint and self.checkpoint.bookmark)
+        self._budget.tick(0.0 if is_away else elapsed_s, energy)
+        self._searches.count_searching(elapsed_s if state is State.SEARCHING else 0.0)
+        # Hours of samples from one spot would only fill memory, and the way back is no leg's.
+        self.legs.tick(time_s, is_sampling=not (is_away or state is State.RELAYING))
 
     def step(self, state: State) -> Step | None:
         """Run one state for one tick."""
-        if state in _MAY_FOLLOW and (moving := self._sensing.moving):
-            self.sampler.flight = self._monitor = None
-            self._pursuit = Pursuit(self.trajectory, self._sensing, self.roster, self.plans)
-            self._running = {State.FOLLOWING: self._following(self._pursuit)}
-            return State.FOLLOWING, f"terminal {moving[0] + 1} is moving"
-        if state not in self._running:
-            if not self.sampler.bookmark:  # No way leads back into a state that was left half done.
-                self._running.clear()
-            self._running[state] = self._states[state]()
+        if state in TRANSITIONS[Trigger.TERMINAL_MOVES][0] and (moving := self._sensing.moving):
+            self.legs.drop()
+            self.monitor = self._running = self.following = None
+            return Transition(Trigger.TERMINAL_MOVES, f"terminal {moving[0] + 1} is moving")
+        self._running = self._running or self._states[state]()
         try:
-            next(self._running[state])
+            next(self._running)
         except StopIteration as left:
-            del self._running[state]
             step: Step = left.value
-            self.has_given_up |= isinstance(step, Ending)
+            self._running, self.has_given_up = None, isinstance(step, Ending)
             return step
         return None
 
     def interrupt(self, state: State) -> None:
-        """Keep what the state was doing, for `resume`."""
-        if state in _RESUMES_AS:
-            self._left_off_in = state
-            self.sampler.interrupt()
-        self._running = {s: run for s, run in self._running.items() if _RESUMES_AS.get(s) is s}
-
-    def resume(self, energy: Energy) -> None:
-        """Climb again, and then go back to where it was interrupted."""
-        self._budget.energy = energy
-        self.trajectory.fly([])
-
-    @property
-    def energy(self) -> Energy:
-        """The battery, since the last start."""
-        return self._budget.energy
-
-    @property
-    def in_sight(self) -> bool:
-        """Whether it is parked, and claims line of sight to every terminal."""
-        return self._monitor is not None and self._monitor.in_sight
-
-    @property
-    def enough_db(self) -> float | None:
-        """As `RelayMonitor.enough_db`, while it is parked."""
-        return self._monitor.enough_db if self._monitor else None
-
-    @property
-    def is_relaying_on_the_move(self) -> bool:
-        """Whether it follows a terminal, and has heard every link while it did."""
-        return self._pursuit is not None and self._pursuit.has_heard_all
-
-    def speed_cap_m_s(self) -> float:
-        """Return the speed at which the slower radio still samples the path finely enough."""
-        if self.sampler.flight is None:
-            return math.hypot(self.settings.speeds.level_m_s, self.settings.speeds.climb_m_s)
-        return self.sampler.flight.speed_cap_m_s()
+        """Drop the running state. On the way to an earlier checkpoint, that one stands."""
+        self._running = None
+        if state in _RESUMED_BY:
+            self.checkpoint = Checkpoint(state, self.legs.interrupt())
+        elif state is State.FOLLOWING:
+            self.checkpoint = Checkpoint(state)
 
     def _takeoff(self) -> Waiting[Step]:
         while not ((position_m := self._vehicle.position_enu_m) and position_m.z > AIRBORNE_M):
             yield
-        return State.CLIMBING, "airborne"
+        return Transition(Trigger.AIRBORNE, "airborne")
 
     def _climbing(self) -> Waiting[Step]:
         while not self.trajectory.has_arrived:
             yield
-        if bookmark := self.sampler.bookmark:
-            self.sampler.go_to(bookmark.place_enu_m)
-            return State.TRANSIT, "going back to where it left off"
-        has_followed, self._pursuit = self._pursuit is not None, None
-        return self._searches.from_the_floor(is_void=has_followed)
+        if (checkpoint := self.checkpoint) and checkpoint.bookmark:
+            self.legs.go_to(checkpoint.bookmark.place_enu_m)
+            return Transition(Trigger.BACK_TO_CHECKPOINT, "going back to where it left off")
+        if checkpoint:
+            self.checkpoint = None
+            self._renew_budget()
+        return self._searches.from_the_floor(is_void=checkpoint is not None)
 
     def _transit(self) -> Waiting[Step]:
         while not self.trajectory.has_arrived:
             yield
-        if bookmark := self.sampler.bookmark:
+        checkpoint, self.checkpoint = self.checkpoint, None
+        if checkpoint and (bookmark := checkpoint.bookmark):
             missed_m = math.dist(bookmark.place_enu_m, self.trajectory.place_enu_m)
-            if self._monitor and missed_m > SAMPLE_ERROR_M:
-                self.sampler.drop_bookmark()
-                return self._regain(_DISPLACED)
-            self.sampler.carry_on(bookmark)
-            return _RESUMES_AS[self._left_off_in], "going on with all that it had learned"
-        yield from self.plans.catch_up()
+            if self.monitor and missed_m > SAMPLE_ERROR_M:
+                self.legs.forget_end()
+                return self._lose_place(_DISPLACED)
+            self.legs.carry_on(bookmark)
+            return Transition(
+                _RESUMED_BY[checkpoint.state], "going on with all that it had learned"
+            )
+        yield from self._plans.catch_up()
         if self._searches.needs_levels and self._searches.calibration.is_due:
-            return State.CALIBRATING, "learning each link's clear level"
+            self._searches.calibration.begin()
+            return Transition(Trigger.LEVELS_NEEDED, "learning each link's clear level")
         return self._begin_search()
 
     def _calibrating(self) -> Waiting[Step]:
-        sensing, calibration = self._sensing, self._searches.calibration
-        legs, spent = calibration.legs(self._searches.job.start_enu_m), None
+        calibration, spent = self._searches.calibration, None
         while True:
             if spent := spent or self._budget.spent():
                 self.trajectory.cut_short()
-            if not self.sampler.is_flying():
-                if spent or (leg := next(legs, None)) is None:
+            if not self.legs.is_flying():
+                if spent or not (leg := calibration.next_leg(self._searches.job.start_enu_m)):
                     break
-                self.sampler.begin(leg, sampled_until_s=calibration.sampled_until_s)
+                self.legs.begin_calibration(leg)
             yield
-        if (spent or calibration.has_overflown) and not sensing.levels_are_known:
-            return spent or cannot_tell(sensing, self._time_s, sensing.doubt())
+        if (spent or calibration.has_overflown) and not self._sensing.levels_are_known:
+            return spent or self._cannot_tell(self._sensing.why_unreliable())
         return self._begin_search()
 
     def _searching(self) -> Waiting[Step]:
         searches = self._searches
         while True:
-            early = searches.stopped_early = searches.stopped_early or self._budget.spent()
-            outdated = searches.why_outdated()
-            if early or outdated:
+            spent, outdated = searches.stop_early(self._budget.spent()), searches.why_outdated()
+            if spent or outdated:
                 self.trajectory.cut_short()
-            if not self.sampler.is_flying():
-                if searches.must_begin_again(outdated):
-                    return searches.again(outdated)
-                if early:
-                    self.plans.wrap_up()
-                elif (link := self.roster.overdue_link()) is not None:
+            if not self.legs.is_flying():
+                if restart := searches.restart_for(outdated):
+                    return restart
+                if spent:
+                    self._plans.wrap_up()
+                elif (link := self._roster.overdue_link()) is not None:
                     yield from self._seek_terminal(link)
                     continue
-                if not (yield from self.sampler.begin_next_leg()):
+                if not (yield from self.legs.begin_next()):
                     return (yield from searches.after_finding_nothing())
-                if self.plans.progress.is_parking:
-                    return State.PARKING, early.reason if early else "search over"
+                if self._plans.progress.is_parking:
+                    return Transition(
+                        Trigger.READY_TO_PARK, spent.reason if spent else "search over"
+                    )
             yield
+
+    def _parking(self) -> Waiting[Step]:
+        if self.monitor:
+            return (yield from self._verify_again(self.monitor))
+        searches = self._searches
+        while True:
+            if not self.legs.is_flying():
+                if restart := self._restart_if_outdated():
+                    return restart
+                if not (yield from self.legs.begin_next()):
+                    if spot := self._plans.progress.spot:
+                        return (yield from self._arrive(spot, self._restart_if_outdated))
+                    return (yield from searches.after_failed_parking())
+            yield
+
+    def _relaying(self) -> Waiting[Step]:
+        patience_s, parked_m = self._settings.parking.lost_after_s, self.trajectory.place_enu_m
+        airspace = None
+        while not (self.monitor and (loss := self.monitor.watch(self._time_s, patience_s))):
+            if self.trajectory.airspace is not airspace:
+                airspace, loss = self.trajectory.airspace, _DISPLACED
+                if self._is_outside_limits(parked_m):
+                    break
+            yield
+        self._sensing.advance_terminals(must_follow=True)
+        return self._lose_place(loss)
+
+    def _regaining(self) -> Waiting[Step]:
+        self._loss = self._loss or (self.trajectory.place_enu_m, self._budget.clock_s)
+        lost_at_m, lost_s = self._loss
+        while True:
+            if not self.legs.is_flying():
+                if restart := self._restart_if_team_changed():
+                    return restart
+                if not (yield from self.legs.begin_next()):
+                    if spot := self._plans.progress.spot:
+                        return (yield from self._arrive(spot, self._restart_if_team_changed))
+                    if not (spent := self._budget.spent()):
+                        return self._searches.restart(Restart.NOTHING_NEARBY)
+                    if self._budget.clock_s > lost_s + self._settings.budget.unknown_relay_s:
+                        return spent
+                    self._plans.regain(lost_at_m)  # No charge for a search, but it may come back.
+            yield
+
+    def _following(self) -> Waiting[Step]:
+        self.legs.pass_on_samples()
+        self.following = Following(self._settings, self.trajectory, self._roster, self._plans)
+        yield from self.following.run(self._warm_start, lambda: self._budget.clock_s)
+        self._renew_budget()
+        return self._searches.after_following()
+
+    def _begin_search(self) -> Transition:
+        self.legs.pass_on_samples()
+        self._budget.begin()
+        return Transition(Trigger.READY_TO_SEARCH, f"strategy {self._settings.strategy}")
+
+    def _renew_budget(self) -> None:
+        self._budget.begin(anew=True)
+        self._searches.allow_to_finish()
+
+    def _restart_if_outdated(self) -> Transition | None:
+        searches = self._searches
+        matters = sensing_mode(self._plans).outdates_parking or searches.is_misjudging
+        return searches.restart_for(searches.why_outdated() if matters else None)
+
+    def _restart_if_team_changed(self) -> Transition | None:
+        has_changed = self._searches.job.has_other_links
+        return self._searches.restart(Restart.TEAM_CHANGED) if has_changed else None
 
     def _seek_terminal(self, link: int) -> Waiting[None]:
         """Fly towards a terminal until it is heard. Overhead there is nothing in the way."""
-        health, place_m = self._sensing.health[link], self._sensing.places_enu_m[link]
+        health, place_m = self._sensing.health[link], self._sensing.terminals.places_enu_m[link]
         count, overhead_m = health.usable_count, self.trajectory.airspace.clamp_point(place_m)
         for until in (Until.END, Until.DWELT):
-            self.sampler.begin(Leg.to(overhead_m, f"call terminal {link + 1}", until))
-            while self.sampler.is_flying():
+            self.legs.begin_errand(Leg.to(overhead_m, f"call terminal {link + 1}", until))
+            while self.legs.is_flying():
                 if health.usable_count > count or self._budget.spent():
                     self.trajectory.cut_short()
                 yield
             if self.trajectory.is_cut_short:
                 return
         reason = f"{health.options.topic} is silent even close to it"
-        if self.roster.set_aside(link, Cause.SILENT, reason):
+        if self._roster.set_aside(link, Cause.SILENT, reason):
             self._sensing.snr_history.forget(link)
 
-    def _parking(self) -> Waiting[Step]:
-        searches, arrival = self._searches, Arrival(self.sampler, self.roster, self._searches)
-        if monitor := self._monitor:
-            return (yield from self._parking_again(monitor, arrival))
-        while True:
-            if not self.sampler.is_flying():
-                # Verdicts are checked on the spot, wherever the terminals are; levels are not.
-                outdated = (
-                    searches.why_outdated() if searches.is_by_snr or searches.is_misjudging else ""
-                )
-                if searches.must_begin_again(outdated):
-                    return searches.again(outdated)
-                if not (yield from arrival.has_a_leg_to_verify()):
-                    if (spot := self.plans.progress.spot) is None:
-                        return (yield from searches.after_failed_parking())
-                    if step := (yield from self._arrive(arrival, spot)):
-                        return step
+    def _arrive(self, spot: Spot, restart_if_due: Callable[[], Transition | None]) -> Waiting[Step]:
+        """Make the last checks between a verified spot and relaying: level, sight and heading."""
+        if objection := self._restart_if_team_changed() or self._object_to_level(spot):
+            return objection
+        proof = self._sight_proof()
+        while not (objection := self._object_to_verdicts()):
+            try:
+                leg = next(proof)
+            except StopIteration as proved:
+                spot = yield from self._turn_for_signal(spot)
+                if (goal_m := self.legs.goal_enu_m) and self._is_outside_limits(goal_m):
+                    return self._lose_place(_DISPLACED)
+                return self._relay(spot, in_sight=proved.value)
+            if leg:
+                self.legs.begin_errand(leg)
             yield
+            while self.legs.is_flying():
+                yield
+            if restart := restart_if_due() or self._restart_if_team_changed():
+                return restart
+        return objection
 
-    def _parking_again(self, monitor: RelayMonitor, arrival: Arrival) -> Waiting[Step]:
+    def _object_to_level(self, spot: Spot) -> Step | None:
+        least_db = self._settings.detector.weakest_clear_db
+        if not (weak := weak_link(self._sensing, spot, self.trajectory.place_enu_m, least_db)):
+            return None
+        link, reason = weak
+        if self._roster.set_aside(link, Cause.OUT_OF_REACH, reason):
+            return self._searches.restart(Restart.TEAM_CHANGED)
+        return self._cannot_tell(reason, "lower detector.weakest_clear_db")
+
+    def _object_to_verdicts(self) -> Ending | None:
+        reason = sensing_mode(self._plans).can_misjudge and self._sensing.why_unreliable()
+        return self._cannot_tell(reason) if reason else None
+
+    def _sight_proof(self) -> Proof:
+        path = self.trajectory
+        test = SightTest(self._sensing, self._plans, path.airspace, path.place_enu_m)
+        if self._roster.unserved:
+            return test.skipped()
+        if self._budget.spent() or self._searches.is_warm or self._settings.parking.margin_m == 0:
+            return test.without_flying()
+        return (
+            test.by_climbing()
+            if sensing_mode(self._plans).climbs_for_sight
+            else test.by_approaching()
+        )
+
+    def _turn_for_signal(self, spot: Spot) -> Waiting[Spot]:
+        if self._settings.heading != "signal" or self._budget.is_battery_low:
+            return spot
+        heading, budget = self.trajectory.heading, self._budget
+        snrs_db = yield from turn_for_signal(heading, self._sensing, lambda: budget.clock_s)
+        is_whole = len(spot.snrs_db) == len(snrs_db) and math.isfinite(sum(snrs_db))
+        return replace(spot, snrs_db=snrs_db) if is_whole else spot
+
+    def _verify_again(self, monitor: RelayMonitor) -> Waiting[Step]:
         """Measure before it relays from a place that it has been away from."""
         parked_m = self.trajectory.place_enu_m
         while self.trajectory.heading.is_turning:
             yield
-        self.sampler.begin(Leg.to(parked_m, "dwell", Until.DWELT))
-        while self.sampler.is_flying():
+        self.legs.begin_errand(Leg.to(parked_m, "dwell", Until.DWELT))
+        while self.legs.is_flying():
             yield
         if loss := _DISPLACED if self._is_outside_limits(parked_m) else monitor.loss():
-            return self._regain(loss)
-        return self._relay(arrival.monitor_at(monitor.spot, in_sight=monitor.in_sight))
-
-    def _arrive(self, arrival: Arrival, spot: Spot) -> Waiting[Step | None]:
-        if objection := arrival.objection_to(spot):
-            return objection
-        if not (monitor := (yield from arrival.prove(spot))):
-            return None
-        if (verified_m := self.sampler.goal_enu_m) and self._is_outside_limits(verified_m):
-            return self._regain(_DISPLACED)
-        return self._relay(monitor)
+            return self._lose_place(loss)
+        return self._relay(monitor.spot, in_sight=monitor.in_sight)
 
     def _is_outside_limits(self, place_m: Vec3) -> bool:
         return math.dist(self.trajectory.airspace.clamp_point(place_m), place_m) > SAMPLE_ERROR_M
 
-    def _relay(self, monitor: RelayMonitor) -> Step:
-        self._monitor = monitor
-        return State.RELAYING, monitor.account
+    def _relay(self, spot: Spot, *, in_sight: bool) -> Transition:
+        links = self._searches.job.links
+        self.monitor = RelayMonitor(self._sensing, spot, links, self._time_s, in_sight=in_sight)
+        self._searches.note_parked(self.monitor.score_db)
+        self.legs.drop()
+        return Transition(Trigger.VERIFIED, self.monitor.summary)
 
-    def _relaying(self) -> Waiting[Step]:
-        patience_s, parked_m = self.settings.parking.lost_after_s, self.trajectory.place_enu_m
-        airspace = None
-        while not (self._monitor and (loss := self._monitor.watch(self._time_s, patience_s))):
-            if self.trajectory.airspace is not airspace:
-                airspace, loss = self.trajectory.airspace, _DISPLACED
-                if self._is_outside_limits(parked_m):
-                    break
-            yield
-        self._sensing.advance_terminal_tracks(must_follow=True)
-        return self._regain(loss)
-
-    def _following(self, pursuit: Pursuit) -> Waiting[Step]:
-        self.sampler.observe()
-        warm_start = self._searches.warm_start
-        yield from pursuit.run(self.settings, warm_start, lambda: self._budget.clock_s)
-        self._pursuit = None
-        return self._searches.after_following()
-
-    def _regain(self, loss: str) -> Step:
-        self._searches.renew_budget()
-        self._monitor = None
+    def _lose_place(self, loss: str) -> Transition:
+        self._renew_budget()
+        self.legs.drop()
+        self.monitor = self._loss = None
         if self._searches.job.has_other_links:
-            return self._searches.again(TEAM_CHANGED, loss)
-        self.plans.regain(self.trajectory.place_enu_m)
-        return State.REGAINING, loss
+            return self._searches.restart(Restart.TEAM_CHANGED, loss)
+        self._plans.regain(self.trajectory.place_enu_m)
+        return Transition(Trigger.PLACE_LOST, loss)
 
-    def _regaining(self) -> Waiting[Step]:
-        searches, arrival = self._searches, Arrival(self.sampler, self.roster, self._searches)
-        lost_at_m, give_up_s = self.trajectory.place_enu_m, self._budget.clock_s
-        give_up_s += self.settings.budget.unknown_relay_s
-        while True:
-            if not self.sampler.is_flying():
-                if searches.job.has_other_links:
-                    return searches.again(TEAM_CHANGED)
-                if (yield from arrival.has_a_leg_to_verify()):
-                    pass
-                elif spot := self.plans.progress.spot:
-                    if step := (yield from self._arrive(arrival, spot)):
-                        return step
-                elif not (spent := self._budget.spent()):
-                    return searches.from_nothing("no place nearby brings the link back")
-                elif self._budget.clock_s > give_up_s:
-                    return spent
-                else:  # There is no charge for a search, but the link may come back.
-                    self.plans.regain(lost_at_m)
-            yield
-
-    def _begin_search(self) -> Step:
-        self.sampler.observe()
-        self._budget.begin()
-        return State.SEARCHING, f"strategy {self.settings.strategy}"
+    def _cannot_tell(self, reason: str, cure: str = "set detector.mode to threshold") -> Ending:
+        """End a sortie whose links cannot be judged, with the likeliest cure."""
+        complaints = filter(None, (link.complaint(self._time_s) for link in self._sensing.health))
+        advice = next(complaints, f"check the terminal, or {cure}")
+        return Ending(Outcome.CANNOT_TELL, f"{reason}; {advice}")

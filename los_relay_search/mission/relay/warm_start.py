@@ -30,7 +30,7 @@ class WarmStart:
         """Return how the first search begins."""
         if self._prior is None:
             return Belief()
-        places_m = [self._sensing.places_enu_m[link] for link in self._sensing.served]
+        places_m = [self._sensing.terminals.places_enu_m[link] for link in self._sensing.served]
         belief = self._prior.belief_for(self._frame, places_m)
         link_priors = map(self.link_prior_at, places_m)
         is_flown = all(known and len(known.sums) for known in link_priors)
@@ -38,7 +38,7 @@ class WarmStart:
 
     def link_priors(self) -> list[LinkPrior | None]:
         """Return what is known of each terminal, where it is now."""
-        return list(map(self.link_prior_at, self._sensing.places_enu_m))
+        return list(map(self.link_prior_at, self._sensing.terminals.places_enu_m))
 
     def link_prior_at(self, place_enu_m: Vec3) -> LinkPrior | None:
         """Return what is known of a terminal that stands at some place."""

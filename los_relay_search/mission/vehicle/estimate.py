@@ -19,12 +19,12 @@ class Estimate:
         position_enu_m: The position, if it can.
         has_jumped: Whether it has just jumped from the last that could.
         is_settled: Whether it has not jumped lately.
-        doubt: Why it may be about to fail, or nothing.
+        warning: Why it may be about to fail, or nothing.
         jumped_enu_m: The sum of its jumps. Those of an origin shift cancel.
     """
 
     def __init__(self) -> None:
-        self.fault = self.doubt = ""
+        self.fault = self.warning = ""
         self.position_enu_m: Vec3 | None = None
         self.has_jumped, self.is_settled = False, True
         self.jumped_enu_m = ZERO
@@ -33,7 +33,7 @@ class Estimate:
 
     def update(self, time_s: float, vehicle: Vehicle) -> None:
         """Take this tick's word from the autopilot."""
-        self.fault, self.doubt = guards.position_fault(time_s, vehicle), vehicle.position_doubt
+        self.fault, self.warning = guards.position_fault(time_s, vehicle), vehicle.position_doubt
         self.position_enu_m = None if self.fault else vehicle.position_enu_m
         jump_m = None if self.fault else guards.jump_enu_m(self._last_trusted, vehicle)
         self.has_jumped = jump_m is not None
@@ -44,10 +44,14 @@ class Estimate:
             self.jumped_enu_m = self.jumped_enu_m.moved(jump_m)
         self.is_settled = time_s - self._jumped_s >= _SETTLE_AFTER_JUMP_S
 
+    def forget_jumps(self) -> None:
+        """Count the jumps from here."""
+        self.jumped_enu_m = ZERO
+
     @property
     def is_sound(self) -> bool:
         """Whether nothing at all speaks against moving by it."""
-        return self.is_settled and not (self.fault or self.doubt)
+        return self.is_settled and not (self.fault or self.warning)
 
     @property
     def settled_enu_m(self) -> Vec3 | None:

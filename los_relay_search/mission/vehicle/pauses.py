@@ -39,4 +39,4 @@ class Pauses:
             is_overdue = time_s - self._links_good_s > link_patience_s
             return Ending(Outcome.CANNOT_TELL, unknown_link) if is_overdue else unknown_link
         self._links_good_s = time_s
-        return estimate.doubt
+        return estimate.warning

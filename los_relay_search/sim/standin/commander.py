@@ -7,8 +7,9 @@ Its frame is ENU about the place where it started.
 import math
 from collections.abc import Callable
 
+from los_relay_search.autopilot.modes import OFFBOARD
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission.signals import OFFBOARD, Setpoint
+from los_relay_search.mission.signals import Setpoint
 from los_relay_search.sim.standin.return_mode import ReturnMode, return_route
 from los_relay_search.sim.vehicle import Multicopter
 

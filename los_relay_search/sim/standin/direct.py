@@ -1,21 +1,21 @@
 """Joins the flight logic to the stand-in with no MAVLink, for sorties flown by the thousand."""
 
 from los_relay_search.autopilot.audit import return_diversion
+from los_relay_search.autopilot.modes import OFFBOARD, PX4
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.mission.signals import (
-    MODE_OF,
-    OFFBOARD,
     Geofence,
     Outputs,
     Request,
     ReturnProfile,
     Vehicle,
+    mode_of,
 )
 from los_relay_search.sim.standin.commander import StandIn
 
 
 class DirectConnection:
-    """Does for the stand-in what `Px4Connection` does for PX4. `frame` is its start."""
+    """An `Autopilot`, as `Px4Connection` is. `frame` is its start."""
 
     def __init__(self, px4: StandIn, frame: LocalFrame) -> None:
         self.frame, self.geofence = frame, Geofence()
@@ -24,7 +24,7 @@ class DirectConnection:
         self._offboard_exits = self._mode_changes = self._own_repositions = 0
         self._sent_s: float | None = None
 
-    def receive(self, time_s: float, **_: bool) -> Vehicle:
+    def receive(self, time_s: float, *, in_sortie: bool = False) -> Vehicle:  # noqa: ARG002
         """Return the vehicle's state."""
         px4 = self._px4
         self._offboard_exits += self._mode == OFFBOARD != px4.mode
@@ -72,4 +72,4 @@ class DirectConnection:
             self._px4.go_to(outputs.go_to_enu_m)
             self._own_repositions += self._px4.repositions - before
         elif outputs.request:
-            self._px4.set_mode(MODE_OF[outputs.request])
+            self._px4.set_mode(mode_of(outputs.request, PX4))

@@ -7,8 +7,9 @@ import sys
 import time
 from pathlib import Path
 
+from los_relay_search.autopilot.modes import OFFBOARD
 from los_relay_search.errors import InputError
-from los_relay_search.mission.signals import OFFBOARD, TICK_S
+from los_relay_search.mission.signals import TICK_S
 from los_relay_search.settings.file import load_settings
 from los_relay_search.sim import placement
 from los_relay_search.sim.standin.commander import StandIn

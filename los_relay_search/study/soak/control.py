@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot import modes
-from los_relay_search.mission.signals import OFFBOARD
+from los_relay_search.autopilot.modes import OFFBOARD
 from los_relay_search.study.soak.testbed import Testbed
 
 _CROSSING_S = 0.35  # The longest that a request and a takeover can take to pass on the wire.

@@ -8,8 +8,8 @@ import math
 
 import shapely
 
+from los_relay_search.autopilot.modes import OFFBOARD
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission.signals import OFFBOARD
 from los_relay_search.mission.states import SERVING, Outcome, State
 from los_relay_search.study.soak.control import Control
 from los_relay_search.study.soak.testbed import Testbed

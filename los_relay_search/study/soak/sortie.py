@@ -114,7 +114,7 @@ def fly_seed(
         tuple(schedule.begun),
         outcome.value if outcome else "node restarted" if bed.events else "start refused",
         any(event.state in SERVING for event in bed.events),
-        tuple(f"{time_s:.1f} s {state.name}: {reason}" for time_s, state, reason in bed.events),
+        tuple(f"{each.time_s:.1f} s {each.state.name}: {each.reason}" for each in bed.events),
         violations,
         px4.battery_percent if is_down else None,
         judge.excuse,

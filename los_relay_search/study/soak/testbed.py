@@ -11,7 +11,8 @@ from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.planner.worker import InlineWorker, Job
-from los_relay_search.mission.signals import Command, Event, Inputs, Outputs, TerminalFix
+from los_relay_search.mission.signals import Command, Inputs, Outputs, TerminalFix
+from los_relay_search.mission.states import Event
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim.flight import simulated_receiver
 from los_relay_search.sim.standin.commander import StandIn

@@ -5,6 +5,7 @@ import math
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.mission.control.way_home import WayHome
+from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.motion.trajectory import Trajectory
 from los_relay_search.mission.planner.client import PendingJob, Plans
 from los_relay_search.mission.signals import Vehicle
@@ -17,33 +18,29 @@ _WAY_HOME_PERIOD_S = 2.0
 
 
 class Routing:
-    """Call `step` each tick of flight.
-
-    Attributes:
-        detour_s: How much longer the way home takes than PX4's straight return would.
-    """
+    """Call `step` each tick of the task."""
 
     def __init__(
-        self, settings: Settings, trajectory: Trajectory, plans: Plans, way_home: WayHome
+        self, settings: Settings, trajectory: Trajectory, plans: Plans, energy: Energy
     ) -> None:
         self._settings, self._trajectory, self._plans = settings, trajectory, plans
-        self._way_home, self.detour_s = way_home, 0.0
-        self._looked_home_s, self._vehicle = -math.inf, Vehicle()
+        self._energy, self._way_home = energy, WayHome(trajectory.limits, energy)
+        self._looked_home_s = -math.inf
         self._for_leg: tuple[Floats, PendingJob] | None = None
         self._for_home: PendingJob | None = None
 
     def step(self, time_s: float, vehicle: Vehicle) -> None:
-        """Give the trajectory the detour that it waits for, and keep `detour_s` up to date."""
-        self._vehicle = vehicle
+        """Give the trajectory the detour that it waits for, and the energy budget that of home."""
         self._route_leg()
         if self._for_home is None and time_s - self._looked_home_s >= _WAY_HOME_PERIOD_S:
             self._looked_home_s = time_s
             if way := self._way_home.obstructed(self._trajectory.place_enu_m, vehicle.home_enu_m):
                 self._for_home = self._plans.route(*way)
             else:
-                self.detour_s = 0.0
+                self._energy.allow_for_detour(0.0)
         if self._for_home and self._for_home.is_done:
-            self.detour_s, self._for_home = self._extra_s(self._for_home.value), None
+            self._energy.allow_for_detour(self._extra_s(self._for_home.value, vehicle))
+            self._for_home = None
 
     def _route_leg(self) -> None:
         waypoints_m, fence = self._trajectory.unrouted_m, self._trajectory.airspace.fence
@@ -56,8 +53,9 @@ class Routing:
         else:
             self._plans.check_patience(pending.asked_s)
 
-    def _extra_s(self, route_m: Floats) -> float:
-        cruise_m_s, along_m = self._vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m
+    def _extra_s(self, route_m: Floats, vehicle: Vehicle) -> float:
+        """Return how much longer a route takes than a straight Return would."""
+        cruise_m_s, along_m = vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m
         ours_s = along_m[-2] / min(self._settings.speeds.level_m_s, cruise_m_s)
         saved_m = math.dist(route_m[0], route_m[-1]) - (along_m[-1] - along_m[-2])
         return float(ours_s - saved_m / cruise_m_s)

@@ -1,0 +1,28 @@
+"""What differs between autopilots, as a value. The flight logic never asks which one it has."""
+
+from typing import NamedTuple
+
+
+class AutopilotTraits(NamedTuple):
+    """An autopilot's words and time-outs. The defaults are PX4's.
+
+    Attributes:
+        name: What the operator calls it.
+        offboard_mode: The mode in which it follows our setpoints.
+        longest_gap_s: After a longer gap in the setpoints its failsafe may have begun, and another
+            setpoint would cancel that.
+        stream_first_s: How long it needs setpoints before it accepts that mode.
+        return_altitude_parameter: Names of parameters, for messages that give a cure.
+    """
+
+    name: str = "PX4"
+    offboard_mode: str = "OFFBOARD"
+    hold_mode: str = "HOLD"
+    return_mode: str = "RTL"
+    land_mode: str = "LAND"
+    longest_gap_s: float = 0.9
+    stream_first_s: float = 1.0
+    return_altitude_parameter: str = "RTL_RETURN_ALT"
+    fence_height_parameter: str = "GF_MAX_VER_DIST"
+    capacity_parameter: str = "BAT1_CAPACITY"
+    power_module_parameters: str = "BAT1_SOURCE, BAT1_N_CELLS"
