@@ -6,9 +6,7 @@ from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
 
 # Tune with: docs/tuning.md, "following".
 
-# A fix this near where it was expected is taken at once. More delays fewer fixes of a noisy
-# receiver, but lets larger strays through.
-_EXPECTED_WITHIN_M = 3.0
+_EXPECTED_WITHIN_M = 3.0  # A fix this near where it was expected is taken at once.
 # The same numbers within this time are one fix: autopilots repeat a slow receiver's.
 _REPEAT_S = 0.9
 

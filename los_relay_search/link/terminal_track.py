@@ -9,18 +9,15 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 # Tune with: docs/tuning.md, "following".
 
 # A terminal has set off once its fix is this far away for this long. A receiver at rest among
-# houses strays some 10 m, and briefly much farther. More makes fewer false starts, but follows
-# later.
+# houses strays some 10 m, and briefly much farther.
 _LEFT_M, _LEFT_FOR_S = 15.0, 2.0
-_STIRRED_M = 6.0  # This far is enough if the link is lost too. It trades likewise.
-# It is at rest after staying within this for this long. More time sits out a wait at a crossing,
-# but parks later; more distance tolerates wander, but takes a slow walk for rest.
-_RESTING_M, _RESTING_S = 10.0, 30.0
-# Of the mean position at rest. More averages out wander, but corrects a bad first fix later.
+_STIRRED_M = 6.0  # This far is enough if the link is lost too.
+_RESTING_M, _RESTING_S = 10.0, 30.0  # It is at rest after staying within this for this long.
+# The span over which the position at rest is averaged.
 _FIRST_MEMORY_S, _LONGEST_MEMORY_S = 10.0, 120.0
-_LONGEST_GAP_S = 5.0  # An older fix gives no velocity. More allows sparse fixes, but staler speeds.
-_VELOCITY_OVER_S = 4.0  # More gives a smoother velocity, but notices a turn later.
-_RECKONING_S = 2.0  # The longest dead reckoning. More bridges lost fixes, but overshoots a stop.
+_LONGEST_GAP_S = 5.0  # An older fix gives no velocity.
+_VELOCITY_OVER_S = 4.0  # The span over which the velocity is measured.
+_RECKONING_S = 2.0  # The longest dead reckoning.
 _FASTEST_M_S = 40.0  # Anything faster is a jump of the fix.
 
 

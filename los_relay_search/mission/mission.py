@@ -41,15 +41,13 @@ from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
-# A vehicle that does not follow for this long is stuck. More outlasts a gust, but spends more
-# battery.
-_HELD_BACK_S = 30.0
-_CREEP_M_S = 1.0  # The speed out of a margin while it holds. More gets out sooner, but less gently.
+_HELD_BACK_S = 30.0  # A vehicle that does not follow for this long is stuck.
+_CREEP_M_S = 1.0  # The speed out of a margin while it holds.
 _SPOILING = (Outcome.POSITION_LOST, Outcome.INTERNAL_ERROR)  # What was learned may be wrong.
 
 
 class Mission:
-    """Runs from the start command until PX4 or a pilot has the aircraft again.
+    """Runs from the start command until the autopilot or a pilot has the aircraft again.
 
     It has three phases: an `Engagement` takes the aircraft, `Piloting` flies the `Task`, and a
     `Closing` gives it back. If that leaves it in Hold, it still brings it home in time. The task

@@ -16,8 +16,7 @@ from los_relay_search.mission.signals import Carryover, Vehicle
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
 
-# The fastest start under the floor. More refuses fewer, but brakes among walls.
-_HOVERING_M_S = 1.5
+_HOVERING_M_S = 1.5  # The fastest start under the floor.
 _GROUND_ERROR_M = 2.0  # On the ground PX4 sets home again at 1.5 m, or at twice its accuracy.
 _GROUND_SLACK_M = 0.5  # Allowed on top of twice the accuracy.
 

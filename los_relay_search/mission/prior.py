@@ -22,9 +22,7 @@ from los_relay_search.search.belief import Belief, LinkPrior
 # Tune with: docs/tuning.md, "warm start".
 
 VERSION = 1
-# Fixes this close on two flights are of one place. More tolerates GPS error, but uses a prior for a
-# terminal that has moved.
-_SAME_TERMINAL_M = 15.0
+_SAME_TERMINAL_M = 15.0  # Fixes this close on two flights are of one place.
 _FARTHEST_M, _LOUDEST_DB = 1e5, 300.0  # Bounds on what a file may hold.
 _SUMS = 9  # The columns of `CellGrid.sums`.
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError)

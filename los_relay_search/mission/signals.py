@@ -21,7 +21,7 @@ TICK_S = 0.05
 
 
 class ReturnProfile(NamedTuple):
-    """How PX4 flies a Return, from its parameters. The defaults are its own for a multicopter.
+    """How the autopilot flies a Return, from its parameters.
 
     Attributes:
         diversion: Why it may not fly straight home and land there, or nothing.
@@ -51,7 +51,7 @@ class Vehicle(NamedTuple):
         can_arm: Whether the current mode passes the pre-arm checks.
         offboard_exits: How often offboard mode has been left, so that no brief exit is missed.
         position_s: When the position was last reported.
-        position_boot_s: The same by PX4's own clock, or zero.
+        position_boot_s: The same by the autopilot's own clock, or zero.
         position_enu_m: The estimate, or None if there is none in the map frame yet.
         velocity_enu_m_s: The estimated velocity.
         position_fault: Why the estimate cannot be trusted although it keeps coming, or nothing.
@@ -60,9 +60,9 @@ class Vehicle(NamedTuple):
         attitude: How it is turned; level until the autopilot says.
         mode_changes: How often the mode has changed.
         is_landed: Whether it stands on the ground.
-        is_landing: Whether PX4 is bringing it down.
-        home_enu_m: Where PX4 now has its home.
-        horizontal_accuracy_m: The estimate's standard deviation by PX4, or zero.
+        is_landing: Whether the autopilot is bringing it down.
+        home_enu_m: Where the autopilot now has its home.
+        horizontal_accuracy_m: The estimate's standard deviation by the autopilot, or zero.
         vertical_accuracy_m: The same for the height.
         position_doubt: Why the estimate may be about to fail, or nothing.
         battery_s: When the charge was last reported.
@@ -70,7 +70,7 @@ class Vehicle(NamedTuple):
         airframe_fault: Why it is not a hovering multicopter, or nothing.
         link_fault: Why the connection is too poor to start on, or nothing. Bags store this name.
         stream_gap_s: The time since a setpoint really left the port.
-        unanswered_s: The time since PX4 last showed that it hears us; zero if we are not asking.
+        unanswered_s: The time since it last showed that it hears us; zero if we are not asking.
         is_answered: Whether our last request has been acknowledged, with a yes or a no.
         repositions: How often somebody else has moved the place of a Hold.
         is_charge_by_voltage: Whether `battery_percent` follows the voltage, not the charge used.
@@ -144,7 +144,7 @@ class TerminalFix(NamedTuple):
 
 
 class Geofence(NamedTuple):
-    """The fence that is loaded in PX4.
+    """The fence that is loaded in the autopilot.
 
     Attributes:
         zones: Its polygons and circles.
@@ -166,7 +166,7 @@ class Carryover(NamedTuple):
         is_our_hold: Whether the last sortie was keeping the reserve. If this one never takes the
             aircraft, it goes on keeping it.
         jumped_enu_m: The sum of the estimate's jumps since lift-off.
-        geofence: PX4's fence.
+        geofence: The autopilot's fence.
         endurance_s: A full battery's flight time, as learned so far; or zero.
     """
 
@@ -182,7 +182,7 @@ class Inputs(NamedTuple):
     Attributes:
         plans_ready: How many of the planner's answers are there to take. Infinity means that each
             is there as soon as it is asked for, and `PLANNER_GONE` that none will ever come.
-        geofence: PX4's fence. The supervisor passes it on only when a new one is to be flown by.
+        geofence: The autopilot's fence. The mission gets only a new one that is to be flown by.
         resume: From the supervisor alone: an ended sortie is to go on.
     """
 
@@ -227,7 +227,7 @@ def mode_of(request: Request, autopilot: AutopilotTraits) -> str:
 
 @dataclass(slots=True)
 class Outputs:
-    """One tick's outputs. With no setpoint nothing is streamed; with no heading, PX4 keeps it."""
+    """One tick's outputs. With no setpoint nothing is streamed; with no heading, none is set."""
 
     setpoint: Setpoint | None = None
     request: Request | None = None

@@ -35,9 +35,7 @@ from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.settings.schema import ENDURANCES_S, Settings
 
 _AUTO_START_PERIOD_S = 0.5  # Between attempts.
-# How long an automatic start waits for missing terminals. More starts with all of them more often,
-# but later.
-_WAIT_FOR_ALL_S = 5.0
+_WAIT_FOR_ALL_S = 5.0  # How long an automatic start waits for missing terminals.
 _STARTS = (Command.START, Command.RESTART)
 
 

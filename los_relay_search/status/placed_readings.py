@@ -20,9 +20,8 @@ from los_relay_search.link.readings.placer import Placer
 from los_relay_search.mission.signals import Inputs
 from los_relay_search.settings.schema import Settings
 
-# Readings this near a place give its level. More has more readings, but blurs edges.
-NEARBY_M = 2.0
-_LATEST_READINGS = 100  # More outvote fading and the last seconds of a lost link, but are older.
+NEARBY_M = 2.0  # Readings this near a place give its level.
+_LATEST_READINGS = 100  # Enough to outvote fading, and the last seconds of a lost link.
 _READING = np.dtype(
     [("time_s", "f8"), ("position_enu_m", "f8", 3), ("snr_db", "f8"), ("tilt_rad", "f8")]
 )

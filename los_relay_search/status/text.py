@@ -8,8 +8,7 @@ from los_relay_search.mission.states import ENDED, SERVING, Event, Outcome, Seve
 from los_relay_search.mission.supervisor import Supervisor
 
 _NUMBERS = re.compile(r"(?<![\w.])[-+]?\d[\d.]*(?= ?(%|m\b|s\b|dB|km))")
-# A warning is not repeated sooner. More is quieter, but hides a relapse longer.
-_REPEAT_AFTER_S = 30.0
+_REPEAT_AFTER_S = 30.0  # A warning is not repeated sooner.
 
 
 _OF_STATE = {

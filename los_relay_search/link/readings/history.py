@@ -15,8 +15,7 @@ from los_relay_search.link.samples import Samples
 
 _LONGEST_QUEUE = 20_000
 _RECENT_READINGS = 3  # The fewest whose median ignores one spike.
-# A reading this far from both its neighbours is wild. More keeps deeper fades, but larger errors.
-_WILD_DB = 20.0
+_WILD_DB = 20.0  # A reading this far from both its neighbours is wild.
 
 
 class SnrHistory:

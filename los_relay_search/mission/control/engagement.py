@@ -1,4 +1,4 @@
-"""Taking the aircraft from PX4. Only a heartbeat confirms anything."""
+"""Taking the aircraft from the autopilot. Only a heartbeat confirms anything."""
 
 from los_relay_search.mission.control.request import PendingRequest
 from los_relay_search.mission.signals import Request, Vehicle
@@ -7,8 +7,8 @@ from los_relay_search.mission.vehicle import guards
 
 # Tune with: docs/tuning.md, "soak".
 
-_CONFIRM_S = 3.0  # For PX4 to obey. More suits a slow port, but reports a refusal later.
-_PREARM_S = 30.0  # For its pre-arm checks to pass. It trades likewise.
+_CONFIRM_S = 3.0  # The time that the autopilot has to obey.
+_PREARM_S = 30.0  # The time that its pre-arm checks have to pass.
 _FAILURES = {Request.OFFBOARD: "did not enter offboard mode", Request.ARM: "did not arm"}
 _UNANSWERED = "it did not answer, so the request was lost or message signing is on"
 
@@ -24,7 +24,7 @@ class Engagement:
         self._began_s = time_s
 
     def has_control(self, time_s: float, vehicle: Vehicle) -> bool:
-        """Tell whether PX4 is armed and following our stream."""
+        """Tell whether the autopilot is armed and following our stream."""
         has_streamed = time_s - self._began_s >= vehicle.autopilot.stream_first_s
         return has_streamed and vehicle.is_offboard and vehicle.is_armed
 

@@ -1,4 +1,4 @@
-"""Giving the aircraft back to PX4 when a sortie ends."""
+"""Giving the aircraft back to the autopilot when a sortie ends."""
 
 from los_relay_search.mission.control.request import IN_FLIGHT_S, PATIENCE_S, PendingRequest
 from los_relay_search.mission.signals import Request, Vehicle
@@ -12,8 +12,8 @@ class Handover:
     Attributes:
         pending: The request.
         is_over: Whether it has nothing more to send or to wait for.
-        was_ignored: Whether PX4 has had its time, and is still in offboard mode.
-        was_obeyed: Whether it ended because PX4 did as asked.
+        was_ignored: Whether the autopilot has had its time, and is still in offboard mode.
+        was_obeyed: Whether it ended because the autopilot did as asked.
     """
 
     def __init__(
@@ -38,14 +38,14 @@ class Handover:
         """Return the request when its moment has come."""
         if self.is_over:
             return None
-        # PX4's failsafe has then begun, or will before anything of ours gets there.
+        # The autopilot's failsafe has then begun, or will before anything of ours gets there.
         self._is_cut_off |= guards.lost_stream(time_s, vehicle) is not None
         if guards.takeover(vehicle, offboard_exits):
             self._let_go(time_s, vehicle)
             return None
         self._mode_changes = vehicle.mode_changes
         is_late = abs(time_s - self._began_s) > PATIENCE_S
-        # If PX4 will not take over, holding the aircraft ourselves beats its offboard-loss action.
+        # If it will not take over, holding the aircraft ourselves beats its offboard-loss action.
         can_hold = self.is_streaming and not guards.position_fault(time_s, vehicle)
         self.was_ignored = is_late and can_hold
         if self._is_cut_off:  # A request that has gone may yet turn out to have been obeyed.

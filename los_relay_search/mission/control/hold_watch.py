@@ -15,10 +15,8 @@ from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
-# A move that gains less in `PATIENCE_S` has stalled. More notices that sooner, but mistakes slow
-# progress for it.
-_PROGRESS_M = 0.5
-_ARRIVED_M = 1.5  # This near counts as arrived. More goes on sooner, but cuts the corner.
+_PROGRESS_M = 0.5  # A move that gains less in `PATIENCE_S` has stalled.
+_ARRIVED_M = 1.5  # This near counts as arrived.
 TRIGGER_OF = {
     Request.HOLD: Trigger.HOLD,
     Request.CLIMB: Trigger.RETURN,

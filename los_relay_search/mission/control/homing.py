@@ -1,4 +1,4 @@
-"""Flies the way home by setpoints, while PX4 is in offboard mode."""
+"""Flies the way home by setpoints, while the autopilot is in offboard mode."""
 
 from los_relay_search.mission.control.way_home import Way, WayHome
 from los_relay_search.mission.motion.trajectory import Trajectory
@@ -7,9 +7,7 @@ from los_relay_search.mission.signals import Request, Vehicle
 
 # Tune with: docs/tuning.md, "soak".
 
-# After this, the way home is planned in the control loop. More risks a late tick less often, but
-# spends reserve on a busy planner.
-_PLANNER_PATIENCE_S = 2.0
+_PLANNER_PATIENCE_S = 2.0  # After this, the way home is planned in the control loop.
 
 
 class Homing:
@@ -26,7 +24,7 @@ class Homing:
         trajectory.cut_short()
 
     def step(self, time_s: float, vehicle: Vehicle) -> Request | None:
-        """Return what to ask of PX4, when it is time. Hold means that commands must go on."""
+        """Return the mode to ask for, when it is time. Hold means that commands must go on."""
         self._time_s, self._vehicle = time_s, vehicle
         try:
             next(self._steps)

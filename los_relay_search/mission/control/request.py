@@ -1,4 +1,4 @@
-"""One request to PX4, on a connection that may lose it."""
+"""One request to the autopilot, on a connection that may lose it."""
 
 import math
 
@@ -6,19 +6,15 @@ from los_relay_search.mission.signals import Request, Vehicle, mode_of
 
 # Tune with: docs/tuning.md, "soak".
 
-IN_FLIGHT_S = 0.5  # A request has arrived by then, or is lost. More resends less often, but later.
-# PX4 has obeyed by then, or never will. More suits a slow port, but falls back later.
-PATIENCE_S = 5.0
-# No request is sent after a longer tick, whose heartbeat may be stale. More sends sooner on a busy
-# companion, but may override a takeover.
-_PROMPT_TICK_S = 0.25
-# It is sent anyway after this. More is safer from that, but hands over later.
-_PROMPT_PATIENCE_S = 2.0
+IN_FLIGHT_S = 0.5  # A request has arrived by then, or is lost.
+PATIENCE_S = 5.0  # The autopilot has obeyed by then, or never will.
+_PROMPT_TICK_S = 0.25  # No request is sent after a longer tick, whose heartbeat may be stale.
+_PROMPT_PATIENCE_S = 2.0  # After this long without a short tick, it is sent anyway.
 _LONGEST_WAIT_S = 1.5  # Bounds the wait if the clock steps back.
 
 
 class PendingRequest:
-    """Sends one request, and again for as long as PX4 does not acknowledge it.
+    """Sends one request, and again for as long as the autopilot does not acknowledge it.
 
     Call `step` only while nobody has interfered. It sends only on a heartbeat of that very tick: an
     older one could hide a takeover, which the request would then override.
@@ -47,5 +43,5 @@ class PendingRequest:
         return self.request
 
     def was_obeyed(self, vehicle: Vehicle) -> bool:
-        """Tell whether PX4 is in the mode that it was asked for."""
+        """Tell whether the autopilot is in the mode that it was asked for."""
         return self.has_sent and vehicle.mode == mode_of(self.request, vehicle.autopilot)

@@ -13,8 +13,7 @@ from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
-# Between plans of the way home. More saves CPU time, but the reserve lags.
-_WAY_HOME_PERIOD_S = 2.0
+_WAY_HOME_PERIOD_S = 2.0  # The time between plans of the way home.
 
 
 class Routing:

@@ -27,8 +27,8 @@ class Standby:
             self.position_enu_m = None
         elif not is_followed or (self.position_enu_m and estimate.has_jumped):
             self.position_enu_m = estimate.position_enu_m
-        # Otherwise PX4 is flying in offboard mode. If that is on our stream, the setpoint stays.
-        # If it is not, its failsafe is about to begin, and a setpoint would cancel it.
-        # Nothing is streamed in a failsafe, so PX4's own return from one is no pilot's switch.
+        # Otherwise it is in offboard mode. If it follows our stream, the setpoint stays.
+        # If it does not, its failsafe is about to begin, and a setpoint would cancel it.
+        # Nothing is streamed in a failsafe, so the end of one is never taken for a pilot's switch.
         is_switch = is_followed and was.is_armed and not was.is_offboard
         self.was_switched_to = is_switch and self.position_enu_m is not None

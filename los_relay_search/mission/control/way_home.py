@@ -1,8 +1,8 @@
 """The one planner of the way home. `homing` flies it by setpoints, and `hold_watch` by commands.
 
-PX4's Return flies straight, and not always home. So it is asked for only from where its way is
-known, clear and within the charge. The node flies the rest itself: the climb to the floor, the
-detours, and if need be all of the way, to Land over home.
+The autopilot's Return flies straight, and not always home. So it is asked for only from where its
+way is known, clear and within the charge. The node flies the rest itself: the climb to the floor,
+the detours, and if need be all of the way, to Land over home.
 """
 
 import math
@@ -20,10 +20,9 @@ from los_relay_search.mission.signals import Request, Vehicle
 
 # Tune with: docs/tuning.md, "soak".
 
-_ABOVE_HOME_M = 3.0  # Within this it lands. More saves charge, but lands off home.
+_ABOVE_HOME_M = 3.0  # This near home it may land.
 _OFF_ROUTE_M = 1.5  # From deeper in a margin, it first goes straight back out of it.
-# Of the fence margin, on a detour with stops. More is safer, but stops at more corners.
-_MARGIN_KEPT = 0.7
+_MARGIN_KEPT = 0.7  # The share of the fence margin that a detour with stops keeps.
 
 
 class Way(NamedTuple):
@@ -43,7 +42,7 @@ class WayHome:
         self._limits, self._energy = limits, energy
 
     def why_not_return(self, vehicle: Vehicle) -> str:
-        """Say why PX4's Return must not be used even on a clear line, or nothing."""
+        """Say why the autopilot's Return must not be used even on a clear line, or nothing."""
         profile, name, home_m = vehicle.return_profile, vehicle.autopilot.name, vehicle.home_enu_m
         if profile.diversion:
             return profile.diversion

@@ -1,4 +1,4 @@
-"""The battery's charge, and how fast it drains, from PX4's percentages."""
+"""The battery's charge, and how fast it drains, from the autopilot's percentages."""
 
 import math
 from collections import deque
@@ -7,37 +7,27 @@ from los_relay_search.mission.signals import Vehicle
 
 # Tune with: docs/tuning.md, "soak".
 
-# The charge is the median of so many readings, this far apart. More outvote more wild readings, but
-# lag.
-_READINGS, _READING_GAP_S = 5, 0.4
-# Ignored after lift-off, while the voltage sags. More keeps the sag out of the drain, but learns
-# later.
-_SAG_S = 6.0
-# A larger step plus rate, such as a failing cell's, is left out of the drain. More allows a faster
-# real drain, but takes more jumps for drain.
+_READINGS, _READING_GAP_S = 5, 0.4  # The charge is the median of so many readings, this far apart.
+_SAG_S = 6.0  # The drain is not learned for this long after lift-off, while the voltage sags.
+# A larger step plus rate, such as a failing cell's, is left out of the drain.
 _STEP_PERCENT, _FASTEST_PERCENT_S = 2.0, 0.5
 # No battery empties in two minutes. PX4 SITL's default one falls to half in 30 s, and stays there.
 _UNREAL_PERCENT_S = 0.9
 _COARSEST_PERCENT = 12.0  # Some batteries report in steps of 5 or 10 points.
-# Of the two trends; the faster drain counts. The short one follows a harder-working aircraft, and
-# the long one is not fooled when the voltage recovers. More is steadier, but notices a rising drain
-# later.
+# The memories of two trends, of which the faster drain counts. The short one follows a harder-
+# working aircraft, and the long one is not fooled when the voltage recovers.
 _MEMORIES_S = (45.0, 240.0)
-# The drain is trusted after either. More gives a better first estimate, but leaves only the fixed
-# reserve for longer.
+# The drain is trusted after this much flight, or this much charge.
 _LEARNED_S, _LEARNED_PERCENT = 30.0, 3.0
-# On the drain, while PX4 reports no charge. More allows for a rising wind, but turns home sooner.
-_BLIND_FACTOR = 1.4
-# The configured endurance counts as this much flight. More is steadier at first, but corrects a
-# wrong setting later.
-_PRIOR_S = 30.0
+_BLIND_FACTOR = 1.4  # Scales the drain while no charge is reported, as the wind may rise.
+_PRIOR_S = 30.0  # The configured endurance counts as this much flight.
 
 
 class Battery:
     """The battery as of the last `update`.
 
     Attributes:
-        charge_percent: What is left, or NaN. While PX4 does not say, it falls by the drain.
+        charge_percent: What is left, or NaN. While none is reported, it falls by the drain.
         drain_percent_s: How fast it falls in flight; zero until that is known.
     """
 

@@ -12,15 +12,12 @@ from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
-_PERIOD_S = 0.5  # Between estimates of the way home. More saves computing, but turns home later.
-# On the charge for the way home. Raising this or any of the next three lands with more charge, but
-# relays for less long.
-_SAFETY_FACTOR = 1.15
+_PERIOD_S = 0.5  # The time between estimates of the way home.
+_SAFETY_FACTOR = 1.15  # Scales the charge for the way home.
 _DELAYS_S = 15.0  # Braking, changing mode, turning, speeding up and touching down.
 _CLIMB_LOAD = 1.3  # The power in a climb, over that in a hover.
-_OVER_CRITICAL_PERCENT = 3.0  # Land before PX4's own battery failsafe begins.
-# A start must leave this long to relay. More refuses more short sorties.
-_LEAST_ON_STATION_S = 60.0
+_OVER_CRITICAL_PERCENT = 3.0  # Land before the autopilot's own battery failsafe begins.
+_LEAST_ON_STATION_S = 60.0  # A start must leave this long to relay.
 # A usual LiPo's charge, against a percentage that is linear in its voltage from 3.6 to 4.05 V.
 # The last reading covers all that is fuller.
 _READ_PERCENTS = (0.0, 20.0, 29.0, 38.0, 44.0, 53.0, 60.0, 78.0, 100.0)
@@ -77,7 +74,7 @@ class Energy:
 
     @property
     def can_afford_return(self) -> bool:
-        """False if PX4's Return needs more charge than there is, and the node's own way less."""
+        """False if Return needs more charge than there is, and the node's own way less."""
         left_percent = self.battery.charge_percent - self.battery.drain_percent_s * self._return_s
         is_dearer = self._return_s > self._own_way_s + _DELAYS_S
         return not (is_dearer and left_percent < self._landing_percent)
@@ -158,7 +155,7 @@ class Energy:
         profile, home_m, wind = self._vehicle.return_profile, self._vehicle.home_enu_m, self._wind
         way_m = complex(home_m.x - place_m.x, home_m.y - place_m.y)
         height_m = max(place_m.z - home_m.z, 0.0)
-        if not by_return:  # Setpoints fly at the node's speed, and commands at PX4's.
+        if not by_return:  # Setpoints fly at the node's speed, and commands at the autopilot's.
             slower_m_s = min(profile.cruise_m_s, self._settings.speeds.level_m_s)
             profile = profile._replace(altitude_m=0.0, wait_s=0.0, cruise_m_s=slower_m_s)
         top_m = max(height_m, profile.altitude_m, self._settings.min_altitude_m)

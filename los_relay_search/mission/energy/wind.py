@@ -12,14 +12,12 @@ from los_relay_search.mission.signals import Vehicle
 # Tune with: docs/tuning.md, "soak".
 
 _GRAVITY_M_S2 = 9.81
-_WIND_MEMORY_S = 20.0  # More takes fewer gusts for the wind, but follows a front later.
+_WIND_MEMORY_S = 20.0  # Long enough to average out gusts.
 _LOAD_MEMORY_S = 90.0  # The mean age of what the battery's quicker trend is made of.
-_DRAG_MEMORY_S = 300.0  # More gives a steadier estimate of the drag, but adapts later.
+_DRAG_MEMORY_S = 300.0  # The drag hardly changes in a flight.
 _USUAL_DRAG_S_M, _DRAG_LIMITS_S_M = 0.03, (0.005, 0.2)  # Lean for each m/s of airspeed.
-# The usual drag counts as one second at 10 m/s. More is steadier, but learns later.
-_PRIOR_M2_S = 100.0
-# The least ground speed assumed into wind. More relays longer in a gale, but may not get home.
-_SLOWEST_M_S = 1.0
+_PRIOR_M2_S = 100.0  # The usual drag counts as one second at 10 m/s.
+_SLOWEST_M_S = 1.0  # The least ground speed assumed into wind.
 _LEAST_UP = 0.1  # The cosine of the tilt; beyond it the lean is too large to compute.
 
 

@@ -6,17 +6,15 @@ from los_relay_search.geometry.vector import Vec3
 
 # Tune with: docs/tuning.md, "heading".
 
-_TURN_DEG_S = 45.0  # Under PX4's own rate in automatic flight, so that it keeps up.
-# Slower than this, the nose does not follow the track. More yaws less in corners and parking rings,
-# but ignores slow legs.
-_TRAVELLING_M_S = 2.0
+_TURN_DEG_S = 45.0  # Under the autopilot's own rate in automatic flight, so that it keeps up.
+_TRAVELLING_M_S = 2.0  # Slower than this, the nose does not follow the track.
 
 
 class Heading:
     """Slews the commanded heading, in degrees clockwise from north, towards a goal.
 
     Attributes:
-        goal_deg: Where to face; None leaves the heading to PX4.
+        goal_deg: Where to face; None leaves the heading to the autopilot.
         actual_deg: Where the aircraft faces.
     """
 

@@ -23,22 +23,17 @@ from los_relay_search.settings.schema import Settings
 # Tune with: docs/tuning.md, "soak".
 
 # The limits are drawn in by this times the accuracy that PX4 reports. On SITL the true error is
-# near twice that accuracy. More crosses a limit less often, but leaves less airspace.
+# near twice that accuracy.
 _DEVIATIONS = 2.0
-# That allowance is rounded up to this. More redraws less often, but wastes airspace.
-_STEP_M = 0.25
-_LEAST_MARGIN_M = 0.5  # It does not fly with less altitude margin. More is safer, but refuses more.
-# A worse accuracy counts once it has lasted this long, three reports. More ignores spikes, but
-# reacts later.
-_ACCURACY_LASTS_S = 1.2
+_STEP_M = 0.25  # That allowance is rounded up to this, so that the limits are seldom redrawn.
+_LEAST_MARGIN_M = 0.5  # It does not fly with less altitude margin.
+_ACCURACY_LASTS_S = 1.2  # A worse accuracy counts once it has lasted this long, three reports.
 # If home moves farther, somebody has set a new one, and its height is no correction of the
 # estimate.
 _HOME_MOVED_M = 5.0
-# The longest way from the margin back inside; 4 is that from the tip of a 30 degree corner. More
-# accepts sharper corners, but also narrow lanes.
+# The longest way from the margin back inside; 4 is that from the tip of a 30 degree corner.
 _WAY_IN_MARGINS = 4.0
-# Of the margin, tried in turn if a lane home is too narrow. More keeps farther from the fence, but
-# finds no way home more often.
+# Shares of the margin, tried in turn if a lane home is too narrow.
 _NARROWER_SHARES = (0.6, 0.3, 0.1)
 _WAYS_IN, _EDGE_STEP_M = 100, 2.0  # So many places along the edge, this far apart, are tried.
 
@@ -52,7 +47,7 @@ class Limits:
 
     Attributes:
         configured: The floor and the ceiling of the settings.
-        hard: No setpoint leaves it. It is inside PX4's geofence too.
+        hard: No setpoint leaves it. It is inside the autopilot's geofence too.
         legs: The same less the margins, as far as the aircraft can reach it.
         homeward: The fence to go home in: `legs`'s, or with less margin if a lane needs that.
         geofence: The autopilot's.
@@ -99,7 +94,7 @@ class Limits:
         self._is_homing = True
 
     def update(self, time_s: float, vehicle: Vehicle, jumped_enu_m: Vec3 = ZERO) -> bool:
-        """Follow PX4 and the sum of its estimate's jumps, and tell whether the limits moved."""
+        """Follow the estimate and the sum of its jumps, and tell whether the limits moved."""
         self.autopilot = vehicle.autopilot
         home_m, self._home_enu_m = self._home_enu_m, vehicle.home_enu_m
         if home_m != vehicle.home_enu_m and (

@@ -14,10 +14,8 @@ from los_relay_search.settings.speeds import Speeds
 # Tune with: docs/tuning.md, "soak".
 
 _SHORTEST_STEP_M = 1e-4
-# A corner is taken at the speed of an arc that would cut it by this much. More is faster, but the
-# vehicle strays farther from the path.
-_CORNER_CUT_M = 0.15
-# Of the vertical speed limits. More is faster, but leaves PX4 less to catch up with.
+_CORNER_CUT_M = 0.15  # A corner is taken at the speed of an arc that would cut it by this much.
+# The share of the vertical speed limits that is used. The rest is for catching up.
 _VERTICAL_SHARE = 0.95
 
 

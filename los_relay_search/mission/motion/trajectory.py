@@ -16,26 +16,19 @@ from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
-# A late tick advances the setpoint by this at most. More keeps the speed up on a busy companion,
-# but in larger jumps.
-_LONGEST_TICK_S = 0.25
-# The vehicle has arrived within this. More waits less in gusts, but measures farther from the
-# place.
-_ARRIVED_M = 1.5
-# A path may be this far into a margin. More stops less often, but keeps less margin.
-_SLACK_M = 0.3
-# Along a path, when the limits change. More is quicker, but may miss a keep-out.
-_CHECK_EVERY_M = 4.0
-# The climb with a rising floor while braking. More keeps up better, but less gently.
-_LIFT_M_S = 1.0
+_LONGEST_TICK_S = 0.25  # A late tick advances the setpoint by this at most.
+_ARRIVED_M = 1.5  # The vehicle has arrived within this.
+_SLACK_M = 0.3  # A path may be this far into a margin.
+_CHECK_EVERY_M = 4.0  # The spacing at which a path is checked when the limits change.
+_LIFT_M_S = 1.0  # The climb with a rising floor while braking.
 # In shares of `motion.max_lead_m`: the setpoint stops at the first, and slows over the second
-# before that. Stopping later is faster in wind, but the vehicle strays farther from the path.
+# before that.
 _STOP_AT_LEAD, _SLOWING_LEAD = 0.8, 0.5
 _STALLED_M_S = 0.1  # A slower setpoint counts as held back.
 
 
 class Trajectory:
-    """Owns the setpoint from the moment that PX4 is in offboard mode.
+    """Owns the setpoint from the moment that the autopilot is in offboard mode.
 
     Attributes:
         limits: The limits in force.

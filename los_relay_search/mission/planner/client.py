@@ -21,9 +21,7 @@ from los_relay_search.mission.planner.worker import Batch, Job, Planner, Progres
 from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.strategy import Leg, Problem
 
-# Our plans take some 0.1 s, or a few seconds on a starved companion. More allows slower plug-ins,
-# but hovers longer on one that has hung.
-PLAN_PATIENCE_S = 60.0
+PLAN_PATIENCE_S = 60.0  # Our plans take some 0.1 s, or a few seconds on a starved companion.
 # As `Inputs.plans_ready`: no answer will ever come. Being an input, it is in the bag for a replay.
 PLANNER_GONE = -1.0
 

@@ -15,12 +15,10 @@ from los_relay_search.search.strategy import Leg, Until
 
 # Tune with: docs/tuning.md, "detector".
 
-# The last attempt at a clear level. More finds one more often, but takes longer.
-_CONTRAST_CLIMB_M = 100.0
-_WIDEST_CIRCLE_M = 60.0  # More measures lower elevations, but takes longer and meets more shadow.
+_CONTRAST_CLIMB_M = 100.0  # The climb that is the last attempt at a clear level.
+_WIDEST_CIRCLE_M = 60.0  # A wider circle would meet mostly shadow.
 _CIRCLE_CHORDS = 36
-# Between readings of a graded link, which has no sharp edges to place. More flies faster, but
-# averages less.
+# The spacing of readings for a graded link, which has no sharp edges to place.
 _GRADED_SPACING_M = 4.0
 
 

@@ -14,10 +14,9 @@ from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "following".
 
-_STAY_S = 1.5  # The least time between plans. More saves CPU time, but reacts later.
-_WARN_AFTER_S = 10.0  # Of silence. More warns of fewer short shadows, but later.
-# A link is too weak once it has been under its need for this much longer than over it. It trades
-# likewise.
+_STAY_S = 1.5  # The least time between plans.
+_WARN_AFTER_S = 10.0  # A link that is silent this long draws a warning.
+# A link is too weak once it has been under its need for this much longer than over it.
 _WEAK_FOR_S = 5.0
 
 

@@ -12,13 +12,12 @@ from los_relay_search.mission.planner.client import Waiting
 
 # Tune with: docs/tuning.md, "heading".
 
-_HEADINGS = 8  # Headings tried. More find a narrower lobe, but take longer.
-_LISTEN_S, _LEAST_READINGS = 1.5, 3  # At each heading. More average out fading, but take longer.
-_SETTLE_S = 0.5  # Waited after a turn. More lets the yaw catch up, but takes longer.
-_LONGEST_LISTEN_S = 10.0  # More waits for a slower radio, but also for a silent one.
-# The gain that a new heading must show. More chases less noise, but gains less.
-_WORTH_A_TURN_DB = 1.0
-_OWN_WEIGHT = 4  # Of a heading, against 1 for each neighbour. More is sharper, but noisier.
+_HEADINGS = 8
+_LISTEN_S, _LEAST_READINGS = 1.5, 3  # The least that it listens at each heading.
+_SETTLE_S = 0.5  # Lets the yaw catch up after a turn.
+_LONGEST_LISTEN_S = 10.0  # Bounds the wait for a silent radio.
+_WORTH_A_TURN_DB = 1.0  # The gain that a new heading must show.
+_OWN_WEIGHT = 4  # A heading's weight, against 1 for each neighbour.
 
 
 def turn_for_signal(

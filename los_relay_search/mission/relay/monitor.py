@@ -12,12 +12,9 @@ from los_relay_search.search.parking import Spot
 
 # Tune with: docs/tuning.md, "soak".
 
-# A link this far under the level at parking is lost; gusts and fading take a few decibels. More
-# sits out deeper fades, but relays longer on a weak link.
+# A link this far under the level at parking is lost; gusts and fading take a few decibels.
 _FALL_DB = 10.0
-# A terminal that returns may be this much weaker than the rest. More saves a new search more often,
-# but serves it worse.
-_NEWCOMER_DB = 3.0
+_NEWCOMER_DB = 3.0  # A terminal that returns may be this much weaker than the rest.
 
 
 class RelayMonitor:

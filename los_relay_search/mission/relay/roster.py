@@ -12,15 +12,11 @@ from los_relay_search.mission.states import Severity
 
 # Tune with: docs/tuning.md, "soak".
 
-# A link that is unknown this long is set aside. More forgives dropouts, but holds up the others.
-_UNKNOWN_FOR_S = 5.0
-_BACK_FOR_S = 3.0  # It is served again after this long. More flaps less, but serves it later.
-# One that fails again this soon must be back for so many times longer. More keeps a loose cable
-# from restarting every search, but serves a mended link later.
+_UNKNOWN_FOR_S = 5.0  # A link that is unknown this long is set aside.
+_BACK_FOR_S = 3.0  # It is served again after this long.
+# One that fails again this soon must be back for so many times longer.
 _RELAPSE_S, _LONGER = 120.0, 4
-# After this much silence it flies towards the terminal, or sets it aside. More lets a search cross
-# long shadows, but wastes longer on a dead radio.
-_OVERDUE_S = 45.0
+_OVERDUE_S = 45.0  # After this much silence it flies towards the terminal, or sets it aside.
 
 
 class Cause(Enum):

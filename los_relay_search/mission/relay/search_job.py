@@ -19,9 +19,7 @@ from los_relay_search.settings.strategies import Tuning
 
 # Tune with: docs/tuning.md, "parking".
 
-# The assumed error of a sample's position. More makes candidates fail less often, but keeps farther
-# from edges.
-SAMPLE_ERROR_M = 1.0
+SAMPLE_ERROR_M = 1.0  # The assumed error of a sample's position.
 
 
 class Restart(Enum):

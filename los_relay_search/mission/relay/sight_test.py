@@ -20,21 +20,16 @@ from los_relay_search.search.strategy import Leg, Until
 
 # Tune with: docs/tuning.md, "sight".
 
-# The log-odds that each link needs. More makes fewer false claims, but fewer true ones.
-_PROVEN = 1.9
-_HOPELESS = 0.0  # With less, it flies no approach. More saves time, but proves sight less often.
-# Of stretches of flight, before a link is believed to have two levels. More mistakes fewer graded
-# links, but needs a longer sidestep.
+_PROVEN = 1.9  # The log-odds that each link needs.
+_HOPELESS = 0.0  # With lower log-odds, no approach is flown.
+# So many stretches of flight are compared before a link is believed to have two levels.
 _COMPARISONS = 3
 _SIDESTEP_M = 23.0  # There and back gives that many.
-# How much steeper an approach looks, and its greatest length. More gives better evidence, but takes
-# longer.
+# How much steeper an approach looks, and its greatest length.
 _STEEPER_RAD, _LONGEST_APPROACH_M = math.radians(12), 40.0
-# A test climb is this share of the height, plus `_CLIMB_M`. More proves sight more often, but takes
-# longer and may park higher.
-_CLIMB_SHARE = 0.3
+_CLIMB_SHARE = 0.3  # A test climb is this share of the height, plus `_CLIMB_M`.
 _CLIMB_M = 8.0
-_CLIMB_STEPS = 8  # Heights judged on the way down. More park lower, but nearer the edge.
+_CLIMB_STEPS = 8  # The number of heights judged on the way down.
 _PHASE = "prove sight"
 
 Proof = Generator[Leg | None, None, bool]  # Yields None while it waits for the planner.

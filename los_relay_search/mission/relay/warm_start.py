@@ -10,9 +10,7 @@ from los_relay_search.search.belief import Belief, LinkPrior
 
 # Tune with: docs/tuning.md, "warm start".
 
-# An earlier sortie's readings count as this much search time. More ends the search sooner, but at a
-# weaker place.
-_WORTH_S = 60.0
+_WORTH_S = 60.0  # An earlier sortie's readings count as this much search time.
 
 
 class WarmStart:

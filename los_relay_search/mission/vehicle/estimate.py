@@ -1,4 +1,4 @@
-"""Follows PX4's position estimate, and decides when it can be flown by and measured at."""
+"""Follows the position estimate, and decides when it can be flown by and measured at."""
 
 import math
 
@@ -8,7 +8,7 @@ from los_relay_search.mission.vehicle import guards
 
 # Tune with: docs/tuning.md, "soak".
 
-_SETTLE_AFTER_JUMP_S = 2.0  # More rides out a series of jumps as one, but pauses longer for each.
+_SETTLE_AFTER_JUMP_S = 2.0  # Jumps this close together count as one.
 
 
 class Estimate:

@@ -8,14 +8,11 @@ from los_relay_search.mission.states import Ending, Outcome
 
 # Tune with: docs/tuning.md, "soak".
 
-_HEARTBEAT_TIMEOUT_S = 3.0  # More tolerates packet loss, but may miss a change of mode.
-_POSITION_TIMEOUT_S = 0.6  # More tolerates packet loss, but flies longer on a stale position.
-# An unexplained move this large is a jump of the estimate. More pauses for noise less often, but
-# lets larger jumps eat into the margins.
-_JUMP_M = 3.0
-HEIGHT_JUMP_M = 1.5  # Likewise, in height.
-# Slack for messages that arrive in a burst, if PX4's clock is no help. It trades likewise.
-_BURST_S = 0.3
+_HEARTBEAT_TIMEOUT_S = 3.0
+_POSITION_TIMEOUT_S = 0.6
+_JUMP_M = 3.0  # An unexplained move this large is a jump of the estimate.
+HEIGHT_JUMP_M = 1.5  # The same in height.
+_BURST_S = 0.3  # Slack for messages that arrive in a burst, if the autopilot's clock is no help.
 
 
 def autopilot_is_silent(time_s: float, vehicle: Vehicle) -> bool:
@@ -55,7 +52,7 @@ def lost_touch(elapsed_s: float, time_s: float, vehicle: Vehicle) -> Ending | No
 
 
 def lost_stream(time_s: float, vehicle: Vehicle) -> Ending | None:
-    """End the sortie if PX4 may have begun its failsafe for want of setpoints."""
+    """End the sortie if the autopilot may have begun its failsafe for want of setpoints."""
     if autopilot_is_silent(time_s, vehicle):
         return Ending(Outcome.AUTOPILOT_LOST, "the autopilot fell silent")
     if vehicle.stream_gap_s > vehicle.autopilot.longest_gap_s:

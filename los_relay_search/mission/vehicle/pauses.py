@@ -6,10 +6,8 @@ from los_relay_search.mission.vehicle.guards import HEIGHT_JUMP_M
 
 # Tune with: docs/tuning.md, "soak".
 
-# How long it waits for a lost position. More ends fewer sorties, but stays in offboard mode longer
-# without one.
-_POSITION_PATIENCE_S = 3.0
-_JUMPING_PATIENCE_S = 20.0  # Likewise, for an estimate that keeps jumping.
+_POSITION_PATIENCE_S = 3.0  # How long it waits for a lost position.
+_JUMPING_PATIENCE_S = 20.0  # How long it waits for one that keeps jumping.
 
 
 class Pauses:
