@@ -8,7 +8,7 @@ import pytest
 from support.town import FRAME, sees_both, town, town_settings
 
 import los_relay_search
-from los_relay_search.mission.states import NEXT_STATES, Outcome, State
+from los_relay_search.mission.states import TASK_STATES, TRANSITIONS, Outcome, State
 from los_relay_search.search.registry import find_strategy
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -32,7 +32,12 @@ def test_the_parameter_table_is_current():
 
 def test_the_state_diagram_is_the_transition_table():
     drawn = set(re.findall(r"(\w+) --> (\w+)", page("operating.md")))
-    assert drawn == {(a.name, b.name) for a, targets in NEXT_STATES.items() for b in targets}
+    assert drawn == {
+        (source.name, target.name)
+        for sources, target in TRANSITIONS.values()
+        for source in sources
+        if target in TASK_STATES | {State.ENGAGING}
+    }
 
 
 def test_every_state_outcome_and_public_name_is_explained():

@@ -41,6 +41,10 @@ class PendingJob:
     is_done: bool = False
     value: Any = None
 
+    def finish(self, value: object) -> None:
+        """Take the result."""
+        self.is_done, self.value = True, value
+
 
 class Plans:
     """Has `Planner`'s methods. Those with a result are generators, which wait for it.
@@ -176,4 +180,4 @@ class Plans:
             if answer.error:
                 raise PlanningError(answer.error)
             self.progress, self.has_begun = answer.progress, True
-            pending.is_done, pending.value = True, answer.value
+            pending.finish(answer.value)
