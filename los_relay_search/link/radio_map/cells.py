@@ -3,6 +3,7 @@
 import math
 import operator
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -70,22 +71,20 @@ class Cells(NamedTuple):
         )
 
 
+@dataclass(eq=False, repr=False)
 class CellGrid:
     """Running sums for each cell. An hour's hover takes no more memory than a second's."""
 
-    def __init__(self) -> None:
-        self.sensitivity_db = _USUAL_SENSITIVITY_DB
-        self._weakest_db = math.inf
-        self._sums: dict[tuple[float, ...], tuple[float, ...]] = {}
-        self._last_two_db = (math.nan, math.nan)
+    sensitivity_db: float = _USUAL_SENSITIVITY_DB
+    _weakest_db: float = math.inf
+    _sums: dict[tuple[float, ...], tuple[float, ...]] = field(default_factory=dict)
+    _last_two_db: tuple[float, float] = (math.nan, math.nan)
 
     def __len__(self) -> int:
         return len(self._sums)
 
     def __copy__(self) -> "CellGrid":
-        twin = CellGrid()
-        vars(twin).update(vars(self), _sums=self._sums.copy())
-        return twin
+        return replace(self, _sums=self._sums.copy())
 
     def add(self, position_m: Vec3, snr_db: float, tilt_rad: float = 0.0) -> None:
         """Take the next reading. Minus infinity is silence."""

@@ -9,14 +9,14 @@ say how far to trust the map: the chart is fitted sharp and blurred, and the lik
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link import antennas
 from los_relay_search.link.radio_map.cells import Cells
 from los_relay_search.link.radio_map.chart import BLURS, Chart
+from los_relay_search.link.radio_map.gaussian_process import GaussianProcess
 from los_relay_search.link.radio_map.model import Forecast
-from los_relay_search.link.radio_map.view import View, squared_distances
+from los_relay_search.link.radio_map.view import View
 from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
 
 # Tune with: docs/tuning.md, "warm start".
@@ -64,10 +64,8 @@ class ChartedSky:
         # Silence says only that the level is low, and so agrees with anything lower.
         surprise_db = np.where(is_heard, surprise_db, surprise_db.clip(max=0.0))
         error_db2 = _CELL_DB2 + _READING_DB2 / cells.readings + (_EDGE_SHARE * terms.edge_db) ** 2
-        root = cholesky(self._covariance_db2(terms)[0] + np.diag(error_db2), lower=True)
-        self._whiten = lapack.dtrtri(root, lower=1)[0].T
-        self._white = surprise_db @ self._whiten
-        self.log_likelihood = float(-self._white @ self._white / 2 - np.log(root.diagonal()).sum())
+        self._process = GaussianProcess(self._covariance_db2(terms)[0], error_db2, surprise_db)
+        self.log_likelihood = self._process.log_likelihood
 
     @classmethod
     def likeliest(cls, terminal_m: Vec3, cells: Cells, chart: Chart) -> "ChartedSky | None":
@@ -80,10 +78,9 @@ class ChartedSky:
         """Say what each of some places would give. It does not tell sight from shadow."""
         terms = self._terms_at(points_m, 0.0)
         shared_db2, apart = self._covariance_db2(terms)
-        shared = shared_db2 @ self._whiten
-        mean_db = self._usual_db(terms) + self._level_db + shared @ self._white
         prior_db2 = _RIPPLE_SD_DB**2 + terms.sd_db**2 + terms.regressors**2 @ _WEIGHTS_SD**2
-        sd_db = np.sqrt(np.maximum(prior_db2 - np.einsum("ij,ij->i", shared, shared), 0.1))
+        residual_db, sd_db = self._process.predict(shared_db2, prior_db2)
+        mean_db = self._usual_db(terms) + self._level_db + residual_db
         return Forecast(np.ones(len(sd_db)), mean_db, sd_db, mean_db, sd_db, apart.min(axis=1))
 
     def _terms_at(self, points_m: Floats, tilt_rad: Floats | float) -> _Terms:
@@ -101,7 +98,7 @@ class ChartedSky:
     def _covariance_db2(self, terms: _Terms) -> tuple[Floats, Floats]:
         """Return that of some places with the cells, and how many streaks they are apart."""
         own = self._terms
-        apart = np.sqrt(squared_distances(terms.view.streaks, own.view.streaks))
+        apart = terms.view.separations(own.view)
         cosines = terms.view.directions @ own.view.directions.T
         covariance_db2 = _RIPPLE_SD_DB**2 * np.exp((cosines - 1) / _RIPPLE_RAD**2)
         covariance_db2 += (terms.regressors * _WEIGHTS_SD**2) @ own.regressors.T

@@ -12,13 +12,13 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cholesky, lapack
 from scipy.special import expit
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.radio_map.cells import Cells
+from los_relay_search.link.radio_map.gaussian_process import GaussianProcess
 from los_relay_search.link.radio_map.sight import WEIGHTS_SD, sort_cells
-from los_relay_search.link.radio_map.view import View, squared_distances
+from los_relay_search.link.radio_map.view import View
 from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
 
 # Tune with: docs/tuning.md, "link model".
@@ -87,42 +87,35 @@ class Sky:
         self._regressors = regressors = view.regressors(cells.tilt_rad)
         self.sorting = sort_cells(cells, view, regressors)
         self._hidden = hidden = 1 - self.sorting.sight
-        clear_db2, loss_db2 = self._covariances(view, regressors, self._apart(view))
+        clear_db2, loss_db2 = self._covariances(view, regressors, view.separations(view))
         error_db2 = _CELL_DB2 + (_READING_DB2 + _SHADOW_READING_DB2 * hidden) / cells.readings
         error_db2 += _MISSORTED_DB2 * hidden * (1 - hidden)
-        root = cholesky(clear_db2 + loss_db2 * hidden[:, None] + np.diag(error_db2), lower=True)
-        self._whiten = lapack.dtrtri(root, lower=1)[0].T
         expected_db = self._clear_db(view, regressors) - _LOSS_DB * hidden
-        self._white = (cells.snr_db - expected_db) @ self._whiten
+        covariance_db2 = clear_db2 + loss_db2 * hidden[:, None]
+        self._process = GaussianProcess(covariance_db2, error_db2, cells.snr_db - expected_db)
 
     def forecast(self, points_m: Floats) -> Forecast:
         """Say what each of some places would give."""
         view = View(self.terminal_m, points_m)
-        regressors, apart = view.regressors(), self._apart(view)
+        regressors, apart = view.regressors(), view.separations(self._view)
         nearest, novelty = apart.argmin(axis=1), apart.min(axis=1)
-        clear, loss = (each @ self._whiten for each in self._covariances(view, regressors, apart))
-        shadow, clear_db = clear + loss, self._clear_db(view, regressors)
+        clear_cross_db2, loss_cross_db2 = self._covariances(view, regressors, apart)
         clear_db2 = _RIPPLE_SD_DB**2 + _CLEAR_STREAK_SD_DB**2 + regressors**2 @ WEIGHTS_SD**2
         shadow_db2 = clear_db2 + _LOSS_SD_DB**2 + _LOSS_STREAK_SD_DB**2
+        clear_db, clear_sd_db = self._process.predict(clear_cross_db2, clear_db2)
+        shadow_db, shadow_sd_db = self._process.predict(
+            clear_cross_db2 + loss_cross_db2, shadow_db2
+        )
         sight = self.sorting.chain.chance(view.azimuth_rad, view.elevation_rad)
         sight += self.sorting.surprise[nearest] * np.exp(-novelty / _SURPRISE_REACH)
-        return Forecast(
-            sight=sight.clip(0, 1),
-            clear_db=clear_db + clear @ self._white,
-            clear_sd_db=_left_over_db(clear_db2, clear),
-            shadow_db=clear_db - _LOSS_DB + shadow @ self._white,
-            shadow_sd_db=_left_over_db(shadow_db2, shadow),
-            novelty=novelty,
-        )
+        prior_db = self._clear_db(view, regressors)
+        clear_db, shadow_db = prior_db + clear_db, prior_db - _LOSS_DB + shadow_db
+        return Forecast(sight.clip(0, 1), clear_db, clear_sd_db, shadow_db, shadow_sd_db, novelty)
 
     def antennas_db(self, points_m: Floats, tilt_rad: Floats | float = 0.0) -> Floats:
         """Return the SNR that the antennas and the range alone would give in sight."""
         view = View(self.terminal_m, points_m)
         return self._clear_db(view, view.regressors(tilt_rad))
-
-    def _apart(self, view: View) -> Floats:
-        squares = squared_distances(view.streaks, self._view.streaks)
-        return np.sqrt(squares, out=squares)
 
     def _clear_db(self, view: View, regressors: Floats) -> Floats:
         return regressors @ self.sorting.weights - FREE_SPACE_EXPONENT * view.range_db
@@ -141,8 +134,3 @@ def chance_of_passing(levels_db: Floats, mean_db: Floats, sd_db: Floats | float)
     """Return the chance that each uncertain SNR (columns) is over each level (rows)."""
     chance: Floats = expit(_LOGISTIC_PER_SD * (mean_db - levels_db[:, None]) / sd_db)
     return chance
-
-
-def _left_over_db(prior_db2: Floats, whitened: Floats) -> Floats:
-    sd_db: Floats = np.sqrt(np.maximum(prior_db2 - np.einsum("ij,ij->i", whitened, whitened), 0.1))
-    return sd_db

@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve
 
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
 from los_relay_search.link.radio_map.cells import SILENCE_UNDER_DB, CellGrid
 from los_relay_search.link.radio_map.chain import USUAL_SKYLINE
+from los_relay_search.link.radio_map.gaussian_process import GaussianProcess
 from los_relay_search.link.radio_map.model import Sky
 from los_relay_search.link.radio_map.view import View, squared_distances
 from los_relay_search.link.terminal_track import TerminalState
@@ -101,23 +101,20 @@ class PassingSky:
         offsets_m = np.array(offsets)
         self._rays = rays = _rays(terminals, offsets_m)
         clear_db = self._antennas.antennas_db(offsets_m, np.array(list(map(_mean, tilts_rad))))
-        covariance_db2 = _covariance_db2(rays, rays) + _READING_SD_DB**2 * np.eye(len(offsets))
-        self._factor = cho_factor(covariance_db2)
         surprise_db = np.array(list(map(_mean, snrs_db))) - clear_db - rays.mean_db
-        self._weights, self._clear_db = (
-            cho_solve(self._factor, surprise_db),
-            self._antennas.antennas_db,
-        )
+        noise_db2 = np.full(len(offsets), _READING_SD_DB**2)
+        self._process = GaussianProcess(_covariance_db2(rays, rays), noise_db2, surprise_db)
+        self._clear_db = self._antennas.antennas_db
 
     def forecast(self, terminal: TerminalState, points_m: Floats) -> tuple[Floats, Floats]:
         """Return the SNR at some places with the terminal at another, and the doubt about it."""
         offsets_m = points_m - np.array(terminal.place_enu_m)
         rays = _rays([terminal], offsets_m)
         shared_db2 = _covariance_db2(rays, self._rays)
-        known_db2 = np.einsum("ij,ji->i", shared_db2, cho_solve(self._factor, shared_db2.T))
-        left_db2 = rays.sd_db**2 + _BY_ELEVATION_SD_DB**2 - known_db2
-        mean_db = self._clear_db(offsets_m) + rays.mean_db + shared_db2 @ self._weights
-        return mean_db, np.sqrt(np.maximum(left_db2, 0.0) + _READING_SD_DB**2)
+        prior_db2 = rays.sd_db**2 + _BY_ELEVATION_SD_DB**2
+        residual_db, sd_db = self._process.predict(shared_db2, prior_db2, least_db2=0.0)
+        mean_db = self._clear_db(offsets_m) + rays.mean_db + residual_db
+        return mean_db, np.hypot(sd_db, _READING_SD_DB)
 
     def round_a_corner(self, place_m: Vec3, points_m: Floats) -> tuple[Floats, Floats]:
         """Do as `forecast`, for a street that runs any way and of which nothing has been heard."""
@@ -142,7 +139,7 @@ def _rays(terminals: Sequence[TerminalState], offsets_m: Floats) -> _Rays:
 
 
 def _covariance_db2(first: _Rays, second: _Rays) -> Floats:
-    apart = np.sqrt(squared_distances(first.view.streaks, second.view.streaks))
+    apart = first.view.separations(second.view)
     apart += np.sqrt(squared_distances(first.terminals_m, second.terminals_m)) / _HOLDS_FOR_M
     rise = (first.view.elevation_rad[:, None] - second.view.elevation_rad) / _BY_ELEVATION_RAD
     covariance_db2: Floats = np.outer(first.sd_db, second.sd_db) * np.exp(-apart)

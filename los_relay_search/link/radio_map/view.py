@@ -39,6 +39,11 @@ class View:
         out = np.log(self._range_m) / _STREAK_LOG_RANGE
         return np.column_stack([*around / _STREAK_AZIMUTH_RAD, up, out])
 
+    def separations(self, other: "View") -> Floats:
+        """Return the distance in `streaks` from each point (rows) to each of another view's."""
+        squares = squared_distances(self.streaks, other.streaks)
+        return np.sqrt(squares, out=squares)
+
     def regressors(self, tilt_rad: Floats | float = 0.0) -> Floats:
         """Return what the clear level is linear in: 1, the antennas, their tilt, and the range."""
         level_db = antennas.shapes_db(self.elevation_rad)
