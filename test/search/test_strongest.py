@@ -1,6 +1,7 @@
 """`strongest` on fields that are given as formulas, flown exactly."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,7 +9,9 @@ import pytest
 from los_relay_search.geometry.airspace import Airspace, Fence
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.objective import Objective
 from los_relay_search.link.samples import Samples
+from los_relay_search.search.belief import Belief
 from los_relay_search.search.strategy import Flown, Problem, Until
 from los_relay_search.search.strongest import StrongestSearch
 
@@ -69,7 +72,8 @@ class Sortie:
         side_m, heights_m = np.arange(-250.0, 250, 4), np.linspace(50, 110, 5)
         grid_m = np.stack(np.meshgrid(side_m, side_m, heights_m), -1).reshape(-1, 3)
         grid_m = grid_m[self.strategy.problem.airspace.contains(grid_m)]
-        return self.field(grid_m).min(axis=1).max() - self.field(np.array([self.here_m])).min()
+        score = self.strategy.problem.objective.scores_db
+        return score(self.field(grid_m).T).max() - score(self.field(np.array([self.here_m])).T)[0]
 
 
 def test_unequal_radios_draw_it_towards_the_weaker_with_no_setting():
@@ -77,6 +81,35 @@ def test_unequal_radios_draw_it_towards_the_weaker_with_no_setting():
     assert sortie.shortfall_db < 1
     assert sortie.spot.position_m.y > 50  # Terminal 2 is at y = 80.
     assert min(sortie.spot.snrs_db) == pytest.approx(31, abs=1.5)
+
+
+@pytest.mark.parametrize("margin_m", [0, 1.5])
+@pytest.mark.parametrize(("needs_db", "side"), [((10, 18), 1), ((18, 10), -1), ((50, 58), 1)])
+def test_needs_draw_it_towards_the_needier_terminal(needs_db, side, margin_m):
+    field = free_space(PAIR, (35, 35))
+    assert abs(Sortie(PAIR, field).spot.position_m.y) < 15
+    sortie = Sortie(replace(PAIR, objective=Objective(needs_db), margin_m=margin_m), field)
+    assert side * sortie.spot.position_m.y > 35
+    assert sortie.shortfall_db < 1
+    assert sortie.strategy.best_snr_db == min(np.subtract(sortie.spot.snrs_db, needs_db))
+
+
+def test_a_link_that_needs_little_must_still_be_heard():
+    def field(points_m):
+        snr_db = free_space(PAIR, (35, 35))(points_m)
+        snr_db[points_m[:, 1] > 30, 0] = -np.inf
+        return snr_db
+
+    sortie = Sortie(replace(PAIR, objective=Objective((0, 60))), field)
+    assert 15 < sortie.spot.position_m.y < 30
+    assert len(sortie.track_m) < 1000  # It does not search on as if no place heard both.
+
+
+@pytest.mark.parametrize(("expected_db", "is_confirmed"), [(10, True), (20, False)])
+def test_a_known_place_is_confirmed_by_its_score(expected_db, is_confirmed):
+    belief = Belief(start_m=Vec3(0, 0, 50), expected_db=expected_db)
+    problem = replace(PAIR, belief=belief, objective=Objective((10, 25)))
+    assert bool(Sortie(problem, free_space(PAIR, (35, 35))).spot) is is_confirmed
 
 
 def test_with_whips_it_leaves_the_null_above_two_terminals_that_stand_together():
@@ -131,8 +164,10 @@ def test_it_does_not_park_where_a_link_is_silent():
     assert list(sortie.strategy.candidates()) == []
 
 
-def test_a_level_lost_to_a_new_obstacle_is_regained_beside_it():
-    sortie = Sortie(PAIR, field := free_space(PAIR, (30, 30)), search_legs=2)
+@pytest.mark.parametrize("needs_db", [(), (20, 21)])
+def test_a_level_lost_to_a_new_obstacle_is_regained_beside_it(needs_db):
+    problem = replace(PAIR, objective=Objective(needs_db))
+    sortie = Sortie(problem, field := free_space(PAIR, (30, 30)), search_legs=2)
     lost_m = sortie.here_m
 
     def behind_a_crane(points_m):

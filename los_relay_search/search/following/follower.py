@@ -10,6 +10,7 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.objective import Objective
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.following.predictor import LinkPredictor
@@ -46,13 +47,21 @@ _FLOOR_AND_TOP = (0.1, 0.7)  # Quantiles of height: those outside are on the flo
 
 
 class Follower:
-    """Has a predictor for every link, served or not."""
+    """Has a predictor for every link, served or not.
+
+    A link is up at `least_snr_db` over its need in `objective`, which is for all the links too.
+    """
 
     def __init__(
-        self, predictors: Sequence[LinkPredictor], speeds: Speeds, least_snr_db: float
+        self,
+        predictors: Sequence[LinkPredictor],
+        speeds: Speeds,
+        least_snr_db: float,
+        objective: Objective | None = None,
     ) -> None:
         self._predictors, self._speeds = predictors, speeds
-        self._levels_db = least_snr_db + _LEVELS_DB
+        need_db = (objective or Objective()).need_db
+        self._levels_db = [need_db(i) + least_snr_db + _LEVELS_DB for i in range(len(predictors))]
         self._chance = np.random.RandomState(0)
         self._goal_m: Floats | None = None
 
@@ -72,14 +81,14 @@ class Follower:
             predictor.refit()
         start_m = np.array(here_m)
         places_m = np.vstack([start_m, airspace.clamp(self._draw(predictors, start_m, airspace))])
-        risks = self._risks(predictors, places_m, _AHEAD_S)
+        risks = self._risks(links, places_m, _AHEAD_S)
         times_s = self._speeds.time_s(places_m - start_m)
         # The way's risk is first guessed from its ends, and then worked out for the best few.
         guessed_s = _costs_s(times_s, (risks + risks[0]) / 2, risks)
         rows = np.argsort(guessed_s, kind="stable")[:_SHORTLIST]
         shares = (np.arange(_STEPS) + 0.5) / _STEPS
         ways_m = start_m + shares[:, None, None] * (places_m[rows] - start_m)
-        on_way = self._risks(predictors, ways_m.reshape(-1, 3), _AHEAD_S / 2).reshape(_STEPS, -1)
+        on_way = self._risks(links, ways_m.reshape(-1, 3), _AHEAD_S / 2).reshape(_STEPS, -1)
         costs_s = _costs_s(times_s[rows], on_way.mean(axis=0), risks[rows])
         best = rows[costs_s.argmin()]
         self._goal_m = places_m[best]
@@ -107,8 +116,10 @@ class Follower:
             ]
         )
 
-    def _risks(self, predictors: list[LinkPredictor], points_m: Floats, ahead_s: float) -> Floats:
-        chances = np.array([p.chance_above(self._levels_db, points_m, ahead_s) for p in predictors])
+    def _risks(self, links: Sequence[int], points_m: Floats, ahead_s: float) -> Floats:
+        chances = np.array(
+            [self._predictors[i].chance_above(self._levels_db[i], points_m, ahead_s) for i in links]
+        )
         holds = (1 - _FOR_EACH_LINK) * chances.prod(axis=0) + _FOR_EACH_LINK * chances.mean(axis=0)
         risks: Floats = _WEIGHTS @ (1 - holds)
         return risks

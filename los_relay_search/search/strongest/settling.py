@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.objective import Objective
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.parking import REGAIN_RADII_M, Parking, Spot, ring
 from los_relay_search.search.strategy import Flown, Leg, Problem, Until
@@ -41,7 +42,7 @@ _LISTENS = 2  # Dwells after a loss. More wait out longer fades, but look elsewh
 
 
 class _Trial(NamedTuple):
-    """A place, its weakest link's SNR in gusts, and a step that promises better."""
+    """A place, its score in gusts, and a step that promises better."""
 
     place_m: Vec3
     held_db: float
@@ -92,7 +93,7 @@ def _look_around(
     for radius_m in radii_m:
         circle_m = ring(centre_m.at_height(centre_m.z + radius_m / 2), radius_m)
         samples = (yield Leg(circle_m, "look around", spacing_m=radius_m / 4)).samples
-        levels_db = _weakest_along_db(samples)
+        levels_db = _scores_along_db(samples, problem.objective)
         if levels_db.max(initial=-math.inf) >= least_db:
             trial = yield from _try(problem, Vec3.of(samples.positions_m[levels_db.argmax()]))
             if trial.onward_m and trial.onward_db > trial.held_db + _WORTH_A_TRIAL_DB:
@@ -115,14 +116,16 @@ def _options(coverage: Coverage, trials: list[_Trial]) -> list[tuple[float, Vec3
 
 
 def _try(problem: Problem, place_m: Vec3) -> _Trying:
-    margin_m = problem.margin_m
+    margin_m, objective = problem.margin_m, problem.objective
     if margin_m == 0:
         spot = yield from _listen(problem, place_m)
-        return _Trial(place_m, min(spot.snrs_db) if spot else -math.inf)
+        return _Trial(place_m, objective.score_db(spot.snrs_db) if spot else -math.inf)
     ring_m = ring(place_m, margin_m)
     yield Leg(ring_m[:1], "to candidate")
     flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_READINGS)
     planes = [_plane(*each, place_m, margin_m) for each in _by_link(flown.samples)]
+    for link, plane in enumerate(planes):
+        plane[0] -= objective.need_db(link)  # From here on, each level is that link's own score.
     held_db = [mean_db - _GUST_SHARE * math.hypot(*slope_db) for mean_db, *slope_db in planes]
     mean_db, *slope_db = planes[int(np.argmin(held_db))]
     if not (rise_db := math.hypot(*slope_db)):
@@ -153,20 +156,21 @@ def _listen(problem: Problem, place_m: Vec3, least_db: float = -math.inf) -> Par
     if any(not len(each) or np.isfinite(each).mean() < _HEARD_SHARE for each in readings_db):
         return None
     snrs_db = tuple(float(np.median(each)) for each in readings_db)
-    return Spot(flown.end_m, problem.margin_m, snrs_db) if min(snrs_db) >= least_db else None
+    is_enough = problem.objective.score_db(snrs_db) >= least_db
+    return Spot(flown.end_m, problem.margin_m, snrs_db) if is_enough else None
 
 
-def _weakest_along_db(samples: Samples) -> Floats:
-    """Return the weakest link at each sample, each link's level being the least of three."""
-    rows, weakest_db = np.arange(len(samples)), np.full(len(samples), np.inf)
+def _scores_along_db(samples: Samples, objective: Objective) -> Floats:
+    """Return the score at each sample, taking each link's SNR as the least of three in a row."""
+    rows, snrs_db = np.arange(len(samples)), []
     for snr_db in samples.snr_db.T:
         read = ~np.isnan(snr_db)
         if not np.isfinite(snr_db).any():
             return np.empty(0)
         level_db = np.pad(_filled_db(snr_db[read]), 1, "edge")
         level_db = np.min([level_db[:-2], level_db[1:-1], level_db[2:]], axis=0)
-        weakest_db = np.minimum(weakest_db, np.interp(rows, rows[read], level_db))
-    return weakest_db
+        snrs_db.append(np.interp(rows, rows[read], level_db))
+    return objective.scores_db(snrs_db)
 
 
 def _by_link(samples: Samples) -> list[tuple[Floats, Floats]]:

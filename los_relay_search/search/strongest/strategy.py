@@ -3,6 +3,8 @@
 It is Bayesian optimisation along a path: fit a model of each link, find the places that may beat
 the best so far, and fly the curve that tests most of them per second. It repeats until the
 expected improvement is too small for the time flown.
+
+The weakest link is the one with least SNR over its need: `problem.objective` gives that score.
 """
 
 import math
@@ -104,19 +106,25 @@ class StrongestSearch(SnrStrategy):
 
     @property
     def best_snr_db(self) -> float:
-        """The weakest link's SNR at the best place, as of the last plan."""
+        """The objective's score at the best place, as of the last plan."""
         return self._best_db
 
     def _refit(self) -> Coverage:
         problem = self.problem
-        coverage = Coverage(self._terminals_m, self._grids, problem.airspace, problem.belief.charts)
+        coverage = Coverage(
+            self._terminals_m,
+            self._grids,
+            problem.airspace,
+            problem.objective,
+            problem.belief.charts,
+        )
         if coverage.hears_all:
             self._note(list(map(Vec3.of, coverage.best_m)), float(coverage.best_db[0]))
         return coverage
 
     def _noting(self, parking: Parking) -> Parking:
         if spot := (yield from parking):
-            self._note([spot.position_m], min(spot.snrs_db))
+            self._note([spot.position_m], self.problem.objective.score_db(spot.snrs_db))
         return spot
 
     def _note(self, best_m: list[Vec3], best_db: float) -> None:
