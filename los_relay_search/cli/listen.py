@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 
 from los_relay_search.link.readings.health import Reading
-from los_relay_search.link.readings.listening import Reception, sum_up
+from los_relay_search.link.readings.listening import Reception, summarize_reception
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import Driver, RadioError
 from los_relay_search.settings.schema import Settings
@@ -57,4 +57,4 @@ def _to_driver(driver: Driver, link: int, listen_s: float) -> Reception:
         except RadioError as error:
             # No levels beside it: those read before the fault showed may be another radio's.
             return Reception(trouble=str(error), has_failed=True)
-    return sum_up(driver.options, readings, driver.caution)
+    return summarize_reception(driver.options, readings, driver.caution)

@@ -1,4 +1,4 @@
-"""The two shapes that a link's gain takes over elevation. How much of each it has is learned."""
+"""Two antenna patterns over elevation. A link's gain is a learned mix of them."""
 
 import numpy as np
 
@@ -6,12 +6,12 @@ from los_relay_search.geometry.vector import Floats
 
 # Tune with: docs/tuning.md, "link model".
 
-# The prior's mean and standard deviation for how many of each shape a link has at its two ends. A
+# The prior's mean and standard deviation for how many of each pattern a link has at its two ends. A
 # wider prior fits unusual antennas, but mistakes more shadows for antenna pattern.
-USUAL_COUNTS, COUNTS_SD = np.array([1.0, 0.6]), np.array([0.6, 0.6])
+PATTERN_WEIGHTS, PATTERN_WEIGHTS_SD = np.array([1.0, 0.6]), np.array([0.6, 0.6])
 
 
-def shapes_db(elevation_rad: Floats) -> Floats:
+def patterns_db(elevation_rad: Floats) -> Floats:
     """Return two columns of gain: an upright whip's, and that of an antenna that faces up.
 
     The first is cos^2.6 with its null filled in at -15 dB, and the second is sin. Both are zero at

@@ -25,10 +25,10 @@ def outage_s(
     for reading in readings:
         heard_db[int((reading.time_s - from_s + 1e-6) // 1), reading.link].append(reading.value)
     return sum(
-        not all(_carries(heard_db[second, link], least_snr_db) for link in range(link_count))
+        not all(_is_up(heard_db[second, link], least_snr_db) for link in range(link_count))
         for second in range(int(until_s - from_s + 1e-6))
     )
 
 
-def _carries(snrs_db: list[float], least_snr_db: float) -> bool:
+def _is_up(snrs_db: list[float], least_snr_db: float) -> bool:
     return bool(snrs_db) and statistics.fmean(snrs_db) >= least_snr_db

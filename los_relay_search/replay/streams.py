@@ -92,8 +92,8 @@ class Streams:
             is_excused = self.link_count > QUORUM and self.node.was_ever_unserved(link)
             if watch.problem and watch.has_heard and not is_excused:
                 raise InputError(f"{where} {watch.problem}")
-            if watch.doubt:
-                self.notes.append(f"In doubt, {where} {watch.doubt}.")
+            if watch.ambiguity:
+                self.notes.append(f"In doubt, {where} {watch.ambiguity}.")
 
     def _read(self, bag: Bag, position_topic: str) -> None:
         """Times are known only at the end, so until then each row has its message's index."""

@@ -14,7 +14,7 @@ from rclpy.signals import SignalHandlerOptions
 from los_relay_search.errors import InputError
 from los_relay_search.link.readings.fields import reading_in
 from los_relay_search.link.readings.health import Reading
-from los_relay_search.link.readings.listening import Reception, sum_up
+from los_relay_search.link.readings.listening import Reception, summarize_reception
 from los_relay_search.ros.sources import subscribe
 from los_relay_search.ros.startup import message_class, resolve_topic
 from los_relay_search.settings.links import LinkOptions
@@ -75,4 +75,7 @@ def _listen(node: Node, links: Mapping[int, LinkOptions], listen_s: float) -> di
         if not (readings[link] or is_published(link)):
             troubles[link] = f"nothing publishes {links[link].topic}; start that radio's driver"
     executor.shutdown()
-    return {link: sum_up(links[link], readings[link], troubles.get(link, "")) for link in links}
+    return {
+        link: summarize_reception(links[link], readings[link], troubles.get(link, ""))
+        for link in links
+    }

@@ -87,7 +87,7 @@ class Sources:
         watch.take(message)
         if now_s - self._first_heard_s.setdefault(link, now_s) >= _PATIENCE_S:
             del self._watches[link]
-            if trouble := watch.problem or watch.doubt:
+            if trouble := watch.problem or watch.ambiguity:
                 self._log.warning(f"{self._links[link].topic} {trouble}")
 
     def _on_fix(self, terminal: int, fix: NavSatFix) -> None:

@@ -17,30 +17,22 @@ from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Unti
 
 # Tune with: docs/tuning.md, "parking".
 
-_ATTEMPTS = 16  # Rings flown. More park with a margin more often, but give up later.
-_LAST_RESORTS = 8  # Places tried with no margin. More fail less often, but give up later.
-# Repeated dwells let the aircraft drift into any shadow close by. More reject more marginal places,
-# but each takes longer.
-_DWELLS_WITHOUT_MARGIN = 8
-# Circles flown after a link is lost. Wider ones find it more often, but farther from the best
-# place.
-REGAIN_RADII_M = (5.0, 12.0)
-_REGAIN_ATTEMPTS = 2  # Rings for each circle. More save a new search more often, but delay it.
+_ATTEMPTS = 16  # Rings flown.
+_ATTEMPTS_WITHOUT_MARGIN = 8  # Places tried with no margin.
+_DWELLS_WITHOUT_MARGIN = 8  # Repeated dwells let the aircraft drift into any shadow close by.
+REGAIN_RADII_M = (5.0, 12.0)  # Circles flown after a link is lost.
+_REGAIN_ATTEMPTS = 2  # Rings for each circle.
 _UP = Vec3(0.0, 0.0, 1.0)
 # The last round skips candidates this near a failed one, since one long slot can hold all the best.
-# More gets out of the slot sooner, but skips good places.
 _WIDE_EXCLUSION_M = 40.0
-_RING_CHORDS = 12  # More make a rounder ring, from more waypoints.
-_RING_SAMPLES = 30  # More notice a narrower shadow, but the ring is flown more slowly.
-# Each failure widens the excluded circles by this factor. More leaves a bad area sooner, but skips
-# good places near it.
-_AVOID_GROWTH = 1.4
+_RING_CHORDS = 12
+_RING_SAMPLES = 30  # The ring is flown slowly enough to get these.
+_EXCLUSION_GROWTH = 1.4  # Each failure widens the excluded circles by this factor.
 # A straight shadow over a share s of the ring reaches 1 - cos(pi * s) margins into it. The sidestep
-# has this in place of the 1, so it clears the shadow by 0.4 margins. More needs fewer rings, but
-# parks farther from the optimum.
+# has this in place of the 1, so it clears the shadow by 0.4 margins.
 _SIDESTEP_IN_MARGINS = 1.4
-# Of the margin. If the limits allow only a shorter step, the place is given up.
-_CORNERED_SHARE = 0.1
+# Of the margin. If the airspace allows only a shorter step, the place is given up.
+_LEAST_STEP_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -78,7 +70,7 @@ def _with_margin(
     problem: Problem,
     candidates: Callable[[], Iterator[Vec3]],
     exclusion_m: float,
-    growth: float = _AVOID_GROWTH,
+    growth: float = _EXCLUSION_GROWTH,
 ) -> Parking:
     failed_m: list[Vec3] = []
     retries: list[_Trial] = []
@@ -98,8 +90,8 @@ def _with_margin(
 
 def _without_margin(strategy: Strategy) -> Parking:
     failed_m: list[Vec3] = []
-    for _ in range(_LAST_RESORTS):
-        exclusion_m = _AVOID_GROWTH ** len(failed_m)
+    for _ in range(_ATTEMPTS_WITHOUT_MARGIN):
+        exclusion_m = _EXCLUSION_GROWTH ** len(failed_m)
         measured_m = _first_untried(strategy.measured_candidates(), failed_m, exclusion_m)
         if measured_m is None:
             break
@@ -172,8 +164,8 @@ def _attempt(problem: Problem, trial: _Trial) -> Generator[Leg, Flown, Spot | _T
             return spot
     moved_m = _away_from_shadow(centre_m, flown.samples, margin_m, trial.retries)
     moved_m = problem.airspace.clamp_point(moved_m)
-    cornered = math.dist(moved_m, centre_m) < _CORNERED_SHARE * margin_m
-    return None if cornered else _Trial(moved_m, trial.retries + 1)
+    is_stuck = math.dist(moved_m, centre_m) < _LEAST_STEP_SHARE * margin_m
+    return None if is_stuck else _Trial(moved_m, trial.retries + 1)
 
 
 def _rise_m(problem: Problem, centre_m: Vec3) -> float:

@@ -15,10 +15,8 @@ from los_relay_search.search.strategy import Flown, Leg, Legs, Problem, Strategy
 # Tune with: docs/tuning.md, "paper".
 
 _HIGHEST_CLIMB_M = 50_000.0  # Ends the first climb where there is no ceiling.
-# Each descent shrinks the circle by at least this, so the search ends. More ends it sooner, but may
-# pass over a slightly better point.
-_LEAST_SHRINK_M = 0.1
-_CHORD_SAG_M = 0.02  # How far a chord may cut inside the arc. More needs fewer waypoints.
+_LEAST_SHRINK_M = 0.1  # Each descent shrinks the circle by at least this, so the search ends.
+_CHORD_SAG_M = 0.02  # How far a chord may cut inside the arc.
 
 
 class PlaneSearch(Strategy):

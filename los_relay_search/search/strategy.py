@@ -130,10 +130,10 @@ class Flown:
 
     @property
     def ends_clear(self) -> bool:
-        """Whether the last sample that says anything sees both terminals."""
+        """Whether the last sample with a verdict sees both terminals."""
         clear = self.samples.both_clear
-        telling = np.flatnonzero(clear | self.samples.any_blocked)
-        return bool(len(telling) and clear[telling[-1]])
+        decided = np.flatnonzero(clear | self.samples.any_blocked)
+        return bool(len(decided) and clear[decided[-1]])
 
 
 Legs = Generator[Leg, Flown, None]

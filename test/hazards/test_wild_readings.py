@@ -9,7 +9,7 @@ from support.town import town_settings
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.readings.health import LinkHealth, Reading
 from los_relay_search.link.readings.history import SnrHistory
-from los_relay_search.link.readings.listening import sum_up
+from los_relay_search.link.readings.listening import summarize_reception
 from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.recording.priors import load_prior
 from los_relay_search.recording.recorder import Recorder
@@ -88,4 +88,4 @@ def test_one_wild_high_reading_does_not_hide_that_a_link_is_in_dbm(wild_at):
     for reading in readings:
         health.take(reading)
     assert "if in dBm" in health.complaint(1.0)
-    assert "looks like dBm" in sum_up(LinkOptions(), readings).trouble
+    assert "looks like dBm" in summarize_reception(LinkOptions(), readings).trouble

@@ -1,7 +1,7 @@
 import pytest
 
 from los_relay_search.link.readings.health import Reading
-from los_relay_search.link.readings.listening import sum_up
+from los_relay_search.link.readings.listening import summarize_reception
 from los_relay_search.settings.links import LinkOptions
 
 
@@ -21,4 +21,4 @@ from los_relay_search.settings.links import LinkOptions
 )
 def test_a_link_is_summed_up_in_one_line(values, options, words):
     readings = [Reading(step / 2, 0, value) for step, value in enumerate(values)]
-    assert words in str(sum_up(LinkOptions(**options), readings))
+    assert words in str(summarize_reception(LinkOptions(**options), readings))

@@ -116,7 +116,7 @@ def a_field(draw, _folder):
     reading = reading_in(message, options, 0, 0.0)
     assert reading is None or isinstance(reading.value, float)
     (watch := FieldWatch(options)).take(message)
-    assert (watch.problem + watch.doubt).isprintable()
+    assert (watch.problem + watch.ambiguity).isprintable()
 
 
 def a_clock(draw, _folder):

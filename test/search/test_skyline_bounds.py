@@ -92,7 +92,7 @@ def test_endless_samples_take_no_more_memory_and_lose_no_bound():
 def test_the_posterior_bridges_a_short_gap_and_doubts_what_is_far_from_any_sample():
     sides_deg = np.r_[-10:-2, 2:10] + 0.5
     arcs = seen_from_first(sides_deg, 62, BLOCKED), seen_from_first(sides_deg, 66, CLEAR)
-    posterior = Posterior(skylines_of(*arcs).bounds(), BINS, doubt=0.003)
+    posterior = Posterior(skylines_of(*arcs).bounds(), BINS, outlier_probability=0.003)
     low_deg, high_deg = (np.degrees(np.arctan(np.exp(posterior.skyline(p)[0]))) for p in (0.1, 0.9))
     assert 60 < low_deg[180] < high_deg[180] < 68
     assert high_deg[300] - low_deg[300] > 40

@@ -1,8 +1,8 @@
 """Judges one link's readings clear or blocked, by a cumulative-sum (CUSUM) test.
 
-Readings that disagree with the standing verdict wait. If their evidence adds up, the verdict
+Readings that disagree with the current verdict wait. If their evidence adds up, the verdict
 changes from the first of them, so an edge is placed where it was crossed and not where it was
-confirmed. If it fades, they were a spike or a dropout, and they take the standing verdict.
+confirmed. If it fades, they were a spike or a dropout, and they take the current verdict.
 """
 
 import math
@@ -22,25 +22,16 @@ from los_relay_search.settings.objectives import PAPERS_CHANNEL, Channel
 # The fewest that change a verdict. More ignore longer spikes, but miss narrow shadows and openings.
 _READINGS_TO_CHANGE = 3
 _EVIDENCE_TO_CHANGE = (_READINGS_TO_CHANGE - 0.75) * EVIDENCE_CAP
-_LONGEST_DOUBT = 15  # Undecided readings become unknown after so many. More decide more, but later.
-# Blocked readings in a row that prove a shadow. More are fooled by noise less often, but overlook
-# short shadows.
-_SURE_SHADOW = 12
+_MAX_PENDING = 15  # Undecided readings become unknown after so many.
+_SHADOW_READINGS = 12  # Blocked readings in a row that prove a shadow.
 _LONGEST_BACKLOG = 20_000
-# Readings on each side of one that is judged before the clear level is known. More resist noise,
-# but blur edges.
-_HALF_WINDOW = 4
-# Taken off `weakest_clear_db`. More rules out fewer weak clear links, but leaves more shadows
-# undecided.
-_NOISE_MARGIN_DB = 2.0
-# Once so many readings that may be clear are waiting, all wait for the clear level. More keeps
-# verdicts coming for longer, but discards more readings as unknown.
-_KEPT_BACKLOG = 24
-# Of the backlog, for each new reading. More catch up sooner, in longer ticks.
-_CATCH_UP_READINGS = 100
-# With no clear level after so many, it flies over the terminal. More avoid that flight more often,
-# but delay it when it is needed.
-_UNDECIDED_READINGS = 80
+_HALF_WINDOW = 4  # Readings on each side of one that is judged before the clear level is known.
+# Taken off `weakest_clear_db`, so that noise does not rule out a weak clear link.
+_NOISE_ALLOWANCE_DB = 2.0
+# Once so many readings that may be clear are waiting, all wait for the clear level.
+_RULE_OUT_BACKLOG = 24
+_CATCH_UP_READINGS = 100  # Taken from the backlog for each new reading. It bounds a tick's time.
+_UNDECIDED_READINGS = 80  # With no clear level after so many, it flies over the terminal.
 
 
 class Verdict(NamedTuple):
@@ -62,7 +53,7 @@ class Detector:
 
     Attributes:
         level: What the readings are weighed against.
-        sight: The standing verdict.
+        sight: The current verdict.
         has_seen_shadow: Whether the link has surely been blocked at some time.
     """
 
@@ -70,7 +61,7 @@ class Detector:
         self, link: int, options: DetectorOptions, budget: Channel = PAPERS_CHANNEL
     ) -> None:
         self._is_learned = options.mode == "learned"
-        self._too_weak_db = options.weakest_clear_db - _NOISE_MARGIN_DB
+        self._too_weak_db = options.weakest_clear_db - _NOISE_ALLOWANCE_DB
         self._graded = GradedLevel(options.weakest_clear_db)
         self.level: Level = (
             LearnedLevel(options.weakest_clear_db, budget)
@@ -83,7 +74,7 @@ class Detector:
         self._link = link
         self._backlog: deque[Measurement] = deque(maxlen=_LONGEST_BACKLOG)
         self._recent_db: deque[float] = deque(maxlen=2 * _HALF_WINDOW + 1)
-        self._in_doubt: list[Measurement] = []
+        self._pending: list[Measurement] = []
         self._evidence = 0.0
 
     @property
@@ -107,7 +98,7 @@ class Detector:
         """Whether it takes a flight over the terminal to learn the clear level."""
         if isinstance(self.level, LearnedLevel):
             is_undecided = not self.level.is_known and len(self._backlog) >= _UNDECIDED_READINGS
-            return self.level.was_misled or is_undecided
+            return self.level.was_presumed_wrongly or is_undecided
         return self.level is self._graded
 
     def feed(self, measurement: Measurement) -> list[Verdict]:
@@ -115,13 +106,13 @@ class Detector:
 
         Until the clear level is known, only a level too weak for sight is judged. The rest wait.
         """
-        self._graded.pass_by(measurement)
+        self._graded.note_azimuth(measurement)
         if math.isfinite(measurement.snr_db):
-            self._graded.study(measurement)
+            self._graded.observe(measurement)
             if self._is_learned and self.gradation.is_evident:
                 self.level = self._graded
             elif self.level.is_known or measurement.is_overhead or not self.gradation.is_likely:
-                self.level.study(measurement)
+                self.level.observe(measurement)
         self._backlog.append(measurement)
         if self.level.is_known:
             return self._catch_up(_CATCH_UP_READINGS)
@@ -135,57 +126,57 @@ class Detector:
         """Judge what can be judged of the readings that still wait, and call the rest unknown."""
         self.make_do()
         verdicts = self._catch_up(len(self._backlog)) if self.level.is_known else []
-        self._in_doubt += self._backlog
+        self._pending += self._backlog
         self._backlog.clear()
-        return verdicts + self._settle(Sight.UNKNOWN)
+        return verdicts + self._decide_pending(Sight.UNKNOWN)
 
     def _catch_up(self, most: int) -> list[Verdict]:
         verdicts = []
         for _ in range(min(most, len(self._backlog))):
-            verdicts += self._weigh(self._backlog.popleft())
+            verdicts += self._accumulate(self._backlog.popleft())
         return verdicts
 
     def _rule_out(self, measurement: Measurement) -> list[Verdict]:
-        """Call a reading blocked if it is amid others that are mostly too weak for sight."""
+        """Call a reading blocked if it is among others that are mostly too weak for sight."""
         recent_db, backlog = self._recent_db, self._backlog
         recent_db.append(measurement.at_100_m_db)
         weak = sum(level_db < self._too_weak_db for level_db in recent_db)
-        if weak <= _HALF_WINDOW or not _HALF_WINDOW < len(backlog) < _KEPT_BACKLOG:
+        if weak <= _HALF_WINDOW or not _HALF_WINDOW < len(backlog) < _RULE_OUT_BACKLOG:
             return []
-        self._in_doubt += [backlog.popleft() for _ in range(len(backlog) - _HALF_WINDOW - 1)]
-        verdicts = self._settle(Sight.UNKNOWN)
-        self._in_doubt.append(middle := backlog.popleft())
+        self._pending += [backlog.popleft() for _ in range(len(backlog) - _HALF_WINDOW - 1)]
+        verdicts = self._decide_pending(Sight.UNKNOWN)
+        self._pending.append(middle := backlog.popleft())
         self.sight = Sight.UNKNOWN if math.isnan(middle.snr_db) else Sight.BLOCKED
-        return verdicts + self._settle(self.sight)
+        return verdicts + self._decide_pending(self.sight)
 
-    def _weigh(self, measurement: Measurement) -> list[Verdict]:
-        self._in_doubt.append(measurement)
+    def _accumulate(self, measurement: Measurement) -> list[Verdict]:
+        self._pending.append(measurement)
         snr_db = measurement.snr_db
         if math.isnan(snr_db):
             self.sight = Sight.UNKNOWN
-            return self._settle(Sight.UNKNOWN)
+            return self._decide_pending(Sight.UNKNOWN)
         is_certain = math.isinf(snr_db)
         evidence = (
             math.copysign(EVIDENCE_CAP, snr_db) if is_certain else self.level.evidence(measurement)
         )
         if evidence is None:
-            if self.sight is not Sight.UNKNOWN and len(self._in_doubt) < _READINGS_TO_CHANGE:
+            if self.sight is not Sight.UNKNOWN and len(self._pending) < _READINGS_TO_CHANGE:
                 return []
             self.sight = Sight.UNKNOWN
-            return self._settle(Sight.UNKNOWN)
+            return self._decide_pending(Sight.UNKNOWN)
         self._evidence += evidence
         if abs(self._evidence) >= _EVIDENCE_TO_CHANGE:
             self.sight = Sight.CLEAR if self._evidence > 0 else Sight.BLOCKED
-            return self._settle(self.sight)
+            return self._decide_pending(self.sight)
         if self.sight is not Sight.UNKNOWN and self._evidence * self.sight >= 0:
-            return self._settle(self.sight)
-        return self._settle(Sight.UNKNOWN) if len(self._in_doubt) >= _LONGEST_DOUBT else []
+            return self._decide_pending(self.sight)
+        return self._decide_pending(Sight.UNKNOWN) if len(self._pending) >= _MAX_PENDING else []
 
-    def _settle(self, sight: Sight) -> list[Verdict]:
-        if not self._in_doubt:
+    def _decide_pending(self, sight: Sight) -> list[Verdict]:
+        if not self._pending:
             return []
         verdicts, level, is_known = [], self.level, self.level.is_known
-        for measurement in self._in_doubt:
+        for measurement in self._pending:
             time_s, position_enu_m, snr_db = measurement[:3]
             threshold_db = level.threshold_db(measurement) if is_known else math.nan
             verdicts.append(
@@ -194,7 +185,7 @@ class Detector:
             if is_known and sight is not Sight.UNKNOWN and math.isfinite(snr_db):
                 level.learn(measurement, sight)
         self._blocked_in_a_row = (self._blocked_in_a_row + len(verdicts)) * (sight is Sight.BLOCKED)
-        self.has_seen_shadow |= self._blocked_in_a_row >= _SURE_SHADOW
-        self._in_doubt.clear()
+        self.has_seen_shadow |= self._blocked_in_a_row >= _SHADOW_READINGS
+        self._pending.clear()
         self._evidence = 0.0
         return verdicts

@@ -26,54 +26,45 @@ _CLEAR_WITHIN_DB = 5.0
 # Under the clear level. More gives fewer false shadows in the open, but misses more real ones.
 _BLOCKED_UNDER_DB = 18.0
 
-# The least in one stretch. More averages out fading, but needs more flight for each comparison.
-_STRETCH_M, _STRETCH_READINGS = 5.0, 5
-_LONGEST_STRETCH = 200  # Readings; this bounds the memory in a hover.
-# Bands of elevation, which must span 90 degrees. Wider ones fill sooner, but blur the pattern.
-_BAND_RAD = math.radians(5)
+_SEGMENT_M, _SEGMENT_READINGS = 5.0, 5  # The least in one segment.
+_MAX_SEGMENT_READINGS = 200  # Readings; this bounds the memory in a hover.
+_BAND_RAD = math.radians(5)  # Bands of elevation, which must span 90 degrees.
 _BANDS_RAD = (np.arange(18) + 0.5) * _BAND_RAD
-_STRETCHES_PER_BAND = 200  # An hour's circling must not outvote the rest of the flight.
+_SEGMENTS_PER_BAND = 200  # An hour's circling must not outvote the rest of the flight.
 # This quantile of a band is taken as its clear level. More copes with bands that are mostly shadow,
 # but is biased up by reflections.
-_TOP_SHARE = 0.75
-# Scales both the ripple about the antenna shapes and a band's error. More keeps those shapes nearer
-# their prior, which is steadier but worse for unusual antennas.
-_BAND_SD_DB = 3.0
-_RIPPLE_RAD = 0.25  # That difference is correlated over this. More is smoother, but misses nulls.
+_CLEAR_QUANTILE = 0.75
+_BAND_SD_DB = 3.0  # Scales both the ripple about the antenna patterns and a band's error.
+_RIPPLE_RAD = 0.25  # The ripple is correlated over this.
 _GAIN_SD_DB = 50.0  # So wide that the prior says nothing of the link's gain.
-_SHARED_ERROR = 0.3  # Of a band's variance: the part that more stretches do not average out.
-_FIT_ROUNDS = 3  # More discount shadowed bands more fully, but take longer.
+_SHARED_ERROR = 0.3  # Of a band's variance: the part that more segments do not average out.
+_FIT_ROUNDS = 3  # Of reweighting, to discount shadowed bands.
 # A band this far under the fit is discounted as shadow. More follows real nulls, but lets shadows
 # pull the clear level down.
 _SHADOWED_BAND_DB = 5.0
 # Straight overhead is an antenna null, and one side may be all wall. So the level is known after a
-# flight through all these sectors, or else after so many stretches (800 m). More sectors or
-# stretches give a safer level, but later verdicts.
-_SECTORS, _STEEPEST_SIDE_RAD, _STRETCHES_TO_KNOW = 12, math.radians(75), 160
+# flight through all these sectors, or else after so many segments (800 m).
+_SECTORS, _STEEPEST_SIDE_RAD, _SEGMENTS_NEEDED = 12, math.radians(75), 160
 
-# A stretch is compared with the one so many before (15 m). More sees slower changes, but needs more
-# flight.
-_COMPARED_BACK = 3
-# A slow drift is looked for over so many. More see it under deeper fading, but later.
-_DRIFT_STRETCHES = 12
-_SPREAD_MEMORY = 20  # Stretches in the usual noise. More is steadier, but slower to adapt.
-_MOST_INDEPENDENT = 12  # More readings than this in one stretch do not shrink its error.
+_COMPARISON_LAG = 3  # A segment is compared with the one so many before (15 m).
+_DRIFT_SEGMENTS = 12  # A slow drift is looked for over so many.
+_NOISE_MEMORY = 20  # Segments over which the noise is averaged.
+_MOST_INDEPENDENT = 12  # Readings beyond these in one segment do not shrink its error.
 # Raising this or any of the next four takes fewer two-level radios for graded, but recognises a
 # graded one later or never.
 _LEAST_DRIFT_DB = 3.0
-_LEAST_ERROR_DB = 0.35  # A floor under a stretch's standard error.
+_LEAST_ERROR_DB = 0.35  # A floor under a segment's standard error.
 _STEP_IN_ERRORS = 3.5  # Standard errors that make a step significant.
 _SMALL_STEPS = 4  # Small steps that show a link to be graded.
 _SMALL_STEP_SHARE = 0.12  # The same, as a share of the comparisons.
 # A larger step is a shadow's edge. More recognises a graded link sooner, but takes shallow shadows
 # for gradation.
 _EDGE_DB = 8.0
-# With more noise than this an edge can look like a drift, so none is looked for. More trades as
-# `_EDGE_DB` does.
+# With more noise than this an edge can look like a drift, so none is looked for.
 _EDGE_HIDING_ERROR_DB = 1.4
 
 
-class Stretch(NamedTuple):
+class Segment(NamedTuple):
     """A few metres of flight: the level at 100 m, its standard error, and the elevation."""
 
     level_db: float
@@ -82,20 +73,20 @@ class Stretch(NamedTuple):
 
 
 class Gradation:
-    """Cuts the flight into stretches, and tells from them whether the level is graded.
+    """Cuts the flight into segments, and tells from them whether the level is graded.
 
     Attributes:
         is_evident: Whether it is. Once true, it stays so.
-        comparisons: How many pairs of stretches it has compared.
+        comparisons: How many pairs of segments it has compared.
     """
 
     def __init__(self) -> None:
         self.is_evident = False
         self.comparisons = self._small_steps = 0
-        self._open: deque[Measurement] = deque(maxlen=_LONGEST_STRETCH)
-        self._closed: deque[Stretch] = deque(maxlen=_DRIFT_STRETCHES)
-        self._usual_spread_db = 0.0
-        self._stretches = 0
+        self._open: deque[Measurement] = deque(maxlen=_MAX_SEGMENT_READINGS)
+        self._closed: deque[Segment] = deque(maxlen=_DRIFT_SEGMENTS)
+        self._mean_noise_db = 0.0
+        self._segments = 0
 
     @property
     def is_likely(self) -> bool:
@@ -107,45 +98,43 @@ class Gradation:
         """Whether it is graded, or may well be."""
         return self.is_evident or self.is_likely
 
-    def add(self, measurement: Measurement) -> Stretch | None:
-        """Take a finite reading, and return the stretch that it ends, if any."""
+    def add(self, measurement: Measurement) -> Segment | None:
+        """Take a finite reading, and return the segment that it ends, if any."""
         readings = self._open
         readings.append(measurement)
         flown_m = math.dist(readings[0].position_enu_m, measurement.position_enu_m)
-        if flown_m < _STRETCH_M or len(readings) < _STRETCH_READINGS:
+        if flown_m < _SEGMENT_M or len(readings) < _SEGMENT_READINGS:
             return None
         levels_db = np.array([reading.at_100_m_db for reading in readings])
-        # From reading to reading, so that a slope within the stretch is not taken for noise.
-        spread_db = math.sqrt(np.mean(np.diff(levels_db) ** 2) / 2)
-        self._stretches += 1
-        self._usual_spread_db += (spread_db - self._usual_spread_db) / min(
-            self._stretches, _SPREAD_MEMORY
-        )
-        error_db = max(spread_db, self._usual_spread_db) / math.sqrt(
+        # From reading to reading, so that a slope within the segment is not taken for noise.
+        noise_db = math.sqrt(np.mean(np.diff(levels_db) ** 2) / 2)
+        self._segments += 1
+        self._mean_noise_db += (noise_db - self._mean_noise_db) / min(self._segments, _NOISE_MEMORY)
+        error_db = max(noise_db, self._mean_noise_db) / math.sqrt(
             min(len(readings), _MOST_INDEPENDENT)
         )
         elevation_rad = readings[len(readings) // 2].elevation_rad
         readings.clear()
         median_db = statistics.median(levels_db.tolist())
-        self._closed.append(Stretch(median_db, max(error_db, _LEAST_ERROR_DB), elevation_rad))
-        if len(self._closed) > _COMPARED_BACK:
+        self._closed.append(Segment(median_db, max(error_db, _LEAST_ERROR_DB), elevation_rad))
+        if len(self._closed) > _COMPARISON_LAG:
             self.comparisons += 1
-            stretches = list(self._closed)
-            is_step = _is_small_step(stretches[-1 - _COMPARED_BACK], stretches[-1])
-            self._small_steps += is_step or _has_drifted(stretches)
+            segments = list(self._closed)
+            is_step = _is_small_step(segments[-1 - _COMPARISON_LAG], segments[-1])
+            self._small_steps += is_step or _has_drifted(segments)
             self.is_evident |= self._small_steps >= _SMALL_STEPS and self.is_likely
         return self._closed[-1]
 
 
-def _is_small_step(earlier: Stretch, later: Stretch) -> bool:
+def _is_small_step(earlier: Segment, later: Segment) -> bool:
     noise_db = _STEP_IN_ERRORS * math.hypot(earlier.error_db, later.error_db)
     return noise_db < abs(later.level_db - earlier.level_db) < _EDGE_DB
 
 
-def _has_drifted(stretches: list[Stretch]) -> bool:
+def _has_drifted(segments: list[Segment]) -> bool:
     """Tell whether the first third and the last differ, with no edge in between."""
-    levels_db, errors_db, _ = np.array(stretches).T
-    third = len(stretches) // 3
+    levels_db, errors_db, _ = np.array(segments).T
+    third = len(segments) // 3
     if third < 2 or errors_db.mean() > _EDGE_HIDING_ERROR_DB:
         return False
     if abs(levels_db[2:] - levels_db[:-2]).max() > _EDGE_DB:
@@ -156,43 +145,43 @@ def _has_drifted(stretches: list[Stretch]) -> bool:
 
 
 class GradedLevel:
-    """The clear level by elevation and range: antennas' shapes, fitted to the best readings."""
+    """The clear level by elevation and range: antenna patterns, fitted to the best readings."""
 
     def __init__(self, weakest_clear_db: float) -> None:
         self.gradation = Gradation()
         self._weakest_clear_db = weakest_clear_db
         self._bands_db: list[list[float]] = [[] for _ in _BANDS_RAD]
-        self._stretches = 0
-        self._stretches_to_know = _STRETCHES_TO_KNOW
+        self._segments = 0
+        self._segments_needed = _SEGMENTS_NEEDED
         self._sectors: set[int] = set()
         self._fitted_db: list[float] | None = None
 
     @property
     def is_known(self) -> bool:
         """Whether it has flown enough to have had line of sight, and seen a strong enough level."""
-        has_flown = len(self._sectors) == _SECTORS or self._stretches >= self._stretches_to_know
+        has_flown = len(self._sectors) == _SECTORS or self._segments >= self._segments_needed
         return (
             has_flown
-            and self._stretches > 0
+            and self._segments > 0
             and max(self._clear_by_band_db()) >= self._weakest_clear_db
         )
 
     def make_do(self) -> None:
-        """Settle for what has been flown, because no more is coming."""
-        self._stretches_to_know = 0
+        """Use the segments so far, because no more will be flown."""
+        self._segments_needed = 0
 
-    def pass_by(self, measurement: Measurement) -> None:
+    def note_azimuth(self, measurement: Measurement) -> None:
         """Note which side of the terminal the flight has been on, heard or not."""
         if measurement.elevation_rad < _STEEPEST_SIDE_RAD:
             self._sectors.add(math.floor(measurement.azimuth_rad / math.tau * _SECTORS) % _SECTORS)
 
-    def study(self, measurement: Measurement) -> None:
-        """File each stretch under its elevation."""
-        if stretch := self.gradation.add(measurement):
-            self._stretches += 1
-            band = min(max(int(stretch.elevation_rad / _BAND_RAD), 0), len(_BANDS_RAD) - 1)
-            if len(self._bands_db[band]) < _STRETCHES_PER_BAND:
-                bisect.insort(self._bands_db[band], stretch.level_db)
+    def observe(self, measurement: Measurement) -> None:
+        """Add each segment to its band of elevation."""
+        if segment := self.gradation.add(measurement):
+            self._segments += 1
+            band = min(max(int(segment.elevation_rad / _BAND_RAD), 0), len(_BANDS_RAD) - 1)
+            if len(self._bands_db[band]) < _SEGMENTS_PER_BAND:
+                bisect.insort(self._bands_db[band], segment.level_db)
                 self._fitted_db = None
 
     def evidence(self, measurement: Measurement) -> float | None:
@@ -222,27 +211,31 @@ class GradedLevel:
         return self._fitted_db
 
 
-_BASIS = np.column_stack([np.ones_like(_BANDS_RAD), antennas.shapes_db(_BANDS_RAD)])
-_USUAL_DB = _BASIS[:, 1:] @ antennas.USUAL_COUNTS
-# Any gain, the two shapes, and a few decibels that follow neither over some 10 degrees.
-_COVARIANCE_DB2 = (_BASIS * np.array([_GAIN_SD_DB, *antennas.COUNTS_SD]) ** 2) @ _BASIS.T + (
-    _BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / _RIPPLE_RAD) ** 2))
-)
+_BASIS = np.column_stack([np.ones_like(_BANDS_RAD), antennas.patterns_db(_BANDS_RAD)])
+_PRIOR_MEAN_DB = _BASIS[:, 1:] @ antennas.PATTERN_WEIGHTS
+# Any gain, the two patterns, and a few decibels that follow neither over some 10 degrees.
+_COVARIANCE_DB2 = (
+    _BASIS * np.array([_GAIN_SD_DB, *antennas.PATTERN_WEIGHTS_SD]) ** 2
+) @ _BASIS.T + (_BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / _RIPPLE_RAD) ** 2)))
 
 
 def _fit(bands_db: list[list[float]]) -> list[float]:
-    """Regress on each band's top, trusting a band the less the farther it is under the fit."""
+    """Regress on each band's upper quantile, discounting bands that are far under the fit."""
     seen = [band for band, levels_db in enumerate(bands_db) if levels_db]
-    tops_db = np.array([bands_db[band][int(_TOP_SHARE * len(bands_db[band]))] for band in seen])
+    tops_db = np.array(
+        [bands_db[band][int(_CLEAR_QUANTILE * len(bands_db[band]))] for band in seen]
+    )
     errors_db2 = _BAND_SD_DB**2 * (
         _SHARED_ERROR + 1 / np.array([len(bands_db[band]) for band in seen])
     )
-    above_db = tops_db - _USUAL_DB[seen]
-    fitted_db = _USUAL_DB + above_db.max()
+    above_db = tops_db - _PRIOR_MEAN_DB[seen]
+    fitted_db = _PRIOR_MEAN_DB + above_db.max()
     for _ in range(_FIT_ROUNDS):
         under = np.maximum(fitted_db[seen] - tops_db, 0) / _SHADOWED_BAND_DB
-        among_db2 = _COVARIANCE_DB2[np.ix_(seen, seen)] + np.diag(errors_db2 * (1 + under**2) ** 2)
-        weights = np.linalg.solve(among_db2, above_db - above_db.max())
-        fitted_db = _USUAL_DB + above_db.max() + _COVARIANCE_DB2[:, seen] @ weights
+        covariance_db2 = _COVARIANCE_DB2[np.ix_(seen, seen)] + np.diag(
+            errors_db2 * (1 + under**2) ** 2
+        )
+        weights = np.linalg.solve(covariance_db2, above_db - above_db.max())
+        fitted_db = _PRIOR_MEAN_DB + above_db.max() + _COVARIANCE_DB2[:, seen] @ weights
     by_band_db: list[float] = fitted_db.tolist()
     return by_band_db

@@ -18,38 +18,32 @@ from los_relay_search.settings.objectives import Channel
 
 # Tune with: docs/tuning.md, "detector".
 
-# The most that one reading counts. A verdict changes at a multiple of it, so more makes fewer false
-# changes on middling readings, but later true ones.
-EVIDENCE_CAP = 4.0
-_EXPONENT_PRIOR_SD = 0.3  # Of the path-loss exponent. More fits unusual slopes, but also noise.
-# Readings whose median is one sustained level. More resist fading, but miss short openings.
-_BLOCK = 9
-_OVERHEAD_READINGS = 10  # Needed from above the terminal. More give a better level, but later.
+EVIDENCE_CAP = 4.0  # The most that one reading counts. A verdict changes at a multiple of it.
+_EXPONENT_PRIOR_SD = 0.3  # Of the path-loss exponent.
+_BLOCK_READINGS = 9  # Readings whose median is one sustained level.
+_OVERHEAD_READINGS = 10  # Needed from above the terminal.
 # Two sustained levels this far apart show that the upper one is clear. Raising this or the next
 # three takes fewer shadows for clear, but needs the flight over the terminals more often.
 _CONTRAST_DB = 10.0
 _EDGE_DB = 8.0  # The step needed within two blocks; a gentler change is not a shadow's edge.
 _CONTRAST_IN_SCATTERS = 3.0  # Scatter is the mean step from one reading to the next.
 _OUT_OF_SHADOW_DB = 13.0  # Six standard errors of a block's median, in a shadow that fades by 5 dB.
-# A block this far over the clear level replaces it. More restarts on fewer spikes, but keeps a
-# wrong level longer.
-_STEP_UP_DB = 7.0
+_STEP_UP_DB = 7.0  # A block this far over the clear level replaces it.
 # A steady level this near the link budget is presumed clear. More saves the flight over the
 # terminals more often, but presumes more shadows clear.
 _BUDGET_ERROR_DB = 6.5
-# Less scatter is steady. It lies between that of sight (2.3 at a spread of 2 dB) and of shadow
-# (5.6), and trades as `_BUDGET_ERROR_DB` does.
+# A link with less scatter is steady. It lies between that of sight (2.3 at a spread of 2 dB) and of
+# shadow (5.6).
 _STEADY_SCATTER_DB = 3.6
-_BLOCKED_SD_DB = 5.0  # The spread assumed in shadow. More calls more middling readings blocked.
-_LEAST_CLEAR_SD_DB = 2.0  # More forgives dips of a clear link, but notices shadows later.
+_BLOCKED_SD_DB = 5.0  # The spread assumed in shadow.
+_LEAST_CLEAR_SD_DB = 2.0  # So that a brief dip of a steady link is not taken for a shadow.
 _FIRST_SD_DB, _FIRST_DROP_DB = 3.0, 15.0  # First guesses of the spread, and of the drop in shadow.
 # Limits on the learned drop. More lowers the threshold: fewer false shadows, more missed ones.
 _LEAST_DROP_DB, _MOST_DROP_DB = 10.0, 20.0
-# What a first guess counts for, and how many readings are remembered. More is steadier, but slower
-# to adapt.
+# What a first guess counts for, and how many readings are remembered.
 _GUESS_READINGS, _MEMORY_READINGS = 10, 300
-_UPPER_LEVEL_DB = 4.0  # Blocks this near the top make the clear level. More is steadier, but lower.
-_MOST_LEVELS = 2000  # A sortie can relay for hours with no level known.
+_UPPER_LEVEL_DB = 4.0  # Blocks this near the top make the clear level.
+_MOST_LEVELS = 2000  # Bounds memory: a sortie can relay for hours with no level known.
 _READINGS_PER_BIN = 100  # An hour's hover must not outvote the rest of the flight.
 
 
@@ -60,14 +54,14 @@ class Level(Protocol):
     def is_known(self) -> bool:
         """Whether readings can be weighed yet."""
 
-    def study(self, measurement: Measurement) -> None:
-        """See a reading before any verdict on it."""
+    def observe(self, measurement: Measurement) -> None:
+        """Take a reading before any verdict on it."""
 
     def evidence(self, measurement: Measurement) -> float | None:
         """Weigh a finite reading. None means that it is neither clear nor blocked."""
 
     def learn(self, measurement: Measurement, sight: Sight) -> None:
-        """Hear the final verdict on a finite reading."""
+        """Learn from the final verdict on a finite reading."""
 
     def threshold_db(self, measurement: Measurement) -> float:
         """Return the SNR under which a reading from that place is blocked."""
@@ -81,8 +75,8 @@ class SetLevel:
     def __init__(self, options: DetectorOptions) -> None:
         self._options = options
 
-    def study(self, measurement: Measurement) -> None:
-        """Need nothing."""
+    def observe(self, measurement: Measurement) -> None:
+        """Do nothing: the threshold is set."""
 
     def evidence(self, measurement: Measurement) -> float:
         """Give full evidence outside the hysteresis band, and none inside."""
@@ -91,7 +85,7 @@ class SetLevel:
         return 0.0 if inside else math.copysign(EVIDENCE_CAP, above_db)
 
     def learn(self, measurement: Measurement, sight: Sight) -> None:
-        """Learn nothing."""
+        """Do nothing: the threshold is set."""
 
     def threshold_db(self, measurement: Measurement) -> float:
         """Return the set threshold at that range."""
@@ -108,17 +102,17 @@ class LearnedLevel:
     Attributes:
         is_known: Whether the level is known or presumed.
         is_presumed: Whether it is presumed, and no shadow has confirmed it yet.
-        was_misled: Whether a presumed level has turned out to be a shadow's.
+        was_presumed_wrongly: Whether a presumed level has turned out to be a shadow's.
     """
 
     def __init__(self, weakest_clear_db: float, budget: Channel) -> None:
-        self.is_known = self.is_presumed = self.was_misled = False
+        self.is_known = self.is_presumed = self.was_presumed_wrongly = False
         self._budget_db = budget.snr_db(100.0)
         self._weak_db, self._weak_readings = 0.0, 0
         self._strong_db: list[float] = []
         self._weakest_clear_db = weakest_clear_db
-        self._recent: deque[Measurement] = deque(maxlen=_BLOCK)
-        self._studied = 0
+        self._recent: deque[Measurement] = deque(maxlen=_BLOCK_READINGS)
+        self._observed = 0
         self._sustained_db: list[float] = []
         self._blocks_db: deque[float] = deque(maxlen=3)
         self._has_stepped = False
@@ -138,13 +132,13 @@ class LearnedLevel:
         """The spread of clear readings."""
         return min(max(math.sqrt(self._variance_db2.value), _LEAST_CLEAR_SD_DB), _BLOCKED_SD_DB)
 
-    def study(self, measurement: Measurement) -> None:
+    def observe(self, measurement: Measurement) -> None:
         """Look for proof of the clear level; once it is known, for proof of a higher one."""
         self._recent.append(measurement)
-        self._studied += 1
+        self._observed += 1
         if measurement.is_overhead and len(self._overhead_db) < _MOST_LEVELS:
             self._overhead_db.append(measurement.at_100_m_db)
-        ends_block = self._studied % _BLOCK == 0
+        ends_block = self._observed % _BLOCK_READINGS == 0
         if not self.is_known:
             if ends_block and len(self._sustained_db) < _MOST_LEVELS:
                 self._blocks_db.append(level_db := self._recent_level_db())
@@ -153,13 +147,13 @@ class LearnedLevel:
                 for earlier, later in itertools.pairwise(self._recent):
                     self._scatter_db.add(abs(later.snr_db - earlier.snr_db))
             if ends_block or measurement.is_overhead:
-                self._seek_proof(measurement.range_db)
-            if not self.is_known and len(self._recent) == _BLOCK:
-                self._follow_unproven(measurement)
+                self._try_to_establish(measurement.range_db)
+            if not self.is_known and len(self._recent) == _BLOCK_READINGS:
+                self._try_step_or_budget(measurement)
         elif ends_block:
             above_db = statistics.median(m.snr_db - self._fit.at(m.range_db) for m in self._recent)
             if above_db > _STEP_UP_DB:
-                self.was_misled |= self.is_presumed
+                self.was_presumed_wrongly |= self.is_presumed
                 self._restart_at(self._recent_level_db(), measurement.range_db)
 
     def evidence(self, measurement: Measurement) -> float:
@@ -195,7 +189,7 @@ class LearnedLevel:
     def _recent_level_db(self) -> float:
         return statistics.median(measurement.at_100_m_db for measurement in self._recent)
 
-    def _follow_unproven(self, measurement: Measurement) -> None:
+    def _try_step_or_budget(self, measurement: Measurement) -> None:
         """Accept a large step up from a level too weak to be clear, or presume a steady level."""
         level_db = self._recent_level_db()
         if level_db < self._weakest_clear_db:
@@ -206,18 +200,18 @@ class LearnedLevel:
         if len(self._strong_db) < _READINGS_PER_BIN:
             fresh = [measurement] if self._strong_db else self._recent
             self._strong_db += [each.at_100_m_db for each in fresh]
-        if self._weak_readings >= _BLOCK and level_db - self._weak_db >= _OUT_OF_SHADOW_DB:
+        if self._weak_readings >= _BLOCK_READINGS and level_db - self._weak_db >= _OUT_OF_SHADOW_DB:
             self._accept(level_db, measurement.range_db)
-        elif len(self._strong_db) >= 2 * _BLOCK and _is_steady(self._strong_db):
+        elif len(self._strong_db) >= 2 * _BLOCK_READINGS and _is_steady(self._strong_db):
             level_db = statistics.median(self._strong_db)
             if abs(level_db - self._budget_db) <= _BUDGET_ERROR_DB:
                 self.is_presumed = True
                 self._accept(level_db, measurement.range_db)
 
-    def _seek_proof(self, range_db: float) -> None:
-        proven_db = -math.inf
+    def _try_to_establish(self, range_db: float) -> None:
+        clear_db = -math.inf
         if len(self._overhead_db) >= _OVERHEAD_READINGS:
-            proven_db = statistics.median(self._overhead_db)
+            clear_db = statistics.median(self._overhead_db)
         sustained_db = self._sustained_db
         # In a long deep shadow, scatter alone makes levels that are 10 dB apart.
         contrast_db = max(_CONTRAST_DB, _CONTRAST_IN_SCATTERS * self._scatter_db.value)
@@ -227,9 +221,9 @@ class LearnedLevel:
             upper_db = sustained_db[
                 bisect.bisect(sustained_db, sustained_db[-2] - _UPPER_LEVEL_DB) :
             ]
-            proven_db = max(proven_db, statistics.median(upper_db))
-        if proven_db >= self._weakest_clear_db:
-            self._accept(proven_db, range_db)
+            clear_db = max(clear_db, statistics.median(upper_db))
+        if clear_db >= self._weakest_clear_db:
+            self._accept(clear_db, range_db)
 
     def _accept(self, at_100_m_db: float, range_db: float) -> None:
         self.is_known = True
@@ -237,7 +231,7 @@ class LearnedLevel:
 
     def _restart_at(self, at_100_m_db: float, range_db: float) -> None:
         self._fit = _LineFit()
-        for _ in range(_BLOCK):
+        for _ in range(_BLOCK_READINGS):
             self._fit.add(range_db, at_100_m_db - FREE_SPACE_EXPONENT * range_db, _FIRST_SD_DB)
 
 

@@ -12,7 +12,7 @@ from los_relay_search.link.samples import Samples, Sight
 
 # Tune with: docs/tuning.md, "detector".
 
-_SIMULTANEOUS_S = 0.02  # Readings this close share a sample. More gives fewer, less exact samples.
+_SIMULTANEOUS_S = 0.02  # Readings this close share a sample.
 _LONGEST_QUEUE = 20_000
 
 

@@ -1,1 +1,1 @@
-"""What one link's level is in every direction from its terminal, learned from the readings."""
+"""Radio maps: one link's SNR at any place, learned from the readings."""

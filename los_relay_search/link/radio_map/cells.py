@@ -13,19 +13,17 @@ from los_relay_search.link.radio_map.view import squared_distances
 
 # Tune with: docs/tuning.md, "link model".
 
-_CELL_M = 6.0  # Larger cells average out more fading, but blur narrow openings.
-# Beyond this, cells are merged. More keep detail, but a fit's time grows as the cube.
-_MOST_CELLS = 450
-_CELL_GROWTH = 1.2  # For each round of merging. More needs fewer rounds, but overshoots.
+_CELL_M = 6.0  # Large enough to average out fading, and small enough to resolve an opening.
+_MAX_CELLS = 450  # Beyond this, cells are merged, because a fit's time grows as the cube.
+_CELL_GROWTH = 1.2  # In each round of merging.
 _GRID_SHIFT = 0.37  # In cells, so that level flight at a round height is not along a border.
-_FADING_REACH_M = 12.0  # Fading is averaged over this. More is steadier, but blurs edges.
-# The quantile taken as a link's least fading. More is steadier, but may be a shadow's.
-_CALMEST_SHARE = 0.1
-_USUAL_SENSITIVITY_DB = 3.0  # Assumed until two weaker readings are heard.
+_FADING_RADIUS_M = 12.0
+_LEAST_FADING_QUANTILE = 0.1  # Low, so that it comes from line of sight and not from a shadow.
+_DEFAULT_SENSITIVITY_DB = 3.0  # Assumed until two weaker readings are heard.
 _NO_SUMS = (0.0,) * 9
-# Silence counts as this far under the sensitivity. More keeps the search out of deep shadows,
-# but also away from their edges.
-SILENCE_UNDER_DB = 8.0
+# Silence counts as this far under the sensitivity. More keeps the search out of deep shadows, but
+# also away from their edges.
+SILENCE_PENALTY_DB = 8.0
 
 
 class Cells(NamedTuple):
@@ -33,7 +31,7 @@ class Cells(NamedTuple):
 
     Attributes:
         positions_m: Where they were taken.
-        snr_db: Their level. Silence counts as `SILENCE_UNDER_DB` under the sensitivity.
+        snr_db: Their level. Silence counts as `SILENCE_PENALTY_DB` under the sensitivity.
         tilt_rad: The aircraft's tilt, as in `Samples`.
         heard_share: The share that were not silence.
         fading_db2: Their variance from one to the next, apart from any steady slope.
@@ -51,21 +49,21 @@ class Cells(NamedTuple):
     fading_count: Floats
     sensitivity_db: float
 
-    def fading(self, points_m: Floats, reach_m: float = _FADING_REACH_M) -> Floats:
+    def log_fading(self, points_m: Floats, radius_m: float = _FADING_RADIUS_M) -> Floats:
         """Return the logarithm of the readings' variance about each of some points."""
         near = (
-            np.exp(-squared_distances(points_m, self.positions_m) / reach_m**2) * self.fading_count
+            np.exp(-squared_distances(points_m, self.positions_m) / radius_m**2) * self.fading_count
         )
         # A radio that reports whole decibels has a variance of 1/12 at the least.
         fading: Floats = np.log(0.1 + near @ self.fading_db2 / (near.sum(axis=1) + 1e-9))
         return fading
 
     @property
-    def calmest(self) -> float:
-        """The `fading` where the link is at its steadiest."""
+    def least_log_fading(self) -> float:
+        """The `log_fading` where the link is steadiest."""
         measured_m = self.positions_m[self.fading_count > 0]
         return (
-            float(np.quantile(self.fading(measured_m), _CALMEST_SHARE))
+            float(np.quantile(self.log_fading(measured_m), _LEAST_FADING_QUANTILE))
             if len(measured_m)
             else math.inf
         )
@@ -75,7 +73,7 @@ class Cells(NamedTuple):
 class CellGrid:
     """Running sums for each cell. An hour's hover takes no more memory than a second's."""
 
-    sensitivity_db: float = _USUAL_SENSITIVITY_DB
+    sensitivity_db: float = _DEFAULT_SENSITIVITY_DB
     _weakest_db: float = math.inf
     _sums: dict[tuple[float, ...], tuple[float, ...]] = field(default_factory=dict)
     _last_two_db: tuple[float, float] = (math.nan, math.nan)
@@ -104,11 +102,11 @@ class CellGrid:
         self._add_terms(position_m, terms)
 
     def converted(self, convert: Callable[[Floats], Floats]) -> "CellGrid":
-        """Return the same readings in a frame that is turned or shifted."""
-        twin, sums = CellGrid(), self.sums
+        """Return the same readings in a frame that is rotated or shifted."""
+        grid, sums = CellGrid(), self.sums
         sums[:, 1:4] = convert(sums[:, 1:4] / sums[:, :1]) * sums[:, :1]
-        twin.merge(sums, self.sensitivity_db)
-        return twin
+        grid.merge(sums, self.sensitivity_db)
+        return grid
 
     @property
     def sums(self) -> Floats:
@@ -131,12 +129,12 @@ class CellGrid:
         """Return the means, in larger cells if there are too many. There must be a reading."""
         sums, cell_m = self.sums, _CELL_M
         fine, centres_m = sums, sums[:, 1:4] / sums[:, :1]
-        while len(sums) > _MOST_CELLS:
+        while len(sums) > _MAX_CELLS:
             cell_m *= _CELL_GROWTH
             _, cell = np.unique(cell_keys(centres_m, cell_m), return_inverse=True)
             sums = np.column_stack([np.bincount(cell, column) for column in fine.T])
         count, _, _, _, tilt_rad, heard, snr_db, fading_count, fading_db2 = sums.T
-        silence_db = (count - heard) * (self.sensitivity_db - SILENCE_UNDER_DB)
+        silence_db = (count - heard) * (self.sensitivity_db - SILENCE_PENALTY_DB)
         return Cells(
             positions_m=sums[:, 1:4] / count[:, None],
             snr_db=(snr_db + silence_db) / count,
@@ -154,7 +152,7 @@ class CellGrid:
 
 
 def cell_keys(points_m: Floats, cell_m: float) -> np.ndarray:
-    """Return a number for each point that is the same for those in one cube."""
+    """Return the index of the cube that each point is in."""
     keys: np.ndarray = np.floor(points_m / cell_m + _GRID_SHIFT).astype(np.int64) @ (
         1,
         2**20,

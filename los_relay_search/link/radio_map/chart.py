@@ -1,4 +1,4 @@
-"""A chart: the gain over free space that a map predicts for one link, by direction and height."""
+"""A table of the gain over free space that a map predicts for one link, by direction and height."""
 
 import math
 from dataclasses import dataclass
@@ -15,9 +15,9 @@ from los_relay_search.link.radio_map.view import View
 SECTORS, BANDS = 180, 36  # Part of the format of a prior file, and so not for tuning.
 AZIMUTHS_RAD = (np.arange(SECTORS) + 0.5) * (math.tau / SECTORS)
 ELEVATIONS_RAD = (np.arange(BANDS) + 0.5) * (math.pi / 2 / BANDS)
-# How far off its edges are, in sectors and in bands, if a map is right, rough, or of no use. More
-# tolerates a worse map, but hides its narrow openings.
-BLURS = ((0.6, 0.5), (1.5, 2.5), (SECTORS / 2, 4.0))
+# Gaussian blurs, in sectors and in bands, for a map that is right, rough, or of no use. A wider
+# one tolerates a worse map, but hides its narrow openings.
+BLUR_SIGMAS = ((0.6, 0.5), (1.5, 2.5), (SECTORS / 2, 4.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Chart:
     turn_rad: float = 0.0
 
     def look_up(self, view: View, rises_m: Floats, blur: int) -> tuple[Floats, Floats]:
-        """Return the excess's mean and spread about some directions, for one of `BLURS`."""
+        """Return the excess gain's local mean and deviation, for one of `BLUR_SIGMAS`."""
         low_m, high_m = self.rises_m
         at = [
             ((rises_m - low_m) / max(high_m - low_m, 1.0)).clip(0, 1),
@@ -51,7 +51,7 @@ class Chart:
     @cached_property
     def _blurred_db(self) -> list[tuple[Floats, Floats]]:
         tables_db = []
-        for blur in BLURS:
+        for blur in BLUR_SIGMAS:
             mean_db, square_db2 = (
                 ndimage.gaussian_filter(each, (0, *blur), mode=("nearest", "wrap", "nearest"))
                 for each in (self.excess_db, self.excess_db**2)

@@ -12,39 +12,33 @@ from typing import NamedTuple
 import numpy as np
 
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
-from los_relay_search.link.radio_map.cells import SILENCE_UNDER_DB, CellGrid
-from los_relay_search.link.radio_map.chain import USUAL_SKYLINE
+from los_relay_search.link.radio_map.cells import SILENCE_PENALTY_DB, CellGrid
 from los_relay_search.link.radio_map.gaussian_process import GaussianProcess
 from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.skyline_hmm import SKYLINE_PRIOR
 from los_relay_search.link.radio_map.view import View, squared_distances
 from los_relay_search.link.terminal_track import TerminalState
 
 # Tune with: docs/tuning.md, "following".
 
-_KEPT = 200  # Pools of readings in the fit. More remember longer, but each fit takes longer.
-# The most in one pool. More averages out fading, but blurs edges.
-_POOLED_READINGS, _POOLED_M = 10, 4.0
-# Readings stay relevant while the terminal goes this far: about one house front. More predicts
-# better along a uniform street, but worse at crossings.
-_HOLDS_FOR_M = 30.0
-# Spreads in sight and in shadow, and a pool's noise. More of the first two follows recent readings
-# more closely and fears unknown places more; more noise smooths them.
+_MAX_BATCHES = 200  # Bounds a fit's time.
+_BATCH_READINGS, _BATCH_M = 10, 4.0  # The most in one batch.
+# Readings stay relevant while the terminal goes this far: about one house front.
+_DECORRELATION_M = 30.0
+# Standard deviations in sight and in shadow, and a batch's noise.
 _CLEAR_SD_DB, _SHADOW_SD_DB, _READING_SD_DB = 3.0, 6.0, 2.0
 # The loss in shadow straight up and at the horizon: a steep ray leaves a street after one bounce,
 # and a flat one after many. More keeps the aircraft nearer overhead, at the other links' expense.
 _STEEP_LOSS_DB, _FLAT_LOSS_DB = 4.0, 36.0
-# The error of the typical skyline and loss, and the elevation over which it is correlated. More
-# adapts faster to an unusual district, but also to chance.
+# The error of the typical skyline and loss, and the elevation over which it is correlated.
 _BY_ELEVATION_SD_DB, _BY_ELEVATION_RAD = 4.0, 0.4
-# The skyline's slope straight ahead, as a share of that to the side. More relies less on seeing
-# along the street, which is safer but gives up range.
-_ALONG_STREET = 0.5
-_BANDS_RAD = np.linspace(0, math.pi / 2, len(USUAL_SKYLINE) + 1)
-_USUAL_SIGHT = np.r_[0.0, USUAL_SKYLINE.cumsum()]
+_ALONG_STREET_SLOPE_RATIO = 0.5  # The skyline's slope straight ahead, over that to the side.
+_BANDS_RAD = np.linspace(0, math.pi / 2, len(SKYLINE_PRIOR) + 1)
+_PRIOR_SIGHT = np.r_[0.0, SKYLINE_PRIOR.cumsum()]
 
 
-class _Pool(NamedTuple):
-    """Readings in a row that were taken at about one place."""
+class _Batch(NamedTuple):
+    """Consecutive readings that were taken at about one place."""
 
     terminal: TerminalState
     offset_m: Vec3
@@ -53,7 +47,7 @@ class _Pool(NamedTuple):
 
 
 class _Rays(NamedTuple):
-    """Some offsets from the terminal, with the excess level that the usual skyline gives them."""
+    """Some offsets from the terminal, with the excess level that the prior skyline gives them."""
 
     view: View
     terminals_m: Floats
@@ -61,63 +55,65 @@ class _Rays(NamedTuple):
     sd_db: Floats
 
 
-class PassingSky:
-    """Begins with what was learned where the terminal stood. Call `refit` before `forecast`."""
+class MovingRadioMap:
+    """Starts from the readings taken where the terminal stood. Call `refit` before `forecast`."""
 
     def __init__(self, stood_at_m: Vec3, grid: CellGrid) -> None:
         self._relative = grid.converted(lambda points_m: points_m - np.array(stood_at_m))
-        self._pools: deque[_Pool] = deque(maxlen=_KEPT)
-        self._antennas: Sky | None = None
+        self._batches: deque[_Batch] = deque(maxlen=_MAX_BATCHES)
+        self._antenna_fit: Sky | None = None
         if grid:
             cells = self._relative.cells()
-            for row in range(0, len(cells.snr_db), 1 + 2 * len(cells.snr_db) // _KEPT):
+            for row in range(0, len(cells.snr_db), 1 + 2 * len(cells.snr_db) // _MAX_BATCHES):
                 offset_m = Vec3.of(cells.positions_m[row])
                 levels = [cells.snr_db.item(row)], [cells.tilt_rad.item(row)]
-                self._pools.append(_Pool(TerminalState(stood_at_m), offset_m, *levels))
+                self._batches.append(_Batch(TerminalState(stood_at_m), offset_m, *levels))
 
     def __bool__(self) -> bool:
-        return bool(self._pools)
+        return bool(self._batches)
 
     def add(
         self, terminal: TerminalState, position_m: Vec3, snr_db: float, tilt_rad: float
     ) -> None:
         """Take the next reading. Minus infinity is silence."""
-        offset_m, pools = position_m.moved(terminal.place_enu_m, -1.0), self._pools
+        offset_m, batches = position_m.moved(terminal.place_enu_m, -1.0), self._batches
         self._relative.add(offset_m, snr_db, tilt_rad)
         if (
-            not pools
-            or len(pools[-1].snrs_db) >= _POOLED_READINGS
-            or math.dist(pools[-1].offset_m, offset_m) > _POOLED_M
+            not batches
+            or len(batches[-1].snrs_db) >= _BATCH_READINGS
+            or math.dist(batches[-1].offset_m, offset_m) > _BATCH_M
         ):
-            pools.append(_Pool(terminal, offset_m, [], []))
-        pools[-1].snrs_db.append(max(snr_db, self._relative.sensitivity_db - SILENCE_UNDER_DB))
-        pools[-1].tilts_rad.append(tilt_rad)
+            batches.append(_Batch(terminal, offset_m, [], []))
+        batches[-1].snrs_db.append(max(snr_db, self._relative.sensitivity_db - SILENCE_PENALTY_DB))
+        batches[-1].tilts_rad.append(tilt_rad)
 
     def refit(self, *, with_antennas: bool) -> None:
         """Fit the recent readings. The antennas take far longer, and change far less."""
-        if with_antennas or self._antennas is None:
-            self._antennas = Sky(ZERO, self._relative.cells())
-        terminals, offsets, snrs_db, tilts_rad = zip(*self._pools, strict=True)
+        if with_antennas or self._antenna_fit is None:
+            self._antenna_fit = Sky(ZERO, self._relative.cells())
+        terminals, offsets, snrs_db, tilts_rad = zip(*self._batches, strict=True)
         offsets_m = np.array(offsets)
         self._rays = rays = _rays(terminals, offsets_m)
-        clear_db = self._antennas.antennas_db(offsets_m, np.array(list(map(_mean, tilts_rad))))
-        surprise_db = np.array(list(map(_mean, snrs_db))) - clear_db - rays.mean_db
+        clear_db = self._antenna_fit.unobstructed_db(
+            offsets_m, np.array(list(map(_mean, tilts_rad)))
+        )
+        residuals_db = np.array(list(map(_mean, snrs_db))) - clear_db - rays.mean_db
         noise_db2 = np.full(len(offsets), _READING_SD_DB**2)
-        self._process = GaussianProcess(_covariance_db2(rays, rays), noise_db2, surprise_db)
-        self._clear_db = self._antennas.antennas_db
+        self._process = GaussianProcess(_covariance_db2(rays, rays), noise_db2, residuals_db)
+        self._clear_db = self._antenna_fit.unobstructed_db
 
     def forecast(self, terminal: TerminalState, points_m: Floats) -> tuple[Floats, Floats]:
-        """Return the SNR at some places with the terminal at another, and the doubt about it."""
+        """Return the SNR at each place, with the terminal as given, and its deviation."""
         offsets_m = points_m - np.array(terminal.place_enu_m)
         rays = _rays([terminal], offsets_m)
-        shared_db2 = _covariance_db2(rays, self._rays)
+        cross_db2 = _covariance_db2(rays, self._rays)
         prior_db2 = rays.sd_db**2 + _BY_ELEVATION_SD_DB**2
-        residual_db, sd_db = self._process.predict(shared_db2, prior_db2, least_db2=0.0)
+        residual_db, sd_db = self._process.predict(cross_db2, prior_db2, least_db2=0.0)
         mean_db = self._clear_db(offsets_m) + rays.mean_db + residual_db
         return mean_db, np.hypot(sd_db, _READING_SD_DB)
 
-    def round_a_corner(self, place_m: Vec3, points_m: Floats) -> tuple[Floats, Floats]:
-        """Do as `forecast`, for a street that runs any way and of which nothing has been heard."""
+    def forecast_after_turn(self, place_m: Vec3, points_m: Floats) -> tuple[Floats, Floats]:
+        """Like `forecast`, but in a street of unknown direction that has no readings."""
         offsets_m = points_m - np.array(place_m)
         rays = _rays([TerminalState(place_m)], offsets_m)
         return self._clear_db(offsets_m) + rays.mean_db, rays.sd_db
@@ -129,20 +125,22 @@ def _rays(terminals: Sequence[TerminalState], offsets_m: Floats) -> _Rays:
     # A moving terminal is in a street, and sees farther along it than across it.
     along = np.cos(view.azimuth_rad - np.arctan2(north_m_s, east_m_s)) ** 2
     along *= np.minimum(np.hypot(east_m_s, north_m_s), 1.0)
-    slope = np.tan(view.elevation_rad) / np.sqrt(1 - (1 - _ALONG_STREET**2) * along)
-    hidden = 1 - np.interp(np.arctan(slope), _BANDS_RAD, _USUAL_SIGHT)
+    slope = np.tan(view.elevation_rad) / np.sqrt(1 - (1 - _ALONG_STREET_SLOPE_RATIO**2) * along)
+    blocked = 1 - np.interp(np.arctan(slope), _BANDS_RAD, _PRIOR_SIGHT)
     flatness = 1 - np.arctan(slope) / (math.pi / 2)
     loss_db = _STEEP_LOSS_DB + (_FLAT_LOSS_DB - _STEEP_LOSS_DB) * flatness**2
-    spread_db2 = _CLEAR_SD_DB**2 + hidden * (_SHADOW_SD_DB**2 + (1 - hidden) * loss_db**2)
+    variance_db2 = _CLEAR_SD_DB**2 + blocked * (_SHADOW_SD_DB**2 + (1 - blocked) * loss_db**2)
     places_m = np.array([each.place_enu_m for each in terminals])
-    return _Rays(view, places_m, -loss_db * hidden, np.sqrt(spread_db2))
+    return _Rays(view, places_m, -loss_db * blocked, np.sqrt(variance_db2))
 
 
 def _covariance_db2(first: _Rays, second: _Rays) -> Floats:
-    apart = first.view.separations(second.view)
-    apart += np.sqrt(squared_distances(first.terminals_m, second.terminals_m)) / _HOLDS_FOR_M
+    distances = first.view.kernel_distances(second.view)
+    distances += (
+        np.sqrt(squared_distances(first.terminals_m, second.terminals_m)) / _DECORRELATION_M
+    )
     rise = (first.view.elevation_rad[:, None] - second.view.elevation_rad) / _BY_ELEVATION_RAD
-    covariance_db2: Floats = np.outer(first.sd_db, second.sd_db) * np.exp(-apart)
+    covariance_db2: Floats = np.outer(first.sd_db, second.sd_db) * np.exp(-distances)
     return covariance_db2 + _BY_ELEVATION_SD_DB**2 * np.exp(-(rise**2))
 
 

@@ -1,4 +1,4 @@
-"""Places as one terminal sees them."""
+"""The geometry of places as seen from one terminal."""
 
 from functools import cached_property
 
@@ -9,10 +9,10 @@ from los_relay_search.link import antennas
 
 # Tune with: docs/tuning.md, "link model".
 
-# How far a shadow or a reflection stays alike: in azimuth and elevation, and in the logarithm of
-# range. Walls are upright and streets are slots, so both are streaks that point at the terminal.
-# More generalises from fewer readings, but smooths over narrow openings.
-_STREAK_AZIMUTH_RAD, _STREAK_ELEVATION_RAD, _STREAK_LOG_RANGE = 0.2, 0.45, 2.0
+# The kernel's length scales in azimuth, elevation and the logarithm of range. Walls are upright and
+# streets are narrow, so shadows and reflections are thin in azimuth and long in the other two.
+# Longer scales need fewer readings, but smooth over narrow openings.
+_AZIMUTH_SCALE_RAD, _ELEVATION_SCALE_RAD, _LOG_RANGE_SCALE = 0.2, 0.45, 2.0
 
 
 class View:
@@ -32,22 +32,22 @@ class View:
         return range_db
 
     @cached_property
-    def streaks(self) -> Floats:
-        """Coordinates in which places a unit apart have little more in common."""
+    def kernel_coordinates(self) -> Floats:
+        """Coordinates in which the correlation of shadowing falls by 1/e over one unit."""
         around = np.array([np.cos(self.azimuth_rad), np.sin(self.azimuth_rad)])
-        up = self.elevation_rad / _STREAK_ELEVATION_RAD
-        out = np.log(self._range_m) / _STREAK_LOG_RANGE
-        return np.column_stack([*around / _STREAK_AZIMUTH_RAD, up, out])
+        up = self.elevation_rad / _ELEVATION_SCALE_RAD
+        out = np.log(self._range_m) / _LOG_RANGE_SCALE
+        return np.column_stack([*around / _AZIMUTH_SCALE_RAD, up, out])
 
-    def separations(self, other: "View") -> Floats:
-        """Return the distance in `streaks` from each point (rows) to each of another view's."""
-        squares = squared_distances(self.streaks, other.streaks)
+    def kernel_distances(self, other: "View") -> Floats:
+        """Return the kernel distance from each point (rows) to each of another view's."""
+        squares = squared_distances(self.kernel_coordinates, other.kernel_coordinates)
         return np.sqrt(squares, out=squares)
 
     def regressors(self, tilt_rad: Floats | float = 0.0) -> Floats:
         """Return what the clear level is linear in: 1, the antennas, their tilt, and the range."""
-        level_db = antennas.shapes_db(self.elevation_rad)
-        tilted_db = antennas.shapes_db(self.elevation_rad + tilt_rad) - level_db
+        level_db = antennas.patterns_db(self.elevation_rad)
+        tilted_db = antennas.patterns_db(self.elevation_rad + tilt_rad) - level_db
         return np.column_stack([np.ones(len(level_db)), level_db, tilted_db, self.range_db])
 
 

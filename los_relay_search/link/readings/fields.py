@@ -43,7 +43,7 @@ class FieldWatch:
         self._paths = [path for path in (options.field, options.noise_field) if path]
         self._unmatched = list(self._paths)
         self._seen: dict[str, None] = {}
-        self._owners: dict[str, None] = {}
+        self._matching_keys: dict[str, None] = {}
         self._noun, self.has_heard = "field", False
 
     def take(self, message: Any) -> None:  # noqa: ANN401
@@ -52,7 +52,7 @@ class FieldWatch:
         if _is_diagnostics(message):
             self._noun = "key"
             keys = _keys(message, "".join(self._paths[:1]))
-            self._owners.update(dict.fromkeys(itertools.islice(keys, _MOST_LISTED)))
+            self._matching_keys.update(dict.fromkeys(itertools.islice(keys, _MOST_LISTED)))
         if self._unmatched:
             self._unmatched = [path for path in self._unmatched if not _has(message, path)]
             if len(self._seen) <= _MOST_LISTED:
@@ -69,11 +69,11 @@ class FieldWatch:
         )
 
     @property
-    def doubt(self) -> str:
-        """Which statuses share the key, if it is not one radio's alone; or nothing."""
-        if len(self._owners) < 2:
+    def ambiguity(self) -> str:
+        """Which statuses share the key, if it is in more than one; or nothing."""
+        if len(self._matching_keys) < 2:
             return ""
-        return f"has that key more than once, as {_listing(self._owners)}; name one in full"
+        return f"has that key more than once, as {_listing(self._matching_keys)}; name one in full"
 
 
 def _is_diagnostics(message: object) -> bool:

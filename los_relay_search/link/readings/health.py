@@ -11,9 +11,9 @@ from los_relay_search.settings.links import LinkOptions
 
 _PLAUSIBLE_SNR_DB = (-200.0, 120.0)
 DBM_LIKE_DB = -30.0  # No link works this far under the noise, but this is a strong level in dBm.
-_SLOWEST_PERIOD_S = 3.0  # More allows slower radios, but notices their silence later.
-_GAPS_TO_SILENCE = 4  # Missed readings that count as silence. More tolerate loss, but react later.
-_ARRIVALS = 20  # The rate is averaged over so many. More is steadier, but slower to adapt.
+_SLOWEST_PERIOD_S = 3.0  # Limits the measured period, and so how late silence is noticed.
+_GAPS_TO_SILENCE = 4  # Missed readings that count as silence.
+_RATE_WINDOW = 20  # Readings over which the rate is averaged.
 _DRIVER_SILENT_S = 2.5  # Our drivers publish at least once a second while the radio answers.
 # Equal readings in a row before a link may be called frozen. Raising this or any limit below makes
 # fewer false alarms, but believes a dead link's last value for longer.
@@ -46,21 +46,21 @@ class LinkHealth:
         # Until measured: a link that is quiet when blocked may not be heard for a long time.
         self.period_s = 1.0 if options.silence_means == "unknown" or options.has_driver else 0.5
         self.is_frozen = False
-        self._arrivals_s: deque[float] = deque(maxlen=_ARRIVALS)
+        self._arrivals_s: deque[float] = deque(maxlen=_RATE_WINDOW)
         self._last_was_unusable, self._last_any_s = False, -math.inf
         self._recent_db: deque[float] = deque(maxlen=3)
         self._best_snr_db = -math.inf  # Of their median, so that one wild reading does not set it.
-        self._repeats = _RepeatWatch(options.frozen_after_s)
+        self._freeze = _FreezeDetector(options.frozen_after_s)
 
     def take(self, reading: Reading, distance_m: float | None = None) -> float | None:
-        """Return the reading's SNR in dB, or None if it says nothing. Give the range if known."""
+        """Return the reading's SNR in dB, or None if it is unusable. Give the range if known."""
         snr_db = self.convert(reading)
         self._last_was_unusable, self._last_any_s = snr_db is None, reading.time_s
         if snr_db is None:
             return None
         # The signal alone: a live noise figure would hide a frozen one.
         signal_db = reading.value * self.options.scale
-        repeats = self._repeats.is_frozen_after(reading.time_s, signal_db, distance_m)
+        repeats = self._freeze.is_frozen_after(reading.time_s, signal_db, distance_m)
         self.is_frozen = repeats and not self.is_saturated(snr_db)
         self.snr_db = snr_db
         if self.is_frozen:
@@ -80,8 +80,8 @@ class LinkHealth:
         return snr_db
 
     def skip(self, gap_s: float) -> None:
-        """Leave a time in which nobody listened out of the rate and the silence."""
-        self._arrivals_s = deque((time_s + gap_s for time_s in self._arrivals_s), _ARRIVALS)
+        """Leave a gap in listening out of the rate and of the silence timeout."""
+        self._arrivals_s = deque((time_s + gap_s for time_s in self._arrivals_s), _RATE_WINDOW)
         self._last_any_s += gap_s
 
     @property
@@ -91,8 +91,8 @@ class LinkHealth:
 
     def is_silent(self, time_s: float) -> bool:
         """Tell whether usable readings have stopped, or never began."""
-        patience_s = max(self.options.timeout_s, _GAPS_TO_SILENCE * self.period_s)
-        return time_s - self.last_usable_s > patience_s
+        timeout_s = max(self.options.timeout_s, _GAPS_TO_SILENCE * self.period_s)
+        return time_s - self.last_usable_s > timeout_s
 
     def is_silence_a_shadow(self, time_s: float) -> bool:
         """Tell whether silence now means that the radio works and does not hear its peer."""
@@ -115,15 +115,17 @@ class LinkHealth:
         if self.is_frozen:
             return f"{topic} repeats {self.snr_db:.1f} dB; the peer is dead, or set saturation_db"
         if self.is_silent(time_s):
-            said = "is silent"
+            message = "is silent"
             if self.options.has_driver:
                 is_shadow = self.is_silence_a_shadow(time_s)
-                said = "does not hear its peer" if is_shadow else "is silent; see its driver's log"
+                message = (
+                    "does not hear its peer" if is_shadow else "is silent; see its driver's log"
+                )
             elif self._last_was_unusable:
-                said = "gives only values that mean unknown"
+                message = "gives only values that mean unknown"
                 if self.options.silence_means == "unknown":
-                    said += "; if it does so in a shadow, set silence_means to blocked"
-            return f"{topic} {said}"
+                    message += "; if it does so in a shadow, set silence_means to blocked"
+            return f"{topic} {message}"
         if self._best_snr_db < DBM_LIKE_DB:
             return f"{topic} has never passed {DBM_LIKE_DB:g} dB; if in dBm, set noise_floor_dbm"
         return ""
@@ -143,7 +145,7 @@ class LinkHealth:
         return snr_db if _PLAUSIBLE_SNR_DB[0] < snr_db < _PLAUSIBLE_SNR_DB[1] else None
 
 
-class _RepeatWatch:
+class _FreezeDetector:
     """Notices a value that stays the same when noise, or a change of range, should move it."""
 
     def __init__(self, frozen_after_s: float) -> None:
@@ -153,7 +155,7 @@ class _RepeatWatch:
         self._changes, self._has_fine_steps = 0, False
         self._since_s, self._count = 0.0, 0
         self._nearest_m, self._farthest_m = math.inf, 0.0
-        self._was_jittery = self._was_ever_changing = False
+        self._was_jittery = self._was_always_changing = False
 
     def is_frozen_after(self, time_s: float, signal_db: float, distance_m: float | None) -> bool:
         has_changed = signal_db != self._signal_db
@@ -176,7 +178,7 @@ class _RepeatWatch:
         moves_in_steps = self._changes >= _LEAST_CHANGES and not self._has_fine_steps
         return (
             self._was_jittery
-            or (self._was_ever_changing and range_ratio > _CHANGING_RANGE_RATIO)
+            or (self._was_always_changing and range_ratio > _CHANGING_RANGE_RATIO)
             # A radio with coarse steps that holds its value needs longer, or far more range.
             or (run_s > _STEPPED_S and range_ratio > _STEPPED_RANGE_RATIO)
             or (moves_in_steps and run_s > self._frozen_after_s)
@@ -186,4 +188,4 @@ class _RepeatWatch:
         self._since_s, self._count = time_s, 0
         self._nearest_m, self._farthest_m = math.inf, 0.0
         self._was_jittery = self._jitter_share > _JITTERY_SHARE
-        self._was_ever_changing = self._change_share > _CHANGING_SHARE
+        self._was_always_changing = self._change_share > _CHANGING_SHARE

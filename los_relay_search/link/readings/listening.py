@@ -8,11 +8,10 @@ from los_relay_search.link.readings.health import DBM_LIKE_DB, LinkHealth, Readi
 from los_relay_search.settings.links import LinkOptions
 
 _LEAST_READINGS = 5  # Fewer cannot show that a level stands still.
-# With this share of the readings on the top value, the radio is called saturated. More warns
-# falsely less often, but misses mild clipping.
-_PILED_SHARE = 0.6
-_PILED_KINDS = 3  # With no more distinct values than this, a pile is only coarse steps.
-_LOUDEST_DB = 75.0  # Some -20 dBm over the noise, where receivers top out.
+# With this share of the readings on the top value, the radio is called saturated.
+_CLIPPED_SHARE = 0.6
+_COARSE_VALUE_COUNT = 3  # With no more distinct values than this, coarse steps explain that share.
+_SATURATION_DB = 75.0  # Some -20 dBm over the noise, where receivers top out.
 
 
 class Reception(NamedTuple):
@@ -39,18 +38,22 @@ class Reception(NamedTuple):
         return ", ".join(filter(None, (f"{self.rate_hz:.1f} Hz", levels, verdict, self.trouble)))
 
 
-def sum_up(options: LinkOptions, readings: Sequence[Reading], trouble: str = "") -> Reception:
+def summarize_reception(
+    options: LinkOptions, readings: Sequence[Reading], trouble: str = ""
+) -> Reception:
     """Describe the readings. `trouble` is whatever else is known to be wrong."""
     health = LinkHealth(options)
     # One that the node would drop as frozen must count, or nothing could ever show as stuck.
     usable = [(each.time_s, db) for each in readings if (db := health.convert(each)) is not None]
     if not usable:
         unheard = "the radio answers, and does not hear its peer"
-        said = unheard if options.has_driver else "it gives only values that mean unknown"
-        return Reception(trouble=trouble or (said if readings else f"{options.topic} is silent"))
+        message = unheard if options.has_driver else "it gives only values that mean unknown"
+        return Reception(trouble=trouble or (message if readings else f"{options.topic} is silent"))
     times_s, snrs_db = zip(*usable, strict=True)
-    span_s, top_db, kinds = times_s[-1] - times_s[0], max(snrs_db), len(set(snrs_db))
-    is_piled = kinds > _PILED_KINDS and snrs_db.count(top_db) >= _PILED_SHARE * len(snrs_db)
+    span_s, top_db, distinct = times_s[-1] - times_s[0], max(snrs_db), len(set(snrs_db))
+    is_clipped = distinct > _COARSE_VALUE_COUNT and snrs_db.count(top_db) >= _CLIPPED_SHARE * len(
+        snrs_db
+    )
     median_db = statistics.median(snrs_db)
     second_db = min(sorted(snrs_db)[-2:])  # The highest may be wild.
     in_dbm = "which looks like dBm; set noise_floor_dbm" if second_db < DBM_LIKE_DB else ""
@@ -59,7 +62,7 @@ def sum_up(options: LinkOptions, readings: Sequence[Reading], trouble: str = "")
         median_db,
         min(snrs_db),
         top_db,
-        is_stuck=kinds == 1 and len(snrs_db) >= _LEAST_READINGS,
-        is_saturated=is_piled or health.is_saturated(median_db) or median_db >= _LOUDEST_DB,
+        is_stuck=distinct == 1 and len(snrs_db) >= _LEAST_READINGS,
+        is_saturated=is_clipped or health.is_saturated(median_db) or median_db >= _SATURATION_DB,
         trouble=trouble or in_dbm,
     )

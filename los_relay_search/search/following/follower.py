@@ -1,7 +1,7 @@
 """Chooses the next short hop towards the place where an outage is least likely, or stays.
 
 A search may fly through shadows to learn. The follower may not, because the links carry traffic.
-So a place costs the outage risk on the way there plus the risk once there.
+So a place costs the outage risk on the path there plus the risk once there.
 """
 
 from collections.abc import Sequence
@@ -18,32 +18,28 @@ from los_relay_search.settings.speeds import Speeds
 
 # Tune with: docs/tuning.md, "following".
 
-# Risk is the weighted sum of the chances that some link is under each level, relative to the SNR
-# needed. The low levels rank places when all are bad, and the high ones when all are good. More
+# Risk is the weighted sum of the probabilities that some link is under each level, relative to the
+# SNR needed. The low levels rank places when all are bad, and the high ones when all are good. More
 # weight on the high ones keeps more fade margin, but moves the aircraft more.
 _LEVELS_DB = np.array([-12.0, -5.0, 1.0, 5.0, 10.0, 16.0])
 _WEIGHTS = np.array([0.15, 0.25, 1.0, 0.3, 0.1, 0.03])
 # The share of the risk that counts each link separately. More protects the other links when one is
 # beyond help, but cares less that all are up at once.
-_FOR_EACH_LINK = 0.15
-_AHEAD_S = 16.0  # How far ahead a terminal is predicted. More leads it better, but errs at turns.
-_HORIZON_S = 40.0  # Risk is summed over this. More accepts a riskier way to a better place.
-_LONGEST_HOP_S = 6.0  # More loses less time in stops, but reacts later.
-# The risk that a hop must save. More chases less forecast noise, but moves later.
-_WORTH_A_HOP_S = 1.0
-# Candidates near the aircraft, near the last goal, and between the terminals. More find better
-# places, but each plan takes longer.
+_PER_LINK_SHARE = 0.15
+_LOOKAHEAD_S = 16.0  # How far ahead a terminal's position is predicted.
+_HORIZON_S = 40.0  # Risk is summed over this.
+_LONGEST_HOP_S = 6.0  # Then it plans again.
+_LEAST_RISK_SAVED_S = 1.0  # A hop that saves less would only chase forecast noise.
+# Candidates near the aircraft, near the last goal, and between the terminals.
 _NEAR_HERE, _NEAR_GOAL, _BETWEEN = 70, 30, 160
-# The best candidates have their way checked at so many points. More miss fewer shadows on the way,
-# but each plan takes longer.
-_SHORTLIST, _STEPS = 14, 4
-_SPREAD_M = 35.0  # How widely candidates are scattered. More covers more ground, but more thinly.
+_SHORTLIST, _PATH_POINTS = 14, 4  # The best candidates have their paths checked at so many points.
+_SPREAD_M = 35.0  # How widely candidates are scattered.
 _LEAST_SPREAD_M = 4.0  # Likewise, for the nearest of those about the aircraft.
-_FLATTENING = (1.0, 1.0, 0.4)  # Scales that scatter along x, y and z.
+_SPREAD_SCALES = (1.0, 1.0, 0.4)  # Scales that scatter along x, y and z.
 _GOAL_SPREAD_M = (10.0, 10.0, 5.0)  # Likewise, about the last goal.
-_LEAST_RISE_M = 90.0  # Candidates reach at least this far above the floor; more is thinner too.
-_CENTRING = 0.7  # The Dirichlet parameter. More draws nearer the middle, less near each terminal.
-_FLOOR_AND_TOP = (0.1, 0.7)  # Quantiles of height: those outside are on the floor or at the top.
+_LEAST_RISE_M = 90.0  # Candidates reach at least this far above the floor.
+_DIRICHLET_ALPHA = 0.7  # A larger one draws nearer the middle, and less near each terminal.
+_HEIGHT_QUANTILES = (0.1, 0.7)  # Quantiles of height: those outside are on the floor or at the top.
 
 
 class Follower:
@@ -62,7 +58,7 @@ class Follower:
         self._predictors, self._speeds = predictors, speeds
         need_db = (objective or Objective()).need_db
         self._levels_db = [need_db(i) + least_snr_db + _LEVELS_DB for i in range(len(predictors))]
-        self._chance = np.random.RandomState(0)
+        self._rng = np.random.RandomState(0)
         self._goal_m: Floats | None = None
 
     def observe(self, samples: Samples, terminals: Sequence[TerminalState]) -> None:
@@ -81,52 +77,61 @@ class Follower:
             predictor.refit()
         start_m = np.array(here_m)
         places_m = np.vstack([start_m, airspace.clamp(self._draw(predictors, start_m, airspace))])
-        risks = self._risks(links, places_m, _AHEAD_S)
+        risks = self._risks(links, places_m, _LOOKAHEAD_S)
         times_s = self._speeds.time_s(places_m - start_m)
-        # The way's risk is first guessed from its ends, and then worked out for the best few.
-        guessed_s = _costs_s(times_s, (risks + risks[0]) / 2, risks)
-        rows = np.argsort(guessed_s, kind="stable")[:_SHORTLIST]
-        shares = (np.arange(_STEPS) + 0.5) / _STEPS
-        ways_m = start_m + shares[:, None, None] * (places_m[rows] - start_m)
-        on_way = self._risks(links, ways_m.reshape(-1, 3), _AHEAD_S / 2).reshape(_STEPS, -1)
-        costs_s = _costs_s(times_s[rows], on_way.mean(axis=0), risks[rows])
+        # A path's risk is first estimated from its ends, and then computed for the best few.
+        estimated_s = _costs_s(times_s, (risks + risks[0]) / 2, risks)
+        rows = np.argsort(estimated_s, kind="stable")[:_SHORTLIST]
+        shares = (np.arange(_PATH_POINTS) + 0.5) / _PATH_POINTS
+        paths_m = start_m + shares[:, None, None] * (places_m[rows] - start_m)
+        path_risks = self._risks(links, paths_m.reshape(-1, 3), _LOOKAHEAD_S / 2).reshape(
+            _PATH_POINTS, -1
+        )
+        costs_s = _costs_s(times_s[rows], path_risks.mean(axis=0), risks[rows])
         best = rows[costs_s.argmin()]
         self._goal_m = places_m[best]
-        if costs_s.min() > risks[0] * _HORIZON_S - _WORTH_A_HOP_S or best == 0:
+        if costs_s.min() > risks[0] * _HORIZON_S - _LEAST_RISK_SAVED_S or best == 0:
             return None
         return here_m.toward(Vec3.of(places_m[best]), min(_LONGEST_HOP_S / times_s[best], 1.0))
 
     def _draw(self, predictors: list[LinkPredictor], here_m: Floats, airspace: Airspace) -> Floats:
         """Return places near here, near the last goal, and among the terminals."""
-        chance, goal_m = self._chance, here_m if self._goal_m is None else self._goal_m
-        terminals_m = np.array([each.place_m(_AHEAD_S) for each in predictors])
-        between_m = chance.dirichlet(np.full(len(predictors), _CENTRING), _BETWEEN) @ terminals_m
+        rng, goal_m = self._rng, here_m if self._goal_m is None else self._goal_m
+        terminals_m = np.array([each.place_m(_LOOKAHEAD_S) for each in predictors])
+        between_m = (
+            rng.dirichlet(np.full(len(predictors), _DIRICHLET_ALPHA), _BETWEEN) @ terminals_m
+        )
         spread_m = float(np.ptp(terminals_m[:, :2], axis=0).max())
         top_m = min(airspace.floor_m + max(_LEAST_RISE_M, spread_m), airspace.ceiling_m)
         between_m[:, 2] = np.interp(
-            chance.random_sample(_BETWEEN), _FLOOR_AND_TOP, (airspace.floor_m, top_m)
+            rng.random_sample(_BETWEEN), _HEIGHT_QUANTILES, (airspace.floor_m, top_m)
         )
         reaches_m = np.geomspace(_LEAST_SPREAD_M, _SPREAD_M, _NEAR_HERE)[:, None]
         return np.vstack(
             [
                 goal_m,
-                chance.normal(here_m, reaches_m * _FLATTENING),
-                chance.normal(goal_m, _GOAL_SPREAD_M, (_NEAR_GOAL, 3)),
-                chance.normal(between_m, (_SPREAD_M, _SPREAD_M, 0.0)),
+                rng.normal(here_m, reaches_m * _SPREAD_SCALES),
+                rng.normal(goal_m, _GOAL_SPREAD_M, (_NEAR_GOAL, 3)),
+                rng.normal(between_m, (_SPREAD_M, _SPREAD_M, 0.0)),
             ]
         )
 
     def _risks(self, links: Sequence[int], points_m: Floats, ahead_s: float) -> Floats:
-        chances = np.array(
-            [self._predictors[i].chance_above(self._levels_db[i], points_m, ahead_s) for i in links]
+        probabilities = np.array(
+            [
+                self._predictors[i].probability_above(self._levels_db[i], points_m, ahead_s)
+                for i in links
+            ]
         )
-        holds = (1 - _FOR_EACH_LINK) * chances.prod(axis=0) + _FOR_EACH_LINK * chances.mean(axis=0)
-        risks: Floats = _WEIGHTS @ (1 - holds)
+        p_up = (1 - _PER_LINK_SHARE) * probabilities.prod(
+            axis=0
+        ) + _PER_LINK_SHARE * probabilities.mean(axis=0)
+        risks: Floats = _WEIGHTS @ (1 - p_up)
         return risks
 
 
-def _costs_s(times_s: Floats, on_way: Floats, there: Floats) -> Floats:
+def _costs_s(times_s: Floats, path_risks: Floats, goal_risks: Floats) -> Floats:
     """Return the risk summed over the horizon. Even a far place gets part of the horizon."""
     flying_s = _HORIZON_S * (1 - np.exp(-times_s / _HORIZON_S))
-    costs_s: Floats = flying_s * on_way + (_HORIZON_S - flying_s) * there
+    costs_s: Floats = flying_s * path_risks + (_HORIZON_S - flying_s) * goal_risks
     return costs_s

@@ -4,17 +4,17 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.model import Sky, chance_of_passing
-from los_relay_search.link.radio_map.moving import PassingSky
+from los_relay_search.link.radio_map.model import Sky, exceedance_probability
+from los_relay_search.link.radio_map.moving import MovingRadioMap
 from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.belief import LinkPrior
 
 # Tune with: docs/tuning.md, "following".
 
-_PLANS_A_FIT = 6  # Plans between full refits. More saves CPU time, but plans on an older model.
-# The chance that the terminal turns a corner before the aircraft can react. More keeps the aircraft
-# close enough for the next crossing, but gives up good places far down a straight street.
-_TURN_CHANCE = 0.7
+_PLANS_PER_FIT = 6  # A full refit is too slow to do for every plan.
+# The probability that the terminal turns a corner before the aircraft can react. More keeps the
+# aircraft close enough for the next crossing, but gives up good places far down a straight street.
+_TURN_PROBABILITY = 0.7
 
 
 class LinkPredictor:
@@ -25,45 +25,47 @@ class LinkPredictor:
     ) -> None:
         self.terminal, self._link_prior = TerminalState(stood_at_m), link_prior
         self._grid, self._plans = grid, 0
-        self._sky: Sky | PassingSky | None = None
+        self._map: Sky | MovingRadioMap | None = None
 
     def __bool__(self) -> bool:
-        return bool(self._sky if isinstance(self._sky, PassingSky) else self._grid)
+        return bool(self._map if isinstance(self._map, MovingRadioMap) else self._grid)
 
     def locate(self, terminal: TerminalState) -> None:
-        """Say where the terminal is now."""
+        """Update the terminal's position and velocity."""
         if self._link_prior:  # Not in `__init__`, which runs in the control loop.
             self._grid, self._link_prior = self._link_prior.add_to(self._grid), None
-        if terminal.is_moving and not isinstance(self._sky, PassingSky):
-            self._sky = PassingSky(self.terminal.place_enu_m, self._grid)
+        if terminal.is_moving and not isinstance(self._map, MovingRadioMap):
+            self._map = MovingRadioMap(self.terminal.place_enu_m, self._grid)
         self.terminal = terminal
 
     def add(self, position_m: Vec3, snr_db: float, tilt_rad: float) -> None:
         """Take the next reading."""
-        if isinstance(self._sky, PassingSky):
-            self._sky.add(self.terminal, position_m, snr_db, tilt_rad)
+        if isinstance(self._map, MovingRadioMap):
+            self._map.add(self.terminal, position_m, snr_db, tilt_rad)
         else:
             self._grid.add(position_m, snr_db, tilt_rad)
 
     def refit(self) -> None:
-        """Update the link model. Its slow part is fitted only every `_PLANS_A_FIT` calls."""
-        is_due, self._plans = self._plans % _PLANS_A_FIT == 0, self._plans + 1
-        if isinstance(self._sky, PassingSky):
-            self._sky.refit(with_antennas=is_due)
+        """Update the link model. Its slow part is fitted only every `_PLANS_PER_FIT` calls."""
+        is_due, self._plans = self._plans % _PLANS_PER_FIT == 0, self._plans + 1
+        if isinstance(self._map, MovingRadioMap):
+            self._map.refit(with_antennas=is_due)
         elif is_due:
-            self._sky = Sky(self.terminal.place_enu_m, self._grid.cells())
+            self._map = Sky(self.terminal.place_enu_m, self._grid.cells())
 
     def place_m(self, ahead_s: float) -> Vec3:
-        """Return where the terminal will be if it goes on as it does."""
+        """Return where the terminal will be at its present velocity."""
         return self.terminal.place_enu_m.moved(self.terminal.velocity_enu_m_s, ahead_s)
 
-    def chance_above(self, levels_db: Floats, points_m: Floats, ahead_s: float) -> Floats:
-        """Return the chance of passing each level (rows) at each place (columns)."""
-        if isinstance(self._sky, PassingSky):
-            then = self.terminal._replace(place_enu_m=self.place_m(ahead_s))
-            onward = chance_of_passing(levels_db, *self._sky.forecast(then, points_m))
-            turned = chance_of_passing(levels_db, *self._sky.round_a_corner(then[0], points_m))
-            return onward + _TURN_CHANCE * self.terminal.is_moving * (turned - onward)
-        if self._sky is None:
+    def probability_above(self, levels_db: Floats, points_m: Floats, ahead_s: float) -> Floats:
+        """Return the probability of exceeding each level (rows) at each place (columns)."""
+        if isinstance(self._map, MovingRadioMap):
+            predicted = self.terminal._replace(place_enu_m=self.place_m(ahead_s))
+            straight = exceedance_probability(levels_db, *self._map.forecast(predicted, points_m))
+            turned = exceedance_probability(
+                levels_db, *self._map.forecast_after_turn(predicted[0], points_m)
+            )
+            return straight + _TURN_PROBABILITY * self.terminal.is_moving * (turned - straight)
+        if self._map is None:
             return np.ones((len(levels_db), len(points_m)))
-        return self._sky.forecast(points_m).chance_above(levels_db)
+        return self._map.forecast(points_m).probability_above(levels_db)

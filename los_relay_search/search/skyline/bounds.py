@@ -22,9 +22,7 @@ Indices = NDArray[np.intp]
 
 _TINY_M = 1e-3
 _MOST_BATCHES, _MOST_KEPT = 200, 10_000  # Bounds on memory: batches waiting, and samples kept.
-# Samples within so many position errors of overhead are dropped. More keeps out wrong azimuths, but
-# learns less near a terminal.
-_NEAREST_ERRORS = 3.0
+_NEAREST_ERRORS = 3.0  # Samples within so many position errors of overhead are dropped.
 
 
 def bearings(terminals_m: tuple[Vec3, Vec3], x_m: Floats, y_m: Floats) -> tuple[Floats, Floats]:
@@ -69,9 +67,8 @@ class Sectors:
         return cell
 
 
-# More sectors resolve narrower openings, but each plan takes longer.
-WHOLE_SKY = Sectors(360, (math.tau / 360, math.tau / 360))
-FINE_SKY = Sectors(1800, (math.tau / 1800, math.tau / 1800))
+COARSE_SECTORS = Sectors(360, (math.tau / 360, math.tau / 360))
+FINE_SECTORS = Sectors(1800, (math.tau / 1800, math.tau / 1800))
 
 
 @dataclass(frozen=True)
@@ -103,7 +100,7 @@ class Skylines:
     """Collects samples, taken in the pair frame above every roof, and bounds the skylines by them.
 
     Where samples have an error, a verdict counts only between two more of the same. Memory is
-    bounded: of very many samples, only those that bound a sector of `FINE_SKY` are kept.
+    bounded: of very many samples, only those that bound a sector of `FINE_SECTORS` are kept.
     """
 
     def __init__(self, terminals_m: tuple[Vec3, Vec3], sample_error_m: float = 0.0) -> None:
@@ -118,11 +115,11 @@ class Skylines:
         """Take in more samples, in the order flown."""
         self._batches.append(samples)
         if len(self._batches) >= _MOST_BATCHES:
-            self._digest()
+            self._process_batches()
 
-    def bounds(self, sectors: Sectors = WHOLE_SKY) -> Bounds:
+    def bounds(self, sectors: Sectors = COARSE_SECTORS) -> Bounds:
         """Return the bounds that all the samples so far give."""
-        self._digest()
+        self._process_batches()
         blocked, clear = np.full((2, sectors.count), -np.inf), np.full((2, sectors.count), np.inf)
         for link, (azimuth_rad, steep, _, verdict) in enumerate(self._kept):
             sector = sectors.index(azimuth_rad, link)
@@ -132,7 +129,7 @@ class Skylines:
             np.minimum.at(clear[link], sector[seen], steep[seen])
         return Bounds(sectors, blocked, clear)
 
-    def _digest(self) -> None:
+    def _process_batches(self) -> None:
         if not self._batches:
             return
         samples, self._batches = Samples.join(self._batches), []
@@ -156,5 +153,5 @@ def _tightest(kept: Floats, link: int) -> Floats:
     """Keep the steepest blocked sample and the least steep clear one of each fine sector."""
     azimuth_rad, steep, _, verdict = kept
     order = np.argsort(steep * verdict, kind="stable")
-    group = 2 * FINE_SKY.index(azimuth_rad, link) + (verdict > 0)
+    group = 2 * FINE_SECTORS.index(azimuth_rad, link) + (verdict > 0)
     return kept[:, order[np.unique(group[order], return_index=True)[1]]]

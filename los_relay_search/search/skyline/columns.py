@@ -13,21 +13,26 @@ from functools import cached_property
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.search.skyline.bounds import WHOLE_SKY, Indices, Sectors, bearings, steepness
+from los_relay_search.search.skyline.bounds import (
+    COARSE_SECTORS,
+    Indices,
+    Sectors,
+    bearings,
+    steepness,
+)
 from los_relay_search.search.skyline.posterior import Posterior
 from los_relay_search.search.strategy import Problem
 
 # Tune with: docs/tuning.md, "skyline".
 
-_RANGE_STEPS = 56  # Columns on a spoke. More find better places, but each plan takes longer.
+_RANGE_STEPS = 56  # Columns on a spoke.
 _RANGE_POWER = 1.3  # More packs the columns closer near the terminals, and thinner far away.
 _RING = np.array([turn(np.arange(8) * math.tau / 8) for turn in (np.cos, np.sin)])
 # Of the samples' error, added to the ring's radius. More makes parking's ring fail less often, but
 # parks farther from the optimum.
 _ERROR_SHARE = 0.55
-_PLANE_COLUMNS = 401  # On the middle plane. More trade as `_RANGE_STEPS` does.
-# Columns are built with spare reach, and rebuilt when too little of it is needed. A wider band
-# rebuilds less often, but leaves the columns coarser.
+_PLANE_COLUMNS = 401  # On the middle plane.
+# Columns are built with spare reach, and rebuilt when too little of it is needed.
 _SPARE_REACH, _LEAST_USED_REACH = 1.15, 0.7
 _PATCH = np.stack(np.meshgrid(*[np.linspace(-0.5, 0.5, 9)] * 2), axis=-1).reshape(-1, 2)
 _GOLDEN = (math.sqrt(5) - 1) / 2
@@ -37,7 +42,11 @@ class Columns:
     """Columns inside the fence, with their ranges and sectors as the terminals see them."""
 
     def __init__(
-        self, problem: Problem, xy_m: Floats, sectors: Sectors = WHOLE_SKY, reach_m: float = 0.0
+        self,
+        problem: Problem,
+        xy_m: Floats,
+        sectors: Sectors = COARSE_SECTORS,
+        reach_m: float = 0.0,
     ) -> None:
         """`reach_m` is the range from both terminals that the columns cover, if they cover one."""
         self.problem, self._sectors = problem, sectors
@@ -56,7 +65,7 @@ class Columns:
         Each terminal's spokes end on the middle plane, where the best position often lies.
         """
         half_m = problem.separation_m / 2
-        azimuth_rad = WHOLE_SKY.azimuths_rad[0]
+        azimuth_rad = COARSE_SECTORS.azimuths_rad[0]
         ahead, aside = np.cos(azimuth_rad), np.sin(azimuth_rad)
         chord_m = np.sqrt(np.maximum(reach_m**2 - (2 * half_m * aside) ** 2, 0))
         to_rim_m = np.maximum(2 * half_m * ahead + chord_m, 0) * (chord_m > 0)
@@ -90,7 +99,7 @@ class Columns:
             return self
         return Columns.within(self.problem, _SPARE_REACH * needed_m)
 
-    def around(self, rows: Indices, sectors: Sectors = WHOLE_SKY) -> Columns:
+    def around(self, rows: Indices, sectors: Sectors = COARSE_SECTORS) -> Columns:
         """Cover the ground about some of the columns at an eighth of their spacing."""
         xy_m = self.xy_m[rows, None] + _PATCH * self.spacing_m
         return Columns(self.problem, xy_m.reshape(-1, 2), sectors)
@@ -131,10 +140,10 @@ class Columns:
         """Return how steeply each terminal looks up at one height on each column."""
         return steepness(self.problem.terminals_m, self.range_m, z_m)
 
-    def chance_of_both(self, posterior: Posterior, z_m: Floats) -> Floats:
-        """Return the chance that both terminals see one height on each column."""
-        chance: Floats = posterior.chance(self.cell, self.steepness(z_m)).prod(axis=0)
-        return chance
+    def probability_both_clear(self, posterior: Posterior, z_m: Floats) -> Floats:
+        """Return the probability that both terminals see one height on each column."""
+        probability: Floats = posterior.probability(self.cell, self.steepness(z_m)).prod(axis=0)
+        return probability
 
     def points_m(self, z_m: Floats) -> Floats:
         """Return rows of x, y and z."""

@@ -12,16 +12,16 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.search.skyline.bounds import FINE_SKY, WHOLE_SKY, Skylines
+from los_relay_search.search.skyline.bounds import COARSE_SECTORS, FINE_SECTORS, Skylines
 from los_relay_search.search.skyline.columns import Columns
 from los_relay_search.search.skyline.posterior import Posterior
 
 # Tune with: docs/tuning.md, "skyline".
 
-RESOLUTION_DEG = 1  # More raises the bound with fewer samples, but more openings can break it.
+RESOLUTION_DEG = 1  # A coarser one raises the bound sooner, but more openings can break it.
 
-_SPLIT = FINE_SKY.count // WHOLE_SKY.count
-_REFINED_COLUMNS = 48  # More give a tighter bound, but each plan takes longer.
+_SPLIT = FINE_SECTORS.count // COARSE_SECTORS.count
+_REFINED_COLUMNS = 48  # The best columns, about which a finer grid is searched.
 # The range at which a sample's position error is turned into an angle. More gives a tighter bound,
 # but one that errors break more often.
 _ERROR_RANGE_M = 60.0
@@ -36,11 +36,11 @@ class Gap:
 
     def __init__(self, columns: Columns, skylines: Skylines) -> None:
         problem = columns.problem
-        bounds = skylines.bounds(FINE_SKY)
+        bounds = skylines.bounds(FINE_SECTORS)
         error_rad = problem.sample_error_m / _ERROR_RANGE_M
         bridge = RESOLUTION_DEG * _SPLIT
         # A sample says nothing of the far side of an edge in its own sector, or within its error.
-        trim = 1 + math.ceil(error_rad / FINE_SKY.width_rad[0])
+        trim = 1 + math.ceil(error_rad / FINE_SECTORS.width_rad[0])
         fine = maximum_filter1d(bounds.blocked, bridge, mode="wrap")
         fine = minimum_filter1d(fine, bridge + 2 * trim, mode="wrap")
         fine = np.minimum(fine, bounds.clear) - error_rad
@@ -49,17 +49,21 @@ class Gap:
         self._columns = columns
         self._possible_m = columns.distance_m(columns.lowest_m(coarse))
         lowest = np.argpartition(self._possible_m, _REFINED_COLUMNS)
-        patches = columns.around(lowest[:_REFINED_COLUMNS], FINE_SKY)
+        patches = columns.around(lowest[:_REFINED_COLUMNS], FINE_SECTORS)
         refined_m = patches.distance_m(patches.lowest_m(fine)).min() - columns.spacing_m / 8
         others_m = self._possible_m[lowest[_REFINED_COLUMNS]] - columns.spacing_m / 2
         self.least_m = float(min(refined_m, others_m, columns.covered_m))
 
-    def worth_of_looking(self, posterior: Posterior, wanted_m: float) -> Floats:
+    def sample_values(self, posterior: Posterior, wanted_m: float) -> Floats:
         """Return, by terminal, sector and bin, how far a sample should lift the bound there."""
         rows = np.flatnonzero(self._possible_m < wanted_m)
         columns = self._columns.take(rows)
         steep = columns.steepness(columns.highest_m(wanted_m))
         shortfall = np.log(wanted_m / self._possible_m[rows])
-        stakes = posterior.greatest_by_bin(columns.cell, steep, np.stack([shortfall, shortfall]))
-        worth: Floats = np.maximum.accumulate(stakes, axis=-1) * (1 - posterior.below[..., 1:])
-        return worth
+        gain_by_bin = posterior.greatest_by_bin(
+            columns.cell, steep, np.stack([shortfall, shortfall])
+        )
+        values: Floats = np.maximum.accumulate(gain_by_bin, axis=-1) * (
+            1 - posterior.cumulative[..., 1:]
+        )
+        return values

@@ -15,21 +15,17 @@ import numpy as np
 from scipy.linalg import expm
 
 from los_relay_search.geometry.vector import Bools, Floats
-from los_relay_search.search.skyline.bounds import WHOLE_SKY, Bounds, Indices
+from los_relay_search.search.skyline.bounds import COARSE_SECTORS, Bounds, Indices
 
 # Tune with: docs/tuning.md, "skyline".
 
-# The bins reach this far in steepness, a factor of 55, each way from the middle. More covers more
-# extreme skylines, in coarser bins.
-_SPAN = 4.0
+_SPAN = 4.0  # The bins reach this far in steepness, a factor of 55, each way from the middle.
 # The scale of the logistic prior on steepness. More expects more low openings, and so flies farther
 # to look for them.
-_PRIOR_SPREAD = 0.8
-# How fast the skyline drifts with azimuth. More trusts a sample over fewer sectors, which misses
-# fewer openings but needs more sweeps.
-_DRIFT_PER_RAD = 1.0
-_RESTARTS_PER_RAD = 2.0  # Jumps, as at the corner of a building. More trades as the drift does.
-_WRAP_SECTORS = 24  # Each pass starts this far before the seam behind the terminal.
+_PRIOR_SCALE = 0.8
+_DRIFT_PER_RAD = 1.0  # How fast the skyline drifts with azimuth.
+_JUMPS_PER_RAD = 2.0  # As at the corner of a building.
+_WRAP_SECTORS = 24  # Each pass starts this far before the azimuth wraps round, behind the terminal.
 _RESCALE_EVERY = 16
 
 
@@ -61,34 +57,38 @@ class Posterior:
     Attributes:
         bounds: What was measured.
         bins: The bins of steepness.
-        below: By terminal, sector and bin edge, the chance that the skyline is under that edge.
+        cumulative: By terminal, sector and bin edge, the probability of a skyline under that edge.
     """
 
     def __init__(
-        self, bounds: Bounds, bins: SteepnessBins, doubt: float, blur: float = 0.0
+        self, bounds: Bounds, bins: SteepnessBins, outlier_probability: float, blur: float = 0.0
     ) -> None:
-        """`doubt` is the chance that a bound is plainly wrong; `blur` its error in steepness."""
+        """`outlier_probability` is that of a wrong bound; `blur` is its error in steepness."""
         self.bounds, self.bins = bounds, bins
         edges = bins.edges[:, None]
         centres, widths = (edges[..., 1:] + edges[..., :-1]) / 2, np.diff(edges) + blur
-        likelihood = ((bounds.clear[..., None] - centres) / widths + 0.5).clip(doubt, 1)
-        likelihood *= ((centres - bounds.blocked[..., None]) / widths + 0.5).clip(doubt, 1)
-        posterior = _smooth(likelihood, bounds, bins)
-        self.below: Floats = np.zeros((2, bounds.sectors.count, bins.count + 1))
-        posterior.cumsum(axis=-1, out=self.below[..., 1:])
-        self.below /= self.below[..., -1:].copy()
+        likelihood = ((bounds.clear[..., None] - centres) / widths + 0.5).clip(
+            outlier_probability, 1
+        )
+        likelihood *= ((centres - bounds.blocked[..., None]) / widths + 0.5).clip(
+            outlier_probability, 1
+        )
+        posterior = _forward_backward(likelihood, bounds, bins)
+        self.cumulative: Floats = np.zeros((2, bounds.sectors.count, bins.count + 1))
+        posterior.cumsum(axis=-1, out=self.cumulative[..., 1:])
+        self.cumulative /= self.cumulative[..., -1:].copy()
 
-    def chance(self, cell: Indices, steep: Floats) -> Floats:
-        """Return the chance that each direction is in sight; none at or under a blocked sample."""
+    def probability(self, cell: Indices, steep: Floats) -> Floats:
+        """Return each direction's probability of sight; zero at or under a blocked sample."""
         position = self.bins.position(steep)
         bin_index = position.astype(np.intp)
         at = cell * (self.bins.count + 1) + bin_index
-        under, over = self.below.take(at), self.below.take(at + 1)
-        chance: Floats = under + (over - under) * (position - bin_index)
-        return chance * (steep > self.bounds.blocked.take(cell))
+        under, over = self.cumulative.take(at), self.cumulative.take(at + 1)
+        probability: Floats = under + (over - under) * (position - bin_index)
+        return probability * (steep > self.bounds.blocked.take(cell))
 
     def greatest_by_bin(self, cell: Indices, steep: Floats, values: Floats) -> Floats:
-        """File values by terminal, sector and bin, keeping the greatest of each; else zero."""
+        """Return the greatest value in each terminal, sector and bin; zero where none is."""
         at = cell * self.bins.count + self.bins.position(steep).astype(np.intp)
         greatest = np.zeros((2, self.bounds.sectors.count, self.bins.count))
         np.maximum.at(greatest.ravel(), at.ravel(), values.ravel())
@@ -100,24 +100,24 @@ class Posterior:
         over_blocked = edges[..., 1:] > self.bounds.blocked[..., None]
         return over_blocked & (edges[..., :-1] < self.bounds.clear[..., None])
 
-    def skyline(self, chance: float) -> Floats:
-        """Return, for each sector, the least steepness that is in sight with this chance."""
-        bin_index = (self.below >= chance).argmax(axis=-1) - 1
+    def skyline(self, probability: float) -> Floats:
+        """Return, for each sector, the least steepness that is in sight with this probability."""
+        bin_index = (self.cumulative >= probability).argmax(axis=-1) - 1
         at = np.arange(bin_index.size).reshape(bin_index.shape) * (self.bins.count + 1) + bin_index
-        under, over = self.below.take(at), self.below.take(at + 1)
-        position = bin_index + (chance - under) / (over - under)
+        under, over = self.cumulative.take(at), self.cumulative.take(at + 1)
+        position = bin_index + (probability - under) / (over - under)
         offsets = _edge_offsets(self.bins.count, self.bins.core)
         steep: Floats = np.interp(position, np.arange(len(offsets)), offsets)
         steep += np.array(self.bins.middle)[:, None]
         return np.maximum(steep, self.bounds.blocked + 0.01)
 
 
-def _smooth(likelihood: Floats, bounds: Bounds, bins: SteepnessBins) -> Floats:
+def _forward_backward(likelihood: Floats, bounds: Bounds, bins: SteepnessBins) -> Floats:
     """Return the unscaled posterior. The chain is reversible, so both passes share one loop."""
     sectors = bounds.sectors
     prior = _prior(bins.count, bins.core)
     steps = np.stack([_transition(bins.count, bins.core, w) for w in sectors.width_rad])
-    lead = _WRAP_SECTORS if sectors == WHOLE_SKY else 0
+    lead = _WRAP_SECTORS if sectors == COARSE_SECTORS else 0
     order = np.arange(-lead, sectors.count)
     # The axes are step, terminal, direction and bin.
     evidence = likelihood.transpose(1, 0, 2)
@@ -140,20 +140,20 @@ def _edge_offsets(count: int, core: float) -> Floats:
 
 @cache
 def _prior(count: int, core: float) -> Floats:
-    mass = np.diff(np.tanh(_edge_offsets(count, core) / (2 * _PRIOR_SPREAD)))
+    mass = np.diff(np.tanh(_edge_offsets(count, core) / (2 * _PRIOR_SCALE)))
     prior: Floats = mass / mass.sum()
     return prior
 
 
 @cache
 def _transition(count: int, core: float, width_rad: float) -> Floats:
-    """Return the chance of going from each bin to each other across one sector."""
+    """Return the probability of going from each bin to each other across one sector."""
     edges, prior = _edge_offsets(count, core), _prior(count, core)
     centres, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges)
     density = prior / widths
     squares = (centres - centres[:, None]) ** 2 + np.eye(count)
     rates = _DRIFT_PER_RAD / math.pi * widths * np.sqrt(density / density[:, None]) / squares
-    rates += _RESTARTS_PER_RAD * prior
+    rates += _JUMPS_PER_RAD * prior
     rates -= np.diag(rates.sum(axis=1))
     transition: Floats = expm(rates * width_rad)
     return transition

@@ -19,29 +19,27 @@ from los_relay_search.search.strategy import Problem
 
 # Tune with: docs/tuning.md, "skyline".
 
-_SECTORS = 96  # More see farther to each side, but each probe takes longer to plan.
-# A sector's width at the place, as a share of the cost there. More sees farther to each side, but
-# places an edge less exactly.
-_SECTOR_SHARE = 0.0025
-_BIN_COUNT = 48  # More place an edge more exactly in height, but take longer to plan.
-_CORE = 0.03  # As `SteepnessBins.core`. More is coarser at the place, and finer away from it.
-_DOUBT = 1e-3  # The chance that a bound is wrong. More forgives errors, but retests more.
-_RADIUS_SHARE = 0.1  # Of the cost: how far away it may probe. More reaches farther, more thinly.
-_COLUMNS = 300  # Places considered. More find better probes, but take longer to plan.
-_CROWDING = 1.5  # More packs them closer to the focus and thinner at the rim; 0.5 is even.
+_SECTORS = 96
+_SECTOR_SHARE = 0.0025  # A sector's width at the place, as a share of the cost there.
+_BIN_COUNT = 48
+_CORE = 0.03  # As `SteepnessBins.core`.
+_OUTLIER_PROBABILITY = 1e-3  # That a bound is wrong.
+_RADIUS_SHARE = 0.1  # Of the cost: how far away it may probe.
+_COLUMNS = 300  # Places considered.
+_RADIUS_POWER = 1.5  # More packs them closer to the focus and thinner at the rim; 0.5 is even.
 # The improvements that a probe may try for, as shares of the cost.
 _GAINS = np.array([0.001, 0.002, 0.004, 0.008, 0.016, 0.03, 0.05, 0.08])
-# In costs of the focus, until a place near it is clear: the most that a probe may cost, and what
-# failure is taken to cost. More finds a first clear point sooner, but a worse one.
-_HIGHEST_TRY, _WORST_CASE = 1.04, 1.1
-_PROBE_S = 0.2  # Added to each probe's time. More gives fewer, longer probes and a coarser result.
+# Multiples of the focus's cost, until a place near it is clear: the most that a probe may cost, and
+# what failure is taken to cost.
+_MAX_COST_FACTOR, _FAILURE_COST_FACTOR = 1.04, 1.1
+_PROBE_S = 0.2  # Added to each probe's time.
 
 
 def _spiral() -> Floats:
     """Return points in the unit disc, thickest about its centre."""
     order = np.arange(_COLUMNS)
     angle_rad = order * math.pi * (3 - math.sqrt(5))
-    radius: Floats = (order / _COLUMNS) ** _CROWDING
+    radius: Floats = (order / _COLUMNS) ** _RADIUS_POWER
     return np.column_stack([radius * np.cos(angle_rad), radius * np.sin(angle_rad)])
 
 
@@ -56,13 +54,13 @@ def plan_probe(
     if abs(focus_m.y - ridge_y_m) < _RADIUS_SHARE * scale_m:
         xy_m = np.vstack([xy_m, xy_m[::5] * (1, 0) + (0, ridge_y_m)])
     columns = Columns(problem, xy_m, posterior.bounds.sectors)
-    levels_m = min(to_beat_m, scale_m * _HIGHEST_TRY) * (1 - _GAINS)
+    levels_m = min(to_beat_m, scale_m * _MAX_COST_FACTOR) * (1 - _GAINS)
     columns = columns.take(np.tile(np.arange(len(xy_m)), len(_GAINS)))
     z_m = columns.highest_m(levels_m.repeat(len(xy_m))).clip(problem.airspace.floor_m)
-    gain = np.log(min(to_beat_m, scale_m * _WORST_CASE) / columns.distance_m(z_m))
+    gain = np.log(min(to_beat_m, scale_m * _FAILURE_COST_FACTOR) / columns.distance_m(z_m))
     points_m = columns.points_m(z_m)
     time_s = effort_s(problem, points_m - here_m) + _PROBE_S
-    rates = gain * columns.chance_of_both(posterior, z_m) / time_s
+    rates = gain * columns.probability_both_clear(posterior, z_m) / time_s
     best = rates.argmax()
     return Vec3.of(points_m[best]), float(rates[best])
 
@@ -84,5 +82,5 @@ def _zoom(problem: Problem, skylines: Skylines, focus_m: Vec3, scale_m: float) -
     return Posterior(
         skylines.bounds(sectors),
         SteepnessBins(_BIN_COUNT, _CORE, (steep[0, 0], steep[1, 0])),
-        _DOUBT,
+        _OUTLIER_PROBABILITY,
     )

@@ -19,32 +19,24 @@ from los_relay_search.search.strategy import Flown, Leg, Legs, Problem, Strategy
 
 # Tune with: docs/tuning.md, "skyline".
 
-# These bound the search's length. More let a hard case finish, but take longer.
+# These bound the search's length.
 _MOST_SWEEPS, _MOST_VISITS, _MOST_PROBES = 80, 8, 30
 
-# A price is the least expected gain per second of flight for which the search goes on. At 0.001,
-# each second must take a thousandth off the distance. A higher price ends that phase sooner,
-# farther from the optimum. A sweep's is the highest, because its gain is summed over correlated
-# sectors and so is overstated.
-_SWEEP_PRICE = 0.001
-_VISIT_PRICE = 0.00015  # For flying to another place to close in on.
-_PROBE_PRICE = 0.0002  # For one more probe there.
-_USUAL_TOLERANCE = 0.005  # A tolerance under this lowers all three prices in proportion.
-# After so many sweeps their price has doubled. More finds more in hard cases, but they take longer.
-_PATIENCE_SWEEPS = 24
-# The worth of raising the lower bound, relative to lowering the best cost by as much. More reports
-# a tighter gap, but flies longer for it.
-_PROOF_SHARE = 0.02
-# About what parking with a margin adds to the gap, which no flying can close. More stops working on
-# the bound sooner, and reports a looser one.
-_MARGIN_GAP = 0.07
+# A phase goes on while its expected gain per second of flight is over its least rate. At 0.001,
+# each second must take a thousandth off the distance. The sweeps' is the highest, because their
+# gain is summed over correlated sectors and so is overstated.
+_LEAST_SWEEP_RATE = 0.001
+_LEAST_VISIT_RATE = 0.00015  # For flying to another place to close in on.
+_LEAST_PROBE_RATE = 0.0002  # For one more probe there.
+_REFERENCE_TOLERANCE = 0.005  # A tolerance under this lowers all three rates in proportion.
+_RATE_DOUBLING_SWEEPS = 24  # After so many sweeps, their least rate has doubled.
+# The value of raising the lower bound, relative to lowering the best cost by as much.
+_BOUND_WEIGHT = 0.02
+_MARGIN_GAP = 0.07  # About what parking with a margin adds to the gap, which no flying can close.
 
-# Of the columns, in costs of the starting point. More considers farther places, but with coarser
-# columns.
+# How far the columns reach, in multiples of the starting point's cost.
 _FIRST_REACH, _WIDEST_REACH = 2.5, 8.0
-# Of the cost: how near a new best must be for the probes to move to it. More follows an edge
-# farther, but may leave the visited place unexplored.
-_FOLLOW_SHARE = 0.15
+_FOLLOW_SHARE = 0.15  # Of the cost: how near a new best must be for the probes to move to it.
 
 
 class SkylineSearch(Strategy):
@@ -54,7 +46,7 @@ class SkylineSearch(Strategy):
         super().__init__(problem)
         self._tolerance = problem.tuning.skyline.tolerance_percent / 100
         self._is_exact = is_exact(problem)
-        self._price_scale = min(self._tolerance / _USUAL_TOLERANCE, 1.0)
+        self._rate_scale = min(self._tolerance / _REFERENCE_TOLERANCE, 1.0)
         self._skylines = Skylines(problem.terminals_m, problem.sample_error_m)
         self._planner = SweepPlanner(problem, BINS)
         self._start_cost_m = float(problem.distance_m(problem.start_m))
@@ -89,7 +81,7 @@ class SkylineSearch(Strategy):
         self._latest_assessment = None
 
     def candidates(self) -> Iterator[Vec3]:
-        """Yield the places found or measured to be clear, best first, and then mere guesses."""
+        """Yield the places found or measured to be clear, best first, and then guesses."""
         if self._has_closed_in:
             return self.measured_candidates()
         assessment, measured = self._assessment(), self.measured_candidates()
@@ -145,20 +137,22 @@ class SkylineSearch(Strategy):
         wanted_m = assessment.to_beat_m / (
             1 + self._tolerance + (0 if self._is_exact else _MARGIN_GAP)
         )
-        proof = gap.worth_of_looking(assessment.posterior, wanted_m)
-        worth = (
-            assessment.worth_of_looking() + _PROOF_SHARE * proof
+        bound_values = gap.sample_values(assessment.posterior, wanted_m)
+        values = (
+            assessment.sample_values() + _BOUND_WEIGHT * bound_values
         ) * assessment.posterior.unmeasured()
-        leg, gain_per_s = self._planner.plan(worth, here_m, assessment.goal_m or here_m)
-        price = _SWEEP_PRICE * self._price_scale * (1 + (self._sweeps / _PATIENCE_SWEEPS) ** 2)
-        return leg if gain_per_s > price else None
+        leg, gain_per_s = self._planner.plan(values, here_m, assessment.goal_m or here_m)
+        least_rate = (
+            _LEAST_SWEEP_RATE * self._rate_scale * (1 + (self._sweeps / _RATE_DOUBLING_SWEEPS) ** 2)
+        )
+        return leg if gain_per_s > least_rate else None
 
     def _plan_visit(self, here_m: Vec3) -> Vec3 | None:
         """Choose where to close in. Where samples have errors, parking's ring does that instead."""
         if not self._is_exact or self._is_verified():
             return None
-        price = _VISIT_PRICE * self._price_scale
-        if focus_m := self._assessment().worth_visiting(here_m, self._tried_m, price):
+        least_rate = _LEAST_VISIT_RATE * self._rate_scale
+        if focus_m := self._assessment().best_visit(here_m, self._tried_m, least_rate):
             return focus_m
         best_m = self._measured_m()
         return None if best_m in self._tried_m else best_m
@@ -175,7 +169,7 @@ class SkylineSearch(Strategy):
             probe_m, gain_per_s = plan_probe(
                 self.problem, self._skylines, focus_m, here_m, to_beat_m
             )
-            if gain_per_s < _PROBE_PRICE * self._price_scale or self._is_verified():
+            if gain_per_s < _LEAST_PROBE_RATE * self._rate_scale or self._is_verified():
                 break
             here_m = (yield Leg.to(probe_m, "close in")).end_m
         self._tried_m.append(focus_m)

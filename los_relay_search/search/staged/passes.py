@@ -14,7 +14,7 @@ from los_relay_search.search.strategy import Problem
 
 # Tune with: docs/tuning.md, "paper".
 
-_SHORTEST_PASS_M = 0.5  # Shorter passes are dropped. More saves flying, but misses narrow openings.
+_SHORTEST_PASS_M = 0.5
 
 
 def stage_count(top_m: float, step_m: float) -> int:

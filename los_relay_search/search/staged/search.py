@@ -24,15 +24,11 @@ from los_relay_search.search.strategy import Leg, Legs, Problem
 
 # Tune with: docs/tuning.md, "paper".
 
-# After about this length of passes, the rest are cut down to the new cap. More plans less often,
-# but flies passes that were no longer needed.
-_LEG_M = 400.0
+_LEG_M = 400.0  # After about this length of passes, the rest are cut down to the new cap.
 # Added to each end of a pass, since a stripe's true ends lie up to a sample beyond the measured
-# ones. More loses less of a stripe, but flies farther.
+# ones.
 _RUN_UP_M = 1.0
-# A sample within so many position errors of a pass counts as on it. More breaks fewer stripes in
-# gusts, but places them less exactly.
-_OFF_LINE_ERRORS = 1.5
+_OFF_LINE_ERRORS = 1.5  # A sample within so many position errors of a pass counts as on it.
 # These bound the time between two legs, however fine the step or noisy the radio.
 _MOST_STRIPES = 200
 _MOST_TOURED = 60

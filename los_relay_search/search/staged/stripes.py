@@ -16,9 +16,7 @@ RAY_WIDTH_M = 1e-4  # Added to either side, so that a single sample makes a stri
 # Clear samples farther apart than this begin a new stripe. More tolerates lost readings, but may
 # bridge a shadow.
 _WIDEST_GAP_M = 6.0
-# What a lower stripe leaves of a higher one is dropped if it is shorter than this. More ignores
-# more sampling noise, but also real narrow openings.
-_SLIVER_M = 1.0
+_SLIVER_M = 1.0  # What a lower stripe leaves of a higher one is dropped if it is shorter than this.
 
 
 def clear_stripes_m(samples: Samples, passes_m: Floats, tolerance_m: float) -> list[Floats]:

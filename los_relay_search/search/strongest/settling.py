@@ -1,8 +1,8 @@
 """Verifies a candidate relay position by measuring the SNR at it and around it.
 
 The best place often lies beside a sharp edge, where a gust would drop the link. So the aircraft
-flies a level ring of the margin's radius, and a place is worth what it gives on the ring's worse
-side. It steps away from that side if that is much worse, and listens at rest in the end.
+flies a level ring of the margin's radius, and scores a place by the ring's worse side.
+It steps away from that side if that is much worse, and ends by measuring in a hover.
 """
 
 import math
@@ -20,69 +20,64 @@ from los_relay_search.search.strongest.coverage import Coverage
 
 # Tune with: docs/tuning.md, "strongest".
 
-_TRIALS = 4  # Places tried. More may find a better one, but each takes some 10 s.
-_RING_READINGS = 14  # More average out fading, but the ring is flown more slowly.
-_WORTH_A_TRIAL_DB = 1.5  # The gain that another trial must offer. More parks sooner, but weaker.
-# The share that is charged of the drop from a ring's mean to its worst side. More parks farther
-# from edges, but at a lower mean SNR.
-_GUST_SHARE = 0.7
-_STEP_IN_MARGINS = 1.7  # The step away from an edge. More clears it surely, but may overshoot.
-# Places this near a trial are skipped. More varies the trials, but may skip the best.
-_SAME_PLACE_M = 5.0
+_MAX_TRIALS = 4  # Each takes about 10 s.
+_RING_READINGS = 14  # The ring is flown slowly enough to get these.
+_LEAST_TRIAL_GAIN_DB = 1.5  # The gain that another trial must offer.
+# Of the drop from a ring's mean to its worst side; it keeps the aircraft off edges.
+_GUST_PENALTY_SHARE = 0.7
+_STEP_IN_MARGINS = 1.7  # The step away from an edge.
+_SAME_PLACE_M = 5.0  # Places this near a trial are skipped.
 # Silence counts as this far under the link's weakest reading on the leg. More avoids dropouts, but
 # lets one lost packet reject a good place.
-_SILENCE_DB = 15.0
-# The least share of a link's readings that must arrive. More demands a steadier link, but rejects
-# more places.
-_HEARD_SHARE = 0.7
-# A level this far under the expected one is accepted. More parks or recovers sooner, but weaker.
-_SHORT_BY_DB = 5.0
-_CONFIRMED_WITHIN_DB = 4.0  # Likewise for a place from a prior, or from following.
-_LISTENS = 2  # Dwells after a loss. More wait out longer fades, but look elsewhere later.
+_SILENCE_PENALTY_DB = 15.0
+_LEAST_HEARD_SHARE = 0.7  # Of a link's readings in a dwell.
+_TOLERANCE_DB = 5.0  # A score this far under the expected one is accepted.
+_CONFIRM_TOLERANCE_DB = 4.0  # Likewise for a place from a prior, or from following.
+_REGAIN_DWELLS = 2  # After a loss, to wait out a fade.
 
 
 class _Trial(NamedTuple):
-    """A place, its score in gusts, and a step that promises better."""
+    """A place, its score in gusts, and a nearby place that may score better."""
 
     place_m: Vec3
-    held_db: float
-    onward_m: Vec3 | None = None
-    onward_db: float = -math.inf
+    score_db: float
+    next_m: Vec3 | None = None
+    next_score_db: float = -math.inf
 
 
-_Trying = Generator[Leg, Flown, _Trial]
+_TrialLegs = Generator[Leg, Flown, _Trial]
 
 
 def settle(problem: Problem, refit: Callable[[], Coverage]) -> Parking:
-    """Try the best places until none promises more than the best tried, and listen there."""
+    """Try the best places until none is expected to beat the best tried, and dwell there."""
     trials: list[_Trial] = []
-    for _ in range(_TRIALS):
-        held_db = max((trial.held_db for trial in trials), default=-math.inf)
-        options = _options(refit(), trials)
-        if not options or max(options)[0] < held_db + _WORTH_A_TRIAL_DB:
+    for _ in range(_MAX_TRIALS):
+        best_db = max((trial.score_db for trial in trials), default=-math.inf)
+        options = _untried_places(refit(), trials)
+        if not options or max(options)[0] < best_db + _LEAST_TRIAL_GAIN_DB:
             break
-        trials.append((yield from _try(problem, max(options)[1])))
-    heard = sorted((t for t in trials if t.held_db > -math.inf), key=lambda t: -t.held_db)
+        trials.append((yield from _fly_trial(problem, max(options)[1])))
+    heard = sorted((t for t in trials if t.score_db > -math.inf), key=lambda t: -t.score_db)
     for trial in heard:
-        if spot := (yield from _listen(problem, trial.place_m, trial.held_db - _SHORT_BY_DB)):
+        if spot := (yield from _dwell(problem, trial.place_m, trial.score_db - _TOLERANCE_DB)):
             return spot
     # No place has kept its level, so accept whatever the best one gives now.
-    return (yield from _listen(problem, heard[0].place_m)) if heard else None
+    return (yield from _dwell(problem, heard[0].place_m)) if heard else None
 
 
 def regain(problem: Problem, lost_at_m: Vec3, lost_db: float) -> Parking:
-    """Listen in case the fade passes, and then look around."""
-    least_db = lost_db - _SHORT_BY_DB
-    for _ in range(_LISTENS):
-        if spot := (yield from _listen(problem, lost_at_m, least_db)):
+    """Dwell in case the fade passes, and then look around."""
+    least_db = lost_db - _TOLERANCE_DB
+    for _ in range(_REGAIN_DWELLS):
+        if spot := (yield from _dwell(problem, lost_at_m, least_db)):
             return spot
     return (yield from _look_around(problem, lost_at_m, least_db, REGAIN_RADII_M))
 
 
 def confirm(problem: Problem, place_m: Vec3, expected_db: float) -> Parking:
-    """Listen at a place that was found before. Today's GPS may have it a few metres off."""
-    least_db = expected_db - _CONFIRMED_WITHIN_DB
-    spot = yield from _listen(problem, place_m, least_db)
+    """Dwell at a place that was found before. Today's GPS may have it a few metres off."""
+    least_db = expected_db - _CONFIRM_TOLERANCE_DB
+    spot = yield from _dwell(problem, place_m, least_db)
     return spot or (yield from _look_around(problem, place_m, least_db, REGAIN_RADII_M[:1]))
 
 
@@ -95,65 +90,69 @@ def _look_around(
         samples = (yield Leg(circle_m, "look around", spacing_m=radius_m / 4)).samples
         levels_db = _scores_along_db(samples, problem.objective)
         if levels_db.max(initial=-math.inf) >= least_db:
-            trial = yield from _try(problem, Vec3.of(samples.positions_m[levels_db.argmax()]))
-            if trial.onward_m and trial.onward_db > trial.held_db + _WORTH_A_TRIAL_DB:
-                trial = yield from _try(problem, trial.onward_m)
-            if trial.held_db >= least_db and (
-                spot := (yield from _listen(problem, trial.place_m, least_db))
+            trial = yield from _fly_trial(problem, Vec3.of(samples.positions_m[levels_db.argmax()]))
+            if trial.next_m and trial.next_score_db > trial.score_db + _LEAST_TRIAL_GAIN_DB:
+                trial = yield from _fly_trial(problem, trial.next_m)
+            if trial.score_db >= least_db and (
+                spot := (yield from _dwell(problem, trial.place_m, least_db))
             ):
                 return spot
     return None
 
 
-def _options(coverage: Coverage, trials: list[_Trial]) -> list[tuple[float, Vec3]]:
-    """Return what each untried place promises, and the place."""
+def _untried_places(coverage: Coverage, trials: list[_Trial]) -> list[tuple[float, Vec3]]:
+    """Return the expected score and the position of each untried place."""
     on_track = zip(coverage.best_db.tolist(), map(Vec3.of, coverage.best_m), strict=True)
     tried_m = [trial.place_m for trial in trials]
     return [
         *(o for o in on_track if all(math.dist(o[1], at_m) > _SAME_PLACE_M for at_m in tried_m)),
-        *((t.onward_db, t.onward_m) for t in trials if t.onward_m and t.onward_m not in tried_m),
+        *((t.next_score_db, t.next_m) for t in trials if t.next_m and t.next_m not in tried_m),
     ]
 
 
-def _try(problem: Problem, place_m: Vec3) -> _Trying:
+def _fly_trial(problem: Problem, place_m: Vec3) -> _TrialLegs:
     margin_m, objective = problem.margin_m, problem.objective
     if margin_m == 0:
-        spot = yield from _listen(problem, place_m)
+        spot = yield from _dwell(problem, place_m)
         return _Trial(place_m, objective.score_db(spot.snrs_db) if spot else -math.inf)
     ring_m = ring(place_m, margin_m)
     yield Leg(ring_m[:1], "to candidate")
     flown = yield Leg(ring_m[1:], "probe", spacing_m=math.tau * margin_m / _RING_READINGS)
-    planes = [_plane(*each, place_m, margin_m) for each in _by_link(flown.samples)]
+    planes = [_fit_plane(*each, place_m, margin_m) for each in _by_link(flown.samples)]
     for link, plane in enumerate(planes):
         plane[0] -= objective.need_db(link)  # From here on, each level is that link's own score.
-    held_db = [mean_db - _GUST_SHARE * math.hypot(*slope_db) for mean_db, *slope_db in planes]
-    mean_db, *slope_db = planes[int(np.argmin(held_db))]
+    links_db = [
+        mean_db - _GUST_PENALTY_SHARE * math.hypot(*slope_db) for mean_db, *slope_db in planes
+    ]
+    mean_db, *slope_db = planes[int(np.argmin(links_db))]
     if not (rise_db := math.hypot(*slope_db)):
-        return _Trial(place_m, min(held_db))
+        return _Trial(place_m, min(links_db))
     uphill = Vec3(slope_db[0] / rise_db, slope_db[1] / rise_db, 0.0)
-    onward_m = problem.airspace.clamp_point(place_m.moved(uphill, _STEP_IN_MARGINS * margin_m))
-    # Past an edge the level flattens out, so the ring's better side is all that can be hoped for.
-    others_db = sorted(held_db)[1:]
-    return _Trial(place_m, min(held_db), onward_m, min([mean_db + rise_db / 2, *others_db]))
+    next_m = problem.airspace.clamp_point(place_m.moved(uphill, _STEP_IN_MARGINS * margin_m))
+    # Past an edge the level flattens out, so the ring's better side is the most to expect.
+    others_db = sorted(links_db)[1:]
+    return _Trial(place_m, min(links_db), next_m, min([mean_db + rise_db / 2, *others_db]))
 
 
-def _plane(points_m: Floats, snr_db: Floats, centre_m: Vec3, radius_m: float) -> list[float]:
+def _fit_plane(points_m: Floats, snr_db: Floats, centre_m: Vec3, radius_m: float) -> list[float]:
     """Return a link's mean on a ring, and its rise over one radius along x and along y."""
     if not np.isfinite(snr_db).any():
         return [-math.inf, 0.0, 0.0]
     offsets = (points_m[:, :2] - centre_m[:2]) / radius_m
     terms = np.column_stack([np.ones(len(offsets)), offsets])
     # Ridge regression keeps a slope from being made up out of two or three readings.
-    fitted = np.linalg.solve(terms.T @ terms + np.diag([0, 1, 1]), terms.T @ _filled_db(snr_db))
+    fitted = np.linalg.solve(
+        terms.T @ terms + np.diag([0, 1, 1]), terms.T @ _with_silence_filled_db(snr_db)
+    )
     plane: list[float] = fitted.tolist()
     return plane
 
 
-def _listen(problem: Problem, place_m: Vec3, least_db: float = -math.inf) -> Parking:
+def _dwell(problem: Problem, place_m: Vec3, least_db: float = -math.inf) -> Parking:
     yield Leg.to(place_m, "to candidate")
     flown = yield Leg.to(place_m, "dwell", Until.DWELT)
     readings_db = [snr_db for _, snr_db in _by_link(flown.samples)]
-    if any(not len(each) or np.isfinite(each).mean() < _HEARD_SHARE for each in readings_db):
+    if any(not len(each) or np.isfinite(each).mean() < _LEAST_HEARD_SHARE for each in readings_db):
         return None
     snrs_db = tuple(float(np.median(each)) for each in readings_db)
     is_enough = problem.objective.score_db(snrs_db) >= least_db
@@ -167,7 +166,7 @@ def _scores_along_db(samples: Samples, objective: Objective) -> Floats:
         read = ~np.isnan(snr_db)
         if not np.isfinite(snr_db).any():
             return np.empty(0)
-        level_db = np.pad(_filled_db(snr_db[read]), 1, "edge")
+        level_db = np.pad(_with_silence_filled_db(snr_db[read]), 1, "edge")
         level_db = np.min([level_db[:-2], level_db[1:-1], level_db[2:]], axis=0)
         snrs_db.append(np.interp(rows, rows[read], level_db))
     return objective.scores_db(snrs_db)
@@ -177,6 +176,6 @@ def _by_link(samples: Samples) -> list[tuple[Floats, Floats]]:
     return [(samples.positions_m[~np.isnan(db)], db[~np.isnan(db)]) for db in samples.snr_db.T]
 
 
-def _filled_db(snr_db: Floats) -> Floats:
+def _with_silence_filled_db(snr_db: Floats) -> Floats:
     heard = np.isfinite(snr_db)
-    return np.where(heard, snr_db, snr_db[heard].min() - _SILENCE_DB)
+    return np.where(heard, snr_db, snr_db[heard].min() - _SILENCE_PENALTY_DB)

@@ -21,23 +21,20 @@ from los_relay_search.search.strategy import Leg, Legs, Problem, Until
 from los_relay_search.search.strongest import settling
 from los_relay_search.search.strongest.coverage import Coverage
 from los_relay_search.search.strongest.routes import plan_route
-from los_relay_search.search.strongest.scouting import Scout
+from los_relay_search.search.strongest.sampling import CandidateSampler
 
 # Tune with: docs/tuning.md, "strongest".
 
-# The search stops when the prospects' summed expected improvement is under this, times the square
-# of the time flown in units of `_PATIENCE_S`. Halving it adds about 20 s and gains about 0.1 dB.
-_PRICE_DB = 5.0
-_PATIENCE_S = 100.0  # Only scales the price: doubling it is the same as quartering that.
-# How long to search while no place hears every terminal. More finds rarer places, but uses more
-# battery where there is none.
-_LONGEST_UNHEARD_S = 400.0
+# The search stops when the summed expected improvement is under this, times the square of the
+# time flown over `_STOP_TIME_SCALE_S`. Halving it adds about 20 s and gains about 0.1 dB.
+_STOP_THRESHOLD_DB = 5.0
+_STOP_TIME_SCALE_S = 100.0  # Only scales the threshold: doubling this equals quartering that.
+_UNHEARD_TIMEOUT_S = 400.0  # How long to search while no place hears every terminal.
 # A map that fits the readings counts as this much search time. Each 25 s more saves 10 s, and costs
 # 0.15 dB.
-_MAP_WORTH_S = 80.0
-# The most that earlier searching counts for, since it had another goal. More ends a repeated search
-# sooner, but at a weaker place.
-_LONGEST_HEAD_START_S = 70.0
+_MAP_CREDIT_S = 80.0
+# The most time that earlier searches count for, since they had another goal.
+_MAX_EARLIER_CREDIT_S = 70.0
 
 
 class StrongestSearch(SnrStrategy):
@@ -47,7 +44,7 @@ class StrongestSearch(SnrStrategy):
         super().__init__(problem)
         self._terminals_m = problem.all_terminals_m
         self._grids = list(problem.belief.grids) or [CellGrid() for _ in self._terminals_m]
-        self._chance = np.random.RandomState(0)  # Its stream is the same in every numpy.
+        self._rng = np.random.RandomState(0)  # Its stream is the same in every numpy.
         self._best_m: list[Vec3] = []
         self._best_db = self._settled_db = math.nan
         self._best_distance_m = math.inf
@@ -60,21 +57,22 @@ class StrongestSearch(SnrStrategy):
         here_m = (yield Leg.to(problem.start_m, "start")).end_m
         if not all(self._grids):
             yield Leg.to(here_m, "listen", Until.DWELT)
-        scout = Scout(self._terminals_m, problem.airspace, self._chance)
-        flown_s = min(problem.belief.searched_s, _LONGEST_HEAD_START_S)
+        sampler = CandidateSampler(self._terminals_m, problem.airspace, self._rng)
+        flown_s = min(problem.belief.searched_s, _MAX_EARLIER_CREDIT_S)
         while all(self._grids):
             coverage = self._refit()
-            prospects = scout.prospects(coverage)
-            worth_s = flown_s + _MAP_WORTH_S * coverage.trust_in_map
-            is_worthwhile = prospects.promise_db.sum() > _PRICE_DB * (worth_s / _PATIENCE_S) ** 2
-            if not (is_worthwhile if coverage.hears_all else flown_s < _LONGEST_UNHEARD_S):
+            candidates = sampler.sample(coverage)
+            credited_s = flown_s + _MAP_CREDIT_S * coverage.map_confidence
+            threshold_db = _STOP_THRESHOLD_DB * (credited_s / _STOP_TIME_SCALE_S) ** 2
+            is_worthwhile = candidates.expected_improvement_db.sum() > threshold_db
+            if not (is_worthwhile if coverage.hears_all_links else flown_s < _UNHEARD_TIMEOUT_S):
                 return
-            route = plan_route(problem, self._terminals_m, prospects, here_m, self._chance)
+            route = plan_route(problem, self._terminals_m, candidates, here_m, self._rng)
             flown_s += route.time_s
             here_m = (yield Leg(route.waypoints_m, "survey")).end_m
 
     def observe(self, samples: Samples) -> None:
-        """File each reading under its place."""
+        """Add each reading to its link's grid."""
         for link, position_m, snr_db, tilt_rad in samples.readings():
             self._grids[link].add(position_m, snr_db, tilt_rad)
 
@@ -87,13 +85,13 @@ class StrongestSearch(SnrStrategy):
             parking = settling.settle(problem, self._refit)
         else:
             return None
-        spot = yield from self._noting(parking)
+        spot = yield from self._record_result(parking)
         self._settled_db = self._best_db
         return spot
 
     def regain(self, lost_at_m: Vec3) -> Parking:
         """Look nearby for about the level that it first parked at, so that losses do not add up."""
-        return self._noting(settling.regain(self.problem, lost_at_m, self._settled_db))
+        return self._record_result(settling.regain(self.problem, lost_at_m, self._settled_db))
 
     def candidates(self) -> Iterator[Vec3]:
         """Yield the best places on the track, as of the last plan."""
@@ -118,15 +116,15 @@ class StrongestSearch(SnrStrategy):
             problem.objective,
             problem.belief.charts,
         )
-        if coverage.hears_all:
-            self._note(list(map(Vec3.of, coverage.best_m)), float(coverage.best_db[0]))
+        if coverage.hears_all_links:
+            self._set_best(list(map(Vec3.of, coverage.best_m)), float(coverage.best_db[0]))
         return coverage
 
-    def _noting(self, parking: Parking) -> Parking:
+    def _record_result(self, parking: Parking) -> Parking:
         if spot := (yield from parking):
-            self._note([spot.position_m], self.problem.objective.score_db(spot.snrs_db))
+            self._set_best([spot.position_m], self.problem.objective.score_db(spot.snrs_db))
         return spot
 
-    def _note(self, best_m: list[Vec3], best_db: float) -> None:
+    def _set_best(self, best_m: list[Vec3], best_db: float) -> None:
         self._best_m, self._best_db = best_m, best_db
         self._best_distance_m = float(self.problem.distance_m(best_m[0]))

@@ -1,4 +1,4 @@
-"""One link's sky, learned from circles flown about a terminal at the origin, 60 m up."""
+"""One link's radio map, learned from circles flown about a terminal at the origin, 60 m up."""
 
 import math
 
@@ -53,28 +53,34 @@ def test_a_reflection_as_loud_as_sight_is_given_away_by_the_shadow_above_it():
         return open_db(point_m) if is_echo else street_db(point_m)
 
     points_m = [at(90, 30), at(0, 30)]
-    sky = learn(level_db, (30, 38, 45, 65))
-    forecast = sky.forecast(np.array(points_m))
+    radio_map = learn(level_db, (30, 38, 45, 65))
+    forecast = radio_map.forecast(np.array(points_m))
     assert forecast.mean_db == pytest.approx(list(map(open_db, points_m)), abs=2.5)
     assert forecast.sight[0] < 0.5 < forecast.sight[1]
-    echo, street = log_odds_of_sight([sky], np.array(points_m))[0]
+    echo, street = log_odds_of_sight([radio_map], np.array(points_m))[0]
     assert echo < 0
     assert street > 2
 
 
 def test_what_the_aircrafts_tilt_did_to_a_reading_is_not_put_down_to_the_place():
-    sky = learn(open_db, (45, 60), lambda azimuth_deg: 0.25 if azimuth_deg % 60 < 30 else -0.25)
+    radio_map = learn(
+        open_db, (45, 60), lambda azimuth_deg: 0.25 if azimuth_deg % 60 < 30 else -0.25
+    )
     points_m = [at(15, 60), at(45, 60)]
     assert open_db(points_m[1], -0.25) - open_db(points_m[0], 0.25) > 8
-    assert sky.forecast(np.array(points_m)).mean_db == pytest.approx(open_db(points_m[0]), abs=1.5)
+    assert radio_map.forecast(np.array(points_m)).mean_db == pytest.approx(
+        open_db(points_m[0]), abs=1.5
+    )
 
 
-def test_it_is_surer_near_its_readings_and_its_chances_fall_with_the_level():
+def test_it_is_surer_near_its_readings_and_its_probabilities_fall_with_the_level():
     forecast = learn(open_db, (45,)).forecast(np.array([at(0, 45), at(0, 15)]))
     assert forecast.clear_sd_db[0] < 1.5
     assert forecast.clear_sd_db[1] > 3
-    chances = forecast.chance_above(open_db(at(0, 45)) + np.array([-5.0, 0.0, 5.0]))[:, 0]
-    assert chances == pytest.approx([1, 0.5, 0], abs=0.3)
+    probabilities = forecast.probability_above(open_db(at(0, 45)) + np.array([-5.0, 0.0, 5.0]))[
+        :, 0
+    ]
+    assert probabilities == pytest.approx([1, 0.5, 0], abs=0.3)
 
 
 def test_a_link_that_has_only_been_silent_is_expected_overhead():
