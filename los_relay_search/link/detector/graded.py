@@ -110,9 +110,8 @@ class Gradation:
         noise_db = math.sqrt(np.mean(np.diff(levels_db) ** 2) / 2)
         self._segments += 1
         self._mean_noise_db += (noise_db - self._mean_noise_db) / min(self._segments, _NOISE_MEMORY)
-        error_db = max(noise_db, self._mean_noise_db) / math.sqrt(
-            min(len(readings), _MOST_INDEPENDENT)
-        )
+        independent = min(len(readings), _MOST_INDEPENDENT)
+        error_db = max(noise_db, self._mean_noise_db) / math.sqrt(independent)
         elevation_rad = readings[len(readings) // 2].elevation_rad
         readings.clear()
         median_db = statistics.median(levels_db.tolist())
@@ -214,28 +213,22 @@ class GradedLevel:
 _BASIS = np.column_stack([np.ones_like(_BANDS_RAD), antennas.patterns_db(_BANDS_RAD)])
 _PRIOR_MEAN_DB = _BASIS[:, 1:] @ antennas.PATTERN_WEIGHTS
 # Any gain, the two patterns, and a few decibels that follow neither over some 10 degrees.
-_COVARIANCE_DB2 = (
-    _BASIS * np.array([_GAIN_SD_DB, *antennas.PATTERN_WEIGHTS_SD]) ** 2
-) @ _BASIS.T + (_BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / _RIPPLE_RAD) ** 2)))
+_PRIOR_DB2 = (_BASIS * np.array([_GAIN_SD_DB, *antennas.PATTERN_WEIGHTS_SD]) ** 2) @ _BASIS.T
+_PRIOR_DB2 += _BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / _RIPPLE_RAD) ** 2))
 
 
 def _fit(bands_db: list[list[float]]) -> list[float]:
     """Regress on each band's upper quantile, discounting bands that are far under the fit."""
     seen = [band for band, levels_db in enumerate(bands_db) if levels_db]
-    tops_db = np.array(
-        [bands_db[band][int(_CLEAR_QUANTILE * len(bands_db[band]))] for band in seen]
-    )
-    errors_db2 = _BAND_SD_DB**2 * (
-        _SHARED_ERROR + 1 / np.array([len(bands_db[band]) for band in seen])
-    )
+    filled_db = [bands_db[band] for band in seen]
+    tops_db = np.array([each[int(_CLEAR_QUANTILE * len(each))] for each in filled_db])
+    errors_db2 = _BAND_SD_DB**2 * (_SHARED_ERROR + 1 / np.array([len(each) for each in filled_db]))
     above_db = tops_db - _PRIOR_MEAN_DB[seen]
     fitted_db = _PRIOR_MEAN_DB + above_db.max()
     for _ in range(_FIT_ROUNDS):
         under = np.maximum(fitted_db[seen] - tops_db, 0) / _SHADOWED_BAND_DB
-        covariance_db2 = _COVARIANCE_DB2[np.ix_(seen, seen)] + np.diag(
-            errors_db2 * (1 + under**2) ** 2
-        )
+        covariance_db2 = _PRIOR_DB2[np.ix_(seen, seen)] + np.diag(errors_db2 * (1 + under**2) ** 2)
         weights = np.linalg.solve(covariance_db2, above_db - above_db.max())
-        fitted_db = _PRIOR_MEAN_DB + above_db.max() + _COVARIANCE_DB2[:, seen] @ weights
+        fitted_db = _PRIOR_MEAN_DB + above_db.max() + _PRIOR_DB2[:, seen] @ weights
     by_band_db: list[float] = fitted_db.tolist()
     return by_band_db

@@ -51,9 +51,8 @@ class Cells(NamedTuple):
 
     def log_fading(self, points_m: Floats, radius_m: float = _FADING_RADIUS_M) -> Floats:
         """Return the logarithm of the readings' variance about each of some points."""
-        near = (
-            np.exp(-squared_distances(points_m, self.positions_m) / radius_m**2) * self.fading_count
-        )
+        squares_m2 = squared_distances(points_m, self.positions_m)
+        near = np.exp(-squares_m2 / radius_m**2) * self.fading_count
         # A radio that reports whole decibels has a variance of 1/12 at the least.
         fading: Floats = np.log(0.1 + near @ self.fading_db2 / (near.sum(axis=1) + 1e-9))
         return fading
@@ -62,11 +61,9 @@ class Cells(NamedTuple):
     def least_log_fading(self) -> float:
         """The `log_fading` where the link is steadiest."""
         measured_m = self.positions_m[self.fading_count > 0]
-        return (
-            float(np.quantile(self.log_fading(measured_m), _LEAST_FADING_QUANTILE))
-            if len(measured_m)
-            else math.inf
-        )
+        if not len(measured_m):
+            return math.inf
+        return float(np.quantile(self.log_fading(measured_m), _LEAST_FADING_QUANTILE))
 
 
 @dataclass(eq=False, repr=False)
@@ -153,9 +150,6 @@ class CellGrid:
 
 def cell_keys(points_m: Floats, cell_m: float) -> np.ndarray:
     """Return the index of the cube that each point is in."""
-    keys: np.ndarray = np.floor(points_m / cell_m + _GRID_SHIFT).astype(np.int64) @ (
-        1,
-        2**20,
-        2**40,
-    )
+    cubes = np.floor(points_m / cell_m + _GRID_SHIFT).astype(np.int64)
+    keys: np.ndarray = cubes @ (1, 2**20, 2**40)
     return keys

@@ -81,9 +81,8 @@ def classify_cells(cells: Cells, view: View, regressors: Floats) -> Classificati
         prior = SKYLINE_PRIOR + _LEARNED_PRIOR_WEIGHT * (skyline.mean_posterior - SKYLINE_PRIOR)
         expected = skyline.sight_probability(view.azimuth_rad, view.elevation_rad)
         sight = expit(logit(expected.clip(0.01, 0.99)) + _OWN_EVIDENCE_WEIGHT * evidence)
-        weighted = regressors.T * (
-            sight * cells.heard_share / (_CLEAR_SD_DB**2 * _CELLS_PER_INDEPENDENT_SAMPLE)
-        )
+        noise_db2 = _CLEAR_SD_DB**2 * _CELLS_PER_INDEPENDENT_SAMPLE
+        weighted = regressors.T * (sight * cells.heard_share / noise_db2)
         precision = weighted @ regressors + np.diag(WEIGHTS_SD**-2)
         weights = initial + np.linalg.solve(precision, weighted @ (level_db - regressors @ initial))
     return Classification(weights, skyline, sight, sight - expected)
@@ -95,9 +94,8 @@ def _first_guess(cells: Cells, heard_db: Floats) -> Floats:
     level_db = cells.sensitivity_db + _LEAST_HEADROOM_DB
     if len(heard_db):
         strongest_db = np.quantile(heard_db, _CLEAR_QUANTILE + _PER_SILENT_SHARE * silent_share)
-        level_db = strongest_db + max(level_db - strongest_db, 0) * min(
-            _SILENCE_WEIGHT * silent_share, 1
-        )
+        headroom_share = min(_SILENCE_WEIGHT * silent_share, 1)
+        level_db = strongest_db + max(level_db - strongest_db, 0) * headroom_share
     return np.array([level_db, *_PRIOR_WEIGHTS[1:]])
 
 
@@ -113,7 +111,5 @@ def _evidence(above_db: Floats, fading: Floats) -> Floats:
 def _fading(cells: Cells) -> Floats:
     """Return how much more each cell fades than the steadiest do, as a logarithm."""
     is_known, fading = cells.fading_count > 0, cells.log_fading(cells.positions_m)
-    least_log_fading = (
-        np.quantile(fading[is_known], _LEAST_FADING_QUANTILE) if is_known.any() else 0.0
-    )
-    return np.where(is_known, fading - least_log_fading, _NEUTRAL_FADING)
+    least = np.quantile(fading[is_known], _LEAST_FADING_QUANTILE) if is_known.any() else 0.0
+    return np.where(is_known, fading - least, _NEUTRAL_FADING)

@@ -57,15 +57,13 @@ class GuidedRadioMap:
         self._terms = terms = self._terms_at(cells.positions_m, cells.tilt_rad)
         residuals_db = cells.snr_db - self._prior_mean_db(terms)
         is_heard = cells.heard_share > 0.5
-        self._offset_db = float(
-            np.median(residuals_db[is_heard] if is_heard.any() else residuals_db)
-        )
+        heard_db = residuals_db[is_heard] if is_heard.any() else residuals_db
+        self._offset_db = float(np.median(heard_db))
         residuals_db -= self._offset_db
         # Silence says only that the level is low, and so agrees with anything lower.
         residuals_db = np.where(is_heard, residuals_db, residuals_db.clip(max=0.0))
-        noise_db2 = (
-            _CELL_DB2 + _READING_DB2 / cells.readings + (_EDGE_NOISE_SHARE * terms.edge_db) ** 2
-        )
+        edge_db2 = (_EDGE_NOISE_SHARE * terms.edge_db) ** 2
+        noise_db2 = _CELL_DB2 + _READING_DB2 / cells.readings + edge_db2
         self._process = GaussianProcess(self._covariance_db2(terms)[0], noise_db2, residuals_db)
         self.log_likelihood = self._process.log_likelihood
 

@@ -68,10 +68,8 @@ class Forecast(NamedTuple):
     def probability_above(self, levels_db: Floats) -> Floats:
         """Return the probability of exceeding each level (rows) at each place (columns)."""
         above = functools.partial(exceedance_probability, levels_db)
-        in_shadow = above(self.shadow_db, self.shadow_sd_db)
-        in_shadow *= above(
-            self.clear_db + _REFLECTION_GAIN_DB, self.clear_sd_db + _REFLECTION_SD_DB
-        )
+        reflection = self.clear_db + _REFLECTION_GAIN_DB, self.clear_sd_db + _REFLECTION_SD_DB
+        in_shadow = above(self.shadow_db, self.shadow_sd_db) * above(*reflection)
         modelled = in_shadow + self.sight * (above(self.clear_db, self.clear_sd_db) - in_shadow)
         outlier = _OUTLIER_PROBABILITY * (1 - np.exp(-self.novelty / _OUTLIER_LENGTH))
         probability: Floats = modelled + outlier * (above(self.clear_db, _OUTLIER_SD_DB) - modelled)
@@ -99,17 +97,14 @@ class Sky:
         view = View(self.terminal_m, points_m)
         regressors, distances = view.regressors(), view.kernel_distances(self._view)
         nearest, novelty = distances.argmin(axis=1), distances.min(axis=1)
-        clear_cross_db2, loss_cross_db2 = self._covariances(view, regressors, distances)
+        cross_db2, loss_cross_db2 = self._covariances(view, regressors, distances)
         clear_db2 = _RIPPLE_SD_DB**2 + _CLEAR_LOCAL_SD_DB**2 + regressors**2 @ WEIGHTS_SD**2
         shadow_db2 = clear_db2 + _LOSS_SD_DB**2 + _LOSS_LOCAL_SD_DB**2
-        clear_db, clear_sd_db = self._process.predict(clear_cross_db2, clear_db2)
-        shadow_db, shadow_sd_db = self._process.predict(
-            clear_cross_db2 + loss_cross_db2, shadow_db2
-        )
-        sight = self.classification.skyline.sight_probability(view.azimuth_rad, view.elevation_rad)
-        sight += self.classification.sight_correction[nearest] * np.exp(
-            -novelty / _CORRECTION_LENGTH
-        )
+        clear_db, clear_sd_db = self._process.predict(cross_db2, clear_db2)
+        shadow_db, shadow_sd_db = self._process.predict(cross_db2 + loss_cross_db2, shadow_db2)
+        _, skyline, _, corrections = self.classification
+        sight = skyline.sight_probability(view.azimuth_rad, view.elevation_rad)
+        sight += corrections[nearest] * np.exp(-novelty / _CORRECTION_LENGTH)
         prior_db = self._clear_db(view, regressors)
         clear_db, shadow_db = prior_db + clear_db, prior_db - _LOSS_DB + shadow_db
         return Forecast(sight.clip(0, 1), clear_db, clear_sd_db, shadow_db, shadow_sd_db, novelty)

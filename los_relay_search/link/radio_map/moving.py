@@ -94,13 +94,11 @@ class MovingRadioMap:
         terminals, offsets, snrs_db, tilts_rad = zip(*self._batches, strict=True)
         offsets_m = np.array(offsets)
         self._rays = rays = _rays(terminals, offsets_m)
-        clear_db = self._antenna_fit.unobstructed_db(
-            offsets_m, np.array(list(map(_mean, tilts_rad)))
-        )
+        self._clear_db = self._antenna_fit.unobstructed_db
+        clear_db = self._clear_db(offsets_m, np.array(list(map(_mean, tilts_rad))))
         residuals_db = np.array(list(map(_mean, snrs_db))) - clear_db - rays.mean_db
         noise_db2 = np.full(len(offsets), _READING_SD_DB**2)
         self._process = GaussianProcess(_covariance_db2(rays, rays), noise_db2, residuals_db)
-        self._clear_db = self._antenna_fit.unobstructed_db
 
     def forecast(self, terminal: TerminalState, points_m: Floats) -> tuple[Floats, Floats]:
         """Return the SNR at each place, with the terminal as given, and its deviation."""
@@ -135,10 +133,8 @@ def _rays(terminals: Sequence[TerminalState], offsets_m: Floats) -> _Rays:
 
 
 def _covariance_db2(first: _Rays, second: _Rays) -> Floats:
-    distances = first.view.kernel_distances(second.view)
-    distances += (
-        np.sqrt(squared_distances(first.terminals_m, second.terminals_m)) / _DECORRELATION_M
-    )
+    moved_m = np.sqrt(squared_distances(first.terminals_m, second.terminals_m))
+    distances = first.view.kernel_distances(second.view) + moved_m / _DECORRELATION_M
     rise = (first.view.elevation_rad[:, None] - second.view.elevation_rad) / _BY_ELEVATION_RAD
     covariance_db2: Floats = np.outer(first.sd_db, second.sd_db) * np.exp(-distances)
     return covariance_db2 + _BY_ELEVATION_SD_DB**2 * np.exp(-(rise**2))

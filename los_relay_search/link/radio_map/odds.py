@@ -47,9 +47,7 @@ def _log_odds(radio_map: Sky, least_log_fading: float, points_m: Floats) -> Floa
     here_db = radio_map.forecast(points_m).mean_db - radio_map.unobstructed_db(points_m)
     cells_db = cells.snr_db - radio_map.unobstructed_db(cells.positions_m, cells.tilt_rad)
     is_close = squared_distances(points_m, cells.positions_m) < _NEARBY_M**2
-    stronger_nearby_db = np.where(is_close, cells_db - here_db[:, None], 0.0).max(
-        axis=1, initial=0.0
-    )
+    nearby_db = np.where(is_close, cells_db - here_db[:, None], 0.0)
     is_above = _is_above(View(radio_map.terminal_m, cells.positions_m), view)
     above_db = np.column_stack([np.where(is_above, cells_db, np.nan), here_db])
     log_odds: Floats = (
@@ -58,16 +56,14 @@ def _log_odds(radio_map: Sky, least_log_fading: float, points_m: Floats) -> Floa
         + _PER_CELLS_ABOVE * np.log1p(is_above.sum(axis=1))
         + _PER_DIP_ABOVE_DB * np.nanquantile(above_db, _DIP_QUANTILE, axis=1).clip(*_DIP_RANGE_DB)
         + _PER_FADING * np.maximum(fading, 0)
-        + _PER_STRONGER_NEARBY_DB * stronger_nearby_db
+        + _PER_STRONGER_NEARBY_DB * nearby_db.max(axis=1, initial=0.0)
     )
     return log_odds
 
 
 def _is_above(cells: View, points: View) -> np.ndarray:
     """Tell, for each point (rows), which cells (columns) are in a steeper direction over it."""
-    is_in_line = np.cos(cells.azimuth_rad - points.azimuth_rad[:, None]) > math.cos(
-        _SAME_AZIMUTH_RAD
-    )
+    cosines = np.cos(cells.azimuth_rad - points.azimuth_rad[:, None])
     is_steeper = cells.elevation_rad > points.elevation_rad[:, None] - _SAME_ELEVATION_RAD
-    is_above: np.ndarray = is_in_line & is_steeper
+    is_above: np.ndarray = (cosines > math.cos(_SAME_AZIMUTH_RAD)) & is_steeper
     return is_above

@@ -20,10 +20,8 @@ _OUTLIER_PROBABILITY = 0.003  # That a sector's evidence is wrong.
 _PRIOR_EXPONENT = 0.7  # Concentrates the prior near 45 degrees.
 _WRAP_SECTORS = 12  # Each pass starts this far before the azimuth wraps round.
 
-SKYLINE_PRIOR = (
-    np.sin(2 * _MIDDLES_RAD) ** _PRIOR_EXPONENT
-    / (np.sin(2 * _MIDDLES_RAD) ** _PRIOR_EXPONENT).sum()
-)
+SKYLINE_PRIOR = np.sin(2 * _MIDDLES_RAD) ** _PRIOR_EXPONENT
+SKYLINE_PRIOR /= SKYLINE_PRIOR.sum()
 _DRIFT = 1 / (1 + ((_MIDDLES_RAD - _MIDDLES_RAD[:, None]) / _DRIFT_RAD) ** 2)
 _DRIFT /= _DRIFT.sum(axis=1).max()
 _DRIFT += np.diag(1 - _DRIFT.sum(axis=1))
@@ -46,9 +44,8 @@ class SkylineHmm:
         means = np.bincount(at, evidence, size) / np.maximum(np.bincount(at, minlength=size), 1)
         means = means.reshape(_SECTORS, _BANDS)
         above = means[:, ::-1].cumsum(axis=1)[:, ::-1] - means / 2
-        posterior = _forward_backward(
-            np.exp(above - above.max(axis=1, keepdims=True)) + _OUTLIER_PROBABILITY, prior
-        )
+        likelihood = np.exp(above - above.max(axis=1, keepdims=True)) + _OUTLIER_PROBABILITY
+        posterior = _forward_backward(likelihood, prior)
         self.mean_posterior: Floats = posterior.mean(axis=0)
         self._cumulative = np.pad(posterior.cumsum(axis=1), ((0, 0), (1, 0)))
 
@@ -58,10 +55,8 @@ class SkylineHmm:
         band, band_fraction = np.divmod(_in_bands(elevation_rad), 1)
         sectors = np.array([sector, sector + 1], np.intp) % _SECTORS
         bands = band.astype(np.intp)
-        near, far = (
-            self._cumulative[sectors, bands] * (1 - band_fraction)
-            + self._cumulative[sectors, bands + 1] * band_fraction
-        )
+        under, over = self._cumulative[sectors, bands], self._cumulative[sectors, bands + 1]
+        near, far = under * (1 - band_fraction) + over * band_fraction
         probability: Floats = near + (far - near) * sector_fraction
         return probability
 
@@ -76,9 +71,8 @@ def _in_bands(elevation_rad: Floats) -> Floats:
 
 def _forward_backward(likelihood: Floats, prior: Floats) -> Floats:
     """Run the forward and the backward pass together; the chain is the same both ways."""
-    transition = (1 - _JUMP_PROBABILITY) * _DRIFT * np.sqrt(
-        prior / prior[:, None]
-    ) + _JUMP_PROBABILITY * prior
+    transition = (1 - _JUMP_PROBABILITY) * _DRIFT * np.sqrt(prior / prior[:, None])
+    transition += _JUMP_PROBABILITY * prior
     transition /= transition.sum(axis=1, keepdims=True)
     order = np.arange(-_WRAP_SECTORS, _SECTORS)
     predicted = np.empty((len(order) + 1, 2, _BANDS))

@@ -51,9 +51,8 @@ def summarize_reception(
         return Reception(trouble=trouble or (message if readings else f"{options.topic} is silent"))
     times_s, snrs_db = zip(*usable, strict=True)
     span_s, top_db, distinct = times_s[-1] - times_s[0], max(snrs_db), len(set(snrs_db))
-    is_clipped = distinct > _COARSE_VALUE_COUNT and snrs_db.count(top_db) >= _CLIPPED_SHARE * len(
-        snrs_db
-    )
+    is_mostly_top = snrs_db.count(top_db) >= _CLIPPED_SHARE * len(snrs_db)
+    is_clipped = distinct > _COARSE_VALUE_COUNT and is_mostly_top
     median_db = statistics.median(snrs_db)
     second_db = min(sorted(snrs_db)[-2:])  # The highest may be wild.
     in_dbm = "which looks like dBm; set noise_floor_dbm" if second_db < DBM_LIKE_DB else ""
