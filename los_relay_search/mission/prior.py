@@ -16,7 +16,7 @@ import numpy as np
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.radio_map.chart import BANDS, SECTORS, Chart
+from los_relay_search.link.radio_map.gain_table import BANDS, SECTORS, GainTable
 from los_relay_search.search.belief import Belief, LinkPrior
 
 # Tune with: docs/tuning.md, "warm start".
@@ -141,9 +141,9 @@ def _terminal_record(known: LinkPrior) -> dict[str, Any]:
     record: dict[str, Any] = {"place_enu_m": known.place_m}
     if len(known.sums):
         record |= {"sensitivity_db": known.sensitivity_db, "cells": known.sums.round(2).tolist()}
-    if known.chart:
-        excess_db = known.chart.excess_db.round().astype(int).tolist()
-        record |= {"rises_m": known.chart.rises_m, "excess_db": excess_db}
+    if known.gain_table:
+        excess_db = known.gain_table.excess_db.round().astype(int).tolist()
+        record |= {"rises_m": known.gain_table.rises_m, "excess_db": excess_db}
     return record
 
 
@@ -159,7 +159,7 @@ def _link_prior(record: dict[str, Any]) -> LinkPrior:
     if "excess_db" in record:
         low_m, high_m = _numbers(record, "rises_m", (2,), _FARTHEST_M).tolist()
         excess_db = _numbers(record, "excess_db", (2, SECTORS, BANDS), _LOUDEST_DB)
-        known = dataclasses.replace(known, chart=Chart((low_m, high_m), excess_db))
+        known = dataclasses.replace(known, gain_table=GainTable((low_m, high_m), excess_db))
     return known
 
 

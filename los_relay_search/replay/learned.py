@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.model import Forecast, Sky
+from los_relay_search.link.radio_map.model import Forecast, RadioMap
 from los_relay_search.replay.terminal_history import Stay
 
 _BATCH = 1000  # Places at a time; each takes a row of several matrices as wide as the cells.
@@ -23,12 +23,12 @@ class Learned:
 
     def __init__(self, readings: Sequence[NDArray[np.void]], stays: Sequence[Stay | None]) -> None:
         """Each link has a stay of its terminal, if it had a position, and the readings in that."""
-        self.skies: list[Sky | None] = []
+        self.skies: list[RadioMap | None] = []
         for placed, stay in zip(readings, stays, strict=True):
             grid = CellGrid()
             for _, position_m, snr_db, tilt_rad in placed.tolist():
                 grid.add(Vec3.of(position_m), snr_db, tilt_rad)
-            self.skies.append(Sky(stay.place_enu_m, grid.cells()) if stay and grid else None)
+            self.skies.append(RadioMap(stay.place_enu_m, grid.cells()) if stay and grid else None)
 
     def forecast(self, link: int, points_enu_m: Floats) -> Forecast:
         """Say what one link would give at some places. With no sky, all of it is NaN."""

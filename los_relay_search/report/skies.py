@@ -11,7 +11,7 @@ from matplotlib.patheffects import withStroke
 from matplotlib.projections.polar import PolarAxes
 
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
 from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
@@ -89,7 +89,7 @@ def _along(terminal_m: Vec3, bearings_rad: Floats, out_m: Floats | float, up_m: 
     return points_m
 
 
-def _cells_db(log: FlightLog, sky: Sky) -> Floats:
+def _cells_db(log: FlightLog, sky: RadioMap) -> Floats:
     """Move each cell's level along its ray to the height shown. Silence is minus infinity."""
     cells, terminal_m = sky.cells, sky.terminal_m
     rises_m = np.maximum(cells.positions_m[:, 2] - terminal_m.z, _LEAST_RISE_M)
@@ -115,7 +115,7 @@ def _draw_learned(
     axes.plot([], [], color=style.SKYLINE, linewidth=1.8, label="learned skyline")
 
 
-def _draw_cells(axes: PolarAxes, log: FlightLog, sky: Sky, scale: ScalarMappable) -> None:
+def _draw_cells(axes: PolarAxes, log: FlightLog, sky: RadioMap, scale: ScalarMappable) -> None:
     bearings_rad, zeniths_deg = _polar(sky.terminal_m, sky.cells.positions_m)
     cells_db = _cells_db(log, sky)
     is_heard = np.isfinite(cells_db)

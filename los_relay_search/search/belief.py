@@ -14,7 +14,7 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
 
 if TYPE_CHECKING:  # It would bring in SciPy, which `plane` and plug-ins can start without.
-    from los_relay_search.link.radio_map.chart import Chart
+    from los_relay_search.link.radio_map.gain_table import GainTable
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +25,13 @@ class LinkPrior:
         place_m: Where it stood.
         sums: An earlier sortie's readings, as `CellGrid.sums`.
         sensitivity_db: The radio's sensitivity in that sortie.
-        chart: The excess gain that a map predicts.
+        gain_table: The excess gain that a map predicts.
     """
 
     place_m: Vec3
     sums: Floats = field(default_factory=lambda: CellGrid().sums)
     sensitivity_db: float = math.inf
-    chart: Chart | None = None
+    gain_table: GainTable | None = None
 
     def shifted(self, shift_m: Vec3) -> LinkPrior:
         """Return the same from another origin."""
@@ -54,8 +54,8 @@ class Belief:
         start_m: Where to begin, if not over the middle of the terminals.
         expected_db: If known, the objective's score there. That place is then only verified.
         searched_s: The search time that this knowledge is equivalent to.
-        link_priors: What was known before this sortie. `in_frame` moves it to `grids` and `charts`.
-        charts: The excess gain that a map predicts.
+        link_priors: From before this sortie. `in_frame` moves them to `grids` and `gain_tables`.
+        gain_tables: The excess gain that a map predicts.
     """
 
     grids: tuple[CellGrid, ...] = ()
@@ -63,7 +63,7 @@ class Belief:
     expected_db: float = math.nan
     searched_s: float = 0.0
     link_priors: tuple[LinkPrior | None, ...] = ()
-    charts: tuple[Chart | None, ...] = ()
+    gain_tables: tuple[GainTable | None, ...] = ()
 
     @property
     def has_a_place(self) -> bool:
@@ -73,15 +73,21 @@ class Belief:
     def in_frame(self, pair: PairFrame) -> Belief:
         """Return the same in a strategy's frame."""
         east = np.diff(pair.to_pair(np.array([[0.0, 0, 0], [1, 0, 0]])), axis=0)[0]
-        grids, charts = [], []
+        grids, gain_tables = [], []
         for own, link_prior in zip_longest(self.grids, self.link_priors):
             grid = CellGrid() if own is None else own
             grids.append((link_prior.add_to(grid) if link_prior else grid).converted(pair.to_pair))
-            chart = link_prior.chart if link_prior else None
-            charts.append(
-                None if chart is None else replace(chart, turn_rad=math.atan2(east[1], east[0]))
+            gain_table = link_prior.gain_table if link_prior else None
+            gain_tables.append(
+                None
+                if gain_table is None
+                else replace(gain_table, turn_rad=math.atan2(east[1], east[0]))
             )
         start_m = None if self.start_m is None else Vec3.of(pair.to_pair(np.array(self.start_m)))
         return replace(
-            self, grids=tuple(grids), start_m=start_m, link_priors=(), charts=tuple(charts)
+            self,
+            grids=tuple(grids),
+            start_m=start_m,
+            link_priors=(),
+            gain_tables=tuple(gain_tables),
         )

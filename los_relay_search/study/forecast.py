@@ -1,4 +1,4 @@
-"""What a map says of the links before any flight: a chart for each, and their levels anywhere."""
+"""What a map says of the links before any flight: each one's gain table, and its SNR anywhere."""
 
 from collections.abc import Sequence
 
@@ -6,8 +6,8 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3, middle_of
-from los_relay_search.link.radio_map import chart
-from los_relay_search.link.radio_map.chart import Chart
+from los_relay_search.link.radio_map import gain_table
+from los_relay_search.link.radio_map.gain_table import GainTable
 from los_relay_search.link.radio_map.view import View
 from los_relay_search.mission import prior
 from los_relay_search.search.belief import LinkPrior
@@ -25,7 +25,7 @@ class MapForecast:
     """Positions are in the city's frame.
 
     Attributes:
-        charts: One for each terminal.
+        gain_tables: One for each terminal.
         east_m: The columns of `weakest_db`.
         north_m: Its rows.
         heights_m: Its layers.
@@ -42,7 +42,7 @@ class MapForecast:
             PhysicalRadio(city, at_m, spec, "")
             for at_m, spec in zip(terminals_m, specs, strict=True)
         ]
-        self.charts = [_chart(each.propagation, airspace) for each in self._radios]
+        self.gain_tables = [_gain_table(each.propagation, airspace) for each in self._radios]
         middle_m = middle_of(terminals_m)
         spread_m = max(np.hypot(at_m.x - middle_m.x, at_m.y - middle_m.y) for at_m in terminals_m)
         reach_m = max(spread_m + 100.0, _BEYOND_TERMINALS_M)
@@ -61,7 +61,7 @@ class MapForecast:
     def levels_db(self, points_m: Floats) -> Floats:
         """Return each link's SNR (rows) at each place (columns), with the edges a little soft."""
         levels_db = []
-        for at_m, radio, each in zip(self.terminals_m, self._radios, self.charts, strict=True):
+        for at_m, radio, each in zip(self.terminals_m, self._radios, self.gain_tables, strict=True):
             excess_db, _ = each.look_up(View(at_m, points_m), points_m[:, 2] - at_m.z, blur=0)
             levels_db.append(radio.free_space_snr_db(points_m) + excess_db)
         return np.array(levels_db)
@@ -69,20 +69,20 @@ class MapForecast:
     def prior_json(self) -> str:
         """Return the prior. It has no level to expect, because a map cannot know the radios'."""
         known = [
-            LinkPrior(at_m, chart=each)
-            for at_m, each in zip(self.terminals_m, self.charts, strict=True)
+            LinkPrior(at_m, gain_table=each)
+            for at_m, each in zip(self.terminals_m, self.gain_tables, strict=True)
         ]
         return prior.to_json(self.city.frame, known, self.best_m)
 
 
-def _chart(propagation: Propagation, airspace: Airspace) -> Chart:
+def _gain_table(propagation: Propagation, airspace: Airspace) -> GainTable:
     terminal_m = propagation.horizon.terminal_enu_m
     low_m = airspace.floor_m - terminal_m.z
     high_m = min(airspace.floor_m + _UPPER_OVER_FLOOR_M, airspace.ceiling_m) - terminal_m.z
     rise_m, azimuth_rad, elevation_rad = (
         axis.ravel()
         for axis in np.meshgrid(
-            (low_m, high_m), chart.AZIMUTHS_RAD, chart.ELEVATIONS_RAD, indexing="ij"
+            (low_m, high_m), gain_table.AZIMUTHS_RAD, gain_table.ELEVATIONS_RAD, indexing="ij"
         )
     )
     range_m = np.minimum(rise_m / np.tan(elevation_rad), _FARTHEST_M)
@@ -94,4 +94,4 @@ def _chart(propagation: Propagation, airspace: Airspace) -> Chart:
             gains, first + paths.point, paths.gain / (abs(paths.ground_m) ** 2 + paths.rise_m**2)
         )
     excess_db = 10 * np.log10(gains * (rays_m**2).sum(axis=0) + 10 ** (_DEEPEST_DB / 10))
-    return Chart((low_m, high_m), excess_db.reshape(2, chart.SECTORS, chart.BANDS))
+    return GainTable((low_m, high_m), excess_db.reshape(2, gain_table.SECTORS, gain_table.BANDS))

@@ -7,7 +7,7 @@ import pytest
 from support.town import FRAME, TEAM_M, town, town_settings, town_values
 
 from los_relay_search import InputError, Outcome, Settings, Vec3, simulate
-from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.mission.signals import TerminalFix
 
 STRONGEST = {"strategy": "strongest", "auto_start": True, "detector.weakest_clear_db": -10}
@@ -56,9 +56,9 @@ def test_it_parks_near_the_best_place_for_the_weakest_link(count):
 
 def test_a_plan_fits_one_sky_for_each_terminal(monkeypatch):
     """That is nearly all of a plan's time, which so grows as their number."""
-    fits, fit = [], Sky.__init__
+    fits, fit = [], RadioMap.__init__
     monkeypatch.setattr(
-        Sky, "__init__", lambda sky, at_m, cells: fits.append(at_m) or fit(sky, at_m, cells)
+        RadioMap, "__init__", lambda sky, at_m, cells: fits.append(at_m) or fit(sky, at_m, cells)
     )
     simulate(town(), town_settings({"strategy": "strongest", "budget.search_s": 20}, ring_m(6)))
     assert len(set(fits[:6])) == 6

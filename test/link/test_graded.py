@@ -28,7 +28,7 @@ def judge(east_m, snrs_db):
     detector, verdicts = Detector(0, DetectorOptions()), []
     for row, (x_m, snr_db) in enumerate(zip(east_m.tolist(), snrs_db.tolist(), strict=True)):
         verdicts += detector.feed(Measurement.of(row, snr_db, ZERO, Vec3(x_m, 0, 50), UP))
-    detector.make_do()
+    detector.finish_calibration()
     if detector.level.is_known:
         verdicts += detector.flush()
     return detector, np.array([verdict.sight for verdict in verdicts])

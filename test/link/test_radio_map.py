@@ -7,7 +7,7 @@ import pytest
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.radio_map.odds import log_odds_of_sight
 
 
@@ -36,7 +36,7 @@ def learn(level_db, elevations_deg=(30, 45, 65), tilt_rad=lambda _: 0.0):
         for azimuth_deg in range(360):
             point_m, tilt = at(azimuth_deg, elevation_deg), tilt_rad(azimuth_deg)
             grid.add(point_m, noise.normal(level_db(point_m, tilt), 1.0), tilt)
-    return Sky(ZERO, grid.cells())
+    return RadioMap(ZERO, grid.cells())
 
 
 def test_what_was_heard_low_down_holds_higher_up_in_the_same_direction():
@@ -87,7 +87,7 @@ def test_a_link_that_has_only_been_silent_is_expected_overhead():
     grid = CellGrid()
     for east_m in range(60, 120):
         grid.add(Vec3(east_m, 0, 60), -math.inf)
-    forecast = Sky(ZERO, grid.cells()).forecast(np.array([at(0, 35), at(0, 85)]))
+    forecast = RadioMap(ZERO, grid.cells()).forecast(np.array([at(0, 35), at(0, 85)]))
     assert forecast.mean_db[0] < grid.sensitivity_db < forecast.mean_db[1]
 
 

@@ -20,7 +20,7 @@ from support.town import FRAME, TERMINALS_M
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.chart import BANDS, SECTORS, Chart
+from los_relay_search.link.radio_map.gain_table import BANDS, SECTORS, GainTable
 from los_relay_search.link.readings.fields import FieldWatch, reading_in
 from los_relay_search.mission import prior
 from los_relay_search.recording.parsing import parse_header, parse_tick, usable_values
@@ -83,7 +83,9 @@ def a_header(draw, _folder):
 def prior_records():
     sums = np.array([[2.0, 20, 40, 60, 1, 2, 3, 1, 1], [1.0, 9, 9, 30, 0, 0, 0, 0, 0]])
     heard = [LinkPrior(end_m, sums, -5.0) for end_m in TERMINALS_M]
-    mapped = [LinkPrior(TERMINALS_M[0], chart=Chart((20, 60), np.zeros((2, SECTORS, BANDS))))]
+    mapped = [
+        LinkPrior(TERMINALS_M[0], gain_table=GainTable((20, 60), np.zeros((2, SECTORS, BANDS))))
+    ]
     texts = (prior.to_json(FRAME, each, Vec3(1, 2, 30), 9.0) for each in (heard, heard, mapped))
     return list(map(json.loads, texts))
 

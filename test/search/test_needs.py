@@ -7,7 +7,7 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.objective import Objective
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.coheard import odd_ones_out
+from los_relay_search.link.radio_map.reachability import unreachable_links
 from los_relay_search.search.following.follower import Follower
 from los_relay_search.search.following.predictor import LinkPredictor
 from los_relay_search.settings.speeds import Speeds
@@ -33,5 +33,5 @@ def test_the_follower_moves_towards_the_needier_of_the_served_terminals(needs_db
 
 def test_the_link_that_is_given_up_is_the_one_farthest_under_its_need():
     grids = [grid_of(TERMINALS_M[1], 10), grid_of(TERMINALS_M[2], 50)]
-    assert odd_ones_out(grids) == [0]
-    assert odd_ones_out(grids, Objective((0, 80))) == [1]
+    assert unreachable_links(grids) == [0]
+    assert unreachable_links(grids, Objective((0, 80))) == [1]

@@ -118,13 +118,13 @@ class Detector:
             return self._catch_up(_CATCH_UP_READINGS)
         return self._rule_out(measurement)
 
-    def make_do(self) -> None:
+    def finish_calibration(self) -> None:
         """Judge a graded radio by what has been flown, even if not all round its terminal."""
-        self._graded.make_do()
+        self._graded.finish_calibration()
 
     def flush(self) -> list[Verdict]:
         """Judge what can be judged of the readings that still wait, and call the rest unknown."""
-        self.make_do()
+        self.finish_calibration()
         verdicts = self._catch_up(len(self._backlog)) if self.level.is_known else []
         self._pending += self._backlog
         self._backlog.clear()

@@ -165,7 +165,7 @@ class GradedLevel:
             and max(self._clear_by_band_db()) >= self._weakest_clear_db
         )
 
-    def make_do(self) -> None:
+    def finish_calibration(self) -> None:
         """Use the segments so far, because no more will be flown."""
         self._segments_needed = 0
 

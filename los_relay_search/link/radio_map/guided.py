@@ -13,7 +13,7 @@ import numpy as np
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link import antennas
 from los_relay_search.link.radio_map.cells import Cells
-from los_relay_search.link.radio_map.chart import BLUR_SIGMAS, Chart
+from los_relay_search.link.radio_map.gain_table import BLUR_SIGMAS, GainTable
 from los_relay_search.link.radio_map.gaussian_process import GaussianProcess
 from los_relay_search.link.radio_map.model import Forecast
 from los_relay_search.link.radio_map.view import View
@@ -44,16 +44,16 @@ class _Terms(NamedTuple):
 
 
 class GuidedRadioMap:
-    """Has `Sky`'s `cells` and `forecast`.
+    """Has `RadioMap`'s `cells` and `forecast`.
 
     Attributes:
         blur: Which of `BLUR_SIGMAS` it was fitted with.
         log_likelihood: That of the readings.
     """
 
-    def __init__(self, terminal_m: Vec3, cells: Cells, chart: Chart, blur: int) -> None:
+    def __init__(self, terminal_m: Vec3, cells: Cells, gain_table: GainTable, blur: int) -> None:
         self.cells, self.blur = cells, blur
-        self._terminal_m, self._chart = terminal_m, chart
+        self._terminal_m, self._gain_table = terminal_m, gain_table
         self._terms = terms = self._terms_at(cells.positions_m, cells.tilt_rad)
         residuals_db = cells.snr_db - self._prior_mean_db(terms)
         is_heard = cells.heard_share > 0.5
@@ -68,9 +68,11 @@ class GuidedRadioMap:
         self.log_likelihood = self._process.log_likelihood
 
     @classmethod
-    def best_fit(cls, terminal_m: Vec3, cells: Cells, chart: Chart) -> "GuidedRadioMap | None":
+    def best_fit(
+        cls, terminal_m: Vec3, cells: Cells, gain_table: GainTable
+    ) -> "GuidedRadioMap | None":
         """Fit with each blur, and return the best; nothing if the table is of no use."""
-        fits = [cls(terminal_m, cells, chart, blur) for blur in range(len(BLUR_SIGMAS))]
+        fits = [cls(terminal_m, cells, gain_table, blur) for blur in range(len(BLUR_SIGMAS))]
         best = max(fits, key=lambda fit: fit.log_likelihood + _LOG_PRIORS[fit.blur])
         return None if best is fits[-1] else best
 
@@ -85,7 +87,7 @@ class GuidedRadioMap:
 
     def _terms_at(self, points_m: Floats, tilt_rad: Floats | float) -> _Terms:
         view, rises_m = View(self._terminal_m, points_m), points_m[:, 2] - self._terminal_m.z
-        excess_db, edge_db = self._chart.look_up(view, rises_m, self.blur)
+        excess_db, edge_db = self._gain_table.look_up(view, rises_m, self.blur)
         shadow_db = _SHADOW_SD_DB * (-excess_db / _DEEP_DB).clip(0, 1)
         sd_db = np.sqrt(_CLEAR_SD_DB**2 + shadow_db**2 + edge_db**2)
         return _Terms(view, np.column_stack([view.regressors(tilt_rad), excess_db]), sd_db, edge_db)

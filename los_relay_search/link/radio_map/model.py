@@ -76,7 +76,7 @@ class Forecast(NamedTuple):
         return probability
 
 
-class Sky:
+class RadioMap:
     """The fit to one link's cells. Positions are in any frame with z up, the terminal's too."""
 
     def __init__(self, terminal_m: Vec3, cells: Cells) -> None:

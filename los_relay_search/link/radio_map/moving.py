@@ -14,7 +14,7 @@ import numpy as np
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
 from los_relay_search.link.radio_map.cells import SILENCE_PENALTY_DB, CellGrid
 from los_relay_search.link.radio_map.gaussian_process import GaussianProcess
-from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.radio_map.skyline_hmm import SKYLINE_PRIOR
 from los_relay_search.link.radio_map.view import View, squared_distances
 from los_relay_search.link.terminal_track import TerminalState
@@ -61,7 +61,7 @@ class MovingRadioMap:
     def __init__(self, stood_at_m: Vec3, grid: CellGrid) -> None:
         self._relative = grid.converted(lambda points_m: points_m - np.array(stood_at_m))
         self._batches: deque[_Batch] = deque(maxlen=_MAX_BATCHES)
-        self._antenna_fit: Sky | None = None
+        self._antenna_fit: RadioMap | None = None
         if grid:
             cells = self._relative.cells()
             for row in range(0, len(cells.snr_db), 1 + 2 * len(cells.snr_db) // _MAX_BATCHES):
@@ -90,7 +90,7 @@ class MovingRadioMap:
     def refit(self, *, with_antennas: bool) -> None:
         """Fit the recent readings. The antennas take far longer, and change far less."""
         if with_antennas or self._antenna_fit is None:
-            self._antenna_fit = Sky(ZERO, self._relative.cells())
+            self._antenna_fit = RadioMap(ZERO, self._relative.cells())
         terminals, offsets, snrs_db, tilts_rad = zip(*self._batches, strict=True)
         offsets_m = np.array(offsets)
         self._rays = rays = _rays(terminals, offsets_m)

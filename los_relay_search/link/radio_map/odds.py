@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import logit
 
 from los_relay_search.geometry.vector import Floats
-from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.radio_map.view import View, squared_distances
 
 # These six were fitted together on simulated sorties, so refit them together. To trade false claims
@@ -32,13 +32,13 @@ _SAME_ELEVATION_RAD = 0.01  # They may be lower by this much.
 _DIP_QUANTILE, _DIP_RANGE_DB = 0.2, (-20, 3)
 
 
-def log_odds_of_sight(radio_maps: Sequence[Sky], points_m: Floats) -> Floats:
+def log_odds_of_sight(radio_maps: Sequence[RadioMap], points_m: Floats) -> Floats:
     """Return them by link (rows) and point (columns). Fading is relative to the least seen."""
     least_log_fading = min(radio_map.cells.least_log_fading for radio_map in radio_maps)
     return np.array([_log_odds(radio_map, least_log_fading, points_m) for radio_map in radio_maps])
 
 
-def _log_odds(radio_map: Sky, least_log_fading: float, points_m: Floats) -> Floats:
+def _log_odds(radio_map: RadioMap, least_log_fading: float, points_m: Floats) -> Floats:
     cells, view = radio_map.cells, View(radio_map.terminal_m, points_m)
     skyline = radio_map.classification.skyline
     by_skyline = skyline.sight_probability(view.azimuth_rad, view.elevation_rad).clip(0.001, 0.999)

@@ -139,9 +139,9 @@ class Plans:
             )
         )
 
-    def odd_ones_out(self, grids: Sequence[CellGrid]) -> Waiting[list[int]]:
+    def unreachable_links(self, grids: Sequence[CellGrid]) -> Waiting[list[int]]:
         """Wait to hear which links cannot be served with the rest, by the grids as they are now."""
-        return self._ask(partial(Planner.odd_ones_out, grids=list(map(copy, grids))))
+        return self._ask(partial(Planner.unreachable_links, grids=list(map(copy, grids))))
 
     def catch_up(self) -> Waiting[None]:
         """Wait until every job so far has been answered."""

@@ -15,9 +15,9 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.radio_map import coheard
+from los_relay_search.link.radio_map import reachability
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.radio_map.odds import log_odds_of_sight
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.terminal_track import TerminalState
@@ -127,12 +127,14 @@ class Planner:
         self, terminals_enu_m: Sequence[Vec3], grids: Sequence[CellGrid], points_enu_m: Floats
     ) -> Floats:
         """Return the log-odds of sight for each link (rows) at each point (columns)."""
-        skies = [Sky(at_m, grid.cells()) for at_m, grid in zip(terminals_enu_m, grids, strict=True)]
+        skies = [
+            RadioMap(at_m, grid.cells()) for at_m, grid in zip(terminals_enu_m, grids, strict=True)
+        ]
         return log_odds_of_sight(skies, points_enu_m)
 
-    def odd_ones_out(self, grids: Sequence[CellGrid]) -> list[int]:
-        """Do as `coheard.odd_ones_out`."""
-        return coheard.odd_ones_out(grids)
+    def unreachable_links(self, grids: Sequence[CellGrid]) -> list[int]:
+        """Do as `reachability.unreachable_links`."""
+        return reachability.unreachable_links(grids)
 
     def _progress(self) -> Progress:
         search = self.search

@@ -96,7 +96,7 @@ class Calibration:
             self._stages += [(_Stage.CONTRAST, 0), (_Stage.RETURN, 0)]
         elif stage is _Stage.CONTRAST:
             for detector in sensing.detectors:
-                detector.make_do()
+                detector.finish_calibration()
 
     def _leg_of(self, stage: _Stage, link: int, start_m: Vec3) -> Leg | None:
         sensing, detectors = self._sensing, self._sensing.detectors

@@ -22,7 +22,7 @@ class WarmStart:
     @property
     def has_a_map(self) -> bool:
         """Whether the prior has a map for some terminal."""
-        return any(known and known.chart for known in self.link_priors())
+        return any(known and known.gain_table for known in self.link_priors())
 
     def first_belief(self) -> Belief:
         """Return how the first search begins."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.model import Sky, exceedance_probability
+from los_relay_search.link.radio_map.model import RadioMap, exceedance_probability
 from los_relay_search.link.radio_map.moving import MovingRadioMap
 from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.belief import LinkPrior
@@ -25,7 +25,7 @@ class LinkPredictor:
     ) -> None:
         self.terminal, self._link_prior = TerminalState(stood_at_m), link_prior
         self._grid, self._plans = grid, 0
-        self._map: Sky | MovingRadioMap | None = None
+        self._map: RadioMap | MovingRadioMap | None = None
 
     def __bool__(self) -> bool:
         return bool(self._map if isinstance(self._map, MovingRadioMap) else self._grid)
@@ -51,7 +51,7 @@ class LinkPredictor:
         if isinstance(self._map, MovingRadioMap):
             self._map.refit(with_antennas=is_due)
         elif is_due:
-            self._map = Sky(self.terminal.place_enu_m, self._grid.cells())
+            self._map = RadioMap(self.terminal.place_enu_m, self._grid.cells())
 
     def place_m(self, ahead_s: float) -> Vec3:
         """Return where the terminal will be at its present velocity."""

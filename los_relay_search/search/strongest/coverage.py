@@ -1,4 +1,4 @@
-"""Predicts the objective's score anywhere, from one fitted `Sky` for each terminal."""
+"""Predicts the objective's score anywhere, from one fitted `RadioMap` for each terminal."""
 
 import math
 from collections.abc import Sequence
@@ -11,9 +11,9 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.objective import Objective
 from los_relay_search.link.radio_map.cells import CellGrid
-from los_relay_search.link.radio_map.chart import BLUR_SIGMAS, Chart
+from los_relay_search.link.radio_map.gain_table import BLUR_SIGMAS, GainTable
 from los_relay_search.link.radio_map.guided import GuidedRadioMap
-from los_relay_search.link.radio_map.model import Sky
+from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.radio_map.view import squared_distances
 
 # Tune with: docs/tuning.md, "strongest".
@@ -63,9 +63,9 @@ class Coverage:
         grids: Sequence[CellGrid],
         airspace: Airspace,
         objective: Objective,
-        charts: Sequence[Chart | None] = (),
+        gain_tables: Sequence[GainTable | None] = (),
     ) -> None:
-        self.maps = list(starmap(_fit_map, zip_longest(terminals_m, grids, charts)))
+        self.maps = list(starmap(_fit_map, zip_longest(terminals_m, grids, gain_tables)))
         cells = [each.cells for each in self.maps]
         self._objective = objective
         self._sensitivity_db = max(
@@ -124,7 +124,9 @@ class Coverage:
         )
 
 
-def _fit_map(terminal_m: Vec3, grid: CellGrid, chart: Chart | None) -> Sky | GuidedRadioMap:
+def _fit_map(
+    terminal_m: Vec3, grid: CellGrid, gain_table: GainTable | None
+) -> RadioMap | GuidedRadioMap:
     cells = grid.cells()
-    guided = None if chart is None else GuidedRadioMap.best_fit(terminal_m, cells, chart)
-    return guided or Sky(terminal_m, cells)
+    guided = None if gain_table is None else GuidedRadioMap.best_fit(terminal_m, cells, gain_table)
+    return guided or RadioMap(terminal_m, cells)

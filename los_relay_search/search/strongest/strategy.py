@@ -114,7 +114,7 @@ class StrongestSearch(SnrStrategy):
             self._grids,
             problem.airspace,
             problem.objective,
-            problem.belief.charts,
+            problem.belief.gain_tables,
         )
         if coverage.hears_all_links:
             self._set_best(list(map(Vec3.of, coverage.best_m)), float(coverage.best_db[0]))

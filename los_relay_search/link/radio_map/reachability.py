@@ -9,7 +9,7 @@ from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.link.radio_map.view import squared_distances
 
 
-def odd_ones_out(grids: Sequence[CellGrid], objective: Objective | None = None) -> list[int]:
+def unreachable_links(grids: Sequence[CellGrid], objective: Objective | None = None) -> list[int]:
     """At the place that heard most links, return those not heard, or else the weakest.
 
     The weakest has the least SNR over its need. `objective` has one need for each grid.

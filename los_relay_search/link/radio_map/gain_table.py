@@ -21,7 +21,7 @@ BLUR_SIGMAS = ((0.6, 0.5), (1.5, 2.5), (SECTORS / 2, 4.0))
 
 
 @dataclass(frozen=True, eq=False)
-class Chart:
+class GainTable:
     """Directions are from the terminal, with the azimuth anticlockwise from x.
 
     Attributes:
