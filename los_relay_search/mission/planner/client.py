@@ -16,6 +16,7 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.objective import Objective
 from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.mission.planner.worker import Batch, Job, Planner, Progress, Worker
 from los_relay_search.search.following.follower import Follower
@@ -139,9 +140,13 @@ class Plans:
             )
         )
 
-    def unreachable_links(self, grids: Sequence[CellGrid]) -> Waiting[list[int]]:
+    def unreachable_links(
+        self, grids: Sequence[CellGrid], objective: Objective
+    ) -> Waiting[list[int]]:
         """Wait to hear which links cannot be served with the rest, by the grids as they are now."""
-        return self._ask(partial(Planner.unreachable_links, grids=list(map(copy, grids))))
+        return self._ask(
+            partial(Planner.unreachable_links, grids=list(map(copy, grids)), objective=objective)
+        )
 
     def catch_up(self) -> Waiting[None]:
         """Wait until every job so far has been answered."""

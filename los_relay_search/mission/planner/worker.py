@@ -15,6 +15,7 @@ from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.objective import Objective
 from los_relay_search.link.radio_map import reachability
 from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.link.radio_map.model import RadioMap
@@ -132,9 +133,9 @@ class Planner:
         ]
         return log_odds_of_sight(skies, points_enu_m)
 
-    def unreachable_links(self, grids: Sequence[CellGrid]) -> list[int]:
+    def unreachable_links(self, grids: Sequence[CellGrid], objective: Objective) -> list[int]:
         """Do as `reachability.unreachable_links`."""
-        return reachability.unreachable_links(grids)
+        return reachability.unreachable_links(grids, objective)
 
     def _progress(self) -> Progress:
         search = self.search

@@ -180,7 +180,8 @@ class Searches:
         if self._roster.can_spare:
             served = self._sensing.served
             grids = [self._sensing.snr_history.grids[link] for link in served]
-            for column in (yield from self._plans.unreachable_links(grids)):
+            objective = self._sensing.objective.of_links(served)
+            for column in (yield from self._plans.unreachable_links(grids, objective)):
                 reason = "no place was found that hears it with the others"
                 self._roster.set_aside(served[column], Cause.OUT_OF_REACH, reason)
             return self.restart(Restart.TEAM_CHANGED)
