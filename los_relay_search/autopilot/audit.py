@@ -158,11 +158,11 @@ def rally_dangers(rally_points: int | None) -> Iterator[str]:
 
 def return_diversion(parameters: Mapping[str, float], rally_points: int | None) -> str:
     """Say why a Return may not fly straight home and land there, or nothing."""
-    if "RTL_TYPE" not in parameters or rally_points is None:
+    if not {"RTL_TYPE", "RTL_LAND_DELAY"} <= parameters.keys() or rally_points is None:
         return "where PX4's Return goes is unknown"
     if kind := parameters["RTL_TYPE"]:
         return f"RTL_TYPE is {kind:g}"
-    if parameters.get("RTL_LAND_DELAY", 0) < 0:
+    if parameters["RTL_LAND_DELAY"] < 0:
         return "PX4's Return would not land"
     return "PX4 has a rally point" if rally_points else ""
 

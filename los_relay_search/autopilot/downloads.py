@@ -107,6 +107,11 @@ class Downloads:
         rally = self._rally
         return None if rally.items is None or rally.has_changed or rally.has_failed else rally.count
 
+    @property
+    def is_fence_outdated(self) -> bool:
+        """Whether PX4 has a fence that has not been read yet."""
+        return self._fence.has_changed
+
     def warnings(self) -> list[str]:
         """Name each list that may be out of date."""
         unread = {

@@ -36,13 +36,14 @@ class HoldTarget:
         """Note where the node itself is sending it."""
         self._asked_m = place_m
 
-    def take_target(self, target_m: Vec3) -> None:
-        """Take PX4's report."""
+    def take_target(self, target_m: Vec3, least_height_m: float) -> None:
+        """Take PX4's report. On entering Hold, PX4 itself climbs to `least_height_m`."""
         if not self._is_holding:
             return
         last_m, slack_m = self._target_m, _SAME_M
         if last_m is None:
             last_m, slack_m = self._entered_m or target_m, self._braking_m
+            last_m = last_m.at_height(max(last_m.z, least_height_m))
         is_ours = self._asked_m is not None and math.dist(target_m, self._asked_m) < _SAME_M
         self._was_moved |= not is_ours and math.dist(target_m, last_m) > slack_m
         self._target_m = target_m

@@ -23,6 +23,7 @@ _RETURN_PROFILE = {
     "landing_m_s": ("MPC_LAND_SPEED", 1, 0.1),
     "tilt_deg": ("MPC_TILTMAX_AIR", 1, 1.0),
     "critical_percent": ("BAT_CRIT_THR", 100, 0.0),
+    "warning_percent": ("BAT_LOW_THR", 100, 0.0),
 }
 _NAMES = tuple(dict.fromkeys([*audit.PARAMETERS, *(row[0] for row in _RETURN_PROFILE.values())]))
 _OPTIONAL = (*geofence.PARAMETERS, *audit.OPTIONAL_PARAMETERS)  # Not every build has them.

@@ -115,6 +115,8 @@ class Telemetry:
             position_m = local_ned_to_map(position_m, self.origin, self.take_off)
         profile = self.parameters.return_profile
         diversion = audit.return_diversion(self.parameters.values, self.downloads.rally_points)
+        if self.downloads.is_fence_outdated:
+            diversion = diversion or "PX4 has a new geofence"
         self._fields.update(
             position_enu_m=position_m,
             return_profile=profile._replace(diversion=diversion) if diversion else profile,
@@ -152,7 +154,10 @@ class Telemetry:
         if (take_off := self.take_off) and abs(message.lat_int) <= 90e7:
             height_m = message.alt - take_off.altitude_amsl_m
             place = GeoPoint(message.lat_int / 1e7, message.lon_int / 1e7, height_m)
-            self.hold_target.take_target(_to_enu(take_off.frame, place))
+            least_m = self._fields["home_enu_m"].z + self.parameters.values.get(
+                "NAV_MIN_LTR_ALT", -1
+            )
+            self.hold_target.take_target(_to_enu(take_off.frame, place), least_m)
 
     def _extended_state(self, message: Message, time_s: float) -> None:
         self._landed_state, self._vtol_state = message.landed_state, message.vtol_state

@@ -178,7 +178,7 @@ class Mission:
             self._closing.inherit_hold(vehicle)
         self._vehicle = vehicle
         estimate.update(time_s, vehicle)
-        self.energy.update(time_s, vehicle)
+        self.energy.update(time_s, vehicle, self.limits.hard.ceiling_at(vehicle.home_enu_m))
         if inputs.geofence:
             self.limits.set_geofence(inputs.geofence)
         if self.trajectory and estimate.position_enu_m and estimate.has_jumped:

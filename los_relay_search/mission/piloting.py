@@ -29,7 +29,7 @@ class Piloting:
     ) -> None:
         self._budget, self._task, self._machine = settings.budget, task, machine
         self._roster, self._plans, self._energy = roster, plans, energy
-        self._routing = Routing(settings, task.trajectory, plans, energy)
+        self._routing = Routing(task.trajectory, plans, energy)
         self._pauses, self._parked_s = Pauses(machine.time_s), math.inf
 
     @property

@@ -25,6 +25,7 @@ class ReturnProfile(NamedTuple):
 
     Attributes:
         diversion: Why it may not fly straight home and land there, or nothing.
+        warning_percent: The charge at which it first warns.
     """
 
     altitude_m: float = 30.0
@@ -37,6 +38,7 @@ class ReturnProfile(NamedTuple):
     tilt_deg: float = 45.0
     critical_percent: float = 7.0
     diversion: str = ""
+    warning_percent: float = 0.0
 
 
 class Vehicle(NamedTuple):

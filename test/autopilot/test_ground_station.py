@@ -11,9 +11,10 @@ from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.ground_station import ABORT, BYTES_PER_S, START, GroundStation
 from los_relay_search.autopilot.port import Port, heartbeat
 from los_relay_search.mission.signals import Command
+from los_relay_search.mission.states import Severity
 from los_relay_search.resources import shipped
 from los_relay_search.sim.wire import wire
-from los_relay_search.status.text import RepeatFilter, Severity
+from los_relay_search.status.text import RepeatFilter
 
 URL = "udpin:127.0.0.1:14550"  # Never opened: the wire stands in for it.
 

@@ -9,6 +9,7 @@ from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import Outcome
 from los_relay_search.sim.standin import commander
+from los_relay_search.status.warnings import battery_warnings
 
 THRESHOLD = {"detector.mode": "threshold"}
 FAR_M = tuple(end_m.moved(Vec3(600, 0, 0)) for end_m in TERMINALS_M)
@@ -83,7 +84,7 @@ def test_with_no_endurance_given_a_long_trip_is_told_and_then_judged_by_a_hover(
     rig = far_from_home(make_rig, auto_start=False)
     rig.px4.endurance_s = 300
     rig.run(1)
-    assert "takes 5 minutes" in rig.supervisor.warnings()[0]
+    assert "takes 5 minutes" in battery_warnings(rig.supervisor)[0]
     rig.hover_by_hand(Vec3(0, 0, 10))
     rig.run(25)
     assert "take off nearer" in rig.start()
@@ -114,7 +115,7 @@ def test_once_someone_changes_the_mode_the_reserve_is_theirs_and_they_are_told(m
     rig.px4.battery_percent = 12
     rig.run(10)
     assert (rig.state, rig.requests()[2:]) == ("TAKEN_OVER", ["hold"])
-    assert "needs the aircraft home now" in rig.supervisor.warnings()[0]
+    assert "needs the aircraft home now" in battery_warnings(rig.supervisor)[0]
 
 
 def test_the_reserve_does_not_override_a_failsafe_that_begins_in_our_hold(make_rig):
@@ -227,7 +228,7 @@ def test_a_failsafe_flag_that_keeps_the_node_from_turning_home_is_warned_of(make
     rig.px4.is_warning, rig.px4.battery_percent = True, 24
     rig.run(3)
     assert rig.px4.mode == "HOLD"
-    assert "needs the aircraft home now" in rig.supervisor.warnings()[0]
+    assert "needs the aircraft home now" in battery_warnings(rig.supervisor)[0]
 
 
 @pytest.mark.parametrize("step_percent", [5, 10])
@@ -280,7 +281,7 @@ def test_a_charge_that_is_unknown_is_named_before_the_start(make_wired_rig):
     rig = make_wired_rig({"auto_start": False})
     rig.server.equipment.battery_error_percent = math.nan
     rig.run(3)
-    assert "does not know the battery's charge" in rig.supervisor.warnings()[0]
+    assert "does not know the battery's charge" in battery_warnings(rig.supervisor)[0]
 
 
 def test_a_charge_that_becomes_unknown_in_flight_is_reckoned_from_the_drain(make_wired_rig):
@@ -379,7 +380,7 @@ def test_a_percentage_that_follows_the_voltage_keeps_the_promise(
 def test_a_percentage_that_follows_the_voltage_is_named_before_the_start(make_wired_rig):
     rig = make_wired_rig({"auto_start": False})
     rig.run(3)
-    assert rig.supervisor.warnings() == []
+    assert battery_warnings(rig.supervisor) == []
     rig.px4.parameters["BAT1_CAPACITY"] = -1.0
     rig.run(25)
-    assert "set BAT1_CAPACITY" in rig.supervisor.warnings()[0]
+    assert "set BAT1_CAPACITY" in battery_warnings(rig.supervisor)[0]

@@ -146,7 +146,9 @@ def test_a_resume_ends_verified_or_with_a_named_outcome(state):
         for interrupt, change in itertools.product(INTERRUPTIONS, CHANGES)
     }
     assert {case: why for case, why in results.items() if not isinstance(why, Outcome)} == {}
-    assert {results[each.__name__, "change_nothing"] for each in INTERRUPTIONS} == {Outcome.RELAYING}
+    assert {results[each.__name__, "change_nothing"] for each in INTERRUPTIONS} == {
+        Outcome.RELAYING
+    }
 
 
 def test_a_sight_test_that_was_interrupted_begins_again_from_the_verified_place():

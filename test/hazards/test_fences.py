@@ -18,6 +18,7 @@ from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.motion.gate import Gate
 from los_relay_search.mission.signals import Command, Geofence, Setpoint
 from los_relay_search.mission.states import ENDED
+from los_relay_search.status.warnings import fence_warnings
 
 QUICK = {"detector.mode": "threshold"}
 WALL = shapely.box(8, -25, 11, 25)  # Between take-off and the sight that is 21 m east.
@@ -92,13 +93,13 @@ def test_it_goes_round_a_keep_out_before_it_asks_for_px4s_straight_return(make_r
     rig = walled(make_rig)
     rig.run(1)
     rig.until("RELAYING")
-    assert rig.supervisor.fence_warnings() == [
+    assert fence_warnings(rig.supervisor) == [
         "PX4's straight Return from here would cross a keep-out or the fence"
     ]
     assert 5 < rig.supervisor.energy.detour_s < 30
     rig.until("HOMING")
     rig.until("RETURNING")
-    assert (rig.mission.outcome.value, rig.supervisor.fence_warnings()) == ("finished", [])
+    assert (rig.mission.outcome.value, fence_warnings(rig.supervisor)) == ("finished", [])
     rig.until("LANDING")
     assert track(rig).distance(ELL) > 3
 
@@ -107,7 +108,7 @@ def test_from_its_own_hold_it_has_px4_go_round_before_the_return(make_wired_rig)
     rig = walled(make_wired_rig, on_finish="hold")
     rig.until("HOLDING")
     rig.run(2)
-    assert "from here would cross" in rig.supervisor.fence_warnings()[0]
+    assert "from here would cross" in fence_warnings(rig.supervisor)[0]
     rig.px4.battery_percent, sent = 20, len(rig.packets)
     rig.until("LANDING", 90)
     assert (rig.targets(sent), track(rig).distance(ELL) > 2.5) == ([], True)
@@ -118,7 +119,7 @@ def test_before_the_start_it_warns_if_a_return_could_cross_from_anywhere(make_ri
     for values, count in [({"fence.keep_out_polygons_deg": corners_deg(WALL)}, 1), ({}, 0)]:
         rig = make_rig({"auto_start": False, **values})
         rig.run(1)
-        assert str(rig.supervisor.fence_warnings()).count("from some places would cross") == count
+        assert str(fence_warnings(rig.supervisor)).count("from some places would cross") == count
 
 
 def test_a_pilot_wins_and_a_hung_planner_does_not_keep_it_from_home(make_rig):
@@ -251,7 +252,7 @@ def test_a_bad_fence_in_flight_gets_one_line_and_changes_nothing(make_rig, geofe
     for rig in rigs:
         rig.run(10)
     assert rigs[0].sent == rigs[1].sent
-    (warning,) = rigs[0].supervisor.fence_warnings()
+    (warning,) = fence_warnings(rigs[0].supervisor)
     assert warning.startswith("the node ignores PX4's new geofence")
     assert cause in warning
 
@@ -283,7 +284,7 @@ def test_a_wall_that_is_uploaded_behind_it_is_gone_round(make_rig, is_holding, s
     rig.tick(Command.ABORT if is_holding else None)
     rig.run(3)
     since, wall = len(rig.track_m), wall_on_the_way_home(rig, *spans_m)
-    assert "from here would cross" in rig.supervisor.fence_warnings()[0]
+    assert "from here would cross" in fence_warnings(rig.supervisor)[0]
     rig.px4.battery_percent = 24
     rig.until("LANDING", 90)
     assert not track(rig, since).intersects(wall)
@@ -293,7 +294,7 @@ def test_a_wall_with_no_gap_is_refused_and_one_more_on_the_way_home_is_gone_roun
     rig = make_rig(QUICK)
     rig.until("RELAYING")
     wall_on_the_way_home(rig, (-1500, 1500))
-    assert "cuts the aircraft off from home" in rig.supervisor.fence_warnings()[0]
+    assert "cuts the aircraft off from home" in fence_warnings(rig.supervisor)[0]
     since, rig.connection.geofence = len(rig.track_m), Geofence()
     wall = wall_on_the_way_home(rig, (-15, 15))
     rig.px4.battery_percent = 24

@@ -8,8 +8,9 @@ from support.town import FLOOR_M, FRAME, TERMINALS_M, town_settings
 
 from los_relay_search import Outcome, Vec3
 from los_relay_search.mission.signals import TICK_S, Command, TerminalFix
+from los_relay_search.mission.states import Severity
 from los_relay_search.sim.vehicle import Wander
-from los_relay_search.status.text import Severity, severity_of
+from los_relay_search.status.text import severity_of
 
 STRONGEST = {"strategy": "strongest", "auto_start": True}
 
@@ -149,5 +150,5 @@ def test_a_link_under_its_need_is_warned_of_once_until_it_has_recovered(make_rig
         move(rig, weak_s)
         rig.tamper = lambda _, snr_db: snr_db + 30
         move(rig, 7)
-    told = [(why, severity_of(state, why, None)) for _, state, why in rig.events[mark:]]
+    told = [(each.reason, severity_of(each, None)) for each in rig.events[mark:]]
     assert told == [("terminal 2 is too weak: 4 dB, and needs 10", Severity.WARNING)] * 2

@@ -71,7 +71,7 @@ def test_a_stray_fix_before_the_first_start_does_not_misplace_the_terminal(make_
     rig = make_rig(PLANE)
     report(rig, 700)
     rig.until("ENGAGING")
-    assert math.dist(rig.mission.sensing.places_enu_m[1], TERMINALS_M[1]) < 0.5
+    assert math.dist(rig.mission.sensing.terminals.places_enu_m[1], TERMINALS_M[1]) < 0.5
 
 
 @pytest.mark.parametrize(

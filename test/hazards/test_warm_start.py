@@ -16,6 +16,7 @@ from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.recording.priors import load_prior
 from los_relay_search.sim.flight import Conditions, Flight
+from los_relay_search.status.warnings import prior_warning
 from los_relay_search.world.city import Building
 
 STRONGEST = {"strategy": "strongest"}
@@ -85,14 +86,14 @@ def test_a_prior_for_other_terminals_is_ignored_with_a_warning(bag):
     elsewhere_m = Vec3(60, -40, 0), Vec3(60, 40, 0)
     settings = warm(bag, elsewhere_m)
     supervisor = Supervisor(settings, prior=load_prior(settings))
-    assert supervisor.prior_warning() == "prior_file is for other terminals, and is ignored"
+    assert prior_warning(supervisor) == "prior_file is for other terminals, and is ignored"
     assert simulate(town(), settings) == simulate(town(), town_settings(STRONGEST, elsewhere_m))
 
 
 def test_what_it_says_of_a_terminal_that_has_not_moved_is_kept(bag):
     settings = warm(bag, (TERMINALS_M[0], Vec3(60, 40, 0)))
     supervisor = Supervisor(settings, prior=load_prior(settings))
-    assert "ignored for terminal 2" in supervisor.prior_warning()
+    assert "ignored for terminal 2" in prior_warning(supervisor)
     mission, said = fly(settings)
     assert (mission.outcome, "survey" in said) == (Outcome.RELAYING, True)
     assert mission.prior.link_prior_for(FRAME, TERMINALS_M[0]).sums[:, 0].sum() > 100

@@ -8,8 +8,10 @@ from support.fences import corners_deg, polygon, track
 from support.town import FLOOR_M, TERMINALS_M, town_settings
 
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission.signals import Command
-from los_relay_search.status.text import Severity, severity_of
+from los_relay_search.mission.signals import Command, Geofence
+from los_relay_search.mission.states import Severity
+from los_relay_search.status.text import severity_of
+from los_relay_search.status.warnings import battery_warnings
 
 AWAY_M = tuple(end_m.moved(Vec3(150, 0, 0)) for end_m in TERMINALS_M)
 ACROSS_THE_WAY = shapely.box(70, -20, 76, 20)
@@ -146,7 +148,7 @@ def test_a_go_to_in_our_hold_is_a_takeover(make_wired_rig, when, move_m):
     rig.run(30)
     assert (rig.state, rig.requests(sent)) == ("TAKEN_OVER", [])
     assert math.dist(rig.position_m, place_m) < 1
-    assert "needs the aircraft home now" in rig.supervisor.warnings()[0]
+    assert "needs the aircraft home now" in battery_warnings(rig.supervisor)[0]
 
 
 def test_a_go_to_while_it_engages_is_a_takeover(make_wired_rig):
@@ -165,6 +167,84 @@ def test_the_turn_home_is_a_warning(make_rig, px4, is_holding):
         in_our_hold(rig)
     rig.px4.battery_percent, told = 24, len(rig.events)
     rig.until(lambda: rig.state in ("HOMING", "RETURNING"))
-    _, state, reason = rig.events[-1]
     assert len(rig.events) > told
-    assert severity_of(state, reason, rig.mission.outcome) is Severity.WARNING
+    assert severity_of(rig.events[-1], rig.mission.outcome) is Severity.WARNING
+
+
+@pytest.mark.parametrize("is_holding", [False, True])
+def test_a_home_deep_in_the_margin_of_a_fence_with_keep_outs_is_landed_on(make_rig, is_holding):
+    fence = {
+        "fence.polygon_deg": corners_deg(shapely.box(-4, -90, 250, 90)),
+        "fence.keep_out_polygons_deg": corners_deg(BEFORE_THE_RALLY_POINT),
+    }
+    rig = out_over_the_terminals(make_rig, "type 2, mission at 12 m", **fence)
+    rig.px4.accuracy_m = 1.5
+    rig.run(3)
+    (in_our_hold(rig) if is_holding else rig).px4.battery_percent = 24
+    assert_comes_home(rig)
+
+
+@pytest.mark.parametrize("is_holding", [False, True])
+def test_if_px4_does_not_enter_return_the_node_flies_home(make_rig, is_holding):
+    rig = out_over_the_terminals(make_rig)
+    rig.px4.ignored_modes = {"RTL"}
+    (in_our_hold(rig) if is_holding else rig).px4.battery_percent = 24
+    assert_comes_home(rig)
+    assert (rig.requests().count("return"), rig.requests()[-1]) == (1, "land")
+
+
+def test_a_failsafe_flag_on_the_way_home_is_told_as_critical(make_rig):
+    rig = in_our_hold(out_over_the_terminals(make_rig, "type 2, mission at 12 m"))
+    rig.px4.battery_percent = 24
+    rig.until("RETURNING")
+    rig.run(2)
+    rig.px4.is_warning, sent = True, len(rig.sent)
+    rig.run(50)
+    assert (rig.requests(sent), rig.events[-1].severity) == ([], Severity.CRITICAL)
+    rig.px4.is_warning = False
+    assert_comes_home(rig)
+
+
+def test_it_turns_home_before_px4s_low_battery_warning(make_wired_rig):
+    rig = out_over_the_terminals(make_wired_rig)
+    rig.px4.parameters["BAT_LOW_THR"] = 0.35
+    in_our_hold(rig).run(20)
+    rig.px4.battery_percent = 37
+    rig.until("RETURNING", 3)
+
+
+def test_no_return_is_asked_for_while_a_new_geofence_is_unread(make_wired_rig):
+    rig = out_over_the_terminals(make_wired_rig)
+    rig.server.fence.load([])
+    in_our_hold(rig).server.fence.load([polygon(wall := shapely.box(60, -60, 66, 60))])
+    rig.px4.battery_percent, since = 24, len(rig.track_m)
+    assert_comes_home(rig)
+    assert track(rig, since).distance(wall) > 2
+
+
+def test_a_keep_out_that_is_uploaded_in_our_hold_is_budgeted_for(make_rig):
+    rig = in_our_hold(out_over_the_terminals(make_rig, **{"budget.endurance_s": 600}))
+    before_percent = rig.supervisor.energy.turn_percent
+    rig.connection.geofence = Geofence((polygon(shapely.box(70, -250, 76, 250)),))
+    rig.run(2)
+    assert rig.supervisor.energy.turn_percent > before_percent + 10
+
+
+def test_the_budget_is_for_the_nodes_own_speed_if_return_is_over_the_ceiling(make_rig):
+    levels_percent = []
+    for ceiling_m in (29, 100):
+        values = {"max_altitude_m": ceiling_m, "speeds.level_m_s": 2, "budget.endurance_s": 600}
+        rig = in_our_hold(out_over_the_terminals(make_rig, **values))
+        levels_percent.append(rig.supervisor.energy.turn_percent)
+    assert levels_percent[0] > levels_percent[1] + 5
+
+
+def test_the_climb_to_px4s_least_hold_altitude_is_no_go_to(make_wired_rig):
+    rig = out_over_the_terminals(make_wired_rig)
+    rig.px4.parameters["NAV_MIN_LTR_ALT"] = 70.0
+    rig.server.send_parameter(rig.server.ports[0], "NAV_MIN_LTR_ALT")
+    rig.tick(Command.ABORT)
+    rig.until(lambda: rig.px4.mode == "HOLD")
+    rig.px4.change_altitude(70.0)
+    rig.run(20)
+    assert (rig.state, round(rig.position_m.z)) == ("ABORTED", 70)

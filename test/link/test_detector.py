@@ -102,7 +102,7 @@ def test_a_link_far_weaker_than_the_other_everywhere_is_doubted():
         for tick in range(25):
             readings = [Reading(tick, 0, 40.0), Reading(tick, 1, second_db)]
             sensing.update(tick, Vec3(0, 0, 100), readings)
-        return sensing.doubt()
+        return sensing.why_unreliable()
 
     assert doubt(32.0) == ""
     assert doubt(20.0).startswith("link 2 was so much weaker")

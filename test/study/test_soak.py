@@ -43,6 +43,7 @@ ONCE_FAILED = [
     40851,  # A warning in the very tick that offboard mode began.
     41000,  # A change of mode in the very tick of the start.
     41296,  # PX4's answers to polls were lost, but not those to other commands.
+    50643,  # A long gap in the battery's reports made the drain seem slow.
 ]
 
 

@@ -115,14 +115,19 @@ class Closing:
         elif handover.was_ignored and command in (Command.ABORT, Command.SHUTDOWN):
             self._hand_over(Outcome.ABORTED, Request.HOLD)
             self._why_going_home = ""
-        elif handover.was_ignored and handover.pending.request is Request.HOLD and trajectory:
-            self._go_home_if_due(vehicle, trajectory)
+        elif handover.was_ignored and trajectory:
+            self._go_home_if_due(handover.pending.request, vehicle, trajectory)
         elif handover.is_over and command is not Command.SHUTDOWN:
             is_new_hold = handover.was_obeyed and handover.pending.request is Request.HOLD
             is_old_hold = vehicle.interventions == self._inherited_hold and not vehicle.in_failsafe
             if is_new_hold or is_old_hold:
                 self._watch = HoldWatch(
-                    self._settings, self._limits, self._energy, self._machine, vehicle
+                    self._settings,
+                    self._limits,
+                    self._energy,
+                    self._way_home,
+                    self._machine,
+                    vehicle,
                 )
         return request
 
@@ -142,8 +147,12 @@ class Closing:
         self.handover = Handover(self._machine.time_s, outcome, request, had_control=had_control)
         self._homing = None
 
-    def _go_home_if_due(self, vehicle: Vehicle, trajectory: Trajectory) -> None:
-        """The autopilot will not enter Hold, so setpoints must fly the way home."""
+    def _go_home_if_due(self, ignored: Request, vehicle: Vehicle, trajectory: Trajectory) -> None:
+        """The autopilot will not enter Hold or Return, so setpoints must fly the way home."""
+        if ignored is Request.RETURN and vehicle.is_answered:
+            self._way_home.note_refused_return()
+        elif ignored is not Request.HOLD:
+            return
         at_reserve, machine = self._energy.why_turn_home(), self._machine
         if not (vehicle.position_enu_m and (reason := self._why_going_home or at_reserve)):
             return

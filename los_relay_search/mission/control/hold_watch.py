@@ -39,17 +39,19 @@ class HoldWatch:
         settings: Settings,
         limits: Limits,
         energy: Energy,
+        way_home: WayHome,
         machine: StateMachine,
         vehicle: Vehicle,
     ) -> None:
         self.is_over, self.target_enu_m = False, ZERO
         self._settings, self._limits, self._energy = settings, limits, energy
-        self._machine, self._way_home = machine, WayHome(limits, energy)
+        self._machine, self._way_home = machine, way_home
         self._first, self._name = vehicle, vehicle.autopilot.name
         # PX4 1.14 flags a mere warning as a failsafe, and may have been doing so all along.
         self._is_warning = vehicle.in_failsafe
         self._pending: PendingRequest | None = None
         self._planned_in: Airspace | None = None
+        self._budgeted_in: Airspace | None = None
         self._nearest_m, self._neared_s, self._has_warned = math.inf, math.inf, False
 
     def stop(self) -> None:
@@ -62,22 +64,38 @@ class HoldWatch:
         self.is_over = vehicle.interventions != self._first.interventions or not vehicle.is_armed
         if self.is_over and vehicle.mode_changes == self._first.mode_changes and vehicle.is_armed:
             self._machine.fire(Trigger.TAKEOVER, "someone moved the aircraft in Hold")
-        if self.is_over or vehicle.is_landed or (vehicle.in_failsafe and not self._is_warning):
+        if self.is_over or vehicle.is_landed:
             return None
-        pending, here_m = self._pending, vehicle.position_enu_m
-        if pending and pending.request in (Request.RETURN, Request.LAND):
-            if vehicle.is_answered and vehicle.heartbeat_s - pending.sent_s > PATIENCE_S:
-                self.stop()
-                self._warn(f"{self._name} did not change mode")
-        elif pending and here_m:
-            self._follow_move(pending, vehicle, here_m)
-        elif here_m and self._planned_in is not self._limits.legs:
-            at_reserve = self._energy.why_turn_home()
-            if reason := why_go_home or at_reserve:
+        if vehicle.in_failsafe and not self._is_warning:
+            if self._pending:
+                self._warn(f"{self._name} reports a failsafe, so the node cannot lead it home")
+            return None
+        if here_m := vehicle.position_enu_m:
+            self._lead_home_if_due(vehicle, here_m, why_go_home)
+        pending = self._pending
+        return pending.step(elapsed_s, self._machine.time_s, vehicle) if pending else None
+
+    def _lead_home_if_due(self, vehicle: Vehicle, here_m: Vec3, why_go_home: str) -> None:
+        if self._budgeted_in is not self._limits.legs:
+            self._budgeted_in = self._limits.legs
+            self._way_home.budget_detour(vehicle)
+        pending, at_reserve = self._pending, self._energy.why_turn_home()
+        if pending is None:
+            if (reason := why_go_home or at_reserve) and self._planned_in is not self._limits.legs:
                 self._plan(vehicle, here_m, reason, Severity.WARNING if at_reserve else None)
-        return (
-            self._pending.step(elapsed_s, self._machine.time_s, vehicle) if self._pending else None
-        )
+        elif pending.request in (Request.CLIMB, Request.GO_TO):
+            self._follow_move(pending, vehicle, here_m)
+        elif vehicle.is_answered and vehicle.heartbeat_s - pending.sent_s > PATIENCE_S:
+            self._do_without(pending.request, vehicle, here_m)
+
+    def _do_without(self, refused: Request, vehicle: Vehicle, here_m: Vec3) -> None:
+        if refused is Request.LAND:
+            self.stop()
+            self._warn(f"{self._name} did not change mode")
+        else:
+            self._way_home.note_refused_return()
+            self._pending = None
+            self._plan(vehicle, here_m, f"{self._name} does not enter Return", Severity.WARNING)
 
     def _follow_move(self, move: PendingRequest, vehicle: Vehicle, here_m: Vec3) -> None:
         is_climb, target_m = move.request is Request.CLIMB, self.target_enu_m

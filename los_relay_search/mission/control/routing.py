@@ -2,14 +2,12 @@
 
 import math
 
-from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats
 from los_relay_search.mission.control.way_home import WayHome
 from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.motion.trajectory import Trajectory
 from los_relay_search.mission.planner.client import PendingJob, Plans
 from los_relay_search.mission.signals import Vehicle
-from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "soak".
 
@@ -19,10 +17,8 @@ _WAY_HOME_PERIOD_S = 2.0  # The time between plans of the way home.
 class Routing:
     """Call `step` each tick of the task."""
 
-    def __init__(
-        self, settings: Settings, trajectory: Trajectory, plans: Plans, energy: Energy
-    ) -> None:
-        self._settings, self._trajectory, self._plans = settings, trajectory, plans
+    def __init__(self, trajectory: Trajectory, plans: Plans, energy: Energy) -> None:
+        self._trajectory, self._plans = trajectory, plans
         self._energy, self._way_home = energy, WayHome(trajectory.limits, energy)
         self._looked_home_s = -math.inf
         self._for_leg: tuple[Floats, PendingJob] | None = None
@@ -36,9 +32,9 @@ class Routing:
             if way := self._way_home.obstructed(self._trajectory.place_enu_m, vehicle.home_enu_m):
                 self._for_home = self._plans.route(*way)
             else:
-                self._energy.allow_for_detour(0.0)
+                self._energy.allow_for_detour(None)
         if self._for_home and self._for_home.is_done:
-            self._energy.allow_for_detour(self._extra_s(self._for_home.value, vehicle))
+            self._energy.allow_for_detour(self._for_home.value)
             self._for_home = None
 
     def _route_leg(self) -> None:
@@ -51,10 +47,3 @@ class Routing:
             self._trajectory.take_route(pending.value)
         else:
             self._plans.check_patience(pending.asked_s)
-
-    def _extra_s(self, route_m: Floats, vehicle: Vehicle) -> float:
-        """Return how much longer a route takes than a straight Return would."""
-        cruise_m_s, along_m = vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m
-        ours_s = along_m[-2] / min(self._settings.speeds.level_m_s, cruise_m_s)
-        saved_m = math.dist(route_m[0], route_m[-1]) - (along_m[-1] - along_m[-2])
-        return float(ours_s - saved_m / cruise_m_s)

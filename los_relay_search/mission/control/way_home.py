@@ -5,6 +5,7 @@ way is known, clear and within the charge. The node flies the rest itself: the c
 the detours, and if need be all of the way, to Land over home.
 """
 
+import contextlib
 import math
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from los_relay_search.mission.signals import Request, Vehicle
 
 _ABOVE_HOME_M = 3.0  # This near home it may land.
 _OFF_ROUTE_M = 1.5  # From deeper in a margin, it first goes straight back out of it.
+_LOW_RETURN_M = 10.0  # This near home, a Return does not climb to its altitude.
 _MARGIN_KEPT = 0.7  # The share of the fence margin that a detour with stops keeps.
 
 
@@ -36,16 +38,23 @@ class Way(NamedTuple):
 
 
 class WayHome:
-    """Plans from the limits and the charge as they are now. It keeps no state."""
+    """Plans from the limits and the charge as they are now."""
 
     def __init__(self, limits: Limits, energy: Energy) -> None:
         self._limits, self._energy = limits, energy
+        self._is_return_refused = False
+
+    def note_refused_return(self) -> None:
+        """Do without Return from now on: it was asked for, and not entered."""
+        self._is_return_refused = True
 
     def why_not_return(self, vehicle: Vehicle) -> str:
         """Say why the autopilot's Return must not be used even on a clear line, or nothing."""
         profile, name, home_m = vehicle.return_profile, vehicle.autopilot.name, vehicle.home_enu_m
         if profile.diversion:
             return profile.diversion
+        if self._is_return_refused:
+            return f"{name} does not enter Return"
         if home_m.z + profile.altitude_m > self._limits.hard.ceiling_at(home_m):
             return f"{name}'s Return would climb over the ceiling"
         return (
@@ -70,9 +79,12 @@ class WayHome:
         if here_m is None:
             return None
         is_above_home = math.dist(here_m[:2], home_m[:2]) <= _ABOVE_HOME_M
-        if not limits.may_fly_sideways(here_m):
-            climb = Way([here_m.at_height(limits.climb_to_m(here_m))], Request.CLIMB)
-            return Way([], Request.LAND) if is_above_home else climb
+        is_low = not limits.may_fly_sideways(here_m)
+        request = Request.LAND if self.why_not_return(vehicle) else Request.RETURN
+        if is_above_home and (is_low or request is Request.LAND):
+            return Way([], Request.LAND)
+        if is_low:
+            return Way([here_m.at_height(limits.climb_to_m(here_m))], Request.CLIMB)
         if limits.is_cut_off:
             return None
         try:
@@ -84,11 +96,18 @@ class WayHome:
         if (fence := limits.homeward) and not fence.is_convex:
             inside_m = limits.way_in(fence, here_m)  # Where the route begins.
             places_m[:0] = [inside_m] if math.dist(here_m, inside_m) > _OFF_ROUTE_M else []
-        request = Request.LAND if self.why_not_return(vehicle) else Request.RETURN
-        if request is Request.LAND and not is_above_home:
+        if request is Request.LAND:
             places_m.append(home_m)
         height_m = max(min(here_m.z, limits.legs.ceiling_at(here_m)), limits.climb_to_m(here_m))
         return Way([place_m.at_height(height_m) for place_m in places_m], request)
+
+    def budget_detour(self, vehicle: Vehicle) -> None:
+        """Search on the spot for any detour from where the vehicle is, and have it budgeted."""
+        ends = vehicle.position_enu_m and self.obstructed(
+            vehicle.position_enu_m, vehicle.home_enu_m
+        )
+        with contextlib.suppress(ValueError, GEOSException):
+            self._energy.allow_for_detour(detours.route(*ends) if ends else None)
 
     def at_once(self, vehicle: Vehicle) -> Request | None:
         """Return what can be asked for without even braking first, if anything."""
@@ -115,6 +134,8 @@ class WayHome:
         """If nothing makes it climb, trust a Return whose own climb reaches the floor."""
         here_m = vehicle.position_enu_m
         if here_m is None or self._limits.is_cut_off or self.obstructed(here_m, vehicle.home_enu_m):
+            return None
+        if math.dist(here_m[:2], vehicle.home_enu_m[:2]) <= _LOW_RETURN_M:
             return None
         is_high_enough = vehicle.return_profile.altitude_m >= self._limits.configured.floor_at(
             here_m

@@ -21,6 +21,7 @@ _MEMORIES_S = (45.0, 240.0)
 _LEARNED_S, _LEARNED_PERCENT = 30.0, 3.0
 _BLIND_FACTOR = 1.4  # Scales the drain while no charge is reported, as the wind may rise.
 _PRIOR_S = 30.0  # The configured endurance counts as this much flight.
+_STALE_S = 10.0  # After a gap this long, earlier readings have no say in the median.
 
 
 class Battery:
@@ -49,6 +50,8 @@ class Battery:
         readings = self._readings
         is_new = not readings or abs(vehicle.battery_s - readings[-1][0]) >= _READING_GAP_S
         if is_new and not math.isnan(vehicle.battery_percent):
+            if readings and vehicle.battery_s - readings[-1][0] > _STALE_S:
+                readings.clear()  # Or the fall during the gap would later pass for a step.
             readings.append((vehicle.battery_s, vehicle.battery_percent))
             if len(readings) > _READINGS // 2:
                 self._take_median(time_s)

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.paths import Polyline
+from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.mission.energy.battery import Battery
 from los_relay_search.mission.energy.wind import Wind, load
 from los_relay_search.mission.signals import Vehicle
@@ -44,10 +45,13 @@ class Energy:
         self._by_voltage_left_s = math.inf
         self.turn_percent = settings.budget.reserve_battery_percent
         self._settings, self._wind, self._vehicle = settings, Wind(), Vehicle()
-        self._updated_s = -math.inf
+        self._updated_s, self._uses_return = -math.inf, True
 
-    def update(self, time_s: float, vehicle: Vehicle) -> None:
-        """Take this tick's telemetry."""
+    def update(self, time_s: float, vehicle: Vehicle, ceiling_m: float = math.inf) -> None:
+        """Take this tick's telemetry. A Return that would climb over the ceiling is not used."""
+        profile, ceiling_m = vehicle.return_profile, min(ceiling_m, self._settings.max_altitude_m)
+        is_too_high = vehicle.home_enu_m.z + profile.altitude_m > ceiling_m
+        self._uses_return = not (profile.diversion or is_too_high)
         self.battery.update(time_s, vehicle)
         if vehicle.is_charge_by_voltage:
             lipo_percent = float(np.interp(vehicle.battery_percent, _READ_PERCENTS, _LIPO_PERCENTS))
@@ -61,9 +65,14 @@ class Energy:
             if vehicle.position_enu_m and vehicle.position_enu_m.is_finite():
                 self._budget(vehicle.position_enu_m)
 
-    def allow_for_detour(self, detour_s: float) -> None:
-        """Budget that much longer for the way home, from the next `update`."""
-        self.detour_s = detour_s
+    def allow_for_detour(self, route_m: Floats | None) -> None:
+        """Budget for a route home, of which Return flies only the last step; or for none."""
+        self.detour_s = 0.0
+        if route_m is not None:
+            cruise_m_s, along_m = self._vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m
+            ours_s = along_m[-2] / min(self._settings.speeds.level_m_s, cruise_m_s)
+            saved_m = math.dist(route_m[0], route_m[-1]) - (along_m[-1] - along_m[-2])
+            self.detour_s = float(ours_s - saved_m / cruise_m_s)
 
     @property
     def time_left_s(self) -> float:
@@ -131,18 +140,20 @@ class Energy:
     @property
     def _landing_percent(self) -> float:
         critical_percent = self._vehicle.return_profile.critical_percent + _OVER_CRITICAL_PERCENT
-        return max(self._settings.budget.landing_battery_percent, critical_percent)
+        # PX4 1.14 flags its low-battery warning as a failsafe, in which the node requests nothing.
+        warning_percent = 0.0 if self._uses_return else self._vehicle.return_profile.warning_percent
+        return max(self._settings.budget.landing_battery_percent, critical_percent, warning_percent)
 
     def _needed_percent(self, battery: Battery, place_m: Vec3) -> float:
         if not battery.drain_percent_s:
             return 0.0
-        profile = self._vehicle.return_profile
-        way_s = self._homeward_s(place_m, by_return=not profile.diversion)
+        way_s = self._homeward_s(place_m, by_return=self._uses_return)
         return self._landing_percent + _SAFETY_FACTOR * battery.drain_percent_s * way_s
 
     def _turn_percent(self, place_m: Vec3) -> float:
         reserve_percent = self._settings.budget.reserve_battery_percent
-        return max(reserve_percent, self._needed_percent(self.battery, place_m))
+        warning_percent = self._vehicle.return_profile.warning_percent + _OVER_CRITICAL_PERCENT
+        return max(reserve_percent, warning_percent, self._needed_percent(self.battery, place_m))
 
     def _outward_s(self, here_m: Vec3, station_m: Vec3) -> float:
         speeds = self._settings.speeds

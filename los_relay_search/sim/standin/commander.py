@@ -34,6 +34,7 @@ _DEFAULT_PARAMETERS = {
     "BAT1_CAPACITY": 5000.0,  # PX4's default is -1, with which the percentage follows the voltage.
     "BAT_CRIT_THR": 0.07,
     "BAT_EMERGEN_THR": 0.05,
+    "BAT_LOW_THR": 0.15,
     "COM_LOW_BAT_ACT": 0,
     "COM_OBL_RC_ACT": 0,
     "COM_OF_LOSS_T": 1.0,

@@ -97,7 +97,7 @@ class StandInServer:
         elif kind == "COMMAND_INT" and message.command == mavlink.MAV_CMD_DO_REPOSITION:
             port.send(mavlink.MAVLink_command_ack_message(message.command, self._go_to(message)))
         elif kind == "PARAM_REQUEST_READ" and message.param_id in self.px4.parameters:
-            self._send_parameter(port, message.param_id)
+            self.send_parameter(port, message.param_id)
         elif kind in _LIST_REQUESTS and (answer := self.fence.answer(message)):
             port.send(answer)
 
@@ -179,7 +179,8 @@ class StandInServer:
             port.send(message)
         return message is not None
 
-    def _send_parameter(self, port: Port, name: str) -> None:
+    def send_parameter(self, port: Port, name: str) -> None:
+        """Send one parameter, as PX4 does when it is asked for or changed."""
         value, kind = self.px4.parameters[name], mavlink.MAV_PARAM_TYPE_REAL32
         if isinstance(value, int):
             (value,), kind = (
