@@ -34,7 +34,15 @@ from los_relay_search.mission.signals import (
     Vehicle,
 )
 from los_relay_search.mission.state_machine import StateMachine
-from los_relay_search.mission.states import ENDED, ON_STATION, Ending, Outcome, State, Trigger
+from los_relay_search.mission.states import (
+    ENDED,
+    ON_STATION,
+    STANDING_STILL,
+    Ending,
+    Outcome,
+    State,
+    Trigger,
+)
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.mission.vehicle.estimate import Estimate
 from los_relay_search.settings.schema import Settings
@@ -301,7 +309,7 @@ class Mission:
 
     def _speed_m_s(self, trajectory: Trajectory) -> float:
         is_sound = self._estimate.is_sound
-        if self.task and self.state not in ENDED and self.state is not State.PAUSED:
+        if self.task and self.state not in STANDING_STILL:
             return self.task.legs.speed_cap_m_s()
         if self.state in ENDED and self._closing.is_homing and is_sound:
             return math.hypot(self.settings.speeds.level_m_s, self.settings.speeds.climb_m_s)

@@ -29,12 +29,14 @@ class State(Enum):
 
 
 SERVING = frozenset({State.RELAYING, State.FOLLOWING})
+# These give way at once to a new search, or to a terminal that moves.
 _WITH_A_SEARCH = frozenset({State.SEARCHING, State.PARKING, State.RELAYING, State.REGAINING})
 ON_STATION = _WITH_A_SEARCH | {State.CALIBRATING, State.FOLLOWING}
 TASK_STATES = ON_STATION | {State.TAKEOFF, State.CLIMBING, State.TRANSIT}
 ENDED = frozenset(
     {State.HOLDING, State.RETURNING, State.LANDING, State.ABORTED, State.TAKEN_OVER, State.FAILED}
 )
+STANDING_STILL = ENDED | {State.PAUSED}  # Whatever leg is under way waits in these.
 _ANY = frozenset(State)
 
 
