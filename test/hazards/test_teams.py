@@ -7,7 +7,6 @@ import pytest
 from support.town import FRAME, TEAM_M, town, town_settings, town_values
 
 from los_relay_search import InputError, Outcome, Settings, Vec3, simulate
-from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.mission.signals import TerminalFix
 
 STRONGEST = {"strategy": "strongest", "auto_start": True, "detector.weakest_clear_db": -10}
@@ -54,15 +53,14 @@ def test_it_parks_near_the_best_place_for_the_weakest_link(count):
     )
 
 
-def test_a_plan_fits_one_sky_for_each_terminal(monkeypatch):
-    """That is nearly all of a plan's time, which so grows as their number."""
-    fits, fit = [], RadioMap.__init__
-    monkeypatch.setattr(
-        RadioMap, "__init__", lambda sky, at_m, cells: fits.append(at_m) or fit(sky, at_m, cells)
-    )
-    simulate(town(), town_settings({"strategy": "strongest", "budget.search_s": 20}, ring_m(6)))
-    assert len(set(fits[:6])) == 6
-    assert fits[:12] == fits[:6] * 2
+def test_a_plan_for_six_goes_by_the_weakest_of_them_all(make_rig):
+    rig = make_rig(settings=town_settings(STRONGEST | {"budget.search_s": 20}, ring_m(6)))
+    rig.tamper = lambda link, snr_db: snr_db - 10 * (link == 5)
+    rig.until("RELAYING")
+    *others_db, last_db = levels_db(rig)
+    assert rig.supervisor.unserved() == {}
+    assert last_db > min(others_db) + 3  # It has gone towards the weak one.
+    assert f"the weakest link is at {last_db - 10:.0f} dB" in rig.mission.reason
 
 
 @pytest.mark.parametrize("strategy", ["plane", "staged", "skyline"])

@@ -24,19 +24,14 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.readings.health import Reading
 from los_relay_search.link.samples import Sight
-from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.signals import Command, Inputs, TerminalFix, Vehicle
 from los_relay_search.recording.format import Header, Standing, Tick
 from los_relay_search.recording.parsing import parse_tick
 from los_relay_search.replay.bag import open_bag
-from los_relay_search.replay.flight_log import FlightLog
-from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.rerun import replay
 from los_relay_search.report.summary import summarize
 from los_relay_search.search.plane import PlaneSearch
 from los_relay_search.settings import strategy_names
-from los_relay_search.settings.declare import build
-from los_relay_search.settings.schema import Settings
 
 VERSION_1 = Path(__file__).parents[1] / "data" / "sortie_v1"
 
@@ -76,17 +71,12 @@ def test_a_search_by_snr_replays_with_its_best_snr_and_its_claim(tmp_path, decis
     assert rerun.tick_count == len(ticks) - bool(decision)
 
 
-def test_judging_again_is_told_the_attitude(monkeypatch):
-    header, ticks = flown_by_snr()
-    told = []
-    monkeypatch.setattr(Sensing, "update", lambda *given: told.append(given[-1]) or [])
-    rejudged = Rejudged(
-        settings := build(Settings, header.settings), FlightLog(settings, header.frame)
-    )
-    for tick in ticks[:400]:
-        rejudged.add(tick)
-    assert told[-400:] == [tick.inputs.vehicle.attitude for tick in ticks[:400]]
-    assert len(set(told)) > 100
+def test_judging_a_leaning_aircraft_again_gives_the_verdicts_that_were_flown(tmp_path):
+    header, ticks = flown("strongest", "learned")
+    assert len({tick.inputs.vehicle.attitude for tick in ticks}) > 100
+    review = review_of(write_sortie(tmp_path, header, ticks), {"budget.relay_s": 999})
+    assert review.rejudged.changes == []
+    assert all(len(review.rejudged.verdicts.of(link)) > 100 for link in (0, 1))
 
 
 @given(st.lists(st.floats(), min_size=6, max_size=6), st.floats(0, 1e10))
@@ -226,16 +216,17 @@ def test_a_file_cut_anywhere_replays_as_far_as_it_goes(tmp_path):
 
 
 def test_a_bag_cannot_choose_a_plug_in_to_run(tmp_path, records, monkeypatch):
-    made = []
-    monkeypatch.setitem(
-        strategy_names.registered, "mine", lambda p: made.append(p) or PlaneSearch(p)
-    )
+    def plug_in(problem):
+        (tmp_path / "it ran").touch()
+        return PlaneSearch(problem)
+
+    monkeypatch.setitem(strategy_names.registered, "mine", plug_in)
     header, ticks = records
     header["settings"]["strategy"] = "mine"
     path = write_records(tmp_path / "bag", header, ticks)
     review = review_of(path, {"detector.threshold_db": 1})
     assert "--set strategy=mine" in review.rerun.obstacle
-    assert (made, review.log.tick_count) == ([], len(ticks))
+    assert ((tmp_path / "it ran").exists(), review.log.tick_count) == (False, len(ticks))
     assert review_of(path, {"strategy": "mine"}).rerun.tick_count == len(ticks)
 
 

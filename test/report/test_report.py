@@ -10,7 +10,6 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 import shapely
-from matplotlib.mathtext import MathTextParser
 from support.bags import (
     as_records,
     enu_of,
@@ -124,21 +123,19 @@ def test_the_page_needs_nothing_else_and_leads_with_the_verdict(bag):
     assert base64.b64decode(table.partition(",")[2]).decode() == Export(review).csv()
 
 
-def test_dollar_signs_in_a_picture_are_not_taken_for_a_formula(tmp_path, monkeypatch):
-    formulas, words_of_a_user = [], r"From $5 to $9, \$2 and $\frac$ " * 9
-    monkeypatch.setattr(
-        MathTextParser, "parse", lambda _self, text, *_, **__: formulas.append(text)
-    )
+def test_dollar_signs_in_a_picture_are_not_taken_for_a_formula(tmp_path):
+    """Each text is a broken formula, which matplotlib would refuse to draw."""
+    words_of_a_user = r"From $5^^ to $9, \$2 and $\frac$ " * 9
     header, ticks = as_records(flown()[0], flown()[1][:200])
-    ticks[1]["events"] = [{"time_s": ticks[1]["time_s"], "state": "$x$", "reason": "$y$"}]
-    review = review_of(write_records(tmp_path / "$bag$", header, ticks))
-    add_truth(review, City("$city$", FRAME, town().buildings, credit=words_of_a_user))
+    ticks[1]["events"] = [{"time_s": ticks[1]["time_s"], "state": "$x^^$", "reason": "$y^^$"}]
+    review = review_of(write_records(tmp_path / "$bag^^$", header, ticks))
+    add_truth(review, City("$city^^$", FRAME, town().buildings, credit=words_of_a_user))
     save_picture(review, tmp_path / "track.png")
     with mpl.rc_context(style.RC):
         figure = charts.links_figure(review, is_wide=True)
         figure.savefig(io.BytesIO(), format="svg")
-    assert "$x$" in [text.get_text() for axes in figure.axes for text in axes.texts]
-    assert formulas == []
+    assert "$x^^$" in [text.get_text() for axes in figure.axes for text in axes.texts]
+    assert (tmp_path / "track.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_text_from_a_bag_or_a_city_stays_text(tmp_path):

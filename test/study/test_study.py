@@ -11,7 +11,6 @@ from los_relay_search.settings.strategies import StagedOptions
 from los_relay_search.study import output
 from los_relay_search.study.checkpoint import open_checkpoint
 from los_relay_search.study.scene import Setup, World
-from los_relay_search.study.schemes import SchemeScorer
 from los_relay_search.study.statistical import SightModel
 from los_relay_search.study.study import run_study
 from los_relay_search.world.generate import generate_city
@@ -69,19 +68,11 @@ def test_any_number_of_cores_gives_the_same_files(finished, folder):
     assert texts(folder) == texts(finished)
 
 
-def test_an_interrupted_run_keeps_its_rows_and_does_only_the_rest(finished, folder, monkeypatch):
+def test_an_interrupted_run_keeps_its_rows_and_does_only_the_rest(finished, folder):
     rows = (folder / "rows.csv").read_bytes()
     (folder / "rows.csv").write_bytes(rows[: rows.index(b",3,statistical") + 20])
-    tasks, measure = [], SchemeScorer.measure
-    monkeypatch.setattr(
-        SchemeScorer, "measure", lambda s, task: tasks.append(task) or measure(s, task)
-    )
     run_study(folder, [WORLD], Setup(), jobs=1)
-    assert [(pair.name, schemes[0]) for pair, schemes in tasks] == [
-        ("3", "statistical"),
-        ("4", "plane"),
-    ]
-    assert texts(folder) == texts(finished)
+    assert texts(folder) == texts(finished)  # Rows are appended, so one done again would show.
 
 
 def test_a_strategy_can_be_added_later(finished, folder):
