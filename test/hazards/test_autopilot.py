@@ -2,6 +2,7 @@
 
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
+from support.marks import both_kinds, coarse, quick
 
 from los_relay_search.autopilot import audit
 from los_relay_search.geometry.vector import Vec3
@@ -66,13 +67,16 @@ def test_setpoints_that_are_lost_on_the_way_do_not_cancel_the_failsafe(make_wire
         assert rig.px4.mode != "OFFBOARD"
 
 
+@coarse
+@both_kinds
 @pytest.mark.parametrize("action", ["return", "hold", "land"])
 def test_a_last_request_that_is_lost_is_sent_again(make_wired_rig, action):
     rig = make_wired_rig({"on_failure": action, "budget.search_s": 1, **THRESHOLD})
     rig.until("SEARCHING")
     mark = len(rig.packets)
     lose_mode_requests(rig, 12)
-    rig.run(15)
+    rig.until(lambda: rig.mission.outcome)
+    rig.run(12)
     assert rig.px4.mode == {"return": "RTL"}.get(action, action.upper())
     assert len(rig.commands(mark)) == 13
 
@@ -219,6 +223,8 @@ def test_streams_that_px4_has_thinned_refuse_the_start(make_wired_rig, share):
     rig.until("CLIMBING", limit_s=20)
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize("gps_works", [(False, True), (False,)], ids=["second told", "not told"])
 def test_the_first_gps_failing_ends_no_healthy_flight(make_wired_rig, gps_works):
     rig = make_wired_rig(THRESHOLD)

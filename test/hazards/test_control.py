@@ -4,6 +4,7 @@ import math
 
 import pytest
 from pymavlink.dialects.v20 import common as mavlink
+from support.marks import both_kinds, quick
 from support.town import sees_both
 
 from los_relay_search.autopilot import audit
@@ -18,6 +19,7 @@ from los_relay_search.search.strategy import Leg, Strategy
 BY_HAND = {"auto_start": False}
 
 
+@both_kinds
 def test_an_undisturbed_sortie_streams_first_then_asks_once_and_relays(make_wired_rig):
     rig = make_wired_rig()
     rig.until("RELAYING")
@@ -53,17 +55,22 @@ def test_a_refusal_to_arm_is_reported_with_px4s_answer(make_wired_rig):
     assert [packet.command for packet in rig.commands()] == [176, 400]
 
 
+@quick
 @pytest.mark.parametrize(
-    ("state", "mode"),
+    ("strategy", "state", "mode"),
     [
-        ("ENGAGING", "POSCTL"),
-        ("TAKEOFF", "LAND"),
-        ("CLIMBING", "POSCTL"),
-        ("TRANSIT", "HOLD"),
-        ("CALIBRATING", "RTL"),
-        ("SEARCHING", "POSCTL"),
-        ("PARKING", "RTL"),
-        ("RELAYING", "HOLD"),
+        ("strongest", "ENGAGING", "POSCTL"),
+        ("strongest", "TAKEOFF", "LAND"),
+        ("strongest", "CLIMBING", "POSCTL"),
+        ("strongest", "TRANSIT", "HOLD"),
+        ("strongest", "SEARCHING", "POSCTL"),
+        ("strongest", "PARKING", "RTL"),
+        ("strongest", "RELAYING", "HOLD"),
+        ("plane", "TRANSIT", "HOLD"),
+        ("plane", "CALIBRATING", "RTL"),
+        ("plane", "SEARCHING", "POSCTL"),
+        ("plane", "PARKING", "RTL"),
+        ("plane", "RELAYING", "HOLD"),
     ],
 )
 def test_a_takeover_in_any_state_is_latched(make_rig, state, mode):
@@ -154,6 +161,8 @@ def test_a_brief_loss_of_gps_does_not_drop_a_pilot_who_is_in_offboard_on_our_str
     assert (rig.px4.mode, rig.px4.in_failsafe) == ("OFFBOARD", False)
 
 
+@both_kinds
+@quick
 def test_a_return_that_px4_ignores_is_told_and_an_abort_still_asks_for_hold(make_rig):
     rig = make_rig({"on_finish": "return", "budget.relay_s": 1})
     rig.px4.ignored_modes.add("RTL")
@@ -167,6 +176,8 @@ def test_a_return_that_px4_ignores_is_told_and_an_abort_still_asks_for_hold(make
     assert (rig.px4.mode, rig.requests()[2:]) == ("HOLD", ["return", "hold"])
 
 
+@both_kinds
+@quick
 def test_after_a_takeover_the_operator_can_start_again(make_rig):
     rig = make_rig()
     rig.until_cruising()

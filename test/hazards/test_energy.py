@@ -3,7 +3,8 @@
 import math
 
 import pytest
-from support.town import FLOOR_M, TERMINALS_M, town_settings
+from support.marks import both_kinds, coarse, quick
+from support.town import FLOOR_M, TERMINALS_M
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Command
@@ -21,8 +22,7 @@ def ten_minute_battery(rig):
 
 
 def far_from_home(make_rig, **overrides):
-    settings = town_settings({"auto_start": True, **THRESHOLD, **overrides}, FAR_M)
-    return ten_minute_battery(make_rig(settings=settings))
+    return ten_minute_battery(make_rig({**THRESHOLD, **overrides}, terminals_m=FAR_M))
 
 
 def silence_link_1(rig, seconds):
@@ -36,6 +36,8 @@ def assert_lands_at_home(rig, most_percent=30):
     assert 15 <= rig.px4.battery_percent < most_percent
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize(
     ("wind_m_s", "px4_parameters"),
     [
@@ -50,20 +52,25 @@ def test_a_long_way_home_is_begun_in_time(make_wired_rig, make_rig, wind_m_s, px
     rig.px4.parameters.update(px4_parameters)
     rig.px4.vehicle.drag_per_s, rig.px4.vehicle.wind_enu_m_s = 0.4, Vec3(wind_m_s, 0, 0)
     rig.until("RELAYING")
+    rig.idle()
     assert_lands_at_home(rig)
     assert rig.mission.outcome is Outcome.LOW_BATTERY
 
 
+@both_kinds
+@quick
 def test_the_time_left_on_station_comes_true(make_rig):
     rig = far_from_home(make_rig)
     rig.px4.drain_follows_load = False
     rig.until("RELAYING")
     promised_s = rig.px4.time_s + rig.supervisor.energy.time_left_s
     assert promised_s > rig.px4.time_s + 120
+    rig.idle()
     rig.until("RETURNING")
     assert rig.px4.time_s == pytest.approx(promised_s, abs=20)
 
 
+@coarse
 def test_far_from_home_the_search_stops_sooner_to_leave_charge_to_relay_with(make_rig):
     rig = far_from_home(make_rig, strategy="strongest")
     rig.px4.battery_percent = 78
@@ -90,6 +97,8 @@ def test_with_no_endurance_given_a_long_trip_is_told_and_then_judged_by_a_hover(
     assert "take off nearer" in rig.start()
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize("ending", ["failure", "abort", "finish", "hold ignored"])
 def test_the_reserve_holds_in_any_hold_that_we_asked_for(make_rig, ending):
     rig = far_from_home(make_rig, **{"budget.relay_s": 10 if ending == "finish" else None})
@@ -99,6 +108,8 @@ def test_the_reserve_holds_in_any_hold_that_we_asked_for(make_rig, ending):
     elif ending != "finish":
         rig.px4.ignored_modes = {"HOLD"} if ending == "hold ignored" else set()
         rig.tick(Command.ABORT)
+    rig.until(lambda: rig.mission.outcome)
+    rig.idle()
     assert_lands_at_home(rig)
     assert rig.requests()[2:] == ["hold", "return"]
 
@@ -231,22 +242,27 @@ def test_a_failsafe_flag_that_keeps_the_node_from_turning_home_is_warned_of(make
     assert "needs the aircraft home now" in battery_warnings(rig.supervisor)[0]
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize("step_percent", [5, 10])
 def test_a_charge_that_comes_in_coarse_steps_still_brings_it_home(make_rig, step_percent):
     rig = far_from_home(make_rig)
     receive = rig.connection.receive
 
-    def coarse(*arguments, **options):
+    def in_steps(*arguments, **options):
         steps = round(rig.px4.battery_percent / step_percent)
         return receive(*arguments, **options)._replace(battery_percent=step_percent * steps)
 
-    rig.connection.receive = coarse
+    rig.connection.receive = in_steps
+    rig.until(lambda: rig.mission and rig.mission.outcome)
+    rig.idle()
     rig.until("RETURNING")
     rig.until(lambda: not rig.px4.is_armed)
     assert math.dist(rig.position_m, ZERO) < 2
     assert rig.px4.battery_percent > 10
 
 
+@quick
 @pytest.mark.parametrize("strategy", ["plane", "strongest"])
 @pytest.mark.parametrize(
     ("silence_means", "percent"), [("unknown", 100), ("blocked", 100), ("blocked", 35)]
@@ -265,6 +281,8 @@ def test_a_relay_whose_radio_comes_back_goes_on_relaying(
     assert rig.requests() == ["offboard", "arm"]
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize("state", ["CLIMBING", "RELAYING"])
 def test_one_low_reading_of_the_battery_ends_nothing(make_wired_rig, state):
     rig = make_wired_rig(THRESHOLD)
@@ -284,6 +302,8 @@ def test_a_charge_that_is_unknown_is_named_before_the_start(make_wired_rig):
     assert "does not know the battery's charge" in battery_warnings(rig.supervisor)[0]
 
 
+@both_kinds
+@quick
 def test_a_charge_that_becomes_unknown_in_flight_is_reckoned_from_the_drain(make_wired_rig):
     rig = make_wired_rig(THRESHOLD)
     rig.px4.endurance_s = 200
@@ -314,6 +334,8 @@ def test_the_sag_at_lift_off_is_not_taken_for_drain(make_rig):
     assert 100 / rig.supervisor.energy.battery.drain_percent_s == pytest.approx(550, abs=60)
 
 
+@both_kinds
+@quick
 def test_the_state_follows_the_aircraft_down_and_it_is_ready_again(make_wired_rig):
     rig = make_wired_rig({"budget.relay_s": 1, "on_finish": "return", **THRESHOLD})
     rig.until("RETURNING")
@@ -324,6 +346,8 @@ def test_the_state_follows_the_aircraft_down_and_it_is_ready_again(make_wired_ri
     assert rig.supervisor.problems() == []
 
 
+@both_kinds
+@coarse
 @pytest.mark.parametrize("hover_s", [None, 8, 20])
 def test_px4_sitls_default_battery_which_halves_in_30_s_and_stays_turns_nobody_home(
     make_wired_rig, hover_s
@@ -331,7 +355,9 @@ def test_px4_sitls_default_battery_which_halves_in_30_s_and_stays_turns_nobody_h
     rig = make_wired_rig({"auto_start": not hover_s, "detector.mode": "threshold"})
 
     def drain():
-        rig.px4.battery_percent -= rig.px4.is_armed * (rig.px4.battery_percent > 50) * 100 / 1200
+        rig.px4.battery_percent -= (
+            rig.px4.is_armed * (rig.px4.battery_percent > 50) * rig.tick_s * 100 / 60
+        )
         rig.server.publish()
 
     rig.before_node = drain
@@ -343,6 +369,7 @@ def test_px4_sitls_default_battery_which_halves_in_30_s_and_stays_turns_nobody_h
     assert "search over" in [event.reason for event in rig.events]
 
 
+@both_kinds
 def test_a_pack_that_reads_full_and_then_collapses_is_turned_home_long_before_the_reserve(make_rig):
     rig = make_rig(THRESHOLD)
     rig.until("SEARCHING")
@@ -356,6 +383,8 @@ def test_a_pack_that_reads_full_and_then_collapses_is_turned_home_long_before_th
     assert rig.px4.battery_percent > rig.settings.budget.reserve_battery_percent + 20
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize(
     ("away_m", "sag_v", "is_lipo"),
     [(600, 0.0, True), (1500, 0.0, True), (600, 0.05, True), (1500, 0, False)],
@@ -364,12 +393,12 @@ def test_a_percentage_that_follows_the_voltage_keeps_the_promise(
     make_rig, monkeypatch, away_m, sag_v, is_lipo
 ):
     ends_m = tuple(end_m.moved(Vec3(away_m, 0, 0)) for end_m in TERMINALS_M)
-    values = {"auto_start": True, "fence.radius_m": 2000, **THRESHOLD}
-    rig = make_rig(settings=town_settings(values, ends_m))
+    rig = make_rig({"fence.radius_m": 2000, **THRESHOLD}, terminals_m=ends_m)
     rig.px4.endurance_s, rig.px4.sag_v, rig.px4.parameters["BAT1_CAPACITY"] = 1800, sag_v, -1.0
     if not is_lipo:  # As PX4 SITL's.
         monkeypatch.setattr(commander, "_lipo_v", lambda charge: 3.6 + 0.45 * charge)
     rig.until("RELAYING")
+    rig.idle()
     rig.until("RETURNING", 1800)
     rig.until(lambda: rig.px4.vehicle.is_on_ground)
     assert math.dist(rig.position_m, ZERO) < 2

@@ -5,9 +5,11 @@ from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
+from support.marks import coarse
+from support.rig import simulate_coarsely
 from support.town import FLOOR_M, TEAM_M, town, town_settings
 
-from los_relay_search import Outcome, load_city, simulate
+from los_relay_search import Outcome, load_city
 from los_relay_search.link.readings.fields import reading_in
 from los_relay_search.resources import shipped
 from los_relay_search.settings.file import load_settings
@@ -49,6 +51,7 @@ DRIVERS = {
 }
 
 
+@coarse
 @pytest.mark.parametrize("path", sorted(shipped("config").glob("*.yaml")), ids=lambda p: p.name)
 @pytest.mark.parametrize("hidden", [0, 1])
 def test_a_radio_example_relays_from_a_start_in_full_shadow(make_rig, path, hidden):
@@ -81,4 +84,4 @@ def test_a_radio_example_relays_from_a_start_in_full_shadow(make_rig, path, hidd
 
 @pytest.mark.parametrize("path", sorted(shipped("sim_worlds").glob("*.yaml")), ids=lambda p: p.name)
 def test_a_shipped_world_is_flown_with_its_own_settings(path):
-    assert simulate(load_city(path.stem), load_settings(path)).outcome is Outcome.RELAYING
+    assert simulate_coarsely(load_city(path.stem), load_settings(path)).outcome is Outcome.RELAYING

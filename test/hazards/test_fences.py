@@ -8,6 +8,7 @@ import shapely
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from support.fences import circle, corners_deg, deg, polygon, track
+from support.marks import COARSE_TICK_S, both_kinds, coarse, quick
 from support.rig import Rig
 from support.town import ALL_STRATEGIES, FRAME, sees_both
 
@@ -65,13 +66,17 @@ def fences(draw):
 def test_the_true_track_stays_inside_any_fence_all_the_way_home(strategy, fence, wind_m_s):
     values, area = fence
     ends = {"on_finish": "return", "on_failure": "return", "budget.relay_s": 2}
-    rig = Rig({**QUICK, **values, **ends, "strategy": strategy, "budget.search_s": 50})
+    rig = Rig(
+        {**QUICK, **values, **ends, "strategy": strategy, "budget.search_s": 50},
+        tick_s=COARSE_TICK_S,
+    )
     rig.px4.vehicle.wind_enu_m_s = Vec3(*wind_m_s, 0.0)
     rig.until(lambda: rig.px4.is_landing)
     assert area.covers(track(rig))
     assert math.hypot(*rig.position_m[:2]) < 3
 
 
+@coarse
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_each_strategy_finds_sight_behind_a_keep_out(make_rig, strategy):
     rig = walled(make_rig, strategy=strategy, **{"fence.polygon_deg": corners_deg(STAR)})
@@ -89,6 +94,8 @@ def test_the_gate_passes_no_setpoint_through_a_thin_keep_out():
         assert setpoint.position_enu_m.x == pytest.approx(admitted_m)
 
 
+@both_kinds
+@quick
 def test_it_goes_round_a_keep_out_before_it_asks_for_px4s_straight_return(make_rig):
     rig = walled(make_rig)
     rig.run(1)
@@ -104,6 +111,8 @@ def test_it_goes_round_a_keep_out_before_it_asks_for_px4s_straight_return(make_r
     assert track(rig).distance(ELL) > 3
 
 
+@both_kinds
+@quick
 def test_from_its_own_hold_it_has_px4_go_round_before_the_return(make_wired_rig):
     rig = walled(make_wired_rig, on_finish="hold")
     rig.until("HOLDING")
@@ -122,6 +131,8 @@ def test_before_the_start_it_warns_if_a_return_could_cross_from_anywhere(make_ri
         assert str(fence_warnings(rig.supervisor)).count("from some places would cross") == count
 
 
+@both_kinds
+@quick
 def test_a_pilot_wins_and_a_hung_planner_does_not_keep_it_from_home(make_rig):
     rig = walled(make_rig)
     rig.until("HOMING")
@@ -137,6 +148,8 @@ def test_a_pilot_wins_and_a_hung_planner_does_not_keep_it_from_home(make_rig):
     assert track(rig).distance(ELL) > 3
 
 
+@both_kinds
+@quick
 def test_while_a_detour_is_being_planned_it_holds(make_rig):
     rig = walled(make_rig)
     rig.until(
@@ -202,6 +215,7 @@ def test_a_broken_fence_in_px4_stops_the_start(make_wired_rig):
     assert rig.start() == "PX4's geofence has a broken polygon at point 1"
 
 
+@coarse
 def test_px4s_greatest_distance_and_height_bind_too(make_wired_rig):
     rig = make_wired_rig({**QUICK, "strategy": "strongest", "budget.search_s": 25})
     rig.px4.parameters.update(GF_MAX_HOR_DIST=35.0, GF_MAX_VER_DIST=40.0, GF_PREDICT=1)
@@ -211,6 +225,7 @@ def test_px4s_greatest_distance_and_height_bind_too(make_wired_rig):
     assert any(line.startswith("GF_PREDICT is 1") for line in rig.connection.dangers(rig.settings))
 
 
+@coarse
 @pytest.mark.parametrize("strategy", ["strongest", "plane"])
 def test_a_keep_out_that_is_uploaded_in_flight_is_kept_out_of(make_rig, strategy):
     rig = make_rig({**QUICK, "strategy": strategy, "max_altitude_m": 45})
@@ -223,6 +238,8 @@ def test_a_keep_out_that_is_uploaded_in_flight_is_kept_out_of(make_rig, strategy
     assert track(rig).distance(WALL) > 3
 
 
+@both_kinds
+@quick
 def test_a_relay_that_a_new_keep_out_comes_too_close_to_moves_and_verifies_again(make_rig):
     rig = make_rig({**QUICK, "max_altitude_m": 45})
     rig.until("RELAYING")
@@ -235,6 +252,8 @@ def test_a_relay_that_a_new_keep_out_comes_too_close_to_moves_and_verifies_again
     assert track(rig, since).distance(shapely.Point(x - 4, y)) > 3.5
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize(
     ("geofence", "cause"),
     [
@@ -268,6 +287,8 @@ def wall_on_the_way_home(rig, *spans_m):
     return shapely.union_all(walls)
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize(
     ("is_holding", "spans_m", "margin_m"),
     [
@@ -290,6 +311,8 @@ def test_a_wall_that_is_uploaded_behind_it_is_gone_round(make_rig, is_holding, s
     assert not track(rig, since).intersects(wall)
 
 
+@both_kinds
+@quick
 def test_a_wall_with_no_gap_is_refused_and_one_more_on_the_way_home_is_gone_round(make_rig):
     rig = make_rig(QUICK)
     rig.until("RELAYING")

@@ -4,6 +4,7 @@ import itertools
 import math
 
 import pytest
+from support.marks import both_kinds, coarse, quick
 from support.town import ALL_STRATEGIES, FLOOR_M
 
 from los_relay_search.geometry.vector import Vec3
@@ -32,11 +33,12 @@ def flown_under_the_floor_m(track_m):
 
 
 def drift(rig, metres, seconds):
-    for _ in range(seconds * 20):
-        rig.px4.height_drift_m += metres / seconds / 20
+    for _ in range(ticks := round(seconds / rig.tick_s)):
+        rig.px4.height_drift_m += metres / ticks
         rig.tick()
 
 
+@quick
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_a_drift_that_px4_corrects_in_flight_keeps_the_true_floor(make_wired_rig, strategy):
     rig = make_wired_rig({"strategy": strategy, **THRESHOLD})
@@ -46,6 +48,7 @@ def test_a_drift_that_px4_corrects_in_flight_keeps_the_true_floor(make_wired_rig
     assert flown_under_the_floor_m(rig.track_m) < 0.1
 
 
+@coarse
 def test_a_drift_on_the_ground_that_px4_corrects_at_take_off_keeps_the_floor(make_wired_rig):
     rig = make_wired_rig({"auto_start": False, **TIGHT})
     rig.run(4)
@@ -59,6 +62,7 @@ def test_a_drift_on_the_ground_that_px4_corrects_at_take_off_keeps_the_floor(mak
     assert flown_under_the_floor_m(rig.track_m) < 0.1
 
 
+@coarse
 @pytest.mark.parametrize(("drift_m", "home_m"), [(6, 0), (-6, 0), (0, 6), (0, -6)])
 def test_the_limits_are_on_the_safe_side_of_both_homes(make_wired_rig, drift_m, home_m):
     rig = make_wired_rig(TIGHT)
@@ -80,6 +84,7 @@ def test_a_correction_that_finds_it_under_the_floor_stops_it_and_it_climbs(make_
     rig.until_cruising(9)
 
 
+@coarse
 @pytest.mark.parametrize(("drift_m", "from_m"), [(7, FLOOR_M + 2), (-7, 42)])
 @pytest.mark.parametrize("why", ["a link is silent", "PX4 ignores Hold"])
 def test_the_margins_are_kept_while_it_holds_still(make_rig, drift_m, from_m, why):
@@ -113,13 +118,15 @@ def test_a_grounded_vehicle_that_is_far_from_zero_is_refused(make_wired_rig):
     assert "on the ground, but PX4 has it +6 m" in rig.start()
 
 
+@coarse
 @pytest.mark.parametrize("error_m", [Vec3(7, 0, 3), Vec3(-7, 0, -3)])
 def test_the_margins_widen_by_the_accuracy_that_px4_reports(make_wired_rig, error_m):
     rig = make_wired_rig({**TIGHT, "max_altitude_m": 60})
     rig.until("CLIMBING")
-    for step in range(1, 201):
-        rig.px4.accuracy_m = 3.5 * step / 200
-        rig.px4.estimate_error_m = Vec3(*(axis_m * step / 200 for axis_m in error_m))
+    ticks = round(10 / rig.tick_s)
+    for step in range(1, ticks + 1):
+        rig.px4.accuracy_m = 3.5 * step / ticks
+        rig.px4.estimate_error_m = Vec3(*(axis_m * step / ticks for axis_m in error_m))
         rig.tick()
     rig.run(70)
     assert flown_under_the_floor_m([at_m for at_m in rig.track_m if at_m.z > 21]) < 1
@@ -141,6 +148,8 @@ def test_an_accuracy_that_leaves_no_room_refuses_the_start_or_ends_in_hold(make_
     assert "in doubt by 12.0 m, which leaves no room" in rig.start()
 
 
+@coarse
+@both_kinds
 def test_a_relay_that_the_limits_push_off_its_place_verifies_another(make_rig):
     rig = make_rig(THRESHOLD)
     rig.until("RELAYING")
@@ -151,6 +160,7 @@ def test_a_relay_that_the_limits_push_off_its_place_verifies_another(make_rig):
     assert rig.position_m == pytest.approx(rig.mission.relay_enu_m, abs=0.5)
 
 
+@coarse
 def test_a_jump_of_the_height_still_counts_when_the_operator_starts_again(make_rig):
     rig = make_rig(TIGHT)
     rig.until_cruising()

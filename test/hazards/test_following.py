@@ -4,19 +4,17 @@ import math
 import random
 
 import pytest
-from support.town import FLOOR_M, FRAME, TERMINALS_M, town_settings
+from support.marks import coarse, quick
+from support.town import FLOOR_M, FRAME
 
 from los_relay_search import Outcome, Vec3
-from los_relay_search.mission.signals import TICK_S, Command, TerminalFix
-from los_relay_search.mission.states import Severity
+from los_relay_search.mission.signals import Command, TerminalFix
 from los_relay_search.sim.vehicle import Wander
 from los_relay_search.status.text import severity_of
 
-STRONGEST = {"strategy": "strongest", "auto_start": True}
 
-
-def relaying(make_rig, overrides=None, terminals_m=TERMINALS_M, louder_db=0):
-    rig = make_rig(settings=town_settings(STRONGEST | (overrides or {}), terminals_m))
+def relaying(make_rig, overrides=None, louder_db=0):
+    rig = make_rig(overrides)
     rig.tamper = lambda _, snr_db: snr_db + louder_db
     rig.until("RELAYING")
     return rig
@@ -30,7 +28,7 @@ def move(rig, seconds, velocity_m_s=Vec3(0, 1.4, 0), error_m=2.0):  # noqa: B008
         radio.move_terminal(radio.terminal_enu_m.moved(velocity_m_s))
         fix = FRAME.to_geo(radio.terminal_enu_m.moved(error.advance(1.0)))
         rig.tick(fixes=(TerminalFix(1, *fix[:2]),))
-        rig.run(1 - TICK_S)
+        rig.run(1 - rig.tick_s)
         weakest_db.append(min(link.snr_db for link in rig.supervisor.health))
     return weakest_db
 
@@ -49,6 +47,7 @@ def test_it_moves_before_a_link_fails_where_staying_loses_it(make_rig):
     assert least_db[True] > least_db[False] + 2
 
 
+@quick
 def test_gps_wander_moves_nothing(make_rig):
     rig = relaying(make_rig)
     parked_m, mark = rig.position_m, len(rig.events)
@@ -57,6 +56,7 @@ def test_gps_wander_moves_nothing(make_rig):
     assert math.dist(rig.position_m, parked_m) < 0.5
 
 
+@quick
 def test_with_a_wide_margin_it_hardly_moves(make_rig):
     rig = relaying(make_rig, louder_db=60)
     path_m = rig.mission.trajectory.path_m
@@ -65,6 +65,7 @@ def test_with_a_wide_margin_it_hardly_moves(make_rig):
     assert rig.mission.trajectory.path_m - path_m < 20
 
 
+@coarse
 def test_once_all_are_at_rest_it_verifies_a_place_and_parks_with_what_it_knew(make_rig):
     rig = relaying(make_rig, {"follow.least_snr_db": 0})
     first_s, mark = rig.mission.odometer.time_s, len(rig.events)
@@ -79,8 +80,9 @@ def test_once_all_are_at_rest_it_verifies_a_place_and_parks_with_what_it_knew(ma
     assert states(rig, mark) == ["FOLLOWING", "TRANSIT", "SEARCHING", "PARKING", "RELAYING"]
 
 
+@coarse
 def test_a_move_during_the_search_is_followed_and_then_searched_for(make_rig):
-    rig = make_rig(STRONGEST)
+    rig = make_rig()
     rig.until("SEARCHING")
     move(rig, 30)
     assert (rig.state, rig.mission.outcome) == ("FOLLOWING", Outcome.RELAYING)
@@ -88,6 +90,7 @@ def test_a_move_during_the_search_is_followed_and_then_searched_for(make_rig):
     rig.until("RELAYING")
 
 
+@quick
 def test_it_keeps_its_limits_when_the_terminal_drives_out_of_the_fence(make_rig):
     rig = relaying(make_rig, {"fence.radius_m": 60, "max_altitude_m": 60}, louder_db=20)
     mark = len(rig.track_m)
@@ -97,6 +100,7 @@ def test_it_keeps_its_limits_when_the_terminal_drives_out_of_the_fence(make_rig)
     assert all(FLOOR_M < at_m.z < 60 for at_m in track_m)
 
 
+@quick
 @pytest.mark.parametrize(
     ("overrides", "fault", "state"),
     [
@@ -118,6 +122,7 @@ def test_following_ends_as_relaying_does(make_rig, overrides, fault, state):
     assert rig.setpoints(mark) == []
 
 
+@quick
 def test_it_follows_again_after_an_abort_and_a_start(make_rig):
     rig = relaying(make_rig)
     move(rig, 30)
@@ -129,6 +134,7 @@ def test_it_follows_again_after_an_abort_and_a_start(make_rig):
     assert states(rig, mark)[-1] == "FOLLOWING"
 
 
+@quick
 def test_a_resume_after_following_has_its_time_to_search(make_rig):
     rig = relaying(make_rig, {"budget.search_s": 30})
     move(rig, 25)
@@ -141,6 +147,7 @@ def test_a_resume_after_following_has_its_time_to_search(make_rig):
     assert rig.mission is mission
 
 
+@quick
 def test_a_link_under_its_need_is_warned_of_once_until_it_has_recovered(make_rig):
     rig = relaying(make_rig, {"budget.search_s": 30}, louder_db=30)
     move(rig, 20)
@@ -150,5 +157,5 @@ def test_a_link_under_its_need_is_warned_of_once_until_it_has_recovered(make_rig
         move(rig, weak_s)
         rig.tamper = lambda _, snr_db: snr_db + 30
         move(rig, 7)
-    told = [(each.reason, severity_of(each, None)) for each in rig.events[mark:]]
+    told = [(each.reason, severity_of(each.state, each.reason, None)) for each in rig.events[mark:]]
     assert told == [("terminal 2 is too weak: 4 dB, and needs 10", Severity.WARNING)] * 2

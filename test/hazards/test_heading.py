@@ -2,6 +2,7 @@ import itertools
 import math
 
 import pytest
+from support.marks import both_kinds, coarse, quick
 from support.town import FLOOR_M
 
 QUICK = {"detector.mode": "threshold"}
@@ -19,6 +20,8 @@ def with_a_lobe(rig, towards_deg, gain_db):
     )
 
 
+@both_kinds
+@quick
 def test_by_default_it_keeps_the_heading_that_the_pilot_left(make_rig):
     rig = make_rig(QUICK)
     rig.px4.vehicle.yaw_deg = 70.0
@@ -44,6 +47,7 @@ def test_it_faces_along_the_track_and_never_turns_fast_or_under_the_floor(make_w
     assert max(itertools.starmap(off_deg, itertools.pairwise(told_deg))) < 2.3
 
 
+@coarse
 @pytest.mark.parametrize("strategy", ["strongest", "plane"])
 def test_parked_it_turns_to_the_best_signal_and_again_after_a_pause(make_rig, strategy):
     rig = make_rig({**QUICK, "heading": "signal", "strategy": strategy, "budget.search_s": 40})
@@ -60,6 +64,8 @@ def test_parked_it_turns_to_the_best_signal_and_again_after_a_pause(make_rig, st
     assert off_deg(rig.px4.vehicle.yaw_deg, best_deg) < 2
 
 
+@both_kinds
+@quick
 def test_if_no_heading_is_better_it_turns_back(make_rig):
     rig = make_rig({**QUICK, "heading": "signal"})
     rig.px4.vehicle.yaw_deg = 70.0

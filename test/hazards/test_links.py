@@ -4,7 +4,8 @@ import math
 
 import pytest
 import shapely
-from support.town import STRATEGIES, TERMINALS_M, sees_both, town
+from support.marks import both_kinds, by_sight, coarse, quick
+from support.town import ALL_STRATEGIES, STRATEGIES, TERMINALS_M, sees_both, town
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
@@ -20,6 +21,7 @@ def states(rig):
     return [event.state.name for event in rig.events]
 
 
+@both_kinds
 def test_a_driver_that_dies_is_waited_for_and_then_given_up(make_rig):
     rig = make_rig()
     rig.until_cruising()
@@ -31,6 +33,8 @@ def test_a_driver_that_dies_is_waited_for_and_then_given_up(make_rig):
     assert (rig.mission.outcome, rig.px4.mode) == (Outcome.CANNOT_TELL, "HOLD")
 
 
+@both_kinds
+@quick
 def test_a_driver_that_comes_back_in_time_lets_the_search_finish(make_rig):
     rig = make_rig()
     rig.until("SEARCHING")
@@ -41,15 +45,19 @@ def test_a_driver_that_comes_back_in_time_lets_the_search_finish(make_rig):
     assert sees_both(rig.position_m)
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@coarse
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_a_driver_that_goes_quiet_when_blocked_works_if_the_setting_says_so(make_rig, strategy):
     rig = make_rig({"strategy": strategy, "link_1.silence_means": "blocked"})
     rig.tamper = lambda link, snr_db: snr_db if link or snr_db > -5 else None
     rig.until("RELAYING")
     assert sees_both(rig.position_m)
-    assert max(math.dist(rig.position_m, end_m) for end_m in TERMINALS_M) < 56
+    most_m = 63 if strategy == "strongest" else 56  # Within 2 dB, or 10 %, of the best place.
+    assert max(math.dist(rig.position_m, end_m) for end_m in TERMINALS_M) < most_m
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize(
     ("value", "complaint"),
     [
@@ -70,6 +78,8 @@ def test_a_dead_peers_readings_never_count_as_clear(make_rig, radio, value, comp
     assert complaint in rig.mission.reason
 
 
+@coarse
+@both_kinds
 def test_dbm_sent_as_snr_is_flagged_and_works_once_it_is_configured(make_rig):
     flagged, converted = make_rig(), make_rig({"link_1.noise_floor_dbm": -95})
     flagged.tamper = converted.tamper = lambda link, snr_db: snr_db if link else snr_db - 95
@@ -79,6 +89,8 @@ def test_dbm_sent_as_snr_is_flagged_and_works_once_it_is_configured(make_rig):
     assert sees_both(converted.position_m)
 
 
+@by_sight
+@coarse
 @pytest.mark.parametrize("gain_db", [0, 5, 25])
 @pytest.mark.parametrize("hidden", [0, 1])
 def test_a_terminal_that_is_only_ever_blocked_is_not_taken_for_clear(make_rig, hidden, gain_db):
@@ -91,6 +103,8 @@ def test_a_terminal_that_is_only_ever_blocked_is_not_taken_for_clear(make_rig, h
     assert f"link {hidden + 1}" in rig.mission.reason
 
 
+@both_kinds
+@quick
 def test_a_packet_now_and_then_does_not_keep_it_relaying(make_rig):
     rig = make_rig({"budget.unknown_relay_s": 30})
     rig.until("RELAYING")
@@ -106,6 +120,8 @@ def test_a_packet_now_and_then_does_not_keep_it_relaying(make_rig):
     assert states(rig)[mark:] == ["PAUSED", "HOLDING"]
 
 
+@by_sight
+@coarse
 def test_slow_and_late_samples_slow_the_flight_and_are_placed_where_taken(make_rig, monkeypatch):
     monkeypatch.setitem(PROFILES, "slow", Profile(period_s=2.0, delay_s=3.0))
     rig = make_rig({"link_1.delay_s": 3, "link_2.delay_s": 3, "detector.mode": "threshold"}, "slow")
@@ -115,7 +131,7 @@ def test_slow_and_late_samples_slow_the_flight_and_are_placed_where_taken(make_r
     assert max(math.hypot(*velocity_m_s) for _, velocity_m_s in rig.setpoints(mark)) <= 1.05
     assert {verdict.sight for verdict in rig.verdicts} == {Sight.CLEAR, Sight.BLOCKED}
     for verdict in rig.verdicts:
-        taken_m = rig.track_m[round(verdict.time_s / 0.05) - 1]
+        taken_m = rig.track_m[round(verdict.time_s / rig.tick_s) - 1]
         assert math.dist(verdict.position_enu_m, taken_m) < 0.1
     assert sees_both(rig.position_m)
 
@@ -144,6 +160,8 @@ def test_lone_spikes_and_dropouts_move_no_edge_and_end_no_search(make_rig, strat
     assert len(wrong) <= 2  # A spike right beside an edge cannot be told from the edge.
 
 
+@by_sight
+@coarse
 def test_when_wrong_samples_leave_no_candidate_standing_it_searches_once_more(make_rig):
     rig = make_rig({"detector.mode": "threshold", "max_altitude_m": 30})
     rig.until("CLIMBING")
@@ -155,6 +173,8 @@ def test_when_wrong_samples_leave_no_candidate_standing_it_searches_once_more(ma
     assert sees_both(rig.position_m)
 
 
+@both_kinds
+@quick
 def test_a_brief_blockage_while_relaying_is_ridden_out(make_rig):
     rig = make_rig()
     rig.until("RELAYING")
@@ -164,6 +184,7 @@ def test_a_brief_blockage_while_relaying_is_ridden_out(make_rig):
     assert states(rig)[-2:] == ["PARKING", "RELAYING"]
 
 
+@coarse
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_link_lost_while_relaying_is_regained_nearby(make_rig, strategy):
     rig = make_rig({"strategy": strategy})
@@ -179,6 +200,7 @@ def test_a_link_lost_while_relaying_is_regained_nearby(make_rig, strategy):
     assert math.dist(rig.position_m, lost_at_m) < 12
 
 
+@coarse
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_a_terminal_that_moves_out_of_sight_is_searched_for_again(make_rig, strategy):
     rig = make_rig({"strategy": strategy})
@@ -192,6 +214,8 @@ def test_a_terminal_that_moves_out_of_sight_is_searched_for_again(make_rig, stra
     assert sees_both(rig.position_m, terminals_m=(moved_m, TERMINALS_M[1]))
 
 
+@by_sight
+@coarse
 def test_a_terminal_that_moves_during_the_search_restarts_it(make_rig):
     rig = make_rig()
     rig.until("SEARCHING")
@@ -251,6 +275,7 @@ def test_time_running_backwards_ends_the_sortie_and_a_new_one_can_start(make_wir
     rig.until("SEARCHING")
 
 
+@both_kinds
 def test_the_operator_sees_the_health_that_the_mission_goes_by_and_keeps_it_after(make_rig):
     rig = make_rig(LATE)
     rig.until("SEARCHING")
@@ -262,6 +287,7 @@ def test_the_operator_sees_the_health_that_the_mission_goes_by_and_keeps_it_afte
     assert shown.last_usable_s > flown.last_usable_s + 4
 
 
+@coarse
 def test_parking_that_fails_after_a_terminal_has_moved_blames_the_move(make_rig):
     rig = make_rig({"strategy": "plane"})
     rig.until("PARKING")

@@ -5,6 +5,7 @@ import random
 
 import pytest
 from support.bags import review_of, write_sortie
+from support.marks import coarse
 from support.town import ALL_STRATEGIES, sees_both
 
 from los_relay_search.geometry.vector import Vec3
@@ -15,12 +16,13 @@ from los_relay_search.search.registry import register_strategy
 from los_relay_search.search.strategy import Leg, Strategy
 
 
+@coarse
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_late_plans_delay_no_setpoint_and_the_sortie_replays_exactly(make_rig, tmp_path, strategy):
     rig, chance, ticks = make_rig({"strategy": strategy}, "mmwave"), random.Random(0), []
 
     def keep():
-        rig.plans_ready = int(chance.random() < 0.06)
+        rig.plans_ready = int(chance.random() < 1.2 * rig.tick_s)
         if rig.mission:
             ticks.append(Tick.of(rig.mission, rig.inputs, rig.sent[-1]))
 
@@ -35,6 +37,7 @@ def test_late_plans_delay_no_setpoint_and_the_sortie_replays_exactly(make_rig, t
     assert review_of(write_sortie(tmp_path / "prompt", header, prompt)).rerun.difference
 
 
+@coarse
 def test_with_no_plan_it_finishes_its_leg_holds_and_in_the_end_gives_up(make_rig):
     rig = make_rig({"strategy": "strongest"})
     rig.until_cruising()

@@ -6,6 +6,7 @@ import math
 import pytest
 import shapely
 from pymavlink.dialects.v20 import common as mavlink
+from support.marks import DEFAULT_STRATEGY, both_kinds, by_sight, coarse, quick
 from support.town import ALL_STRATEGIES, FLOOR_M, FRAME, STRATEGIES, sees_both, town, town_settings
 
 from los_relay_search.autopilot.datum import Datum
@@ -27,7 +28,7 @@ def origin_at(rig, east_m, north_m, up_m):
 
 def test_the_packet_is_north_east_down(make_wired_rig):
     terminals_m = (Vec3(100, 10, 0), Vec3(100, 90, 0))
-    rig = make_wired_rig(settings=town_settings({"auto_start": True, **THRESHOLD}, terminals_m))
+    rig = make_wired_rig(THRESHOLD, terminals_m=terminals_m)
     rig.until_cruising(8)
     moving = rig.targets()[-1]
     assert moving.vy == pytest.approx(2 * moving.vx, rel=0.01)
@@ -44,6 +45,8 @@ def test_yaw_is_masked_and_velocity_is_not(make_wired_rig):
     assert {packet.type_mask for packet in rig.targets()} == {0xDC0}
 
 
+@coarse
+@both_kinds
 def test_an_origin_away_from_home_and_a_drifting_home_move_nothing(make_rig, make_wired_rig):
     plain, rig = make_rig(THRESHOLD), make_wired_rig(THRESHOLD)
     plain.until("RELAYING")
@@ -71,6 +74,8 @@ def test_with_the_origin_1_km_away_the_position_agrees_with_px4s_sphere(make_wir
     assert math.dist(sphere(lon_deg, lat_deg), (700, 700)) < 0.02
 
 
+@both_kinds
+@quick
 def test_an_origin_moved_in_flight_does_not_move_the_vehicle(make_wired_rig):
     rig = make_wired_rig(THRESHOLD)
     rig.until("RELAYING")
@@ -81,6 +86,7 @@ def test_an_origin_moved_in_flight_does_not_move_the_vehicle(make_wired_rig):
     assert max(math.dist(where_m, position_m) for position_m in rig.track_m[mark:]) < 0.5
 
 
+@coarse
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_a_jump_of_the_estimate_is_held_through_and_the_search_goes_on(make_rig, strategy):
     rig = make_rig({"strategy": strategy})
@@ -94,6 +100,7 @@ def test_a_jump_of_the_estimate_is_held_through_and_the_search_goes_on(make_rig,
     assert sees_both(rig.position_m)
 
 
+@both_kinds
 @pytest.mark.parametrize("jump_m", [10, 2.5, -10])
 def test_a_jump_of_the_height_ends_in_hold_because_the_floor_is_in_doubt(make_rig, jump_m):
     rig = make_rig()
@@ -116,6 +123,7 @@ def off_the_budget(_link, snr_db):
     return snr_db + 15
 
 
+@by_sight
 def test_a_low_battery_cuts_the_calibration_short(make_rig):
     rig = make_rig()
     rig.tamper = off_the_budget
@@ -125,6 +133,8 @@ def test_a_low_battery_cuts_the_calibration_short(make_rig):
     assert rig.mission.outcome is Outcome.LOW_BATTERY
 
 
+@both_kinds
+@quick
 def test_an_estimate_that_comes_back_elsewhere_after_a_gps_gap_moves_nothing(make_rig):
     rig = make_rig(THRESHOLD)
     rig.until("RELAYING")
@@ -193,6 +203,7 @@ def test_a_position_that_fails_in_flight_holds_and_no_nan_is_sent(make_wired_rig
     assert all(math.isfinite(p.x + p.y + p.z + p.vx + p.vy + p.vz) for p in rig.targets())
 
 
+@by_sight
 def test_setpoints_are_ramped_and_their_velocity_is_their_motion(make_rig):
     rig = make_rig({"speeds.level_m_s": 8, "motion.acceleration_m_s2": 1.5})
     rig.tamper = off_the_budget
@@ -206,6 +217,7 @@ def test_setpoints_are_ramped_and_their_velocity_is_their_motion(make_rig):
         assert math.dist(from_m.moved(velocity_m_s, 0.05), to_m) < 0.01
 
 
+@both_kinds
 def test_a_vehicle_stalled_by_wind_is_never_led_far_and_the_sortie_ends(make_rig):
     rig = make_rig()
     rig.until_cruising()
@@ -218,6 +230,8 @@ def test_a_vehicle_stalled_by_wind_is_never_led_far_and_the_sortie_ends(make_rig
     assert rig.mission.outcome is Outcome.STUCK
 
 
+@both_kinds
+@quick
 def test_every_setpoint_passes_the_gate_even_while_a_gust_carries_the_vehicle_off(make_rig):
     rig = make_rig(THRESHOLD)
     rig.until("RELAYING")
@@ -238,18 +252,20 @@ def test_the_vehicle_itself_goes_straight_up_and_then_stays_above_the_floor(make
     assert min(position_m.z for position_m in rig.track_m[above:]) >= FLOOR_M
 
 
-def test_a_start_from_under_the_floor_climbs_before_any_sideways_move(make_rig):
+@both_kinds
+def test_a_start_from_under_the_floor_climbs_before_any_sideways_move(make_rig, strategy):
     rig = make_rig(BY_HAND)
     rig.hover_by_hand(Vec3(60, 20, 8))
     mark = len(rig.track_m)
     assert rig.start() == ""
-    rig.until("CALIBRATING")
+    rig.until("CALIBRATING" if strategy == "plane" else "SEARCHING")
     low_m = [position_m for position_m in rig.track_m[mark:] if position_m.z < FLOOR_M]
     assert len(low_m) > 50
     assert max(math.dist(position_m[:2], (60, 20)) for position_m in low_m) < 0.05
     assert rig.requests() == ["offboard"]
 
 
+@coarse
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_the_search_carries_on_inside_a_tight_fence_and_under_a_low_ceiling(make_rig, strategy):
     corners_m = [(-15, -55), (35, -55), (35, 55), (-15, 55)]
@@ -262,6 +278,7 @@ def test_the_search_carries_on_inside_a_tight_fence_and_under_a_low_ceiling(make
     assert all(-15 < x < 35 and abs(y) < 55 and z < 40 for x, y, z in rig.track_m)
 
 
+@coarse
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_with_no_clear_point_under_the_ceiling_it_says_so_and_holds(make_rig, strategy):
     wells = [
@@ -275,10 +292,13 @@ def test_with_no_clear_point_under_the_ceiling_it_says_so_and_holds(make_rig, st
     assert (rig.mission.outcome, rig.px4.mode) == (Outcome.NO_POSITION, "HOLD")
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@coarse
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_at_the_first_battery_level_it_parks_and_at_the_reserve_it_returns(make_rig, strategy):
     rig = make_rig({"strategy": strategy, "on_finish": "return", **THRESHOLD})
     rig.until(lambda: rig.state == "SEARCHING" and rig.mission.best_enu_m)
+    if strategy == "strongest":  # Its first best is wherever it is, even in a shadow.
+        rig.until(lambda: sees_both(rig.mission.best_enu_m))
     rig.px4.battery_percent = 39
     rig.until("PARKING", limit_s=10)
     assert rig.mission.reason == "the battery is at 39 %"
@@ -290,6 +310,8 @@ def test_at_the_first_battery_level_it_parks_and_at_the_reserve_it_returns(make_
     assert rig.px4.mode == "RTL"
 
 
+@by_sight
+@coarse
 def test_a_time_budget_spent_before_any_find_ends_as_configured(make_rig):
     rig = make_rig({"budget.search_s": 3, "on_failure": "land", **THRESHOLD})
     rig.until("LANDING")
@@ -305,6 +327,8 @@ def test_from_under_the_floor_above_home_it_lands_and_does_not_return(make_rig):
     assert (rig.mission.outcome, rig.px4.mode) == (Outcome.LOW_BATTERY, "LAND")
 
 
+@both_kinds
+@quick
 def test_relaying_finishes_after_the_set_time(make_rig):
     rig = make_rig({"budget.relay_s": 5, **THRESHOLD})
     rig.until("RELAYING")
@@ -321,7 +345,9 @@ def test_relaying_finishes_after_the_set_time(make_rig):
 def test_terminals_that_are_swapped_or_far_away_are_refused_with_the_cause(make_rig, place, cause):
     rig = make_rig(BY_HAND)
     names = [f"terminal_{number}.{part}_deg" for number in (1, 2) for part in ("lat", "lon")]
-    rig.settings = town_settings(dict(zip(names, place * 2, strict=True)))
+    rig.settings = town_settings(
+        {"strategy": DEFAULT_STRATEGY, **dict(zip(names, place * 2, strict=True))}
+    )
     rig.restart_node()
     rig.hover_by_hand(Vec3(0, 0, 10))
     assert cause in rig.start()
@@ -329,10 +355,11 @@ def test_terminals_that_are_swapped_or_far_away_are_refused_with_the_cause(make_
         town_settings(dict(zip(names[:2], place, strict=True)))
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@coarse
+@pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_terminals_on_one_spot_are_served_from_the_floor_above_it(make_rig, strategy):
     spot_m = Vec3(30, 30, 0)
-    settings = town_settings({"auto_start": True, "strategy": strategy}, (spot_m, spot_m))
-    rig = make_rig(settings=settings)
+    rig = make_rig({"strategy": strategy}, terminals_m=(spot_m, spot_m))
     rig.until("RELAYING")
-    assert math.dist(rig.position_m, spot_m.at_height(FLOOR_M + 2)) < 1.5
+    most_m = 8 if strategy == "strongest" else 1.5  # 8 m aside costs under 0.5 dB.
+    assert math.dist(rig.position_m, spot_m.at_height(FLOOR_M + 2)) < most_m

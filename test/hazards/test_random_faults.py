@@ -4,6 +4,7 @@ import math
 import random
 
 import pytest
+from support.marks import COARSE_TICK_S
 from support.rig import Rig
 from support.town import FLOOR_M, FRAME, STRATEGIES
 
@@ -89,13 +90,14 @@ def test_the_invariants_hold_whatever_goes_wrong(seed):
         "on_failure": chance.choice(["hold", "return", "land"]),
         "detector.mode": chance.choice(["learned", "threshold"]),
     }
-    rig = Rig({**LIMITS, **choices}, chance.choice(["ideal", "mmwave"]))
+    tick_s = COARSE_TICK_S if seed % 4 else TICK_S  # The rules hold at any pace.
+    rig = Rig({**LIMITS, **choices}, chance.choice(["ideal", "mmwave"]), tick_s=tick_s)
     rig.until("TAKEOFF")
     mission, previous, ended_s, was_taken = rig.mission, None, math.inf, False
     while rig.px4.time_s < ended_s + 8:
         assert rig.px4.time_s < 900, f"it never ended: {rig.events[-3:]}"
         error_m, arguments = rig.px4.estimate_error_m, {}
-        if chance.random() < TICK_S / 8:
+        if chance.random() < tick_s / 8:
             faults = FATAL if chance.random() < 0.15 else SURVIVABLE
             arguments = chance.choice(faults)(rig, chance) or {}
         if mission.state in ENDED and arguments.get("command") is Command.START:

@@ -5,6 +5,7 @@ import math
 import pytest
 from support.bags import review_of
 from support.fences import circle
+from support.marks import both_kinds, by_sight, coarse, quick
 from support.rig import Rig
 from support.town import ALL_STRATEGIES, FLOOR_M, sees_both
 
@@ -32,6 +33,7 @@ def searches(rig):
     return sum(reason.startswith("strategy ") for reason in reasons(rig))
 
 
+@coarse
 @pytest.mark.parametrize("strategy", ALL_STRATEGIES)
 def test_a_pause_costs_under_30_s_more_than_its_own_length(make_rig, strategy):
     plain, paused = (make_rig({**QUICK, "strategy": strategy}) for _ in range(2))
@@ -45,6 +47,8 @@ def test_a_pause_costs_under_30_s_more_than_its_own_length(make_rig, strategy):
     assert (searches(paused), sees_both(paused.position_m)) == (1, True)
 
 
+@both_kinds
+@quick
 def test_after_a_return_and_a_landing_it_goes_back_and_measures_before_it_relays(make_wired_rig):
     rig = make_wired_rig({**QUICK, "budget.relay_s": 5, "on_finish": "return"})
     rig.until("RELAYING")
@@ -62,6 +66,8 @@ def test_after_a_return_and_a_landing_it_goes_back_and_measures_before_it_relays
     assert all(math.hypot(*at_m[:2]) < 1 for at_m in rig.track_m[since:] if at_m.z < FLOOR_M)
 
 
+@both_kinds
+@quick
 def test_a_place_that_has_lost_its_link_meanwhile_is_not_relayed_from(make_rig):
     rig = make_rig(QUICK)
     rig.until("RELAYING")
@@ -72,6 +78,8 @@ def test_a_place_that_has_lost_its_link_meanwhile_is_not_relayed_from(make_rig):
     assert State.RELAYING not in [event.state for event in rig.events[said:]]
 
 
+@both_kinds
+@quick
 def test_a_place_that_a_new_keep_out_covers_is_replaced_by_a_verified_one(make_rig):
     rig = make_rig(QUICK)
     rig.until("RELAYING")
@@ -88,6 +96,7 @@ def test_a_place_that_a_new_keep_out_covers_is_replaced_by_a_verified_one(make_r
     )
 
 
+@coarse
 @pytest.mark.parametrize("has_driver", [False, True])
 def test_a_radio_that_was_lost_for_too_long_costs_no_new_search(make_rig, has_driver):
     driver = {"link_1.driver": "sik", "link_1.address": "/dev/ttyUSB0"} if has_driver else {}
@@ -105,6 +114,8 @@ def test_a_radio_that_was_lost_for_too_long_costs_no_new_search(make_rig, has_dr
     assert (searches(rig), sees_both(rig.position_m)) == (1, True)
 
 
+@both_kinds
+@quick
 def test_a_drivers_radio_that_hears_no_peer_is_a_shadow_and_no_cause_to_pause(make_rig):
     rig = make_rig({**QUICK, "link_1.driver": "sik", "link_1.address": "/dev/ttyUSB0"})
     rig.tamper = lambda link, snr_db: (
@@ -115,6 +126,7 @@ def test_a_drivers_radio_that_hears_no_peer_is_a_shadow_and_no_cause_to_pause(ma
     assert State.PAUSED not in [event.state for event in rig.events]
 
 
+@coarse
 def test_the_time_away_is_not_taken_from_the_searchs_budget(make_rig):
     rig = make_rig({**QUICK, "strategy": "strongest", "budget.search_s": 30})
     rig.until("SEARCHING")
@@ -127,6 +139,8 @@ def test_the_time_away_is_not_taken_from_the_searchs_budget(make_rig):
     rig.until("PARKING", 8)
 
 
+@both_kinds
+@coarse
 def test_a_second_interruption_on_the_way_back_loses_nothing(make_rig):
     rig = make_rig(QUICK)
     rig.until("SEARCHING")
@@ -151,6 +165,8 @@ def steps_the_clock_back(rig):
     rig.run(3)
 
 
+@both_kinds
+@quick
 @pytest.mark.parametrize(
     ("meanwhile", "command"),
     [(moves_a_terminal, "start"), (steps_the_clock_back, "start"), (lambda _: None, "restart")],
@@ -169,6 +185,8 @@ def test_it_searches_anew_if_told_to_or_if_what_it_learned_no_longer_holds(
     assert (rig.mission is first, searches(rig)) == (False, 2)
 
 
+@by_sight
+@coarse
 def test_a_search_that_found_nothing_is_not_resumed(make_rig):
     rig = make_rig({**QUICK, "max_altitude_m": 30, "fence.radius_m": 20})
     rig.until("HOLDING")

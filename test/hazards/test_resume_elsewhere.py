@@ -4,13 +4,14 @@ import math
 
 import pytest
 from support.fences import circle
+from support.marks import coarse
 from support.town import FRAME, TEAM_M, town_settings
 
 from los_relay_search.mission.signals import Command, Geofence, TerminalFix
 from los_relay_search.mission.states import Outcome
 
 STRONGEST = {"strategy": "strongest", "auto_start": True, "budget.search_s": 30}
-PLANE = {"detector.mode": "threshold"}
+PLANE = {"strategy": "plane", "detector.mode": "threshold"}
 
 
 def states(rig, since):
@@ -51,6 +52,7 @@ def test_a_resume_with_a_terminal_set_aside_and_the_place_outside_the_limits_sea
     assert states(rig, mark)[-3:] == ["SEARCHING", "PARKING", "RELAYING"]
 
 
+@coarse
 def test_a_dwell_that_was_given_up_is_not_finished_after_the_next_search(make_rig):
     rig = make_rig({"strategy": "strongest"})
     rig.until("RELAYING")
@@ -66,6 +68,7 @@ def test_a_dwell_that_was_given_up_is_not_finished_after_the_next_search(make_ri
     assert f"the weakest link is at {weakest_db:.0f} dB" in rig.mission.reason
 
 
+@coarse
 @pytest.mark.parametrize("values", [PLANE, STRONGEST], ids=["plane", "strongest"])
 def test_a_place_that_is_covered_during_its_first_dwell_is_not_relayed_beside(make_rig, values):
     rig = make_rig(values)
@@ -77,6 +80,7 @@ def test_a_place_that_is_covered_during_its_first_dwell_is_not_relayed_beside(ma
     assert "REGAINING" in states(rig, mark)
 
 
+@coarse
 def test_limits_that_close_in_during_the_dwell_of_a_resume_have_another_place_verified(make_rig):
     rig = make_rig(STRONGEST | {"parking.dwell_s": 10})
     rig.until("RELAYING")

@@ -4,14 +4,16 @@ import math
 
 import pytest
 from support.bags import review_of
+from support.marks import both_kinds, coarse
 from support.town import FRAME, TERMINALS_M, town_settings
 
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.signals import TICK_S, Command, TerminalFix
+from los_relay_search.mission.signals import Command, TerminalFix
 from los_relay_search.recording.recorder import Recorder
 
 STRONGEST = {"strategy": "strongest", "budget.search_s": 30}
-PLANE = {"detector.mode": "threshold"}
+THRESHOLD = {"detector.mode": "threshold"}
+PLANE = {"strategy": "plane", **THRESHOLD}
 
 
 def report(rig, *easts_m, repeats=1):
@@ -20,13 +22,14 @@ def report(rig, *easts_m, repeats=1):
         fix = TerminalFix(1, *FRAME.to_geo(TERMINALS_M[1].moved(Vec3(east_m, 0, 0)))[:2])
         for _ in range(repeats):
             rig.tick(fixes=(fix,))
-            rig.run(1 / repeats - TICK_S)
+            rig.run(1 / repeats - rig.tick_s)
 
 
 def believed_east_m(rig):
     return FRAME.to_enu(rig.supervisor.settings.terminals[1].place).x
 
 
+@coarse
 @pytest.mark.parametrize("values", [PLANE, STRONGEST], ids=["plane", "strongest"])
 def test_a_stray_fix_while_parked_does_not_withdraw_sight(make_rig, values):
     rig = make_rig(values)
@@ -37,6 +40,7 @@ def test_a_stray_fix_while_parked_does_not_withdraw_sight(make_rig, values):
     assert (rig.mission.in_sight, rig.events[mark:]) == (True, [])
 
 
+@coarse
 @pytest.mark.parametrize("values", [PLANE, STRONGEST], ids=["plane", "strongest"])
 def test_a_stray_fix_in_the_search_changes_nothing_though_it_is_the_last(make_rig, values):
     rigs = make_rig(values), make_rig(values)
@@ -48,6 +52,7 @@ def test_a_stray_fix_in_the_search_changes_nothing_though_it_is_the_last(make_ri
     assert rigs[1].track_m == rigs[0].track_m
 
 
+@coarse
 def test_a_stray_last_fix_does_not_turn_a_fade_into_following(make_rig):
     rig = make_rig(STRONGEST)
     rig.until("RELAYING")
@@ -58,8 +63,9 @@ def test_a_stray_last_fix_does_not_turn_a_fade_into_following(make_rig):
     assert rig.state == "REGAINING"
 
 
+@both_kinds
 def test_a_stray_fix_before_a_resume_keeps_the_search(make_rig):
-    rig = make_rig(PLANE)
+    rig = make_rig(THRESHOLD)
     rig.until("SEARCHING")
     rig.tick(Command.ABORT)
     mission = rig.mission
@@ -68,7 +74,7 @@ def test_a_stray_fix_before_a_resume_keeps_the_search(make_rig):
 
 
 def test_a_stray_fix_before_the_first_start_does_not_misplace_the_terminal(make_rig):
-    rig = make_rig(PLANE)
+    rig = make_rig(THRESHOLD)
     report(rig, 700)
     rig.until("ENGAGING")
     assert math.dist(rig.mission.sensing.terminals.places_enu_m[1], TERMINALS_M[1]) < 0.5
@@ -95,7 +101,7 @@ def test_a_real_move_counts_by_its_second_fix(make_rig, easts_m, believed_m):
 def test_a_first_fix_places_a_terminal_and_two_more_correct_it(make_rig):
     rig = make_rig({"auto_start": False})
     unplaced = {"terminal_2.lat_deg": None, "terminal_2.lon_deg": None, "terminal_2.fix_topic": "f"}
-    rig.settings = town_settings(unplaced)
+    rig.settings = town_settings(STRONGEST | unplaced)
     rig.restart_node()
     seen_m = [report(rig, east_m) or believed_east_m(rig) for east_m in (700, 0, 0)]
     assert seen_m == pytest.approx((700, 700, 0), abs=0.01)

@@ -5,9 +5,11 @@ import math
 import numpy as np
 import pytest
 import shapely
+from support.marks import coarse, quick
+from support.rig import simulate_coarsely
 from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings
 
-from los_relay_search import Outcome, simulate
+from los_relay_search import Outcome
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.world.city import Building
 
@@ -18,6 +20,7 @@ def states(rig):
     return [event.state.name for event in rig.events]
 
 
+@coarse
 def test_it_needs_no_flight_over_the_terminals_and_then_stays_put(make_rig):
     rig = make_rig({**STRONGEST, "link_1.delay_s": 0.2, "link_2.delay_s": 0.2}, "mmwave")
     rig.until("RELAYING")
@@ -29,6 +32,7 @@ def test_it_needs_no_flight_over_the_terminals_and_then_stays_put(make_rig):
     assert sees_both(parked_m)
 
 
+@coarse
 @pytest.mark.parametrize("budget", ["time", "battery"])
 def test_a_spent_budget_parks_it_at_the_best_so_far(make_rig, budget):
     rig = make_rig({**STRONGEST, "budget.search_s": 20 if budget == "time" else 900})
@@ -40,6 +44,7 @@ def test_a_spent_budget_parks_it_at_the_best_so_far(make_rig, budget):
     assert sees_both(rig.position_m)
 
 
+@coarse
 def test_a_link_that_fades_while_relaying_is_regained_nearby(make_rig):
     rig = make_rig(STRONGEST)
     rig.until("RELAYING")
@@ -55,6 +60,7 @@ def test_a_link_that_fades_while_relaying_is_regained_nearby(make_rig):
     assert sees_both(rig.position_m, crane)
 
 
+@quick
 def test_a_small_or_brief_drop_moves_nothing(make_rig):
     rig = make_rig(STRONGEST)
     rig.until("RELAYING")
@@ -64,6 +70,7 @@ def test_a_small_or_brief_drop_moves_nothing(make_rig):
     assert states(rig)[-2:] == ["PARKING", "RELAYING"]
 
 
+@coarse
 def test_a_terminal_that_moves_out_of_reach_is_searched_for_again(make_rig):
     rig = make_rig(STRONGEST)
     rig.until("RELAYING")
@@ -75,6 +82,7 @@ def test_a_terminal_that_moves_out_of_reach_is_searched_for_again(make_rig):
     assert sees_both(rig.position_m, terminals_m=(moved_m, TERMINALS_M[1]))
 
 
+@quick
 @pytest.mark.parametrize(
     ("spoil", "complaint"),
     [
@@ -95,6 +103,7 @@ def test_it_never_relays_on_readings_that_cannot_be_believed(make_rig, spoil, co
     assert complaint in rig.mission.reason
 
 
+@coarse
 def test_a_terminal_that_is_heard_nowhere_ends_the_sortie(make_rig):
     rig = make_rig({**STRONGEST, "link_1.silence_means": "blocked", "budget.search_s": 40})
     rig.tamper = lambda link, snr_db: snr_db if link else None
@@ -113,7 +122,7 @@ def test_a_spacing_that_is_set_slows_it_too(make_rig):
 
 @pytest.mark.parametrize("strategy", ["strongest", "skyline", "plane", "staged"])
 def test_every_strategy_relays_with_a_physical_radio(strategy):
-    result = simulate(
+    result = simulate_coarsely(
         town(), town_settings({"strategy": strategy}), radio="mesh_2g4", rough_air=True
     )
     assert result.outcome is Outcome.RELAYING
@@ -136,10 +145,11 @@ def test_sight_is_claimed_over_open_ground_and_not_where_a_link_only_echoes(stra
             for range_m in [math.dist(at_m, TERMINALS_M[number - 1])]
         ]
 
-    result = simulate(town(), town_settings({"strategy": strategy}), radio=radio)
+    result = simulate_coarsely(town(), town_settings({"strategy": strategy}), radio=radio)
     assert (result.outcome, result.in_sight) == (Outcome.RELAYING, not is_echo)
 
 
+@coarse
 def test_a_radio_that_meets_its_link_budget_is_not_flown_over(make_rig):
     phases = set()
     rig = make_rig({"strategy": "skyline", "link_1.delay_s": 0.2, "link_2.delay_s": 0.2}, "mmwave")
@@ -149,6 +159,7 @@ def test_a_radio_that_meets_its_link_budget_is_not_flown_over(make_rig):
     assert sees_both(rig.position_m)
 
 
+@coarse
 def test_two_shadows_that_meet_the_link_budget_are_found_out(make_rig):
     wall = Building(shapely.box(-30, 15, 8, 25), 20.0)
     rig = make_rig({"strategy": "plane"}, city=town(wall))
@@ -157,6 +168,7 @@ def test_two_shadows_that_meet_the_link_budget_are_found_out(make_rig):
     assert sees_both(rig.position_m, town(wall))
 
 
+@coarse
 def test_a_link_that_gives_only_noise_is_not_relayed_on(make_rig):
     rig, noise = make_rig({**STRONGEST, "budget.search_s": 30}), np.random.default_rng(0)
     rig.tamper = lambda link, snr_db: snr_db if link else noise.normal(-22, 1)
@@ -175,6 +187,7 @@ def test_a_terminal_that_moves_while_it_parks_restarts_the_search(make_rig):
     assert rig.mission.reason == "a terminal has moved"
 
 
+@quick
 def test_fades_that_pass_are_waited_out_on_the_spot(make_rig):
     rig = make_rig(STRONGEST)
     rig.until("RELAYING")
@@ -185,6 +198,7 @@ def test_fades_that_pass_are_waited_out_on_the_spot(make_rig):
     assert max(math.dist(parked_m, position_m) for position_m in rig.track_m[mark:]) < 0.5
 
 
+@quick
 def test_the_claim_of_sight_is_withdrawn_when_the_stronger_link_falls(make_rig):
     rig = make_rig(STRONGEST)
     rig.tamper = lambda link, snr_db: snr_db + 25 * link
@@ -195,6 +209,7 @@ def test_the_claim_of_sight_is_withdrawn_when_the_stronger_link_falls(make_rig):
     assert (rig.state, rig.mission.in_sight) == ("RELAYING", False)
 
 
+@coarse
 def test_a_low_battery_leaves_out_the_flight_for_proof(make_rig):
     rig, phases = make_rig({"strategy": "plane"}, "mesh_2g4"), set()
     rig.until("PARKING")

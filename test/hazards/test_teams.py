@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 import pytest
+from support.marks import coarse, quick
+from support.rig import simulate_coarsely
 from support.town import FRAME, TEAM_M, town, town_settings, town_values
 
-from los_relay_search import InputError, Outcome, Settings, Vec3, simulate
+from los_relay_search import InputError, Outcome, Settings, Vec3
 from los_relay_search.mission.signals import TerminalFix
 
 STRONGEST = {"strategy": "strongest", "auto_start": True, "detector.weakest_clear_db": -10}
@@ -19,7 +21,7 @@ def ring_m(count):
 
 
 def team(make_rig, overrides=None):
-    return make_rig(settings=town_settings(STRONGEST | (overrides or {}), TEAM_M))
+    return make_rig(STRONGEST | (overrides or {}), terminals_m=TEAM_M)
 
 
 def silence(rig, *links):
@@ -38,7 +40,7 @@ def levels_db(rig):
 def test_it_parks_near_the_best_place_for_the_weakest_link(count):
     terminals_m = ring_m(count)
     settings = town_settings({"strategy": "strongest"}, terminals_m)
-    result = simulate(town(), settings)
+    result = simulate_coarsely(town(), settings)
     assert (result.outcome, result.unserved) == (Outcome.RELAYING, ())
 
     side_m = np.arange(-80.0, 81, 4)
@@ -88,6 +90,7 @@ def test_a_team_that_makes_no_sense_is_refused(values, cause):
         Settings.from_values(town_values(STRONGEST | values, TEAM_M))
 
 
+@quick
 @pytest.mark.parametrize("overrides", [{}, BLOCKED], ids=["unknown", "blocked"])
 def test_one_that_falls_silent_is_named_and_taken_back_and_the_aircraft_stays(make_rig, overrides):
     rig = team(make_rig, overrides)
@@ -107,6 +110,7 @@ def test_one_that_falls_silent_is_named_and_taken_back_and_the_aircraft_stays(ma
     assert max(math.dist(at_m, parked_m) for at_m in rig.track_m[mark:]) < 1
 
 
+@coarse
 @pytest.mark.parametrize("overrides", [{}, BLOCKED], ids=["unknown", "blocked"])
 def test_one_that_is_dead_from_the_start_holds_nobody_up_and_is_searched_for_later(
     make_rig, overrides
@@ -124,6 +128,7 @@ def test_one_that_is_dead_from_the_start_holds_nobody_up_and_is_searched_for_lat
     assert min(levels_db(rig)) > without_db[0] + 1
 
 
+@coarse
 def test_one_that_dies_during_the_search_is_set_aside(make_rig):
     rig = team(make_rig, BLOCKED)
     rig.until("SEARCHING")
@@ -133,6 +138,7 @@ def test_one_that_dies_during_the_search_is_set_aside(make_rig):
     assert list(rig.supervisor.unserved()) == [2]
 
 
+@coarse
 def test_one_that_is_never_heard_with_the_others_is_given_up_and_the_others_are_served(make_rig):
     rig = team(make_rig, BLOCKED | {"budget.search_s": 90})
 
@@ -154,6 +160,7 @@ def test_one_that_gives_only_noise_is_given_up(make_rig):
     assert "link 3 has only -22 dB" in rig.supervisor.unserved()[3]
 
 
+@quick
 def test_with_only_one_left_it_waits_as_for_one_of_two(make_rig):
     rig = team(make_rig, {"budget.unknown_relay_s": 40})
     rig.until("RELAYING")
@@ -172,6 +179,7 @@ def test_a_start_needs_two_terminals_and_names_what_it_lacks(make_rig):
     assert (rig.supervisor.problems(), list(rig.supervisor.unserved())) == ([], [3])
 
 
+@quick
 def test_one_without_a_position_joins_with_its_first_fix(make_rig):
     rig = team(make_rig)
     unplaced = {"terminal_3.lat_deg": None, "terminal_3.lon_deg": None, "terminal_3.fix_topic": "f"}
@@ -186,6 +194,7 @@ def test_one_without_a_position_joins_with_its_first_fix(make_rig):
     assert "FOLLOWING" not in [event.state.name for event in rig.events]
 
 
+@coarse
 def test_one_that_comes_and_goes_does_not_keep_it_from_relaying(make_rig):
     rig = team(make_rig)
     rig.tamper = lambda link, snr_db: None if link == 2 and rig.px4.time_s % 20 < 10 else snr_db

@@ -7,9 +7,11 @@ import shutil
 import pytest
 import shapely
 from support.bags import review_of
+from support.marks import COARSE_TICK_S
+from support.rig import simulate_coarsely
 from support.town import FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
 
-from los_relay_search import InputError, Outcome, Vec3, simulate
+from los_relay_search import InputError, Outcome, Vec3
 from los_relay_search.cli.main import main
 from los_relay_search.cli.sorties import fly_in_process
 from los_relay_search.geometry.frames import LocalFrame
@@ -29,7 +31,7 @@ def warm(path, terminals_m=TERMINALS_M, **more):
 
 def fly(settings, city=None, radio="ideal"):
     """Return the mission, and each state's reason and each leg's phase."""
-    flight, said = Flight(city or town(), settings, Conditions(radio)), set()
+    flight, said = Flight(city or town(), settings, Conditions(radio, tick_s=COARSE_TICK_S)), set()
     while not flight.is_done:
         flight.tick()
         if mission := flight.supervisor.mission:
@@ -86,8 +88,10 @@ def test_a_prior_for_other_terminals_is_ignored_with_a_warning(bag):
     elsewhere_m = Vec3(60, -40, 0), Vec3(60, 40, 0)
     settings = warm(bag, elsewhere_m)
     supervisor = Supervisor(settings, prior=load_prior(settings))
-    assert prior_warning(supervisor) == "prior_file is for other terminals, and is ignored"
-    assert simulate(town(), settings) == simulate(town(), town_settings(STRONGEST, elsewhere_m))
+    assert supervisor.prior_warning() == "prior_file is for other terminals, and is ignored"
+    assert simulate_coarsely(town(), settings) == simulate_coarsely(
+        town(), town_settings(STRONGEST, elsewhere_m)
+    )
 
 
 def test_what_it_says_of_a_terminal_that_has_not_moved_is_kept(bag):

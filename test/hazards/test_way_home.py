@@ -5,7 +5,8 @@ import math
 import pytest
 import shapely
 from support.fences import corners_deg, polygon, track
-from support.town import FLOOR_M, TERMINALS_M, town_settings
+from support.marks import coarse, quick
+from support.town import FLOOR_M, TERMINALS_M
 
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.mission.signals import Command, Geofence
@@ -27,8 +28,7 @@ PX4S = {
 
 
 def out_over_the_terminals(make, px4="", **overrides):
-    values = {"auto_start": True, "detector.mode": "threshold", "strategy": "strongest"}
-    rig = make(settings=town_settings(values | overrides, AWAY_M))
+    rig = make({"detector.mode": "threshold", **overrides}, terminals_m=AWAY_M)
     parameters, rally_m, mission_m = PX4S.get(px4, ({}, [], []))
     rig.px4.parameters.update(parameters)
     rig.px4.rally_enu_m, rig.px4.mission_enu_m = rally_m, mission_m
@@ -50,6 +50,7 @@ def assert_comes_home(rig):
     assert all(math.hypot(*at_m[:2]) < 2 for at_m in rig.track_m if at_m.z < FLOOR_M)
 
 
+@coarse
 @pytest.mark.parametrize("start", ["offboard", "hold", "hold ignored"])
 @pytest.mark.parametrize("px4", PX4S)
 def test_if_return_would_not_go_straight_home_the_node_flies_there(make_wired_rig, px4, start):
@@ -64,6 +65,7 @@ def test_if_return_would_not_go_straight_home_the_node_flies_there(make_wired_ri
     assert rig.connection.dangers(rig.settings)[3:]  # Besides three of PX4's defaults.
 
 
+@coarse
 @pytest.mark.parametrize(("px4", "lands_m"), [(0, None), (1, (150, 600)), (2, (0, 0))])
 def test_the_stand_ins_return_goes_wrong_as_px4s_does(make_wired_rig, px4, lands_m):
     rig = out_over_the_terminals(make_wired_rig, list(PX4S)[px4])
@@ -77,6 +79,7 @@ def test_the_stand_ins_return_goes_wrong_as_px4s_does(make_wired_rig, px4, lands
         assert (px4 == 2) == any(at_m.z < 14 and at_m.y > 80 for at_m in rig.track_m)
 
 
+@quick
 @pytest.mark.parametrize("ending", ["finish", "failure"])
 def test_the_end_actions_come_home_past_a_rally_point_too(make_rig, ending):
     values = {"budget.relay_s": 2, "on_finish": "return", "on_failure": "return"}
@@ -88,12 +91,14 @@ def test_the_end_actions_come_home_past_a_rally_point_too(make_rig, ending):
     assert_comes_home(rig)
 
 
+@coarse
 def test_a_rally_point_that_is_uploaded_in_flight_is_noticed(make_wired_rig):
     rig = in_our_hold(out_over_the_terminals(make_wired_rig))
     rig.px4.rally_enu_m, rig.px4.battery_percent = [Vec3(160, 0, 0)], 24
     assert_comes_home(rig)
 
 
+@coarse
 def test_a_return_that_the_charge_cannot_pay_for_is_not_asked_for(make_rig):
     rig = out_over_the_terminals(make_rig, **{"budget.endurance_s": 900})
     rig.px4.parameters["RTL_RETURN_ALT"], rig.px4.battery_percent = 115.0, 22
@@ -101,6 +106,7 @@ def test_a_return_that_the_charge_cannot_pay_for_is_not_asked_for(make_rig):
     assert max(at_m.z for at_m in rig.track_m) < 60
 
 
+@coarse
 def test_a_home_in_the_fences_margin_is_landed_on(make_rig):
     fence = {"fence.polygon_deg": corners_deg(shapely.box(-1, -90, 250, 90))}
     rig = out_over_the_terminals(make_rig, "type 2, mission at 12 m", **fence)
@@ -108,6 +114,7 @@ def test_a_home_in_the_fences_margin_is_landed_on(make_rig):
     assert_comes_home(rig)
 
 
+@coarse
 @pytest.mark.parametrize("trouble", ["hold ignored", "go-to ignored"])
 def test_it_never_counts_on_a_return_through_a_keep_out(make_wired_rig, trouble):
     rig = out_over_the_terminals(make_wired_rig)
@@ -131,6 +138,7 @@ def test_a_start_that_is_cut_off_from_home_is_refused(make_rig):
     assert rig.start() == "no way from here to home stays inside the fence"
 
 
+@coarse
 @pytest.mark.parametrize("when", ["braking", "holding", "on the way home"])
 @pytest.mark.parametrize("move_m", [Vec3(0, 40, 0), Vec3(0, 0, 40)], ids=["sideways", "up"])
 def test_a_go_to_in_our_hold_is_a_takeover(make_wired_rig, when, move_m):
@@ -159,6 +167,7 @@ def test_a_go_to_while_it_engages_is_a_takeover(make_wired_rig):
     assert (rig.state, rig.px4.mode) == ("TAKEN_OVER", "HOLD")
 
 
+@coarse
 @pytest.mark.parametrize("px4", ["", "type 2, mission at 12 m"])
 @pytest.mark.parametrize("is_holding", [True, False])
 def test_the_turn_home_is_a_warning(make_rig, px4, is_holding):
@@ -167,84 +176,6 @@ def test_the_turn_home_is_a_warning(make_rig, px4, is_holding):
         in_our_hold(rig)
     rig.px4.battery_percent, told = 24, len(rig.events)
     rig.until(lambda: rig.state in ("HOMING", "RETURNING"))
+    event = rig.events[-1]
     assert len(rig.events) > told
-    assert severity_of(rig.events[-1], rig.mission.outcome) is Severity.WARNING
-
-
-@pytest.mark.parametrize("is_holding", [False, True])
-def test_a_home_deep_in_the_margin_of_a_fence_with_keep_outs_is_landed_on(make_rig, is_holding):
-    fence = {
-        "fence.polygon_deg": corners_deg(shapely.box(-4, -90, 250, 90)),
-        "fence.keep_out_polygons_deg": corners_deg(BEFORE_THE_RALLY_POINT),
-    }
-    rig = out_over_the_terminals(make_rig, "type 2, mission at 12 m", **fence)
-    rig.px4.accuracy_m = 1.5
-    rig.run(3)
-    (in_our_hold(rig) if is_holding else rig).px4.battery_percent = 24
-    assert_comes_home(rig)
-
-
-@pytest.mark.parametrize("is_holding", [False, True])
-def test_if_px4_does_not_enter_return_the_node_flies_home(make_rig, is_holding):
-    rig = out_over_the_terminals(make_rig)
-    rig.px4.ignored_modes = {"RTL"}
-    (in_our_hold(rig) if is_holding else rig).px4.battery_percent = 24
-    assert_comes_home(rig)
-    assert (rig.requests().count("return"), rig.requests()[-1]) == (1, "land")
-
-
-def test_a_failsafe_flag_on_the_way_home_is_told_as_critical(make_rig):
-    rig = in_our_hold(out_over_the_terminals(make_rig, "type 2, mission at 12 m"))
-    rig.px4.battery_percent = 24
-    rig.until("RETURNING")
-    rig.run(2)
-    rig.px4.is_warning, sent = True, len(rig.sent)
-    rig.run(50)
-    assert (rig.requests(sent), rig.events[-1].severity) == ([], Severity.CRITICAL)
-    rig.px4.is_warning = False
-    assert_comes_home(rig)
-
-
-def test_it_turns_home_before_px4s_low_battery_warning(make_wired_rig):
-    rig = out_over_the_terminals(make_wired_rig)
-    rig.px4.parameters["BAT_LOW_THR"] = 0.35
-    in_our_hold(rig).run(20)
-    rig.px4.battery_percent = 37
-    rig.until("RETURNING", 3)
-
-
-def test_no_return_is_asked_for_while_a_new_geofence_is_unread(make_wired_rig):
-    rig = out_over_the_terminals(make_wired_rig)
-    rig.server.fence.load([])
-    in_our_hold(rig).server.fence.load([polygon(wall := shapely.box(60, -60, 66, 60))])
-    rig.px4.battery_percent, since = 24, len(rig.track_m)
-    assert_comes_home(rig)
-    assert track(rig, since).distance(wall) > 2
-
-
-def test_a_keep_out_that_is_uploaded_in_our_hold_is_budgeted_for(make_rig):
-    rig = in_our_hold(out_over_the_terminals(make_rig, **{"budget.endurance_s": 600}))
-    before_percent = rig.supervisor.energy.turn_percent
-    rig.connection.geofence = Geofence((polygon(shapely.box(70, -250, 76, 250)),))
-    rig.run(2)
-    assert rig.supervisor.energy.turn_percent > before_percent + 10
-
-
-def test_the_budget_is_for_the_nodes_own_speed_if_return_is_over_the_ceiling(make_rig):
-    levels_percent = []
-    for ceiling_m in (29, 100):
-        values = {"max_altitude_m": ceiling_m, "speeds.level_m_s": 2, "budget.endurance_s": 600}
-        rig = in_our_hold(out_over_the_terminals(make_rig, **values))
-        levels_percent.append(rig.supervisor.energy.turn_percent)
-    assert levels_percent[0] > levels_percent[1] + 5
-
-
-def test_the_climb_to_px4s_least_hold_altitude_is_no_go_to(make_wired_rig):
-    rig = out_over_the_terminals(make_wired_rig)
-    rig.px4.parameters["NAV_MIN_LTR_ALT"] = 70.0
-    rig.server.send_parameter(rig.server.ports[0], "NAV_MIN_LTR_ALT")
-    rig.tick(Command.ABORT)
-    rig.until(lambda: rig.px4.mode == "HOLD")
-    rig.px4.change_altitude(70.0)
-    rig.run(20)
-    assert (rig.state, round(rig.position_m.z)) == ("ABORTED", 70)
+    assert severity_of(event.state, event.reason, rig.mission.outcome) is Severity.WARNING

@@ -3,6 +3,7 @@
 import math
 
 import pytest
+from support.marks import COARSE_TICK_S
 from support.rig import Rig
 from support.town import town_settings
 
@@ -20,7 +21,7 @@ STRONGEST = {"strategy": "strongest", "budget.search_s": 30}
 
 def prior_after(folder, wild_db):
     """Fly a sortie in which one reading of link 1 is replaced, and return its prior."""
-    rig, recorder = Rig(STRONGEST), Recorder(str(folder))
+    rig, recorder = Rig(STRONGEST, tick_s=COARSE_TICK_S), Recorder(str(folder))
     rig.after_node = lambda: rig.mission and recorder.record(rig.mission, *rig.supervisor.last_tick)
     rig.until("SEARCHING")
     rig.run(12)

@@ -6,6 +6,7 @@ Take-off is at the town's origin, so the map frame, the stand-in's frame and the
 import math
 
 from pymavlink.dialects.v20 import common as mavlink
+from support.marks import COARSE_TICK_S
 from support.town import FRAME, town, town_settings
 
 from los_relay_search.autopilot.connection import Px4Connection
@@ -14,24 +15,27 @@ from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, TerminalFix
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.sim import placement
+from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sim.processes import free_ports
 from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.direct import DirectConnection
 from los_relay_search.sim.standin.server import StandInServer
+
+_LONGEST_STEP_S = 0.1  # Of the stand-in.
 
 
 class Rig:
     """With no MAVLink in between, which is several times quicker.
 
     `tamper(link, snr_db)` may replace a reading, or drop it by returning None. `sent` has the
-    outputs of every tick.
+    outputs of every tick. `tick_s` may be changed in flight.
     """
 
-    def __init__(self, overrides=None, radio="ideal", city=None, settings=None):
+    def __init__(self, overrides=None, radio="ideal", city=None, settings=None, tick_s=TICK_S):
         self.settings = settings or town_settings({"auto_start": True, **(overrides or {})})
         self.radios = placement.radios_for(city or town(), self.settings, radio, seed=1)
         self.tamper = lambda _link, snr_db: snr_db
-        self.clock_offset_s, self.plans_ready = 0.0, math.inf
+        self.tick_s, self.clock_offset_s, self.plans_ready = tick_s, 0.0, math.inf
         self.px4 = StandIn()
         self.sent, self.track_m, self.events, self.verdicts = [], [], [], []
         self.restart_node()
@@ -62,7 +66,8 @@ class Rig:
         return [outputs.request.value for outputs in self.sent[since:] if outputs.request]
 
     def tick(self, command=None, fixes=(), node_runs=True, while_deciding=lambda: None):
-        self.px4.advance(TICK_S)
+        for _ in range(steps := math.ceil(self.tick_s / _LONGEST_STEP_S)):
+            self.px4.advance(self.tick_s / steps)
         self.track_m.append(self.position_m)
         self.before_node()
         time_s = self.px4.time_s + self.clock_offset_s
@@ -92,7 +97,7 @@ class Rig:
         pass
 
     def run(self, seconds, **options):
-        for _ in range(round(seconds / TICK_S)):
+        for _ in range(round(seconds / self.tick_s)):
             self.tick(**options)
 
     def until(self, goal, limit_s=600):
@@ -106,6 +111,10 @@ class Rig:
     def until_cruising(self, speed_m_s=4.0):
         self.until(lambda: math.hypot(*self.px4.vehicle.velocity_enu_m_s[:2]) > speed_m_s)
 
+    def idle(self):
+        """From now on tick at 2 Hz, which is enough for a long hover and PX4's own way home."""
+        self.tick_s = 0.5
+
     def start(self):
         """Call the start service, and return its refusal."""
         self.tick(Command.START)
@@ -115,7 +124,7 @@ class Rig:
         """Send the two fixes, a second apart, that show a terminal to be somewhere else."""
         fixes = (TerminalFix(terminal, *FRAME.to_geo(place_m)[:2]),)
         self.tick(fixes=fixes)
-        self.run(1 - TICK_S)
+        self.run(1 - self.tick_s)
         self.tick(fixes=fixes)
 
     def hover_by_hand(self, position_m):
@@ -156,7 +165,7 @@ class WiredRig(Rig):
         """A tick that takes this long between reading and sending, with the keep-alive on."""
 
         def dawdle():
-            for _ in range(round(seconds / TICK_S)):
+            for _ in range(round(seconds / self.tick_s)):
                 self.tick(node_runs=False)
                 self.connection.cover_late_tick()
 
@@ -181,3 +190,8 @@ class WiredRig(Rig):
             self.packets.append(packet)
             if self.is_cable_in:
                 self.server.handle(self.server.ports[0], packet)
+
+
+def simulate_coarsely(city, settings, **conditions):
+    """Do as `simulate`, with half the ticks."""
+    return fly(city, settings, Conditions(**conditions, tick_s=COARSE_TICK_S))
