@@ -11,6 +11,13 @@ settings.load_profile("seeded")
 
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 
+# These wait for processes or for the clock. Begun first, they wait while other workers compute.
+FIRST = ("test/cli/test_demo.py", "test/ros/", "test/cli/test_check.py", "test/radios/")
+
+
+def pytest_collection_modifyitems(items):
+    items.sort(key=lambda item: [*map(item.nodeid.startswith, FIRST), True].index(True))
+
 
 def pytest_collection_finish():
     """Flights make millions of tuples, and each full collection would walk every import."""

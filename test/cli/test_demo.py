@@ -15,7 +15,7 @@ from support.bags import review_of
 from los_relay_search.cli import demo
 from los_relay_search.cli.main import main
 
-TWO_LEVELS = ("--strategy=plane", "--radio=mmwave")
+TWO_LEVELS = ("--strategy=plane", "--radio=mmwave", "--seed=1")  # A short search.
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is missing")
 
 

@@ -2,7 +2,7 @@ import json
 
 import pytest
 from support.bags import enu_of, refusal, run_json
-from support.town import FRAME, TERMINALS_M, sees_both, write_town
+from support.town import FRAME, IN_THE_OPEN_M, TERMINALS_M, sees_both, write_town
 
 from los_relay_search.cli.main import main
 
@@ -11,7 +11,7 @@ TERMINALS = [f"--terminal={end.lat_deg},{end.lon_deg}" for end in map(FRAME.to_g
 
 @pytest.fixture
 def command(tmp_path):
-    world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
+    world, settings = write_town(tmp_path, {"detector.mode": "threshold", "budget.search_s": 30})
     return ["simulate", f"--world={world}", f"--settings={settings}"]
 
 
@@ -32,7 +32,7 @@ def test_simulate_and_a_replay_of_its_bag_give_one_result(tmp_path, capsys, comm
 
 
 def test_with_no_terminals_it_takes_the_settings_beside_the_world(tmp_path, capsys):
-    world, _ = write_town(tmp_path, {"detector.mode": "threshold"})
+    world, _ = write_town(tmp_path, {"detector.mode": "threshold"}, terminals_m=IN_THE_OPEN_M)
     assert main(["simulate", "--world", str(world)]) == 0
     assert "RELAYING" in capsys.readouterr().out
 

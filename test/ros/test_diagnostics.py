@@ -7,6 +7,7 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from support.bags import THRESHOLD, review_of, write_sortie
+from support.marks import COARSE_TICK_S
 from support.rig import Rig
 
 from los_relay_search.recording.format import Header, Tick
@@ -18,7 +19,9 @@ from los_relay_search.status.weakest_snr import WeakestSnr
 @pytest.mark.parametrize(("strategy", "radio"), [("plane", "mmwave"), ("strongest", "mesh_2g4")])
 def test_diagnostics_and_replay_agree_on_a_parked_sortie(tmp_path, strategy, radio):
     rig, weakest_snr, ticks = (
-        Rig({**THRESHOLD, "strategy": strategy}, radio=radio),
+        Rig(
+            {**THRESHOLD, "strategy": strategy, "budget.search_s": 30}, radio, tick_s=COARSE_TICK_S
+        ),
         WeakestSnr(),
         [],
     )

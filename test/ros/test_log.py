@@ -9,7 +9,7 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from rcl_interfaces.msg import Log as LogLine
-from support.town import write_town
+from support.town import IN_THE_OPEN_M, write_town
 
 from los_relay_search.ros.log import Log
 from los_relay_search.ros.qos import LATCHED
@@ -44,7 +44,9 @@ def test_a_terminal_stopped_by_ctrl_s_stops_no_sortie_and_loses_no_line(
 ):
     screen, program = terminal
     termios.tcflow(program, termios.TCOOFF)
-    world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
+    world, settings = write_town(
+        tmp_path, {"detector.mode": "threshold"}, terminals_m=IN_THE_OPEN_M
+    )
     simulation = Simulation(str(world), settings, speed=50.0, ports=free_ports())
     station.start_all(simulation, preexec_fn=lambda: os.dup2(program, 2))
     shown = bytearray()

@@ -15,7 +15,13 @@ from rcl_interfaces.srv import DescribeParameters, GetParameters
 from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import NavSatFix
 from std_msgs.msg import Float32, Float64, Int32
-from support.town import FRAME, TEAM_M, TERMINALS_M, sees_both, town_values, write_town
+from support.town import (
+    FRAME,
+    IN_THE_OPEN_M,
+    TEAM_M,
+    town_values,
+    write_town,
+)
 from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.sim.processes import Simulation, free_ports
@@ -134,7 +140,9 @@ def test_sim_time_with_no_clock_is_warned_of_and_does_not_engage(station):
 
 
 def test_a_terminal_can_be_given_by_topic(station, tmp_path):
-    world, settings = write_town(tmp_path, {"terminal_2.fix_topic": "fix"})
+    world, settings = write_town(
+        tmp_path, {"terminal_2.fix_topic": "fix"}, terminals_m=IN_THE_OPEN_M
+    )
     simulation = Simulation(str(world), settings, speed=50.0, ports=free_ports())
     nodes = simulation.nodes()
     del nodes["relay_search"]["terminal_2.lat_deg"], nodes["relay_search"]["terminal_2.lon_deg"]
@@ -142,13 +150,13 @@ def test_a_terminal_can_be_given_by_topic(station, tmp_path):
     for name, values in nodes.items():
         station.processes.start_node(name, values)
     station.until(lambda: station.diagnostic("search") == "terminal 2 has no position yet from fix")
-    lat_deg, lon_deg, _ = FRAME.to_geo(TERMINALS_M[1])
+    lat_deg, lon_deg, _ = FRAME.to_geo(IN_THE_OPEN_M[1])
     fix = NavSatFix(latitude=lat_deg, longitude=lon_deg)
     fix.status.status = 0
     publish_always(station, "fix", fix)
     station.watcher.watch(MarkerArray, "relay_search/markers", 1)
     station.until("RELAYING")
-    assert sees_both(station.relay_m())
+    assert station.relay_m()[:2] == pytest.approx((60, 0), abs=1.5)  # Midway between the two.
     station.until(lambda: "relay_search/markers" in station.watcher.newest)
     (ends,) = (
         m for m in station.watcher.newest["relay_search/markers"].markers if m.ns == "terminals"

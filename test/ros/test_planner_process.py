@@ -9,17 +9,19 @@ import pytest
 pytest.importorskip("rclpy", reason="rclpy is not installed: no ROS 2, and no wheel for here")
 
 from support.bags import review_of
-from support.town import write_town
+from support.town import IN_THE_OPEN_M, write_town
 
 from los_relay_search.sim.processes import Simulation, free_ports
 
 PLUG_INS = """
-import os
+import ctypes, os
 from los_relay_search import Strategy
 
 class Hangs(Strategy):
     def search(self):
-        yield sum(range(10**15))  # One call, which never lets go of the interpreter's lock.
+        # A deadlock in C, which heeds no signal and never lets go of the interpreter's lock.
+        lock, mutex = ctypes.PyDLL(None).pthread_mutex_lock, ctypes.create_string_buffer(64)
+        yield lock(mutex) + lock(mutex)
 
 class Crashes(Strategy):
     def search(self):
@@ -76,7 +78,9 @@ def test_a_plug_in_that_crashes_its_process_ends_in_hold_and_refuses_a_new_start
 
 @pytest.mark.parametrize(("state", "speed"), [("CLIMBING", 4.0), ("RELAYING", 30.0)])
 def test_a_killed_planner_means_hold_at_once_and_the_bag_replays(station, tmp_path, state, speed):
-    world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
+    world, settings = write_town(
+        tmp_path, {"detector.mode": "threshold"}, terminals_m=IN_THE_OPEN_M
+    )
     told = {"record_dir": str(tmp_path / "bags")}
     station.start_all(Simulation(str(world), settings, told, speed=speed, ports=free_ports()))
     station.until(state)

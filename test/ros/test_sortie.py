@@ -12,7 +12,16 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Float32, String
 from support.bags import review_of
 from support.processes import PATIENCE_S
-from support.town import FLOOR_M, FRAME, TERMINALS_M, sees_both, town, town_settings, write_town
+from support.town import (
+    FLOOR_M,
+    FRAME,
+    IN_THE_OPEN_M,
+    TERMINALS_M,
+    sees_both,
+    town,
+    town_settings,
+    write_town,
+)
 from visualization_msgs.msg import MarkerArray
 
 from los_relay_search.autopilot.connection import Px4Connection
@@ -126,9 +135,11 @@ def test_the_topics_follow_a_sortie_that_the_battery_ends_until_it_is_ready_agai
 ):
     watcher, states = station.watcher, history(station.watcher, "state")
     watcher.watch(Float32, "relay_search/time_left_s", 10)
-    world, settings = write_town(tmp_path, {"detector.mode": "threshold"})
+    world, settings = write_town(
+        tmp_path, {"detector.mode": "threshold"}, terminals_m=IN_THE_OPEN_M
+    )
     simulation = Simulation(str(world), settings, speed=30.0, ports=free_ports())
-    station.processes.start("standin_px4", [*simulation.standin(), "--endurance=300"])
+    station.processes.start("standin_px4", [*simulation.standin(), "--endurance=150"])
     for name, values in simulation.nodes().items():
         station.processes.start_node(name, values)
     station.until("RELAYING")

@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+from support.rig import simulate_coarsely
 from support.town import (
     FLOOR_M,
     FRAME,
@@ -53,7 +54,7 @@ def test_the_noisy_radios_have_their_profiles(profile, rate_hz, spreads_db, drop
 @pytest.mark.parametrize("radio", ["mmwave", "harsh"])
 def test_in_rough_air_it_parks_clear_with_its_margin(strategy, radio):
     settings = town_settings({"strategy": strategy})
-    result = simulate(town(), settings, radio=radio, rough_air=True)
+    result = simulate_coarsely(town(), settings, radio=radio, rough_air=True)
     assert result.outcome is Outcome.RELAYING
     relay_m = FRAME.to_enu(result.relay)
     assert sees_both(FRAME.to_enu(result.true_position))
@@ -94,7 +95,7 @@ def test_a_strategy_is_told_which_terminal_is_which():
 
 def test_the_seed_decides_the_sortie():
     first, again, other = (
-        simulate(town(), town_settings(), radio="mmwave", seed=seed, rough_air=True)
+        simulate_coarsely(town(), town_settings(), radio="mmwave", seed=seed, rough_air=True)
         for seed in (1, 1, 2)
     )
     assert first == again != other

@@ -16,6 +16,8 @@ from los_relay_search.world.geojson import write_geojson
 FRAME = LocalFrame(47.397742, 8.545594)
 TERMINALS_M = (Vec3(0.0, -40.0, 0.0), Vec3(0.0, 40.0, 0.0))
 TEAM_M = (*TERMINALS_M, Vec3(50.0, 10.0, 0.0))
+# Clear of the block, so that a search for sight is over as soon as it has begun.
+IN_THE_OPEN_M = tuple(end_m._replace(x=60.0) for end_m in TERMINALS_M)
 FLOOR_M = 22.0
 BLOCK = Building(shapely.box(-30, -25, 8, -15), 20.0)
 STRATEGIES = ("plane", "staged", "skyline")  # Those that seek the nearest place in sight.
@@ -38,11 +40,11 @@ def town_settings(overrides=None, terminals_m=TERMINALS_M):
     return Settings.from_values(town_values(overrides, terminals_m))
 
 
-def write_town(folder, overrides=None, frame=FRAME):
+def write_town(folder, overrides=None, frame=FRAME, terminals_m=TERMINALS_M):
     """Write the town and its settings, and return both paths."""
     world, settings = folder / "town.geojson", folder / "town.yaml"
     write_geojson(town(frame=frame), world)
-    settings.write_text(yaml.safe_dump(town_values(overrides, frame=frame)))
+    settings.write_text(yaml.safe_dump(town_values(overrides, terminals_m, frame)))
     return world, settings
 
 
