@@ -310,7 +310,7 @@ def test_at_the_first_battery_level_it_parks_and_at_the_reserve_it_returns(make_
     assert rig.px4.mode == "RTL"
 
 
-@by_sight
+@both_kinds
 @coarse
 def test_a_time_budget_spent_before_any_find_ends_as_configured(make_rig):
     rig = make_rig({"budget.search_s": 3, "on_failure": "land", **THRESHOLD})

@@ -153,8 +153,10 @@ def test_one_that_is_never_heard_with_the_others_is_given_up_and_the_others_are_
     assert rig.events[mark:] == []
 
 
-def test_one_that_gives_only_noise_is_given_up(make_rig):
+@pytest.mark.parametrize("rate_hz", [20, 10])
+def test_one_that_gives_only_noise_is_given_up(make_rig, rate_hz):
     rig, noise = team(make_rig, {"budget.search_s": 40}), np.random.default_rng(0)
+    rig.tick_s = 1 / rate_hz  # At 10 Hz it first parks where a sound link is in shadow.
     rig.tamper = lambda link, snr_db: noise.normal(-22, 1) if link == 2 else snr_db
     rig.until("RELAYING")
     assert "link 3 has only -22 dB" in rig.supervisor.unserved()[3]
