@@ -47,14 +47,19 @@ def test_yaw_is_masked_and_velocity_is_not(make_wired_rig):
 
 @coarse
 @both_kinds
-def test_an_origin_away_from_home_and_a_drifting_home_move_nothing(make_rig, make_wired_rig):
-    plain, rig = make_rig(THRESHOLD), make_wired_rig(THRESHOLD)
-    plain.until("RELAYING")
+def test_an_origin_away_from_home_and_a_drifting_home_move_nothing(
+    make_rig, make_wired_rig, strategy
+):
+    rig = make_wired_rig(THRESHOLD)
     rig.server.move_origin(origin_at(rig, 30, 0, -5))
     rig.until("CLIMBING")
     rig.server.home = Datum(rig.server.home.frame, rig.server.home.altitude_amsl_m - 4)
     rig.until("RELAYING")
-    assert math.dist(rig.position_m, plain.position_m) < 0.3
+    assert math.dist(rig.position_m, rig.mission.relay_enu_m) < 0.3
+    assert sees_both(rig.position_m)
+    if strategy == "plane":  # Any small change sends `strongest` to another place that is as good.
+        (plain := make_rig(THRESHOLD)).until("RELAYING")
+        assert math.dist(rig.position_m, plain.position_m) < 0.3
     assert rig.targets()[-1].z == pytest.approx(-(rig.position_m.z + 5), abs=0.2)
 
 
