@@ -9,6 +9,7 @@ from support.town import FLOOR_M, FRAME
 
 from los_relay_search import Outcome, Vec3
 from los_relay_search.mission.signals import Command, TerminalFix
+from los_relay_search.mission.states import Severity
 from los_relay_search.sim.vehicle import Wander
 from los_relay_search.status.text import severity_of
 
@@ -157,5 +158,5 @@ def test_a_link_under_its_need_is_warned_of_once_until_it_has_recovered(make_rig
         move(rig, weak_s)
         rig.tamper = lambda _, snr_db: snr_db + 30
         move(rig, 7)
-    told = [(each.reason, severity_of(each.state, each.reason, None)) for each in rig.events[mark:]]
+    told = [(each.reason, severity_of(each, None)) for each in rig.events[mark:]]
     assert told == [("terminal 2 is too weak: 4 dB, and needs 10", Severity.WARNING)] * 2

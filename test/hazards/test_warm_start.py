@@ -88,7 +88,7 @@ def test_a_prior_for_other_terminals_is_ignored_with_a_warning(bag):
     elsewhere_m = Vec3(60, -40, 0), Vec3(60, 40, 0)
     settings = warm(bag, elsewhere_m)
     supervisor = Supervisor(settings, prior=load_prior(settings))
-    assert supervisor.prior_warning() == "prior_file is for other terminals, and is ignored"
+    assert prior_warning(supervisor) == "prior_file is for other terminals, and is ignored"
     assert simulate_coarsely(town(), settings) == simulate_coarsely(
         town(), town_settings(STRONGEST, elsewhere_m)
     )

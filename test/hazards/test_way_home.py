@@ -9,7 +9,7 @@ from support.marks import coarse, quick
 from support.town import FLOOR_M, TERMINALS_M
 
 from los_relay_search.geometry.vector import ZERO, Vec3
-from los_relay_search.mission.signals import Command, Geofence
+from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import Severity
 from los_relay_search.status.text import severity_of
 from los_relay_search.status.warnings import battery_warnings
@@ -178,4 +178,4 @@ def test_the_turn_home_is_a_warning(make_rig, px4, is_holding):
     rig.until(lambda: rig.state in ("HOMING", "RETURNING"))
     event = rig.events[-1]
     assert len(rig.events) > told
-    assert severity_of(event.state, event.reason, rig.mission.outcome) is Severity.WARNING
+    assert severity_of(event, rig.mission.outcome) is Severity.WARNING

@@ -3,13 +3,13 @@ import random
 
 import numpy as np
 import pytest
+from support.town import sensing_of
 
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector.cusum import Detector
 from los_relay_search.link.readings.health import Reading
 from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.link.samples import Sight
-from los_relay_search.link.sensing import Sensing
 from los_relay_search.settings.links import DetectorOptions, LinkOptions
 
 FIXED = DetectorOptions("threshold", threshold_db=10, path_loss_exponent=0, hysteresis_db=4)
@@ -98,7 +98,7 @@ def test_a_higher_level_found_later_turns_the_first_into_a_shadow():
 def test_a_link_far_weaker_than_the_other_everywhere_is_doubted():
     def doubt(second_db):
         spot_m = Vec3(0, 0, 0)
-        sensing = Sensing((LinkOptions("a"), LinkOptions("b")), LEARNED, (spot_m, spot_m))
+        sensing = sensing_of((LinkOptions("a"), LinkOptions("b")), LEARNED, (spot_m, spot_m))
         for tick in range(25):
             readings = [Reading(tick, 0, 40.0), Reading(tick, 1, second_db)]
             sensing.update(tick, Vec3(0, 0, 100), readings)

@@ -2,12 +2,12 @@ import math
 from types import SimpleNamespace
 
 import pytest
+from support.town import sensing_of
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.readings.fields import reading_in
 from los_relay_search.link.readings.health import LinkHealth, Reading
-from los_relay_search.link.sensing import Sensing
 from los_relay_search.settings.links import DetectorOptions, LinkOptions
 
 FIXED = DetectorOptions("threshold", threshold_db=10, path_loss_exponent=0)
@@ -77,7 +77,7 @@ def test_a_held_value_that_dies_in_a_hover_is_frozen_after_a_minute():
 
 def test_samples_are_placed_where_the_vehicle_was_and_pair_links_of_different_rates():
     links = LinkOptions("fast"), LinkOptions("slow", delay_s=1.0)
-    sensing = Sensing(links, FIXED, ENDS_M)
+    sensing = sensing_of(links, FIXED, ENDS_M)
     for tick in range(201):
         time_s = tick / 10
         readings = [Reading(time_s, 0, 20.0 + tick % 2)]

@@ -4,11 +4,15 @@ The terminals are at (0, -40) and (0, 40). One block, 20 m high, stands 15 m in 
 and hides it from the midpoint up to 53.3 m. On the middle plane its shadow ends 21.3 m east.
 """
 
+import dataclasses
+
 import shapely
 import yaml
 
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.link.sensing import Sensing
+from los_relay_search.link.terminals import Terminals
 from los_relay_search.settings.schema import Settings
 from los_relay_search.world.city import Building, City
 from los_relay_search.world.geojson import write_geojson
@@ -50,3 +54,10 @@ def write_town(folder, overrides=None, frame=FRAME, terminals_m=TERMINALS_M):
 
 def sees_both(position_m, city=None, terminals_m=TERMINALS_M):
     return all((city or town()).horizon(end_m).sees_point(position_m) for end_m in terminals_m)
+
+
+def sensing_of(links, detector, terminals_m):
+    """A `Sensing` for two links, whatever the rest of the settings."""
+    settings = town_settings(terminals_m=terminals_m)
+    settings = dataclasses.replace(settings, link_1=links[0], link_2=links[1], detector=detector)
+    return Sensing(settings, Terminals(settings, FRAME))

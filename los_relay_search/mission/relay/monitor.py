@@ -87,9 +87,12 @@ class RelayMonitor:
 def weak_link(
     sensing: Sensing, spot: Spot, place_enu_m: Vec3, least_db: float
 ) -> tuple[int, str] | None:
-    """Return a served link that is under a level at 100 m even at the best place, and say so."""
+    """Return the weakest served link if even here it is under a level at 100 m, and say so."""
+    weak = []
     for link, snr_db in zip(sensing.served, spot.snrs_db, strict=False):
         range_m = max(math.dist(place_enu_m, sensing.terminals.enu_m[link]), 1.0)
-        if snr_db + 10 * FREE_SPACE_EXPONENT * math.log10(range_m / 100) < least_db:
-            return link, f"link {link + 1} has only {snr_db:.0f} dB at the best place"
-    return None
+        if (level_db := snr_db + 10 * FREE_SPACE_EXPONENT * math.log10(range_m / 100)) < least_db:
+            weak.append(
+                (level_db, link, f"link {link + 1} has only {snr_db:.0f} dB at the best place")
+            )
+    return min(weak)[1:] if weak else None

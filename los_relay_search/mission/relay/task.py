@@ -314,6 +314,8 @@ class Task:
         link, reason = weak
         if self._roster.set_aside(link, Cause.OUT_OF_REACH, reason):
             return self._searches.restart(Restart.TEAM_CHANGED)
+        if spent := self._searches.stopped_early:  # A longer search might have left the shadow.
+            return Ending(spent.outcome, f"{spent.reason}, and {reason}")
         return self._cannot_tell(reason, "lower detector.weakest_clear_db")
 
     def _object_to_verdicts(self) -> Ending | None:
