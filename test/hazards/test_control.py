@@ -168,8 +168,9 @@ def test_a_return_that_px4_ignores_is_told_and_an_abort_still_asks_for_hold(make
     rig.px4.ignored_modes.add("RTL")
     rig.until("RETURNING")
     rig.run(6)
-    assert (rig.state, rig.mission.outcome) == ("HOLDING", Outcome.FINISHED)
-    assert "PX4 did not change mode" in rig.mission.reason
+    assert (rig.state, rig.mission.outcome) == ("RETURNING", Outcome.FINISHED)
+    assert "PX4 did not change mode" in rig.events[-2].reason
+    assert rig.mission.reason.endswith("the node flies it home")
     rig.tick(Command.ABORT)
     assert rig.supervisor.refusal == ""
     rig.run(1)

@@ -129,7 +129,7 @@ def test_of_a_folder_it_takes_the_newest_sortie_that_relayed_even_if_the_power_w
 ):
     settings = warm(tmp_path / "bags", record_dir=str(tmp_path / "bags"))
     assert load_prior(settings) is None
-    assert "starts from nothing" in Supervisor(settings).prior_warning()
+    assert "starts from nothing" in prior_warning(Supervisor(settings))
     for name, share in (("cut", 0.999), ("never relayed", 0.3)):
         file = next(shutil.copytree(bag, tmp_path / "bags" / name).glob("*.mcap"))
         file.write_bytes(file.read_bytes()[: int(share * file.stat().st_size)])

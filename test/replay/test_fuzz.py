@@ -92,7 +92,7 @@ def prior_records():
 
 def a_prior(draw, _folder):
     told = prior.parse(spoiled_text(prior_records(), draw))
-    told.doubt([FRAME.to_geo(end_m) for end_m in TERMINALS_M])
+    told.mismatch([FRAME.to_geo(end_m) for end_m in TERMINALS_M])
     told.belief_for(FRAME, TERMINALS_M)
     if link_priors := told.link_prior_for(FRAME, TERMINALS_M[0]):
         link_priors.add_to(CellGrid())

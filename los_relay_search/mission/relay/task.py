@@ -314,7 +314,9 @@ class Task:
         link, reason = weak
         if self._roster.set_aside(link, Cause.OUT_OF_REACH, reason):
             return self._searches.restart(Restart.TEAM_CHANGED)
-        if spent := self._searches.stopped_early:  # A longer search might have left the shadow.
+        spent = self._searches.stopped_early
+        if spent and not self._sensing.health[link].complaint(self._time_s):
+            # The link is sound, and a longer search might have left its shadow.
             return Ending(spent.outcome, f"{spent.reason}, and {reason}")
         return self._cannot_tell(reason, "lower detector.weakest_clear_db")
 
