@@ -349,10 +349,13 @@ def test_the_state_follows_the_aircraft_down_and_it_is_ready_again(make_wired_ri
 @both_kinds
 @coarse
 @pytest.mark.parametrize("hover_s", [None, 8, 20])
+@pytest.mark.parametrize("capacity_mah", [5000.0, -1.0])
 def test_px4_sitls_default_battery_which_halves_in_30_s_and_stays_turns_nobody_home(
-    make_wired_rig, hover_s
+    make_wired_rig, monkeypatch, hover_s, capacity_mah
 ):
     rig = make_wired_rig({"auto_start": not hover_s, "detector.mode": "threshold"})
+    rig.px4.parameters["BAT1_CAPACITY"] = capacity_mah
+    monkeypatch.setattr(commander, "_lipo_v", lambda charge: 3.6 + 0.45 * charge)
 
     def drain():
         rig.px4.battery_percent -= (

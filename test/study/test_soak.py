@@ -44,6 +44,9 @@ ONCE_FAILED = [
     41000,  # A change of mode in the very tick of the start.
     41296,  # PX4's answers to polls were lost, but not those to other commands.
     50643,  # A long gap in the battery's reports made the drain seem slow.
+    60076,  # A planner that hung long before its answer was needed.
+    60952,  # A short cut home that was clear only by the estimate after its jump.
+    60977,  # A jump in height during a Return that had followed a drift.
 ]
 
 

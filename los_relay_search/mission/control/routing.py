@@ -46,4 +46,4 @@ class Routing:
         if (pending := self._for_leg[1]).is_done:
             self._trajectory.take_route(pending.value)
         else:
-            self._plans.check_patience(pending.asked_s)
+            self._plans.check_patience()

@@ -120,11 +120,12 @@ class WayHome:
 
     def farthest_in_line(self, here_m: Vec3, way: Way) -> Vec3:
         """Return the last waypoint that can be flown to straight, for one who stops at each."""
-        hard, waypoints_m = self._limits.hard.fence, np.array(way.waypoints_m)
-        if hard is None:
-            return way.waypoints_m[-1]
+        waypoints_m = np.array(way.waypoints_m)
         try:
-            roomier = hard.drawn_in(_MARGIN_KEPT * max(float(hard.depth_m(waypoints_m).min()), 0.0))
+            if (fence := self._limits.undoubted) is None:
+                return way.waypoints_m[-1]
+            depth_m = max(float(fence.depth_m(waypoints_m).min()), 0.0)
+            roomier = fence.drawn_in(_MARGIN_KEPT * depth_m)
         except (ValueError, GEOSException):
             return way.waypoints_m[0]
         in_line = np.flatnonzero(roomier.holds_steps(np.array(here_m), waypoints_m))

@@ -30,11 +30,13 @@ class Battery:
     Attributes:
         charge_percent: What is left, or NaN. While none is reported, it falls by the drain.
         drain_percent_s: How fast it falls in flight; zero until that is known.
+        is_unreal: Whether the last fall that was timed was faster than any battery's.
     """
 
     def __init__(self, endurance_s: float | None) -> None:
         self.charge_percent = math.nan
         self.drain_percent_s = 100 / endurance_s if endurance_s else 0.0
+        self.is_unreal = False
         self._readings: deque[tuple[float, float]] = deque(maxlen=_READINGS)
         self._median_s = self._median_percent = self._changed_s = math.nan
         self._lifted_s = math.inf
@@ -83,7 +85,9 @@ class Battery:
         prior_percent_s, learned_s = self._prior_percent_s, self._learned_s
         has_learned = learned_s >= _LEARNED_S or self._used_percent >= _LEARNED_PERCENT
         learned_percent_s = max(0.0, *(trend.slope_per_s for trend in self._trends))
-        if has_learned and learned_percent_s > _UNREAL_PERCENT_S:
+        if has_learned:
+            self.is_unreal = learned_percent_s > _UNREAL_PERCENT_S
+        if has_learned and self.is_unreal:
             self._begin_learning()
         elif self._used_percent > 0 and (prior_percent_s or has_learned):
             # A slope's variance falls as the cube of the time.

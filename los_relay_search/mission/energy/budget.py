@@ -55,7 +55,7 @@ class Energy:
         self.battery.update(time_s, vehicle)
         if vehicle.is_charge_by_voltage:
             lipo_percent = float(np.interp(vehicle.battery_percent, _READ_PERCENTS, _LIPO_PERCENTS))
-            is_off_scale = vehicle.battery_percent >= _READ_PERCENTS[-1]
+            is_off_scale = vehicle.battery_percent >= _READ_PERCENTS[-1] or self.battery.is_unreal
             self._lipo.update(
                 time_s, vehicle._replace(battery_percent=lipo_percent), is_off_scale=is_off_scale
             )

@@ -76,6 +76,14 @@ class Limits:
         """Whether no way home stays inside the fence."""
         return self.hard.fence is not None and self.homeward is None
 
+    @property
+    def undoubted(self) -> Fence | None:
+        """What is inside the hard fence, whether the estimate was right before a jump or after."""
+        fence = self.hard.fence
+        if fence is None or not any(self._jumped_enu_m[:2]):
+            return fence
+        return fence.also_shifted(self._jumped_enu_m)
+
     def climb_to_m(self, place_m: Vec3) -> float:
         """Return a height that clears the floor there by the margin, whatever the ceiling."""
         margin_m = self.legs.floor_m - self.hard.floor_m

@@ -4,7 +4,6 @@ When an answer comes depends on the machine. So that is one of the tick's inputs
 `Inputs.plans_ready`, and a replay takes each answer on the same tick as the flight did.
 """
 
-import math
 from collections import deque
 from collections.abc import Generator, Sequence
 from copy import copy
@@ -38,7 +37,6 @@ class PlanningError(Exception):
 class PendingJob:
     """A job that has been handed out. `value` is its result, once it `is_done`."""
 
-    asked_s: float
     is_done: bool = False
     value: Any = None
 
@@ -62,7 +60,7 @@ class Plans:
         self._waiting: deque[PendingJob] = deque()
         self._unclaimed_leg: PendingJob | None = None
         self._unsent: list[Batch] = []
-        self._awaited_since_s = math.inf  # Only an answer resets it, and no new request.
+        self._working_since_s = 0.0  # When the planner began its oldest job.
 
     def tick(self, time_s: float, plans_ready: float) -> None:
         """Take the answers that have come. With no planner, give up even if none is awaited."""
@@ -150,15 +148,14 @@ class Plans:
 
     def catch_up(self) -> Waiting[None]:
         """Wait until every job so far has been answered."""
-        last, since_s = self._waiting[-1] if self._waiting else None, self._time_s
+        last = self._waiting[-1] if self._waiting else None
         while last and not last.is_done:
-            self.check_patience(since_s)
+            self.check_patience()
             yield
 
-    def check_patience(self, since_s: float = math.inf) -> None:
-        """Give up on an answer that has been awaited for too long, since then or earlier."""
-        self._awaited_since_s = min(self._awaited_since_s, since_s)
-        if self._time_s > self._awaited_since_s + PLAN_PATIENCE_S:
+    def check_patience(self) -> None:
+        """Give up on a planner that has been at one job for too long."""
+        if self._waiting and self._time_s > self._working_since_s + PLAN_PATIENCE_S:
             raise PlanningError(f"the strategy has not answered for {PLAN_PATIENCE_S:g} s")
 
     def _ask(self, job: Job) -> Waiting[Any]:
@@ -174,14 +171,16 @@ class Plans:
     def _submit(self, job: Job) -> PendingJob:
         self._send_samples()
         self._worker.submit(job)
-        self._waiting.append(pending := PendingJob(self._time_s))
+        if not self._waiting:
+            self._working_since_s = self._time_s
+        self._waiting.append(pending := PendingJob())
         self._collect()
         return pending
 
     def _collect(self) -> None:
         while self._ready >= 1 and self._waiting:
             answer, pending = self._worker.answers.popleft(), self._waiting.popleft()
-            self._ready, self._awaited_since_s = self._ready - 1, math.inf
+            self._ready, self._working_since_s = self._ready - 1, self._time_s
             if answer.error:
                 raise PlanningError(answer.error)
             self.progress, self.has_begun = answer.progress, True

@@ -131,6 +131,7 @@ def estimate_jumps_sideways(injector: FaultInjector) -> Steps:
 def height_jumps(injector: FaultInjector) -> Steps:
     jump_m = injector.chance.choice((-1, 1)) * injector.chance.uniform(3, 8)
     injector.bed.bias_enu_m = injector.bed.bias_enu_m.moved(Vec3(0, 0, jump_m))
+    injector.judge.note_height_jump(jump_m)
     yield
 
 

@@ -43,7 +43,7 @@ class Invariants:
         self._mode, self._still_s = bed.px4.mode, 0.0
         self._lifted_s = self._turned_s = math.inf
         self._charge_lost_s, self._lost_percent = -math.inf, 0.0
-        self._jumped_s = -math.inf
+        self._jumped_s, self._height_jumped_s, self._height_jump_m = -math.inf, -math.inf, 0.0
         self._sunk_at: shapely.Geometry | None = None
         self._handed_error_m = ZERO
         self._highest_m, self._has_sunk_in_hold, self._is_landing = 0.0, False, False
@@ -66,6 +66,10 @@ class Invariants:
     def note_jump(self) -> None:
         """The estimate has jumped sideways, perhaps across PX4's geofence."""
         self._jumped_s = self._px4.time_s
+
+    def note_height_jump(self, jump_m: float) -> None:
+        """The estimate has jumped up by that much, and PX4 will take a moment to follow it."""
+        self._height_jumped_s, self._height_jump_m = self._px4.time_s, jump_m
 
     def step(self) -> None:
         """Look at the aircraft."""
@@ -150,7 +154,10 @@ class Invariants:
 
     def _check_height(self, true_m: Vec3) -> None:
         px4, settings = self._px4, self._settings
-        lower_m, higher_m = sorted((true_m.z, self._corrected_m(true_m).z))
+        heights_m = [true_m.z, self._corrected_m(true_m).z]
+        if px4.mode != OFFBOARD and px4.time_s - self._height_jumped_s < _REACTION_S:
+            heights_m.append(heights_m[1] - self._height_jump_m)  # It has yet to follow the jump.
+        lower_m, higher_m = min(heights_m), max(heights_m)
         if lower_m > settings.max_altitude_m:
             self._violate("ceiling", f"{lower_m - settings.max_altitude_m:.1f} m over")
         self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground and higher_m > 0
