@@ -45,7 +45,7 @@ ONCE_FAILED = [
     41296,  # PX4's answers to polls were lost, but not those to other commands.
     50643,  # A long gap in the battery's reports made the drain seem slow.
     60076,  # A planner that hung long before its answer was needed.
-    60952,  # A short cut home that was clear only by the estimate after its jump.
+    60952,  # A jump that left a keep-out between the aircraft and the room to go home in.
     60977,  # A jump in height during a Return that had followed a drift.
 ]
 

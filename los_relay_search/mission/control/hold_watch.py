@@ -124,6 +124,7 @@ class HoldWatch:
         self, vehicle: Vehicle, from_m: Vec3, reason: str, severity: Severity | None = None
     ) -> None:
         self._planned_in = self._limits.legs
+        self._limits.reach_homeward_from(from_m)
         if self._settings.on_finish == "land" and self._energy.why_turn_home():
             self._begin(Request.LAND, reason, severity)
         elif (way := self._way_home.plan(vehicle._replace(position_enu_m=from_m))) is None:

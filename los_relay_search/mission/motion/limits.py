@@ -101,6 +101,12 @@ class Limits:
         """Let the legs use all of `homeward` from the next `update`."""
         self._is_homing = True
 
+    def reach_homeward_from(self, position_m: Vec3) -> None:
+        """Widen `homeward` if a keep-out has come between it and the aircraft, which drifts."""
+        hard, homeward = self.hard.fence, self.homeward
+        if hard and homeward and not self._clear_way_in(hard, homeward, position_m):
+            self.homeward = self._homeward_in(self.hard, self.legs, position_m)
+
     def update(self, time_s: float, vehicle: Vehicle, jumped_enu_m: Vec3 = ZERO) -> bool:
         """Follow the estimate and the sum of its jumps, and tell whether the limits moved."""
         self.autopilot = vehicle.autopilot
@@ -159,12 +165,17 @@ class Limits:
         return self._why_no_way_in(hard, legs, position_enu_m)
 
     def way_in(self, fence: Fence, position_m: Vec3) -> Vec3:
-        """Return the nearest place inside `homeward` or `legs` that can be flown to straight.
+        """Return the nearest place inside `homeward` or `legs`, by a clear line if there is one."""
+        clear_m = self.hard.fence and self._clear_way_in(self.hard.fence, fence, position_m)
+        return clear_m or Vec3.of(fence.pull_in(np.array([position_m]))[0])
+
+    def _clear_way_in(self, hard: Fence, fence: Fence, position_m: Vec3) -> Vec3 | None:
+        """Return the nearest place inside a fence that can be flown to straight, if any.
 
         After a jump, the line must be clear whether the estimate was right before it or after.
         """
         nearest_m = Vec3.of(fence.pull_in(np.array([position_m]))[0])
-        if nearest_m == position_m or not (hard := self.hard.fence):
+        if nearest_m == position_m:
             return nearest_m
         edge_m = shapely.get_coordinates(shapely.segmentize(fence.area.boundary, _EDGE_STEP_M))
         ends_m = np.vstack([nearest_m[:2], edge_m])
@@ -172,7 +183,7 @@ class Limits:
         for jump_m in (ZERO, self._jumped_enu_m):
             if hard.holds(start_m := position_m.moved(jump_m, -1.0)):
                 ends_m = ends_m[hard.holds_steps(np.array(start_m), ends_m - jump_m[:2])]
-        return Vec3.of(np.append(ends_m[0], position_m.z)) if len(ends_m) else nearest_m
+        return Vec3.of(np.append(ends_m[0], position_m.z)) if len(ends_m) else None
 
     def _lasting_accuracy_m(self, time_s: float, vehicle: Vehicle) -> tuple[float, float]:
         recent = self._accuracies
@@ -217,7 +228,8 @@ class Limits:
         home_m = whole.pull_in(home_m)  # A pilot may have flown in from outside the fence.
         narrower = (wider.part_nearest(position_m) for wider in self._with_less_margin(whole))
         for candidate in chain([fence], narrower):
-            if whole.holds_path(np.vstack([candidate.pull_in(home_m), home_m])):
+            reaches_home = whole.holds_path(np.vstack([candidate.pull_in(home_m), home_m]))
+            if reaches_home and self._clear_way_in(whole, candidate, position_m):
                 return candidate
         return None
 
