@@ -40,7 +40,8 @@ class Sensing:
         self.health = self._placer.health
         self.detectors = [Detector(link, settings.detector, settings.channel) for link in links]
         self.merger, self.snr_history = Merger(len(links)), SnrHistory(len(links))
-        self.served, self.objective = tuple(links), Objective()
+        self.served = tuple(links)
+        self.objective = Objective(settings.needs_db if settings.has_needs else ())
         self.previous_maps: dict[int, tuple[Vec3, CellGrid]] = {}
         self._mapped_from_m = list(terminals.enu_m)
 

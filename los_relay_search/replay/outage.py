@@ -34,7 +34,8 @@ def outage_of(log: FlightLog) -> Outage | None:
         links = log.unserved.links_at(begin_s)
         readings = _readings(log, links, begin_s, end_s)
         counted_s += int(end_s - begin_s + 1e-6)
-        lost_s += outage_s(readings, len(links), begin_s, end_s, log.settings.follow.least_snr_db)
+        needs_db = [log.settings.needs_db[link] for link in links]
+        lost_s += outage_s(readings, len(links), begin_s, end_s, needs_db)
         if any(_is_slow(log, link) for link in links):
             lost_s = math.nan
     return Outage(from_s, counted_s, lost_s) if counted_s else None

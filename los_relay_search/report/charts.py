@@ -192,11 +192,11 @@ def _draw_terminal(axes: Axes, log: FlightLog, link: int) -> None:
     if moves := spans_s(log.trails[link].moves):
         look: dict[str, Any] = {"color": style.MUTED, "linewidth": 0, "label": "terminal moving"}
         axes.broken_barh(moves, (1, 0.025), transform=on_the_axis, clip_on=False, **look)
-    if log.last_relaying and any(trail.moves for trail in log.trails):
-        least_db = log.settings.follow.least_snr_db
-        axes.axhline(
-            least_db, color=style.BLOCKED, lw=0.8, ls="--", zorder=3, label="outage under this"
-        )
+    has_outage = log.last_relaying and any(trail.moves for trail in log.trails)
+    if has_outage or log.settings.has_needs:
+        least_db = log.settings.needs_db[link]
+        label = "its need" if log.settings.has_needs else "outage under this"
+        axes.axhline(least_db, color=style.BLOCKED, lw=0.8, ls="--", zorder=3, label=label)
 
 
 def _draw_verdicts(axes: Axes, review: Review, link: int) -> None:

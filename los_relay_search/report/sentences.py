@@ -192,10 +192,11 @@ def _abridged(told: list[str]) -> str:
 def _outage(outage: Summary) -> str:
     if (lost_s := outage["outage_s"]) is None:
         return "Unknown: a radio reports less than once a second."
+    least_db = outage["least_snr_db"]
     return (
         f"{lost_s:.0f} of the {outage['counted_s']} s from {outage['from_s']:.0f} s on"
         f" ({100 * lost_s / outage['counted_s']:.1f} %), in which a served link gave no reading"
-        f" or was under {outage['least_snr_db']:g} dB."
+        f" or was under {'its need' if least_db is None else f'{least_db:g} dB'}."
     )
 
 

@@ -95,7 +95,8 @@ def _span(log: FlightLog, from_s: float, until_s: float) -> Summary:
 def _outage(log: FlightLog) -> Summary | None:
     if (outage := outage_of(log)) is None:
         return None
-    from_s, least_snr_db = outage.from_s - log.began_s, log.settings.follow.least_snr_db
+    from_s, settings = outage.from_s - log.began_s, log.settings
+    least_snr_db = None if settings.has_needs else settings.follow.least_snr_db
     return {**outage._asdict(), "from_s": from_s, "least_snr_db": least_snr_db}
 
 

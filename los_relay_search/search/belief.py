@@ -52,7 +52,7 @@ class Belief:
     Attributes:
         grids: What each link has given in this sortie.
         start_m: Where to begin, if not over the middle of the terminals.
-        expected_db: If known, the objective's score there. That place is then only verified.
+        expected_db: If known, the weakest link's SNR there. That place is then only verified.
         searched_s: The search time that this knowledge is equivalent to.
         link_priors: From before this sortie. `in_frame` moves them to `grids` and `gain_tables`.
         gain_tables: The excess gain that a map predicts.

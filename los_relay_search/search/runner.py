@@ -34,7 +34,7 @@ class Search:
 
     @property
     def best_snr_db(self) -> float:
-        """The objective's score at the best place so far, if the search is by SNR; else NaN."""
+        """The weakest link's SNR at the best place so far, if the search is by SNR; else NaN."""
         return self._by_snr.best_snr_db if self._by_snr else math.nan
 
     def observe(self, samples_enu: Samples) -> None:

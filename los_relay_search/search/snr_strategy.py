@@ -27,4 +27,4 @@ class SnrStrategy(Strategy):
     @property
     @abstractmethod
     def best_snr_db(self) -> float:
-        """The score by `problem.objective` at the best place so far, or NaN. Keep it cheap."""
+        """The weakest link's SNR at the best place so far, or NaN. Keep it cheap."""

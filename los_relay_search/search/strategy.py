@@ -89,6 +89,7 @@ class Until(Enum):
     BOTH_CLEAR = auto()
     ANY_BLOCKED = auto()
     DWELT = auto()  # Stay at the end until both links have been measured well.
+    NEEDS_MET = auto()  # Every link has been over its need for a moment.
 
     def met_by(self, samples: Samples) -> Bools:
         """Tell which samples would cut the leg short."""

@@ -68,6 +68,12 @@ class LinkOptions:
     login_file: str = setting("", "`ubus`: a file with one line, `USER:PASSWORD`.")
     certificate_file: str = setting("", "`ubus` over HTTPS: the radio's own certificate, as PEM.")
     poll_hz: float = setting(5.0, "`wifi` and `ubus`: how often to ask.", "Hz", (1, 20))
+    needed_snr_db: float | None = setting(
+        None,
+        "SNR that its traffic needs. With any set, `strongest` parks once every need is met.",
+        "dB",
+        (-50, 100),
+    )
 
     @property
     def has_driver(self) -> bool:

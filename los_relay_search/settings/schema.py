@@ -101,7 +101,10 @@ class FollowOptions:
         default=True, description="Follow it. Otherwise stay until a link is lost, and start anew."
     )
     least_snr_db: float = setting(
-        10.0, "The SNR that a link needs. The aircraft moves to keep each over it.", "dB", (-30, 60)
+        10.0,
+        "The need of a link with no `needed_snr_db`. The aircraft moves to keep each link over it.",
+        "dB",
+        (-30, 60),
     )
 
 
@@ -236,6 +239,17 @@ class Settings:
     def links(self) -> tuple[LinkOptions, ...]:
         """One for each terminal."""
         return self._numbered("link", len(self.terminals))
+
+    @cached_property
+    def has_needs(self) -> bool:
+        """Whether a link states its need. If none does, the stronger the better."""
+        return any(link.needed_snr_db is not None for link in self.links)
+
+    @cached_property
+    def needs_db(self) -> tuple[float, ...]:
+        """The SNR under which each link counts as down."""
+        stated_db = (link.needed_snr_db for link in self.links)
+        return tuple(self.follow.least_snr_db if db is None else db for db in stated_db)
 
     @cached_property
     def is_for_any_team(self) -> bool:

@@ -12,7 +12,7 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.outage import outage_s
+from los_relay_search.link.outage import LEAST_SNR_DB, outage_s
 from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import (
@@ -60,7 +60,7 @@ class SortieResult:
         in_sight: Whether it claims line of sight to every terminal from where it parked.
         unserved: The numbers of the terminals that it had set aside.
         moved_s: For how long terminals moved, with the node in charge.
-        outage_s: How much of that was outage: a link under 10 dB.
+        outage_s: How much of that was outage: a link under its need, or with no needs 10 dB.
     """
 
     outcome: Outcome
@@ -152,8 +152,12 @@ def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
     """Return the settings with `auto_start` on, and both links set up for a simulated radio."""
     kind = find_radio(radio)
     links: dict[str, Any] = {
-        f"link_{number}": LinkOptions(f"link_{number}/snr", **told_link_options(kind, number))
-        for number, _ in enumerate(settings.links, 1)
+        f"link_{number}": LinkOptions(
+            f"link_{number}/snr",
+            needed_snr_db=link.needed_snr_db,
+            **told_link_options(kind, number),
+        )
+        for number, link in enumerate(settings.links, 1)
     }
     channel = dataclasses.replace(settings.channel, bandwidth_hz=told_bandwidth_hz(kind, settings))
     return dataclasses.replace(settings, auto_start=True, channel=channel, **links)
@@ -172,7 +176,8 @@ def simulate(
 
     Args:
         city: Where to fly.
-        settings: The node's settings. Those of the links give way to a named radio's.
+        settings: The node's settings. Those of the links, but for their needs, give way to a named
+            radio's.
         radio: A radio's name, the path of its YAML file, or a function. That is called every tick
             with the time, the vehicle's true latitude, longitude and altitude, and its roll, pitch
             and yaw in degrees. It returns the readings that arrive now, each as a link's number,
@@ -199,6 +204,7 @@ def fly(
             recorder(supervisor.mission, *supervisor.last_tick)
     until_s = min(flight.moving_terminals.arrival_s, px4.time_s)
     from_s = min(flight.moving_terminals.set_off_s, until_s)
+    needs_db = settings.needs_db if settings.has_needs else LEAST_SNR_DB
     return SortieResult(
         outcome=mission.outcome,
         reason=mission.reason,
@@ -209,7 +215,9 @@ def fly(
         in_sight=mission.in_sight,
         unserved=tuple(mission.roster.unserved),
         moved_s=until_s - from_s,
-        outage_s=outage_s(flight.readings_on_the_move, len(settings.links), from_s, until_s),
+        outage_s=outage_s(
+            flight.readings_on_the_move, len(settings.links), from_s, until_s, needs_db
+        ),
     )
 
 

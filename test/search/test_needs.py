@@ -27,7 +27,7 @@ def grid_of(terminal_m, at_100_m_db=30.0):
 @pytest.mark.parametrize(("needs_db", "side"), [((0, 0, 20), 1), ((0, 20, 0), -1)])
 def test_the_follower_moves_towards_the_needier_of_the_served_terminals(needs_db, side):
     predictors = [LinkPredictor(at_m, grid_of(at_m)) for at_m in TERMINALS_M]
-    follower = Follower(predictors, Speeds(), 10.0, Objective(needs_db))
+    follower = Follower(predictors, Speeds(), np.add(needs_db, 10))
     assert side * follower.next_hop(Vec3(0, 0, 50), [1, 2], Airspace(50, 110)).x > 20
 
 

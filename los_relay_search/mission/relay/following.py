@@ -42,13 +42,12 @@ class Following:
         trajectory, sensing, plans = self._trajectory, self._sensing, self._plans
         settings = self._settings
         predictors = [self._predictor(link, warm_start) for link in range(len(sensing.health))]
-        least_db = settings.follow.least_snr_db
-        plans.follow(Follower(predictors, settings.speeds, least_db, sensing.objective))
+        plans.follow(Follower(predictors, settings.speeds, settings.needs_db))
         trajectory.cut_short()
         stay_until_s = watched_s = clock_s()
         while True:
             self._watch_links(clock_s())
-            self._warn_of_weak_links(clock_s() - watched_s, least_db)
+            self._warn_of_weak_links(clock_s() - watched_s)
             watched_s = clock_s()
             if trajectory.has_arrived and clock_s() >= stay_until_s:
                 if not sensing.moving:
@@ -82,11 +81,11 @@ class Following:
             topic = sensing.health[link].options.topic
             self._roster.set_aside(link, Cause.SILENT, f"{topic} has long been silent")
 
-    def _warn_of_weak_links(self, elapsed_s: float, least_db: float) -> None:
+    def _warn_of_weak_links(self, elapsed_s: float) -> None:
         """Warn once, and again only after the link has recovered."""
         for link in self._sensing.served:
             level_db = self._sensing.snr_history.level_db(link)
-            needed_db = least_db + self._sensing.objective.need_db(link)
+            needed_db = self._settings.needs_db[link]
             weak_s = self._weak_for_s[link] + (elapsed_s if level_db < needed_db else -elapsed_s)
             self._weak_for_s[link] = min(max(weak_s, 0.0), _WEAK_FOR_S)
             if weak_s <= 0:

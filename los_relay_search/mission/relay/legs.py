@@ -18,6 +18,7 @@ _BATCH_S = 0.2  # Between batches of samples. The aircraft flies on past an edge
 _DWELL_READINGS = 14  # Of each link in a dwell.
 _PIECE_WAYPOINTS = 200  # A ramp through more takes too much of one tick to plan.
 _FINAL_BRAKING_S = 0.4  # The vehicle hardly moves then, so a leg does not wait for those samples.
+_NEEDS_MET_S = 1.5  # A glimpse down a street is over sooner.
 
 
 class _LegInFlight(NamedTuple):
@@ -53,7 +54,7 @@ class Legs:
         self._in_flight: _LegInFlight | None = None
         self._ended_enu_m: Vec3 | None = None  # Where the last leg ended, as its strategy sees it.
         self._before_errand: Bookmark | None = None
-        self._time_s = self._observed_s = 0.0
+        self._time_s = self._observed_s = self._needs_unmet_s = 0.0
         self._arrival: tuple[float, list[int]] | None = None  # When, and each link's count then.
         self._judge_until_s: float | None = None
 
@@ -82,7 +83,9 @@ class Legs:
         self._observed_s, plans = self._time_s, self._plans
         if plans.has_begun and (samples := sensing_mode(plans).take(self._sensing)) is not None:
             plans.observe((samples, self._sensing.terminals.states))
-            if self._in_flight and self._in_flight.leg.until.met_by(samples).any():
+            if (in_flight := self._in_flight) and (
+                in_flight.leg.until.met_by(samples).any() or self._has_met_needs(in_flight)
+            ):
                 self._trajectory.cut_short()
 
     def is_flying(self) -> bool:
@@ -143,6 +146,15 @@ class Legs:
         self._trajectory.fly(rest_m)
         if is_cut_short:
             self._trajectory.cut_short()
+
+    def _has_met_needs(self, in_flight: _LegInFlight) -> bool:
+        if in_flight.leg.until is not Until.NEEDS_MET:
+            return False
+        level_db, need_db = self._sensing.snr_history.level_db, self._sensing.objective.need_db
+        if not all(level_db(link) >= need_db(link) for link in self._sensing.served):
+            self._needs_unmet_s = self._time_s
+        # The leg must first have failed them, or it would stop at the place that was just tried.
+        return in_flight.began_s < self._needs_unmet_s <= self._time_s - _NEEDS_MET_S
 
     def _bookmark(self) -> Bookmark:
         path = self._trajectory

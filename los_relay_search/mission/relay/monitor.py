@@ -15,6 +15,7 @@ from los_relay_search.search.parking import Spot
 # A link this far under the level at parking is lost; gusts and fading take a few decibels.
 _FALL_DB = 10.0
 _NEWCOMER_DB = 3.0  # A terminal that returns may be this much weaker than the rest.
+_WAVER_DB = 3.0  # A link that only just met its need may fall this far, or it would never stay.
 
 
 class RelayMonitor:
@@ -23,6 +24,7 @@ class RelayMonitor:
     Attributes:
         spot: What was verified there.
         score_db: How good that was; NaN if the search was by verdicts.
+        holds_needs: Whether the links have needs, and each had its own there.
         in_sight: Whether sight was proven there, and nothing has put that in doubt since.
     """
 
@@ -34,11 +36,23 @@ class RelayMonitor:
         self._levels_db = dict(zip(links, spot.snrs_db, strict=False))
         objective = sensing.objective.of_links(links)
         self.score_db = objective.score_db(spot.snrs_db) if spot.snrs_db else math.nan
+        self.holds_needs = bool(objective.needs_db) and self.score_db >= 0
         self._held_s = self._unchanged_s = time_s
 
     def is_enough(self, link: int) -> bool:
         """Tell whether a link that this place was not chosen for is strong enough here."""
-        return self._link_score_db(link) >= self.score_db - _NEWCOMER_DB
+        least_db = 0.0 if self.holds_needs else self.score_db - _NEWCOMER_DB
+        return self._link_score_db(link) >= least_db
+
+    @property
+    def shortfall(self) -> str:
+        """Which links were under their needs, and by how much; or nothing."""
+        needs_db = self._sensing.objective.needs_db
+        return ", and ".join(
+            f"link {link + 1} is {math.ceil(needs_db[link] - level_db)} dB short of its need"
+            for link, level_db in self._levels_db.items()
+            if needs_db and level_db < needs_db[link]
+        )
 
     @property
     def summary(self) -> str:
@@ -46,7 +60,10 @@ class RelayMonitor:
         spot, margin = self.spot, f"with a margin of {self.spot.margin_m:g} m"
         if spot.snrs_db:
             sight = "every terminal is in sight" if self.in_sight else "sight unproven"
-            return f"the weakest link is at {min(spot.snrs_db):.0f} dB, {margin}; {sight}"
+            level = self.shortfall or f"the weakest link is at {min(spot.snrs_db):.0f} dB"
+            if self.holds_needs:
+                level = f"every need is met by {math.floor(self.score_db)} dB or more"
+            return f"{level}, {margin}; {sight}"
         if self.in_sight:
             return f"both links are clear, {margin}"
         return f"both links read as clear, {margin}; sight unproven"
@@ -72,7 +89,10 @@ class RelayMonitor:
                 if self._sensing.detectors[link].sight is Sight.BLOCKED:
                     return f"link {link + 1} is blocked"
             elif link in self._levels_db:
-                if self._link_score_db(link) < self.score_db - _FALL_DB:
+                if self.holds_needs:
+                    if self._link_score_db(link) < min(self.score_db - _WAVER_DB, 0.0):
+                        return f"link {link + 1} has fallen under its need"
+                elif self._link_score_db(link) < self.score_db - _FALL_DB:
                     return f"link {link + 1} has fallen {_FALL_DB:g} dB under the level parked at"
             elif self.is_enough(link):
                 self._levels_db[link] = self._sensing.snr_history.level_db(link)
@@ -88,8 +108,10 @@ def weak_link(
     sensing: Sensing, spot: Spot, place_enu_m: Vec3, least_db: float
 ) -> tuple[int, str] | None:
     """Return the weakest served link if even here it is under a level at 100 m, and say so."""
-    weak = []
+    weak, needs_db = [], sensing.objective.needs_db
     for link, snr_db in zip(sensing.served, spot.snrs_db, strict=False):
+        if needs_db and snr_db >= needs_db[link]:
+            continue  # Its user knows better what this radio can do with.
         range_m = max(math.dist(place_enu_m, sensing.terminals.enu_m[link]), 1.0)
         if (level_db := snr_db + 10 * FREE_SPACE_EXPONENT * math.log10(range_m / 100)) < least_db:
             weak.append(

@@ -24,6 +24,7 @@ from los_relay_search.mission.states import (
     TRANSITIONS,
     Ending,
     Outcome,
+    Severity,
     State,
     Step,
     Transition,
@@ -289,7 +290,7 @@ class Task:
         """Make the last checks between a verified spot and relaying: level, sight and heading."""
         if objection := self._restart_if_team_changed() or self._object_to_level(spot):
             return objection
-        proof = self._sight_proof()
+        proof = self._sight_proof(spot)
         while not (objection := self._object_to_verdicts()):
             try:
                 leg = next(proof)
@@ -324,10 +325,12 @@ class Task:
         reason = sensing_mode(self._plans).can_misjudge and self._sensing.why_unreliable()
         return self._cannot_tell(reason) if reason else None
 
-    def _sight_proof(self) -> Proof:
+    def _sight_proof(self, spot: Spot) -> Proof:
         path = self.trajectory
         test = SightTest(self._sensing, self._plans, path.airspace, path.place_enu_m)
-        if self._roster.unserved:
+        # Whoever has said what they need is waiting for the link, and not for a proof.
+        is_awaited = self._settings.has_needs and bool(spot.snrs_db)
+        if is_awaited or self._roster.unserved:
             return test.skipped()
         if self._budget.spent() or self._searches.is_warm or self._settings.parking.margin_m == 0:
             return test.without_flying()
@@ -365,7 +368,8 @@ class Task:
         self.monitor = RelayMonitor(self._sensing, spot, links, self._time_s, in_sight=in_sight)
         self._searches.note_parked(self.monitor.score_db)
         self.legs.drop()
-        return Transition(Trigger.VERIFIED, self.monitor.summary)
+        severity = Severity.WARNING if self.monitor.shortfall else None
+        return Transition(Trigger.VERIFIED, self.monitor.summary, severity)
 
     def _lose_place(self, loss: str) -> Transition:
         self._renew_budget()

@@ -10,7 +10,6 @@ import numpy as np
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3
-from los_relay_search.link.objective import Objective
 from los_relay_search.link.samples import Samples
 from los_relay_search.link.terminal_track import TerminalState
 from los_relay_search.search.following.predictor import LinkPredictor
@@ -45,19 +44,17 @@ _HEIGHT_QUANTILES = (0.1, 0.7)  # Quantiles of height: those outside are on the 
 class Follower:
     """Has a predictor for every link, served or not.
 
-    A link is up at `least_snr_db` over its need in `objective`, which is for all the links too.
+    A link is up at `least_snr_db`, which is one need for all or one for each.
     """
 
     def __init__(
         self,
         predictors: Sequence[LinkPredictor],
         speeds: Speeds,
-        least_snr_db: float,
-        objective: Objective | None = None,
+        least_snr_db: float | Sequence[float],
     ) -> None:
         self._predictors, self._speeds = predictors, speeds
-        need_db = (objective or Objective()).need_db
-        self._levels_db = [need_db(i) + least_snr_db + _LEVELS_DB for i in range(len(predictors))]
+        self._levels_db = np.broadcast_to(least_snr_db, len(predictors))[:, None] + _LEVELS_DB
         self._rng = np.random.RandomState(0)
         self._goal_m: Floats | None = None
 

@@ -54,6 +54,7 @@ class Coverage:
         maps: One for each terminal.
         best_m: The best places on the track, best first.
         best_db: The score at each.
+        weakest_db: The weakest link's SNR at the first.
         hears_all_links: Whether some place on the track is above every radio's sensitivity.
     """
 
@@ -77,9 +78,11 @@ class Coverage:
         )
         places_m = airspace.clamp(track_m[np.argsort(-measured_db, kind="stable")[:_SHORTLIST]])
         # Rank by the model, because a raw reading includes the aircraft's tilt and fading.
-        scores_db = self._scores_db([each.forecast(places_m).mean_db for each in self.maps])
+        snrs_db = [each.forecast(places_m).mean_db for each in self.maps]
+        scores_db = self._scores_db(snrs_db)
         order = np.argsort(-scores_db, kind="stable")
         self.best_m, self.best_db = places_m[order], scores_db[order]
+        self.weakest_db = min(float(each_db[order[0]]) for each_db in snrs_db)
         self.hears_all_links = bool(
             self.best_db[0] >= objective.score_db([self._sensitivity_db] * len(cells))
         )

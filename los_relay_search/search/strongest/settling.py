@@ -34,6 +34,9 @@ _LEAST_HEARD_SHARE = 0.7  # Of a link's readings in a dwell.
 _TOLERANCE_DB = 5.0  # A score this far under the expected one is accepted.
 _CONFIRM_TOLERANCE_DB = 4.0  # Likewise for a place from a prior, or from following.
 _REGAIN_DWELLS = 2  # After a loss, to wait out a fade.
+_SPARE_DB = 1.0  # A place is tried, and kept, only if it is this far over every need.
+_FADED_PERCENT = 25  # So many of a link's readings may be under its need, as it fades.
+_MAX_NEED_STOPS = 12  # Trials, and legs cut short. After these it searches for the best place.
 
 
 class _Trial(NamedTuple):
@@ -46,6 +49,45 @@ class _Trial(NamedTuple):
 
 
 _TrialLegs = Generator[Leg, Flown, _Trial]
+
+
+class NeedsTest:
+    """Tries the places that seem to meet every need, while the search is still on."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._trials: list[_Trial] = []
+        self._stops_left = _MAX_NEED_STOPS if problem.objective.needs_db else 0
+
+    @property
+    def is_open(self) -> bool:
+        """Whether the search should still stop for a place that meets the needs."""
+        return self._stops_left > 0
+
+    def count_stop(self) -> None:
+        """Note that the search has stopped for one."""
+        self._stops_left -= 1
+
+    def promising_place(self, coverage: Coverage) -> Vec3 | None:
+        """Return the best place not yet tried, if it should meet every need."""
+        if not self.is_open:
+            return None
+        score_db, place_m = max(_untried_places(coverage, self._trials), default=(-math.inf, None))
+        return place_m if score_db >= _SPARE_DB and coverage.hears_all_links else None
+
+    def fly(self, place_m: Vec3) -> Parking:
+        """End with a spot if the needs hold in gusts, by a ring, and in fades, by a dwell."""
+        self.count_stop()
+        self._trials.append(trial := (yield from _fly_trial(self._problem, place_m)))
+        if trial.score_db < _SPARE_DB:
+            return None
+        return (yield from _dwell(self._problem, place_m, 0.0, _FADED_PERCENT))
+
+
+def stay(spot: Spot) -> Parking:
+    """Park where a `NeedsTest` has just ended."""
+    yield Leg.to(spot.position_m, "to candidate")
+    return spot
 
 
 def settle(problem: Problem, refit: Callable[[], Coverage]) -> Parking:
@@ -67,7 +109,8 @@ def settle(problem: Problem, refit: Callable[[], Coverage]) -> Parking:
 
 def regain(problem: Problem, lost_at_m: Vec3, lost_db: float) -> Parking:
     """Dwell in case the fade passes, and then look around."""
-    least_db = lost_db - _TOLERANCE_DB
+    had_needs = problem.objective.needs_db and lost_db >= 0
+    least_db = min(lost_db, _SPARE_DB) if had_needs else lost_db - _TOLERANCE_DB
     for _ in range(_REGAIN_DWELLS):
         if spot := (yield from _dwell(problem, lost_at_m, least_db)):
             return spot
@@ -76,7 +119,7 @@ def regain(problem: Problem, lost_at_m: Vec3, lost_db: float) -> Parking:
 
 def confirm(problem: Problem, place_m: Vec3, expected_db: float) -> Parking:
     """Dwell at a place that was found before. Today's GPS may have it a few metres off."""
-    least_db = expected_db - _CONFIRM_TOLERANCE_DB
+    least_db = _SPARE_DB if problem.objective.needs_db else expected_db - _CONFIRM_TOLERANCE_DB
     spot = yield from _dwell(problem, place_m, least_db)
     return spot or (yield from _look_around(problem, place_m, least_db, REGAIN_RADII_M[:1]))
 
@@ -148,14 +191,17 @@ def _fit_plane(points_m: Floats, snr_db: Floats, centre_m: Vec3, radius_m: float
     return plane
 
 
-def _dwell(problem: Problem, place_m: Vec3, least_db: float = -math.inf) -> Parking:
+def _dwell(
+    problem: Problem, place_m: Vec3, least_db: float = -math.inf, faded_percent: float = 0
+) -> Parking:
     yield Leg.to(place_m, "to candidate")
     flown = yield Leg.to(place_m, "dwell", Until.DWELT)
     readings_db = [snr_db for _, snr_db in _by_link(flown.samples)]
     if any(not len(each) or np.isfinite(each).mean() < _LEAST_HEARD_SHARE for each in readings_db):
         return None
     snrs_db = tuple(float(np.median(each)) for each in readings_db)
-    is_enough = problem.objective.score_db(snrs_db) >= least_db
+    faded_db = [float(np.percentile(each, faded_percent, method="lower")) for each in readings_db]
+    is_enough = problem.objective.score_db(faded_db if faded_percent else snrs_db) >= least_db
     return Spot(flown.end_m, problem.margin_m, snrs_db) if is_enough else None
 
 

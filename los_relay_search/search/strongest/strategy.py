@@ -5,6 +5,7 @@ the best so far, and fly the curve that tests most of them per second. It repeat
 expected improvement is too small for the time flown.
 
 The weakest link is the one with least SNR over its need: `problem.objective` gives that score.
+If the links have needs, the search stops at the first place that meets them all.
 """
 
 import math
@@ -15,7 +16,7 @@ import numpy as np
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.link.samples import Samples
-from los_relay_search.search.parking import Parking
+from los_relay_search.search.parking import Parking, Spot
 from los_relay_search.search.snr_strategy import SnrStrategy
 from los_relay_search.search.strategy import Leg, Legs, Problem, Until
 from los_relay_search.search.strongest import settling
@@ -35,6 +36,7 @@ _UNHEARD_TIMEOUT_S = 400.0  # How long to search while no place hears every term
 _MAP_CREDIT_S = 80.0
 # The most time that earlier searches count for, since they had another goal.
 _MAX_EARLIER_CREDIT_S = 70.0
+_CUT_SHORT_M = 3.0  # A leg that ends farther from its last waypoint was stopped early.
 
 
 class StrongestSearch(SnrStrategy):
@@ -48,9 +50,10 @@ class StrongestSearch(SnrStrategy):
         self._best_m: list[Vec3] = []
         self._best_db = self._settled_db = math.nan
         self._best_distance_m = math.inf
+        self._good_enough: Spot | None = None
 
     def search(self) -> Legs:
-        """Survey until the expected improvement is too small for the time flown."""
+        """Survey until the needs are met, or there is too little to gain for the time flown."""
         problem = self.problem
         if problem.belief.has_a_place:
             return
@@ -59,8 +62,15 @@ class StrongestSearch(SnrStrategy):
             yield Leg.to(here_m, "listen", Until.DWELT)
         sampler = CandidateSampler(self._terminals_m, problem.airspace, self._rng)
         flown_s = min(problem.belief.searched_s, _MAX_EARLIER_CREDIT_S)
+        needs_test = settling.NeedsTest(problem)
         while all(self._grids):
             coverage = self._refit()
+            if place_m := needs_test.promising_place(coverage):
+                if spot := (yield from needs_test.fly(place_m)):
+                    self._good_enough = spot
+                    return
+                here_m = place_m
+                continue
             candidates = sampler.sample(coverage)
             credited_s = flown_s + _MAP_CREDIT_S * coverage.map_confidence
             threshold_db = _STOP_THRESHOLD_DB * (credited_s / _STOP_TIME_SCALE_S) ** 2
@@ -68,8 +78,12 @@ class StrongestSearch(SnrStrategy):
             if not (is_worthwhile if coverage.hears_all_links else flown_s < _UNHEARD_TIMEOUT_S):
                 return
             route = plan_route(problem, self._terminals_m, candidates, here_m, self._rng)
-            flown_s += route.time_s
-            here_m = (yield Leg(route.waypoints_m, "survey")).end_m
+            until = Until.NEEDS_MET if needs_test.is_open else Until.END
+            here_m = (yield Leg(route.waypoints_m, "survey", until)).end_m
+            if until is Until.END or math.dist(here_m, route.waypoints_m[-1]) < _CUT_SHORT_M:
+                flown_s += route.time_s
+            else:
+                needs_test.count_stop()
 
     def observe(self, samples: Samples) -> None:
         """Add each reading to its link's grid."""
@@ -81,12 +95,15 @@ class StrongestSearch(SnrStrategy):
         problem = self.problem
         if problem.belief.has_a_place:
             parking = settling.confirm(problem, problem.start_m, problem.belief.expected_db)
+        elif self._good_enough:
+            parking = settling.stay(self._good_enough)
         elif all(self._grids):
             parking = settling.settle(problem, self._refit)
         else:
             return None
         spot = yield from self._record_result(parking)
-        self._settled_db = self._best_db
+        if spot:
+            self._settled_db = problem.objective.score_db(spot.snrs_db)
         return spot
 
     def regain(self, lost_at_m: Vec3) -> Parking:
@@ -104,7 +121,7 @@ class StrongestSearch(SnrStrategy):
 
     @property
     def best_snr_db(self) -> float:
-        """The objective's score at the best place, as of the last plan."""
+        """The weakest link's SNR at the best place, as of the last plan."""
         return self._best_db
 
     def _refit(self) -> Coverage:
@@ -117,12 +134,12 @@ class StrongestSearch(SnrStrategy):
             problem.belief.gain_tables,
         )
         if coverage.hears_all_links:
-            self._set_best(list(map(Vec3.of, coverage.best_m)), float(coverage.best_db[0]))
+            self._set_best(list(map(Vec3.of, coverage.best_m)), coverage.weakest_db)
         return coverage
 
     def _record_result(self, parking: Parking) -> Parking:
         if spot := (yield from parking):
-            self._set_best([spot.position_m], self.problem.objective.score_db(spot.snrs_db))
+            self._set_best([spot.position_m], min(spot.snrs_db))
         return spot
 
     def _set_best(self, best_m: list[Vec3], best_db: float) -> None:
