@@ -47,6 +47,7 @@ ONCE_FAILED = [
     60076,  # A planner that hung long before its answer was needed.
     60952,  # A jump that left a keep-out between the aircraft and the room to go home in.
     60977,  # A jump in height during a Return that had followed a drift.
+    70369,  # A long last step home, from an island of room, that grazed a keep-out.
 ]
 
 

@@ -228,7 +228,10 @@ class Limits:
         home_m = whole.pull_in(home_m)  # A pilot may have flown in from outside the fence.
         narrower = (wider.part_nearest(position_m) for wider in self._with_less_margin(whole))
         for candidate in chain([fence], narrower):
-            reaches_home = whole.holds_path(np.vstack([candidate.pull_in(home_m), home_m]))
+            last_step_m = np.vstack([candidate.pull_in(home_m), home_m])
+            # That step keeps no margin, so it may only cross one: a longer one could graze an edge.
+            longest_m = _WAY_IN_MARGINS * whole.depth_m(last_step_m)[0] + _STEP_M
+            reaches_home = math.dist(*last_step_m) <= longest_m and whole.holds_path(last_step_m)
             if reaches_home and self._clear_way_in(whole, candidate, position_m):
                 return candidate
         return None
