@@ -141,7 +141,7 @@ def test_it_comes_home_round_the_keep_out_and_resumes_from_the_ground(operate, o
     operation.take_off()
     assert operation.client.command(START) == ACCEPTED
     operation.read("Relay: RELAYING")
-    operation.read("Relay: HOMING" if on_finish == "return" else "it goes round inside the fence")
+    operation.read("Relay: HOMING" if on_finish == "return" else "the node leads PX4 home")
     operation.read("Relay: WAITING: the aircraft is down")
     if on_finish == "return":
         operation.read("Relay: ready to resume")

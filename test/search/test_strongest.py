@@ -84,14 +84,20 @@ def test_unequal_radios_draw_it_towards_the_weaker_with_no_setting():
 
 
 @pytest.mark.parametrize("margin_m", [0, 1.5])
-@pytest.mark.parametrize(("needs_db", "side"), [((10, 18), 1), ((18, 10), -1), ((50, 58), 1)])
-def test_needs_draw_it_towards_the_needier_terminal(needs_db, side, margin_m):
+@pytest.mark.parametrize(("needs_db", "side"), [((36, 44), 1), ((44, 36), -1), ((50, 58), 1)])
+def test_needs_that_no_place_meets_draw_it_towards_the_needier_terminal(needs_db, side, margin_m):
     field = free_space(PAIR, (35, 35))
     assert abs(Sortie(PAIR, field).spot.position_m.y) < 15
     sortie = Sortie(replace(PAIR, objective=Objective(needs_db), margin_m=margin_m), field)
     assert side * sortie.spot.position_m.y > 35
     assert sortie.shortfall_db < 1
-    assert sortie.strategy.best_snr_db == min(np.subtract(sortie.spot.snrs_db, needs_db))
+    assert sortie.strategy.best_snr_db == min(sortie.spot.snrs_db)
+
+
+def test_needs_that_are_met_where_it_starts_keep_it_there():
+    sortie = Sortie(replace(PAIR, objective=Objective((10, 18))), free_space(PAIR, (35, 35)))
+    assert np.linalg.norm(np.subtract(sortie.track_m, PAIR.start_m), axis=1).max() < 3
+    assert min(sortie.spot.snrs_db) > 18
 
 
 def test_a_link_that_needs_little_must_still_be_heard():
@@ -105,10 +111,12 @@ def test_a_link_that_needs_little_must_still_be_heard():
     assert len(sortie.track_m) < 1000  # It does not search on as if no place heard both.
 
 
-@pytest.mark.parametrize(("expected_db", "is_confirmed"), [(10, True), (20, False)])
-def test_a_known_place_is_confirmed_by_its_score(expected_db, is_confirmed):
+@pytest.mark.parametrize(
+    ("expected_db", "need_db", "is_confirmed"), [(50, 25, True), (10, 45, False)]
+)
+def test_with_needs_a_known_place_is_confirmed_by_those(expected_db, need_db, is_confirmed):
     belief = Belief(start_m=Vec3(0, 0, 50), expected_db=expected_db)
-    problem = replace(PAIR, belief=belief, objective=Objective((10, 25)))
+    problem = replace(PAIR, belief=belief, objective=Objective((10, need_db)))
     assert bool(Sortie(problem, free_space(PAIR, (35, 35))).spot) is is_confirmed
 
 
