@@ -1,14 +1,16 @@
-"""Two antenna patterns over elevation. A link's gain is a learned mix of them."""
+"""The broad shape of a link's antennas over elevation. `RadioMap` learns their lobes besides."""
 
 import numpy as np
 
 from los_relay_search.geometry.vector import Floats
 
-# Tune with: docs/tuning.md, "link model".
+# Tune with: docs/tuning.md, "constants".
 
-# The prior's mean and standard deviation for how many of each pattern a link has at its two ends. A
-# wider prior fits unusual antennas, but mistakes more shadows for antenna pattern.
-PATTERN_WEIGHTS, PATTERN_WEIGHTS_SD = np.array([1.0, 0.6]), np.array([0.6, 0.6])
+# The prior of the weights of `View.regressors`: a level; how much of each pattern the link has at
+# its two ends; and how much of each tilts with the aircraft. Three whips make a high-gain mast.
+# A wider prior fits stranger antennas, but mistakes more shadows for pattern.
+PRIOR_WEIGHTS = np.array([0.0, 1.2, 0.6, 0.6, 0.3])
+WEIGHTS_SD = np.array([7.0, 1.2, 1.2, 0.5, 0.5])
 
 
 def patterns_db(elevation_rad: Floats) -> Floats:

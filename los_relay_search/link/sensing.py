@@ -122,6 +122,11 @@ class Sensing:
         """Whether a radio reports less than twice a second."""
         return any(link.period_s > _SLOW_RADIO_S for link in self.served_health)
 
+    @property
+    def usual_gap_s(self) -> float:
+        """The time between the slowest served radio's readings, if that is known; else zero."""
+        return max(link.usual_gap_s for link in self.served_health)
+
     def why_unreliable(self) -> str:
         """Say why a link that reads as clear may not be, or nothing."""
         for link, detector in enumerate(self.detectors):

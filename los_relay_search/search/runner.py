@@ -44,9 +44,9 @@ class Search:
         self._leg_samples.append(samples)
         self.strategy.observe(samples)
 
-    def next_leg(self, here_enu_m: Vec3) -> Leg | None:
+    def next_leg(self, here_enu_m: Vec3, *, is_moving: bool = False) -> Leg | None:
         """Report where the last leg stopped and get the next. After the last, see `spot`."""
-        flown = Flown(self.to_pair(here_enu_m), Samples.join(self._leg_samples))
+        flown = Flown(self.to_pair(here_enu_m), Samples.join(self._leg_samples), is_moving)
         self._leg_samples = []
         try:
             leg = self._legs.send(flown) if self._leg_is_out else next(self._legs)

@@ -23,6 +23,8 @@ from los_relay_search.search.belief import Belief
 from los_relay_search.settings.speeds import Speeds
 from los_relay_search.settings.strategies import Tuning
 
+_QUICK_PERIOD_S = 0.3  # More readings than this tell a search nothing more.
+
 
 @dataclass(frozen=True)
 class Problem:
@@ -40,6 +42,8 @@ class Problem:
         is_alone: Whether there is only one terminal, which then stands for both of those two.
         belief: What is known already. Only a search by SNR is told anything.
         objective: What a search by SNR maximises.
+        acceleration_m_s2: That of the setpoint, along its path and in bends.
+        period_s: The time between the slowest radio's readings, if that is known.
     """
 
     separation_m: float
@@ -53,6 +57,8 @@ class Problem:
     is_alone: bool = False
     belief: Belief = field(default_factory=Belief)
     objective: Objective = field(default_factory=Objective)
+    acceleration_m_s2: float = 2.0
+    period_s: float = 0.0
 
     @cached_property
     def terminals_m(self) -> tuple[Vec3, Vec3]:
@@ -70,6 +76,14 @@ class Problem:
         """Where a search begins: the floor above the midpoint, or as near as the fence lets."""
         middle_m = middle_of(self.all_terminals_m).at_height(self.airspace.floor_m)
         return self.airspace.clamp_point(self.belief.start_m or middle_m)
+
+    @property
+    def slowness(self) -> float:
+        """How many times longer a search should take than with quick radios.
+
+        Readings that are fewer are also farther apart, and so each says more.
+        """
+        return math.sqrt(max(self.period_s / _QUICK_PERIOD_S, 1.0))
 
     def distance_m(self, points_m: Floats | Vec3) -> Floats:
         """Return the cost of each point: its distance to the farther terminal."""
@@ -109,12 +123,14 @@ class Leg:
         phase: What the leg is for, in a word or two; operators see it.
         until: What ends it. A real aircraft stops some metres past the sample that did.
         spacing_m: The greatest distance wanted between samples, if finer than usual.
+        flows_on: Ask for the next leg just before braking for this one's end, and fly on into it.
     """
 
     waypoints_m: Floats
     phase: str
     until: Until = Until.END
     spacing_m: float = math.inf
+    flows_on: bool = False
 
     @classmethod
     def to(cls, point_m: Vec3, phase: str, until: Until = Until.END) -> Leg:
@@ -124,10 +140,14 @@ class Leg:
 
 @dataclass(frozen=True)
 class Flown:
-    """Where a leg stopped, and the samples taken on the way. A radio may have given none."""
+    """Where a leg stopped, and the samples taken on the way. A radio may have given none.
+
+    If `is_moving`, the leg `flows_on`: its last stretch and that stretch's samples are yet to come.
+    """
 
     end_m: Vec3
     samples: Samples
+    is_moving: bool = False
 
     @property
     def ends_clear(self) -> bool:

@@ -1,6 +1,7 @@
 """A whole sortie in one process: the mission, the stand-in autopilot and simulated radios."""
 
 import dataclasses
+import logging
 import random
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
@@ -29,7 +30,12 @@ from los_relay_search.settings.schema import Settings
 from los_relay_search.sim import placement
 from los_relay_search.sim.moving_terminals import Moves, MovingTerminals
 from los_relay_search.sim.radio import Radio
-from los_relay_search.sim.radios.catalog import find_radio, told_bandwidth_hz, told_link_options
+from los_relay_search.sim.radios.catalog import (
+    find_radio,
+    is_for_a_real_radio,
+    told_bandwidth_hz,
+    told_link_options,
+)
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.direct import DirectConnection
@@ -40,6 +46,8 @@ _POSITION_NOISE_M, _POSITION_MEMORY_S = Vec3(0.5, 0.5, 0.5), 10.0
 _REPORTED_ACCURACY_M = 0.3  # What PX4 SITL reports while it wanders so.
 _GUSTS_M_S, _GUST_MEMORY_S = Vec3(3.0, 3.0, 1.0), 4.0
 _START_PATIENCE_S = 60.0
+_OF_ANY_RADIO = ("timeout_s", "frozen_after_s", "saturation_db", "needed_snr_db")
+_LOG = logging.getLogger(__name__)
 
 Recorder = Callable[[Mission, Inputs, Outputs], None]
 RadioFunction = Callable[[float, GeoPoint, Attitude], Iterable[tuple[int, float]]]
@@ -149,16 +157,20 @@ class Flight:
 
 
 def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
-    """Return the settings with `auto_start` on, and both links set up for a simulated radio."""
+    """Return the settings with `auto_start` on, and the links set up for a simulated radio."""
     kind = find_radio(radio)
-    links: dict[str, Any] = {
-        f"link_{number}": LinkOptions(
-            f"link_{number}/snr",
-            needed_snr_db=link.needed_snr_db,
-            **told_link_options(kind, number),
-        )
-        for number, link in enumerate(settings.links, 1)
-    }
+    links: dict[str, Any] = {}
+    for number, link in enumerate(settings.links, 1):
+        name, kept = f"link_{number}", link
+        if is_for_a_real_radio(link):
+            _LOG.warning(
+                "%s is set up for a real radio, so its conversion to dB, its delay_s and its"
+                " silence_means give way to the simulated radio's",
+                name,
+            )
+            kept = LinkOptions(**{each: getattr(link, each) for each in _OF_ANY_RADIO})
+        told = told_link_options(kind, number, link)
+        links[name] = dataclasses.replace(kept, topic=f"{name}/snr", **told)
     channel = dataclasses.replace(settings.channel, bandwidth_hz=told_bandwidth_hz(kind, settings))
     return dataclasses.replace(settings, auto_start=True, channel=channel, **links)
 
@@ -176,8 +188,8 @@ def simulate(
 
     Args:
         city: Where to fly.
-        settings: The node's settings. Those of the links, but for their needs, give way to a named
-            radio's.
+        settings: The node's settings. A named radio supplies each link's delay and the meaning of
+            its silence, where they are not set.
         radio: A radio's name, the path of its YAML file, or a function. That is called every tick
             with the time, the vehicle's true latitude, longitude and altitude, and its roll, pitch
             and yaw in degrees. It returns the readings that arrive now, each as a link's number,

@@ -85,8 +85,8 @@ class Simulation:
         settings = self.settings.checked(self.overrides)
         told = {
             f"link_{number}.{name}": value
-            for number, _ in enumerate(settings.links, 1)
-            for name, value in {**told_link_options(radio, number), "driver": "none"}.items()
+            for number, link in enumerate(settings.links, 1)
+            for name, value in (told_link_options(radio, number, link) | {"driver": "none"}).items()
         }
         for number in parse_moves(self.moves):
             if number <= len(settings.terminals) and not settings.terminals[number - 1].system_id:

@@ -211,9 +211,11 @@ class GradedLevel:
 
 
 _BASIS = np.column_stack([np.ones_like(_BANDS_RAD), antennas.patterns_db(_BANDS_RAD)])
-_PRIOR_MEAN_DB = _BASIS[:, 1:] @ antennas.PATTERN_WEIGHTS
+# How many of each pattern a link has at its two ends, and the spread of that.
+_PATTERN_WEIGHTS, _PATTERN_WEIGHTS_SD = np.array([1.0, 0.6]), np.array([0.6, 0.6])
+_PRIOR_MEAN_DB = _BASIS[:, 1:] @ _PATTERN_WEIGHTS
 # Any gain, the two patterns, and a few decibels that follow neither over some 10 degrees.
-_PRIOR_DB2 = (_BASIS * np.array([_GAIN_SD_DB, *antennas.PATTERN_WEIGHTS_SD]) ** 2) @ _BASIS.T
+_PRIOR_DB2 = (_BASIS * np.array([_GAIN_SD_DB, *_PATTERN_WEIGHTS_SD]) ** 2) @ _BASIS.T
 _PRIOR_DB2 += _BAND_SD_DB**2 * np.exp(-(((_BANDS_RAD - _BANDS_RAD[:, None]) / _RIPPLE_RAD) ** 2))
 
 

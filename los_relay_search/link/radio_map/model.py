@@ -2,10 +2,9 @@
 
     level = clear level - loss where the terminal is hidden
 
-The clear level is the antenna patterns, plus ripple that depends on the direction. The loss is
-correlated along rays from the terminal (`View.kernel_coordinates`), and is small where a wall
-reflects well. The standard deviations maximise the likelihood of places not yet flown, in simulated
-sorties. The search is not sensitive to them.
+The clear level is the antennas' broad pattern, their lobes, and ripple that depends on the
+direction. The loss is correlated along rays from the terminal (`View.kernel_coordinates`), and is
+small where a wall reflects well.
 """
 
 import functools
@@ -15,29 +14,26 @@ import numpy as np
 from scipy.special import expit
 
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.antennas import WEIGHTS_SD
 from los_relay_search.link.radio_map.cells import Cells
-from los_relay_search.link.radio_map.classification import WEIGHTS_SD, classify_cells
+from los_relay_search.link.radio_map.classification import classify_cells
 from los_relay_search.link.radio_map.gaussian_process import GaussianProcess
 from los_relay_search.link.radio_map.view import View
 from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
 
-# Tune with: docs/tuning.md, "link model".
+# Tune with: docs/tuning.md, "constants".
 
-# The antenna pattern's ripple, and the angle over which it is correlated. A larger standard
-# deviation here or in the next two lines explores more, and so searches longer.
-_RIPPLE_SD_DB, _RIPPLE_RAD = 3.0, 0.25
-_CLEAR_LOCAL_SD_DB = 3.5  # Even in line of sight, reflections and diffraction vary the SNR.
-_LOSS_DB, _LOSS_SD_DB, _LOSS_LOCAL_SD_DB = 10.0, 3.0, 6.0
-# A cell's noise variance: its own, each reading's in sight, what shadow adds to that, and what
-# misclassifying it adds.
-_CELL_DB2, _READING_DB2, _SHADOW_READING_DB2, _MISCLASSIFIED_DB2 = 0.7, 1.0, 4.0, 20.0
-# The kernel distance over which a cell's own evidence overrules the skyline.
-_CORRECTION_LENGTH = 0.25
-# Far from all readings the model may be plainly wrong: how likely that is, the error then, and the
-# kernel distance that counts as far.
-_OUTLIER_PROBABILITY, _OUTLIER_SD_DB, _OUTLIER_LENGTH = 0.08, 10.0, 0.5
-# How much stronger than line of sight a reflection may be, and the uncertainty of that.
-_REFLECTION_GAIN_DB, _REFLECTION_SD_DB = 3.0, 2.0
+# A larger standard deviation in the next four explores more, and so searches longer.
+_RIPPLE_SD_DB, _RIPPLE_RAD = 3.0, 0.25  # And the angle over which it is correlated.
+# Lobes are the same at every azimuth. A whip has next to none and a high-gain mast has deep ones,
+# so each link takes the depth that explains its readings best.
+_LOBES_SD_DB, _LOBE_RAD = (1.0, 5.0), 0.15
+_CLEAR_SD_DB = 2.5  # Even in line of sight, reflections and diffraction vary the SNR.
+_LOSS_DB, _LOSS_SD_DB = 10.0, 5.0  # The mean loss is that uncertain, and varies by that much.
+_CELL_DB2, _READING_DB2 = 1.0, 3.0  # The noise variance of a cell, and of each reading in it.
+# Far from all readings the model may be plainly wrong. This probability keeps the search going
+# while much is unseen.
+_SURPRISE_PROBABILITY = 0.2
 _LOGISTIC_PER_SD = 1.7  # Makes the logistic function approximate the normal distribution.
 
 
@@ -68,11 +64,10 @@ class Forecast(NamedTuple):
     def probability_above(self, levels_db: Floats) -> Floats:
         """Return the probability of exceeding each level (rows) at each place (columns)."""
         above = functools.partial(exceedance_probability, levels_db)
-        reflection = self.clear_db + _REFLECTION_GAIN_DB, self.clear_sd_db + _REFLECTION_SD_DB
-        in_shadow = above(self.shadow_db, self.shadow_sd_db) * above(*reflection)
+        in_shadow = above(self.shadow_db, self.shadow_sd_db)
         modelled = in_shadow + self.sight * (above(self.clear_db, self.clear_sd_db) - in_shadow)
-        outlier = _OUTLIER_PROBABILITY * (1 - np.exp(-self.novelty / _OUTLIER_LENGTH))
-        probability: Floats = modelled + outlier * (above(self.clear_db, _OUTLIER_SD_DB) - modelled)
+        surprise = _SURPRISE_PROBABILITY * (1 - np.exp(-self.novelty))
+        probability: Floats = modelled + surprise * (above(self.clear_db, _LOSS_DB) - modelled)
         return probability
 
 
@@ -86,26 +81,28 @@ class RadioMap:
         self.classification = classify_cells(cells, view, regressors)
         self._blocked = blocked = 1 - self.classification.sight
         clear_db2, loss_db2 = self._covariances(view, regressors, view.kernel_distances(view))
-        noise_db2 = _CELL_DB2 + (_READING_DB2 + _SHADOW_READING_DB2 * blocked) / cells.readings
-        noise_db2 += _MISCLASSIFIED_DB2 * blocked * (1 - blocked)
-        expected_db = self._clear_db(view, regressors) - _LOSS_DB * blocked
-        covariance_db2 = clear_db2 + loss_db2 * blocked[:, None]
-        self._process = GaussianProcess(covariance_db2, noise_db2, cells.snr_db - expected_db)
+        covariance_db2, lobes = clear_db2 + loss_db2 * blocked[:, None], self._lobes(view)
+        residuals_db = cells.snr_db - self._clear_db(view, regressors) + _LOSS_DB * blocked
+        fits = {
+            sd_db: GaussianProcess(
+                covariance_db2 + sd_db**2 * lobes, noise_db2(cells), residuals_db
+            )
+            for sd_db in _LOBES_SD_DB
+        }
+        self._lobes_sd_db, self._process = max(fits.items(), key=lambda fit: fit[1].log_likelihood)
 
     def forecast(self, points_m: Floats) -> Forecast:
         """Predict the SNR at each place."""
         view = View(self.terminal_m, points_m)
         regressors, distances = view.regressors(), view.kernel_distances(self._view)
-        nearest, novelty = distances.argmin(axis=1), distances.min(axis=1)
         cross_db2, loss_cross_db2 = self._covariances(view, regressors, distances)
-        clear_db2 = _RIPPLE_SD_DB**2 + _CLEAR_LOCAL_SD_DB**2 + regressors**2 @ WEIGHTS_SD**2
-        shadow_db2 = clear_db2 + _LOSS_SD_DB**2 + _LOSS_LOCAL_SD_DB**2
+        cross_db2 += self._lobes_sd_db**2 * self._lobes(view)
+        clear_db2 = antenna_variance_db2(regressors) + self._lobes_sd_db**2 + _CLEAR_SD_DB**2
+        shadow_db2 = clear_db2 + 2 * _LOSS_SD_DB**2
         clear_db, clear_sd_db = self._process.predict(cross_db2, clear_db2)
         shadow_db, shadow_sd_db = self._process.predict(cross_db2 + loss_cross_db2, shadow_db2)
-        _, skyline, _, corrections = self.classification
-        sight = skyline.sight_probability(view.azimuth_rad, view.elevation_rad)
-        sight += corrections[nearest] * np.exp(-novelty / _CORRECTION_LENGTH)
-        prior_db = self._clear_db(view, regressors)
+        sight = self.classification.skyline.sight_probability(view.azimuth_rad, view.elevation_rad)
+        prior_db, novelty = self._clear_db(view, regressors), distances.min(axis=1)
         clear_db, shadow_db = prior_db + clear_db, prior_db - _LOSS_DB + shadow_db
         return Forecast(sight.clip(0, 1), clear_db, clear_sd_db, shadow_db, shadow_sd_db, novelty)
 
@@ -122,11 +119,34 @@ class RadioMap:
     ) -> tuple[Floats, Floats]:
         """Return the covariances with the cells of the clear level and of the loss."""
         correlation = np.exp(-distances)
-        cosines = view.directions @ self._view.directions.T
-        clear_db2 = _RIPPLE_SD_DB**2 * np.exp((cosines - 1) / _RIPPLE_RAD**2)
-        clear_db2 += (regressors * WEIGHTS_SD**2) @ self._regressors.T
-        clear_db2 += _CLEAR_LOCAL_SD_DB**2 * correlation
-        return clear_db2, (_LOSS_SD_DB**2 + _LOSS_LOCAL_SD_DB**2 * correlation) * self._blocked
+        clear_db2 = antenna_covariance_db2(view, regressors, self._view, self._regressors)
+        clear_db2 += _CLEAR_SD_DB**2 * correlation
+        return clear_db2, (1 + correlation) * (_LOSS_SD_DB**2 * self._blocked)
+
+    def _lobes(self, view: View) -> Floats:
+        apart_rad = view.elevation_rad[:, None] - self._view.elevation_rad
+        correlation: Floats = np.exp(-((apart_rad / _LOBE_RAD) ** 2))
+        return correlation
+
+
+def antenna_covariance_db2(
+    view: View, regressors: Floats, other: View, other_regressors: Floats
+) -> Floats:
+    """Return the covariance of the antennas' gain at some places (rows) with that at others."""
+    ripple = np.exp((view.directions @ other.directions.T - 1) / _RIPPLE_RAD**2)
+    pattern_db2: Floats = (regressors * WEIGHTS_SD**2) @ other_regressors.T
+    return pattern_db2 + _RIPPLE_SD_DB**2 * ripple
+
+
+def antenna_variance_db2(regressors: Floats) -> Floats:
+    """Return the variance of the antennas' gain at each place, before any reading."""
+    variance_db2: Floats = _RIPPLE_SD_DB**2 + regressors**2 @ WEIGHTS_SD**2
+    return variance_db2
+
+
+def noise_db2(cells: Cells) -> Floats:
+    """Return the variance of each cell's mean about the level of its place."""
+    return _CELL_DB2 + _READING_DB2 / cells.readings
 
 
 def exceedance_probability(levels_db: Floats, mean_db: Floats, sd_db: Floats | float) -> Floats:

@@ -10,17 +10,16 @@ import numpy as np
 
 from los_relay_search.geometry.vector import Floats
 
-# Tune with: docs/tuning.md, "link model".
+# Tune with: docs/tuning.md, "constants".
 
 _SECTORS, _BANDS = 120, 24  # Of azimuth, and of elevation.
 _MIDDLES_RAD = (np.arange(_BANDS) + 0.5) * (math.pi / 2 / _BANDS)
 _DRIFT_RAD = 0.03  # The Cauchy scale of the skyline's change from one sector to the next.
 _JUMP_PROBABILITY = 0.04  # From one sector to the next, as at the corner of a building.
 _OUTLIER_PROBABILITY = 0.003  # That a sector's evidence is wrong.
-_PRIOR_EXPONENT = 0.7  # Concentrates the prior near 45 degrees.
 _WRAP_SECTORS = 12  # Each pass starts this far before the azimuth wraps round.
 
-SKYLINE_PRIOR = np.sin(2 * _MIDDLES_RAD) ** _PRIOR_EXPONENT
+SKYLINE_PRIOR = np.sin(2 * _MIDDLES_RAD) ** 0.7  # Most skylines are near 45 degrees.
 SKYLINE_PRIOR /= SKYLINE_PRIOR.sum()
 _DRIFT = 1 / (1 + ((_MIDDLES_RAD - _MIDDLES_RAD[:, None]) / _DRIFT_RAD) ** 2)
 _DRIFT /= _DRIFT.sum(axis=1).max()

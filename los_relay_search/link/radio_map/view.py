@@ -7,12 +7,12 @@ import numpy as np
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link import antennas
 
-# Tune with: docs/tuning.md, "link model".
+# Tune with: docs/tuning.md, "constants".
 
 # The kernel's length scales in azimuth, elevation and the logarithm of range. Walls are upright and
 # streets are narrow, so shadows and reflections are thin in azimuth and long in the other two.
 # Longer scales need fewer readings, but smooth over narrow openings.
-_AZIMUTH_SCALE_RAD, _ELEVATION_SCALE_RAD, _LOG_RANGE_SCALE = 0.2, 0.45, 2.0
+_AZIMUTH_SCALE_RAD, _ELEVATION_SCALE_RAD, _LOG_RANGE_SCALE = 0.2, 0.5, 3.0
 
 
 class View:
@@ -45,10 +45,10 @@ class View:
         return np.sqrt(squares, out=squares)
 
     def regressors(self, tilt_rad: Floats | float = 0.0) -> Floats:
-        """Return what the clear level is linear in: 1, the antennas, their tilt, and the range."""
+        """Return what the clear level is linear in: 1, the antennas, and their tilt."""
         level_db = antennas.patterns_db(self.elevation_rad)
         tilted_db = antennas.patterns_db(self.elevation_rad + tilt_rad) - level_db
-        return np.column_stack([np.ones(len(level_db)), level_db, tilted_db, self.range_db])
+        return np.column_stack([np.ones(len(level_db)), level_db, tilted_db])
 
 
 def squared_distances(first: Floats, second: Floats) -> Floats:

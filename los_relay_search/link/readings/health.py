@@ -11,9 +11,10 @@ from los_relay_search.settings.links import LinkOptions
 
 _PLAUSIBLE_SNR_DB = (-200.0, 120.0)
 DBM_LIKE_DB = -30.0  # No link works this far under the noise, but this is a strong level in dBm.
-_SLOWEST_PERIOD_S = 3.0  # Limits the measured period, and so how late silence is noticed.
+SLOWEST_PERIOD_S = 30.0  # Limits the measured period, and so how late silence is noticed.
+_PATCHY_PERIOD_S = 3.0  # The same for a radio that is quick when it is heard.
 _GAPS_TO_SILENCE = 4  # Missed readings that count as silence.
-_RATE_WINDOW = 20  # Readings over which the rate is averaged.
+_RATE_WINDOW = 19  # Gaps over which the rate is averaged.
 _DRIVER_SILENT_S = 2.5  # Our drivers publish at least once a second while the radio answers.
 # Equal readings in a row before a link may be called frozen. Raising this or any limit below makes
 # fewer false alarms, but believes a dead link's last value for longer.
@@ -37,7 +38,13 @@ class Reading(NamedTuple):
 
 
 class LinkHealth:
-    """One link's rate, silence and credibility."""
+    """One link's rate, silence and credibility.
+
+    Attributes:
+        period_s: The mean time between readings, apart from shadows.
+        usual_gap_s: The time between two when none is lost; zero until there are two.
+        last_usable_s: When the last usable reading arrived.
+    """
 
     def __init__(self, options: LinkOptions) -> None:
         self.options = options
@@ -46,7 +53,8 @@ class LinkHealth:
         # Until measured: a link that is quiet when blocked may not be heard for a long time.
         self.period_s = 1.0 if options.silence_means == "unknown" or options.has_driver else 0.5
         self.is_frozen = False
-        self._arrivals_s: deque[float] = deque(maxlen=_RATE_WINDOW)
+        self.usual_gap_s, self.last_usable_s = 0.0, -math.inf
+        self._gaps_s: deque[float] = deque(maxlen=_RATE_WINDOW)
         self._last_was_unusable, self._last_any_s = False, -math.inf
         self._recent_db: deque[float] = deque(maxlen=3)
         self._best_snr_db = -math.inf  # Of their median, so that one wild reading does not set it.
@@ -69,30 +77,24 @@ class LinkHealth:
         self._recent_db.append(snr_db)
         best_db = self._best_snr_db if self.usable_count > len(self._recent_db) else -math.inf
         self._best_snr_db = max(best_db, statistics.median_high(self._recent_db))
-        arrivals_s = self._arrivals_s
-        has_shadows = self.options.silence_means == "blocked" or self.options.has_driver
-        if has_shadows and self.is_silent(reading.time_s):
-            arrivals_s.clear()  # That gap was a shadow, and says nothing of the radio's rate.
-        arrivals_s.append(reading.time_s)
-        if len(arrivals_s) > 1:
-            mean_gap_s = (arrivals_s[-1] - arrivals_s[0]) / (len(arrivals_s) - 1)
-            self.period_s = min(max(mean_gap_s, 0.001), _SLOWEST_PERIOD_S)
+        if self.usable_count > 1:
+            self._measure_rate(reading.time_s - self.last_usable_s)
+        self.last_usable_s = reading.time_s
         return snr_db
 
     def skip(self, gap_s: float) -> None:
         """Leave a gap in listening out of the rate and of the silence timeout."""
-        self._arrivals_s = deque((time_s + gap_s for time_s in self._arrivals_s), _RATE_WINDOW)
+        self.last_usable_s += gap_s
         self._last_any_s += gap_s
 
     @property
-    def last_usable_s(self) -> float:
-        """When the last usable reading arrived."""
-        return self._arrivals_s[-1] if self._arrivals_s else -math.inf
+    def timeout_s(self) -> float:
+        """How long after a reading silence begins."""
+        return max(self.options.timeout_s, _GAPS_TO_SILENCE * self.period_s)
 
     def is_silent(self, time_s: float) -> bool:
         """Tell whether usable readings have stopped, or never began."""
-        timeout_s = max(self.options.timeout_s, _GAPS_TO_SILENCE * self.period_s)
-        return time_s - self.last_usable_s > timeout_s
+        return time_s - self.last_usable_s > self.timeout_s
 
     def is_silence_a_shadow(self, time_s: float) -> bool:
         """Tell whether silence now means that the radio works and does not hear its peer."""
@@ -143,6 +145,18 @@ class LinkHealth:
         elif options.noise_floor_dbm is not None and not options.has_driver:
             snr_db -= options.noise_floor_dbm
         return snr_db if _PLAUSIBLE_SNR_DB[0] < snr_db < _PLAUSIBLE_SNR_DB[1] else None
+
+    def _measure_rate(self, gap_s: float) -> None:
+        self._gaps_s.append(gap_s)
+        gaps_s = sorted(self._gaps_s)
+        # The lower quartile, since losses only lengthen gaps, and a doubled message shortens one.
+        usual_s = gaps_s[len(gaps_s) // 4]
+        if self.options.silence_means == "blocked" or self.options.has_driver:
+            shadow_s = max(self.options.timeout_s, _GAPS_TO_SILENCE * usual_s)
+            gaps_s = [each_s for each_s in gaps_s if each_s <= shadow_s]
+        self.usual_gap_s = min(usual_s, SLOWEST_PERIOD_S)
+        longest_s = min(max(2 * usual_s, _PATCHY_PERIOD_S), SLOWEST_PERIOD_S)
+        self.period_s = min(max(sum(gaps_s) / len(gaps_s), 0.001), longest_s)
 
 
 class _FreezeDetector:

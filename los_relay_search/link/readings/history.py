@@ -7,15 +7,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.link.samples import Samples
 
-# Tune with: docs/tuning.md, "link model".
+# Tune with: docs/tuning.md, "strongest".
 
 _LONGEST_QUEUE = 20_000
 _RECENT_READINGS = 3  # The fewest whose median ignores one spike.
-_WILD_DB = 20.0  # A reading this far from both its neighbours is wild.
+_WILD_DB = 20.0  # A reading this far from both its neighbours is wild,
+_NEIGHBOUR_M = 15.0  # if it was taken this near the last. A slow radio's may leap a street.
 
 
 class SnrHistory:
@@ -33,6 +35,7 @@ class SnrHistory:
         self._until_s = [-math.inf] * link_count
         self._kept_db = [math.nan] * link_count  # The last that was heard, and not wild.
         self._heard_db = [math.nan] * link_count  # The last that was heard at all.
+        self._last_m: dict[int, Vec3] = {}
         self._held: dict[int, Measurement] = {}
 
     def until_s(self, links: Sequence[int]) -> float:
@@ -44,14 +47,16 @@ class SnrHistory:
 
         One that leaps from the level so far is held back, and kept only if the next bears it out.
         """
-        snr_db = measurement.snr_db
+        snr_db, place_m = measurement.snr_db, measurement.position_enu_m
+        is_far = math.dist(self._last_m.get(link, place_m), place_m) > _NEIGHBOUR_M
+        self._last_m[link], wild_db = place_m, math.inf if is_far else _WILD_DB
         self._recent_db[link].append(snr_db)
-        if (held := self._held.pop(link, None)) and abs(snr_db - held.snr_db) <= _WILD_DB:
+        if (held := self._held.pop(link, None)) and abs(snr_db - held.snr_db) <= wild_db:
             self._keep(link, held)
         before_db = self._kept_db[link], self._heard_db[link]
         if math.isfinite(snr_db):
             self._heard_db[link] = snr_db
-        if math.isfinite(snr_db) and not any(abs(snr_db - db) <= _WILD_DB for db in before_db):
+        if math.isfinite(snr_db) and not any(abs(snr_db - db) <= wild_db for db in before_db):
             self._held[link] = measurement
             if held:  # Or a link that only leaps would hold up its leg for good.
                 self._until_s[link] = held.time_s

@@ -10,7 +10,7 @@ from los_relay_search.link.readings.health import LinkHealth, Reading
 from los_relay_search.link.readings.measurement import Measurement
 from los_relay_search.settings.links import LinkOptions
 
-_KEPT_S = 30.0  # Of the track: longer than any delay, and than the wait before silence counts.
+_KEPT_S = 30.0  # Of the track, beyond the wait before silence counts: longer than any delay.
 _SHORTEST_PERIOD_S = 0.05  # Of the stand-ins for readings that did not come.
 _SILENCES_A_TICK = 40  # A long time-out leaves hundreds to make up, which would hold up one tick.
 
@@ -34,7 +34,8 @@ class Placer:
             poses.clear()
             return
         poses.append((time_s, position_enu_m, attitude))
-        while poses[0][0] < time_s - _KEPT_S:
+        oldest_s = time_s - _KEPT_S - max(health.timeout_s for health in self.health)
+        while poses[0][0] < oldest_s:
             poses.popleft()
 
     def skip_to(self, time_s: float) -> None:

@@ -20,9 +20,15 @@ _VERTICAL_SHARE = 0.95
 
 
 class Ramp:
-    """The setpoint's progress from rest at the first point to rest at the last."""
+    """The setpoint's progress from the first point, at some speed, to rest at the last."""
 
-    def __init__(self, points_m: Sequence[Vec3], speeds: Speeds, acceleration_m_s2: float) -> None:
+    def __init__(
+        self,
+        points_m: Sequence[Vec3],
+        speeds: Speeds,
+        acceleration_m_s2: float,
+        speed_m_s: float = 0.0,
+    ) -> None:
         self._points_m = [points_m[0]]
         for point_m in points_m[1:]:
             if math.dist(point_m, self._points_m[-1]) > _SHORTEST_STEP_M:
@@ -38,7 +44,7 @@ class Ramp:
         self._exit_speeds_m_s = self._plan_exit_speeds()
         self._step = 0
         self._into_step_m = 0.0
-        self.speed_m_s = 0.0
+        self.speed_m_s = speed_m_s if steps else 0.0
         self.setpoint = Setpoint(points_m[0])
 
     @property
@@ -50,6 +56,11 @@ class Ramp:
     def points_ahead_m(self) -> list[Vec3]:
         """The points not yet reached."""
         return self._points_m[self._step + 1 :]
+
+    def brakes_within(self, time_s: float) -> bool:
+        """Tell whether it is moving, and must begin to brake for the last point within a time."""
+        left_m, speed_m_s = sum(self._lengths_m[self._step :]) - self._into_step_m, self.speed_m_s
+        return left_m < speed_m_s * (time_s + speed_m_s / (2 * self._acceleration_m_s2))
 
     def advance(self, elapsed_s: float, speed_cap_m_s: float) -> Setpoint:
         """Move on. A cap under the present speed brakes along the path."""

@@ -86,6 +86,20 @@ class Trajectory:
         """Whether the setpoint is well outside `airspace`. Its path then begins by going back."""
         return math.dist(self.airspace.clamp_point(self.place_enu_m), self.place_enu_m) > _SLACK_M
 
+    def nears_end(self, time_s: float) -> bool:
+        """Tell whether it is flying on unhindered, and will brake for the end within a time."""
+        return self._is_unhindered and self._ramp.brakes_within(time_s)
+
+    def fly_on(self, waypoints_enu_m: Sequence[Vec3]) -> bool:
+        """Add to the path without stopping, and tell whether that could be done."""
+        ahead_m = self._rest_m()
+        allowed_m = self.airspace.clamp(np.array([ahead_m[-1], *waypoints_enu_m], dtype=float))
+        if not (self._is_unhindered and self.airspace.is_straight_way(allowed_m)):
+            return False
+        points_m = [self.place_enu_m, *ahead_m, *map(Vec3.of, allowed_m)]
+        self._ramp = self._ramp_through(points_m, self._ramp.speed_m_s)
+        return True
+
     def fly(self, waypoints_enu_m: Sequence[Vec3]) -> None:
         """Begin a path from rest. From under the floor it begins straight up."""
         self._begin(self.place_enu_m, waypoints_enu_m)
@@ -174,8 +188,13 @@ class Trajectory:
         self._ramp = self._ramp_through([start_m, cleared_m, *map(Vec3.of, ready_m)])
         self._is_braking = self._must_begin_again = False
 
+    @property
+    def _is_unhindered(self) -> bool:
+        return not (self._is_braking or self._must_begin_again) and self.unrouted_m is None
+
     def _rest_m(self) -> list[Vec3]:
         return self.points_ahead_m or [self.place_enu_m]
 
-    def _ramp_through(self, points_m: Sequence[Vec3]) -> Ramp:
-        return Ramp(points_m, self._settings.speeds, self._settings.motion.acceleration_m_s2)
+    def _ramp_through(self, points_m: Sequence[Vec3], speed_m_s: float = 0.0) -> Ramp:
+        settings = self._settings
+        return Ramp(points_m, settings.speeds, settings.motion.acceleration_m_s2, speed_m_s)

@@ -106,9 +106,23 @@ class Plans:
         job = partial(Planner.next_leg, here_enu_m=here_enu_m)
         self._unclaimed_leg = pending = self._unclaimed_leg or self._submit(job)
         yield from self.catch_up()
-        self._unclaimed_leg = None
+        self.claim_leg()
         leg: Leg | None = pending.value
         return leg
+
+    def leg_ahead(self, end_enu_m: Vec3) -> Leg | None:
+        """Ask for the leg after the one in flight, and return it once it is planned.
+
+        It stays the next leg until `claim_leg`.
+        """
+        job = partial(Planner.next_leg, here_enu_m=end_enu_m, is_moving=True)
+        self._unclaimed_leg = pending = self._unclaimed_leg or self._submit(job)
+        leg: Leg | None = pending.value
+        return leg
+
+    def claim_leg(self) -> None:
+        """Note that the leg ahead is being flown."""
+        self._unclaimed_leg = None
 
     def follow(self, follower: Follower) -> None:
         """Leave the search for following."""

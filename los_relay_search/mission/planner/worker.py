@@ -102,11 +102,12 @@ class Planner:
         """Do as `Follower.next_hop`."""
         return self._follower.next_hop(here_enu_m, links, airspace) if self._follower else None
 
-    def next_leg(self, here_enu_m: Vec3) -> Leg | None:
+    def next_leg(self, here_enu_m: Vec3, *, is_moving: bool = False) -> Leg | None:
         """Plan the next leg, if there is one."""
-        leg = self.search.next_leg(here_enu_m)
+        leg = self.search.next_leg(here_enu_m, is_moving=is_moving)
         if leg:  # A plug-in's own subclass might not survive the way to the control loop.
-            leg = Leg(leg.waypoints_m, str(leg.phase), Until(leg.until), float(leg.spacing_m))
+            until, flows_on = Until(leg.until), bool(leg.flows_on)
+            leg = Leg(leg.waypoints_m, str(leg.phase), until, float(leg.spacing_m), flows_on)
         # Asked here and not by whoever displays it, so that looking cannot change the flight.
         best_m = next(self.search.strategy.candidates(), None)
         self._best_enu_m = None if best_m is None else self.search.to_enu(best_m)

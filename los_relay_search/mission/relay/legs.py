@@ -8,14 +8,17 @@ from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.motion.trajectory import Trajectory
 from los_relay_search.mission.planner.client import Plans, Waiting
-from los_relay_search.mission.relay.sensing_modes import BySnr, sensing_mode
+from los_relay_search.mission.relay.sensing_modes import ByVerdict, sensing_mode
 from los_relay_search.search.strategy import Leg, Until
 from los_relay_search.settings.schema import Settings
 
-# Tune with: docs/tuning.md, "parking" and "strongest".
+# Tune with: docs/tuning.md, "parking".
 
 _BATCH_S = 0.2  # Between batches of samples. The aircraft flies on past an edge for that long.
 _DWELL_READINGS = 14  # Of each link in a dwell.
+# A slow radio has this long for them, and gives no fewer than this. Verdicts need them all.
+_LONGEST_DWELL_S, _LEAST_DWELL_READINGS = 8.0, 4
+_PLAN_AHEAD_S = 0.5  # Before braking. With a later plan the aircraft slows down, and goes on.
 _PIECE_WAYPOINTS = 200  # A ramp through more takes too much of one tick to plan.
 _FINAL_BRAKING_S = 0.4  # The vehicle hardly moves then, so a leg does not wait for those samples.
 _NEEDS_MET_S = 1.5  # A glimpse down a street is over sooner.
@@ -40,6 +43,8 @@ class Bookmark(NamedTuple):
 
 class Legs:
     """Keeps the promise made to strategies: when a leg is over, they have seen all its samples.
+
+    A leg that `flows_on` gives that up for speed. The next is planned while it is flown.
 
     Attributes:
         goal_enu_m: Where the strategy's last leg was to end, in the limits as they were then.
@@ -90,6 +95,7 @@ class Legs:
 
     def is_flying(self) -> bool:
         """Move the leg on, and tell whether it has yet to end."""
+        self._flow_on()
         if (in_flight := self._in_flight) and self._is_over(in_flight):
             self.pass_on_samples()
             # Its last waypoint, even if narrower limits kept the aircraft from there. Otherwise the
@@ -106,19 +112,18 @@ class Legs:
             return False
         leg = yield from self._plans.next_leg(self._ended_enu_m or self._trajectory.place_enu_m)
         if leg:
-            self.goal_enu_m = self._trajectory.airspace.clamp_point(Vec3.of(leg.waypoints_m[-1]))
-            self._before_errand = None
+            self._note_goal(leg)
             self._begin(leg, sensing_mode(self._plans).spacing_m)
         return leg is not None
 
     def begin_calibration(self, leg: Leg) -> None:
         """Begin a leg that does not wait for verdicts while none can be given."""
-        self._begin(leg, BySnr.spacing_m, is_calibrating=True)
+        self._begin(leg, ByVerdict.errand_spacing_m, is_calibrating=True)
 
     def begin_errand(self, leg: Leg) -> None:
         """Begin a leg of the task's own. If interrupted, errands begin again from the first."""
         self._before_errand = self._before_errand or self._bookmark()
-        self._begin(leg, BySnr.spacing_m)
+        self._begin(leg, sensing_mode(self._plans).errand_spacing_m)
 
     def go_to(self, place_enu_m: Vec3) -> None:
         """Fly somewhere at full speed."""
@@ -147,6 +152,28 @@ class Legs:
         if is_cut_short:
             self._trajectory.cut_short()
 
+    def _flow_on(self) -> None:
+        """Join the next leg on, if it comes in time. Otherwise this one ends with a stop."""
+        in_flight, trajectory = self._in_flight, self._trajectory
+        if not (in_flight and in_flight.leg.flows_on) or len(in_flight.unflown_m):
+            return
+        if trajectory.nears_end(_PLAN_AHEAD_S):
+            leg = self._plans.leg_ahead(Vec3.of(in_flight.leg.waypoints_m[-1]))
+            if leg and trajectory.fly_on(list(map(Vec3.of, leg.waypoints_m[:_PIECE_WAYPOINTS]))):
+                self._plans.claim_leg()
+                self._note_goal(leg)
+                leg = self._spaced(leg, sensing_mode(self._plans).spacing_m)
+                unflown_m = leg.waypoints_m[_PIECE_WAYPOINTS:]
+                self._in_flight = in_flight._replace(leg=leg, unflown_m=unflown_m)
+
+    def _note_goal(self, leg: Leg) -> None:
+        self.goal_enu_m = self._trajectory.airspace.clamp_point(Vec3.of(leg.waypoints_m[-1]))
+        self._before_errand = None
+
+    def _spaced(self, leg: Leg, usual_spacing_m: float) -> Leg:
+        spacing_m = min(leg.spacing_m, self._settings.motion.sample_spacing_m or usual_spacing_m)
+        return dataclasses.replace(leg, spacing_m=spacing_m)
+
     def _has_met_needs(self, in_flight: _LegInFlight) -> bool:
         if in_flight.leg.until is not Until.NEEDS_MET:
             return False
@@ -164,8 +191,7 @@ class Legs:
         )
 
     def _begin(self, leg: Leg, usual_spacing_m: float, *, is_calibrating: bool = False) -> None:
-        spacing_m = min(leg.spacing_m, self._settings.motion.sample_spacing_m or usual_spacing_m)
-        leg = dataclasses.replace(leg, spacing_m=spacing_m)
+        leg = self._spaced(leg, usual_spacing_m)
         self._arrival = self._judge_until_s = None
         self._fly_a_piece(_LegInFlight(leg, self._time_s, leg.waypoints_m, is_calibrating))
 
@@ -197,8 +223,9 @@ class Legs:
     def _has_dwelt(self, arrived_s: float, counts: list[int]) -> bool:
         # A silent link here means blocked; where it means unknown, the mission has paused.
         health, time_s = self._sensing.health, self._time_s
+        is_long = self._plans.progress.is_by_snr and time_s - arrived_s >= _LONGEST_DWELL_S
+        readings = _LEAST_DWELL_READINGS if is_long else _DWELL_READINGS
         return time_s - arrived_s >= self._settings.parking.dwell_s and all(
-            health[link].usable_count - counts[link] >= _DWELL_READINGS
-            or health[link].is_silent(time_s)
+            health[link].usable_count - counts[link] >= readings or health[link].is_silent(time_s)
             for link in self._sensing.served
         )

@@ -103,8 +103,9 @@ class Roster:
     def overdue_link(self) -> int | None:
         """Return a link that has been silent for too long, if it stands and could be spared."""
         for link in self.sensing.served if self.can_spare else ():
-            since_s = max(self.sensing.health[link].last_usable_s, self._listening_since_s)
-            if self._time_s - since_s > _OVERDUE_S and link not in self.sensing.moving:
+            health = self.sensing.health[link]
+            silent_s = self._time_s - max(health.last_usable_s, self._listening_since_s)
+            if silent_s > max(_OVERDUE_S, health.timeout_s) and link not in self.sensing.moving:
                 return link
         return None
 

@@ -20,6 +20,10 @@ from los_relay_search.settings.strategies import Tuning
 # Tune with: docs/tuning.md, "parking".
 
 SAMPLE_ERROR_M = 1.0  # The assumed error of a sample's position.
+_RATE_RATIO, _SLOW_GAP_S = (
+    2.5,
+    0.75,
+)  # A smaller change of rate, or one of quick radios, is ignored.
 
 
 class Restart(Enum):
@@ -33,6 +37,7 @@ class Restart(Enum):
     MISJUDGING = "the links cannot be judged without a flight over the terminals"
     NO_CANDIDATE = "no candidate held up, so the samples may have been wrong"
     NEVER_CLEAR = "a link has never been clear"
+    RATE_CHANGED = "a radio reports at another rate than it seemed to"
     NOTHING_NEARBY = "no place nearby brings the link back"
 
 
@@ -66,6 +71,8 @@ class SearchJob:
             more_terminals_m=tuple(Vec3.of(pair.to_pair(np.array(m))) for m in others_m[1:]),
             is_alone=not others_m,
             objective=sensing.objective.of_links(self.links),
+            acceleration_m_s2=settings.motion.acceleration_m_s2,
+            period_s=sensing.usual_gap_s,
         )
         self.belief = belief
         start_m = None if belief.start_m is None else self.airspace.clamp_point(belief.start_m)
@@ -80,6 +87,13 @@ class SearchJob:
     def has_other_links(self) -> bool:
         """Whether a terminal has been set aside or taken back."""
         return self._sensing.served != self.links
+
+    @property
+    def has_other_rate(self) -> bool:
+        """Whether the radios are far slower or quicker than a search by SNR was told."""
+        gaps_s = self._problem.period_s, self._sensing.usual_gap_s
+        is_other = max(gaps_s) > max(_RATE_RATIO * min(gaps_s), _SLOW_GAP_S)
+        return is_other and self._settings.is_for_any_team
 
     def begin(
         self, plans: Plans, link_priors: Sequence[LinkPrior | None], *, keeps_samples: bool
@@ -101,6 +115,8 @@ class SearchJob:
             return Restart.MOVED
         if self.has_other_links:
             return Restart.TEAM_CHANGED
+        if self.has_other_rate:
+            return Restart.RATE_CHANGED
         return Restart.FENCE_CHANGED if self._trajectory.limits.geofence != self._geofence else None
 
     def _margin_m(self) -> float:

@@ -21,6 +21,8 @@ from los_relay_search.settings.schema import Settings
 # When a terminal comes to rest, the place needs only verifying if it gives this much over
 # `follow.least_snr_db`, and is within the second of the last level parked at.
 _SPARE_DB, _UNDER_PARKED_DB = 10.0, 6.0
+# After these, the next search begins where the aircraft is, with all that has been measured.
+_GOING_ON = (Restart.TEAM_CHANGED, Restart.NOT_CONFIRMED, Restart.RATE_CHANGED)
 
 
 class SearchBudget:
@@ -95,11 +97,6 @@ class Searches:
         """Whether it has turned out to need the calibration that was left out."""
         return self.needs_levels and self.calibration.is_overdue
 
-    @property
-    def is_warm(self) -> bool:
-        """Whether the place came from a prior or from following; it then flies no sight test."""
-        return self.job.belief.has_a_place or self._warm_start.has_a_map
-
     def count_searching(self, elapsed_s: float) -> None:
         """Count time spent searching, which a later search takes as a head start."""
         self._searched_s += elapsed_s
@@ -131,7 +128,8 @@ class Searches:
     def from_the_floor(self, *, is_void: bool) -> Transition:
         """Go to the start. The limits and the links may have changed during the climb."""
         was = self.job
-        if is_void or was.has_other_links or was.airspace is not self._trajectory.airspace:
+        has_other_limits = was.airspace is not self._trajectory.airspace
+        if is_void or was.has_other_links or was.has_other_rate or has_other_limits:
             belief = Belief() if was.has_moved else was.belief
             if was.has_other_links and not self._searched_s:
                 belief = self._warm_start.first_belief()
@@ -145,9 +143,14 @@ class Searches:
         if cause is Restart.NOTHING_NEARBY:
             for link in range(len(self._sensing.health)):
                 self._sensing.snr_history.forget(link)
+        if cause is Restart.RATE_CHANGED:
+            for link, health in enumerate(self._sensing.health):
+                if health.usual_gap_s > health.options.timeout_s:  # Its gaps passed for shadows.
+                    self._sensing.snr_history.forget(link)
+            self._searched_s = 0.0
         # A followed terminal's grid is forgotten as it moves, and the other grids still hold.
         is_followed = cause is Restart.MOVED and self._sensing.terminals.is_tracked
-        goes_on = is_followed or cause in (Restart.TEAM_CHANGED, Restart.NOT_CONFIRMED)
+        goes_on = is_followed or cause in _GOING_ON
         self.job = self._assign(
             self._from_here() if goes_on else Belief(),
             keeps_samples=goes_on or cause in (Restart.FENCE_CHANGED, Restart.PRIOR_FAILED),

@@ -6,7 +6,7 @@ from los_relay_search.link.samples import Samples
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.mission.planner.client import Plans
 
-# Tune with: docs/tuning.md, "parking" and "strongest".
+# Tune with: docs/tuning.md, "parking".
 
 
 class ByVerdict:
@@ -14,13 +14,14 @@ class ByVerdict:
 
     Attributes:
         spacing_m: Between readings. It must place a shadow's edge within the parking margin.
+        errand_spacing_m: The same on the task's own legs, which look for no edge.
         verb: What a place must do to the terminals.
         can_misjudge: Whether it needs calibration, and a second search if the first finds nothing.
         outdates_parking: Whether a change voids the verifying too. Verdicts hold on the spot.
         climbs_for_sight: Whether it gives up a little distance to prove sight.
     """
 
-    spacing_m, verb = 2.0, "see"
+    spacing_m, errand_spacing_m, verb = 2.0, 5.0, "see"
     can_misjudge, outdates_parking, climbs_for_sight = True, False, True
 
     def take(self, sensing: Sensing) -> Samples | None:
@@ -37,7 +38,7 @@ class ByVerdict:
 class BySnr:
     """Each reading is a sample at once. Its attributes and methods are `ByVerdict`'s."""
 
-    spacing_m, verb = 5.0, "hear"
+    spacing_m, errand_spacing_m, verb = math.inf, math.inf, "hear"
     can_misjudge, outdates_parking, climbs_for_sight = False, True, False
 
     def take(self, sensing: Sensing) -> Samples | None:

@@ -53,12 +53,6 @@ class SightTest:
         """Judge without flying."""
         return self._is_proven(self.spot_enu_m)
 
-    def by_approaching(self) -> Proof:
-        """Fly a little towards each terminal whose sight is unproven, and come back."""
-        yield from self._sidestep()
-        yield from self._approach(self.spot_enu_m)
-        return (yield from self._is_proven(self.spot_enu_m))
-
     def by_climbing(self) -> Proof:
         """Climb, and come down only as far as sight is proven: to the spot, if it is nowhere."""
         yield from self._sidestep()

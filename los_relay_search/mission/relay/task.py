@@ -184,22 +184,21 @@ class Task:
         searches = self._searches
         while True:
             spent, outdated = searches.stop_early(self._budget.spent()), searches.why_outdated()
-            if spent or outdated:
+            overdue_link = self._roster.overdue_link()
+            if spent or outdated or overdue_link is not None:
                 self.trajectory.cut_short()
             if not self.legs.is_flying():
                 if restart := searches.restart_for(outdated):
                     return restart
                 if spent:
                     self._plans.wrap_up()
-                elif (link := self._roster.overdue_link()) is not None:
-                    yield from self._seek_terminal(link)
+                elif overdue_link is not None:
+                    yield from self._seek_terminal(overdue_link)
                     continue
                 if not (yield from self.legs.begin_next()):
                     return (yield from searches.after_finding_nothing())
-                if self._plans.progress.is_parking:
-                    return Transition(
-                        Trigger.READY_TO_PARK, spent.reason if spent else "search over"
-                    )
+            if self._plans.progress.is_parking:
+                return Transition(Trigger.READY_TO_PARK, spent.reason if spent else "search over")
             yield
 
     def _parking(self) -> Waiting[Step]:
@@ -290,7 +289,7 @@ class Task:
         """Make the last checks between a verified spot and relaying: level, sight and heading."""
         if objection := self._restart_if_team_changed() or self._object_to_level(spot):
             return objection
-        proof = self._sight_proof(spot)
+        proof = self._sight_proof()
         while not (objection := self._object_to_verdicts()):
             try:
                 leg = next(proof)
@@ -325,20 +324,14 @@ class Task:
         reason = sensing_mode(self._plans).can_misjudge and self._sensing.why_unreliable()
         return self._cannot_tell(reason) if reason else None
 
-    def _sight_proof(self, spot: Spot) -> Proof:
+    def _sight_proof(self) -> Proof:
         path = self.trajectory
         test = SightTest(self._sensing, self._plans, path.airspace, path.place_enu_m)
-        # Whoever has said what they need is waiting for the link, and not for a proof.
-        is_awaited = self._settings.has_needs and bool(spot.snrs_db)
-        if is_awaited or self._roster.unserved:
+        if self._roster.unserved:
             return test.skipped()
-        if self._budget.spent() or self._searches.is_warm or self._settings.parking.margin_m == 0:
-            return test.without_flying()
-        return (
-            test.by_climbing()
-            if sensing_mode(self._plans).climbs_for_sight
-            else test.by_approaching()
-        )
+        is_hurried = self._budget.spent() or self._settings.parking.margin_m == 0
+        climbs = sensing_mode(self._plans).climbs_for_sight and not is_hurried
+        return test.by_climbing() if climbs else test.without_flying()
 
     def _turn_for_signal(self, spot: Spot) -> Waiting[Spot]:
         if self._settings.heading != "signal" or self._budget.is_battery_low:

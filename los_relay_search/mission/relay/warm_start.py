@@ -19,11 +19,6 @@ class WarmStart:
     def __init__(self, prior: Prior | None, frame: LocalFrame, sensing: Sensing) -> None:
         self._prior, self._frame, self._sensing = prior, frame, sensing
 
-    @property
-    def has_a_map(self) -> bool:
-        """Whether the prior has a map for some terminal."""
-        return any(known and known.gain_table for known in self.link_priors())
-
     def first_belief(self) -> Belief:
         """Return how the first search begins."""
         if self._prior is None:

@@ -15,16 +15,14 @@ from los_relay_search.link.radio_map.gain_table import BLUR_SIGMAS, GainTable
 from los_relay_search.link.radio_map.guided import GuidedRadioMap
 from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.radio_map.view import squared_distances
+from los_relay_search.link.samples import Samples
 
-# Tune with: docs/tuning.md, "strongest".
+# Tune with: docs/tuning.md, "constants".
 
+PLACE_M = 8.0  # Points this near one another count as one place.
 _SHORTLIST = 60  # Places on the track that the model ranks.
-_LEAST_GAIN_DB = 0.7  # Smaller improvements are taken for measurement noise.
-# The expected improvement is integrated over these steps.
-_GAIN_STEPS_DB = _LEAST_GAIN_DB + np.array([0.0, 1.0, 2.5, 5.0, 9.0, 15.0])
-_GAINS_DB = (_GAIN_STEPS_DB[1:] + _GAIN_STEPS_DB[:-1]) / 2
-_TRACK_DISCOUNT_M = 6.0  # Places this near the track are discounted, as they are measured already.
-_BASE_RISK = 1.02  # Just over 1, so that no link's risk is zero and the shares exist.
+# The expected improvement is integrated over these steps. Less than the first is taken for noise.
+_GAIN_STEPS_DB = np.array([0.7, 1.7, 3.2, 5.7, 9.7, 15.7])
 
 
 class Candidates(NamedTuple):
@@ -99,20 +97,30 @@ class Coverage:
     def evaluate(self, points_m: Floats) -> Candidates:
         """Score places. A place beats the best only if every link is strong enough there."""
         forecasts = [each.forecast(points_m) for each in self.maps]
+        gains_db = (_GAIN_STEPS_DB[1:] + _GAIN_STEPS_DB[:-1]) / 2
         probabilities = np.array(
             [
-                each.probability_above(self._to_beat_db(i) + _GAINS_DB)
+                each.probability_above(self._to_beat_db(i) + gains_db)
                 for i, each in enumerate(forecasts)
             ]
         )
         from_track_m2 = squared_distances(points_m, self._track_m).min(axis=1)
         expected_improvement_db = np.diff(_GAIN_STEPS_DB) @ probabilities.prod(axis=0)
-        expected_improvement_db *= 1 - np.exp(-from_track_m2 / _TRACK_DISCOUNT_M**2)
-        risk = _BASE_RISK - probabilities[:, 1].T
+        expected_improvement_db *= 1 - np.exp(-from_track_m2 / PLACE_M**2)  # Measured already.
+        risk = 1.02 - probabilities[:, 1].T  # Never zero, so that the shares exist.
         novelty = np.column_stack([each.novelty for each in forecasts])
         return Candidates(
             points_m, expected_improvement_db, risk / risk.sum(axis=1, keepdims=True), novelty
         )
+
+    def levelled(self, samples: Samples) -> Samples:
+        """Return the same as a level aircraft would have measured them."""
+        points_m, tilts_rad = samples.positions_m, samples.tilt_rad.T
+        tilted_db = [
+            each.unobstructed_db(points_m, tilt_rad) - each.unobstructed_db(points_m)
+            for each, tilt_rad in zip(self.maps, tilts_rad, strict=True)
+        ]
+        return Samples(points_m, samples.sight, samples.snr_db - np.transpose(tilted_db))
 
     def _to_beat_db(self, link: int) -> float:
         """Return the SNR that a link needs to match the best score, and to be heard."""

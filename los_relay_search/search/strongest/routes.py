@@ -1,146 +1,133 @@
-"""Chooses the next leg: the smooth curve that tests the most expected improvement per second.
+"""Chooses the next few seconds of flight, from routes that need no stop.
 
 A candidate is tested by flying there, and in part by any reading in the same direction from a
-terminal. So a level leg at the floor also tests the places above it.
+terminal. So a level route at the floor also tests the places above it. The route that tests most
+expected improvement per second is flown for its first part, and then all is planned anew.
 """
-
-from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 
-from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.geometry.vector import Floats
 from los_relay_search.link.radio_map.view import View, squared_distances
 from los_relay_search.search.strategy import Problem
-from los_relay_search.search.strongest.coverage import Candidates
+from los_relay_search.search.strongest.coverage import PLACE_M, Candidates
 from los_relay_search.search.strongest.sampling import systematic_resample
 
-# Tune with: docs/tuning.md, "strongest".
+# Tune with: docs/tuning.md, "constants".
 
-# Candidates scored, and curves drawn. A plan's time is in proportion to their product.
-_GOALS, _ROUTES = 100, 160
-_PARTS, _POINTS_PER_PART = 4, 6  # A route may end after any of its parts.
-_POINTS = _PARTS * _POINTS_PER_PART
-# Shares of the routes that pass one goal and not two, that keep nearly level, and that swing wide.
-_ONE_GOAL_SHARE, _LEVEL_SHARE, _WIDE_SHARE = 0.4, 0.3, 0.25
-# A route through one goal goes on by this share of the way, with this scatter.
-_OVERRUN_SHARE, _OVERRUN_SD_M = (0.3, 0.3, 0.0), (30.0, 30.0, 3.0)
-_WIDE_SD_M = (40.0, 40.0, 0.0)  # The scatter of a wide route's middle.
-_NEARBY_S = 8.0  # The first goal is drawn from those reached in about this time.
-
-_TURNING_M_S2 = 2.0  # Assumed in bends.
-_STOP_S = 5.0  # Assumed lost in speeding up and braking.
-_LEG_PENALTY_S = 6.0  # Added to each leg's time, to discourage short legs about the best place.
-_MAX_EXTRA_S = 35.0  # Over the quickest route's time, so that new readings are used soon.
-# The weight of passing a candidate itself, beside the quicker but less certain test from the same
-# direction; and how near counts.
-_VISIT_WEIGHT, _VISIT_RADIUS_M = 0.5, 8.0
+_ROUTES = 100  # And as many candidates are scored. A plan's time goes by the square.
+_STEP_M = 5.0  # Between waypoints at full speed. The ramp would slow for coarser corners.
+_PARTS, _STEPS_PER_PART = 5, 8  # A route is scored as if it ended after each part.
+_AIMS = 3  # The candidates that a route steers for, one after another.
+_PASSING_M = 22.0  # It turns for the next from this far.
+_PATIENCE_S = 12.0  # Added to each route's time, or a small gain close by would always win.
 _DIRECTION_LENGTH = 1 / 3  # The kernel distance within which a reading tests a candidate.
-_JUST_OVER_ONE = 1.05  # So that the share left untested is never zero.
 
 
-class Route(NamedTuple):
-    """Waypoints, and how long they take at full speed."""
+class Router:
+    """Plans from the end of the leg in flight, at the velocity that it will have there.
 
-    waypoints_m: Floats
-    time_s: float
+    Attributes:
+        leg_s: How long each leg takes.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.RandomState) -> None:
+        self._problem, self._rng = problem, rng
+        self._step_s = _STEP_M / problem.speeds.level_m_s
+        self.leg_s = self._step_s * _STEPS_PER_PART
+
+    def plan(self, candidates: Candidates, way_m: Floats, best_m: Floats, urgency: float) -> Floats:
+        """Return the next leg's waypoints.
+
+        Args:
+            candidates: The places worth testing.
+            way_m: The leg in flight, or the one place where the aircraft stands.
+            best_m: The best place so far.
+            urgency: From 0, to 1 as the search nears its end. The way back to `best_m` counts so
+                much, which makes the search end near there.
+        """
+        step_s, start_m = self._step_s, way_m[-1]
+        velocity_m_s = (start_m - way_m[-2:][0]) / step_s
+        drawn = systematic_resample(candidates.expected_improvement_db, _ROUTES)
+        rows, repeats = np.unique(drawn, return_counts=True)
+        aims_m = self._draw_aims(candidates.points_m[drawn], start_m, velocity_m_s, best_m)
+        routes_m = self._roll_out(start_m, velocity_m_s, aims_m)
+        tested = self._tested(way_m, routes_m[:, 1::2], candidates.take(rows)) @ repeats
+        parts_m = routes_m.reshape(_ROUTES, _PARTS, _STEPS_PER_PART, 3)
+        ends_m, ends_m_s = parts_m[:, :, -1], (parts_m[:, :, -1] - parts_m[:, :, -2]) / step_s
+        farther_s = self._time_s(ends_m, ends_m_s, best_m)
+        farther_s -= self._time_s(start_m, velocity_m_s, best_m)
+        times_s = self.leg_s * np.arange(1, _PARTS + 1) + urgency * farther_s
+        route = (tested / (np.maximum(times_s, 0) + _PATIENCE_S)).max(axis=1).argmax()
+        leg_m: Floats = parts_m[route, 0]
+        return leg_m
+
+    def _draw_aims(
+        self, goals_m: Floats, start_m: Floats, velocity_m_s: Floats, best_m: Floats
+    ) -> Floats:
+        """Return each aim (first axis) of each route. The first is mostly one that is near."""
+        rng, airspace = self._rng, self._problem.airspace
+        nearness = (self._time_s(start_m, velocity_m_s, goals_m) + _PATIENCE_S) ** -2.0
+        aims_m: Floats = goals_m[rng.randint(len(goals_m), size=(_AIMS, _ROUTES))]
+        aims_m[0] = goals_m[systematic_resample(nearness, _ROUTES)]
+        aims_m[..., :2] += rng.normal(0, 2 * PLACE_M, (_AIMS, _ROUTES, 2))
+        aims_m[-1, ::4] = best_m
+        return airspace.clamp(aims_m.reshape(-1, 3)).reshape(aims_m.shape)
+
+    def _roll_out(self, start_m: Floats, velocity_m_s: Floats, aims_m: Floats) -> Floats:
+        """Steer a point mass for each route's aims, and return where each step takes it."""
+        step_s, speeds = self._step_s, self._problem.speeds
+        most_m_s = self._problem.acceleration_m_s2 * step_s
+        place_m, velocity_m_s = np.tile(start_m, (_ROUTES, 1)), np.tile(velocity_m_s, (_ROUTES, 1))
+        routes, places_m, passed = np.arange(_ROUTES), [], np.zeros(_ROUTES, int)
+        for _ in range(_PARTS * _STEPS_PER_PART):
+            way_m = aims_m[np.minimum(passed, _AIMS - 1), routes] - place_m
+            passed += (way_m * way_m).sum(axis=1) < _PASSING_M**2
+            left_s = np.hypot(way_m[:, 0], way_m[:, 1])[:, None] / speeds.level_m_s
+            wanted_m_s = way_m / np.maximum(left_s, step_s)
+            wanted_m_s[:, 2] = np.minimum(wanted_m_s[:, 2], speeds.climb_m_s)
+            wanted_m_s[:, 2] = np.maximum(wanted_m_s[:, 2], -speeds.descent_m_s)
+            change_m_s = wanted_m_s - velocity_m_s
+            size_m_s = np.sqrt((change_m_s * change_m_s).sum(axis=1, keepdims=True))
+            velocity_m_s += change_m_s * (most_m_s / np.maximum(size_m_s, most_m_s))
+            places_m.append(place_m := place_m + velocity_m_s * step_s)
+        routes_m = self._problem.airspace.clamp(np.stack(places_m, axis=1).reshape(-1, 3))
+        return routes_m.reshape(_ROUTES, -1, 3)
+
+    def _time_s(self, from_m: Floats, velocity_m_s: Floats, to_m: Floats) -> Floats:
+        """Return about how long it takes to turn for a place and fly there."""
+        speeds, way_m = self._problem.speeds, to_m - from_m
+        flat_m = np.linalg.norm(way_m[..., :2], axis=-1)
+        wanted_m_s = way_m[..., :2] / (flat_m[..., None] + 1e-9) * speeds.level_m_s
+        change_m2_s2 = ((wanted_m_s - velocity_m_s[..., :2]) ** 2).sum(axis=-1)
+        lost_m = change_m2_s2 / (2 * self._problem.acceleration_m_s2)
+        level_s = (flat_m + lost_m) / speeds.level_m_s
+        time_s: Floats = np.maximum(level_s, speeds.time_s(way_m * (0, 0, 1)))
+        return time_s
+
+    def _tested(self, way_m: Floats, routes_m: Floats, goals: Candidates) -> Floats:
+        """Return how much of each goal is tested by the end of each part of each route.
+
+        The readings of the leg in flight are yet to come, so what it passes is left out.
+        """
+        points_m = np.vstack([way_m, routes_m.reshape(-1, 3)])
+        before_m, after_m = _closest(points_m, goals.points_m, len(way_m))
+        tested: Floats = np.exp(-((after_m / PLACE_M) ** 2)) - np.exp(-((before_m / PLACE_M) ** 2))
+        for link, terminal_m in enumerate(self._problem.all_terminals_m):
+            views = (
+                View(terminal_m, each).kernel_coordinates for each in (points_m, goals.points_m)
+            )
+            known, before, after = (
+                np.exp(-np.minimum(distance, goals.novelty[:, link]) / _DIRECTION_LENGTH)
+                for distance in (np.inf, *_closest(*views, len(way_m)))
+            )
+            tested += goals.risk_share[:, link] * (after - before) / (1.05 - known)
+        return tested
 
 
-def plan_route(
-    problem: Problem,
-    terminals_m: Sequence[Vec3],
-    candidates: Candidates,
-    here_m: Vec3,
-    rng: np.random.RandomState,
-) -> Route:
-    """Draw curves through the candidates, and return the best first part of any."""
-    rows, repeats = np.unique(
-        systematic_resample(candidates.expected_improvement_db, _GOALS), return_counts=True
-    )
-    goals, weights = candidates.take(rows), repeats / _GOALS
-    start_m = np.array(here_m)
-    curves_m = _curves(start_m, *_draw_ends(problem, goals.points_m, weights, start_m, rng))
-    curves_m = problem.airspace.clamp(curves_m.reshape(-1, 3)).reshape(curves_m.shape)
-    times_s = _times_s(problem, curves_m)
-    tested = _tested(terminals_m, curves_m[:, 1:].reshape(-1, 3), goals) @ weights
-    rates = tested / (times_s + _LEG_PENALTY_S) * (times_s < times_s.min() + _MAX_EXTRA_S)
-    curve, part = np.unravel_index(rates.argmax(), rates.shape)
-    return Route(
-        curves_m[curve, 1 : (part + 1) * _POINTS_PER_PART + 1], float(times_s[curve, part])
-    )
-
-
-def _draw_ends(
-    problem: Problem,
-    goals_m: Floats,
-    weights: Floats,
-    start_m: Floats,
-    rng: np.random.RandomState,
-) -> tuple[Floats, Floats]:
-    """Return, for each route, a point to pass and a point to end at."""
-    near_weights = weights / (problem.speeds.time_s(goals_m - start_m) + _NEARBY_S)
-    via_m, end_m = (
-        goals_m[rng.choice(len(p), _ROUTES, p=p / p.sum())] for p in (near_weights, weights)
-    )
-    one_goal, level, wide = rng.random_sample((3, _ROUTES, 1)) < np.reshape(
-        (_ONE_GOAL_SHARE, _LEVEL_SHARE, _WIDE_SHARE), (3, 1, 1)
-    )
-    for points_m in (via_m, end_m):
-        rise_share = np.where(level[:, 0], rng.random_sample(_ROUTES) ** 2, 1.0)
-        points_m[:, 2] = start_m[2] + (points_m[:, 2] - start_m[2]) * rise_share
-    end_m = np.where(
-        one_goal, rng.normal(via_m + (via_m - start_m) * _OVERRUN_SHARE, _OVERRUN_SD_M), end_m
-    )
-    return np.where(wide, rng.normal((start_m + end_m) / 2, _WIDE_SD_M), via_m), end_m
-
-
-def _curves(start_m: Floats, via_m: Floats, end_m: Floats) -> Floats:
-    """Return a parabola through each three points in plan, with two straight slopes in height."""
-    first, second = (
-        np.sqrt(np.linalg.norm(step_m, axis=1) + 1) for step_m in (via_m - start_m, end_m - via_m)
-    )
-    knot = (first / (first + second))[:, None, None]
-    along = np.linspace(0, 1, _POINTS + 1)[:, None]
-    to_via_m, to_end_m = (via_m - start_m)[:, None], (end_m - start_m)[:, None]
-    curves_m: Floats = start_m + along * (
-        to_via_m * (1 - along) / knot + to_end_m * (along - knot)
-    ) / (1 - knot)
-    before, after = np.minimum(along / knot, 1), np.maximum(along - knot, 0) / (1 - knot)
-    curves_m[..., 2] = (start_m + to_via_m * before + (to_end_m - to_via_m) * after)[..., 2]
-    return curves_m
-
-
-def _times_s(problem: Problem, curves_m: Floats) -> Floats:
-    """Return when each part of each curve ends. Bends slow it down."""
-    steps_m = np.diff(curves_m, axis=1)
-    lengths_m = np.linalg.norm(steps_m, axis=2) + 1e-9
-    turns_rad = np.linalg.norm(np.diff(steps_m / lengths_m[..., None], axis=1), axis=2)
-    times_s = problem.speeds.time_s(steps_m)
-    turning_s = np.sqrt(lengths_m[:, 1:] * turns_rad / _TURNING_M_S2)
-    times_s[:, 1:] = np.maximum(times_s[:, 1:], turning_s)
-    ends_s: Floats = times_s.cumsum(axis=1)[:, _POINTS_PER_PART - 1 :: _POINTS_PER_PART] + _STOP_S
-    return ends_s
-
-
-def _tested(terminals_m: Sequence[Vec3], points_m: Floats, goals: Candidates) -> Floats:
-    """Return the share of each goal that is tested by the end of each part of each curve."""
-    tested = _VISIT_WEIGHT * np.exp(-((_closest(points_m, goals.points_m) / _VISIT_RADIUS_M) ** 2))
-    for link, terminal_m in enumerate(terminals_m):
-        distances = _closest(
-            *(View(terminal_m, each).kernel_coordinates for each in (points_m, goals.points_m))
-        )
-        before, after = (
-            np.exp(-d / _DIRECTION_LENGTH) for d in (goals.novelty[:, link], distances)
-        )
-        tested += (
-            goals.risk_share[:, link] * np.maximum(after - before, 0) / (_JUST_OVER_ONE - before)
-        )
-    return tested
-
-
-def _closest(points: Floats, goals: Floats) -> Floats:
-    squares = squared_distances(points, goals).reshape(_ROUTES, _PARTS, _POINTS_PER_PART, -1).min(2)
-    for part in range(1, _PARTS):
-        np.minimum(squares[:, part], squares[:, part - 1], out=squares[:, part])
-    closest: Floats = np.sqrt(squares)
-    return closest
+def _closest(points: Floats, goals: Floats, first: int) -> tuple[Floats, Floats]:
+    """Return each goal's distance from the first points, and from all up to each part's end."""
+    squares = squared_distances(points, goals)
+    before = squares[:first].min(axis=0)
+    parts = squares[first:].reshape(_ROUTES, _PARTS, -1, len(goals)).min(axis=2)
+    return np.sqrt(before), np.sqrt(np.minimum(np.minimum.accumulate(parts, axis=1), before))

@@ -1,8 +1,8 @@
 """The search for the place where the weakest link is strongest, for any number of terminals.
 
 It is Bayesian optimisation along a path: fit a model of each link, find the places that may beat
-the best so far, and fly the curve that tests most of them per second. It repeats until the
-expected improvement is too small for the time flown.
+the best so far, and fly on towards them. It plans anew every few seconds, without stopping, until
+no place is expected to add enough for the time flown.
 
 The weakest link is the one with least SNR over its need: `problem.objective` gives that score.
 If the links have needs, the search stops at the first place that meets them all.
@@ -19,24 +19,18 @@ from los_relay_search.link.samples import Samples
 from los_relay_search.search.parking import Parking, Spot
 from los_relay_search.search.snr_strategy import SnrStrategy
 from los_relay_search.search.strategy import Leg, Legs, Problem, Until
-from los_relay_search.search.strongest import settling
-from los_relay_search.search.strongest.coverage import Coverage
-from los_relay_search.search.strongest.routes import plan_route
+from los_relay_search.search.strongest.coverage import Candidates, Coverage
+from los_relay_search.search.strongest.routes import Router
 from los_relay_search.search.strongest.sampling import CandidateSampler
+from los_relay_search.search.strongest.settling import Settler
 
-# Tune with: docs/tuning.md, "strongest".
+# Tune with: docs/tuning.md, "constants".
 
-# The search stops when the summed expected improvement is under this, times the square of the
-# time flown over `_STOP_TIME_SCALE_S`. Halving it adds about 20 s and gains about 0.1 dB.
-_STOP_THRESHOLD_DB = 5.0
-_STOP_TIME_SCALE_S = 100.0  # Only scales the threshold: doubling this equals quartering that.
+# The search stops when no place is expected to add this much for each minute flown.
+_STOP_DB_PER_MINUTE = 0.22
 _UNHEARD_TIMEOUT_S = 400.0  # How long to search while no place hears every terminal.
-# A map that fits the readings counts as this much search time. Each 25 s more saves 10 s, and costs
-# 0.15 dB.
-_MAP_CREDIT_S = 80.0
-# The most time that earlier searches count for, since they had another goal.
-_MAX_EARLIER_CREDIT_S = 70.0
-_CUT_SHORT_M = 3.0  # A leg that ends farther from its last waypoint was stopped early.
+# The most search time that a map counts for, if it fits the readings; and that earlier searches do.
+_CREDIT_S = 45.0
 
 
 class StrongestSearch(SnrStrategy):
@@ -50,40 +44,40 @@ class StrongestSearch(SnrStrategy):
         self._best_m: list[Vec3] = []
         self._best_db = self._settled_db = math.nan
         self._best_distance_m = math.inf
+        self._settler = Settler(problem)
         self._good_enough: Spot | None = None
 
     def search(self) -> Legs:
         """Survey until the needs are met, or there is too little to gain for the time flown."""
-        problem = self.problem
+        problem, settler = self.problem, self._settler
         if problem.belief.has_a_place:
             return
-        here_m = (yield Leg.to(problem.start_m, "start")).end_m
-        if not all(self._grids):
-            yield Leg.to(here_m, "listen", Until.DWELT)
+        flown = yield Leg.to(problem.start_m, "start")
+        for until in (Until.END, Until.DWELT):
+            if not all(self._grids):
+                flown = yield Leg.to(flown.end_m, "listen", until)
         sampler = CandidateSampler(self._terminals_m, problem.airspace, self._rng)
-        flown_s = min(problem.belief.searched_s, _MAX_EARLIER_CREDIT_S)
-        needs_test = settling.NeedsTest(problem)
+        router, way_m = Router(problem, self._rng), np.array([flown.end_m])
+        flown_s = min(problem.belief.searched_s, _CREDIT_S)
         while all(self._grids):
             coverage = self._refit()
-            if place_m := needs_test.promising_place(coverage):
-                if spot := (yield from needs_test.fly(place_m)):
+            if place_m := settler.place_for_needs(coverage):
+                if spot := (yield from settler.try_for_needs(place_m)):
                     self._good_enough = spot
                     return
-                here_m = place_m
+                way_m = np.array([place_m])
                 continue
             candidates = sampler.sample(coverage)
-            credited_s = flown_s + _MAP_CREDIT_S * coverage.map_confidence
-            threshold_db = _STOP_THRESHOLD_DB * (credited_s / _STOP_TIME_SCALE_S) ** 2
-            is_worthwhile = candidates.expected_improvement_db.sum() > threshold_db
-            if not (is_worthwhile if coverage.hears_all_links else flown_s < _UNHEARD_TIMEOUT_S):
+            if (urgency := self._urgency(coverage, candidates, flown_s)) >= 1:
                 return
-            route = plan_route(problem, self._terminals_m, candidates, here_m, self._rng)
-            until = Until.NEEDS_MET if needs_test.is_open else Until.END
-            here_m = (yield Leg(route.waypoints_m, "survey", until)).end_m
-            if until is Until.END or math.dist(here_m, route.waypoints_m[-1]) < _CUT_SHORT_M:
-                flown_s += route.time_s
-            else:
-                needs_test.count_stop()
+            urgency *= coverage.hears_all_links  # Or there is no place to go back to.
+            way_m = router.plan(candidates, way_m, coverage.best_m[0], urgency)
+            until = Until.NEEDS_MET if settler.stops_for_needs else Until.END
+            flown = yield Leg(way_m, "survey", until, flows_on=True)
+            settler.here_m, flown_s = flown.end_m, flown_s + router.leg_s
+            if not flown.is_moving:
+                settler.count_stop()
+                way_m = np.array([flown.end_m])
 
     def observe(self, samples: Samples) -> None:
         """Add each reading to its link's grid."""
@@ -92,13 +86,13 @@ class StrongestSearch(SnrStrategy):
 
     def park(self) -> Parking:
         """Verify the place that was given, or else the best places on the track."""
-        problem = self.problem
+        problem, settler = self.problem, self._settler
         if problem.belief.has_a_place:
-            parking = settling.confirm(problem, problem.start_m, problem.belief.expected_db)
+            parking = settler.confirm(problem.start_m, problem.belief.expected_db)
         elif self._good_enough:
-            parking = settling.stay(self._good_enough)
+            parking = _stay(self._good_enough)
         elif all(self._grids):
-            parking = settling.settle(problem, self._refit)
+            parking = settler.settle(self._refit)
         else:
             return None
         spot = yield from self._record_result(parking)
@@ -108,7 +102,7 @@ class StrongestSearch(SnrStrategy):
 
     def regain(self, lost_at_m: Vec3) -> Parking:
         """Look nearby for about the level that it first parked at, so that losses do not add up."""
-        return self._record_result(settling.regain(self.problem, lost_at_m, self._settled_db))
+        return self._record_result(self._settler.regain(lost_at_m, self._settled_db))
 
     def candidates(self) -> Iterator[Vec3]:
         """Yield the best places on the track, as of the last plan."""
@@ -123,6 +117,14 @@ class StrongestSearch(SnrStrategy):
     def best_snr_db(self) -> float:
         """The weakest link's SNR at the best place, as of the last plan."""
         return self._best_db
+
+    def _urgency(self, coverage: Coverage, candidates: Candidates, flown_s: float) -> float:
+        """Return how near the search is to its end, which comes at 1."""
+        if not coverage.hears_all_links:
+            return flown_s / _UNHEARD_TIMEOUT_S / self.problem.slowness
+        minutes = (flown_s + _CREDIT_S * coverage.map_confidence) / 60 / self.problem.slowness
+        hope_db = float(candidates.expected_improvement_db.max())
+        return _STOP_DB_PER_MINUTE * minutes / max(hope_db, 1e-9)
 
     def _refit(self) -> Coverage:
         problem = self.problem
@@ -145,3 +147,8 @@ class StrongestSearch(SnrStrategy):
     def _set_best(self, best_m: list[Vec3], best_db: float) -> None:
         self._best_m, self._best_db = best_m, best_db
         self._best_distance_m = float(self.problem.distance_m(best_m[0]))
+
+
+def _stay(spot: Spot) -> Parking:
+    yield Leg.to(spot.position_m, "to candidate")
+    return spot

@@ -1,14 +1,18 @@
 """Finds a radio by name or path, and says what the relay node may know about it."""
 
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from los_relay_search.errors import InputError
 from los_relay_search.resources import shipped
+from los_relay_search.settings.links import LinkOptions
 from los_relay_search.settings.objectives import Channel
 from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.radio import PROFILES, Profile
 from los_relay_search.sim.radios.radio_file import RadioFile, read_radio
+
+_OF_A_REAL_RADIO = ("driver", "type", "field", "scale", "noise_floor_dbm", "noise_field")
 
 
 def find_radio(name_or_path: str | Path) -> Profile | RadioFile:
@@ -29,11 +33,27 @@ def radio_choices() -> str:
     return f"{', '.join([*PROFILES, *_shipped_files()])}, or a radio's YAML file"
 
 
-def told_link_options(radio: Profile | RadioFile, number: int) -> dict[str, Any]:
-    """Return what an operator would put under `link_N`: nothing of antennas or levels."""
+def told_link_options(radio: Profile | RadioFile, number: int, link: LinkOptions) -> dict[str, Any]:
+    """Return what an operator would put under `link_N`: nothing of antennas or levels.
+
+    What `link` sets holds, unless it describes a real radio's messages.
+    """
+    told: dict[str, Any]
     if isinstance(radio, Profile):
-        return {"delay_s": radio.delay_s}
-    return {"delay_s": radio.link(number).driver.delay_s, "silence_means": "blocked"}
+        told = {"delay_s": radio.delay_s}
+    else:
+        told = {"delay_s": radio.link(number).driver.delay_s, "silence_means": "blocked"}
+    return told if is_for_a_real_radio(link) else told | _changed(link, told)
+
+
+def is_for_a_real_radio(link: LinkOptions) -> bool:
+    """Tell whether a link is set up for something other than a plain topic of SNRs in dB."""
+    return bool(_changed(link, _OF_A_REAL_RADIO))
+
+
+def _changed(link: LinkOptions, names: Iterable[str]) -> dict[str, Any]:
+    values = {name: getattr(link, name) for name in names}
+    return {name: value for name, value in values.items() if value != getattr(LinkOptions, name)}
 
 
 def told_bandwidth_hz(radio: Profile | RadioFile, settings: Settings) -> float:

@@ -30,7 +30,12 @@ class PhysicalRadio:
         self._random = np.random.default_rng(random.Random(seed).getrandbits(128))
         self._scatter = Scatter(spec.scatter.sigma_db, spec.scatter.correlation_m, self._random)
         self._airframe = Airframe(spec.airframe_db, self._random)
-        self._frames, self._driver = PeriodicTimer(_FRAME_PERIOD_S), SimulatedDriver(spec.driver)
+        # A slow radio that does not average, such as LoRa, has only the frame that it reports.
+        is_packet_radio = spec.driver.rate_hz < 1 and not spec.driver.averaging_s
+        self._frames = PeriodicTimer(
+            1 / spec.driver.rate_hz if is_packet_radio else _FRAME_PERIOD_S
+        )
+        self._driver = SimulatedDriver(spec.driver)
         self._aircraft_gains = pattern(spec.aircraft_antenna, faces_down=True)
         self._terminal_gains = pattern(spec.terminal_antenna)
         if not spec.steered:

@@ -56,7 +56,7 @@ class FadingSpec:
 class DriverSpec:
     """How frames become readings."""
 
-    rate_hz: float = setting(5.0, "Readings a second.", "Hz", (0.1, 10))
+    rate_hz: float = setting(5.0, "Readings a second.", "Hz", (0.03, 10))
     averaging_s: float = setting(0.0, "Mean age of the frames in its moving average.", "s", (0, 5))
     latency_s: float = setting(0.0, "Time that a reading takes to arrive.", "s", (0, 5))
     step_db: float = setting(1.0, "Readings are rounded to this. 0: not rounded.", "dB", (0, 10))
