@@ -40,8 +40,11 @@ _SORTIES, _SETTINGS, _LOGS = Path("sorties"), "settings.yaml", "logs"
 _SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search, yet a short one.
 _LEAST_OFFSET_M = 30.0
 _LEAST_GAIN_DB = 6.0  # Of a physical radio's best place, over the best height above the midpoint.
+_INSIDE_M = (
+    200.0  # From the map's edge. Beyond that there are no buildings, and so nothing to find.
+)
 _PAIRS_TO_TRY = 500
-_PROGRESS_PERIOD_S, _POSE_PATIENCE_S = 2.0, 0.2
+_PROGRESS_PERIOD_S, _POSE_PATIENCE_S = 0.5, 0.2
 _START_PATIENCE_S = 60.0
 
 
@@ -97,12 +100,16 @@ def run(options: argparse.Namespace) -> int:
 def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str, Any]:
     """Draw pairs until one needs a search. That is judged from the scene, and nothing is flown.
 
-    It is hidden from its midpoint, and best served from well off it. A physical radio may be heard
-    well enough through a shadow, so hovering over the midpoint must also fall well short with it.
+    It is well inside the map, hidden from its midpoint, and best served from well off that. A
+    physical radio may be heard through a shadow, so hovering there must also fall well short.
     """
+    least_m, greatest_m = np.reshape(city.bounds_m, (2, 2))
+    inside_m = np.minimum(_INSIDE_M, (greatest_m - least_m) / 4)
     for pair in draw_pairs(city, _PAIRS_TO_TRY, seed):
         scene = Scene(city, pair)
         midpoint_m = scene.frame.to_enu(np.zeros((1, 3)))[:, :2]
+        if (np.minimum(midpoint_m - least_m, greatest_m - midpoint_m) < inside_m).any():
+            continue
         clear_m = max(horizon.lowest_altitude_m(midpoint_m)[0] for horizon in scene.horizons)
         if not _SHADOW_DEPTH_M[0] <= clear_m - pair.min_altitude_m <= _SHADOW_DEPTH_M[1]:
             continue

@@ -2,6 +2,7 @@
 
 import math
 
+from los_relay_search.link.readings.health import SLOWEST_PERIOD_S
 from los_relay_search.mission.control.routing import Routing
 from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.planner.client import Plans
@@ -85,6 +86,8 @@ class Piloting:
         patience_s = max(
             budget.unknown_link_s, budget.unknown_relay_s if machine.relay_enu_m else 0
         )
+        if any(sensing.health[link].usable_count < 2 for link in links):
+            patience_s = max(patience_s, 2.5 * SLOWEST_PERIOD_S)  # It may only be a slow radio.
         return self._pauses.check(time_s, estimate, next(filter(None, unknown), ""), patience_s)
 
     def _mark_if_relaying(self) -> None:

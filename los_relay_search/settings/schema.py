@@ -67,7 +67,7 @@ class Motion:
     )
     sample_spacing_m: float | None = setting(
         None,
-        "Slow down so that readings are at most this far apart. Unset: 2, but `strongest` keeps its speed.",
+        "Slow down so that readings are at most this far apart. Unset: 2; none for `strongest`.",
         "m",
         (0.2, 50),
     )

@@ -76,8 +76,9 @@ def test_a_place_that_is_covered_during_its_first_dwell_is_not_relayed_beside(ma
     cover_the_place_while_away(rig)
     mark = len(rig.events)
     assert rig.start() == ""
+    rig.until(lambda: rig.mission.phase in ("probe", "look around"))  # It verifies another.
+    assert "RELAYING" not in states(rig, mark)
     rig.until("RELAYING")
-    assert "REGAINING" in states(rig, mark)
 
 
 @coarse

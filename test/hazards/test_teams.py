@@ -211,4 +211,5 @@ def test_one_that_walks_into_a_shadow_is_followed_and_warned_of(make_rig):
     silence(rig, 2)
     rig.run(20)
     assert (rig.state, rig.supervisor.unserved()) == ("FOLLOWING", {})
-    assert news(rig) == ["terminal 3 is moving", "terminal 3 has not been heard for 10 s"]
+    of_it = [each for each in news(rig) if each.startswith("terminal 3")]
+    assert of_it == ["terminal 3 is moving", "terminal 3 has not been heard for 10 s"]

@@ -57,9 +57,9 @@ def test_a_reflection_as_loud_as_sight_is_given_away_by_the_shadow_above_it():
     forecast = radio_map.forecast(np.array(points_m))
     assert forecast.mean_db == pytest.approx(list(map(open_db, points_m)), abs=2.5)
     assert forecast.sight[0] < 0.5 < forecast.sight[1]
-    echo, street = log_odds_of_sight([radio_map], np.array(points_m))[0]
-    assert echo < 0
-    assert street > 2
+    echo, street, sky = log_odds_of_sight([radio_map], np.array([*points_m, at(90, 65)]))[0]
+    assert echo < 0 < street < sky
+    assert sky > 3
 
 
 def test_what_the_aircrafts_tilt_did_to_a_reading_is_not_put_down_to_the_place():

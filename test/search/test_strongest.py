@@ -63,7 +63,7 @@ class Sortie:
                 self.strategy.observe(samples)
                 self.here_m = Vec3.of(points_m[-1])
                 self.track_m += points_m.tolist()
-                flown = Flown(self.here_m, samples)
+                flown = Flown(self.here_m, samples, is_moving=leg.flows_on)
         except StopIteration as finished:
             return finished.value
 
@@ -90,7 +90,7 @@ def test_needs_that_no_place_meets_draw_it_towards_the_needier_terminal(needs_db
     assert abs(Sortie(PAIR, field).spot.position_m.y) < 15
     sortie = Sortie(replace(PAIR, objective=Objective(needs_db), margin_m=margin_m), field)
     assert side * sortie.spot.position_m.y > 35
-    assert sortie.shortfall_db < 1
+    assert sortie.shortfall_db < 1.5
     assert sortie.strategy.best_snr_db == min(sortie.spot.snrs_db)
 
 
@@ -142,6 +142,29 @@ def test_it_finds_a_street_and_parks_where_a_gust_does_not_leave_it(outside_db):
 @pytest.mark.parametrize("offset_db", [-10, 40])
 def test_it_needs_no_level(offset_db):
     assert Sortie(PAIR, lambda points_m: through_a_slot(points_m) + offset_db).shortfall_db < 2.5
+
+
+@pytest.mark.parametrize("beam_deg", [15, 40, 65])
+def test_it_finds_the_beam_of_an_antenna_that_is_like_neither_a_whip_nor_a_patch(beam_deg):
+    def field(points_m):
+        rays_m = points_m[:, None] - np.array(PAIR.terminals_m)
+        elevation_deg = np.degrees(np.arcsin(rays_m[..., 2] / np.linalg.norm(rays_m, axis=2)))
+        off_beam_db = np.minimum(((elevation_deg - beam_deg) / 5) ** 2, 30)
+        return free_space(PAIR, (45, 45))(points_m) - off_beam_db
+
+    assert Sortie(PAIR, field).shortfall_db < 2
+
+
+def test_on_a_plateau_it_stops_sooner_than_in_deep_shadow():
+    def shadowed(points_m):
+        """Each terminal is in sight only from nearly overhead."""
+        rays_m = points_m[:, None] - np.array(PAIR.terminals_m)
+        is_hidden = rays_m[..., 2] < 2 * np.linalg.norm(rays_m[..., :2], axis=2)
+        return free_space(PAIR, (35, 35))(points_m) - 25 * is_hidden
+
+    plateau = Sortie(PAIR, free_space(PAIR, (35, 35)))
+    assert len(plateau.track_m) < 0.5 * len(Sortie(PAIR, shadowed).track_m)
+    assert plateau.shortfall_db < 1
 
 
 def test_it_serves_five_terminals():

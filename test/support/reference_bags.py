@@ -97,7 +97,7 @@ def team():
 
 
 def follow():
-    sortie = Sortie({"budget.search_s": 5}).until("RELAYING")
+    sortie = Sortie({"budget.search_s": 12}).until("RELAYING")
     for _ in range(20):
         radio = sortie.radios[1]
         radio.move_terminal(radio.terminal_enu_m.moved(Vec3(2.0, 0.0, 0.0)))
@@ -119,7 +119,7 @@ def resume():
 
 def warm_start():
     with tempfile.TemporaryDirectory() as folder:
-        Sortie({"budget.search_s": 5}).until("RELAYING").run(1).write(Path(folder) / "first")
+        Sortie({"budget.search_s": 12}).until("RELAYING").run(1).write(Path(folder) / "first")
         sortie = Sortie({"prior_file": f"{folder}/first"}).until("RELAYING")
     settings = sortie.header.settings | {"prior_file": "first"}
     sortie.header = sortie.header._replace(settings=settings)

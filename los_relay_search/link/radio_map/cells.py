@@ -11,7 +11,7 @@ import numpy as np
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.radio_map.view import squared_distances
 
-# Tune with: docs/tuning.md, "link model".
+# Tune with: docs/tuning.md, "constants".
 
 _CELL_M = 6.0  # Large enough to average out fading, and small enough to resolve an opening.
 _MAX_CELLS = 450  # Beyond this, cells are merged, because a fit's time grows as the cube.
@@ -49,10 +49,10 @@ class Cells(NamedTuple):
     fading_count: Floats
     sensitivity_db: float
 
-    def log_fading(self, points_m: Floats, radius_m: float = _FADING_RADIUS_M) -> Floats:
+    def log_fading(self, points_m: Floats) -> Floats:
         """Return the logarithm of the readings' variance about each of some points."""
         squares_m2 = squared_distances(points_m, self.positions_m)
-        near = np.exp(-squares_m2 / radius_m**2) * self.fading_count
+        near = np.exp(-squares_m2 / _FADING_RADIUS_M**2) * self.fading_count
         # A radio that reports whole decibels has a variance of 1/12 at the least.
         fading: Floats = np.log(0.1 + near @ self.fading_db2 / (near.sum(axis=1) + 1e-9))
         return fading

@@ -29,7 +29,9 @@ _RIPPLE_SD_DB, _RIPPLE_RAD = 3.0, 0.25  # And the angle over which it is correla
 # so each link takes the depth that explains its readings best.
 _LOBES_SD_DB, _LOBE_RAD = (1.0, 5.0), 0.15
 _CLEAR_SD_DB = 2.5  # Even in line of sight, reflections and diffraction vary the SNR.
-_LOSS_DB, _LOSS_SD_DB = 10.0, 5.0  # The mean loss is that uncertain, and varies by that much.
+# The loss behind buildings, until the readings tell. It is uncertain by half of itself, and varies
+# by as much: the deep shadows among towers have bright streaks in them.
+_LOSS_DB = 10.0
 _CELL_DB2, _READING_DB2 = 1.0, 3.0  # The noise variance of a cell, and of each reading in it.
 # Far from all readings the model may be plainly wrong. This probability keeps the search going
 # while much is unseen.
@@ -80,9 +82,11 @@ class RadioMap:
         self._regressors = regressors = view.regressors(cells.tilt_rad)
         self.classification = classify_cells(cells, view, regressors)
         self._blocked = blocked = 1 - self.classification.sight
+        under_db = self._clear_db(view, regressors) - cells.snr_db
+        self._loss_db = (_LOSS_DB + np.average(under_db.clip(0), weights=blocked + 1e-9)) / 2
         clear_db2, loss_db2 = self._covariances(view, regressors, view.kernel_distances(view))
         covariance_db2, lobes = clear_db2 + loss_db2 * blocked[:, None], self._lobes(view)
-        residuals_db = cells.snr_db - self._clear_db(view, regressors) + _LOSS_DB * blocked
+        residuals_db = self._loss_db * blocked - under_db
         fits = {
             sd_db: GaussianProcess(
                 covariance_db2 + sd_db**2 * lobes, noise_db2(cells), residuals_db
@@ -98,12 +102,12 @@ class RadioMap:
         cross_db2, loss_cross_db2 = self._covariances(view, regressors, distances)
         cross_db2 += self._lobes_sd_db**2 * self._lobes(view)
         clear_db2 = antenna_variance_db2(regressors) + self._lobes_sd_db**2 + _CLEAR_SD_DB**2
-        shadow_db2 = clear_db2 + 2 * _LOSS_SD_DB**2
+        shadow_db2 = clear_db2 + self._loss_db**2 / 2
         clear_db, clear_sd_db = self._process.predict(cross_db2, clear_db2)
         shadow_db, shadow_sd_db = self._process.predict(cross_db2 + loss_cross_db2, shadow_db2)
         sight = self.classification.skyline.sight_probability(view.azimuth_rad, view.elevation_rad)
         prior_db, novelty = self._clear_db(view, regressors), distances.min(axis=1)
-        clear_db, shadow_db = prior_db + clear_db, prior_db - _LOSS_DB + shadow_db
+        clear_db, shadow_db = prior_db + clear_db, prior_db - self._loss_db + shadow_db
         return Forecast(sight.clip(0, 1), clear_db, clear_sd_db, shadow_db, shadow_sd_db, novelty)
 
     def unobstructed_db(self, points_m: Floats, tilt_rad: Floats | float = 0.0) -> Floats:
@@ -121,7 +125,7 @@ class RadioMap:
         correlation = np.exp(-distances)
         clear_db2 = antenna_covariance_db2(view, regressors, self._view, self._regressors)
         clear_db2 += _CLEAR_SD_DB**2 * correlation
-        return clear_db2, (1 + correlation) * (_LOSS_SD_DB**2 * self._blocked)
+        return clear_db2, (1 + correlation) * (self._loss_db**2 / 4 * self._blocked)
 
     def _lobes(self, view: View) -> Floats:
         apart_rad = view.elevation_rad[:, None] - self._view.elevation_rad

@@ -12,7 +12,7 @@ from los_relay_search.link import antennas
 # The kernel's length scales in azimuth, elevation and the logarithm of range. Walls are upright and
 # streets are narrow, so shadows and reflections are thin in azimuth and long in the other two.
 # Longer scales need fewer readings, but smooth over narrow openings.
-_AZIMUTH_SCALE_RAD, _ELEVATION_SCALE_RAD, _LOG_RANGE_SCALE = 0.2, 0.5, 3.0
+_AZIMUTH_SCALE_RAD, _ELEVATION_SCALE_RAD, _LOG_RANGE_SCALE = 0.12, 0.5, 3.0
 
 
 class View:

@@ -70,7 +70,7 @@ class Legs:
 
     def speed_cap_m_s(self) -> float:
         """Return the speed at which the slowest radio still samples the leg finely enough."""
-        if self._in_flight is None:
+        if self._in_flight is None or math.isinf(self._in_flight.leg.spacing_m):
             return math.hypot(self._settings.speeds.level_m_s, self._settings.speeds.climb_m_s)
         period_s = max(link.period_s for link in self._sensing.served_health)
         return self._in_flight.leg.spacing_m / period_s

@@ -20,7 +20,7 @@ from los_relay_search.search.strategy import Leg, Until
 
 # Tune with: docs/tuning.md, "sight".
 
-_PROVEN = 1.9  # The log-odds that each link needs.
+_PROVEN = 2.35  # The log-odds that each link needs.
 _HOPELESS = 0.0  # With lower log-odds, no approach is flown.
 # So many stretches of flight are compared before a link is believed to have two levels.
 _COMPARISONS = 3

@@ -19,7 +19,7 @@ from los_relay_search.link.samples import Samples
 
 # Tune with: docs/tuning.md, "constants".
 
-PLACE_M = 8.0  # Points this near one another count as one place.
+PLACE_M = 6.0  # Points this near one another count as one place.
 _SHORTLIST = 60  # Places on the track that the model ranks.
 # The expected improvement is integrated over these steps. Less than the first is taken for noise.
 _GAIN_STEPS_DB = np.array([0.7, 1.7, 3.2, 5.7, 9.7, 15.7])

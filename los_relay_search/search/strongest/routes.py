@@ -114,12 +114,12 @@ class Router:
         before_m, after_m = _closest(points_m, goals.points_m, len(way_m))
         tested: Floats = np.exp(-((after_m / PLACE_M) ** 2)) - np.exp(-((before_m / PLACE_M) ** 2))
         for link, terminal_m in enumerate(self._problem.all_terminals_m):
-            views = (
-                View(terminal_m, each).kernel_coordinates for each in (points_m, goals.points_m)
+            points, aims = (
+                View(terminal_m, m).kernel_coordinates for m in (points_m, goals.points_m)
             )
             known, before, after = (
                 np.exp(-np.minimum(distance, goals.novelty[:, link]) / _DIRECTION_LENGTH)
-                for distance in (np.inf, *_closest(*views, len(way_m)))
+                for distance in (np.inf, *_closest(points, aims, len(way_m)))
             )
             tested += goals.risk_share[:, link] * (after - before) / (1.05 - known)
         return tested

@@ -16,7 +16,7 @@ _SAMPLES = 500  # Over the whole volume, and half as many near the best. A plan'
 # The least radius searched. Two whip antennas do best at a range of about twice the height.
 _LEAST_REACH_M, _REACH_IN_FLOORS = 190.0, 2.6
 _GROWTH_PAST_BEST = 1.3  # The volume grows to this multiple of the best place's range and height.
-_FLOOR_SHARE = 0.35  # Of the samples. The best place is often there, and a climb is slow.
+_FLOOR_SHARE = 0.5  # Of the samples. The best place is often there, and a climb is slow.
 
 
 class CandidateSampler:

@@ -27,7 +27,7 @@ from los_relay_search.search.strongest.settling import Settler
 # Tune with: docs/tuning.md, "constants".
 
 # The search stops when no place is expected to add this much for each minute flown.
-_STOP_DB_PER_MINUTE = 0.22
+_STOP_DB_PER_MINUTE = 0.27
 _UNHEARD_TIMEOUT_S = 400.0  # How long to search while no place hears every terminal.
 # The most search time that a map counts for, if it fits the readings; and that earlier searches do.
 _CREDIT_S = 45.0
