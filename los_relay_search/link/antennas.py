@@ -9,7 +9,7 @@ from los_relay_search.geometry.vector import Floats
 # The prior of the weights of `View.regressors`: a level; how much of each pattern the link has at
 # its two ends; and how much of each tilts with the aircraft. Three whips make a high-gain mast.
 # A wider prior fits stranger antennas, but mistakes more shadows for pattern.
-PRIOR_WEIGHTS = np.array([0.0, 1.2, 0.6, 0.6, 0.3])
+PRIOR_WEIGHTS = np.array([0.0, 1.35, 0.5, 0.65, 0.3])
 WEIGHTS_SD = np.array([7.0, 1.2, 1.2, 0.5, 0.5])
 
 

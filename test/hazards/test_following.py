@@ -95,7 +95,7 @@ def test_a_move_during_the_search_is_followed_and_then_searched_for(make_rig):
 def test_it_keeps_its_limits_when_the_terminal_drives_out_of_the_fence(make_rig):
     rig = relaying(make_rig, {"fence.radius_m": 60, "max_altitude_m": 60}, louder_db=20)
     mark = len(rig.track_m)
-    move(rig, 50, Vec3(0, 8, 0))
+    move(rig, 50, Vec3(6, 6, 0))
     track_m = rig.track_m[mark:]
     assert 50 < max(math.hypot(*at_m[:2]) for at_m in track_m) < 60
     assert all(FLOOR_M < at_m.z < 60 for at_m in track_m)

@@ -89,7 +89,9 @@ def test_a_bad_file_gets_one_line_with_its_name_and_the_cause(write, text, cause
 
 
 def test_an_unknown_radio_gets_the_choices():
-    with pytest.raises(InputError, match="harsh, lora_868, mesh_2g4, steered_28g, telemetry_900, wifi_5g8"):
+    with pytest.raises(
+        InputError, match="harsh, lora_868, mesh_2g4, steered_28g, telemetry_900, wifi_5g8"
+    ):
         find_radio("mesh")
     with pytest.raises(InputError, match=r"mesh\.yaml does not exist"):
         find_radio("mesh.yaml")

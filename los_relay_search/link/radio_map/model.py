@@ -24,7 +24,7 @@ from los_relay_search.link.readings.measurement import FREE_SPACE_EXPONENT
 # Tune with: docs/tuning.md, "constants".
 
 # A larger standard deviation in the next four explores more, and so searches longer.
-_RIPPLE_SD_DB, _RIPPLE_RAD = 3.0, 0.25  # And the angle over which it is correlated.
+_RIPPLE_SD_DB, _RIPPLE_RAD = 4.0, 0.3  # And the angle over which it is correlated.
 # Lobes are the same at every azimuth. A whip has next to none and a high-gain mast has deep ones,
 # so each link takes the depth that explains its readings best.
 _LOBES_SD_DB, _LOBE_RAD = (1.0, 5.0), 0.15

@@ -17,7 +17,7 @@ from los_relay_search.link.radio_map.view import View, squared_distances
 # Tune with: docs/tuning.md, "sight".
 
 # Of `signs_of_sight`, as benchmarks/sight.py prints them. Run that again if anything here changes.
-_WEIGHTS = np.array([1.97, 2.72, -3.96, -0.14, -0.21, -0.78])
+_WEIGHTS = np.array([1.93, 2.76, -4.12, -0.14, -0.19, -0.79])
 
 _NEARBY_M, _NEARBY_RAD = 25.0, 0.15  # In place, and in direction.
 # No direct ray varies four times as much as the steadiest. The fit has too few such cases to know.

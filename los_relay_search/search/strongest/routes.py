@@ -47,7 +47,9 @@ class Router:
                 much, which makes the search end near there.
         """
         step_s, start_m = self._step_s, way_m[-1]
-        velocity_m_s = (start_m - way_m[-2:][0]) / step_s
+        # Limited, since a step that was moved across a keep-out is far longer than it is flown.
+        most_m_s = max(self._problem.speeds.level_m_s, self._problem.speeds.climb_m_s)
+        velocity_m_s = ((start_m - way_m[-2:][0]) / step_s).clip(-most_m_s, most_m_s)
         drawn = systematic_resample(candidates.expected_improvement_db, _ROUTES)
         rows, repeats = np.unique(drawn, return_counts=True)
         aims_m = self._draw_aims(candidates.points_m[drawn], start_m, velocity_m_s, best_m)
