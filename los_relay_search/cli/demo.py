@@ -2,11 +2,13 @@
 
 import argparse
 import importlib.util
+import itertools
 import math
 import os
 import signal
 import sys
 import time
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -40,9 +42,8 @@ _SORTIES, _SETTINGS, _LOGS = Path("sorties"), "settings.yaml", "logs"
 _SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search, yet a short one.
 _LEAST_OFFSET_M = 30.0
 _LEAST_GAIN_DB = 6.0  # Of a physical radio's best place, over the best height above the midpoint.
-_INSIDE_M = (
-    200.0  # From the map's edge. Beyond that there are no buildings, and so nothing to find.
-)
+_INSIDE_M = 200.0  # From the map's edge, beyond which there are no buildings.
+_AMPLE_GAIN_DB, _CHOICES = 10.0, 4  # With less, it takes the best of a few pairs.
 _PAIRS_TO_TRY = 500
 _PROGRESS_PERIOD_S, _POSE_PATIENCE_S = 0.5, 0.2
 _START_PATIENCE_S = 60.0
@@ -98,10 +99,28 @@ def run(options: argparse.Namespace) -> int:
 
 
 def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str, Any]:
-    """Draw pairs until one needs a search. That is judged from the scene, and nothing is flown.
+    """Draw pairs until one needs a search. That is judged from the scene, and nothing is flown."""
+    choices = []
+    for choice in itertools.islice(_needing_a_search(city, seed, radio), _CHOICES):
+        choices.append(choice)
+        if choice[0] >= _AMPLE_GAIN_DB:
+            break
+    if not choices:
+        raise InputError(
+            f"no pair drawn in {city.name} needs a search; choose a denser city, or another radio"
+        )
+    _, story, values = max(choices, key=lambda choice: choice[0])
+    _say(story)
+    return values
 
-    It is well inside the map, hidden from its midpoint, and best served from well off that. A
-    physical radio may be heard through a shadow, so hovering there must also fall well short.
+
+def _needing_a_search(
+    city: City, seed: int, radio: RadioFile | None
+) -> Iterator[tuple[float, str, dict[str, Any]]]:
+    """Yield the gain to find, the story and the settings of each such pair.
+
+    It is well inside the map, and hidden from its midpoint. With a two-level radio it is best
+    served from well off that; with a physical one, hovering there falls well short.
     """
     least_m, greatest_m = np.reshape(city.bounds_m, (2, 2))
     inside_m = np.minimum(_INSIDE_M, (greatest_m - least_m) / 4)
@@ -113,15 +132,17 @@ def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str,
         clear_m = max(horizon.lowest_altitude_m(midpoint_m)[0] for horizon in scene.horizons)
         if not _SHADOW_DEPTH_M[0] <= clear_m - pair.min_altitude_m <= _SHADOW_DEPTH_M[1]:
             continue
-        best_m = true_optimum_m(scene)
-        if best_m is None or math.hypot(best_m.x, best_m.y) < _LEAST_OFFSET_M:
-            continue
+        if radio is None:
+            best_m = true_optimum_m(scene)
+            if best_m is None or math.hypot(best_m.x, best_m.y) < _LEAST_OFFSET_M:
+                continue
         values = _values(pair, clear_m)
         story = (
             f"{city.name}: two terminals {scene.frame.separation_m:.0f} m apart. The floor is at"
             f" {pair.min_altitude_m:g} m.\nOver their midpoint, buildings hide a terminal up to"
             f" {clear_m:.0f} m."
         )
+        gain_db = math.inf
         if radio:
             gain_db = _gain_to_find_db(city, Settings.from_values(values), radio, seed)
             if gain_db < _LEAST_GAIN_DB:
@@ -129,11 +150,7 @@ def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str,
             story += (
                 f"\nWith this radio, the best place is {gain_db:.0f} dB better than hovering there."
             )
-        _say(story)
-        return values
-    raise InputError(
-        f"no pair drawn in {city.name} needs a search; choose a denser city, or another radio"
-    )
+        yield gain_db, story, values
 
 
 def _gain_to_find_db(city: City, settings: Settings, radio: RadioFile, seed: int) -> float:

@@ -12,8 +12,13 @@ import pytest
 from matplotlib.image import imread
 from support.bags import review_of
 
+from los_relay_search import Settings, load_city
 from los_relay_search.cli import demo
+from los_relay_search.cli.demo import _pick_terminals
 from los_relay_search.cli.main import main
+from los_relay_search.geometry.vector import middle_of
+from los_relay_search.sim import placement
+from los_relay_search.sim.radios.catalog import find_radio
 
 TWO_LEVELS = ("--strategy=plane", "--radio=mmwave", "--seed=1")  # A short search.
 needs_ros = pytest.mark.skipif(not importlib.util.find_spec("rclpy"), reason="rclpy is missing")
@@ -34,6 +39,13 @@ def start_demo(folder, *options):
 def assert_no_process_is_left(process):
     with pytest.raises(ProcessLookupError):
         os.killpg(process.pid, signal.SIGKILL)
+
+
+def test_the_demos_pair_is_well_inside_the_map():
+    city = load_city("helsinki")
+    settings = Settings.from_values(_pick_terminals(city, 0, find_radio("mesh_2g4")))
+    middle_m = middle_of(placement.terminals_in(city, settings))
+    assert max(abs(middle_m.x), abs(middle_m.y)) < min(map(abs, city.bounds_m)) - 190
 
 
 @needs_ros

@@ -3,15 +3,15 @@ rosbag2_bagfile_information:
   compression_mode: ''
   custom_data: null
   duration:
-    nanoseconds: 17100000000
+    nanoseconds: 16100000000
   files:
   - duration:
-      nanoseconds: 17100000000
-    message_count: 172
+      nanoseconds: 16100000000
+    message_count: 162
     path: warm_start.mcap
     starting_time:
       nanoseconds_since_epoch: 1700000000000000000
-  message_count: 172
+  message_count: 162
   relative_file_paths:
   - warm_start.mcap
   ros_distro: rosbags
@@ -27,7 +27,7 @@ rosbag2_bagfile_information:
       type: std_msgs/msg/String
       type_description_hash: 
         RIHS01_df668c740482bbd48fb39d76a70dfd4bd59db1288021743503259e948f6b1a18
-  - message_count: 170
+  - message_count: 160
     topic_metadata:
       name: /relay_search/tick
       offered_qos_profiles: ''
