@@ -327,7 +327,8 @@ class Task:
     def _sight_proof(self) -> Proof:
         path = self.trajectory
         test = SightTest(self._sensing, self._plans, path.airspace, path.place_enu_m)
-        if self._roster.unserved:
+        # A search that stops for the needs has mostly seen too little, and would claim falsely.
+        if self._roster.unserved or (self._settings.has_needs and self._plans.progress.is_by_snr):
             return test.skipped()
         is_hurried = self._budget.spent() or self._settings.parking.margin_m == 0
         climbs = sensing_mode(self._plans).climbs_for_sight and not is_hurried

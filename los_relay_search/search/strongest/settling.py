@@ -28,7 +28,7 @@ _WAY_DB_S = 0.07  # and this more for each second of the way there.
 _GUST_PENALTY_SHARE = 0.7
 _LEAST_HEARD_SHARE = 0.7  # Of a link's readings in a dwell.
 _TOLERANCE_DB = 4.0  # A place that was known before is accepted this far under its old score.
-_SPARE_DB = 1.0  # A place is tried, and kept, only if it is this far over every need.
+_SPARE_DB = 1.0  # A place is tried for the needs only if it should be this far over them.
 _MAX_NEED_STOPS = 12  # Trials, and legs cut short. After these it searches for the best place.
 
 
@@ -84,7 +84,7 @@ class Settler:
         """End with a spot if the needs hold there in gusts and in fades."""
         self.count_stop()
         trial = yield from self._try(place_m)
-        return trial.spot if trial.score_db >= _SPARE_DB and trial.faded_db >= 0 else None
+        return trial.spot if min(trial.score_db, trial.faded_db) >= 0 else None
 
     def settle(self, refit: Callable[[], Coverage]) -> Parking:
         """Try the best places until no other is worth its time, and end at the best tried."""
