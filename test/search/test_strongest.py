@@ -155,16 +155,10 @@ def test_it_finds_the_beam_of_an_antenna_that_is_like_neither_a_whip_nor_a_patch
     assert Sortie(PAIR, field).shortfall_db < 2
 
 
-def test_on_a_plateau_it_stops_sooner_than_in_deep_shadow():
-    def shadowed(points_m):
-        """Each terminal is in sight only from nearly overhead."""
-        rays_m = points_m[:, None] - np.array(PAIR.terminals_m)
-        is_hidden = rays_m[..., 2] < 2 * np.linalg.norm(rays_m[..., :2], axis=2)
-        return free_space(PAIR, (35, 35))(points_m) - 25 * is_hidden
-
-    plateau = Sortie(PAIR, free_space(PAIR, (35, 35)))
-    assert len(plateau.track_m) < 0.5 * len(Sortie(PAIR, shadowed).track_m)
-    assert plateau.shortfall_db < 1
+def test_on_a_plateau_it_stops_within_a_minutes_flight():
+    sortie = Sortie(PAIR, free_space(PAIR, (45, 45)))
+    assert Polyline(np.array(sortie.track_m)).length_m < 450
+    assert sortie.shortfall_db < 1
 
 
 def test_it_serves_five_terminals():

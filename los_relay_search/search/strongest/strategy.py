@@ -124,6 +124,8 @@ class StrongestSearch(SnrStrategy):
             return flown_s / _UNHEARD_TIMEOUT_S / self.problem.slowness
         minutes = (flown_s + _CREDIT_S * coverage.map_confidence) / 60 / self.problem.slowness
         hope_db = float(candidates.expected_improvement_db.max())
+        # Each further link must be lucky too, so no one place promises much, though many do.
+        hope_db *= max(len(self._terminals_m) - 1, 1)
         return _STOP_DB_PER_MINUTE * minutes / max(hope_db, 1e-9)
 
     def _refit(self) -> Coverage:
