@@ -43,7 +43,8 @@ def test_it_moves_before_a_link_fails_where_staying_loses_it(make_rig):
     for enabled in (True, False):
         rig = relaying(make_rig, {"follow.enabled": enabled, "follow.least_snr_db": 8})
         parked_db = rig.mission.plans.progress.best_snr_db
-        least_db[enabled] = min(move(rig, 130)) - parked_db
+        behind_the_block_m_s = Vec3(-1.0, -0.5, 0)
+        least_db[enabled] = min(move(rig, 130, behind_the_block_m_s)) - parked_db
         assert rig.state == "FOLLOWING" or not enabled
     assert least_db[True] > least_db[False] + 2
 

@@ -56,7 +56,7 @@ def test_it_parks_near_the_best_place_for_the_weakest_link(count):
 
 
 def test_a_plan_for_six_goes_by_the_weakest_of_them_all(make_rig):
-    rig = make_rig(settings=town_settings(STRONGEST | {"budget.search_s": 20}, ring_m(6)))
+    rig = make_rig(settings=town_settings(STRONGEST | {"budget.search_s": 40}, ring_m(6)))
     rig.tamper = lambda link, snr_db: snr_db - 10 * (link == 5)
     rig.until("RELAYING")
     *others_db, last_db = levels_db(rig)

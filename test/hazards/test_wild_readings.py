@@ -26,7 +26,7 @@ def prior_after(folder, wild_db):
     rig.until("SEARCHING")
     rig.run(12)
     rig.until_cruising()
-    once_db = [] if wild_db is None else [wild_db]
+    once_db = [wild_db]  # None loses that reading, so that both sorties fly alike.
     rig.tamper = lambda link, snr_db: once_db.pop() if once_db and link == 0 else snr_db
     rig.until("RELAYING")
     recorder.close()

@@ -65,7 +65,7 @@ def flown_by_snr():
 @functools.cache
 def flown_for_a_team():
     """Terminal 3 gets its first fix in the climb. Once parked, its radio is off for a while."""
-    values, ticks = {"strategy": "strongest", "auto_start": True, "budget.search_s": 15}, []
+    values, ticks = {"strategy": "strongest", "auto_start": True, "budget.search_s": 30}, []
     rig = Rig(settings=town_settings(values, TEAM_M))
     rig.settings = town_settings(values | {"terminal_3.fix_topic": "rover/fix"})
     rig.restart_node()
