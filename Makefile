@@ -10,10 +10,13 @@ export OPENBLAS_NUM_THREADS ?= 1
 # The tests start hundreds of processes, and each would compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-quick test-gazebo test-install lint venv docs reference-bags clean
+.PHONY: demo demo-hills test test-quick test-gazebo test-install lint venv docs reference-bags clean
 
 demo: $(READY)
 	$(BIN)/los-relay demo
+
+demo-hills: $(READY)
+	$(BIN)/los-relay demo --world hills
 
 test: $(READY)
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal

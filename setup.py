@@ -53,6 +53,7 @@ setup(
         "pyroute2>=0.7",
         "pyserial",
         "pyyaml",
+        "rasterio>=1.3",
         "scipy>=1.11",
         "shapely>=2",
         "transforms3d",

@@ -51,6 +51,8 @@ def sum_up(results):
                 f" 1 in 100 under {low:.1f} %, the least {least:.1f} %"
             )
     tally("came down elsewhere", (each.excuse for each in results if each.excuse))
+    if returns_m := [each.returned_m for each in results if each.returned_m]:
+        print(f"PX4's own Returns over hills: {len(returns_m)}, the longest {max(returns_m):.0f} m")
     print(f"requests that crossed a takeover: {sum(each.crossings for each in results)}")
     tally("violations", (rule for each in results for rule in each.violations))
 
@@ -64,8 +66,11 @@ def main():
     parser.add_argument("--jobs", type=int, help="processes; by default one for each core")
     parser.add_argument("--seed", type=int, help="tell this one sortie's story")
     parser.add_argument("--teams", action="store_true", help="1, or 3 to 5, terminals; one roams")
+    parser.add_argument(
+        "--hills", action="store_true", help="over hills, with a model that is wrong"
+    )
     options = parser.parse_args()
-    fly = functools.partial(fly_seed, is_team=options.teams)
+    fly = functools.partial(fly_seed, is_team=options.teams, is_hilly=options.hills)
     if options.seed is not None:
         tell(result := fly(options.seed))
         return bool(result.violations)

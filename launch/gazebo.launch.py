@@ -10,7 +10,7 @@ from launch_ros.actions import Node
 from launch import LaunchDescription
 from los_relay_search.ros.launching import LaunchSettings, parameter_file
 from los_relay_search.sim.gazebo import prepare
-from los_relay_search.sim.processes import Simulation, settings_beside
+from los_relay_search.sim.processes import Simulation, parse_take_off, settings_beside
 from los_relay_search.sim.radios.catalog import radio_choices
 from los_relay_search.world.gazebo.sdf import Gazebo
 
@@ -25,6 +25,7 @@ ARGUMENTS = {
     "record_dir": ("", "Overrides the settings"),
     "radio": ("ideal", radio_choices()),
     "seed": ("0", "Seed of the radios' noise, and of the routes"),
+    "take_off": ("", "LAT,LON to start from (default: amid the terminals)"),
     "moves": ("", "Terminals that set off once it relays, as 2=walk;3=drive or 2=track.gpx"),
 }
 CHOICES = {"gazebo": [line.value for line in Gazebo], "gui": ["true", "false"]}
@@ -38,9 +39,10 @@ def _processes(context):
     gazebo, px4_dir = Gazebo(arguments["gazebo"]), Path(arguments["px4_dir"])
     moves, seed, namespace = arguments["moves"], int(arguments["seed"]), arguments["namespace"]
     settings = LaunchSettings(settings_file, namespace)
-    flight = prepare(arguments["world"], settings, gazebo, px4_dir, folder, moves=moves, seed=seed)
+    given = {"moves": moves, "seed": seed, "near": parse_take_off(arguments["take_off"])}
+    flight = prepare(arguments["world"], settings, gazebo, px4_dir, folder, **given)
     simulation = Simulation(
-        world=str(flight.world_file),
+        world=flight.radios_world,
         settings_file=settings_file,
         overrides={name: arguments[name] for name in ("strategy", "record_dir")},
         radio=arguments["radio"],

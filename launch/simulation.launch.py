@@ -6,7 +6,7 @@ from launch_ros.actions import Node
 
 from launch import LaunchDescription
 from los_relay_search.ros.launching import parameter_file
-from los_relay_search.sim.processes import Simulation, settings_beside
+from los_relay_search.sim.processes import Simulation, parse_take_off, settings_beside
 from los_relay_search.sim.radios.catalog import radio_choices
 
 ARGUMENTS = {
@@ -17,6 +17,7 @@ ARGUMENTS = {
     "record_dir": ("", "Overrides the settings"),
     "radio": ("ideal", radio_choices()),
     "seed": ("0", "Seed of the radios' noise, and of the routes"),
+    "take_off": ("", "LAT,LON at which the stand-in starts (default: amid the terminals)"),
     "moves": ("", "Terminals that set off once it relays, as 2=walk;3=drive or 2=track.gpx"),
     "speed": ("1.0", "Simulated seconds per second, for the stand-in"),
     "px4": ("standin", "standin, or sitl for a PX4 SITL that you start yourself"),
@@ -38,6 +39,7 @@ def _processes(context):
         is_sitl=arguments["px4"] == "sitl",
         ports=(int(arguments["onboard_port"]), int(arguments["ground_port"])),
         namespace=arguments["namespace"],
+        take_off=parse_take_off(arguments["take_off"]),
     )
     shared = {"output": "screen", "on_exit": Shutdown()}
     processes = [

@@ -140,7 +140,8 @@ def dangers(parameters: Mapping[str, float], settings: Settings) -> Iterator[str
                 yield f"PX4 did not give {name}; check it by hand"
         elif values.get(rule.enabled_by, 1) > 0 and not rule.is_safe(values[name], settings):
             yield f"{name} is {values[name]:g}: {rule.danger}"
-    if (altitude_m := values.get("RTL_RETURN_ALT", 0)) > settings.max_altitude_m:
+    altitude_m = values.get("RTL_RETURN_ALT", 0)
+    if altitude_m > settings.max_altitude_m and not settings.terrain.file:  # Hills may demand it.
         yield f"RTL_RETURN_ALT is {altitude_m:g}: a return will climb over max_altitude_m; lower it"
     for name, limit, danger in _ORDERS:
         if values.get(name, 0) > values.get(limit, 0) > 0:

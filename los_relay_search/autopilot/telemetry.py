@@ -202,6 +202,7 @@ class Telemetry:
                 self.take_off = Datum(old.frame, home.altitude_amsl_m)
             else:
                 self.take_off = home
+        self._fields["take_off_amsl_m"] = self.take_off.altitude_amsl_m
         is_same = home == self.take_off
         self._fields["home_enu_m"] = ZERO if is_same else home.convert(ZERO, self.take_off)
 

@@ -59,6 +59,16 @@ def add_namespace(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_take_off(parser: argparse.ArgumentParser) -> None:
+    """Declare `--take-off`."""
+    parser.add_argument(
+        "--take-off",
+        type=lat_lon,
+        metavar="LAT,LON",
+        help="where it starts, and the centre of fence.radius_m (default: amid the terminals)",
+    )
+
+
 def add_terminals(parser: argparse.ArgumentParser) -> None:
     """Declare `--terminal`."""
     parser.add_argument(

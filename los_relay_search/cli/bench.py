@@ -21,9 +21,11 @@ from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.radios.catalog import radio_choices
 from los_relay_search.study.bench import COLUMNS, Bench, FlightBench, Result, summarise
 from los_relay_search.study.escaping import markdown
+from los_relay_search.study.hill_groups import draw_hill_groups
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.scene import Setup, World, check_groups
 from los_relay_search.world.city import City
+from los_relay_search.world.hills import standing_on
 from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import MOST_GROUPS, Group, draw_groups, read_groups
 from los_relay_search.world.routes import StuckError
@@ -41,6 +43,10 @@ midpoint. Both are medians, and a sortie that does not relay counts as the worst
 --flight also takes groups of 1 to 8 terminals, with strategy strongest. A sortie that leaves one
 unserved is "partial", and counts as the worst too. With --move, the score is the share of the
 route that was spent in outage.
+
+With an elevation model for a world, --flight draws terminals 0.8 to 2 km apart with a hill between,
+takes off at the first, and scores against the best place within 2.5 km of that. A city stands on
+the settings' terrain.file.
 
 examples:
   los-relay bench --world map_c --count 200 --strategy plane --strategy staged --csv out.csv
@@ -148,7 +154,11 @@ def run(options: argparse.Namespace) -> int:
     values = read_values(options.settings, options.namespace) if options.settings else {}
     setup = Setup.from_values(values)
     sources = options.pairs or [None] * len(options.world)
-    cities = [load_city(name) for name in options.world]
+    cities = [
+        standing_on(load_city(name), values.get("terrain.file", "")) for name in options.world
+    ]
+    if not options.flight and any(city.ground for city in cities):
+        raise InputError("the paper's setting has level ground; for hills, use bench --flight")
     groups_in = [_groups(city, path, options) for city, path in zip(cities, sources, strict=True)]
     if options.study:
         worlds = [_world(city, its, options) for city, its in zip(cities, groups_in, strict=True)]
@@ -221,7 +231,8 @@ def _groups(city: City, path: Path | None, options: argparse.Namespace) -> list[
     if path:
         groups = read_groups(path)
     else:
-        groups = draw_groups(city, options.count, options.seed, options.terminals or 2)
+        draw = draw_groups if city.buildings else draw_hill_groups
+        groups = draw(city, options.count, options.seed, options.terminals or 2)
     for group in () if options.flight else groups:
         if (count := len(group.terminals)) != 2:
             mode, cure = ("a study", "") if options.study else ("plain bench", "; add --flight")

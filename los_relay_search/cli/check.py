@@ -6,6 +6,7 @@ import math
 import sys
 import time
 from pathlib import Path
+from typing import Any
 
 from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.connection_quality import MEASURING
@@ -14,9 +15,12 @@ from los_relay_search.autopilot.transports import IN_USE
 from los_relay_search.cli import arguments
 from los_relay_search.cli.listen import Listening
 from los_relay_search.cli.main import DONE, FAILED
+from los_relay_search.elevation.site import read_terrain
+from los_relay_search.errors import InputError
 from los_relay_search.link.readings.listening import Reception
 from los_relay_search.mission import preflight
 from los_relay_search.mission.energy.budget import Energy
+from los_relay_search.mission.motion.return_clearance import return_altitude_m
 from los_relay_search.mission.signals import TICK_S, Carryover, TerminalFix, Vehicle
 from los_relay_search.mission.vehicle import guards
 from los_relay_search.ros.startup import check_startable
@@ -88,26 +92,64 @@ def run(options: argparse.Namespace) -> int:
             for system_id, index in connection.others.terminal_of_system.items()
             if index not in fixes
         ]
+    return_m = None
     if answered and connection.frame:
+        return_m = _check_site(settings, connection, vehicle, energy, problems, notes)
         problems += preflight.energy_problems(settings, energy, connection.frame, vehicle)
         notes += warnings.energy_cautions(settings, energy, connection.frame, vehicle)
         notes += warnings.fence_cautions(settings, connection.frame, vehicle, connection.geofence)
     if not (answered or problems):
         notes += [f"PX4 did not answer on {settings.mavlink_url}, so it was not checked", *hints]
-    if options.json:
-        report: dict[str, object] = {"ok": not problems, "autopilot_checked": answered}
-        report |= {"links": [each._asdict() for each in links]}
-        print(json.dumps({**report, "problems": problems, "notes": notes}, indent=2))
-    else:
-        print(f"{options.settings}: the settings are valid")
-        for number, heard in enumerate(links, 1):
-            print(f"link {number}: {heard}")
-        for label, lines in (("problem", problems), ("note", notes)):
-            for line in lines:
-                print(f"{label}: {line}")
-        if answered and not problems:
-            print(_verdict(links))
+    report = {
+        "ok": not problems,
+        "autopilot_checked": answered,
+        "problems": problems,
+        "notes": notes,
+    }
+    _tell(options, links, report | ({"return_altitude_m": return_m} if return_m else {}))
     return FAILED if problems else DONE
+
+
+def _tell(options: argparse.Namespace, links: list[Reception], report: dict[str, Any]) -> None:
+    if options.json:
+        print(json.dumps({**report, "links": [each._asdict() for each in links]}, indent=2))
+        return
+    print(f"{options.settings}: the settings are valid")
+    for number, heard in enumerate(links, 1):
+        print(f"link {number}: {heard}")
+    if return_m := report.get("return_altitude_m"):
+        print(f"terrain: a return altitude of {return_m} m or more opens the whole site")
+    for label in ("problem", "note"):
+        for line in report[f"{label}s"]:
+            print(f"{label}: {line}")
+    if report["autopilot_checked"] and report["ok"]:
+        print(_verdict(links))
+
+
+def _check_site(
+    settings: Settings,
+    connection: Px4Connection,
+    vehicle: Vehicle,
+    energy: Energy,
+    problems: list[str],
+    notes: list[str],
+) -> int | None:
+    """Add what is wrong with the place. Over terrain, return the Return that opens all of it."""
+    if (frame := connection.frame) is None:
+        return None
+    try:
+        terrain = read_terrain(settings, frame)
+    except InputError as error:
+        problems.append(str(error))
+        return None
+    # A terminal that comes by topic alone is the node's to check.
+    carryover = Carryover(geofence=connection.geofence)
+    problems += preflight.place_problems(settings, frame, vehicle, carryover, terrain)
+    if terrain is None:
+        return None
+    energy.update(vehicle.heard_s, vehicle, ground=terrain.ground)
+    notes += warnings.terrain_cautions(settings, terrain, vehicle)
+    return return_altitude_m(settings, terrain)
 
 
 def _verdict(links: list[Reception]) -> str:
@@ -158,9 +200,5 @@ def _autopilot_problems(
     settings: Settings, connection: Px4Connection, time_s: float, vehicle: Vehicle
 ) -> list[str]:
     problems = list(preflight.vehicle_problems(settings, time_s, vehicle))
-    if connection.frame:  # A terminal that comes by topic alone is the node's to check.
-        problems += preflight.place_problems(
-            settings, connection.frame, vehicle, Carryover(geofence=connection.geofence)
-        )
     problems += warnings.battery_dangers(vehicle)
     return [*problems, *connection.dangers(settings)]

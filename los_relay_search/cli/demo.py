@@ -9,6 +9,7 @@ import signal
 import sys
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -18,6 +19,7 @@ import yaml
 from los_relay_search.cli import arguments, sorties
 from los_relay_search.cli.main import FAILED
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import ground_distance_m
 from los_relay_search.recording.writer import new_folder
 from los_relay_search.replay.bag import open_bag
 from los_relay_search.replay.rerun import replay
@@ -28,10 +30,13 @@ from los_relay_search.sim.placement import physical_radios_for
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.sim.radios.radio_file import RadioFile
+from los_relay_search.status.warnings import COARSE_CELL_M, COARSE_ERROR_M
+from los_relay_search.study.hill_groups import FENCE_M, draw_hill_groups
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.study.shortfall import WeakestLink
 from los_relay_search.world.city import City
+from los_relay_search.world.hills import SAMPLE_CREDIT, write_sample_model
 from los_relay_search.world.load import load_city
 from los_relay_search.world.pairs import Pair, draw_pairs
 
@@ -39,6 +44,7 @@ if TYPE_CHECKING:
     from los_relay_search.sim.watcher import Watcher
 
 _SORTIES, _SETTINGS, _LOGS = Path("sorties"), "settings.yaml", "logs"
+_FAR_RADIO = "telemetry_900"
 _SHADOW_DEPTH_M = (15.0, 40.0)  # Above the floor at the midpoint: a real search, yet a short one.
 _LEAST_OFFSET_M = 30.0
 _LEAST_GAIN_DB = 6.0  # Of a physical radio's best place, over the best height above the midpoint.
@@ -51,9 +57,17 @@ _START_PATIENCE_S = 60.0
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
-    parser.epilog = "example:\n  los-relay demo --world map_c --strategy plane --radio mmwave"
+    parser.epilog = (
+        "examples:\n  los-relay demo --world map_c --strategy plane --radio mmwave\n"
+        "  los-relay demo --world hills"
+    )
     add = parser.add_argument
-    add("--world", default="helsinki", metavar="CITY", help="file or name (default: helsinki)")
+    add(
+        "--world",
+        default="helsinki",
+        metavar="CITY",
+        help="a file, a shipped name, or `hills` (default: helsinki)",
+    )
     add(
         "--strategy",
         default=Settings.strategy,
@@ -61,7 +75,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"{', '.join(BUILT_IN)} (default: %(default)s)",
     )
     add(
-        "--radio", default="mesh_2g4", metavar="R", help=f"{radio_choices()} (default: %(default)s)"
+        "--radio",
+        metavar="R",
+        help=f"{radio_choices()} (default: mesh_2g4; on hills, {_FAR_RADIO})",
     )
     add("--seed", type=arguments.whole(0), default=0, metavar="N", help="picks the terminals")
     add(
@@ -76,18 +92,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Pick two terminals, fly, and report."""
-    radio = find_radio(options.radio)  # Refuse a bad one before a folder is made.
-    city, asked = load_city(options.world), sorties.output_files(options)
-    physical = radio if isinstance(radio, RadioFile) else None
-    values = {**_pick_terminals(city, options.seed, physical), "strategy": options.strategy}
+    find_radio(options.radio or _FAR_RADIO)  # Refuse a bad one before a folder is made.
+    city, asked = _world(options), sorties.output_files(options)
+    options.radio = options.radio or (_FAR_RADIO if city.ground else "mesh_2g4")
+    radio = find_radio(options.radio)
+    if city.ground:
+        values, take_off = _pick_across_a_ridge(city, options.seed)
+    else:
+        physical = radio if isinstance(radio, RadioFile) else None
+        values, take_off = _pick_terminals(city, options.seed, physical), None
+    values["strategy"] = options.strategy
     settings = Settings.from_values(values)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     folder = new_folder(_SORTIES, "demo")
     (folder / _SETTINGS).write_text(yaml.safe_dump(values), "utf-8")
     if importlib.util.find_spec("rclpy") is None:
         _say("rclpy is not installed here, so the same sortie flies in this process, without ROS.")
-        sorties.fly_in_process(city, settings, options.radio, options.seed, folder / "sortie")
-    elif failure := _fly(options, folder):
+        sorties.fly_in_process(
+            city, settings, options.radio, options.seed, folder / "sortie", take_off=take_off
+        )
+    elif failure := _fly(options, folder, take_off):
         _say(f"los-relay: {failure}; the logs are in {folder / _LOGS}")
         return FAILED
     with open_bag(folder) as bag:
@@ -96,6 +120,36 @@ def run(options: argparse.Namespace) -> int:
     sorties.add_truth(review, city)
     files = {"bag": bag.path, "report": folder / "report.html", "picture": folder / "track.png"}
     return sorties.tell(review, files | asked, as_json=options.json)
+
+
+def _world(options: argparse.Namespace) -> City:
+    """Load it. The sample of hills is first written as a file, which the node must read."""
+    if options.world != "hills":
+        return load_city(options.world)
+    _SORTIES.mkdir(exist_ok=True)
+    options.world = str(_SORTIES / "jacksboro.tif")
+    write_sample_model(Path(options.world))
+    return replace(load_city(options.world), credit=SAMPLE_CREDIT)
+
+
+def _pick_across_a_ridge(city: City, seed: int) -> tuple[dict[str, Any], tuple[float, float]]:
+    """Return the settings of two terminals with a hill between, and the first one's place."""
+    (group,) = draw_hill_groups(city, 1, seed, 2)
+    values: dict[str, Any] = {
+        "terrain.file": str(Path(city.ground_file or "").resolve()),
+        "min_altitude_m": group.min_altitude_m,
+        "fence.radius_m": FENCE_M,
+    }
+    if city.ground and city.ground.cell_m.max() > COARSE_CELL_M:
+        values["terrain.error_m"] = COARSE_ERROR_M
+    for number, terminal in enumerate(group.terminals, 1):
+        values |= {f"terminal_{number}.{name}": v for name, v in terminal._asdict().items()}
+    _say(
+        f"{city.name}: two terminals {ground_distance_m(*group.terminals) / 1000:.1f} km apart,"
+        f" with a hill between. It takes off at the first,\nand stays {group.min_altitude_m:g} to"
+        f" {Settings.max_altitude_m:g} m above the ground."
+    )
+    return values, group.terminals[0][:2]
 
 
 def _pick_terminals(city: City, seed: int, radio: RadioFile | None) -> dict[str, Any]:
@@ -170,7 +224,7 @@ def _values(pair: Pair, clear_m: float) -> dict[str, Any]:
     }
 
 
-def _fly(options: argparse.Namespace, folder: Path) -> str:
+def _fly(options: argparse.Namespace, folder: Path, take_off: tuple[float, float] | None) -> str:
     """Run the processes until the sortie has an outcome. Return what went wrong, if anything."""
     from los_relay_search.sim.watcher import Watcher  # noqa: PLC0415 - it needs rclpy.
 
@@ -183,6 +237,7 @@ def _fly(options: argparse.Namespace, folder: Path) -> str:
         options.seed,
         options.speed,
         ports=free_ports(),
+        take_off=take_off,
     )
     namespace = f"/demo_{os.getpid()}"
     (folder / _LOGS).mkdir()

@@ -21,12 +21,13 @@ from los_relay_search.replay.truth import Truth
 from los_relay_search.report import sentences
 from los_relay_search.report.export import Export
 from los_relay_search.report.summary import Summary, summarize
-from los_relay_search.settings.schema import FARTHEST_TERMINAL_M, Settings
+from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.flight import Conditions, fly
 from los_relay_search.sim.moving_terminals import Moves
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City
+from los_relay_search.world.hills import standing_on_flown
 from los_relay_search.world.pairs import Pair
 
 _OUTPUTS = {
@@ -59,7 +60,7 @@ def output_files(options: argparse.Namespace) -> dict[str, Path]:
     return files
 
 
-def fly_in_process(
+def fly_in_process(  # noqa: PLR0913
     city: City,
     settings: Settings,
     radio: str,
@@ -67,11 +68,12 @@ def fly_in_process(
     bag: Path | None,
     *,
     moves: Moves | None = None,
+    take_off: tuple[float, float] | None = None,
 ) -> Review:
     """Fly one sortie, and record it if a new bag is named."""
     witness = _Witness(bag)
     try:
-        fly(city, settings, Conditions(radio, seed, moves=moves), witness.record)
+        fly(city, settings, Conditions(radio, seed, moves=moves, take_off=take_off), witness.record)
     except BaseException:
         if witness.writer:
             witness.writer.abandon()
@@ -85,16 +87,18 @@ def add_truth(review: Review, city: City) -> None:
     """Hold a flight against a city, whose optimum is for the same terminals and floor.
 
     A search by SNR gets no optimum: walls alone do not say where a radio is strongest. Nor
-    does any number of terminals but two.
+    does any number of terminals but two, or a world with hills.
     """
     log, settings = review.log, review.log.settings
     places = list(map(log.frame.to_geo, log.places_enu_m.values()))
     away_m = ground_distance_m(GeoPoint(city.frame.lat_deg, city.frame.lon_deg), places[0])
-    if away_m > FARTHEST_TERMINAL_M + max(map(abs, city.bounds_m)):
+    if away_m > settings.farthest_terminal_m + max(map(abs, city.bounds_m)):
         raise InputError(
             f"the flight was {away_m / 1000:.0f} km from {city.name}; give --world its own city"
         )
-    if log.is_by_snr or len(log.links) != 2:
+    if log.ground and not city.ground:
+        city = standing_on_flown(city, log.ground, log.frame)
+    if log.is_by_snr or len(log.links) != 2 or city.ground:
         review.truth = Truth(log, city, None)
         return
     scene = Scene(city, Pair("flown", places[0], places[1], settings.min_altitude_m))
@@ -161,7 +165,10 @@ class _Witness:
 
     def record(self, mission: Mission, inputs: Inputs, outputs: Outputs) -> None:
         if not self._has_begun:
-            self.log, self._has_begun = FlightLog(mission.settings, mission.frame), True
+            self.log, self._has_begun = (
+                FlightLog(mission.settings, mission.frame, mission.ground),
+                True,
+            )
             if self._bag:
                 self.writer = BagWriter(self._bag, Header.of(mission))
         tick = Tick.of(mission, inputs, outputs)

@@ -18,6 +18,7 @@ from los_relay_search.world.city import City
 from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place, write_sdf
 from los_relay_search.world.geojson import write_geojson
 from los_relay_search.world.heights import MAX_HEIGHT_M
+from los_relay_search.world.hills import standing_on
 from los_relay_search.world.load import find_city, load_city
 from los_relay_search.world.raw_city import DEFAULT_HEIGHT_M, MAX_SPAN_M, Crop, ReadOptions
 from los_relay_search.world.routes import find_routes
@@ -171,7 +172,9 @@ def _export(options: argparse.Namespace) -> dict[str, Any]:
     if options.settings:
         settings = load_settings(options.settings, namespace=options.namespace)
         terminals = placed_terminals(settings, options.settings)
-    city = _load(options)
+    city = standing_on(_load(options), settings.terrain.file if settings else "")
+    if not city.buildings and options.out.suffix.lower() in _GEOJSON_ENDINGS:
+        raise InputError(f"GeoJSON holds only buildings, and {city.name} has none; write a .sdf")
     report = _describe(city) | {"written": str(options.out)}
     if options.out.suffix.lower() in _GEOJSON_ENDINGS:
         write_geojson(city, options.out)
@@ -216,6 +219,10 @@ def _check_output(path: Path, endings: tuple[str, ...]) -> None:
 
 def _describe(city: City) -> dict[str, Any]:
     west_m, south_m, east_m, north_m = city.bounds_m
+    of_ground = {}
+    if ground := city.ground:
+        heights_m = float(ground.heights_m.min()), float(ground.heights_m.max())
+        of_ground = {"ground_m": heights_m, "cell_m": round(float(ground.cell_m.max()), 1)}
     return {
         "name": city.name,
         "centre": {"lat": round(city.frame.lat_deg, 8), "lon": round(city.frame.lon_deg, 8)},
@@ -223,22 +230,19 @@ def _describe(city: City) -> dict[str, Any]:
         "buildings": len(city.buildings),
         "coverage": round(city.coverage, 4),
         "floor_area_ratio": round(city.floor_area_ratio, 3),
-        "mean_height_m": round(float(city.heights_m.mean()), 2),
+        "mean_height_m": round(float(city.heights_m.sum()) / max(len(city.buildings), 1), 2),
         "max_height_m": round(city.max_height_m, 3),
         "filled_in": city.report.filled_in,
         "repaired": city.report.repaired,
         "dropped": city.report.dropped,
         "warnings": city.report.warnings,
         "credit": city.credit,
+        **of_ground,
     }
 
 
 def _as_text(report: dict[str, Any]) -> str:
-    rows = {
-        "city": report["name"],
-        "centre": "{lat},{lon}".format(**report["centre"]),
-        "size": "{:.0f} m by {:.0f} m".format(*report["size_m"]),
-        "buildings": f"{report['buildings']:,}",
+    of_buildings = {
         "coverage": f"{report['coverage']:.1%}",
         "floor area ratio": f"{report['floor_area_ratio']:.2f}",
         "mean height": f"{report['mean_height_m']:.1f} m",
@@ -246,6 +250,18 @@ def _as_text(report: dict[str, Any]) -> str:
         "heights filled in": _counts(report["filled_in"]),
         "repaired": _counts(report["repaired"]),
         "dropped": _counts(report["dropped"]),
+    }
+    rows = {
+        "city": report["name"],
+        "centre": "{lat},{lon}".format(**report["centre"]),
+        "size": "{:.0f} m by {:.0f} m".format(*report["size_m"]),
+        "ground": "{:.0f} m to {:.0f} m, in cells of {:g} m".format(
+            *report["ground_m"], report["cell_m"]
+        )
+        if "ground_m" in report
+        else "",
+        "buildings": f"{report['buildings']:,}",
+        **(of_buildings if report["buildings"] else {}),
         "credit": report["credit"],
         "take-off": "{lat},{lon}".format(**report["take_off"]) if "take_off" in report else "",
         "written": report.get("written"),

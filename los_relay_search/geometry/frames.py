@@ -1,6 +1,6 @@
 """Every change of frame: geodetic, local ENU, PX4's local NED, and the terminal pair's own.
 
-The ground is taken as flat. Latitude and longitude map to east and north alone, and heights are
+The Earth is taken as flat. Latitude and longitude map to east and north alone, and heights are
 metres above the take-off point in every frame but PX4's.
 """
 
@@ -51,6 +51,14 @@ class LocalFrame:
         )
         return np.column_stack([east_m, north_m])
 
+    def to_lats_lons_deg(self, places_m: Floats) -> Floats:
+        """Return the latitude and longitude of each row of east and north."""
+        east_m, north_m = places_m.T
+        lats_deg, lons_deg, _ = pymap3d.enu2geodetic(
+            east_m, north_m, np.zeros_like(east_m), self.lat_deg, self.lon_deg, 0.0, self._earth
+        )
+        return np.column_stack([lats_deg, lons_deg])
+
     def to_geo(self, position_enu_m: Vec3) -> GeoPoint:
         """Return the geodetic point of a position in this frame."""
         east_m, north_m, up_m = position_enu_m
@@ -92,25 +100,33 @@ class FrameShift:
     """Converts east and north from one local frame to another nearby, in a microsecond.
 
     The map between two such frames is affine to a millimetre at 1 km, and to 5 cm at 5 km.
+    `rise_m` is the height of the first frame's origin in the second.
     """
 
-    def __init__(self, source: LocalFrame, target: LocalFrame) -> None:
+    def __init__(self, source: LocalFrame, target: LocalFrame, rise_m: float = 0.0) -> None:
         def exact(east_m: float, north_m: float) -> Vec3:
             return target.to_enu(source.to_geo(Vec3(east_m, north_m, 0.0)))
 
-        self._origin_m = exact(0, 0)
+        self._origin_m = exact(0, 0).at_height(rise_m)
         self._east = ZERO.moved(exact(50, 0).moved(exact(-50, 0), -1), 0.01)
         self._north = ZERO.moved(exact(0, 50).moved(exact(0, -50), -1), 0.01)
 
     def __call__(self, position_enu_m: Vec3) -> Vec3:
-        """Convert a position, keeping its height."""
+        """Convert a position."""
         east_m, north_m, up_m = position_enu_m
         origin_m, east, north = self._origin_m, self._east, self._north
         return Vec3(
             origin_m.x + east.x * east_m + north.x * north_m,
             origin_m.y + east.y * east_m + north.y * north_m,
-            up_m,
+            up_m + origin_m.z,
         )
+
+    def of_rows(self, points_m: Floats) -> Floats:
+        """Convert rows of east, north and perhaps up."""
+        columns = points_m.shape[1]
+        axes = np.array([self._east, self._north, (0, 0, 1)])[:columns, :columns]
+        converted_m: Floats = points_m @ axes + self._origin_m[:columns]
+        return converted_m
 
 
 def swap_enu_ned(vector: Vec3) -> Vec3:

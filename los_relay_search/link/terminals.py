@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.vector import Vec3, middle_of
 from los_relay_search.link.terminal_track import TerminalState, TerminalTrack
 from los_relay_search.settings.schema import Settings
@@ -15,18 +16,35 @@ QUORUM = 2  # With fewer there is nothing to relay, and the aircraft waits for t
 TERMINAL_MOVED_M = 10.0  # A receiver at rest wanders less. Beyond it, the readings are outdated.
 
 
+def placed_m(terminal: GeoPoint, frame: LocalFrame, ground: Ground | None) -> Vec3:
+    """Return where a terminal's antenna is. Its height counts from the ground there."""
+    place_m = frame.to_enu(terminal)
+    return place_m.at_height(place_m.z + ground.height_m(*place_m[:2])) if ground else place_m
+
+
 class Terminals:
     """The one record of the terminals in the map frame, for flight, replay and priors alike.
 
     Attributes:
         enu_m: Each one's newest fix. One that has had none stands amid the others.
+        ground: What they stand on, unless it is level.
         unplaced: Those that have had none.
         is_tracked: Whether their places come from a filter, as following needs, or from each fix.
     """
 
-    def __init__(self, settings: Settings, frame: LocalFrame, *, may_follow: bool = False) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        frame: LocalFrame,
+        ground: Ground | None = None,
+        *,
+        may_follow: bool = False,
+    ) -> None:
         self._frame, self._heights_m = frame, [each.height_m for each in settings.terminals]
-        places_m = [each.place and frame.to_enu(each.place) for each in settings.terminals]
+        self.ground = ground
+        places_m = [
+            each.place and placed_m(each.place, frame, ground) for each in settings.terminals
+        ]
         known_m = [place_m for place_m in places_m if place_m]
         if len(known_m) < min(len(places_m), QUORUM):
             raise InputError("a terminal has no position; give --terminal LAT,LON for each")
@@ -59,7 +77,9 @@ class Terminals:
 
     def take_fix(self, link: int, lat_deg: float, lon_deg: float) -> None:
         """Take in a fix. Its height is the settings'."""
-        place_m = self._frame.to_enu(GeoPoint(lat_deg, lon_deg, self._heights_m[link]))
+        place_m = placed_m(
+            GeoPoint(lat_deg, lon_deg, self._heights_m[link]), self._frame, self.ground
+        )
         self.enu_m = (*self.enu_m[:link], place_m, *self.enu_m[link + 1 :])
         if self.is_tracked and link in self.unplaced:
             self._tracks[link] = TerminalTrack(place_m)

@@ -7,6 +7,7 @@ the same settings and inputs give the same outputs.
 import math
 
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.terrain import Terrain
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector.cusum import Verdict
 from los_relay_search.link.sensing import Sensing
@@ -66,6 +67,7 @@ class Mission:
         energy: The battery, and what the way home needs.
         plans: The way to the planner, and how the search stands.
         prior: What was known before it, if anything.
+        terrain: The ground and what it leaves of the fence, unless it is level.
         roster: Which terminals are served.
         limits: Where the aircraft may fly.
     """
@@ -77,10 +79,11 @@ class Mission:
         carryover: Carryover | None = None,
         worker: Worker | None = None,
         prior: Prior | None = None,
+        terrain: Terrain | None = None,
     ) -> None:
-        self.prior = prior
+        self.prior, self.terrain, self.ground = prior, terrain, terrain.ground if terrain else None
         self.settings, self.frame, self.carryover = settings, frame, carryover or Carryover()
-        self.sensing = Sensing(settings, Terminals(settings, frame, may_follow=True))
+        self.sensing = Sensing(settings, Terminals(settings, frame, self.ground, may_follow=True))
         self.roster = Roster(self.sensing)
         self.odometer = Odometer()
         self.plans = Plans(worker or InlineWorker())
@@ -95,7 +98,7 @@ class Mission:
         self._machine = StateMachine(relay_enu_m=relay_enu_m)
         self.trajectory: Trajectory | None = None
         self.energy = Energy(settings, carryover.endurance_s)
-        self.limits = Limits(settings, self.frame, carryover.geofence)
+        self.limits = Limits(settings, self.frame, carryover.geofence, self.terrain)
         self._engagement: Engagement | None = None
         self._piloting: Piloting | None = None
         self._closing = Closing(settings, self.limits, self.energy, self._machine)
@@ -186,7 +189,8 @@ class Mission:
             self._closing.inherit_hold(vehicle)
         self._vehicle = vehicle
         estimate.update(time_s, vehicle)
-        self.energy.update(time_s, vehicle, self.limits.hard.ceiling_at(vehicle.home_enu_m))
+        ceiling_m = self.limits.hard.ceiling_at(vehicle.home_enu_m)
+        self.energy.update(time_s, vehicle, ceiling_m, self.ground)
         if inputs.geofence:
             self.limits.set_geofence(inputs.geofence)
         if self.trajectory and estimate.position_enu_m and estimate.has_jumped:
@@ -223,6 +227,8 @@ class Mission:
             return Ending(outcome, "the node is shutting down")
         if not self._closing.is_homing and (reason := self.energy.why_turn_home()):
             return Ending(Outcome.LOW_BATTERY, reason)
+        if piloting and not self._closing.is_homing and (reason := self._closing.return_danger):
+            return Ending(Outcome.AUTOPILOT_WARNING, reason)
         if self.trajectory and self.trajectory.held_back_s > _HELD_BACK_S:
             return Ending(Outcome.STUCK, f"the vehicle has not followed for {_HELD_BACK_S:g} s")
         return None
@@ -273,7 +279,8 @@ class Mission:
         self.trajectory = self.task.trajectory
         self.trajectory.fly([])  # Straight up to the floor.
         self._piloting = Piloting(settings, self.task, self._machine, roster, plans, energy)
-        trigger = Trigger.ENGAGED_ON_GROUND if position_enu_m.z < AIRBORNE_M else Trigger.AIRBORNE
+        is_grounded = self.limits.configured.height_of(position_enu_m) < AIRBORNE_M
+        trigger = Trigger.ENGAGED_ON_GROUND if is_grounded else Trigger.AIRBORNE
         self._machine.fire(trigger, f"{self._vehicle.autopilot.name} is armed and in offboard mode")
 
     def _pilot(self, elapsed_s: float, piloting: Piloting, trajectory: Trajectory) -> Ending | None:

@@ -21,7 +21,7 @@ from los_relay_search.search.belief import Belief, LinkPrior
 
 # Tune with: docs/tuning.md, "warm start".
 
-VERSION = 1
+VERSION = 2  # Only one over terrain is of this version, since its heights count differently.
 _SAME_TERMINAL_M = 15.0  # Fixes this close on two flights are of one place.
 _FARTHEST_M, _LOUDEST_DB = 1e5, 300.0  # Bounds on what a file may hold.
 _SUMS = 9  # The columns of `CellGrid.sums`.
@@ -38,6 +38,8 @@ class Prior:
         terminals: What is known of each.
         place_enu_m: Where to relay from, if that is known.
         expected_db: The weakest link's SNR there, if it was measured.
+        is_hilly: Whether it is of terrain. Its heights then count from the terminals' own, so that
+            it holds for a take-off point that is higher or lower.
     """
 
     text: str
@@ -45,20 +47,23 @@ class Prior:
     terminals: tuple[LinkPrior, ...]
     place_enu_m: Vec3 | None
     expected_db: float
+    is_hilly: bool = False
 
     def link_prior_for(self, frame: LocalFrame, place_enu_m: Vec3) -> LinkPrior | None:
         """Return what is known of the terminal that stands at a place, in that place's frame."""
         known = self._at(frame.to_geo(place_enu_m))
         if known is None:
             return None
-        return known.shifted(self._moved_to(frame, known.place_m).moved(known.place_m, -1))
+        rise_m = self._rise_m(known, place_enu_m)
+        return known.shifted(self._moved_to(frame, known.place_m, rise_m).moved(known.place_m, -1))
 
     def belief_for(self, frame: LocalFrame, places_enu_m: Sequence[Vec3]) -> Belief:
         """Return how to begin. The place holds only for the very team that it was chosen for."""
         known = [self._at(frame.to_geo(place_m)) for place_m in places_enu_m]
-        if self.place_enu_m is None or Counter(known) != Counter(self.terminals):
+        if self.place_enu_m is None or not known[0] or Counter(known) != Counter(self.terminals):
             return Belief()
-        return Belief(start_m=self._moved_to(frame, self.place_enu_m), expected_db=self.expected_db)
+        start_m = self._moved_to(frame, self.place_enu_m, self._rise_m(known[0], places_enu_m[0]))
+        return Belief(start_m=start_m, expected_db=self.expected_db)
 
     def mismatch(self, places: Sequence[GeoPoint | None]) -> str:
         """Say which of some terminals it knows nothing of, or nothing."""
@@ -74,13 +79,18 @@ class Prior:
     def _at(self, place: GeoPoint) -> LinkPrior | None:
         def away_m(known: LinkPrior) -> float:
             was = self.frame.to_geo(known.place_m)
-            return math.hypot(ground_distance_m(was, place), was[2] - place[2])
+            return math.hypot(
+                ground_distance_m(was, place), (was[2] - place[2]) * (not self.is_hilly)
+            )
 
         nearest = min(self.terminals, key=away_m)
         return nearest if away_m(nearest) <= _SAME_TERMINAL_M else None
 
-    def _moved_to(self, frame: LocalFrame, point_m: Vec3) -> Vec3:
-        return frame.to_enu(self.frame.to_geo(point_m))
+    def _rise_m(self, known: LinkPrior, place_enu_m: Vec3) -> float:
+        return place_enu_m.z - known.place_m.z if self.is_hilly else 0.0
+
+    def _moved_to(self, frame: LocalFrame, point_m: Vec3, rise_m: float) -> Vec3:
+        return frame.to_enu(self.frame.to_geo(point_m.at_height(point_m.z + rise_m)))
 
 
 def to_json(
@@ -88,10 +98,12 @@ def to_json(
     terminals: Sequence[LinkPrior],
     place_enu_m: Vec3 | None,
     expected_db: float = math.nan,
+    *,
+    is_hilly: bool = False,
 ) -> str:
     """Return the text of a prior."""
     record = {
-        "prior_version": VERSION,
+        "prior_version": VERSION if is_hilly else 1,
         "frame": dataclasses.asdict(frame),
         "place_enu_m": place_enu_m,
         "expected_db": expected_db if math.isfinite(expected_db) else None,
@@ -105,7 +117,7 @@ def parse(text: str, name: str = "the prior") -> Prior:
     try:
         record = json.loads(text)
         if (version := int(record["prior_version"])) <= VERSION:
-            return _prior(text, record)
+            return dataclasses.replace(_prior(text, record), is_hilly=version > 1)
     except _MALFORMED as error:
         raise InputError(
             f"{name} is damaged, or is no prior: {_cause(error)}; run los-relay plan again"

@@ -77,6 +77,7 @@ class Vehicle(NamedTuple):
         repositions: How often somebody else has moved the place of a Hold.
         is_charge_by_voltage: Whether `battery_percent` follows the voltage, not the charge used.
         autopilot: Its traits.
+        take_off_amsl_m: The altitude of the map frame's origin.
     """
 
     heard_s: float = -math.inf
@@ -111,6 +112,7 @@ class Vehicle(NamedTuple):
     repositions: int = 0
     is_charge_by_voltage: bool = False
     autopilot: AutopilotTraits = AutopilotTraits()
+    take_off_amsl_m: float = 0.0
 
     @property
     def is_offboard(self) -> bool:

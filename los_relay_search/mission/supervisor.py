@@ -6,11 +6,13 @@ from copy import deepcopy
 from dataclasses import replace
 from itertools import chain
 
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.geometry.terrain import Terrain
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.fix_filter import FixFilter
 from los_relay_search.link.readings.health import LinkHealth, Reading
-from los_relay_search.link.terminals import QUORUM
+from los_relay_search.link.terminals import QUORUM, placed_m
 from los_relay_search.mission import preflight
 from los_relay_search.mission.control import after_handover
 from los_relay_search.mission.control.standby import Standby
@@ -47,6 +49,7 @@ class Supervisor:
         event: Its last. After its end, the state goes on following the aircraft.
         inputs: Those of the last tick.
         frame: The map frame, once the take-off point is known.
+        terrain: That of `terrain.file` in this frame, once it has been read.
         geofence: The autopilot's.
         geofence_objection: Why the flight does not go by it, or nothing.
         health: The links' health, watched at all times.
@@ -60,8 +63,15 @@ class Supervisor:
         new_worker: Callable[[], Worker] = InlineWorker,
         other_problems: Callable[[], list[str]] = list,
         prior: Prior | None = None,
+        read_terrain: Callable[[Settings, LocalFrame], Terrain | None] = lambda *_: None,
     ) -> None:
-        """`other_problems` lists what would stop a start, of the things that no input shows."""
+        """Make one that waits.
+
+        `other_problems` lists what would stop a start, of the things that no input shows.
+        `read_terrain` is asked each tick until it gives a frame's terrain, or raises InputError.
+        """
+        self._read_terrain, self._terrain_problem = read_terrain, ""
+        self.terrain: Terrain | None = None
         self.settings, self._new_worker, self._other_problems = settings, new_worker, other_problems
         self.event, self.prior = Event(-math.inf, State.WAITING, ""), prior
         self._energy = Energy(settings)
@@ -112,20 +122,22 @@ class Supervisor:
             return False
         searched = mission.sensing.terminals
         now_enu_m = [
-            mission.frame.to_enu(each.place) if each.place else stand_in_m
+            placed_m(each.place, mission.frame, mission.ground) if each.place else stand_in_m
             for each, stand_in_m in zip(self.settings.terminals, searched.places_enu_m, strict=True)
         ]
         return frame == mission.frame and not searched.has_moved_from(now_enu_m)
 
     def step(self, inputs: Inputs, frame: LocalFrame | None) -> Outputs:
         """Run one tick. `frame` is the map frame, once the take-off point is known."""
+        self._keep_terrain(frame)
         before, self.inputs, self.frame = self.inputs, inputs, frame
         if inputs.time_s < before.time_s:
             self.health = [LinkHealth(link) for link in self.settings.links]
             self._has_clock_stepped = True
         self._watch_links(inputs.readings)
         inputs = inputs._replace(fixes=self._take_fixes(inputs))
-        self._energy.update(inputs.time_s, inputs.vehicle)
+        ground = self.terrain.ground if self.terrain else None
+        self._energy.update(inputs.time_s, inputs.vehicle, ground=ground)
         self._estimate.update(inputs.time_s, inputs.vehicle)
         if inputs.vehicle.is_landed:  # PX4 takes a new home there.
             self._estimate.forget_jumps()
@@ -151,9 +163,12 @@ class Supervisor:
             return problems
         time_s, vehicle = self.inputs.time_s, self.inputs.vehicle
         problems = list(preflight.vehicle_problems(self.settings, time_s, vehicle))
-        if self.frame and not guards.position_fault(time_s, vehicle):
-            carryover = self._carryover()
-            problems += preflight.place_problems(self.settings, self.frame, vehicle, carryover)
+        if self.frame and self.settings.terrain.file and not self.terrain:
+            problems.append(self._terrain_problem or "terrain.file is still being read")
+        elif self.frame and not guards.position_fault(time_s, vehicle):
+            problems += preflight.place_problems(
+                self.settings, self.frame, vehicle, self._carryover(), self.terrain
+            )
             problems += preflight.energy_problems(self.settings, self._energy, self.frame, vehicle)
         absences, count = preflight.absences(self.settings, self.health, time_s), len(self.health)
         if count - len(absences) < min(count, QUORUM):
@@ -174,7 +189,18 @@ class Supervisor:
         if self.mission is None or not self.is_busy:
             return True
         home = GeoPoint(self.mission.frame.lat_deg, self.mission.frame.lon_deg)
-        return not preflight.distance_problem(home, GeoPoint(fix.lat_deg, fix.lon_deg))
+        return not preflight.distance_problem(
+            home, GeoPoint(fix.lat_deg, fix.lon_deg), self.settings.farthest_terminal_m
+        )
+
+    def _keep_terrain(self, frame: LocalFrame | None) -> None:
+        if frame != self.frame:
+            self.terrain, self._terrain_problem = None, ""
+        if frame and self.settings.terrain.file and not (self.terrain or self._terrain_problem):
+            try:
+                self.terrain = self._read_terrain(self.settings, frame)
+            except InputError as error:
+                self._terrain_problem = str(error)
 
     def _take_fixes(self, inputs: Inputs) -> tuple[TerminalFix, ...]:
         """Move the terminals by the fixes that are no strays, and return those."""
@@ -219,7 +245,7 @@ class Supervisor:
         if may_resume and self.would_resume:
             return self._carryover()
         self.mission = Mission(
-            self.settings, frame, self._carryover(), self._new_worker(), self.prior
+            self.settings, frame, self._carryover(), self._new_worker(), self.prior, self.terrain
         )
         self._has_clock_stepped = False
         return None

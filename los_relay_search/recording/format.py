@@ -14,6 +14,7 @@ from importlib.metadata import version
 from typing import Any, NamedTuple
 
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.geometry.zones import Zone
 from los_relay_search.link.detector.cusum import Verdict
@@ -21,8 +22,9 @@ from los_relay_search.mission.autopilot import AutopilotTraits
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Carryover, Geofence, Inputs, Outputs, Setpoint
 from los_relay_search.mission.states import Outcome
+from los_relay_search.recording.ground import ground_record
 
-VERSION = 1
+VERSION = 2  # Only a bag with ground is of this version, since its heights count from that.
 NODE = "/relay_search"
 HEADER_TOPIC, TICK_TOPIC, END_TOPIC = (f"{NODE}/{name}" for name in ("sortie", "tick", "end"))
 IN_SIGHT, SIGHT_UNPROVEN = "in sight", "sight unproven"
@@ -36,6 +38,7 @@ class Header(NamedTuple):
     frame: LocalFrame
     carryover: Carryover = Carryover()
     prior: str = ""  # Its JSON, because the file may be gone by the time of a replay.
+    ground: Ground | None = None  # Likewise.
 
     @classmethod
     def of(cls, mission: Mission) -> Header:
@@ -47,12 +50,16 @@ class Header(NamedTuple):
             mission.frame,
             mission.carryover,
             mission.prior.text if mission.prior else "",
+            mission.ground,
         )
 
     def to_json(self) -> str:
         """Return the header's record."""
         by_name = {"frame": dataclasses.asdict(self.frame), "carryover": _by_name(self.carryover)}
-        return _dumps({"format_version": VERSION, **self._asdict(), **by_name})
+        record = {"format_version": 1, **self._asdict(), **by_name}
+        if ground := record.pop("ground"):
+            record |= {"format_version": VERSION, "ground": ground_record(ground)}
+        return _dumps(record)
 
 
 class RecordedEvent(NamedTuple):

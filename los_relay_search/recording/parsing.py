@@ -26,6 +26,7 @@ from los_relay_search.mission.signals import (
     Vehicle,
 )
 from los_relay_search.recording.format import VERSION, Header, RecordedEvent, Standing, Tick
+from los_relay_search.recording.ground import parse_ground
 from los_relay_search.settings.declare import build, declarations
 from los_relay_search.settings.schema import MOST_TERMINALS, Settings, number_in
 from los_relay_search.terminal_text import printable
@@ -55,6 +56,7 @@ def parse_header(text: str) -> Header:
                 frame,
                 before,
                 str(record.get("prior", "")),
+                parse_ground(record["ground"]) if version > 1 else None,
             )
     except MALFORMED as error:
         raise InputError("the sortie's header is damaged; find another copy of the bag") from error

@@ -11,6 +11,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.link.sensing import Sensing
 from los_relay_search.link.terminals import Terminals
 from los_relay_search.mission import prior
@@ -75,7 +76,7 @@ def _learned_in(files: list[Path]) -> Prior | None:
     header = parse_header(text)
     settings = build(Settings, usable_values(header.settings)[0])
     try:
-        terminals = Terminals(settings, header.frame, may_follow=True)
+        terminals = Terminals(settings, header.frame, header.ground, may_follow=True)
     except InputError as error:
         raise InputError(f"the header of {files[0]} is damaged; give another bag") from error
     sensing, parked = Sensing(settings, terminals), None
@@ -96,7 +97,8 @@ def _listen_again(sensing: Sensing, tick: Tick, settings: Settings) -> None:
     for link in range(len(settings.links)):
         sensing.snr_history.mute(link, is_muted=link + 1 in dict(tick.standing.unserved))
     position_m = inputs.vehicle.position_enu_m
-    if tick.standing.state in _IDLE or not (position_m and position_m.z >= settings.min_altitude_m):
+    airspace = Airspace(settings.min_altitude_m, ground=sensing.terminals.ground)
+    if tick.standing.state in _IDLE or not (position_m and airspace.is_above_floor(position_m)):
         sensing.skip_to(inputs.time_s)  # An hour parked would take long, and show one cell.
         sensing.update(inputs.time_s, None, ())
     else:
@@ -128,7 +130,9 @@ def _as_prior(header: Header, sensing: Sensing, parked: Standing, *, is_outdated
     is_verified = parked.state == State.RELAYING.name
     expected_db = parked.best_snr_db if is_verified and not is_outdated else math.nan
     place_enu_m = None if is_outdated else parked.relay_enu_m
-    return prior.parse(prior.to_json(header.frame, terminals, place_enu_m, expected_db))
+    is_hilly = header.ground is not None
+    text = prior.to_json(header.frame, terminals, place_enu_m, expected_db, is_hilly=is_hilly)
+    return prior.parse(text)
 
 
 def _records(files: list[Path]) -> Iterator[tuple[str, str]]:

@@ -10,19 +10,23 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.position_messages import is_plausible
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.detector.cusum import Verdict
 from los_relay_search.link.detector.merge import Merger
 from los_relay_search.link.readings.health import LinkHealth
 from los_relay_search.link.samples import Samples, Sight
+from los_relay_search.link.terminals import placed_m
 from los_relay_search.mission.signals import Geofence
 from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.recording.format import RecordedEvent, Standing, Tick
 from los_relay_search.replay.learned import Learned
 from los_relay_search.replay.terminal_history import Stay, TerminalHistory
 from los_relay_search.replay.unserved import UnservedHistory
+from los_relay_search.search.strategy import site_scale
 from los_relay_search.settings.schema import Settings
 from los_relay_search.status.observer import LoggedTerminals
 from los_relay_search.status.placed_readings import PlacedReadings, level_db, median
@@ -93,6 +97,7 @@ class FlightLog:
 
     Attributes:
         links: Their indices.
+        airspace: The floor and the ceiling of the settings, over the ground if that is not level.
         trails: Where each terminal was.
         geofence: PX4's, as it last was.
         began_s: The time of the first tick. Reports count from it.
@@ -102,16 +107,18 @@ class FlightLog:
         sight: What it claimed where it last parked; empty if it never did, or that is not known.
     """
 
-    def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        self.settings, self.frame = settings, frame
-        self.terminals = LoggedTerminals(settings, frame)
+    def __init__(self, settings: Settings, frame: LocalFrame, ground: Ground | None = None) -> None:
+        self.settings, self.frame, self.ground = settings, frame, ground
+        self.airspace = Airspace(settings.min_altitude_m, settings.max_altitude_m, ground=ground)
+        self.terminals = LoggedTerminals(settings, frame, ground)
         self.links = range(len(settings.links))
         self.trails = [
-            TerminalHistory(None if each.place is None else frame.to_enu(each.place))
+            TerminalHistory(None if each.place is None else placed_m(each.place, frame, ground))
             for each in settings.terminals
         ]
         self.unserved = UnservedHistory(len(self.links))
-        self.verdicts, self.readings = Verdicts(len(self.links)), PlacedReadings(settings)
+        self.verdicts = Verdicts(len(self.links))
+        self.readings = PlacedReadings(settings, ground=ground)
         self.geofence = Geofence()
         self.events: list[RecordedEvent] = []
         self.standing, self.sight = Standing(), ""
@@ -239,6 +246,13 @@ class FlightLog:
         """Rows of time, east, north and up."""
         return np.frombuffer(self._track).reshape(-1, 4)
 
+    @cached_property
+    def track_heights_m(self) -> Floats:
+        """The height over the ground at each row of the track."""
+        _, east_m, north_m, up_m = self.track.T
+        heights_m: Floats = up_m - self.airspace.ground_m(east_m, north_m)
+        return heights_m
+
     @property
     def progress(self) -> Floats:
         """Rows of time, the best distance, the distance that nothing can beat, and the best SNR."""
@@ -251,14 +265,15 @@ class FlightLog:
     @cached_property
     def track_sights(self) -> NDArray[np.int8]:
         """Each link's Sight at each row of the track. Under the floor, nothing is judged."""
-        is_judged = self.track[:, 3:] >= self.settings.min_altitude_m
+        is_judged = self.track_heights_m[:, None] >= self.settings.min_altitude_m
         return (self.verdicts.sights_at(self.track[:, 0]) * is_judged).astype(np.int8)
 
     @cached_property
     def track_weakest_db(self) -> Floats:
         """The weakest served link's SNR along the track: NaN where one has no reading near."""
         times_s = self.track[:, 0]
-        weakest_db = np.where(self.track[:, 3] >= self.settings.min_altitude_m, math.inf, math.nan)
+        is_judged = self.track_heights_m >= self.settings.min_altitude_m
+        weakest_db = np.where(is_judged, math.inf, math.nan)
         for link in self.links:
             readings, is_served = self.readings.of(link), self.unserved.is_served(link, times_s)
             if not len(readings):
@@ -275,7 +290,8 @@ class FlightLog:
     @cached_property
     def learned(self) -> Learned:
         """Each link's sky, from the readings in its terminal's last stay."""
-        return Learned(list(map(self._in_stay, self.links)), self.stays)
+        scale = site_scale(list(self.places_enu_m.values()), self.airspace)
+        return Learned(list(map(self._in_stay, self.links)), self.stays, self.ground, scale)
 
     @cached_property
     def samples(self) -> Samples:

@@ -31,7 +31,7 @@ class Rejudged:
 
     def __init__(self, settings: Settings, flown: FlightLog) -> None:
         self.settings, self.verdicts = settings, Verdicts(len(settings.links))
-        self._flown, self._observer = flown, Observer(settings, flown.frame)
+        self._flown, self._observer = flown, Observer(settings, flown.frame, flown.ground)
         self._estimate = Estimate()
 
     def add(self, tick: Tick) -> None:

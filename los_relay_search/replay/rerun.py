@@ -8,6 +8,7 @@ from importlib.metadata import version
 from typing import Any
 
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.terrain import Terrain
 from los_relay_search.mission import prior
 from los_relay_search.mission.mission import Mission
 from los_relay_search.recording.format import END_TOPIC, HEADER_TOPIC, TICK_TOPIC, Header, Tick
@@ -47,7 +48,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     """
     header = header_of(bag)
     values, notes = usable_values(header.settings)
-    log = FlightLog(build(Settings, values), header.frame)
+    log = FlightLog(build(Settings, values), header.frame, header.ground)
     log.geofence = header.carryover.geofence
     review = Review(printable(bag.path.resolve().name), log, notes=notes, rerun=(rerun := Rerun()))
     rerun.is_of_older_release = _is_older(header.release, version("los_relay_search"))
@@ -57,13 +58,17 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
             f"the settings are for {len(settings.links)} terminals, and the sortie had {count};"
             " a replay cannot add or drop one"
         )
+    if overrides.get("terrain.file", "") and not header.ground:
+        raise InputError("this sortie flew over level ground; a replay cannot give it terrain.file")
     old, new = flatten(log.settings), flatten(settings)
     rerun.changes = {name: (old[name], new[name]) for name in old if old[name] != new[name]}
     review.rejudged = Rejudged(settings, log) if rerun.changes else None
     mission = None
     if settings.strategy in BUILT_IN or "strategy" in overrides:
         told = prior.parse(header.prior, "the bag's prior") if header.prior else None
-        mission = Mission(settings, header.frame, header.carryover, prior=told)
+        ground = header.ground
+        terrain = Terrain(ground, settings.fence.build(header.frame)) if ground else None
+        mission = Mission(settings, header.frame, header.carryover, prior=told, terrain=terrain)
     else:
         rerun.obstacle = printable(
             "the bag names a plug-in, and a bag may not choose what code runs;"

@@ -4,6 +4,7 @@ import bisect
 from collections.abc import Mapping
 from typing import Any, TypeVar
 
+from los_relay_search.elevation.site import read_terrain
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
 from los_relay_search.link.readings.health import Reading
@@ -16,7 +17,6 @@ from los_relay_search.replay.review import Review
 from los_relay_search.replay.streams import Streams
 from los_relay_search.settings.declare import build
 from los_relay_search.settings.schema import (
-    FARTHEST_TERMINAL_M,
     Settings,
 )
 from los_relay_search.status.naming import how_often
@@ -89,7 +89,7 @@ def _placed(values: Mapping[str, Any], streams: Streams, frame: LocalFrame) -> S
         settings = settings.with_fix(fix)
     origin = GeoPoint(frame.lat_deg, frame.lon_deg)
     for place in filter(None, (terminal.place for terminal in settings.terminals)):
-        if (away_m := ground_distance_m(origin, place)) > 2 * FARTHEST_TERMINAL_M:
+        if (away_m := ground_distance_m(origin, place)) > 2 * settings.farthest_terminal_m:
             raise InputError(
                 f"a terminal is {away_m / 1000:.0f} km from the take-off point at"
                 f" {origin.lat_deg:.5f},{origin.lon_deg:.5f}; give each latitude first"
@@ -99,7 +99,9 @@ def _placed(values: Mapping[str, Any], streams: Streams, frame: LocalFrame) -> S
 
 def _judged(streams: Streams, settings: Settings, frame: LocalFrame) -> tuple[FlightLog, str]:
     """Return the log, and why its clear verdicts may not be, if there is a reason."""
-    log, observer = FlightLog(settings, frame), Observer(settings, frame)
+    terrain = read_terrain(settings, frame)
+    ground = terrain.ground if terrain else None
+    log, observer = FlightLog(settings, frame, ground), Observer(settings, frame, ground)
     before_s = float("-inf")
     for time_s, position_enu_m in streams.track:
         readings = _between(streams.readings, before_s, time_s)

@@ -6,14 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.geometry.frames import FrameShift, GeoPoint
+from los_relay_search.geometry.vector import ZERO, Floats, Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.replay.flight_log import FlightLog, Verdicts
 from los_relay_search.world.city import City
 from los_relay_search.world.horizon import Horizon
 
-_AXES_M = (Vec3(0.0, 0.0, 0.0), Vec3(1.0, 0.0, 0.0), Vec3(0.0, 1.0, 0.0))
 _LOOK_BACK_S = np.arange(20.0)
 
 
@@ -32,8 +31,9 @@ class Truth:
     def __init__(self, log: FlightLog, city: City, optimum: GeoPoint | None) -> None:
         self.city = city
         self.optimum_enu_m = None if optimum is None else log.frame.to_enu(optimum)
-        self.to_city = _Shift(log.frame, city.frame)
-        self.from_city = _Shift(city.frame, log.frame)
+        shift = city.shift_from(log.frame)
+        self._rise_m, self.to_city = shift(ZERO).z, shift.of_rows
+        self.from_city = FrameShift(city.frame, log.frame, -self._rise_m).of_rows
         self._log = log
 
     def sees(self, link: int, point_enu_m: Vec3) -> bool:
@@ -46,11 +46,13 @@ class Truth:
 
     def lowest_altitude_m(self, terminal_enu_m: Vec3, points_enu_m: Floats) -> Floats:
         """Return the lowest altitude over each point that is in sight from a terminal's place."""
-        return self._horizon(np.array(terminal_enu_m)).lowest_altitude_m(self.to_city(points_enu_m))
+        horizon = self._horizon(np.array(terminal_enu_m))
+        return horizon.lowest_altitude_m(self.to_city(points_enu_m)) - self._rise_m
 
     def roof_height_m(self, points_enu_m: Floats) -> Floats:
-        """Return the height of the roof over each point, or zero."""
-        return self.city.roof_height_m(self.to_city(points_enu_m)[:, :2])
+        """Return the height of the roof over each point, or else of the ground."""
+        city, points_m = self.city, self.to_city(points_enu_m)[:, :2]
+        return np.maximum(city.roof_height_m(points_m), city.ground_m(points_m)) - self._rise_m
 
     def mistakes(self, verdicts: Verdicts, link: int) -> VerdictErrors:
         """Test each verdict with a ray between where its two ends were then believed to be."""
@@ -79,14 +81,3 @@ class Truth:
         if any(stay.place_enu_m == Vec3.of(place_enu_m) for stay in self._log.trails[link].stays):
             return True
         return not self.city.is_indoors(Vec3.of(self.to_city(place_enu_m[None])[0]))
-
-
-class _Shift:
-    """A `FrameShift` for rows of east, north and perhaps up."""
-
-    def __init__(self, source: LocalFrame, target: LocalFrame) -> None:
-        images_m = np.array(list(map(FrameShift(source, target), _AXES_M)))[:, :2]
-        self._origin_m, self._turn = images_m[0], images_m[1:] - images_m[0]
-
-    def __call__(self, points_m: Floats) -> Floats:
-        return np.hstack([points_m[:, :2] @ self._turn + self._origin_m, points_m[:, 2:]])

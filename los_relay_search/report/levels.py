@@ -24,7 +24,7 @@ _HATCH: dict[str, Any] = {"edgecolor": "white", "linewidth": 0, "hatch": "////"}
 def shown_height_m(log: FlightLog) -> float:
     """Return the height that levels are drawn for: the answer's, or else the floor."""
     answer_m = answer_enu_m(log)
-    return answer_m.z if answer_m else log.settings.min_altitude_m
+    return log.airspace.height_of(answer_m) if answer_m else log.settings.min_altitude_m
 
 
 def draw_field(
@@ -65,6 +65,7 @@ def weakest_figure(review: Review, *, is_wide: bool) -> Figure:
     centre_m, half_m = maps.window_m(review)
     east_m, north_m = np.add.outer(centre_m, np.linspace(-half_m, half_m, _MAP_POINTS))
     points_m = np.stack(np.meshgrid(east_m, north_m, shown_height_m(log)), axis=-1).reshape(-1, 3)
+    points_m[:, 2] += log.airspace.ground_m(points_m[:, 0], points_m[:, 1])
     forecasts = [log.learned.forecast(link, points_m) for link in log.served]
     levels_db = np.reshape([each.mean_db for each in forecasts], (len(forecasts), _MAP_POINTS, -1))
     novelty = np.reshape([each.novelty for each in forecasts], levels_db.shape)
@@ -87,11 +88,13 @@ def weakest_figure(review: Review, *, is_wide: bool) -> Figure:
         if key != "A":
             axes.set(xticks=[], yticks=[])
     views["A"].set(xlabel="east of take-off (m)", ylabel="north of take-off (m)")
+    if log.ground:
+        style.add_contours(views["A"], log.ground, east_m, north_m, style.INK)
     if review.truth:
         roofs = maps.roofs(review.truth, centre_m, half_m)
         roofs.set(facecolor="none", edgecolor=style.INK, alpha=0.3, zorder=0.2, rasterized=True)
         views["A"].add_collection(roofs, autolim=False)
-    label = f"SNR at {shown_height_m(log):.0f} m (dB)"
+    label = f"SNR at {shown_height_m(log):.0f} m{' over the ground' * bool(log.ground)} (dB)"
     style.add_colourbar(figure, scale, list(views.values()), label, is_wide=is_wide)
     style.add_legend(figure, [views["A"]], 8 if is_wide else 3)
     return figure

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import shapely
 from matplotlib.axes import Axes
 from matplotlib.collections import PathCollection
-from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.colors import LightSource, LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -15,6 +16,8 @@ from matplotlib.patheffects import withStroke
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import PairFrame
+from los_relay_search.geometry.ground import Ground
+from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import ZERO, Floats, Vec3
 from los_relay_search.replay.review import Review
 from los_relay_search.replay.truth import Truth
@@ -22,7 +25,8 @@ from los_relay_search.report import style, track
 from los_relay_search.report.summary import answer_enu_m
 
 _BORDER_M = 20.0
-_PROFILE_POINTS = 600
+_PROFILE_POINTS, _RELIEF = 600, 240
+_LIMIT: dict[str, Any] = {"color": style.MUTED, "linewidth": 0.6, "linestyle": (0, (5, 4))}
 _SPACING = {"hspace": 0.07, "wspace": 0.04}
 
 Flat = Callable[[Floats | list[Vec3]], Floats]  # From points, to a view's row of x and row of y.
@@ -37,7 +41,10 @@ def track_figure(review: Review, *, is_wide: bool) -> Figure:
         figure = Figure((4.1, 9.6), layout="constrained")
         views = figure.subplot_mosaic("A;B;C", height_ratios=(1.6, 1, 1), gridspec_kw=_SPACING)
     for name, set_scene in (("A", from_above), ("B", from_the_side), ("C", _from_behind)):
-        _draw_flight(views[name], review, set_scene(views[name], review))
+        if name == "C" and review.log.ground:
+            _along_the_track(views[name], review)
+        else:
+            _draw_flight(views[name], review, set_scene(views[name], review))
     for path_m in _paths_m(review):
         views["A"].plot(*path_m.T[:2], color=style.TERMINAL, linewidth=1.2, label="terminal's path")
     if review.log.is_by_snr:
@@ -90,9 +97,38 @@ def from_above(axes: Axes, review: Review) -> Flat:
     axes.set(title="From above", xlabel="east of take-off (m)", ylabel="north of take-off (m)")
     east_m, north_m = np.add.outer(centre_m, (-half_m, half_m))
     axes.set(xlim=east_m, ylim=north_m, aspect="equal")
+    if ground := review.log.ground:
+        _draw_relief(axes, ground, *np.add.outer(centre_m, np.linspace(-half_m, half_m, _RELIEF)))
     _draw_fence(axes, review, shapely.box(east_m[0], north_m[0], east_m[1], north_m[1]))
-    axes.grid(visible=review.truth is None)
+    axes.grid(visible=not (review.truth or ground))
     return _flat(np.eye(3)[:, :2], np.zeros(3))
+
+
+def _draw_relief(axes: Axes, ground: Ground, east_m: Floats, north_m: Floats) -> None:
+    """Shade the hills, lit from the north-west."""
+    heights_m = ground.height_m(*np.meshgrid(east_m, north_m[::-1]))
+    step_m = east_m[1] - east_m[0]
+    light = LightSource(315, 45).hillshade(heights_m, dx=step_m, dy=step_m)
+    extent_m = east_m[0], east_m[-1], north_m[0], north_m[-1]
+    axes.imshow(light, cmap="gray", vmin=-1.6, vmax=1.05, extent=extent_m, zorder=0)
+    style.add_contours(axes, ground, east_m, north_m, style.MUTED)
+
+
+def _along_the_track(axes: Axes, review: Review) -> None:
+    """Draw the altitude against the distance flown, with the ground, the floor and the ceiling."""
+    log = review.log
+    up_m, settings = log.track[:, 3], log.settings
+    along_m = Polyline(log.track[:, 1:] * (1, 1, 0)).along_m
+    ground_m, rows = up_m - log.track_heights_m, track.thinned_rows(log)
+    bottom_m, top_m = _padded(np.r_[0.0, ground_m, ground_m + settings.max_altitude_m])
+    axes.fill_between(along_m[rows], ground_m[rows], bottom_m, color=style.RULE, linewidth=0)
+    for name, limit_m in (("floor", settings.min_altitude_m), ("ceiling", settings.max_altitude_m)):
+        axes.plot(along_m[rows], ground_m[rows] + limit_m, **_LIMIT)
+        axes.text(0, limit_m, f"  {name}", color=style.MUTED, size=8, va="bottom")
+    draw_track = track.draw_by_level if log.is_by_snr else track.draw_by_verdict
+    draw_track(axes, log, np.array([along_m, up_m]))
+    axes.set(title="Over the ground", xlabel="distance flown (m)", ylabel="altitude (m)")
+    axes.set_ylim(bottom_m, top_m)
 
 
 def _draw_fence(axes: Axes, review: Review, window: shapely.Polygon) -> None:
@@ -131,10 +167,18 @@ def from_the_side(axes: Axes, review: Review) -> Flat:
     if not is_of_a_pair(review):
         axes.set(title="From the east", xlabel="north of take-off (m)")
     axes.set_ylim(bottom=min(_extent_m(review)[:, 2].min(), 0.0))
+    steps_m = np.linspace(*axes.get_xlim(), _PROFILE_POINTS)
+    cut_m, ground = origin_m + steps_m[:, None] * direction, review.log.ground
+    tops_m = ground.height_m(cut_m[:, 0], cut_m[:, 1]) if ground else None
     if review.truth:
-        steps_m = np.linspace(*axes.get_xlim(), _PROFILE_POINTS)
-        roofs_m = review.truth.roof_height_m(origin_m + steps_m[:, None] * direction)
-        axes.fill_between(steps_m, roofs_m, step="mid", color=style.RULE, linewidth=0, zorder=0)
+        tops_m = review.truth.roof_height_m(cut_m)
+    if tops_m is not None:
+        if ground:
+            axes.set_ylim(_padded(np.r_[tops_m, _extent_m(review)[:, 2]]))
+        bottom_m = axes.get_ylim()[0] if ground else 0.0
+        axes.fill_between(
+            steps_m, tops_m, bottom_m, step="mid", color=style.RULE, linewidth=0, zorder=0
+        )
     return _upright(origin_m, direction)
 
 
@@ -166,8 +210,8 @@ def _side_view(axes: Axes, review: Review, axis: int, in_view_m: Floats) -> tupl
     left_m, right_m = _padded((in_view_m - origin_m) @ direction)
     bottom_m, top_m = _padded(np.append(in_view_m[:, 2], settings.min_altitude_m))
     for name, limit_m in (("floor", settings.min_altitude_m), ("ceiling", settings.max_altitude_m)):
-        if limit_m < top_m:
-            axes.axhline(limit_m, color=style.MUTED, linewidth=0.6, linestyle=(0, (5, 4)))
+        if limit_m < top_m and not review.log.ground:
+            axes.axhline(limit_m, **_LIMIT)
             side = "bottom" if name == "floor" else "top"
             axes.text(left_m, limit_m, f" {name}", color=style.MUTED, size=8, va=side)
     axes.set(ylabel="altitude (m)", xlim=(left_m, right_m), ylim=(bottom_m, top_m))

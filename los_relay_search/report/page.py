@@ -40,6 +40,9 @@ def page(review: Review, summary: Summary, export: Export) -> str:
         sentences=sentences,
         figures=figures,
         is_of_a_pair=maps.is_of_a_pair(review),
+        has_ground=review.log.ground is not None,
+        has_buildings=bool(review.truth and review.truth.city.buildings),
+        is_far=review.log.learned.is_far,
         downloads={
             "geojson": _data_url("application/geo+json", export.geojson().encode()),
             "csv": _data_url("text/csv", export.csv().encode()),
@@ -72,7 +75,7 @@ def _figures(log: FlightLog) -> dict[str, Callable[..., Figure]]:
         "links": charts.links_figure,
         "progress": charts.progress_figure,
     }
-    if any(log.learned.skies):
+    if any(log.learned.skies) and not log.ground:  # It takes the ground for level.
         figures["skies"] = skies.skies_figure
     if all(log.learned.skies[link] and not log.is_moving(link) for link in log.served):
         figures["weakest"] = levels.weakest_figure

@@ -115,7 +115,12 @@ def findings(summary: Summary) -> Iterator[tuple[str, str]]:
 
 def place(where: Summary) -> str:
     """Write a position to about a centimetre."""
-    return f"{where['lat']:.7f}, {where['lon']:.7f} at {where['altitude_m']:.1f} m"
+    return f"{where['lat']:.7f}, {where['lon']:.7f} at {where['altitude_m']:.1f} m{over(where)}"
+
+
+def over(where: Summary) -> str:
+    """Add the height over the ground, where that is not the altitude."""
+    return f", {where['above_ground_m']:.0f} m over the ground" if "above_ground_m" in where else ""
 
 
 def number(value: float | None, unit: str, form: str = ".1f") -> str:

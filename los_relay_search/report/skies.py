@@ -31,11 +31,13 @@ def skies_figure(review: Review, *, is_wide: bool) -> Figure:
     log = review.log
     figure, views = _layout(len(log.links), is_wide=is_wide)
     scale = track.level_scale(
-        np.concatenate([_cells_db(log, sky) for sky in log.learned.skies if sky])
+        np.concatenate(
+            [_cells_db(log, sky) for sky in log.learned.skies if isinstance(sky, RadioMap)]
+        )
     )
     for link, view in enumerate(views):
         axes = cast("PolarAxes", view)
-        if sky := log.learned.skies[link]:
+        if isinstance(sky := log.learned.skies[link], RadioMap):
             _draw_learned(axes, log, link, sky.terminal_m, scale)
             _draw_cells(axes, log, sky, scale)
         if stay := log.stays[link]:

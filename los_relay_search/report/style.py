@@ -7,11 +7,14 @@ from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
 from matplotlib.patheffects import withStroke
 
+from los_relay_search.geometry.ground import Ground
+from los_relay_search.geometry.vector import Floats
 from los_relay_search.terminal_text import printable
 
 INK, MUTED, RULE = "#1c2430", "#66707e", "#dfe3e8"
@@ -127,3 +130,14 @@ def add_colourbar(
         scale, ax=views, location=side, label=label, shrink=0.75, aspect=32, pad=0.02, extend="both"
     )
     bar.outline.set_visible(False)
+
+
+def add_contours(axes: Axes, ground: Ground, east_m: Floats, north_m: Floats, colour: str) -> None:
+    """Draw the ground's contours over a grid, labelled with the model's own heights."""
+    heights_m = ground.height_m(*np.meshgrid(east_m, north_m)) + ground.datum_m
+    if np.ptp(heights_m) >= 1:
+        lines = axes.contour(
+            east_m, north_m, heights_m, 8, colors=colour, linewidths=0.4, alpha=0.6
+        )
+        lines.set_zorder(1.1)
+        axes.clabel(lines, list(lines.levels)[::2], fontsize=6, fmt="%d")

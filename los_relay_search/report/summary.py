@@ -103,7 +103,10 @@ def _outage(log: FlightLog) -> Summary | None:
 def _place(log: FlightLog, position_enu_m: Vec3 | None) -> Summary | None:
     if position_enu_m is None:
         return None
-    return dict(zip(("lat", "lon", "altitude_m"), log.frame.to_geo(position_enu_m), strict=True))
+    place = dict(zip(("lat", "lon", "altitude_m"), log.frame.to_geo(position_enu_m), strict=True))
+    return place | (
+        {"above_ground_m": log.airspace.height_of(position_enu_m)} if log.ground else {}
+    )
 
 
 def _link(log: FlightLog, link: int) -> Summary:

@@ -7,6 +7,7 @@ from rclpy.clock import Clock, ClockType
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
+from los_relay_search.elevation.site import read_terrain
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S, PACKAGES
 from los_relay_search.link.readings.health import LinkHealth
 from los_relay_search.link.samples import Sight
@@ -82,7 +83,8 @@ class PassiveNode:
         self._position_s, self._heard_wall_s = time_s, time.monotonic()
         frame, settings = self._locator.frame, self._settings
         if self._observer is None and frame and all(end.place for end in settings.terminals):
-            self._observer = Observer(settings, frame)
+            terrain = read_terrain(settings, frame)
+            self._observer = Observer(settings, frame, terrain.ground if terrain else None)
         if observer := self._observer:
             observer.update(time_s, position_enu_m, readings, fixes)
             self._status.publish_progress(observer.best_distance_m, observer.least_distance_m)

@@ -15,8 +15,10 @@ from std_srvs.srv import Trigger
 from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.others import OtherSystems
+from los_relay_search.elevation.site import TerrainReader, check_terrain_file
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
+from los_relay_search.link.terminals import placed_m
 from los_relay_search.mission.signals import TICK_S, Command, Inputs, Outputs, Vehicle
 from los_relay_search.mission.states import ENDED, Outcome, Severity, State
 from los_relay_search.mission.supervisor import Supervisor
@@ -56,7 +58,10 @@ class RelayNode:
         self._uses_sim_time = bool(node.get_parameter("use_sim_time").value)
         self._began_wall_s = self._ticked_wall_s = time.monotonic()
         prior = load_prior(settings)
-        self._supervisor = Supervisor(settings, planner.for_a_new_sortie, self._own_problems, prior)
+        check_terrain_file(settings)
+        self._supervisor = Supervisor(
+            settings, planner.for_a_new_sortie, self._own_problems, prior, TerrainReader()
+        )
         self._connection = Px4Connection(settings.mavlink_url, settings.system_id)
         terminals = enumerate(settings.terminals)
         self._connection.others = OtherSystems(
@@ -266,7 +271,8 @@ class RelayNode:
             return
         mission, frame = self._supervisor.mission, self._connection.frame
         places = [terminal.place for terminal in self._supervisor.settings.terminals]
-        terminals_m = [frame.to_enu(place) for place in places if place and frame]
+        ground = self._supervisor.terrain.ground if self._supervisor.terrain else None
+        terminals_m = [placed_m(place, frame, ground) for place in places if place and frame]
         leg_m: list[Vec3] = []
         if mission and mission.trajectory and not mission.has_handed_over:
             leg_m = [mission.trajectory.place_enu_m, *mission.trajectory.points_ahead_m]

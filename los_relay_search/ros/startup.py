@@ -5,6 +5,7 @@ import importlib.util
 import re
 
 from los_relay_search.autopilot.transports import check_url
+from los_relay_search.elevation.site import check_terrain_file
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.position_messages import Locator
 from los_relay_search.link.readings.fields import reading_in
@@ -33,6 +34,7 @@ def check_startable(settings: Settings, namespace: str = "") -> None:
                 reading_in(message_class(link.type)(), link, number - 1, 0.0)
         except InputError as error:
             raise InputError(f"link_{number}: {error}") from error
+    check_terrain_file(settings)
     if settings.position_topic:
         passive_locator(settings)
         return

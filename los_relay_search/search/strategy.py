@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Iterator
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import Enum, auto
 from functools import cached_property
@@ -24,6 +24,16 @@ from los_relay_search.settings.speeds import Speeds
 from los_relay_search.settings.strategies import Tuning
 
 _QUICK_PERIOD_S = 0.3  # More readings than this tell a search nothing more.
+_STREET_RADIUS_M, _LARGEST_SCALE = 200.0, 8.0  # A site up to this radius is searched as a city.
+
+
+def site_scale(terminals_m: Sequence[Vec3], airspace: Airspace) -> float:
+    """Return `Problem.scale`. It goes by the range from the terminals' middle, inside the fence."""
+    if airspace.ground is None:
+        return 1.0
+    middle_m = airspace.clamp_point(middle_of(terminals_m))
+    radius_m = max(math.dist(middle_m[:2], at_m[:2]) for at_m in terminals_m)
+    return min(max(radius_m / _STREET_RADIUS_M, 1.0), _LARGEST_SCALE)
 
 
 @dataclass(frozen=True)
@@ -32,8 +42,9 @@ class Problem:
 
     Attributes:
         separation_m: Horizontal distance between the terminals. It may be zero.
-        heights_m: The terminals' heights; both are under the floor.
-        airspace: Where legs may go. The ceiling may be infinite and the fence absent.
+        heights_m: The terminals' heights. Under a level floor, both are lower than it.
+        airspace: Where legs may go. The ceiling may be infinite and the fence absent. It has a
+            `ground` only for a strategy that serves any team; for the others it is level.
         speeds: The vehicle's speed limits.
         margin_m: How far from the edge of a shadow the aircraft will park.
         sample_error_m: How far a sample may be from where it was really taken.
@@ -74,8 +85,13 @@ class Problem:
     @cached_property
     def start_m(self) -> Vec3:
         """Where a search begins: the floor above the midpoint, or as near as the fence lets."""
-        middle_m = middle_of(self.all_terminals_m).at_height(self.airspace.floor_m)
+        middle_m = middle_of(self.all_terminals_m).at_height(-math.inf)
         return self.airspace.clamp_point(self.belief.start_m or middle_m)
+
+    @cached_property
+    def scale(self) -> float:
+        """How many times coarser to search than among streets. Over level ground it is 1."""
+        return site_scale(self.all_terminals_m, self.airspace)
 
     @property
     def slowness(self) -> float:
@@ -211,5 +227,6 @@ class Strategy(ABC):
     @property
     def least_distance_m(self) -> float:
         """A cost that no position can beat. It is read often: keep it cheap."""
-        rise_m = self.problem.airspace.floor_m - max(self.problem.heights_m)
+        airspace = self.problem.airspace
+        rise_m = 0.0 if airspace.ground else airspace.floor_m - max(self.problem.heights_m)
         return math.hypot(self.problem.separation_m / 2, rise_m)

@@ -25,7 +25,7 @@ from los_relay_search.settings.strategy_names import (
 )
 
 MOST_TERMINALS = 8
-FARTHEST_TERMINAL_M = 5000.0
+FARTHEST_TERMINAL_M, _FARTHEST_OVER_TERRAIN_M = 5000.0, 20_000.0
 HIGHEST_CEILING_M = 50_000.0
 ENDURANCES_S = (30.0, 1e6)
 _ACTIONS = ("hold", "return", "land")
@@ -37,7 +37,12 @@ class Terminal:
 
     lat_deg: float | None = setting(None, "Latitude, WGS84.", "deg", (-90, 90))
     lon_deg: float | None = setting(None, "Longitude, WGS84.", "deg", (-180, 180))
-    height_m: float = setting(0.0, "Antenna height above the take-off point.", "m", (-500, 1000))
+    height_m: float = setting(
+        0.0,
+        "Antenna height above the take-off point; with `terrain.file`, above its own ground.",
+        "m",
+        (-500, 1000),
+    )
     fix_topic: str = setting("", "NavSatFix topic that gives or moves the latitude and longitude.")
     system_id: int | None = setting(
         None, "MAVLink system on mavlink_url whose position does so instead.", "", (1, 255)
@@ -54,6 +59,27 @@ class Terminal:
         if self.lat_deg is None or self.lon_deg is None:
             return None
         return GeoPoint(self.lat_deg, self.lon_deg, self.height_m)
+
+
+@dataclass(frozen=True)
+class TerrainOptions:
+    """The ground, where it is not level."""
+
+    file: str = setting(
+        "", "An elevation model. The floor and the ceiling then count from the ground beneath."
+    )
+    error_m: float = setting(
+        14.0,
+        "The most that its ground may be wrong by, counted from the take-off point's. The aircraft"
+        " keeps that much from the floor and the ceiling.",
+        "m",
+        (0, 200),
+    )
+
+    @property
+    def allowance_m(self) -> float:
+        """What the floor and the ceiling are drawn in by."""
+        return self.error_m if self.file else 0.0
 
 
 @dataclass(frozen=True)
@@ -152,7 +178,7 @@ class Settings:
     terminal_7: Terminal = Terminal()
     terminal_8: Terminal = Terminal()
     min_altitude_m: float = setting(
-        MISSING, "The floor, above every roof in the area.", "m", (2, 5000)
+        MISSING, "The floor, above every roof and tree in the area.", "m", (2, 5000)
     )
     max_altitude_m: float = setting(120.0, "The ceiling.", "m", (2, HIGHEST_CEILING_M))
     strategy: str = setting(
@@ -195,6 +221,7 @@ class Settings:
         choices=("hold", "track", "signal"),
     )
     fence: FenceOptions = FenceOptions()
+    terrain: TerrainOptions = TerrainOptions()
     speeds: Speeds = Speeds()
     motion: Motion = Motion()
     parking: ParkingOptions = ParkingOptions()
@@ -257,6 +284,11 @@ class Settings:
         return is_for_any_team(self.strategy)
 
     @property
+    def farthest_terminal_m(self) -> float:
+        """How far a terminal may be from the take-off point. A farther one is a mistake."""
+        return _FARTHEST_OVER_TERRAIN_M if self.terrain.file else FARTHEST_TERMINAL_M
+
+    @property
     def values(self) -> dict[str, Any]:
         """The values by dotted name, without those of a third or later terminal that is not set."""
         count = max(len(self.terminals), 2)
@@ -288,11 +320,14 @@ def number_in(name: str) -> int:
 
 
 def _check_altitudes(settings: Settings) -> None:
-    least_m = settings.min_altitude_m + 2 * settings.motion.altitude_margin_m
+    margin_m = settings.motion.altitude_margin_m + settings.terrain.allowance_m
+    least_m = settings.min_altitude_m + 2 * margin_m
     if settings.max_altitude_m < least_m:
         raise InputError(
             f"max_altitude_m is {settings.max_altitude_m:g}, which leaves no room above"
             f" min_altitude_m {settings.min_altitude_m:g}; it must be at least {least_m:g}"
+            + ", with terrain.error_m at each end"
+            * bool(settings.terrain.allowance_m)
         )
 
 
@@ -307,6 +342,12 @@ def _check_terminals(settings: Settings) -> None:
             raise InputError(f"{name}.system_id is the aircraft's own; give the terminal's")
         if terminal.height_m >= settings.min_altitude_m:
             raise InputError(f"{name}.height_m must be under min_altitude_m; raise the floor")
+        if terminal.height_m < 0 and settings.terrain.file:
+            raise InputError(f"with terrain.file, {name}.height_m counts from its own ground")
+    _check_team(settings)
+
+
+def _check_team(settings: Settings) -> None:
     sources = [each.fix_source for each in settings.terminals if each.system_id]
     if len(set(sources)) < len(sources):
         raise InputError("two terminals have the same system_id; give each its own")
@@ -316,8 +357,9 @@ def _check_terminals(settings: Settings) -> None:
             f"{settings.strategy} serves exactly two terminals, not {count}; use strategy strongest"
         )
     placed = [(n, each.place) for n, each in enumerate(settings.terminals, 1) if each.place]
+    widest_m = 2 * _FARTHEST_OVER_TERRAIN_M if settings.terrain.file else FARTHEST_TERMINAL_M
     for (first, here), (second, there) in combinations(placed, 2):
-        if (apart_m := ground_distance_m(here, there)) > FARTHEST_TERMINAL_M:
+        if (apart_m := ground_distance_m(here, there)) > widest_m:
             which = "the terminals" if count == 2 else f"terminals {first} and {second}"
             raise InputError(
                 f"{which} are {apart_m / 1000:.0f} km apart;"

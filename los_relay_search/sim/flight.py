@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from los_relay_search.autopilot.protocol import Autopilot
+from los_relay_search.elevation.site import read_terrain
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.attitude import Attitude
 from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
@@ -41,6 +42,7 @@ from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.direct import DirectConnection
 from los_relay_search.sim.vehicle import Multicopter, Wander
 from los_relay_search.world.city import City
+from los_relay_search.world.hills import world_for
 
 _POSITION_NOISE_M, _POSITION_MEMORY_S = Vec3(0.5, 0.5, 0.5), 10.0
 _REPORTED_ACCURACY_M = 0.3  # What PX4 SITL reports while it wanders so.
@@ -91,6 +93,7 @@ class Conditions(NamedTuple):
     rough_air: bool = False
     tick_s: float = TICK_S
     moves: Moves | None = None
+    take_off: tuple[float, float] | None = None
 
 
 class _RoughAir:
@@ -108,11 +111,12 @@ class _RoughAir:
 
 
 class Flight:
-    """The supervisor, the stand-in and the radios, on the ground near the midpoint."""
+    """The supervisor, the stand-in and the radios, on the ground at the take-off point."""
 
     def __init__(self, city: City, settings: Settings, conditions: Conditions) -> None:
-        radio, seed, rough_air, self._tick_s, moves = conditions
-        self.frame = LocalFrame(*placement.take_off_point(city, settings)[:2])
+        radio, seed, rough_air, self._tick_s, moves, take_off = conditions
+        city = world_for(city, settings)
+        self.frame = LocalFrame(*placement.take_off_point(city, settings, take_off)[:2])
         self.radios = [] if callable(radio) else placement.radios_for(city, settings, radio, seed)
         if callable(radio):
             if moves:
@@ -121,9 +125,12 @@ class Flight:
             self._receive = _function_receiver(radio, self.frame, len(settings.links))
         else:
             settings = for_simulated_radios(settings, radio)
-            self._receive = _receiver(self.radios, FrameShift(self.frame, city.frame))
+            self._receive = _receiver(self.radios, city.shift_from(self.frame))
         self.moving_terminals = MovingTerminals(city, self.radios, moves or {}, seed)
-        self.px4, self.supervisor = StandIn(), Supervisor(settings, prior=load_prior(settings))
+        self.px4 = placement.stand_in_at(city, settings, self.frame)
+        self.supervisor = Supervisor(
+            settings, prior=load_prior(settings), read_terrain=read_terrain
+        )
         self._connection: Autopilot = DirectConnection(self.px4, self.frame)
         self.readings_on_the_move: list[Reading] = []
         self._air = _RoughAir(seed) if rough_air else None
@@ -175,7 +182,7 @@ def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
     return dataclasses.replace(settings, auto_start=True, channel=channel, **links)
 
 
-def simulate(
+def simulate(  # noqa: PLR0913
     city: City,
     settings: Settings,
     *,
@@ -183,11 +190,12 @@ def simulate(
     seed: int = 0,
     rough_air: bool = False,
     moves: Moves | None = None,
+    take_off: tuple[float, float] | None = None,
 ) -> SortieResult:
-    """Fly one sortie from the ground near the midpoint, until it is relaying or has ended.
+    """Fly one sortie from the ground, until it is relaying or has ended.
 
     Args:
-        city: Where to fly.
+        city: Where to fly. A level one stands on `terrain.file`, if that is set.
         settings: The node's settings. A named radio supplies each link's delay and the meaning of
             its silence, where they are not set.
         radio: A radio's name, the path of its YAML file, or a function. That is called every tick
@@ -198,8 +206,9 @@ def simulate(
         rough_air: Adds gusts, and 0.5 m of noise to each axis of the position estimate.
         moves: For a terminal's number, `"walk"`, `"drive"` or the path of a GPX file. It sets off
             when the aircraft first relays, and the sortie goes on to the end of its route.
+        take_off: The latitude and longitude to start from; by default, amid the terminals.
     """
-    return fly(city, settings, Conditions(radio, seed, rough_air, moves=moves))
+    return fly(city, settings, Conditions(radio, seed, rough_air, moves=moves, take_off=take_off))
 
 
 def fly(
@@ -237,9 +246,7 @@ def simulated_receiver(
     city: City, settings: Settings, radio: str | Path, seed: int, frame: LocalFrame
 ) -> _Receiver:
     """Return a function that gives the readings of a vehicle which flies in `frame`."""
-    return _receiver(
-        placement.radios_for(city, settings, radio, seed), FrameShift(frame, city.frame)
-    )
+    return _receiver(placement.radios_for(city, settings, radio, seed), city.shift_from(frame))
 
 
 def _receiver(radios: Sequence[Radio | PhysicalRadio], to_city: FrameShift) -> _Receiver:

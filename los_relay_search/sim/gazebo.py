@@ -12,12 +12,15 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree as ET
 
+from los_relay_search.elevation.site import read_terrain
 from los_relay_search.errors import InputError
-from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.geometry.frames import GeoPoint, LocalFrame
+from los_relay_search.mission.motion.return_clearance import return_altitude_m
 from los_relay_search.ros.launching import LaunchSettings
 from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.placement import terminals_in
 from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place, world_name, write_sdf
+from los_relay_search.world.hills import world_for
 from los_relay_search.world.load import load_city
 from los_relay_search.world.routes import find_routes, write_gpx
 
@@ -58,7 +61,8 @@ class ProcessSpec(NamedTuple):
 class GazeboFlight:
     """A world that has been written, and the programs that fly in it. `viewer` is optional.
 
-    `moves` is for the simulated radios, and names a track for each route that is drawn.
+    `moves` is for the simulated radios, and names a track for each route that is drawn. They read
+    `radios_world`: the world that was written, unless it has hills, which only its source keeps.
     """
 
     world_file: Path
@@ -66,6 +70,7 @@ class GazeboFlight:
     px4: ProcessSpec
     viewer: ProcessSpec
     moves: str = ""
+    radios_world: str = ""
 
 
 def prepare(  # noqa: PLR0913
@@ -77,31 +82,51 @@ def prepare(  # noqa: PLR0913
     *,
     moves: str = "",
     seed: int = 0,
+    near: tuple[float, float] | None = None,
 ) -> GazeboFlight:
-    """Check that nothing is missing, and write a world about these terminals into a folder."""
+    """Check that nothing is missing, and write a world about these terminals into a folder.
+
+    The aircraft takes off from the open ground nearest to `near`, or else amid the terminals.
+    """
     px4_dir = px4_dir.expanduser().resolve()
     if problems := [*_missing_gazebo(gazebo), *_missing_px4(gazebo, px4_dir)]:
         raise InputError(". Also, ".join(problems))
-    city, settings = load_city(world), settings_file.checked({})
+    settings = settings_file.checked({})
+    city = world_for(load_city(world), settings)
+    if city.ground and not settings.terrain.file:
+        raise InputError(
+            f"{settings_file.path}: {city.name} has hills; set terrain.file to {world}"
+        )
     if settings.min_altitude_m < city.max_height_m:
         raise InputError(
             f"{settings_file.path}: min_altitude_m is {settings.min_altitude_m:g}, under the"
             f" tallest roof of {city.name}; raise it to at least {city.max_height_m:g}"
         )
-    terminals = [city.frame.to_geo(place_m) for place_m in terminals_in(city, settings)]
-    take_off = take_off_place(city, terminals, fence=settings.fence)
+    terminals_in(city, settings)
     places = [terminal.place for terminal in settings.terminals if terminal.place]
+    take_off = take_off_place(city, places, near and GeoPoint(*near), settings.fence)
     routes = find_routes(city, places, parse_moves(moves), seed)
     world_file = folder / f"{world_name(city)}.sdf"
-    write_sdf(city, world_file, gazebo, take_off, terminals, routes=routes, settings=settings)
+    write_sdf(city, world_file, gazebo, take_off, places, routes=routes, settings=settings)
     # The radios read the city back in another frame, where the same seed gives another route.
     tracks = {number: folder / f"route_{number}.gpx" for number in routes}
     for number, path in tracks.items():
         write_gpx(routes[number], city, path)
     if gazebo is Gazebo.CLASSIC:
         _add_iris(world_file)
+    frame = LocalFrame(take_off.lat_deg, take_off.lon_deg)
+    ground, terrain = city.ground_in(frame), read_terrain(settings, frame)
+    take_off = take_off._replace(height_m=ground.datum_m if ground else 0.0)
     flight = (_classic if gazebo is Gazebo.CLASSIC else _harmonic)(world_file, px4_dir, take_off)
-    return replace(flight, moves=";".join(f"{number}={path}" for number, path in tracks.items()))
+    if terrain:
+        flight.px4.environment["PX4_PARAM_RTL_RETURN_ALT"] = str(
+            return_altitude_m(settings, terrain)
+        )
+    return replace(
+        flight,
+        moves=";".join(f"{number}={path}" for number, path in tracks.items()),
+        radios_world=world if ground else str(world_file),
+    )
 
 
 def _harmonic(world_file: Path, px4_dir: Path, take_off: GeoPoint) -> GazeboFlight:
@@ -160,7 +185,7 @@ def _home(take_off: GeoPoint) -> dict[str, str]:
     return {
         "PX4_HOME_LAT": f"{take_off.lat_deg:.9f}",
         "PX4_HOME_LON": f"{take_off.lon_deg:.9f}",
-        "PX4_HOME_ALT": "0",
+        "PX4_HOME_ALT": f"{take_off.height_m:g}",
     }
 
 

@@ -5,6 +5,8 @@ import random
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
+import numpy as np
+
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.signals import TerminalFix
@@ -33,7 +35,9 @@ class MovingTerminals:
         self, city: City, radios: Sequence[Radio | PhysicalRadio], moves: Moves, seed: int
     ) -> None:
         self._city, self._radios = city, radios
-        places = [city.frame.to_geo(radio.terminal_enu_m) for radio in radios]
+        ends_m = np.array([radio.terminal_enu_m for radio in radios]).reshape(-1, 3)
+        ends_m[:, 2] -= city.ground_m(ends_m)
+        places = [city.frame.to_geo(Vec3.of(end_m)) for end_m in ends_m]
         self.routes = {n - 1: route for n, route in find_routes(city, places, moves, seed).items()}
         self._errors = {
             terminal: Wander(_GPS_ERROR_M, _GPS_MEMORY_S, random.Random(f"gps {terminal} {seed}"))
@@ -68,6 +72,7 @@ class MovingTerminals:
     def _move_radios(self, on_route_s: float) -> None:
         for terminal, route in self.routes.items():
             place_m, radio = route.place_at(on_route_s), self._radios[terminal]
+            place_m = place_m.at_height(place_m.z + self._city.ground_m(np.array([place_m])).item())
             # A recorded track strays into houses. Its terminal did not.
             if math.dist(place_m, radio.terminal_enu_m) >= _STEP_M and not self._city.is_indoors(
                 place_m

@@ -40,6 +40,7 @@ class Simulation:
     moves: str = ""  # As the simulated radios' parameter.
     namespace: str = ""  # Chooses the settings file's sections.
     as_read: LaunchSettings | None = None  # That file, if the launch has read it already.
+    take_off: tuple[float, float] | None = None  # The stand-in's; by default amid the terminals.
 
     @cached_property
     def settings(self) -> LaunchSettings:
@@ -78,6 +79,7 @@ class Simulation:
             f"--onboard-url=udpout:127.0.0.1:{self.ports[0]}",
             f"--ground-url=udpout:127.0.0.1:{self.ports[1]}",
             f"--speed={self.speed}",
+            *(("--take-off", *(f"{deg:.9f}" for deg in self.take_off)) if self.take_off else ()),
         ]
 
     def _told_of_the_radio(self) -> dict[str, Any]:
@@ -92,6 +94,17 @@ class Simulation:
             if number <= len(settings.terminals) and not settings.terminals[number - 1].system_id:
                 told[f"terminal_{number}.fix_topic"] = fix_topic_of(settings, number)
         return {**told, "channel.bandwidth_hz": told_bandwidth_hz(radio, settings)}
+
+
+def parse_take_off(text: str) -> tuple[float, float] | None:
+    """Read a launch file's `take_off`, which may be empty."""
+    if not text:
+        return None
+    try:
+        lat_deg, lon_deg = map(float, text.split(","))
+    except ValueError:
+        raise InputError(f"take_off {text[:60]!r} is not LAT,LON such as 60.17,24.94") from None
+    return lat_deg, lon_deg
 
 
 def settings_beside(world: str) -> Path:

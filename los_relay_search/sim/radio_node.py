@@ -34,6 +34,7 @@ from los_relay_search.settings.declare import build, setting
 from los_relay_search.settings.file import load_settings
 from los_relay_search.sim import placement
 from los_relay_search.sim.moving_terminals import MovingTerminals, fix_topic_of, parse_moves
+from los_relay_search.world.hills import world_for
 from los_relay_search.world.load import load_city
 
 _STREAMS = (mavlink.MAVLINK_MSG_ID_HIL_STATE_QUATERNION, mavlink.MAVLINK_MSG_ID_SYSTEM_TIME)
@@ -62,7 +63,7 @@ class SimulatedRadios:
         parameters.declare(node, options)
         settings = load_settings(Path(options.settings), namespace=options.settings_namespace)
         self._node, self._system_id = node, settings.system_id
-        self._city = load_city(options.world)
+        self._city = world_for(load_city(options.world), settings)
         self._radios = placement.radios_for(self._city, settings, options.profile, options.seed)
         numbers = range(1, len(self._radios) + 1)
         self._publishers = [node.create_publisher(Float32, f"link_{n}/snr", 10) for n in numbers]
@@ -82,7 +83,7 @@ class SimulatedRadios:
             raise InputError(self._port.problem)
         self._position_m: Vec3 | None = None
         self._attitude = LEVEL
-        self._ground_amsl_m = math.inf
+        self._zero_amsl_m = math.inf
         self._tick = -1
         self._greeted_s = self._truth_s = -math.inf
 
@@ -118,9 +119,9 @@ class SimulatedRadios:
         if (lat_deg, lon_deg) == (0, 0):
             return
         self._truth_s = time.monotonic()
-        self._ground_amsl_m = min(self._ground_amsl_m, altitude_amsl_m)  # It starts on the ground.
-        place = GeoPoint(lat_deg, lon_deg, altitude_amsl_m - self._ground_amsl_m)
-        self._position_m = self._city.frame.to_enu(place)
+        below_m = self._city.standing(GeoPoint(lat_deg, lon_deg))
+        self._zero_amsl_m = min(self._zero_amsl_m, altitude_amsl_m - below_m.z)  # It starts there.
+        self._position_m = below_m.at_height(altitude_amsl_m - self._zero_amsl_m)
 
     def _on_state(self, state: String) -> None:
         if state.data == State.RELAYING.name:

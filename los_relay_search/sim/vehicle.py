@@ -4,6 +4,7 @@ import math
 import random
 
 from los_relay_search.geometry.attitude import Attitude
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.vector import ZERO, Vec3
 
 _POSITION_GAIN = Vec3(0.95, 0.95, 1.0)  # MPC_XY_P, MPC_Z_P
@@ -16,14 +17,16 @@ _LEVEL_M_S2 = _GRAVITY_M_S2  # At the tilt limit of 45 degrees.
 _VERTICAL_M_S2 = 5.0
 _TILT_LAG_S = 0.16
 _HOVER_W_PER_N = 12.0  # About 120 W to the kilogram.
+_TOUCHING_M = 1e-6
 LOW_DRAG_PER_S = 0.2
 SIH_DRAG_PER_S = 1.0  # PX4's built-in quadrotor, which tops out at 9.8 m/s.
 
 
 class Multicopter:
-    """Position and velocity in ENU, with the ground at zero. Its heading is `yaw_deg`."""
+    """Position and velocity in ENU about where it stood at first. Its heading is `yaw_deg`."""
 
-    def __init__(self, drag_per_s: float = LOW_DRAG_PER_S) -> None:
+    def __init__(self, drag_per_s: float = LOW_DRAG_PER_S, ground: Ground | None = None) -> None:
+        self.ground = ground
         self.position_enu_m = self.velocity_enu_m_s = self.wind_enu_m_s = ZERO
         self.yaw_deg = 0.0
         self.take_off_ramp = 1.0  # The share of the climb rate that PX4 allows so far.
@@ -31,9 +34,14 @@ class Multicopter:
         self._integral_m_s2 = self._thrust_m_s2 = ZERO
 
     @property
+    def ground_m(self) -> float:
+        """The height of the ground under it."""
+        return self.ground.height_m(*self.position_enu_m[:2]) if self.ground else 0.0
+
+    @property
     def is_on_ground(self) -> bool:
         """Whether it rests on the ground."""
-        return self.position_enu_m.z <= 0
+        return self.position_enu_m.z <= self.ground_m + (_TOUCHING_M if self.ground else 0.0)
 
     @property
     def attitude(self) -> Attitude:
@@ -68,8 +76,11 @@ class Multicopter:
             speed_y + (thrust_y - self.drag_per_s * (speed_y - wind.y)) * elapsed_s,
             speed_z + (thrust_z - self.drag_per_s * (speed_z - wind.z)) * elapsed_s,
         )
-        position_m = self.position_enu_m.moved(self.velocity_enu_m_s, elapsed_s)
-        self.position_enu_m = position_m if position_m.z > 0 else position_m.at_height(0.0)
+        self.position_enu_m = position_m = self.position_enu_m.moved(
+            self.velocity_enu_m_s, elapsed_s
+        )
+        if position_m.z <= (ground_m := self.ground_m):
+            self.position_enu_m = position_m.at_height(ground_m)
 
     def turn(self, elapsed_s: float, heading_deg: float) -> None:
         """Turn towards a heading."""

@@ -6,8 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.attitude import LEVEL, Attitude
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S, plausible_attitude
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.detector.cusum import Verdict
@@ -26,8 +28,8 @@ class LoggedTerminals(Terminals):
         since_s: When one last really moved, which outdates every sample before.
     """
 
-    def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        super().__init__(settings, frame)
+    def __init__(self, settings: Settings, frame: LocalFrame, ground: Ground | None = None) -> None:
+        super().__init__(settings, frame, ground)
         self.since_s, self._settled_enu_m = -math.inf, list(self.enu_m)
 
     def follow(self, time_s: float, fixes: Iterable[TerminalFix]) -> None:
@@ -49,7 +51,8 @@ class LoggedTerminals(Terminals):
     def best_of(self, samples: Samples, ceiling_m: float) -> Vec3 | None:
         """Return the best sampled place under a ceiling that saw every terminal."""
         points_m = samples.positions_m
-        points_m = points_m[samples.both_clear & (points_m[:, 2] <= ceiling_m)]
+        is_under = Airspace(-math.inf, ceiling_m, ground=self.ground).contains(points_m)
+        points_m = points_m[samples.both_clear & is_under]
         distances_m = np.linalg.norm(points_m[:, None] - np.array(self.enu_m), axis=2).max(axis=1)
         return Vec3.of(points_m[distances_m.argmin()]) if len(points_m) else None
 
@@ -57,8 +60,9 @@ class LoggedTerminals(Terminals):
 class Observer:
     """Runs `Sensing` without a mission. Only samples at or above the floor count."""
 
-    def __init__(self, settings: Settings, frame: LocalFrame) -> None:
-        self.terminals = LoggedTerminals(settings, frame)
+    def __init__(self, settings: Settings, frame: LocalFrame, ground: Ground | None = None) -> None:
+        self._airspace = Airspace(settings.min_altitude_m, ground=ground)
+        self.terminals = LoggedTerminals(settings, frame, ground)
         self.sensing = Sensing(settings, self.terminals)
         self.best_enu_m: Vec3 | None = None
         self._settings = settings
@@ -74,6 +78,7 @@ class Observer:
         """A cost that no place above the floor can beat."""
         places_m = self.terminals.enu_m
         rise_m = self._settings.min_altitude_m - max(place_m.z for place_m in places_m)
+        rise_m *= self._airspace.ground is None
         pairs_m = itertools.combinations((place_m[:2] for place_m in places_m), 2)
         return math.hypot(max(itertools.starmap(math.dist, pairs_m), default=0.0) / 2, rise_m)
 
@@ -90,7 +95,7 @@ class Observer:
         if time_s - self._time_s > LONGEST_GAP_S:
             self.sensing.update(self._time_s, None, ())  # Nobody knows the way in between.
         self._time_s = time_s
-        is_usable = position_enu_m is not None and position_enu_m.z >= self._settings.min_altitude_m
+        is_usable = position_enu_m is not None and self._airspace.is_above_floor(position_enu_m)
         verdicts = self.sensing.update(
             time_s, position_enu_m if is_usable else None, readings, plausible_attitude(attitude)
         )

@@ -10,6 +10,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.position_messages import (
     LONGEST_GAP_S,
     is_plausible,
@@ -34,16 +36,20 @@ class PlacedReadings:
     Where silence means blocked, each reading that did not come is there as minus infinity.
     """
 
-    def __init__(self, settings: Settings, keep: float = math.inf) -> None:
+    def __init__(
+        self, settings: Settings, keep: float = math.inf, ground: Ground | None = None
+    ) -> None:
         """`keep` bounds the memory: only so many of each link's newest are sure to stay."""
-        self._floor_m, self._keep = settings.min_altitude_m, keep
+        self._airspace, self._keep = Airspace(settings.min_altitude_m, ground=ground), keep
         self._placer, self._numbers = Placer(settings.links), [array("d") for _ in settings.links]
 
     def add(self, inputs: Inputs, terminals_enu_m: Sequence[Vec3]) -> None:
         """Take in a tick's position and readings."""
         time_s, vehicle, placer = inputs.time_s, inputs.vehicle, self._placer
         position_m = None if vehicle.position_fault else vehicle.position_enu_m
-        if position_m and not (is_plausible(position_m) and position_m.z >= self._floor_m):
+        if position_m and not (
+            is_plausible(position_m) and self._airspace.is_above_floor(position_m)
+        ):
             position_m = None
         if not 0 <= time_s - placer.time_s <= LONGEST_GAP_S:
             placer.move(time_s, None)  # Nobody knows the way in between.

@@ -6,9 +6,11 @@ from collections.abc import Iterator
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.terrain import Terrain
 from los_relay_search.mission import preflight
 from los_relay_search.mission.energy.budget import Energy
 from los_relay_search.mission.motion.limits import Limits
+from los_relay_search.mission.motion.return_clearance import return_altitude_m
 from los_relay_search.mission.signals import Geofence, Vehicle
 from los_relay_search.mission.states import ENDED, SERVING, State
 from los_relay_search.mission.supervisor import Supervisor
@@ -16,6 +18,7 @@ from los_relay_search.settings.schema import Settings
 from los_relay_search.settings.strategies import SkylineOptions
 
 _USUAL_CEILING_M = 120.0
+COARSE_CELL_M, COARSE_ERROR_M = 45.0, 20.0
 _SHORT_TRIP_S = 240.0  # A longer trip on an unknown battery draws a warning.
 _BEFORE_THE_SEARCH = (State.WAITING, State.ENGAGING, State.TAKEOFF, State.CLIMBING)
 _STAYING = ENDED - {State.RETURNING, State.LANDING}
@@ -49,7 +52,8 @@ def fence_warnings(supervisor: Supervisor) -> list[str]:
     if not (frame and here_m):
         return []
     if state is State.WAITING or supervisor.mission is None:
-        return list(fence_cautions(settings, frame, vehicle, supervisor.geofence))
+        of_terrain = supervisor.terrain and terrain_cautions(settings, supervisor.terrain, vehicle)
+        return [*fence_cautions(settings, frame, vehicle, supervisor.geofence), *(of_terrain or ())]
     warnings = []
     if supervisor.geofence_objection:
         warnings.append(f"the node ignores {name}'s new geofence: {supervisor.geofence_objection}")
@@ -125,4 +129,26 @@ def fence_cautions(
             f"{vehicle.autopilot.name}'s Return flies straight, and from some places would cross a"
             " keep-out or the fence; the node goes round first, but a pilot's or a failsafe's"
             " Return does not"
+        )
+
+
+def terrain_cautions(
+    settings: Settings, terrain: Terrain, vehicle: Vehicle | None = None
+) -> Iterator[str]:
+    """Yield what closes a part of the fence, and what makes the model less sure."""
+    needed_m = return_altitude_m(settings, terrain)
+    if vehicle and (altitude_m := vehicle.return_profile.altitude_m) < needed_m:
+        yield (
+            f"{vehicle.autopilot.return_altitude_parameter} is {altitude_m:g}, so the aircraft"
+            f" stays short of higher ground; {needed_m} opens the whole site"
+        )
+    if terrain.has_gaps:
+        yield "terrain.file ends or has voids inside the fence; they and all behind them are closed"
+    if terrain.has_cliffs:
+        yield "terrain.file has cliffs inside the fence, which the aircraft goes round"
+    cell_m = terrain.ground.cell_m.max()
+    if cell_m > COARSE_CELL_M and settings.terrain.error_m < COARSE_ERROR_M:
+        yield (
+            f"terrain.file has cells of {cell_m:.0f} m, which round off ridges; use a finer model,"
+            f" or set terrain.error_m to {COARSE_ERROR_M:g} or more"
         )

@@ -21,7 +21,7 @@ class WeakestSnr:
     def update(self, mission: Mission, inputs: Inputs) -> None:
         """Take the tick that has just run."""
         if self._sortie is None or self._sortie[0] is not mission:
-            self._sortie = mission, PlacedReadings(mission.settings, _KEPT_READINGS)
+            self._sortie = mission, PlacedReadings(mission.settings, _KEPT_READINGS, mission.ground)
         if not mission.is_over:
             self._sortie[1].add(inputs, mission.sensing.terminals.enu_m)
 

@@ -10,18 +10,21 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from los_relay_search.errors import InputError
-from los_relay_search.geometry.frames import GeoPoint
+from los_relay_search.geometry.frames import GeoPoint, ground_distance_m
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.states import Outcome
 from los_relay_search.settings.schema import HIGHEST_CEILING_M, Settings
 from los_relay_search.sim.flight import Conditions, SortieResult, fly
 from los_relay_search.sim.moving_terminals import Moves
-from los_relay_search.sim.placement import physical_radios_for, terminals_in
+from los_relay_search.sim.placement import physical_radios_for, take_off_point, terminals_in
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile
+from los_relay_search.study import hill_groups
 from los_relay_search.study.escaping import as_text
 from los_relay_search.study.scene import Scene, Setup
 from los_relay_search.study.shortfall import Score, WeakestLink, summarise_scores
 from los_relay_search.world.city import City
+from los_relay_search.world.hills import HELD_AT_M
 from los_relay_search.world.pairs import Group
 from los_relay_search.world.routes import GroundRoute, find_routes
 
@@ -38,9 +41,11 @@ _FLIGHT_GROUPS = {
     "parking",
     "follow",
     "detector",
+    "terrain",
 }
 _TICK_S = 0.1  # Half the node's rate, and so half the work; no simulated radio is faster.
 _ROOM_ABOVE_FLOOR_M = 60.0  # With a physical radio, whose best place is seldom high.
+_BEYOND_M = 400.0  # Over terrain, the least from a terminal to the fence.
 _UNBOUNDED = {"fence.radius_m": 100_000, "budget.search_s": 1e6}
 
 
@@ -163,22 +168,22 @@ class FlightBench:
 
     def run(self, group: Group) -> list[Result]:
         """Fly every strategy for one group, in the same weather. Positions are the true ones."""
-        conditions = Conditions(
-            self.radio, self._seed(group), rough_air=True, tick_s=_TICK_S, moves=self.moves
-        )
+        take_off = group.terminals[0][:2] if self._is_bare else None
+        conditions = Conditions(self.radio, self._seed(group), True, _TICK_S, self.moves, take_off)  # noqa: FBT003
+        lift_m = self._take_off_m(group, take_off).z
         weakest = None if self.moves else self._weakest_link(group)
         route_s = max((route.duration_s for route in self.routes(group).values()), default=0.0)
         results = []
         for strategy in self.strategies:
             sortie = fly(self.city, self._settings(group, strategy), conditions)
             relay = sortie.true_position if sortie.outcome is Outcome.RELAYING else None
-            place_m = None if relay is None else self.city.frame.to_enu(relay)
+            place_m = relay and self.city.frame.to_enu(relay).moved(Vec3(0.0, 0.0, lift_m))
             result = Result(
                 group.name,
                 strategy,
                 _PARTIAL if relay and sortie.unserved else sortie.outcome.value,
                 relay,
-                self._clear_distance_m(group, sortie),
+                self._clear_distance_m(group, sortie, place_m),
                 sortie.path_m,
                 sortie.time_s,
                 weakest.score(place_m, claims_sight=sortie.in_sight) if weakest else None,
@@ -192,10 +197,18 @@ class FlightBench:
     def _seed(self, group: Group) -> int:
         return self.seed << 32 | zlib.crc32(group.name.encode())
 
-    def _clear_distance_m(self, group: Group, sortie: SortieResult) -> float:
-        if sortie.outcome is not Outcome.RELAYING or sortie.unserved or self.moves:
+    @property
+    def _is_bare(self) -> bool:
+        return not self.city.buildings
+
+    def _take_off_m(self, group: Group, take_off: tuple[float, float] | None) -> Vec3:
+        settings = self._settings(group, self.strategies[0])
+        return self.city.standing(take_off_point(self.city, settings, take_off))
+
+    def _clear_distance_m(self, group: Group, sortie: SortieResult, place_m: Vec3 | None) -> float:
+        if place_m is None or sortie.unserved or self.moves:
             return math.inf
-        place_m, *ends_m = map(self.city.frame.to_enu, (sortie.true_position, *group.terminals))
+        ends_m = terminals_in(self.city, self._settings(group, self.strategies[0]))
         is_clear = all(self.city.horizon(end_m).sees_point(place_m) for end_m in ends_m)
         return max(math.dist(place_m, end_m) for end_m in ends_m) if is_clear else math.inf
 
@@ -204,17 +217,30 @@ class FlightBench:
             return None
         settings = self._settings(group, self.strategies[0])
         radios = physical_radios_for(self.city, settings, self.physical_radio, self._seed(group))
-        return WeakestLink(radios, settings.min_altitude_m, settings.max_altitude_m)
+        allowance_m = settings.terrain.allowance_m
+        floor_m, ceiling_m = (
+            settings.min_altitude_m + allowance_m,
+            settings.max_altitude_m - allowance_m,
+        )
+        fence_m = (radios[0].terminal_enu_m, settings.fence.radius_m) if self._is_bare else None
+        return WeakestLink(radios, floor_m, ceiling_m, self.city.ground, fence_m)
 
     def _settings(self, group: Group, strategy: str) -> Settings:
         values = {k: v for k, v in self.values.items() if k.partition(".")[0] in _FLIGHT_GROUPS}
         for number, terminal in enumerate(group.terminals, 1):
             values |= {f"terminal_{number}.{k}": v for k, v in terminal._asdict().items()}
         ceiling_m = min(self.ceiling_m, HIGHEST_CEILING_M)
-        if self.physical_radio and math.isinf(self.ceiling_m):
+        if (self.physical_radio or self.city.ground) and math.isinf(self.ceiling_m):
             ceiling_m = max(Settings.max_altitude_m, group.min_altitude_m + _ROOM_ABOVE_FLOOR_M)
         limits = {"min_altitude_m": group.min_altitude_m, "max_altitude_m": ceiling_m}
-        return Settings.from_values({**values, **limits, **_UNBOUNDED, "strategy": strategy})
+        values |= limits | _UNBOUNDED
+        if self.city.ground:  # A fence may not reach far past an elevation model.
+            spread_m = max(ground_distance_m(group.terminals[0], end) for end in group.terminals)
+            radius_m = max(hill_groups.FENCE_M * self._is_bare, spread_m + _BEYOND_M)
+            values |= {"terrain.file": str(self.city.ground_file), "fence.radius_m": radius_m}
+            for number, terminal in enumerate(group.terminals, 1):
+                values[f"terminal_{number}.height_m"] = terminal.height_m or HELD_AT_M
+        return Settings.from_values({**values, "strategy": strategy})
 
 
 def summarise(results: Sequence[Result], setup: Setup) -> dict[str, float | None]:

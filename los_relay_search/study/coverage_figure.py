@@ -1,4 +1,4 @@
-"""Draws a forecast: the weakest link's SNR over the city, at three heights."""
+"""Draws a forecast: the weakest link's SNR over the city, at two or three heights."""
 
 from pathlib import Path
 
@@ -20,7 +20,8 @@ _RANGE_DB = 24.0
 def draw_coverage(forecast: MapForecast, title: str, path: Path) -> None:
     """Write the figure, in the format that the path's suffix names."""
     heights_m = forecast.heights_m
-    best = int(np.abs(heights_m - forecast.best_m.z).argmin())
+    best_m = np.array([forecast.best_m])
+    best = int(np.abs(heights_m - (best_m[:, 2] - forecast.city.ground_m(best_m))).argmin())
     layers = sorted(
         {
             0,
@@ -29,7 +30,7 @@ def draw_coverage(forecast: MapForecast, title: str, path: Path) -> None:
             len(heights_m) - 1,
         }
     )
-    best_db = float(forecast.levels_db(np.array([forecast.best_m])).min())
+    best_db = float(forecast.levels_db(best_m).min())
     scale = ScalarMappable(Normalize(best_db - _RANGE_DB, best_db), style.LEVELS)
     with mpl.rc_context(style.RC):
         figure = Figure(figsize=(13, 5.2), layout="constrained")
@@ -67,6 +68,8 @@ def _draw_layer(axes: Axes, forecast: MapForecast, layer: int, scale: ScalarMapp
         list(map(shapely.get_coordinates, rings)), colors="white", linewidths=0.4, alpha=0.5
     )
     axes.add_collection(walls, autolim=False)
+    if ground := forecast.city.ground:
+        style.add_contours(axes, ground, east_m, north_m, "white")
     for number, (x_m, y_m, _) in enumerate(forecast.terminals_m, 1):
         axes.plot(x_m, y_m, label="terminal", **style.MARKS["terminal"])
         axes.annotate(
@@ -77,4 +80,5 @@ def _draw_layer(axes: Axes, forecast: MapForecast, layer: int, scale: ScalarMapp
             color="white",
             fontweight="bold",
         )
-    axes.set(title=f"At {forecast.heights_m[layer]:.0f} m", xlabel="east, m", aspect="equal")
+    title = f"At {forecast.heights_m[layer]:.0f} m" + " above the ground" * bool(ground)
+    axes.set(title=title, xlabel="east, m", aspect="equal")

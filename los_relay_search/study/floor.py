@@ -1,6 +1,7 @@
 """The floor that a map demands, and which of the heights behind it were guessed."""
 
 import math
+import statistics
 from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
@@ -16,6 +17,8 @@ _GUESSES = {
     HeightFrom.DEFAULT: "by default",
 }
 _MOST_LISTED = 5
+_NEAREST = 5  # The buildings whose feet give the ground at the take-off point.
+_UNEVEN_M = 3.0  # Files are no more exact than this about where a building's foot is.
 
 
 class MapFloor(NamedTuple):
@@ -49,10 +52,34 @@ class MapFloor(NamedTuple):
         """Those that the data gives no height for."""
         return [each for each in self.buildings if each.height_from in _GUESSES]
 
+    def contradiction(self, take_off_m: Vec3) -> str:
+        """Say how the file's own elevations belie that floor, if they do."""
+        placed = [each for each in self.city.buildings if each.elevation_m is not None]
+        if self.city.ground or not placed:
+            return ""
+        here = shapely.Point(take_off_m[:2])
+        nearest = sorted(placed, key=lambda each: each.footprint_enu_m.distance(here))[:_NEAREST]
+        ground_m = statistics.median(each.elevation_m or 0.0 for each in nearest)
+        roofs_m = [
+            each.elevation_m + each.height_m - ground_m
+            for each in self.buildings
+            if each.elevation_m is not None
+        ]
+        if max(roofs_m, default=0.0) <= self.height_m + _UNEVEN_M:
+            return ""
+        return (
+            "the ground is not level: by the file's own elevations,"
+            f" {sum(roof_m > self.height_m for roof_m in roofs_m):,} of {len(self.buildings):,}"
+            f" roofs are over a floor of {self.height_m} m, up to about {max(roofs_m):.0f} m above"
+            " the take-off point; set terrain.file, or a floor above them all"
+        )
+
     def lines(self) -> Iterator[str]:
         """Say it in words."""
         if not self.buildings:
             yield "The map has no building inside the fence."
+            if self.city.ground:
+                yield "Trees, masts and wires are not in the map, and the floor must clear them."
             return
         tallest = self._describe(self.buildings[0])
         yield f"The map demands a floor of {self.height_m} m, for {tallest}."
@@ -65,7 +92,8 @@ class MapFloor(NamedTuple):
         yield from (f"  {self._describe(each)}" for each in self.guessed[:_MOST_LISTED])
         if not self.is_mapped:
             yield "The fence reaches past the map, and nothing is known of what stands there."
-        yield "Masts, cranes, trees and rising ground are not in the map."
+        rest = " and trees" if self.city.ground else ", trees and rising ground"
+        yield f"Masts, cranes{rest} are not in the map."
 
     def _describe(self, building: Building) -> str:
         inside = building.footprint_enu_m.representative_point()

@@ -1,6 +1,7 @@
 """What a map says of the links before any flight: each one's gain table, and its SNR anywhere."""
 
 from collections.abc import Sequence
+from itertools import zip_longest
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from los_relay_search.link.radio_map.gain_table import GainTable
 from los_relay_search.link.radio_map.view import View
 from los_relay_search.mission import prior
 from los_relay_search.search.belief import LinkPrior
+from los_relay_search.search.strategy import site_scale
 from los_relay_search.sim.propagation.paths import Propagation
 from los_relay_search.sim.radios.physical import PhysicalRadio
 from los_relay_search.sim.radios.radio_file import RadioFile
@@ -18,6 +20,7 @@ from los_relay_search.world.city import City
 
 _UPPER_OVER_FLOOR_M, _FARTHEST_M, _DEEPEST_DB = 60.0, 600.0, -40.0
 _BEYOND_TERMINALS_M, _STEP_M, _HEIGHTS, _LEAST_RISE_M = 190.0, 5.0, 7, 90.0
+_FAR_STEPS = 140
 _CHUNK = 256
 
 
@@ -25,10 +28,10 @@ class MapForecast:
     """Positions are in the city's frame.
 
     Attributes:
-        gain_tables: One for each terminal.
+        gain_tables: One for each terminal; none at the scale of hills, which the node reads itself.
         east_m: The columns of `weakest_db`.
         north_m: Its rows.
-        heights_m: Its layers.
+        heights_m: Its layers, over the ground.
         weakest_db: The weakest link's SNR; NaN outside the airspace.
         best_m: Where that is highest.
     """
@@ -42,16 +45,26 @@ class MapForecast:
             PhysicalRadio(city, at_m, spec, "")
             for at_m, spec in zip(terminals_m, specs, strict=True)
         ]
-        self.gain_tables = [_gain_table(each.propagation, airspace) for each in self._radios]
+        is_far = site_scale(terminals_m, airspace) > 1
+        near = [] if is_far else self._radios
+        self.gain_tables = [_gain_table(each.propagation, airspace) for each in near]
         middle_m = middle_of(terminals_m)
         spread_m = max(np.hypot(at_m.x - middle_m.x, at_m.y - middle_m.y) for at_m in terminals_m)
         reach_m = max(spread_m + 100.0, _BEYOND_TERMINALS_M)
-        side_m = np.linspace(-reach_m, reach_m, min(round(2 * reach_m / _STEP_M), 200) + 1)
+        if is_far and airspace.fence:
+            box_m = np.reshape(airspace.fence.area.bounds, (2, 2))
+            middle_m, reach_m = (
+                Vec3.of(np.r_[box_m.mean(axis=0), 0]),
+                np.ptp(box_m, axis=0).max() / 2,
+            )
+        steps = min(round(2 * reach_m / _STEP_M), _FAR_STEPS if is_far else 200)
+        side_m = np.linspace(-reach_m, reach_m, steps + 1)
         self.east_m, self.north_m = side_m + middle_m.x, side_m + middle_m.y
         top_m = min(airspace.ceiling_m, airspace.floor_m + max(_LEAST_RISE_M, spread_m))
-        self.heights_m = np.linspace(airspace.floor_m, top_m, _HEIGHTS)
+        self.heights_m = np.linspace(airspace.floor_m, top_m, 2 if is_far else _HEIGHTS)
         z_m, y_m, x_m = np.meshgrid(self.heights_m, self.north_m, self.east_m, indexing="ij")
         points_m = np.column_stack([x_m.ravel(), y_m.ravel(), z_m.ravel()])
+        points_m[:, 2] += city.ground_m(points_m)
         allowed_m = airspace.clamp(points_m)
         weakest_db = self.levels_db(allowed_m).min(axis=0)
         self.best_m = Vec3.of(allowed_m[weakest_db.argmax()])
@@ -60,6 +73,8 @@ class MapForecast:
 
     def levels_db(self, points_m: Floats) -> Floats:
         """Return each link's SNR (rows) at each place (columns), with the edges a little soft."""
+        if not self.gain_tables:
+            return np.array([radio.expected_snr_db(points_m) for radio in self._radios])
         levels_db = []
         for at_m, radio, each in zip(self.terminals_m, self._radios, self.gain_tables, strict=True):
             excess_db, _ = each.look_up(View(at_m, points_m), points_m[:, 2] - at_m.z, blur=0)
@@ -70,15 +85,16 @@ class MapForecast:
         """Return the prior. It has no level to expect, because a map cannot know the radios'."""
         known = [
             LinkPrior(at_m, gain_table=each)
-            for at_m, each in zip(self.terminals_m, self.gain_tables, strict=True)
+            for at_m, each in zip_longest(self.terminals_m, self.gain_tables)
         ]
-        return prior.to_json(self.city.frame, known, self.best_m)
+        return prior.to_json(self.city.frame, known, self.best_m, is_hilly=bool(self.city.ground))
 
 
 def _gain_table(propagation: Propagation, airspace: Airspace) -> GainTable:
     terminal_m = propagation.horizon.terminal_enu_m
-    low_m = airspace.floor_m - terminal_m.z
-    high_m = min(airspace.floor_m + _UPPER_OVER_FLOOR_M, airspace.ceiling_m) - terminal_m.z
+    antenna_m = airspace.height_of(terminal_m)
+    low_m = airspace.floor_m - antenna_m
+    high_m = min(airspace.floor_m + _UPPER_OVER_FLOOR_M, airspace.ceiling_m) - antenna_m
     rise_m, azimuth_rad, elevation_rad = (
         axis.ravel()
         for axis in np.meshgrid(

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.sim.radios.physical import PhysicalRadio
 
 _RADIUS_M = 200.0  # About the place that is least far from its farthest terminal.
 _HOVER_M = 1.5  # A hovering aircraft wanders this far, so a narrower peak is of no use to it.
 _GRID_M = 6.0  # Under the width of a street, as seen from above the roofs.
+_FAR_STEPS = 80  # From the centre of a fence among hills to its edge.
 _LEVEL_STEP_M, _MOST_LEVELS = 10.0, 12
 _STARTS, _START_CELL_M = (
     24,
@@ -41,14 +44,26 @@ class Score(NamedTuple):
 class WeakestLink:
     """The weakest link's mean SNR over an airspace. Positions are in the city's frame."""
 
-    def __init__(self, radios: Sequence[PhysicalRadio], floor_m: float, ceiling_m: float) -> None:
-        self._radios, self._floor_m, self._ceiling_m = radios, floor_m, ceiling_m
+    def __init__(
+        self,
+        radios: Sequence[PhysicalRadio],
+        floor_m: float,
+        ceiling_m: float,
+        ground: Ground | None = None,
+        fence_m: tuple[Vec3, float] | None = None,
+    ) -> None:
+        """With a fence's centre and radius it looks all over that, on the ceiling alone."""
+        self._radios, self._airspace = radios, Airspace(floor_m, ceiling_m, ground=ground)
+        self._radius_m = _RADIUS_M
         terminals_m = [radio.terminal_enu_m[:2] for radio in radios]
         self._centre_m = middle_m = np.mean(terminals_m, axis=0)
         if len(set(terminals_m)) > 2:  # A cluster draws the mean away from the best place.
             circle = shapely.minimum_bounding_circle(shapely.multipoints(terminals_m))
             self._centre_m = shapely.get_coordinates(circle.centroid)[0]
+        if fence_m:
+            self._centre_m, self._radius_m = np.array(fence_m[0][:2]), fence_m[1]
         heights_m = np.linspace(floor_m, ceiling_m, math.ceil(ceiling_m - floor_m) + 1)
+        heights_m += self._airspace.ground_m(*middle_m)
         column_m = np.column_stack([np.tile(middle_m, (len(heights_m), 1)), heights_m])
         column_db = self.hovering_snr_db(column_m)
         self.midpoint_snr_db = float(column_db.max())
@@ -76,12 +91,17 @@ class WeakestLink:
         return np.array([radio.mean_snr_db(points_m) for radio in self._radios])
 
     def _promising_places_m(self) -> Floats:
-        offsets_m = np.arange(-_RADIUS_M, _RADIUS_M, _GRID_M)
-        levels = min(math.ceil((self._ceiling_m - self._floor_m) / _LEVEL_STEP_M) + 1, _MOST_LEVELS)
-        heights_m = np.geomspace(self._floor_m, self._ceiling_m, levels)
+        airspace, radius_m = self._airspace, self._radius_m
+        room_m = airspace.ceiling_m - airspace.floor_m
+        levels = min(math.ceil(room_m / _LEVEL_STEP_M) + 1, _MOST_LEVELS)
+        step_m, heights_m = _GRID_M, np.geomspace(airspace.floor_m, airspace.ceiling_m, levels)
+        if radius_m > _RADIUS_M:
+            step_m, heights_m = radius_m / _FAR_STEPS, heights_m[-1:]
+        offsets_m = np.arange(-radius_m, radius_m, step_m)
         grid_m = np.stack(np.meshgrid(offsets_m, offsets_m, heights_m), axis=-1).reshape(-1, 3)
-        grid_m = grid_m[np.hypot(grid_m[:, 0], grid_m[:, 1]) <= _RADIUS_M]
+        grid_m = grid_m[np.hypot(grid_m[:, 0], grid_m[:, 1]) <= radius_m]
         grid_m[:, :2] += self._centre_m
+        grid_m[:, 2] += airspace.ground_m(grid_m[:, 0], grid_m[:, 1])
         ranked_m = grid_m[np.argsort(-self._snrs_db(grid_m).min(axis=0))]
         _, best_in_cell = np.unique(ranked_m // _START_CELL_M, axis=0, return_index=True)
         places_m: Floats = ranked_m[np.sort(best_in_cell)[:_STARTS]]
@@ -91,10 +111,10 @@ class WeakestLink:
         """Move each place uphill by pattern search, inside the airspace."""
         for step_m in _CLIMB_STEPS_M:
             tries_m = places_m[:, None] + step_m * _STAR
-            tries_m[..., 2] = tries_m[..., 2].clip(self._floor_m, self._ceiling_m)
+            tries_m = self._airspace.clamp(tries_m.reshape(-1, 3)).reshape(tries_m.shape)
             snrs_db = self.hovering_snr_db(tries_m.reshape(-1, 3)).reshape(tries_m.shape[:2])
             away_m = np.linalg.norm(tries_m[..., :2] - self._centre_m, axis=-1)
-            snrs_db[away_m > _RADIUS_M] = -math.inf
+            snrs_db[away_m > self._radius_m] = -math.inf
             places_m = tries_m[np.arange(len(places_m)), snrs_db.argmax(axis=1)]
         return places_m
 

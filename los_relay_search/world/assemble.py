@@ -138,7 +138,8 @@ class _Assembly(Features):
             if reason:
                 self.report.filled_in[reason] += 1
             name = plain_name(str(attributes.get("name", "")))
-            buildings.append(Building(footprint, height_m, name, source))
+            foot_m = None if np.isnan(self._elevations_m[index]) else self._elevations_m.item(index)
+            buildings.append(Building(footprint, height_m, name, source, foot_m))
         return tuple(buildings)
 
     def warn(self, tallest_m: float) -> None:

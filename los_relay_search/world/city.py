@@ -1,16 +1,20 @@
-"""A city: footprints on flat ground, each extruded to its roof."""
+"""A city: footprints, each extruded to its roof, on level ground or on hills."""
 
 import math
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import cached_property
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import shapely
 
-from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.frames import FrameShift, GeoPoint, LocalFrame
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.vector import Floats, Vec3
+from los_relay_search.link.terminals import placed_m
+from los_relay_search.world.hill_horizon import HillHorizon
 from los_relay_search.world.horizon import Horizon, Walls
 from los_relay_search.world.raw_city import LoadReport
 
@@ -34,6 +38,7 @@ class Building(NamedTuple):
     height_m: float
     name: str = ""
     height_from: HeightFrom = HeightFrom.DATA
+    elevation_m: float | None = None  # Of its foot, if its file says. Nothing is simulated by it.
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +46,8 @@ class City:
     """Buildings in an ENU frame about the city's centre.
 
     `credit` is the data's attribution, and `report` says what loading filled in or dropped.
+    Heights count from the lowest of `ground`, which is from `ground_file`; with none, all is level.
+    `extent_m` stands for `bounds_m` in a world with no buildings.
     """
 
     name: str
@@ -48,6 +55,9 @@ class City:
     buildings: tuple[Building, ...]
     credit: str = ""
     report: LoadReport = field(default_factory=LoadReport)
+    ground: Ground | None = None
+    ground_file: Path | None = None
+    extent_m: tuple[float, float, float, float] = (0.0, 0.0, 0.0, 0.0)
 
     def __repr__(self) -> str:
         return f"<City {self.name}: {len(self.buildings)} buildings>"
@@ -63,15 +73,28 @@ class City:
         return np.array([building.height_m for building in self.buildings], dtype=float)
 
     @cached_property
+    def feet_m(self) -> Floats:
+        """The ground under each building's lowest corner, which its height counts from."""
+        corners_m, building = shapely.get_coordinates(self.footprints_enu_m, return_index=True)
+        feet_m = np.full(len(self.buildings), math.inf)
+        np.minimum.at(feet_m, building, self.ground_m(corners_m))
+        return feet_m
+
+    @cached_property
+    def roofs_m(self) -> Floats:
+        """Every building's top."""
+        return self.heights_m + self.feet_m if self.ground else self.heights_m
+
+    @cached_property
     def max_height_m(self) -> float:
-        """The tallest roof."""
+        """The height of the tallest building."""
         return float(self.heights_m.max(initial=0.0))
 
     @cached_property
     def bounds_m(self) -> tuple[float, float, float, float]:
         """The west, south, east and north edges of the box around all buildings."""
         if not self.buildings:
-            return 0.0, 0.0, 0.0, 0.0
+            return self.extent_m
         west_m, south_m, east_m, north_m = shapely.total_bounds(self.footprints_enu_m).tolist()
         return west_m, south_m, east_m, north_m
 
@@ -85,11 +108,31 @@ class City:
         """The area of all storeys, at 3 m each, over the area inside `bounds_m`."""
         return float(self._visible_roofs_m2 @ self.heights_m) / STOREY_M / self._area_m2
 
+    def ground_m(self, points_m: Floats) -> Floats:
+        """Return the height of the ground under each row."""
+        x_m, y_m = points_m.T[:2]
+        return self.ground.height_m(x_m, y_m) if self.ground else np.zeros(len(points_m))
+
+    def standing(self, place: GeoPoint) -> Vec3:
+        """Return where something is whose height counts from the ground under it."""
+        return placed_m(place, self.frame, self.ground)
+
+    def shift_from(self, frame: LocalFrame) -> FrameShift:
+        """Return the conversion from a frame whose origin is on the ground."""
+        origin_m = self.standing(GeoPoint(frame.lat_deg, frame.lon_deg))
+        return FrameShift(frame, self.frame, origin_m.z)
+
+    def ground_in(self, frame: LocalFrame) -> Ground | None:
+        """Return the ground in such a frame, unless it is level."""
+        if self.ground is None:
+            return None
+        return self.ground.in_frame(self.shift_from(frame).of_rows).zero_at(0.0, 0.0)
+
     def roof_height_m(self, points_xy_m: Floats) -> Floats:
         """Return the height of the highest roof over each point, or zero on open ground."""
         point, building = self._tree.query(shapely.points(points_xy_m), predicate="within")
         heights_m = np.zeros(len(points_xy_m))
-        np.maximum.at(heights_m, point, self.heights_m[building])
+        np.maximum.at(heights_m, point, self.roofs_m[building])
         return heights_m
 
     def clearance_m(self, points_xy_m: Floats, limit_m: float) -> Floats:
@@ -103,13 +146,15 @@ class City:
 
     def is_indoors(self, position_enu_m: Vec3) -> bool:
         """Tell whether a position is inside a footprint and under its roof."""
-        if position_enu_m.z >= self.max_height_m:
+        if position_enu_m.z >= self.max_height_m and not self.ground:
             return False
         roof_m = self.roof_height_m(np.array([position_enu_m[:2]]))[0]
         return bool(roof_m > max(position_enu_m.z, 0.0))
 
     def horizon(self, terminal_enu_m: Vec3) -> Horizon:
         """Prepare ray tests from one terminal."""
+        if self.ground:
+            return HillHorizon(terminal_enu_m, self.walls, self.roof_height_m, self.ground)
         return Horizon(terminal_enu_m, self.walls, self.roof_height_m)
 
     def clear_place_near(self, position_enu_m: Vec3) -> Vec3:
@@ -136,7 +181,7 @@ class City:
         is_outline = np.diff(building, prepend=-1) > 0
         backward = (shapely.is_ccw(rings) != is_outline)[ring]
         starts_m[backward], ends_m[backward] = ends_m[backward], starts_m[backward]
-        return Walls(*np.vstack([starts_m.T, ends_m.T, self.heights_m[building[ring]]]).copy())
+        return Walls(*np.vstack([starts_m.T, ends_m.T, self.roofs_m[building[ring]]]).copy())
 
     @cached_property
     def _tree(self) -> shapely.STRtree:

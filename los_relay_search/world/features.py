@@ -25,6 +25,8 @@ from los_relay_search.world.tags import Attributes
 
 _TAGGED_KEYS = structures.BUILDING_KEYS | {"man_made"}
 
+_LOWEST_GROUND_M, _HIGHEST_GROUND_M = -90.0, 6000.0  # Anything else means unknown.
+
 
 class Features:
     """Every feature of a raw city, as columns, and which of them are still wanted."""
@@ -83,6 +85,7 @@ class Features:
     def _flatten_solids(self) -> None:
         """See 3D shapes from above. A solid's own height counts if it is more than the stated."""
         is_3d = shapely.has_z(self._shapes)
+        self._elevations_m = self._feet_m(is_3d)
         has_faces = shapely.get_num_geometries(self._shapes) > 1
         has_faces |= shapely.get_type_id(self._shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
         for index in np.flatnonzero(is_3d & has_faces):
@@ -92,6 +95,20 @@ class Features:
             if 0 < height_m <= MAX_HEIGHT_M and not (stated_m >= height_m or is_chosen):
                 self._heights_m[index], self._sources[index] = height_m, HeightFrom.DATA
         self._shapes[is_3d] = shapely.force_2d(self._shapes[is_3d])
+
+    def _feet_m(self, is_3d: Bools) -> Floats:
+        """Return each shape's elevation, or NaN. A flat outline may be its foot or its eaves."""
+        feet_m = np.full(len(self._shapes), np.nan)
+        feet_m[list(self._raw.feet_m)] = list(self._raw.feet_m.values())
+        corners, owners = shapely.get_coordinates(self._shapes[is_3d], True, True)  # noqa: FBT003
+        if len(corners):
+            np.fmin.at(feet_m, np.flatnonzero(is_3d)[owners], corners[:, 2] * self._unit_m())
+            feet_m[~(np.abs(feet_m) < _HIGHEST_GROUND_M) | (feet_m < _LOWEST_GROUND_M)] = np.nan
+            under_m = feet_m - self._heights_m
+            has_both = np.isfinite(under_m)
+            if has_both.any() and under_m[has_both].std() < feet_m[has_both].std():
+                return np.asarray(under_m, float)
+        return feet_m
 
     def _drop(self, unwanted: Bools, reason: str) -> None:
         self._why_dropped[unwanted & self.kept] = reason

@@ -4,6 +4,8 @@ import re
 from pathlib import PurePath
 from typing import NamedTuple
 
+from los_relay_search.elevation.endings import ENDINGS
+
 HEAD_BYTES = 65_536
 
 
@@ -27,6 +29,7 @@ GEOPACKAGE = Format("GeoPackage", (".gpkg",), "gis")
 FLATGEOBUF = Format("FlatGeobuf", (".fgb",), "gis")
 PARQUET = Format("GeoParquet", (".parquet", ".geoparquet"), "parquet")
 SDF = Format("SDF", (".sdf", ".world"), "sdf")
+ELEVATION = Format("an elevation model", ENDINGS)
 ZIP, GZIP = Format("zip", (".zip",)), Format("gzip", (".gz",))
 BZIP2, XZ = Format("bzip2", (".bz2",)), Format("xz", (".xz",))
 READABLE = (JSON, OSM_XML, PBF, SHAPEFILE, GEOPACKAGE, FLATGEOBUF, PARQUET, SDF)
@@ -50,11 +53,6 @@ _LAS = Format(
     (".las", ".laz"),
     cure="convert it, with footprints, to CityJSON with roofer or 3dfier",
 )
-_TIFF = Format(
-    "a GeoTIFF raster",
-    (".tif", ".tiff"),
-    cure="convert its heights above the ground to polygons: gdal_polygonize FILE city.gpkg",
-)
 _O5M = Format("o5m", (".o5m",), cure="convert it: osmium cat FILE -o city.osm.pbf")
 _ARCHIVE = Format(
     "a tar, 7z, RAR or Zstandard archive", (".tar", ".7z", ".rar", ".zst"), cure="unpack it first"
@@ -71,7 +69,7 @@ _WEB_PAGE = Format(
 )
 _KNOWN = (
     *(*READABLE, *PACKED, _CITYGML, _GML, _KML, _TOPOJSON, _DXF, _DWG, _GLTF, _TILES, _OBJ),
-    *(_MESH, _IFC, _LAS, _TIFF, _O5M, _ARCHIVE, SIDECAR),
+    *(_MESH, _IFC, _LAS, ELEVATION, _O5M, _ARCHIVE, SIDECAR),
     Format("a CSV table", (".csv",), cure=f"{_OGR} -oo GEOM_POSSIBLE_NAMES=geometry,wkt"),
     Format("a File Geodatabase", (".gdb", ".gdbtable"), cure=f"{_OGR}, where FILE is the .gdb"),
     Format("MapInfo", (".tab", ".mif"), cure=_OGR),
@@ -91,7 +89,7 @@ _SIGNATURES = {
     rb"glTF": _GLTF,
     rb"b3dm|i3dm|cmpt": _TILES,
     rb"LASF": _LAS,
-    rb"II[*+]\0|MM\0[*+]": _TIFF,
+    rb"II[*+]\0|MM\0[*+]": ELEVATION,
     rb"\xff\xe0\x04o5m": _O5M,
     rb"7z\xbc\xaf|Rar!|\x28\xb5\x2f\xfd|.{257}ustar(?:\0|  \0)": _ARCHIVE,
 }

@@ -1,9 +1,11 @@
 """Loads a city from a file in any format that we read, or a shipped one by name."""
 
+import contextlib
 import gc
 import importlib
 import logging
 import tempfile
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,6 +17,7 @@ from los_relay_search.textfile import check_size
 from los_relay_search.world import formats
 from los_relay_search.world.assemble import assemble
 from los_relay_search.world.city import City
+from los_relay_search.world.hills import bare_ground
 from los_relay_search.world.raw_city import MAX_FILE_BYTES, RawCity, ReadOptions
 from los_relay_search.world.tags import plain_name
 from los_relay_search.world.unpack import unpack
@@ -25,12 +28,15 @@ MAX_PACKINGS = 2
 def load_city(path_or_shipped_name: str | Path, options: ReadOptions | None = None) -> City:
     """Read a city file in any format of docs/cities.md, which may be zipped or compressed.
 
-    A bare name such as `helsinki` means a shipped world. Whatever may put the floor too low, such
-    as a missing height or an incomplete download, is logged as a warning.
+    An elevation model gives a world of bare ground, and a bare name such as `helsinki` a shipped
+    world. Whatever may put the floor too low, such as a missing height or an incomplete download,
+    is logged as a warning.
     """
     path, options = find_city(path_or_shipped_name), options or ReadOptions()
     if path.is_dir() and (folder := formats.format_by_ending(path)) and folder.cure:
         raise _not_read(folder, path)
+    if _is_elevation_model(path):
+        return bare_ground(path)
     check_size(path, MAX_FILE_BYTES)
     was_collecting = gc.isenabled()
     gc.disable()  # It would search the millions of parsed lists again and again, and free none.
@@ -53,6 +59,18 @@ def load_city(path_or_shipped_name: str | Path, options: ReadOptions | None = No
     return city
 
 
+def _is_elevation_model(path: Path) -> bool:
+    with contextlib.suppress(OSError, zipfile.BadZipFile), path.open("rb") as file:
+        found = formats.format_of(file.read(formats.HEAD_BYTES), path)
+        if found is formats.ZIP:
+            inner = set(map(formats.format_by_ending, map(Path, zipfile.ZipFile(file).namelist())))
+            return formats.ELEVATION in inner and not inner & {*formats.READABLE} - {
+                formats.OSM_XML
+            }
+        return found is formats.ELEVATION
+    return False
+
+
 def _read(path: Path, options: ReadOptions, packings_left: int) -> RawCity:
     with path.open("rb") as file:
         head = file.read(formats.HEAD_BYTES)
@@ -65,6 +83,8 @@ def _read(path: Path, options: ReadOptions, packings_left: int) -> RawCity:
         )
     if found.cure:
         raise _not_read(found, path)
+    if found is formats.ELEVATION:
+        raise InputError(f"{path} is an elevation model that is packed; unpack it first")
     if found in formats.PACKED and not packings_left:
         raise InputError(f"{path} is packed more than {MAX_PACKINGS} times over; unpack it first")
     # GDAL and osmium go by the ending, so a misnamed file is linked under the right one.

@@ -26,8 +26,4 @@ def shapes_to_lon_lat(shapes_enu_m: np.ndarray, frame: LocalFrame) -> np.ndarray
 
 def to_lon_lat(points_xy_m: Floats, frame: LocalFrame) -> Floats:
     """Turn rows of east and north into rows of longitude and latitude."""
-    east_m, north_m = points_xy_m.T
-    lat_deg, lon_deg, _ = pymap3d.enu2geodetic(
-        east_m, north_m, np.zeros_like(east_m), frame.lat_deg, frame.lon_deg, 0.0
-    )
-    return np.column_stack([lon_deg, lat_deg])
+    return frame.to_lats_lons_deg(points_xy_m)[:, ::-1]

@@ -92,6 +92,7 @@ class RawCity:
     incomplete: list[str] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     follows_crs_axes: bool = False  # Most formats put east first, whatever the system says.
+    feet_m: dict[int, float] = field(default_factory=dict)  # Elevations that no shape carries.
 
     def add(
         self, shape: shapely.Geometry | None, attributes: Attributes, left_out: str = ""

@@ -45,7 +45,7 @@ GAITS = {"walk": Gait(1.4, 1.5), "drive": Gait(8.0, 3.0)}
 
 
 class GroundRoute(NamedTuple):
-    """Places in the city's frame, at times from zero. Between them it goes straight."""
+    """Places in the city's frame, at times from zero. Heights count from the ground."""
 
     times_s: Floats
     places_enu_m: Floats
@@ -118,11 +118,12 @@ def read_gpx(path: Path, city: City, height_m: float) -> GroundRoute:
     """Read all of a file's tracks, or else its routes. Without times, they are walked."""
     fixes = _gpx_points(path)
     centre = GeoPoint(city.frame.lat_deg, city.frame.lon_deg)
+    farthest_m = _FARTHEST_TRACK_M + (max(map(abs, city.bounds_m)) if city.ground else 0.0)
     places_deg = np.array([(fix.latitude, fix.longitude) for fix in fixes])
     for number, (lat_deg, lon_deg) in enumerate(places_deg.tolist(), 1):
         is_on_earth = abs(lat_deg) <= 90 and abs(lon_deg) <= 180
         place = GeoPoint(lat_deg, lon_deg)
-        if not (is_on_earth and ground_distance_m(centre, place) <= _FARTHEST_TRACK_M):
+        if not (is_on_earth and ground_distance_m(centre, place) <= farthest_m):
             raise InputError(f"point {number} of {path} is not in {city.name}; check the file")
     heights_m = np.full(len(fixes), height_m)
     path_m = Polyline(np.column_stack([city.frame.to_east_north_m(places_deg), heights_m]))

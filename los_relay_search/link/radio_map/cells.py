@@ -49,6 +49,12 @@ class Cells(NamedTuple):
     fading_count: Floats
     sensitivity_db: float
 
+    @classmethod
+    def joined(cls, parts: Sequence["Cells"]) -> "Cells":
+        """Put some together."""
+        *columns, sensitivities_db = zip(*parts, strict=True)
+        return cls._make([*map(np.concatenate, columns), min(sensitivities_db)])
+
     def log_fading(self, points_m: Floats) -> Floats:
         """Return the logarithm of the readings' variance about each of some points."""
         squares_m2 = squared_distances(points_m, self.positions_m)
@@ -122,12 +128,15 @@ class CellGrid:
         ):
             self._add_terms(centre_m, terms)
 
-    def cells(self) -> Cells:
-        """Return the means, in larger cells if there are too many. There must be a reading."""
+    def cells(self, scale: float = 1.0) -> Cells:
+        """Return the means, in cells so many times larger, or more if there are too many.
+
+        There must be a reading.
+        """
         sums, cell_m = self.sums, _CELL_M
         fine, centres_m = sums, sums[:, 1:4] / sums[:, :1]
-        while len(sums) > _MAX_CELLS:
-            cell_m *= _CELL_GROWTH
+        while len(sums) > _MAX_CELLS / math.sqrt(scale) or cell_m < _CELL_M * scale:
+            cell_m = max(cell_m * _CELL_GROWTH, _CELL_M * scale)
             _, cell = np.unique(cell_keys(centres_m, cell_m), return_inverse=True)
             sums = np.column_stack([np.bincount(cell, column) for column in fine.T])
         count, _, _, _, tilt_rad, heard, snr_db, fading_count, fading_db2 = sums.T

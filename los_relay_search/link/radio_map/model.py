@@ -49,6 +49,7 @@ class Forecast(NamedTuple):
         shadow_db: The SNR if it is not.
         shadow_sd_db: Its standard deviation.
         novelty: The kernel distance to the nearest reading.
+        surprise: The probability that the model is plainly wrong, far from all readings.
     """
 
     sight: Floats
@@ -57,6 +58,7 @@ class Forecast(NamedTuple):
     shadow_db: Floats
     shadow_sd_db: Floats
     novelty: Floats
+    surprise: float = _SURPRISE_PROBABILITY
 
     @property
     def mean_db(self) -> Floats:
@@ -68,7 +70,7 @@ class Forecast(NamedTuple):
         above = functools.partial(exceedance_probability, levels_db)
         in_shadow = above(self.shadow_db, self.shadow_sd_db)
         modelled = in_shadow + self.sight * (above(self.clear_db, self.clear_sd_db) - in_shadow)
-        surprise = _SURPRISE_PROBABILITY * (1 - np.exp(-self.novelty))
+        surprise = self.surprise * (1 - np.exp(-self.novelty))
         probability: Floats = modelled + surprise * (above(self.clear_db, _LOSS_DB) - modelled)
         return probability
 

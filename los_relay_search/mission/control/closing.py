@@ -54,6 +54,11 @@ class Closing:
         return self._homing is not None
 
     @property
+    def return_danger(self) -> str:
+        """Why the autopilot's Return may hit the ground, so that the aircraft must leave."""
+        return self._limits.clearance.danger if self._limits.clearance else ""
+
+    @property
     def target_enu_m(self) -> Vec3:
         """Where a `Request.CLIMB` or a `Request.GO_TO` is to lead."""
         return self._watch.target_enu_m if self._watch else ZERO
@@ -136,6 +141,8 @@ class Closing:
         settings, position_m = self._settings, vehicle.position_enu_m
         if outcome is Outcome.LOW_BATTERY and position_m:
             return Request.LAND if settings.on_finish == "land" else Request.RETURN
+        if outcome is Outcome.AUTOPILOT_WARNING and self.return_danger and position_m:
+            return Request.HOLD if vehicle.in_failsafe else Request.RETURN
         if position_m and self._limits.may_fly_sideways(position_m):
             if outcome is Outcome.FINISHED:
                 return Request(settings.on_finish)

@@ -110,6 +110,8 @@ class HoldWatch:
             self._plan(vehicle, target_m, "at the waypoint")
         elif is_taken and self._planned_in is not self._limits.legs:
             self._plan(vehicle, here_m, "the limits have changed")
+        elif not is_climb and is_taken and self._has_met_the_ground(here_m):
+            self._plan(vehicle, here_m, "it is too near the ground")
         elif time_s - self._neared_s <= PATIENCE_S:
             return
         elif not is_climb:
@@ -119,6 +121,10 @@ class HoldWatch:
             self._begin(request, f"{self._name} did not climb, so {altitude} must do")
         else:
             self._warn(f"{self._name} did not climb, and a Return would not be safe")
+
+    def _has_met_the_ground(self, here_m: Vec3) -> bool:
+        """The autopilot should fly a straight slope to the waypoint, but may lag in its climb."""
+        return bool(self._limits.terrain) and not self._limits.hard.is_above_floor(here_m)
 
     def _plan(
         self, vehicle: Vehicle, from_m: Vec3, reason: str, severity: Severity | None = None

@@ -2,11 +2,12 @@
 
 The autopilot's Return flies straight, and not always home. So it is asked for only from where its
 way is known, clear and within the charge. The node flies the rest itself: the climb to the floor,
-the detours, and if need be all of the way, to Land over home.
+the detours, and if need be all of the way, to Land over home. Over terrain it is always all.
 """
 
 import contextlib
 import math
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from los_relay_search.geometry import detours
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.mission.energy.budget import Energy
+from los_relay_search.mission.energy.hills import way_by_commands
 from los_relay_search.mission.motion.limits import Limits
 from los_relay_search.mission.signals import Request, Vehicle
 
@@ -53,6 +55,8 @@ class WayHome:
         profile, name, home_m = vehicle.return_profile, vehicle.autopilot.name, vehicle.home_enu_m
         if profile.diversion:
             return profile.diversion
+        if self._limits.terrain:
+            return f"{name}'s Return does not follow the ground"
         if self._is_return_refused:
             return f"{name} does not enter Return"
         if home_m.z + profile.altitude_m > self._limits.hard.ceiling_at(home_m):
@@ -99,7 +103,8 @@ class WayHome:
         if request is Request.LAND:
             places_m.append(home_m)
         height_m = max(min(here_m.z, limits.legs.ceiling_at(here_m)), limits.climb_to_m(here_m))
-        return Way([place_m.at_height(height_m) for place_m in places_m], request)
+        way_m = np.array([here_m, *(place_m.at_height(height_m) for place_m in places_m)])
+        return Way(list(map(Vec3.of, way_by_commands(limits.legs, way_m)[1:])), request)
 
     def budget_detour(self, vehicle: Vehicle) -> None:
         """Search on the spot for any detour from where the vehicle is, and have it budgeted."""
@@ -120,6 +125,9 @@ class WayHome:
 
     def farthest_in_line(self, here_m: Vec3, way: Way) -> Vec3:
         """Return the last waypoint that can be flown to straight, for one who stops at each."""
+        if self._limits.terrain:  # Each is there for a ridge or a keep-out.
+            is_apart = (math.dist(here_m[:2], at_m[:2]) > _OFF_ROUTE_M for at_m in way.waypoints_m)
+            return next(compress(way.waypoints_m, is_apart), way.waypoints_m[-1])
         waypoints_m = np.array(way.waypoints_m)
         try:
             if (fence := self._limits.undoubted) is None:
@@ -138,7 +146,7 @@ class WayHome:
             return None
         if math.dist(here_m[:2], vehicle.home_enu_m[:2]) <= _LOW_RETURN_M:
             return None
-        is_high_enough = vehicle.return_profile.altitude_m >= self._limits.configured.floor_at(
-            here_m
-        )
+        if clearance := self._limits.clearance:  # It is over the ceiling, but it is safe.
+            return None if clearance.danger or self._is_return_refused else Request.RETURN
+        is_high_enough = vehicle.return_profile.altitude_m >= self._limits.configured.floor_m
         return Request.RETURN if is_high_enough and not self.why_not_return(vehicle) else None

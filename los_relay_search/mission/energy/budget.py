@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
+from los_relay_search.geometry.airspace import Airspace
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.paths import Polyline
 from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.mission.energy.battery import Battery
+from los_relay_search.mission.energy.hills import Hills, hills_on
 from los_relay_search.mission.energy.wind import Wind, load
 from los_relay_search.mission.signals import Vehicle
 from los_relay_search.settings.schema import Settings
+from los_relay_search.settings.speeds import Speeds
 
 # Tune with: docs/tuning.md, "soak".
 
@@ -46,12 +50,20 @@ class Energy:
         self.turn_percent = settings.budget.reserve_battery_percent
         self._settings, self._wind, self._vehicle = settings, Wind(), Vehicle()
         self._updated_s, self._uses_return = -math.inf, True
+        self._ground: Ground | None = None
+        self._corners_m: tuple[Vec3, ...] = ()  # Of the detour.
 
-    def update(self, time_s: float, vehicle: Vehicle, ceiling_m: float = math.inf) -> None:
-        """Take this tick's telemetry. A Return that would climb over the ceiling is not used."""
+    def update(
+        self,
+        time_s: float,
+        vehicle: Vehicle,
+        ceiling_m: float = math.inf,
+        ground: Ground | None = None,
+    ) -> None:
+        """Take this tick's telemetry. A Return is not used over the ceiling, nor over terrain."""
         profile, ceiling_m = vehicle.return_profile, min(ceiling_m, self._settings.max_altitude_m)
         is_too_high = vehicle.home_enu_m.z + profile.altitude_m > ceiling_m
-        self._uses_return = not (profile.diversion or is_too_high)
+        self._ground, self._uses_return = ground, not (profile.diversion or is_too_high or ground)
         self.battery.update(time_s, vehicle)
         if vehicle.is_charge_by_voltage:
             lipo_percent = float(np.interp(vehicle.battery_percent, _READ_PERCENTS, _LIPO_PERCENTS))
@@ -67,8 +79,9 @@ class Energy:
 
     def allow_for_detour(self, route_m: Floats | None) -> None:
         """Budget for a route home, of which Return flies only the last step; or for none."""
-        self.detour_s = 0.0
+        self.detour_s, self._corners_m = 0.0, ()
         if route_m is not None:
+            self._corners_m = tuple(map(Vec3.of, route_m[1:-1]))
             cruise_m_s, along_m = self._vehicle.return_profile.cruise_m_s, Polyline(route_m).along_m
             ours_s = along_m[-2] / min(self._settings.speeds.level_m_s, cruise_m_s)
             saved_m = math.dist(route_m[0], route_m[-1]) - (along_m[-1] - along_m[-2])
@@ -159,6 +172,12 @@ class Energy:
         speeds = self._settings.speeds
         climb_s = max(station_m.z - here_m.z, 0.0) / speeds.climb_m_s
         level_s = math.dist(here_m[:2], station_m[:2]) / speeds.level_m_s
+        if self._ground:
+            floor_m = self._settings.min_altitude_m + self._ground.height_m(*here_m[:2])
+            aloft_m = here_m.at_height(max(here_m.z, floor_m))
+            hills = self._hills_on((aloft_m, station_m), speeds)
+            climb_s = (aloft_m.z - here_m.z) / speeds.climb_m_s + hills.delay_s
+            climb_s += (_CLIMB_LOAD - 1) * hills.climb_s
         return climb_s + level_s + _LEAST_ON_STATION_S
 
     def _homeward_s(self, place_m: Vec3, *, by_return: bool) -> float:
@@ -166,7 +185,11 @@ class Energy:
         profile, home_m, wind = self._vehicle.return_profile, self._vehicle.home_enu_m, self._wind
         way_m = complex(home_m.x - place_m.x, home_m.y - place_m.y)
         height_m = max(place_m.z - home_m.z, 0.0)
-        if not by_return:  # Setpoints fly at the node's speed, and commands at the autopilot's.
+        if self._ground:
+            height_m = max(place_m.z - self._ground.height_m(*place_m[:2]), 0.0)
+        if (
+            self._ground or not by_return
+        ):  # Setpoints fly at the node's speed, and commands at the autopilot's.
             slower_m_s = min(profile.cruise_m_s, self._settings.speeds.level_m_s)
             profile = profile._replace(altitude_m=0.0, wait_s=0.0, cruise_m_s=slower_m_s)
         top_m = max(height_m, profile.altitude_m, self._settings.min_altitude_m)
@@ -174,19 +197,37 @@ class Energy:
             way_m, top_m = 0j, height_m
         heading = way_m / abs(way_m) if way_m else 1 + 0j
         speed_m_s = min(profile.cruise_m_s, wind.top_speed_m_s(heading, profile.tilt_deg))
+        climb_s, hills_s = (top_m - height_m) / profile.climb_m_s, 0.0
+        if self._ground and way_m:
+            ours = self._settings.speeds
+            speeds = Speeds(
+                speed_m_s,
+                min(ours.climb_m_s, profile.climb_m_s),
+                min(ours.descent_m_s, profile.descent_m_s),
+            )
+            aloft_m = place_m.at_height(place_m.z + top_m - height_m)
+            hills = self._hills_on((aloft_m, *self._corners_m, home_m), speeds)
+            hills_s = hills.delay_s + (_CLIMB_LOAD - 1) * hills.climb_s
+            top_m = hills.end_m - home_m.z
         slow_m = min(top_m, profile.slow_under_m)
         descent_s = (top_m - slow_m) / profile.descent_m_s + slow_m / profile.landing_m_s
         hover_load = load(wind.lean(0j))
         stages = (
-            ((top_m - height_m) / profile.climb_m_s, _CLIMB_LOAD * hover_load),
+            (climb_s, _CLIMB_LOAD * hover_load),
             (
                 abs(way_m) / speed_m_s + self.detour_s * bool(way_m),
                 load(wind.lean(speed_m_s * heading)),
             ),
-            (descent_s + profile.wait_s + _DELAYS_S, hover_load),
+            (descent_s + hills_s + profile.wait_s + _DELAYS_S, hover_load),
         )
         # An easier way home is not counted on: how much easier depends on the airframe.
         return sum(time_s * max(its_load / wind.recent_load, 1.0) for time_s, its_load in stages)
+
+    def _hills_on(self, places_m: tuple[Vec3, ...], speeds: Speeds) -> Hills:
+        settings = self._settings
+        airspace = Airspace(settings.min_altitude_m, settings.max_altitude_m, ground=self._ground)
+        margin_m = settings.terrain.error_m + settings.motion.altitude_margin_m
+        return hills_on(airspace.shrunk(margin_m, 0.0), places_m, speeds)
 
 
 def _left_s(battery: Battery, turn_percent: float) -> float:

@@ -14,7 +14,7 @@ class Gate:
     """Lets through only finite setpoints, near the vehicle and inside the limits.
 
     A setpoint under the floor may only move vertically. Where the lead and the limits disagree,
-    the limits win. None passes through a keep-out on its way from the last.
+    the limits win. None passes through a keep-out, or cuts a ridge, on its way from the last.
     """
 
     def __init__(self, airspace: Airspace, max_lead_m: float, anchor_enu_m: Vec3) -> None:
@@ -44,7 +44,7 @@ class Gate:
         self._last_enu_m = position_m
         if position_m != wanted.position_enu_m:
             return Setpoint(position_m)
-        if position_m.z < self._airspace.floor_m:
+        if not self._airspace.is_above_floor(position_m):
             return Setpoint(position_m, Vec3(0.0, 0.0, velocity_m_s.z))
         return wanted
 
@@ -56,7 +56,10 @@ class Gate:
         if airspace.fence is not None:
             position_m = self._within_fence(airspace.fence, position_m)
         height_m = min(height_m, airspace.ceiling_at(position_m))
-        return position_m.at_height(max(height_m, airspace.floor_at(position_m)))
+        position_m = position_m.at_height(max(height_m, airspace.floor_at(position_m)))
+        if airspace.holds_line(last_m, position_m):
+            return position_m
+        return last_m.at_height(min(last_m.z, airspace.ceiling_at(last_m)))
 
     def _within_fence(self, fence: Fence, position_m: Vec3) -> Vec3:
         last_m, centre_m = self._last_enu_m, self._clear_centre_m[:2]

@@ -14,9 +14,11 @@ from los_relay_search.errors import InputError
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.fence import Fence
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.terrain import Terrain
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.geometry.zones import Zone
 from los_relay_search.mission.autopilot import AutopilotTraits
+from los_relay_search.mission.motion.return_clearance import ReturnClearance
 from los_relay_search.mission.signals import Geofence, Vehicle
 from los_relay_search.settings.schema import Settings
 
@@ -51,14 +53,28 @@ class Limits:
         legs: The same less the margins, as far as the aircraft can reach it.
         homeward: The fence to go home in: `legs`'s, or with less margin if a lane needs that.
         geofence: The autopilot's.
+        terrain: The ground, unless it is level.
+        clearance: Over terrain, where the autopilot's Return is safe.
         autopilot: Its traits, as of the last `update`.
         has_been_above_floor: Whether the climb is over.
         problem: Why there is no room to fly, or nothing.
     """
 
-    def __init__(self, settings: Settings, frame: LocalFrame, geofence: Geofence) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        frame: LocalFrame,
+        geofence: Geofence,
+        terrain: Terrain | None = None,
+    ) -> None:
         self._settings, self._frame, self.geofence = settings, frame, geofence
-        self.hard = self.configured = Airspace(settings.min_altitude_m, settings.max_altitude_m)
+        self.terrain = terrain
+        self.clearance = ReturnClearance(settings, terrain) if terrain else None
+        self.hard = self.configured = Airspace(
+            settings.min_altitude_m,
+            settings.max_altitude_m,
+            ground=terrain.ground if terrain else None,
+        )
         self.legs = self.hard.shrunk(settings.motion.altitude_margin_m, 0.0)
         self.homeward: Fence | None = None
         self._is_homing = False
@@ -110,6 +126,8 @@ class Limits:
     def update(self, time_s: float, vehicle: Vehicle, jumped_enu_m: Vec3 = ZERO) -> bool:
         """Follow the estimate and the sum of its jumps, and tell whether the limits moved."""
         self.autopilot = vehicle.autopilot
+        if self.clearance:
+            self.clearance.update(time_s, vehicle)
         home_m, self._home_enu_m = self._home_enu_m, vehicle.home_enu_m
         if home_m != vehicle.home_enu_m and (
             math.dist(home_m[:2], vehicle.home_enu_m[:2]) < _HOME_MOVED_M
@@ -124,10 +142,14 @@ class Limits:
         if given == self._followed:  # As on nearly every tick.
             return False
         self._followed = given
+        sideways_m = _DEVIATIONS * level_m + math.hypot(*jumped_enu_m[:2])
+        height_error_m = _DEVIATIONS * vertical_m
+        if self.terrain:  # On a slope, an error sideways is one in height.
+            height_error_m += self._settings.terrain.error_m + self.terrain.steepest * sideways_m
         errors_m = (
-            _DEVIATIONS * vertical_m + self._highest_m + max(jumped_enu_m.z, 0.0),
-            _DEVIATIONS * vertical_m - self._lowest_m - min(jumped_enu_m.z, 0.0),
-            _DEVIATIONS * level_m + math.hypot(*jumped_enu_m[:2]),
+            height_error_m + self._highest_m + max(jumped_enu_m.z, 0.0),
+            height_error_m - self._lowest_m - min(jumped_enu_m.z, 0.0),
+            sideways_m,
         )
         least_m = self._errors_m if self.has_been_above_floor else (0.0, 0.0, 0.0)
         floor_m, ceiling_m, fence_m = map(max, map(_rounded_up_m, errors_m), least_m)
@@ -208,7 +230,10 @@ class Limits:
             home_deg = self._frame.to_geo(self._home_enu_m)[:2]
             zones += (Zone(is_keep_out=False, points_deg=(home_deg,), radius_m=geofence.range_m),)
         fence = settings.fence.build(self._frame, zones)
-        hard, inset_m = Airspace(floor_m, ceiling_m, fence), settings.fence.margin_m + fence_error_m
+        if self.clearance:
+            fence = self.clearance.open_part(fence, geofence)
+        hard = replace(self.configured, floor_m=floor_m, ceiling_m=ceiling_m, fence=fence)
+        inset_m = settings.fence.margin_m + fence_error_m
         try:
             legs = hard.shrunk(margin_m, inset_m, position_m)
         except InputError:

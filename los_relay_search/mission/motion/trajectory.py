@@ -130,8 +130,10 @@ class Trajectory:
             self._begin(self.place_enu_m, self.points_ahead_m)  # No braking along the path here.
             return
         points_m = np.array([self.place_enu_m] * was_above_floor + self._rest_m())
-        if len(points_m) > 1 and not self.airspace.is_straight_way(points_m):
-            path = Polyline(points_m)  # A keep-out may lie between two waypoints.
+        if len(points_m) > 1 and (
+            self.airspace.ground or not self.airspace.is_straight_way(points_m)
+        ):
+            path = Polyline(points_m)  # A keep-out or a ridge may lie between two waypoints.
             points_m = np.vstack([points_m, path.at(np.arange(0, path.length_m, _CHECK_EVERY_M))])
         is_broken = np.abs(self.airspace.clamp(points_m) - points_m).max() > _SLACK_M
         if is_broken or self.unrouted_m is not None:
@@ -173,7 +175,8 @@ class Trajectory:
         """Slow down as the vehicle falls behind, and stop while it is under the floor."""
         place_m = self.place_enu_m
         self._error_m = math.dist(place_m, vehicle_enu_m)
-        is_cruising = place_m.z >= self._begun_in.floor_at(place_m) - 1e-6
+        slack_m = _SLACK_M if self._begun_in.ground else 1e-6
+        is_cruising = place_m.z >= self._begun_in.floor_at(place_m) - slack_m
         if is_cruising and not self._hard.is_above_floor(vehicle_enu_m):
             return 0.0
         lead = self._error_m / self._settings.motion.max_lead_m
@@ -197,4 +200,6 @@ class Trajectory:
 
     def _ramp_through(self, points_m: Sequence[Vec3], speed_m_s: float = 0.0) -> Ramp:
         settings = self._settings
+        if self.airspace.ground:
+            points_m = list(map(Vec3.of, self.airspace.over_the_ground(np.array(points_m))))
         return Ramp(points_m, settings.speeds, settings.motion.acceleration_m_s2, speed_m_s)

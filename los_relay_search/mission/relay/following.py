@@ -9,7 +9,9 @@ from los_relay_search.mission.planner.client import Plans, Waiting
 from los_relay_search.mission.relay.roster import Cause, Roster
 from los_relay_search.mission.relay.warm_start import WarmStart
 from los_relay_search.search.following.follower import Follower
+from los_relay_search.search.following.hill_predictor import HillPredictor
 from los_relay_search.search.following.predictor import LinkPredictor
+from los_relay_search.search.strategy import site_scale
 from los_relay_search.settings.schema import Settings
 
 # Tune with: docs/tuning.md, "following".
@@ -41,8 +43,10 @@ class Following:
         """Follow until every served terminal is at rest."""
         trajectory, sensing, plans = self._trajectory, self._sensing, self._plans
         settings = self._settings
-        predictors = [self._predictor(link, warm_start) for link in range(len(sensing.health))]
-        plans.follow(Follower(predictors, settings.speeds, settings.needs_db))
+        places_m = [sensing.terminals.places_enu_m[link] for link in sensing.served]
+        scale, links = site_scale(places_m, trajectory.airspace), range(len(sensing.health))
+        predictors = [self._predictor(link, warm_start, scale) for link in links]
+        plans.follow(Follower(predictors, settings.speeds, settings.needs_db, scale))
         trajectory.cut_short()
         stay_until_s = watched_s = clock_s()
         while True:
@@ -59,13 +63,17 @@ class Following:
                 stay_until_s = clock_s() + _STAY_S
             yield
 
-    def _predictor(self, link: int, warm_start: WarmStart) -> LinkPredictor:
+    def _predictor(self, link: int, warm_start: WarmStart, scale: float) -> LinkPredictor:
         sensing = self._sensing
         terminal, grid = sensing.terminals.states[link], sensing.snr_history.grids[link]
         place_m = terminal.place_enu_m
         if terminal.is_moving:
             place_m, grid = sensing.previous_maps.get(link, (place_m, grid))
-        return LinkPredictor(place_m, copy(grid), warm_start.link_prior_at(place_m))
+        known = place_m, copy(grid), warm_start.link_prior_at(place_m)
+        ground = sensing.terminals.ground
+        return (
+            HillPredictor(*known, ground, scale) if ground and scale > 1 else LinkPredictor(*known)
+        )
 
     def _watch_links(self, time_s: float) -> None:
         sensing = self._sensing

@@ -49,6 +49,7 @@ class SearchJob:
         airspace: The limits that it was set in.
         belief: What the strategy is told of earlier flying.
         start_enu_m: Where it begins.
+        is_far: Whether it is at the scale of hills, and not of streets.
     """
 
     def __init__(
@@ -60,10 +61,13 @@ class SearchJob:
         first_m, *others_m = (self._places_m[link] for link in self.links)
         second_m = others_m[0] if others_m else first_m
         self._pair = pair = PairFrame(first_m, second_m)
+        airspace, terrain = self.airspace, trajectory.limits.terrain
+        if terrain and not settings.is_for_any_team:
+            airspace = terrain.level_part(airspace)
         self._problem = Problem(
             separation_m=pair.separation_m,
             heights_m=(first_m.z, second_m.z),
-            airspace=self.airspace.in_pair_frame(pair),
+            airspace=airspace.in_pair_frame(pair),
             speeds=settings.speeds,
             margin_m=self._margin_m(),
             sample_error_m=SAMPLE_ERROR_M,
@@ -74,6 +78,9 @@ class SearchJob:
             acceleration_m_s2=settings.motion.acceleration_m_s2,
             period_s=sensing.usual_gap_s,
         )
+        self.is_far = self._problem.scale > 1
+        if self.is_far and belief.start_m is None:  # The way there is part of the search.
+            belief = replace(belief, start_m=trajectory.place_enu_m)
         self.belief = belief
         start_m = None if belief.start_m is None else self.airspace.clamp_point(belief.start_m)
         self.start_enu_m = start_m or Vec3.of(pair.to_enu(np.array(self._problem.start_m)))

@@ -132,7 +132,8 @@ class Task:
             self.checkpoint = Checkpoint(state)
 
     def _takeoff(self) -> Waiting[Step]:
-        while not ((position_m := self._vehicle.position_enu_m) and position_m.z > AIRBORNE_M):
+        height_of = self.trajectory.airspace.height_of
+        while not ((here_m := self._vehicle.position_enu_m) and height_of(here_m) > AIRBORNE_M):
             yield
         return Transition(Trigger.AIRBORNE, "airborne")
 
@@ -184,7 +185,8 @@ class Task:
         searches = self._searches
         while True:
             spent, outdated = searches.stop_early(self._budget.spent()), searches.why_outdated()
-            overdue_link = self._roster.overdue_link()
+            # Among hills a link is silent for minutes, and its terminal is minutes away.
+            overdue_link = None if searches.job.is_far else self._roster.overdue_link()
             if spent or outdated or overdue_link is not None:
                 self.trajectory.cut_short()
             if not self.legs.is_flying():
@@ -329,6 +331,8 @@ class Task:
         test = SightTest(self._sensing, self._plans, path.airspace, path.place_enu_m)
         # A search that stops for the needs has mostly seen too little, and would claim falsely.
         if self._roster.unserved or (self._settings.has_needs and self._plans.progress.is_by_snr):
+            return test.skipped()
+        if self._searches.job.is_far:  # The signs of sight were fitted in cities.
             return test.skipped()
         is_hurried = self._budget.spent() or self._settings.parking.margin_m == 0
         climbs = sensing_mode(self._plans).climbs_for_sight and not is_hurried

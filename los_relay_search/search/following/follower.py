@@ -4,6 +4,7 @@ A search may fly through shadows to learn. The follower may not, because the lin
 So a place costs the outage risk on the path there plus the risk once there.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -44,7 +45,8 @@ _HEIGHT_QUANTILES = (0.1, 0.7)  # Quantiles of height: those outside are on the 
 class Follower:
     """Has a predictor for every link, served or not.
 
-    A link is up at `least_snr_db`, which is one need for all or one for each.
+    A link is up at `least_snr_db`, which is one need for all or one for each. `scale` is as
+    `Problem.scale`: among hills it looks farther, and only along the ceiling.
     """
 
     def __init__(
@@ -52,8 +54,9 @@ class Follower:
         predictors: Sequence[LinkPredictor],
         speeds: Speeds,
         least_snr_db: float | Sequence[float],
+        scale: float = 1.0,
     ) -> None:
-        self._predictors, self._speeds = predictors, speeds
+        self._predictors, self._speeds, self._scale = predictors, speeds, scale
         self._levels_db = np.broadcast_to(least_snr_db, len(predictors))[:, None] + _LEVELS_DB
         self._rng = np.random.RandomState(0)
         self._goal_m: Floats | None = None
@@ -73,23 +76,25 @@ class Follower:
         for predictor in predictors:
             predictor.refit()
         start_m = np.array(here_m)
-        places_m = np.vstack([start_m, airspace.clamp(self._draw(predictors, start_m, airspace))])
+        allowed = airspace.at_ceiling if self._scale > 1 else airspace.clamp
+        horizon_s, hop_s = _HORIZON_S * self._scale, _LONGEST_HOP_S * math.sqrt(self._scale)
+        places_m = np.vstack([start_m, allowed(self._draw(predictors, start_m, airspace))])
         risks = self._risks(links, places_m, _LOOKAHEAD_S)
         times_s = self._speeds.time_s(places_m - start_m)
         # A path's risk is first estimated from its ends, and then computed for the best few.
-        estimated_s = _costs_s(times_s, (risks + risks[0]) / 2, risks)
+        estimated_s = _costs_s(times_s, (risks + risks[0]) / 2, risks, horizon_s)
         rows = np.argsort(estimated_s, kind="stable")[:_SHORTLIST]
         shares = (np.arange(_PATH_POINTS) + 0.5) / _PATH_POINTS
         paths_m = start_m + shares[:, None, None] * (places_m[rows] - start_m)
-        path_risks = self._risks(links, paths_m.reshape(-1, 3), _LOOKAHEAD_S / 2).reshape(
-            _PATH_POINTS, -1
-        )
-        costs_s = _costs_s(times_s[rows], path_risks.mean(axis=0), risks[rows])
+        paths_m = allowed(paths_m.reshape(-1, 3)) if airspace.ground else paths_m.reshape(-1, 3)
+        path_risks = self._risks(links, paths_m, _LOOKAHEAD_S / 2).reshape(_PATH_POINTS, -1)
+        costs_s = _costs_s(times_s[rows], path_risks.mean(axis=0), risks[rows], horizon_s)
         best = rows[costs_s.argmin()]
         self._goal_m = places_m[best]
-        if costs_s.min() > risks[0] * _HORIZON_S - _LEAST_RISK_SAVED_S or best == 0:
+        if costs_s.min() > risks[0] * horizon_s - _LEAST_RISK_SAVED_S * self._scale or best == 0:
             return None
-        return here_m.toward(Vec3.of(places_m[best]), min(_LONGEST_HOP_S / times_s[best], 1.0))
+        hop_m = here_m.toward(Vec3.of(places_m[best]), min(hop_s / times_s[best], 1.0))
+        return Vec3.of(allowed(np.array([hop_m]))[0]) if airspace.ground else hop_m
 
     def _draw(self, predictors: list[LinkPredictor], here_m: Floats, airspace: Airspace) -> Floats:
         """Return places near here, near the last goal, and among the terminals."""
@@ -103,13 +108,15 @@ class Follower:
         between_m[:, 2] = np.interp(
             rng.random_sample(_BETWEEN), _HEIGHT_QUANTILES, (airspace.floor_m, top_m)
         )
-        reaches_m = np.geomspace(_LEAST_SPREAD_M, _SPREAD_M, _NEAR_HERE)[:, None]
+        between_m[:, 2] += airspace.ground_m(between_m[:, 0], between_m[:, 1])
+        wide_m = _SPREAD_M * self._scale
+        reaches_m = np.geomspace(_LEAST_SPREAD_M, wide_m, _NEAR_HERE)[:, None]
         return np.vstack(
             [
                 goal_m,
                 rng.normal(here_m, reaches_m * _SPREAD_SCALES),
-                rng.normal(goal_m, _GOAL_SPREAD_M, (_NEAR_GOAL, 3)),
-                rng.normal(between_m, (_SPREAD_M, _SPREAD_M, 0.0)),
+                rng.normal(goal_m, np.multiply(_GOAL_SPREAD_M, self._scale), (_NEAR_GOAL, 3)),
+                rng.normal(between_m, (wide_m, wide_m, 0.0)),
             ]
         )
 
@@ -127,8 +134,8 @@ class Follower:
         return risks
 
 
-def _costs_s(times_s: Floats, path_risks: Floats, goal_risks: Floats) -> Floats:
+def _costs_s(times_s: Floats, path_risks: Floats, goal_risks: Floats, horizon_s: float) -> Floats:
     """Return the risk summed over the horizon. Even a far place gets part of the horizon."""
-    flying_s = _HORIZON_S * (1 - np.exp(-times_s / _HORIZON_S))
-    costs_s: Floats = flying_s * path_risks + (_HORIZON_S - flying_s) * goal_risks
+    flying_s = horizon_s * (1 - np.exp(-times_s / horizon_s))
+    costs_s: Floats = flying_s * path_risks + (horizon_s - flying_s) * goal_risks
     return costs_s

@@ -13,6 +13,7 @@ from los_relay_search.link.objective import Objective
 from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.link.radio_map.gain_table import BLUR_SIGMAS, GainTable
 from los_relay_search.link.radio_map.guided import GuidedRadioMap
+from los_relay_search.link.radio_map.hills import HillRadioMap, fit_hill_maps
 from los_relay_search.link.radio_map.model import RadioMap
 from los_relay_search.link.radio_map.view import squared_distances
 from los_relay_search.link.samples import Samples
@@ -50,6 +51,7 @@ class Coverage:
 
     Attributes:
         maps: One for each terminal.
+        place_m: Points this near one another count as one place.
         best_m: The best places on the track, best first.
         best_db: The score at each.
         weakest_db: The weakest link's SNR at the first.
@@ -63,8 +65,15 @@ class Coverage:
         airspace: Airspace,
         objective: Objective,
         gain_tables: Sequence[GainTable | None] = (),
+        scale: float = 1.0,
     ) -> None:
-        self.maps = list(starmap(_fit_map, zip_longest(terminals_m, grids, gain_tables)))
+        """With a `scale` over 1, the maps are those of hills."""
+        self.maps: Sequence[RadioMap | GuidedRadioMap | HillRadioMap]
+        if airspace.ground and scale > 1:
+            self.maps = fit_hill_maps(airspace.ground, terminals_m, [g.cells(scale) for g in grids])
+        else:
+            self.maps = list(starmap(_fit_map, zip_longest(terminals_m, grids, gain_tables)))
+        self.place_m = PLACE_M * scale
         cells = [each.cells for each in self.maps]
         self._objective = objective
         self._sensitivity_db = max(
@@ -75,6 +84,8 @@ class Coverage:
             [each.snr_db[squared_distances(track_m, each.positions_m).argmin(1)] for each in cells]
         )
         places_m = airspace.clamp(track_m[np.argsort(-measured_db, kind="stable")[:_SHORTLIST]])
+        if scale > 1:  # Among hills, higher is better.
+            places_m = airspace.at_ceiling(places_m)
         # Rank by the model, because a raw reading includes the aircraft's tilt and fading.
         snrs_db = [each.forecast(places_m).mean_db for each in self.maps]
         scores_db = self._scores_db(snrs_db)
@@ -106,7 +117,7 @@ class Coverage:
         )
         from_track_m2 = squared_distances(points_m, self._track_m).min(axis=1)
         expected_improvement_db = np.diff(_GAIN_STEPS_DB) @ probabilities.prod(axis=0)
-        expected_improvement_db *= 1 - np.exp(-from_track_m2 / PLACE_M**2)  # Measured already.
+        expected_improvement_db *= 1 - np.exp(-from_track_m2 / self.place_m**2)  # Measured.
         risk = 1.02 - probabilities[:, 1].T  # Never zero, so that the shares exist.
         novelty = np.column_stack([each.novelty for each in forecasts])
         return Candidates(

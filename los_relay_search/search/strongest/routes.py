@@ -16,7 +16,7 @@ from los_relay_search.search.strongest.sampling import systematic_resample
 # Tune with: docs/tuning.md, "constants".
 
 _ROUTES = 100  # And as many candidates are scored. A plan's time goes by the square.
-_STEP_M = 5.0  # Between waypoints at full speed. The ramp would slow for coarser corners.
+STEP_M = 5.0  # Between waypoints at full speed. The ramp would slow for coarser corners.
 _PARTS, _STEPS_PER_PART = 5, 8  # A route is scored as if it ended after each part.
 _AIMS = 3  # The candidates that a route steers for, one after another.
 _PASSING_M = 22.0  # It turns for the next from this far.
@@ -33,7 +33,7 @@ class Router:
 
     def __init__(self, problem: Problem, rng: np.random.RandomState) -> None:
         self._problem, self._rng = problem, rng
-        self._step_s = _STEP_M / problem.speeds.level_m_s
+        self._step_s = STEP_M / problem.speeds.level_m_s
         self.leg_s = self._step_s * _STEPS_PER_PART
 
     def plan(self, candidates: Candidates, way_m: Floats, best_m: Floats, urgency: float) -> Floats:
@@ -47,13 +47,11 @@ class Router:
                 much, which makes the search end near there.
         """
         step_s, start_m = self._step_s, way_m[-1]
-        # Limited, since a step that was moved across a keep-out is far longer than it is flown.
-        most_m_s = max(self._problem.speeds.level_m_s, self._problem.speeds.climb_m_s)
-        velocity_m_s = ((start_m - way_m[-2:][0]) / step_s).clip(-most_m_s, most_m_s)
+        velocity_m_s = velocity_at_end_m_s(self._problem, way_m)
         drawn = systematic_resample(candidates.expected_improvement_db, _ROUTES)
         rows, repeats = np.unique(drawn, return_counts=True)
         aims_m = self._draw_aims(candidates.points_m[drawn], start_m, velocity_m_s, best_m)
-        routes_m = self._roll_out(start_m, velocity_m_s, aims_m)
+        routes_m = roll_out(self._problem, start_m, velocity_m_s, aims_m, _PARTS * _STEPS_PER_PART)
         tested = self._tested(way_m, routes_m[:, 1::2], candidates.take(rows)) @ repeats
         parts_m = routes_m.reshape(_ROUTES, _PARTS, _STEPS_PER_PART, 3)
         ends_m, ends_m_s = parts_m[:, :, -1], (parts_m[:, :, -1] - parts_m[:, :, -2]) / step_s
@@ -76,34 +74,11 @@ class Router:
         aims_m[-1, ::4] = best_m
         return airspace.clamp(aims_m.reshape(-1, 3)).reshape(aims_m.shape)
 
-    def _roll_out(self, start_m: Floats, velocity_m_s: Floats, aims_m: Floats) -> Floats:
-        """Steer a point mass for each route's aims, and return where each step takes it."""
-        step_s, speeds = self._step_s, self._problem.speeds
-        most_m_s = self._problem.acceleration_m_s2 * step_s
-        place_m, velocity_m_s = np.tile(start_m, (_ROUTES, 1)), np.tile(velocity_m_s, (_ROUTES, 1))
-        routes, places_m, passed = np.arange(_ROUTES), [], np.zeros(_ROUTES, int)
-        for _ in range(_PARTS * _STEPS_PER_PART):
-            way_m = aims_m[np.minimum(passed, _AIMS - 1), routes] - place_m
-            passed += (way_m * way_m).sum(axis=1) < _PASSING_M**2
-            left_s = np.hypot(way_m[:, 0], way_m[:, 1])[:, None] / speeds.level_m_s
-            wanted_m_s = way_m / np.maximum(left_s, step_s)
-            wanted_m_s[:, 2] = np.minimum(wanted_m_s[:, 2], speeds.climb_m_s)
-            wanted_m_s[:, 2] = np.maximum(wanted_m_s[:, 2], -speeds.descent_m_s)
-            change_m_s = wanted_m_s - velocity_m_s
-            size_m_s = np.sqrt((change_m_s * change_m_s).sum(axis=1, keepdims=True))
-            velocity_m_s += change_m_s * (most_m_s / np.maximum(size_m_s, most_m_s))
-            places_m.append(place_m := place_m + velocity_m_s * step_s)
-        routes_m = self._problem.airspace.clamp(np.stack(places_m, axis=1).reshape(-1, 3))
-        return routes_m.reshape(_ROUTES, -1, 3)
-
     def _time_s(self, from_m: Floats, velocity_m_s: Floats, to_m: Floats) -> Floats:
         """Return about how long it takes to turn for a place and fly there."""
         speeds, way_m = self._problem.speeds, to_m - from_m
-        flat_m = np.linalg.norm(way_m[..., :2], axis=-1)
-        wanted_m_s = way_m[..., :2] / (flat_m[..., None] + 1e-9) * speeds.level_m_s
-        change_m2_s2 = ((wanted_m_s - velocity_m_s[..., :2]) ** 2).sum(axis=-1)
-        lost_m = change_m2_s2 / (2 * self._problem.acceleration_m_s2)
-        level_s = (flat_m + lost_m) / speeds.level_m_s
+        level_s = np.linalg.norm(way_m[..., :2], axis=-1) / speeds.level_m_s
+        level_s = level_s + turn_s(self._problem, velocity_m_s, way_m)
         time_s: Floats = np.maximum(level_s, speeds.time_s(way_m * (0, 0, 1)))
         return time_s
 
@@ -125,6 +100,48 @@ class Router:
             )
             tested += goals.risk_share[:, link] * (after - before) / (1.05 - known)
         return tested
+
+
+def velocity_at_end_m_s(problem: Problem, way_m: Floats) -> Floats:
+    """Return the velocity at the end of a leg, or zero if it is one place."""
+    # Limited, since a step that was moved across a keep-out is far longer than it is flown.
+    most_m_s = max(problem.speeds.level_m_s, problem.speeds.climb_m_s)
+    step_s = STEP_M / problem.speeds.level_m_s
+    velocity_m_s: Floats = ((way_m[-1] - way_m[-2:][0]) / step_s).clip(-most_m_s, most_m_s)
+    return velocity_m_s
+
+
+def turn_s(problem: Problem, velocity_m_s: Floats, ways_m: Floats) -> Floats:
+    """Return the time that is lost in turning from a velocity onto each way."""
+    level_m_s, flat_m = problem.speeds.level_m_s, np.linalg.norm(ways_m[..., :2], axis=-1)
+    wanted_m_s = ways_m[..., :2] / (flat_m[..., None] + 1e-9) * level_m_s
+    change_m2_s2 = ((wanted_m_s - velocity_m_s[..., :2]) ** 2).sum(axis=-1)
+    lost_s: Floats = change_m2_s2 / (2 * problem.acceleration_m_s2 * level_m_s)
+    return lost_s
+
+
+def roll_out(
+    problem: Problem, start_m: Floats, velocity_m_s: Floats, aims_m: Floats, steps: int
+) -> Floats:
+    """Steer a point mass for the aims (first axis) of each route, and return each step's end."""
+    speeds, (aims, count, _) = problem.speeds, aims_m.shape
+    step_s = STEP_M / speeds.level_m_s
+    most_m_s = problem.acceleration_m_s2 * step_s
+    place_m, velocity_m_s = np.tile(start_m, (count, 1)), np.tile(velocity_m_s, (count, 1))
+    routes, places_m, passed = np.arange(count), [], np.zeros(count, int)
+    for _ in range(steps):
+        way_m = aims_m[np.minimum(passed, aims - 1), routes] - place_m
+        passed += (way_m * way_m).sum(axis=1) < _PASSING_M**2
+        left_s = np.hypot(way_m[:, 0], way_m[:, 1])[:, None] / speeds.level_m_s
+        wanted_m_s = way_m / np.maximum(left_s, step_s)
+        wanted_m_s[:, 2] = np.minimum(wanted_m_s[:, 2], speeds.climb_m_s)
+        wanted_m_s[:, 2] = np.maximum(wanted_m_s[:, 2], -speeds.descent_m_s)
+        change_m_s = wanted_m_s - velocity_m_s
+        size_m_s = np.sqrt((change_m_s * change_m_s).sum(axis=1, keepdims=True))
+        velocity_m_s += change_m_s * (most_m_s / np.maximum(size_m_s, most_m_s))
+        places_m.append(place_m := place_m + velocity_m_s * step_s)
+    routes_m = problem.airspace.clamp(np.stack(places_m, axis=1).reshape(-1, 3))
+    return routes_m.reshape(count, -1, 3)
 
 
 def _closest(points: Floats, goals: Floats, first: int) -> tuple[Floats, Floats]:

@@ -17,7 +17,7 @@ from los_relay_search.link.radio_map.cells import SILENCE_PENALTY_DB
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.parking import REGAIN_RADII_M, Parking, Spot, ring
 from los_relay_search.search.strategy import Flown, Leg, Problem, Until
-from los_relay_search.search.strongest.coverage import PLACE_M, Coverage
+from los_relay_search.search.strongest.coverage import Coverage
 
 # Tune with: docs/tuning.md, "constants".
 
@@ -141,9 +141,9 @@ class Settler:
     def _untried(self, coverage: Coverage) -> list[tuple[float, Vec3]]:
         """Return the expected score and the position of each untried place."""
         on_track = zip(coverage.best_db.tolist(), map(Vec3.of, coverage.best_m), strict=True)
-        tried_m = [trial.place_m for trial in self._trials]
+        tried_m, apart_m = [trial.place_m for trial in self._trials], coverage.place_m / 2
         return [
-            *(o for o in on_track if all(math.dist(o[1], at_m) > PLACE_M / 2 for at_m in tried_m)),
+            *(o for o in on_track if all(math.dist(o[1], at_m) > apart_m for at_m in tried_m)),
             *(t.step for t in self._trials if t.step and t.step[1] not in tried_m),
         ]
 
@@ -151,7 +151,7 @@ class Settler:
         """Return a place's score, less the worth of the time that it takes to get there."""
         score_db, place_m = option
         way_s = self._problem.speeds.time_s(np.subtract(place_m, self.here_m))
-        return score_db - _WAY_DB_S * float(way_s) / self._problem.slowness
+        return score_db - _WAY_DB_S * float(way_s) / self._problem.slowness / self._problem.scale
 
     def _try(self, place_m: Vec3) -> Generator[Leg, Flown, _Trial]:
         margin_m, objective = self._problem.margin_m, self._problem.objective

@@ -13,13 +13,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.vector import Floats, Vec3
 from los_relay_search.link.radio_map.cells import CellGrid
 from los_relay_search.link.samples import Samples
 from los_relay_search.search.parking import Parking, Spot
 from los_relay_search.search.snr_strategy import SnrStrategy
 from los_relay_search.search.strategy import Leg, Legs, Problem, Until
 from los_relay_search.search.strongest.coverage import Candidates, Coverage
+from los_relay_search.search.strongest.hill_survey import HillSurvey
 from los_relay_search.search.strongest.routes import Router
 from los_relay_search.search.strongest.sampling import CandidateSampler
 from los_relay_search.search.strongest.settling import Settler
@@ -31,6 +32,37 @@ _STOP_DB_PER_MINUTE = 0.27
 _UNHEARD_TIMEOUT_S = 400.0  # How long to search while no place hears every terminal.
 # The most search time that a map counts for, if it fits the readings; and that earlier searches do.
 _CREDIT_S = 45.0
+
+
+class StreetSurvey:
+    """The search at the scale of streets: where to look, and when to stop.
+
+    Attributes:
+        leg_s: How long each leg takes.
+    """
+
+    def __init__(self, problem: Problem, rng: np.random.RandomState) -> None:
+        self._problem, self._router = problem, Router(problem, rng)
+        self._sampler = CandidateSampler(problem.all_terminals_m, problem.airspace, rng)
+        self.leg_s = self._router.leg_s
+
+    def next_way(self, coverage: Coverage, way_m: Floats, flown_s: float) -> Floats | None:
+        """Return the waypoints that follow those in flight, or nothing once the search is over."""
+        candidates = self._sampler.sample(coverage)
+        if (urgency := self._urgency(coverage, candidates, flown_s)) >= 1:
+            return None
+        urgency *= coverage.hears_all_links  # Or there is no place to go back to.
+        return self._router.plan(candidates, way_m, coverage.best_m[0], urgency)
+
+    def _urgency(self, coverage: Coverage, candidates: Candidates, flown_s: float) -> float:
+        """Return how near the search is to its end, which comes at 1."""
+        if not coverage.hears_all_links:
+            return flown_s / _UNHEARD_TIMEOUT_S / self._problem.slowness
+        minutes = (flown_s + _CREDIT_S * coverage.map_confidence) / 60 / self._problem.slowness
+        hope_db = float(candidates.expected_improvement_db.max())
+        # Each further link must be lucky too, so no one place promises much, though many do.
+        hope_db *= max(len(self._problem.all_terminals_m) - 1, 1)
+        return _STOP_DB_PER_MINUTE * minutes / max(hope_db, 1e-9)
 
 
 class StrongestSearch(SnrStrategy):
@@ -56,8 +88,10 @@ class StrongestSearch(SnrStrategy):
         for until in (Until.END, Until.DWELT):
             if not all(self._grids):
                 flown = yield Leg.to(flown.end_m, "listen", until)
-        sampler = CandidateSampler(self._terminals_m, problem.airspace, self._rng)
-        router, way_m = Router(problem, self._rng), np.array([flown.end_m])
+        survey: StreetSurvey | HillSurvey = StreetSurvey(problem, self._rng)
+        if problem.airspace.ground and problem.scale > 1:
+            survey = HillSurvey(problem, problem.airspace.ground, self._rng)
+        way_m = np.array([flown.end_m])
         flown_s = min(problem.belief.searched_s, _CREDIT_S)
         while all(self._grids):
             coverage = self._refit()
@@ -67,14 +101,12 @@ class StrongestSearch(SnrStrategy):
                     return
                 way_m = np.array([place_m])
                 continue
-            candidates = sampler.sample(coverage)
-            if (urgency := self._urgency(coverage, candidates, flown_s)) >= 1:
+            if (onward_m := survey.next_way(coverage, way_m, flown_s)) is None:
                 return
-            urgency *= coverage.hears_all_links  # Or there is no place to go back to.
-            way_m = router.plan(candidates, way_m, coverage.best_m[0], urgency)
+            way_m = onward_m
             until = Until.NEEDS_MET if settler.stops_for_needs else Until.END
             flown = yield Leg(way_m, "survey", until, flows_on=True)
-            settler.here_m, flown_s = flown.end_m, flown_s + router.leg_s
+            settler.here_m, flown_s = flown.end_m, flown_s + survey.leg_s
             if not flown.is_moving:
                 settler.count_stop()
                 way_m = np.array([flown.end_m])
@@ -118,16 +150,6 @@ class StrongestSearch(SnrStrategy):
         """The weakest link's SNR at the best place, as of the last plan."""
         return self._best_db
 
-    def _urgency(self, coverage: Coverage, candidates: Candidates, flown_s: float) -> float:
-        """Return how near the search is to its end, which comes at 1."""
-        if not coverage.hears_all_links:
-            return flown_s / _UNHEARD_TIMEOUT_S / self.problem.slowness
-        minutes = (flown_s + _CREDIT_S * coverage.map_confidence) / 60 / self.problem.slowness
-        hope_db = float(candidates.expected_improvement_db.max())
-        # Each further link must be lucky too, so no one place promises much, though many do.
-        hope_db *= max(len(self._terminals_m) - 1, 1)
-        return _STOP_DB_PER_MINUTE * minutes / max(hope_db, 1e-9)
-
     def _refit(self) -> Coverage:
         problem = self.problem
         coverage = Coverage(
@@ -136,6 +158,7 @@ class StrongestSearch(SnrStrategy):
             problem.airspace,
             problem.objective,
             problem.belief.gain_tables,
+            problem.scale,
         )
         if coverage.hears_all_links:
             self._set_best(list(map(Vec3.of, coverage.best_m)), coverage.weakest_db)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from los_relay_search.geometry.vector import Bools, Floats
+from los_relay_search.link.diffraction import knife_edge_db
 
 
 def edge_gain(detour_m: Floats, is_hidden: Bools, wavelength_m: float) -> Floats:
@@ -11,7 +12,5 @@ def edge_gain(detour_m: Floats, is_hidden: Bools, wavelength_m: float) -> Floats
     `detour_m` is how much longer the way over the edge is than the straight one.
     """
     nu = np.sqrt(np.maximum(detour_m, 0.0) * (4 / wavelength_m))
-    shifted = np.where(is_hidden, nu, -nu) - 0.1
-    # The recommendation's 6.9 + 20 log10(sqrt(x^2 + 1) + x) dB, which is 0 dB at nu = -0.78.
-    gain: Floats = np.minimum(10**-0.69 * np.exp(-2 * np.arcsinh(shifted)), 1.0)
+    gain: Floats = 10 ** (-knife_edge_db(np.where(is_hidden, nu, -nu)) / 10)
     return gain

@@ -71,6 +71,10 @@ class PhysicalRadio:
             snrs_db[first : first + _CHUNK] = self._snr_db(chunk_m, gains)
         return snrs_db
 
+    def expected_snr_db(self, points_enu_m: Floats) -> Floats:
+        """Return the same without the scatter, which no map shows."""
+        return self.mean_snr_db(points_enu_m) - self._scatter.level_db(points_enu_m)
+
     def free_space_snr_db(self, points_enu_m: Floats) -> Floats:
         """Return the SNR that the antennas and the range alone would give."""
         x_m, y_m, rise_m = (points_enu_m - self.terminal_enu_m).T

@@ -13,6 +13,7 @@ from los_relay_search.mission.signals import Setpoint
 from los_relay_search.sim.standin.return_mode import ReturnMode, return_route
 from los_relay_search.sim.vehicle import Multicopter
 
+_LEVEL_AMSL_M = 25.0
 _READY_AFTER_S = 2.0
 _SPOOL_UP_S = 2.0
 _TAKE_OFF_RAMP_S = 3.0
@@ -29,6 +30,7 @@ _FENCE_MODES = {2: "HOLD", 3: "RTL", 5: "LAND"}  # By GF_ACTION.
 _EMPTY_V, _CHARGED_V = 3.6, 4.05  # BAT1_V_EMPTY and BAT1_V_CHARGED.
 _FAILSAFE_HOLD_S = 5.0
 _NEW_HOME_M = 2.0
+_STRAIGHT_UP_M = 3.0
 _HOME_CORRECTED_FOR_S, _HOME_CORRECTION_M = 120.0, 1.0
 _DEFAULT_PARAMETERS = {
     "BAT1_CAPACITY": 5000.0,  # PX4's default is -1, with which the percentage follows the voltage.
@@ -107,10 +109,16 @@ class StandIn:
         self._heading_deg: float | None = None
         self._intended_mode = self.mode
         self._hold_m: Vec3 | None = None
+        self._move_m: tuple[Vec3, Vec3] | None = None  # The ends of its last move in Hold.
         self._return_mode: ReturnMode | None = None
         self._armed_s = self._airborne_s = self._lifted_s = self._battery_low_s = -math.inf
         self._corrected_drift_m, self._braking_m_s = 0.0, math.inf
         self._battery_mode = self._overridden_battery_mode = ""
+
+    @property
+    def start_amsl_m(self) -> float:
+        """The altitude of the place where it started."""
+        return self.vehicle.ground.datum_m if self.vehicle.ground else _LEVEL_AMSL_M
 
     @property
     def estimate_enu_m(self) -> Vec3:
@@ -180,6 +188,7 @@ class StandIn:
         """Hold at another place. One outside the geofence is acknowledged, and not flown to."""
         if self.set_mode("HOLD") and self.mode == "HOLD" and self.is_inside_fence(place_enu_m):
             self._hold_m, self.repositions = place_enu_m, self.repositions + 1
+            self._move_m = self.estimate_enu_m, place_enu_m
 
     def set_armed(self, *, armed: bool) -> bool:
         """Arm or disarm, and tell whether that was accepted."""
@@ -228,7 +237,9 @@ class StandIn:
             load = self.vehicle.load if self.drain_follows_load else 1.0
             self.battery_percent -= 100 * load * elapsed_s / self.endurance_s
         if self.battery_percent <= 0:
-            self.vehicle.position_enu_m = self.vehicle.position_enu_m.at_height(0.0)
+            self.vehicle.position_enu_m = self.vehicle.position_enu_m.at_height(
+                self.vehicle.ground_m
+            )
             self.battery_percent, self.is_armed = 0.0, False
         critical, emergency = _BATTERY_MODES.get(int(self.parameters["COM_LOW_BAT_ACT"]), ("", ""))
         if (percent := self.reported_percent) < 100 * self.parameters["BAT_EMERGEN_THR"]:
@@ -293,8 +304,18 @@ class StandIn:
             self._hold_m = here_m  # It has stopped, or a gust has begun to carry it off.
         self._braking_m_s = speed_m_s if speed_m_s < _GUSTED_M_S else math.inf
         hold_m, reach_m = self._hold_m or here_m, self.parameters["MPC_XY_CRUISE"]
-        way_m = max(math.dist(here_m[:2], hold_m[:2]), reach_m)  # It goes no faster than cruise.
-        return Setpoint(here_m.toward(hold_m, reach_m / way_m).at_height(hold_m.z))
+        left_m, slope = math.dist(here_m[:2], hold_m[:2]), 0.0
+        if self._move_m and self._move_m[1] is hold_m:  # A move is a straight line in space.
+            from_m = self._move_m[0]
+            if (level_m := math.dist(from_m[:2], hold_m[:2])) > _STRAIGHT_UP_M:
+                slope = (hold_m.z - from_m.z) / level_m
+                vertical_m_s = self.parameters[
+                    "MPC_Z_V_AUTO_UP" if slope > 0 else "MPC_Z_V_AUTO_DN"
+                ]
+                reach_m = min(reach_m, vertical_m_s / max(abs(slope), 1e-6))
+        way_m = max(left_m, reach_m)  # It goes no faster than cruise.
+        height_m = hold_m.z - slope * (way_m - reach_m)
+        return Setpoint(here_m.toward(hold_m, reach_m / way_m).at_height(height_m))
 
 
 def _lipo_v(charge: float) -> float:

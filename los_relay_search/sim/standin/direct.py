@@ -57,6 +57,7 @@ class DirectConnection:
             is_landed=px4.vehicle.is_on_ground,
             is_landing=px4.is_landing,
             return_profile=ReturnProfile(px4.parameters["RTL_RETURN_ALT"], diversion=diversion),
+            take_off_amsl_m=px4.start_amsl_m,
             stream_gap_s=0.0 if self._sent_s is None else max(time_s - self._sent_s, 0.0),
         )
 

@@ -9,12 +9,14 @@ from pathlib import Path
 
 from los_relay_search.autopilot.modes import OFFBOARD
 from los_relay_search.errors import InputError
+from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.mission.signals import TICK_S
 from los_relay_search.settings.file import load_settings
 from los_relay_search.sim import placement
 from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.server import StandInServer
 from los_relay_search.terminal_text import escaped
+from los_relay_search.world.hills import world_for
 from los_relay_search.world.load import load_city
 
 _LOCK_STEP_PATIENCE_S = 3.0
@@ -28,6 +30,13 @@ def main() -> int:
     parser.add_argument("--world", required=True, help="city file, or a shipped world's name")
     parser.add_argument("--settings", type=Path, required=True, help="the node's settings YAML")
     parser.add_argument("--namespace", default="", help="chooses the settings file's sections")
+    parser.add_argument(
+        "--take-off",
+        type=float,
+        nargs=2,
+        metavar=("LAT", "LON"),
+        help="default: amid the terminals",
+    )
     parser.add_argument("--onboard-url", default="udpout:127.0.0.1:14540", help="to the node")
     parser.add_argument("--ground-url", default="udpout:127.0.0.1:14550", help="to the radios")
     parser.add_argument("--speed", type=float, default=1.0, help="simulated seconds per second")
@@ -52,12 +61,14 @@ def _server(options: argparse.Namespace) -> StandInServer:
     if not options.endurance > 0:
         raise InputError("--endurance must be more than 0")
     settings = load_settings(options.settings, namespace=options.namespace)
-    start = placement.take_off_point(load_city(options.world), settings)
-    px4 = StandIn()
+    city = world_for(load_city(options.world), settings)
+    start = placement.take_off_point(city, settings, options.take_off)
+    px4 = placement.stand_in_at(city, settings, LocalFrame(start.lat_deg, start.lon_deg))
     px4.endurance_s = options.endurance
     # As the operator's checklist sets them.
     px4.parameters.update(COM_OBL_RC_ACT=5, COM_RC_OVERRIDE=3, COM_LOW_BAT_ACT=3)
-    px4.parameters["RTL_RETURN_ALT"] = settings.min_altitude_m + 1
+    if not settings.terrain.file:
+        px4.parameters["RTL_RETURN_ALT"] = settings.min_altitude_m + 1
     server = StandInServer(px4, start, [options.onboard_url, options.ground_url])
     for port in server.ports:
         if not port.open():

@@ -18,7 +18,6 @@ from los_relay_search.sim.standin import messages
 from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.lists import StoredLists
 
-_GROUND_AMSL_M = 25.0
 _LIST_REQUESTS = ("MISSION_REQUEST_LIST", "MISSION_REQUEST_INT")
 _NEVER_THINNED = (mavlink.MAVLINK_MSG_ID_HEARTBEAT, mavlink.MAVLINK_MSG_ID_MISSION_CURRENT)
 _DEFAULT_PERIODS_S = {
@@ -56,8 +55,8 @@ class StandInServer:
         connect: Callable[[str], Transport] = open_transport,
     ) -> None:
         self.px4, self.equipment, self.rate_share = px4, messages.Equipment(), 1.0
-        self.ground = self.home = Datum(LocalFrame(start.lat_deg, start.lon_deg), _GROUND_AMSL_M)
-        self.origin = Datum(LocalFrame(*start[:2], on_px4_sphere=True), _GROUND_AMSL_M)
+        self.ground = self.home = Datum(LocalFrame(start.lat_deg, start.lon_deg), px4.start_amsl_m)
+        self.origin = Datum(LocalFrame(*start[:2], on_px4_sphere=True), px4.start_amsl_m)
         self.ports = [Port(url, 1, mavlink.MAV_COMP_ID_AUTOPILOT1, connect) for url in urls]
         self.setpoints_taken, self.fence = 0, StoredLists(px4, self.ground.frame)
         self.periods_s = {port: dict(_DEFAULT_PERIODS_S) for port in self.ports}

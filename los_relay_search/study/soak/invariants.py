@@ -6,6 +6,7 @@ and its outcome, to tell whether `on_failure` applies.
 
 import math
 
+import numpy as np
 import shapely
 
 from los_relay_search.autopilot.modes import OFFBOARD
@@ -32,6 +33,7 @@ class Invariants:
         violations: What went wrong, by rule, as it was first seen.
         control: Who has the aircraft.
         excuse: Why it did not land at home with charge, if that was no fault of the node's.
+        returned_m: Over hills, the longest Return that was flown and judged.
     """
 
     def __init__(self, bed: Testbed) -> None:
@@ -46,6 +48,7 @@ class Invariants:
         self._jumped_s, self._height_jumped_s, self._height_jump_m = -math.inf, -math.inf, 0.0
         self._sunk_at: shapely.Geometry | None = None
         self._handed_error_m = ZERO
+        self._ground, self._looked_home_s, self.returned_m = bed.px4.vehicle.ground, 0.0, 0.0
         self._highest_m, self._has_sunk_in_hold, self._is_landing = 0.0, False, False
 
     @property
@@ -93,7 +96,29 @@ class Invariants:
                 self._check_height(px4.vehicle.position_enu_m)
         else:
             self._highest_m, self._sunk_at = 0.0, None
+        self.check_return()
         self.control.step(is_battery_critical=self._is_battery_critical)
+
+    def check_return(self) -> None:
+        """Over hills, judge a Return that PX4 flies; and each second, one that might begin now."""
+        px4, ground, true_m = self._px4, self._ground, self._px4.vehicle.position_enu_m
+        away_m = math.dist(px4.estimate_enu_m[:2], px4.home_enu_m[:2])
+        is_straight = not (px4.rally_enu_m or px4.parameters["RTL_TYPE"])
+        if not (ground and is_straight and away_m > px4.parameters["RTL_MIN_DIST"]):
+            return
+        error_m = px4.estimate_enu_m.moved(true_m, -1.0)
+        home_m = px4.home_enu_m.moved(error_m, -1.0)
+        least_m = self._settings.min_altitude_m + min(home_m.z, 0.0)  # PX4 is as wrong as its home.
+        if px4.mode == "RTL" and math.hypot(*px4.vehicle.velocity_enu_m_s[:2]) > _SIDEWAYS_M:
+            self.returned_m = max(self.returned_m, away_m)
+            if (height_m := self._height_m(true_m)) < least_m:
+                self._violate("return", f"PX4's passed {height_m:.1f} m over the ground")
+        elif self.is_the_nodes and px4.is_armed and px4.time_s >= self._looked_home_s + 1:
+            self._looked_home_s = px4.time_s
+            line_m = np.linspace(true_m, home_m, math.ceil(away_m / 2))
+            top_m = max(true_m.z, home_m.z + px4.parameters["RTL_RETURN_ALT"])
+            if (height_m := top_m - ground.height_m(line_m[:, 0], line_m[:, 1]).max()) < least_m:
+                self._violate("return", f"from here it would pass {height_m:.1f} m over the ground")
 
     def finish(self) -> None:
         """Judge where an aircraft that is still the node's has come down, and with what charge."""
@@ -139,6 +164,9 @@ class Invariants:
             return "on_failure is land"
         return "PX4's Hold followed a drifting height down to the ground" * self._has_sunk_in_hold
 
+    def _height_m(self, true_m: Vec3) -> float:
+        return true_m.z - (self._ground.height_m(*true_m[:2]) if self._ground else 0.0)
+
     def _corrected_m(self, true_m: Vec3) -> Vec3:
         """Return where it would be had PX4's estimate gained no error since PX4 took over."""
         return true_m.moved(self._error_m.moved(self._handed_error_m, -1.0))
@@ -154,14 +182,14 @@ class Invariants:
 
     def _check_height(self, true_m: Vec3) -> None:
         px4, settings = self._px4, self._settings
-        heights_m = [true_m.z, self._corrected_m(true_m).z]
+        heights_m = [self._height_m(true_m), self._height_m(self._corrected_m(true_m))]
         if px4.mode != OFFBOARD and px4.time_s - self._height_jumped_s < _REACTION_S:
             heights_m.append(heights_m[1] - self._height_jump_m)  # It has yet to follow the jump.
         lower_m, higher_m = min(heights_m), max(heights_m)
         if lower_m > settings.max_altitude_m:
             self._violate("ceiling", f"{lower_m - settings.max_altitude_m:.1f} m over")
         self._has_sunk_in_hold |= px4.mode == "HOLD" and px4.vehicle.is_on_ground and higher_m > 0
-        self._highest_m = max(self._highest_m, true_m.z)
+        self._highest_m = max(self._highest_m, heights_m[0])
         under_m = settings.min_altitude_m - higher_m
         if self._is_meant_to_land() or under_m <= 0:
             self._sunk_at = None
@@ -171,7 +199,7 @@ class Invariants:
         if here.distance(self._sunk_at) > _SIDEWAYS_M:
             self._violate("floor", f"sideways {under_m:.1f} m under")
         if self._highest_m > settings.min_altitude_m + _SINKING_M:  # The climb is over.
-            self._check_depth(true_m.at_height(higher_m), under_m)
+            self._check_depth(true_m.at_height(true_m.z - heights_m[0] + higher_m), under_m)
 
     def _is_meant_to_land(self) -> bool:
         """Tell whether PX4 is in a landing that began over home, or that the settings ask for."""
@@ -186,7 +214,7 @@ class Invariants:
         scenario = self._bed.scenario
         if under_m > _SINKING_M:
             self._violate("depth", f"{under_m:.1f} m under the floor")
-        if scenario.city.is_indoors(scenario.city.frame.to_enu(scenario.frame.to_geo(place_m))):
+        if scenario.city.is_indoors(scenario.city.shift_from(scenario.frame)(place_m)):
             self._violate("building", f"inside one, {under_m:.1f} m under the floor")
 
     def _check_progress(self) -> None:

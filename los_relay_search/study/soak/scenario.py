@@ -1,6 +1,7 @@
 """Draws all that is fixed about one sortie of the soak: the place, the limits and the aircraft."""
 
 import cmath
+import contextlib
 import dataclasses
 import functools
 import math
@@ -10,12 +11,15 @@ from typing import Any
 
 import shapely
 
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.geometry.zones import Zone
+from los_relay_search.mission.motion.return_clearance import return_altitude_m
 from los_relay_search.search.registry import BUILT_IN
-from los_relay_search.settings.schema import Settings
+from los_relay_search.settings.schema import Settings, TerrainOptions
 from los_relay_search.sim.flight import for_simulated_radios
+from los_relay_search.study.soak.hills import Hills, draw_hills
 from los_relay_search.world.city import City
 from los_relay_search.world.generate import generate_city
 
@@ -37,6 +41,7 @@ class Scenario:
         rally_enu_m: PX4's rally points.
         mission_enu_m: A mission that was left in PX4.
         sag_v: How far the load pulls a cell's voltage down.
+        hills: The ground, unless it is level. `city` stands on its truth.
     """
 
     seed: int
@@ -57,21 +62,35 @@ class Scenario:
     rally_enu_m: tuple[Vec3, ...] = ()
     mission_enu_m: tuple[Vec3, ...] = ()
     sag_v: float = 0.0
+    hills: Hills | None = None
 
 
-def draw(seed: int, *, is_plain: bool = False, is_team: bool = False) -> Scenario:
+def draw(
+    seed: int, *, is_plain: bool = False, is_team: bool = False, is_hilly: bool = False
+) -> Scenario:
     """Return a seed's scenario. A plain one has no keep-out or turn, and a Return to home.
 
     The strategies take turns; but a team, of one terminal or three to five, is for `strongest`.
+    Over hills it flies three sorties in four, and in half of those a terminal is out of town.
     """
     chance = random.Random(f"scenario {seed}")
     city = _town(chance.randrange(_TOWNS))
     count = chance.choice((1, 3, 3, 4, 5)) if is_team else 2
     ends_m = [city.clear_place_near(_anywhere(chance, 20, 50)) for _ in range(count)]
+    strategy = "strongest" if is_team or (is_hilly and seed % 16 >= 4) else None
+    if is_hilly and strategy and seed % 2:
+        ends_m[-1] = _anywhere(chance, 450, 800)
     away_m = chance.choice((30, 30, 30, 30, 100, 200, 400))
     frame = LocalFrame(*city.frame.to_geo(_anywhere(chance, away_m / 2, away_m))[:2])
     values = _flight_values(chance)
-    values["strategy"] = "strongest" if is_team else list(BUILT_IN)[seed % len(BUILT_IN)]
+    values["strategy"] = strategy or list(BUILT_IN)[seed % len(BUILT_IN)]
+    hills = None
+    if is_hilly:  # The other strategies need a level floor, and so gentler ground.
+        hills = draw_hills(chance, city.frame, chance.uniform(0.5, 2.0) if strategy else 0.3)
+        city = dataclasses.replace(city, ground=hills.truth)
+        values |= {"terrain.file": "hills", "budget.search_s": chance.uniform(20, 120)}
+        values["max_altitude_m"] += 2 * TerrainOptions.error_m + 20 * (not strategy)
+        values |= {f"terminal_{n}.height_m": 1.5 for n in range(1, count + 1)}
     inside_m = [(0.0, 0.0)]
     for number, end_m in enumerate(ends_m, 1):
         place = city.frame.to_geo(end_m)
@@ -91,6 +110,8 @@ def draw(seed: int, *, is_plain: bool = False, is_team: bool = False) -> Scenari
     is_by_hand, floor_m = chance.random() < 0.3, values["min_altitude_m"]
     settings = for_simulated_radios(Settings.from_values(values | fence_values), radio)
     endurance_s = chance.uniform(240, 400) + 1.2 * away_m
+    if is_hilly:
+        endurance_s += 60 + 0.6 * math.hypot(*ends_m[-1][:2])
     drag_per_s = chance.uniform(0.15, 0.5)
     scenario = Scenario(
         seed,
@@ -115,7 +136,26 @@ def draw(seed: int, *, is_plain: bool = False, is_team: bool = False) -> Scenari
         },
         px4_zones=zones if is_px4s else (),
     )
+    if hills:
+        scenario = _on_hills(scenario, hills, random.Random(f"hills {seed}"))
+        is_plain |= seed % 7 > 0  # Over hills, a Return that goes elsewhere stops the start.
     return scenario if is_plain else _set_up_carelessly(scenario, random.Random(f"return {seed}"))
+
+
+def _on_hills(scenario: Scenario, hills: Hills, chance: random.Random) -> Scenario:
+    """Give it the return altitude that opens the whole site, or one time in three a lower one."""
+    settings, by_hand_m, altitude_m = scenario.settings, scenario.by_hand_m, 0.0
+    with contextlib.suppress(InputError):  # The node will refuse it too.
+        terrain = hills.read_terrain(settings, scenario.frame)
+        altitude_m = return_altitude_m(settings, terrain)
+        altitude_m -= chance.choice((0, 0, 1)) * chance.uniform(0, 0.7) * terrain.summit_m
+    if by_hand_m and (ground := scenario.city.ground_in(scenario.frame)):
+        by_hand_m = by_hand_m.at_height(by_hand_m.z + ground.height_m(*by_hand_m[:2]))
+    parameters = {"RTL_RETURN_ALT": altitude_m, "BAT1_CAPACITY": chance.choice((5e3, 5e3, -1.0))}
+    parameters = scenario.px4_parameters | parameters
+    return dataclasses.replace(
+        scenario, hills=hills, by_hand_m=by_hand_m, px4_parameters=parameters
+    )
 
 
 def _set_up_carelessly(scenario: Scenario, chance: random.Random) -> Scenario:

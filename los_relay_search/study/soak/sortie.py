@@ -41,6 +41,7 @@ class SoakResult:
     landed_percent: float | None
     excuse: str
     crossings: int
+    returned_m: float = 0.0
 
 
 class _Schedule:
@@ -81,9 +82,10 @@ def fly_seed(
     *,
     is_plain: bool = False,
     is_team: bool = False,
+    is_hilly: bool = False,
 ) -> SoakResult:
     """Fly and judge one seed. The same seed gives the same sortie, and unless planned, faults."""
-    scenario = draw(seed, is_plain=is_plain, is_team=is_team)
+    scenario = draw(seed, is_plain=is_plain, is_team=is_team, is_hilly=is_hilly)
     bed = Testbed(scenario)
     judge, px4 = Invariants(bed), bed.px4
     schedule = _Schedule(FaultInjector(bed, judge, random.Random(f"faults {seed}")), planned)
@@ -99,6 +101,10 @@ def fly_seed(
         else:
             bed.tick()
     judge.finish()
+    if is_hilly and px4.mode == "RTL":  # Whoever began it, it must clear the hills all the way.
+        px4.endurance_s, bed.on_step = math.inf, judge.check_return
+        while px4.time_s < _LONGEST_S and px4.mode == "RTL" and px4.is_armed and not px4.is_landing:
+            bed.fly_alone()
     mission = bed.supervisor.mission
     outcome = None if mission is None else mission.outcome
     violations = judge.violations
@@ -119,6 +125,7 @@ def fly_seed(
         px4.battery_percent if is_down else None,
         judge.excuse,
         judge.control.crossings,
+        judge.returned_m,
     )
 
 

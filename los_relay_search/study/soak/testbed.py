@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pymavlink.dialects.v20 import common as mavlink
 
 from los_relay_search.autopilot.connection import Px4Connection
+from los_relay_search.elevation.site import read_terrain
 from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.readings.health import Reading
 from los_relay_search.mission.planner.worker import InlineWorker, Job
@@ -68,7 +69,9 @@ class Testbed:
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario, chance = scenario, random.Random(f"weather {scenario.seed}")
-        self.px4 = px4 = StandIn(Multicopter(scenario.drag_per_s))
+        self.px4 = px4 = StandIn(
+            Multicopter(scenario.drag_per_s, scenario.city.ground_in(scenario.frame))
+        )
         px4.parameters.update(scenario.px4_parameters)
         px4.battery_percent, px4.endurance_s = scenario.charge_percent, scenario.endurance_s
         px4.drain_follows_load, px4.accuracy_m = not scenario.is_sitl_battery, ACCURACY_M
@@ -101,7 +104,9 @@ class Testbed:
     def restart_node(self) -> None:
         """Replace the node by a new one, which knows nothing."""
         self.uplink.close()
-        self.supervisor = Supervisor(self.scenario.settings, self._new_worker)
+        settings, hills = self.scenario.settings, self.scenario.hills
+        reading = hills.read_terrain if hills else read_terrain
+        self.supervisor = Supervisor(settings, self._new_worker, read_terrain=reading)
         self.connection = Px4Connection(
             _URL, connect=lambda _: self.uplink, wall_s=lambda: self.px4.time_s
         )

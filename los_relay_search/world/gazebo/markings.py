@@ -1,6 +1,7 @@
 """Draws the terminals, their routes and the fence in a world. None of them is solid."""
 
 import cmath
+import math
 from dataclasses import replace
 from itertools import pairwise
 from xml.etree import ElementTree as ET
@@ -9,6 +10,7 @@ import numpy as np
 import shapely
 
 from los_relay_search.geometry.frames import LocalFrame
+from los_relay_search.geometry.ground import Ground
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.settings.fence import FenceOptions
 from los_relay_search.world.gazebo.elements import add, add_static_link, add_visual, fill, prism
@@ -20,6 +22,7 @@ _TERMINAL_COLOURS = (
 )
 _MAST_M = 6.0
 _ROUTE_WIDTH_M, _ROUTE_TOLERANCE_M = 1.0, 0.25
+_STRETCH_M, _OVER_HILLS_M = 10.0, 0.5
 _WALL_M = 0.5
 _KEEP_IN, _KEEP_OUT = ("0 0.13 0.02 1", 0.85), ("0.4 0 0 1", 0.6)  # With their transparency.
 
@@ -37,20 +40,29 @@ def add_terminal(world: ET.Element, number: int, place_m: Vec3) -> None:
     fill(add(add(ball, "geometry"), "sphere"), radius=2)
 
 
-def add_route(world: ET.Element, number: int, line_m: shapely.LineString) -> None:
+def add_route(
+    world: ET.Element, number: int, line_m: shapely.LineString, ground: Ground | None = None
+) -> None:
     """Paint a stripe for each stretch. Each route has its own height, or crossings flicker."""
     link = add_static_link(world, f"route_{number}")
     corners_m = line_m.simplify(_ROUTE_TOLERANCE_M, preserve_topology=False).coords
+    if ground:  # Short stretches keep close to it.
+        corners_m = shapely.LineString(corners_m).segmentize(_STRETCH_M).coords
     for index, (start, end) in enumerate(pairwise(complex(*corner) for corner in corners_m)):
         stripe = add_visual(link, f"stretch_{index}", _TERMINAL_COLOURS[number - 1])
         middle, (length_m, yaw_rad) = (start + end) / 2, cmath.polar(end - start)
-        place = f"{middle.real:.3f} {middle.imag:.3f} {0.04 + 0.02 * number:.2f}"
-        fill(stripe, pose=f"{place} 0 0 {yaw_rad:.5f}")
+        low_m, high_m = (ground.height_m(at.real, at.imag) if ground else 0 for at in (start, end))
+        up_m = (low_m + high_m) / 2 + (_OVER_HILLS_M if ground else 0.04) + 0.02 * number
+        pitch_rad = round(math.atan2(low_m - high_m, length_m), 5)
+        place = f"{middle.real:.3f} {middle.imag:.3f} {up_m:.2f}"
+        fill(stripe, pose=f"{place} 0 {pitch_rad:g} {yaw_rad:.5f}")
         size = f"{length_m + _ROUTE_WIDTH_M / 2:.3f} {_ROUTE_WIDTH_M} 0.01"
         fill(add(add(stripe, "geometry"), "box"), size=size)
 
 
-def add_fence(world: ET.Element, fence: FenceOptions, frame: LocalFrame, ceiling_m: float) -> None:
+def add_fence(
+    world: ET.Element, fence: FenceOptions, frame: LocalFrame, ceiling_m: float, low_m: float = 0.0
+) -> None:
     """Draw a green wall round the keep-in area, and a red block on all that is kept out of it."""
     allowed_m = fence.build(frame).area
     keep_in_m = replace(fence, keep_out_polygons_deg=(), keep_out_circles=()).build(frame).area
@@ -65,6 +77,7 @@ def add_fence(world: ET.Element, fence: FenceOptions, frame: LocalFrame, ceiling
         for number, (_, origin_m, rings_m) in enumerate(polylines_of(np.array([area_m])), 1):
             visual = add_visual(link, f"{name}_{number}", colour)
             fill(visual[0], emissive=colour)  # Lit by the sun alone, a clear colour looks grey.
-            fill(visual, pose="{:.0f} {:.0f} 0 0 0 0".format(*origin_m), cast_shadows="false")
+            fill(visual, pose="{:.0f} {:.0f} {:.0f} 0 0 0".format(*origin_m, low_m))
+            fill(visual, cast_shadows="false")
             fill(visual, transparency=transparency)
-            visual.append(prism(rings_m, ceiling_m))
+            visual.append(prism(rings_m, ceiling_m - low_m))

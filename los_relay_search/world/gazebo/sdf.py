@@ -19,7 +19,8 @@ import shapely
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint, LocalFrame, ground_distance_m
-from los_relay_search.geometry.vector import ZERO, Vec3
+from los_relay_search.geometry.vector import ZERO, Floats, Vec3
+from los_relay_search.link.terminals import placed_m
 from los_relay_search.settings.fence import FenceOptions
 from los_relay_search.settings.schema import Settings
 from los_relay_search.terminal_text import escaped
@@ -32,18 +33,20 @@ from los_relay_search.world.gazebo.elements import (
     prism,
     slug,
 )
+from los_relay_search.world.gazebo.ground import PAD_HALF_M, ground_triangles_m
 from los_relay_search.world.gazebo.markings import add_fence, add_route, add_terminal
-from los_relay_search.world.gazebo.mesh import stl_of
+from los_relay_search.world.gazebo.mesh import stl_of, stl_of_triangles
 from los_relay_search.world.gazebo.polylines import polylines_of
 from los_relay_search.world.projection import shapes_to_enu, shapes_to_lon_lat
 from los_relay_search.world.routes import GroundRoute
 
-CITY_MODEL = "city"
+CITY_MODEL, GROUND_MODEL = "city", "hills"
 CREDIT_PREFIX = " Buildings: "
 FOOTPRINTS_NAMESPACE = "urn:los-relay-search"
 MOST_SEPARATE_BUILDINGS = 350  # So many still run in real time: `benchmarks/gazebo.py --form`.
 
 _FARTHEST_M = 2000.0  # Farther from the city than this, a place is surely a mistake.
+_AROUND_M = 200.0  # Of hills round all that is in a world.
 _STEP_S = 0.004  # PX4's lockstep in Classic accepts only 250 Hz and its multiples.
 _HARMONIC_PLANE_M = 2100  # A plane is solid only this wide there, whatever its size.
 _PAD_RADIUS_M = 3
@@ -121,7 +124,7 @@ def write_sdf(  # noqa: PLR0913
     """Write the buildings, the ground, a take-off pad and a marker for each terminal.
 
     `routes` are drawn on the ground, each in the colour of the terminal with that number, and the
-    fence of `settings` up to their ceiling. Returns the path of the mesh, if one was written.
+    fence of `settings` up to their ceiling. Returns the path of a mesh, if any was written.
     """
     frame = LocalFrame(take_off.lat_deg, take_off.lon_deg)
     footprints_m = _moved(city.footprints_enu_m, city, frame)
@@ -129,27 +132,40 @@ def write_sdf(  # noqa: PLR0913
     if city.credit:
         root.append(ET.Comment(f"{CREDIT_PREFIX}{_inert(city.credit)} "))
     world = add(root, "world", name=world_name(city))
-    _add_environment(world, gazebo, frame)
+    ground = city.ground_in(frame)
+    _add_environment(world, gazebo, frame, ground.datum_m if ground else 0)
     covered_m = [*footprints_m, *([settings.fence.build(frame).area] if settings else [])]
-    _add_ground(world, gazebo, 2 * math.ceil(np.abs(shapely.total_bounds(covered_m)).max()) + 1000)
+    ends_m = [placed_m(terminal, frame, ground) for terminal in terminals]
+    hills_path, low_m, high_m = None, 0.0, 0.0
+    if ground:
+        around = shapely.buffer(shapely.points([(0, 0), *(m[:2] for m in ends_m)]), _AROUND_M)
+        box_m = shapely.total_bounds([*covered_m, *around]).reshape(2, 2)
+        triangles_m = ground_triangles_m(ground, box_m + np.array([[-_AROUND_M], [_AROUND_M]]))
+        hills_path = _add_hills(world, stl_of_triangles(triangles_m), path.parent, city)
+        low_m, high_m = triangles_m[..., 2].min(), triangles_m[..., 2].max()
+    else:
+        reach_m = math.ceil(np.abs(shapely.total_bounds(covered_m)).max())
+        _add_ground(world, gazebo, 2 * reach_m + 1000)
     if settings:
-        add_fence(world, settings.fence, frame, settings.max_altitude_m)
-    for number, terminal in enumerate(terminals, 1):
-        add_terminal(world, number, frame.to_enu(terminal))
+        add_fence(world, settings.fence, frame, high_m + settings.max_altitude_m, low_m)
+    for number, end_m in enumerate(ends_m, 1):
+        add_terminal(world, number, end_m)
     for number, route in sorted((routes or {}).items()):
         line_m = shapely.linestrings([route.places_enu_m[:, :2]])
-        add_route(world, number, _moved(line_m, city, frame)[0])
+        add_route(world, number, _moved(line_m, city, frame)[0], ground)
     link = add_static_link(world, CITY_MODEL)  # One model loads far quicker than hundreds.
     if as_mesh is None:
         as_mesh = gazebo is Gazebo.HARMONIC and len(city.buildings) > MOST_SEPARATE_BUILDINGS
-    mesh_path = _add_mesh(link, city, footprints_m, path.parent) if as_mesh else None
+    as_mesh = bool(city.buildings) and (as_mesh or bool(ground))  # A polyline stands at zero.
+    feet_m = city.feet_m - city.standing(take_off).z if ground else 0.0
+    mesh_path = _add_mesh(link, city, footprints_m, feet_m, path.parent) if as_mesh else None
     ET.indent(root)
     if as_mesh:
         _add_footprints(link, city, footprints_m)
-    else:
+    elif city.buildings:
         _add_buildings(link, city, footprints_m)
     path.write_bytes(ET.tostring(root, encoding="utf-8", xml_declaration=True) + b"\n")
-    return mesh_path
+    return hills_path or mesh_path
 
 
 def _inert(text: str) -> str:
@@ -158,7 +174,9 @@ def _inert(text: str) -> str:
     return re.sub("-+", "-", line).replace("<%", "< %")
 
 
-def _add_environment(world: ET.Element, gazebo: Gazebo, frame: LocalFrame) -> None:
+def _add_environment(
+    world: ET.Element, gazebo: Gazebo, frame: LocalFrame, elevation_m: float
+) -> None:
     fill(
         add(world, "physics", type="ode"),
         max_step_size=_STEP_S,
@@ -183,7 +201,7 @@ def _add_environment(world: ET.Element, gazebo: Gazebo, frame: LocalFrame) -> No
         world_frame_orientation="ENU",
         latitude_deg=frame.lat_deg,
         longitude_deg=frame.lon_deg,
-        elevation=0,
+        elevation=round(elevation_m, 3),
     )
     scene = add(world, "scene")
     fill(scene, ambient="0.55 0.55 0.55 1", background="0.75 0.84 0.93 1", shadows="false")
@@ -201,6 +219,22 @@ def _add_ground(world: ET.Element, gazebo: Gazebo, size_m: int) -> None:
     if is_box:
         fill(solid, pose="0 0 -50 0 0 0")
         fill(add(add(solid, "geometry"), "box"), size=f"{size_m} {size_m} 100")
+    _add_pad(link)
+
+
+def _add_hills(world: ET.Element, stl: bytes, folder: Path, city: City) -> Path:
+    link = add_static_link(world, GROUND_MODEL)
+    path = _write_mesh(stl, folder, f"{world_name(city)}_ground")
+    for part in (add(link, "collision", name="hills"), add_visual(link, "ground", _GROUND)):
+        fill(add(add(part, "geometry"), "mesh"), uri=path.name)
+    slab = add(link, "collision", name="pad")  # Legs stand more steadily on a box than on a mesh.
+    fill(slab, pose="0 0 -0.45 0 0 0")
+    fill(add(add(slab, "geometry"), "box"), size=f"{2 * PAD_HALF_M} {2 * PAD_HALF_M} 1")
+    _add_pad(link)
+    return path
+
+
+def _add_pad(link: ET.Element) -> None:
     pad = add_visual(link, "take_off_pad", "0.95 0.8 0.1 1")
     fill(add(add(pad, "geometry"), "cylinder"), radius=_PAD_RADIUS_M, length=0.04)
 
@@ -220,11 +254,17 @@ def _add_buildings(link: ET.Element, city: City, footprints_m: np.ndarray) -> No
             part.tail = "\n"
 
 
-def _add_mesh(link: ET.Element, city: City, footprints_m: np.ndarray, folder: Path) -> Path:
-    """Write the mesh under a name that depends on it, so that no other world's is replaced."""
-    stl = stl_of(footprints_m, city.heights_m)
-    path = folder / f"{world_name(city)}_{hashlib.sha256(stl).hexdigest()[:8]}.stl"
+def _write_mesh(stl: bytes, folder: Path, name: str) -> Path:
+    """Write a mesh under a name that depends on it, so that no other world's is replaced."""
+    path = folder / f"{name}_{hashlib.sha256(stl).hexdigest()[:8]}.stl"
     path.write_bytes(stl)
+    return path
+
+
+def _add_mesh(
+    link: ET.Element, city: City, footprints_m: np.ndarray, feet_m: Floats | float, folder: Path
+) -> Path:
+    path = _write_mesh(stl_of(footprints_m, city.heights_m, feet_m), folder, world_name(city))
     for part in (add(link, "collision", name="buildings"), add_visual(link, "walls", _WALLS)):
         fill(add(add(part, "geometry"), "mesh"), uri=path.name)
     return path

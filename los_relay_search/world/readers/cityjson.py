@@ -147,6 +147,7 @@ class _Reader:
             tree = shapely.STRtree([shapes[index] for index in self._grounds])
             for index, (low, top) in self._raised.items():
                 self._set_height(index, top - min(low, grounds[tree.nearest(shapes[index])]))
+        self.raw.feet_m = {index: foot * self._unit_m for index, foot in self._grounds.items()}
         return self.raw
 
     def _add_member(

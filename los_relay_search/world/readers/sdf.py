@@ -9,7 +9,12 @@ import shapely
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.textfile import read_text
-from los_relay_search.world.gazebo.sdf import CITY_MODEL, CREDIT_PREFIX, FOOTPRINTS_NAMESPACE
+from los_relay_search.world.gazebo.sdf import (
+    CITY_MODEL,
+    CREDIT_PREFIX,
+    FOOTPRINTS_NAMESPACE,
+    GROUND_MODEL,
+)
 from los_relay_search.world.raw_city import MAX_FILE_BYTES, RawCity, ReadOptions
 
 
@@ -28,6 +33,10 @@ def read(path: Path, _: ReadOptions) -> RawCity:
         raise InputError(
             f"{path} is not a world from los-relay world export; give the city that it was made of"
         )
+    if root.find(f"world/model[@name='{GROUND_MODEL}']") is not None and not model.findall(
+        "link/*"
+    ):
+        raise InputError(f"{path} has only hills; give the elevation model that it was made of")
     try:
         raw = _raw_city(model, place)
     except (ValueError, shapely.errors.ShapelyError) as error:

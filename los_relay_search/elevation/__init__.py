@@ -1,0 +1,1 @@
+"""Elevation models: reading them, and keeping a sortie's ground ready."""
