@@ -44,7 +44,7 @@ midpoint. Both are medians, and a sortie that does not relay counts as the worst
 unserved is "partial", and counts as the worst too. With --move, the score is the share of the
 route that was spent in outage.
 
-With an elevation model for a world, --flight draws terminals 0.8 to 2 km apart with a hill between,
+With an elevation model for a world, --flight draws terminals 1 to 2 km apart with a hill between,
 takes off at the first, and scores against the best place within 2.5 km of that. A city stands on
 the settings' terrain.file.
 

@@ -60,7 +60,7 @@ def read_whole(path: Path) -> tuple[LocalFrame, Box, Ground]:
         middle_and_corners = np.array([(0.5, 0.5), (0, 0), (0, 1), (1, 0), (1, 1)])
         rows, columns = (middle_and_corners * model.shape).T
         lons_deg, lats_deg = rasterio.warp.transform(
-            model.crs, _GEODETIC, *(model.transform * (columns, rows))
+            model.crs, _GEODETIC, *_applied(model.transform, columns, rows)
         )
         frame = LocalFrame(lats_deg[0], lons_deg[0])
         east_m, north_m = np.sort(frame.to_east_north_m(np.c_[lats_deg, lons_deg][1:]).T).tolist()
@@ -152,8 +152,14 @@ def _cells_of(model: Dataset, frame: LocalFrame, places_m: Floats) -> Floats:
     """Return the row and the column of each place, from the model's outer corner."""
     lats_deg, lons_deg = frame.to_lats_lons_deg(places_m).T
     xy = np.array(rasterio.warp.transform(_GEODETIC, model.crs, lons_deg, lats_deg))
-    columns, rows = ~model.transform * tuple(np.nan_to_num(xy, posinf=1e12, neginf=-1e12))
+    columns, rows = _applied(~model.transform, *np.nan_to_num(xy, posinf=1e12, neginf=-1e12))
     return np.column_stack([rows, columns])
+
+
+def _applied(transform: rasterio.Affine, first: Floats, second: Floats) -> tuple[Floats, Floats]:
+    """Its own operator for this differs between the versions that rasterio allows."""
+    a, b, c, d, e, f = transform[:6]
+    return a * first + b * second + c, d * first + e * second + f
 
 
 def _heights_m(model: Dataset, window: Window, shape: tuple[int, ...]) -> np.ndarray:

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
+from scipy import ndimage
 
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import PairFrame
@@ -108,6 +109,7 @@ def _draw_relief(axes: Axes, ground: Ground, east_m: Floats, north_m: Floats) ->
     """Shade the hills, lit from the north-west."""
     heights_m = ground.height_m(*np.meshgrid(east_m, north_m[::-1]))
     step_m = east_m[1] - east_m[0]
+    heights_m = ndimage.gaussian_filter(heights_m, ground.cell_m.max() / step_m / 3)  # No facets.
     light = LightSource(315, 45).hillshade(heights_m, dx=step_m, dy=step_m)
     extent_m = east_m[0], east_m[-1], north_m[0], north_m[-1]
     axes.imshow(light, cmap="gray", vmin=-1.6, vmax=1.05, extent=extent_m, zorder=0)

@@ -48,6 +48,8 @@ def sight(summary: Summary) -> str:
         return ""
     if summary["in_sight"]:
         return "in sight of every terminal, as far as the readings show"
+    if "above_ground_m" in (summary["relay"] or ()):
+        return "sight unproven: a link may bend over a ridge, or pass through trees"
     return "sight unproven: a link may rest on a reflection, or on a building's edge"
 
 

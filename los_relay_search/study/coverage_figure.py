@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from los_relay_search.report import style
 from los_relay_search.study.forecast import MapForecast
 
-_RANGE_DB = 24.0
+_RANGE_DB, _HILLS_RANGE_DB = 24.0, 50.0
 
 
 def draw_coverage(forecast: MapForecast, title: str, path: Path) -> None:
@@ -31,7 +31,8 @@ def draw_coverage(forecast: MapForecast, title: str, path: Path) -> None:
         }
     )
     best_db = float(forecast.levels_db(best_m).min())
-    scale = ScalarMappable(Normalize(best_db - _RANGE_DB, best_db), style.LEVELS)
+    range_db = _RANGE_DB if forecast.gain_tables else _HILLS_RANGE_DB
+    scale = ScalarMappable(Normalize(best_db - range_db, best_db), style.LEVELS)
     with mpl.rc_context(style.RC):
         figure = Figure(figsize=(13, 5.2), layout="constrained")
         views = list(figure.subplots(1, len(layers), sharex=True, sharey=True, squeeze=False)[0])

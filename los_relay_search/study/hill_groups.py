@@ -7,16 +7,14 @@ import numpy as np
 from los_relay_search.errors import InputError
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.link.diffraction import Profiles
 from los_relay_search.world.city import City
-from los_relay_search.world.hill_horizon import LOOKS
 from los_relay_search.world.hills import HELD_AT_M, least_floor_m
 from los_relay_search.world.pairs import Group
 
-SEPARATION_M = (800.0, 2000.0)  # From the first terminal to each other.
+SEPARATION_M = (1000.0, 2000.0)  # From the first terminal to each other.
 FENCE_M = 2500.0  # About the first, where the aircraft takes off.
-_RIDGE_M = 20.0  # The ground stands at least this far over the line between two terminals.
-_TRIES = 2000
+_RIDGE_M = 30.0  # The ground stands at least this far over the higher of two terminals.
+_TRIES, _LOOKS = 2000, 100
 
 
 def draw_hill_groups(city: City, count: int, seed: int, terminals: int) -> list[Group]:
@@ -40,12 +38,14 @@ def _draw(city: City, random: np.random.Generator, terminals: int) -> tuple[GeoP
         is_inside = ((others_m > box_m[0]) & (others_m < box_m[1])).all(axis=1)
         places_m = np.vstack([first_m, others_m[is_inside]])
         places_m = np.column_stack([places_m, city.ground_m(places_m) + HELD_AT_M])
-        ridges_m = Profiles.of(city.ground, places_m[0], places_m, LOOKS).over_m.max(axis=1)
+        lines_m = np.linspace(places_m[0], places_m, _LOOKS)
+        tops_m = city.ground.height_m(lines_m[..., 0], lines_m[..., 1]).max(axis=0)
+        ridges_m = tops_m - np.maximum(places_m[:, 2], places_m[0, 2])
         if len(chosen := [0, *np.flatnonzero(ridges_m > _RIDGE_M)][:terminals]) == terminals:
             return tuple(
                 city.frame.to_geo(Vec3.of(places_m[row]).at_height(HELD_AT_M)) for row in chosen
             )
     raise InputError(
-        f"{city.name} has no hills that keep terminals 0.8 to 2 km apart from seeing each other;"
+        f"{city.name} has no hills that keep terminals 1 to 2 km apart from seeing each other;"
         " give the terminals yourself"
     )

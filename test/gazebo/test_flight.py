@@ -7,6 +7,7 @@ use their usual ports, so run them in a network namespace; docs/simulation.md sa
 import math
 import os
 import subprocess
+import time
 from pathlib import Path
 
 import pytest
@@ -14,7 +15,9 @@ import shapely
 import yaml
 from support import harmonic
 from support.cities import read_terminals
+from support.hills import CEILING_M, FLOOR_M, heights_m, hill_values, write_model
 from support.sitl import BUILD, needs_px4
+from support.town import FRAME
 
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
@@ -86,3 +89,34 @@ def test_it_serves_three_and_follows_one_and_keeps_out_of_their_middle(gazebo, s
     assert (track := shapely.LineString(track_m)).length > 50
     assert track.distance(shapely.Point(city.frame.to_enu(middle)[:2])) > 20
     assert true_place_m(gazebo).z > city.max_height_m
+
+
+@pytest.mark.parametrize("gazebo", [Gazebo.HARMONIC], indirect=True, ids=["harmonic"])
+def test_it_relays_beyond_a_solid_ridge_and_lands_at_home(gazebo, station, tmp_path):
+    model, environment = write_model(tmp_path / "ridge.tif"), os.environ | {"GZ_IP": "127.0.0.1"}
+    overrides = {"record_dir": str(tmp_path / "bags"), "budget.relay_s": 10, "on_finish": "return"}
+    values = hill_values(model, overrides, (Vec3(850, -300, 0), Vec3(850, 300, 0)))
+    (settings := tmp_path / "hills.yaml").write_text(yaml.safe_dump(values))
+    px4_dir, home = Path(BUILD).parents[1], (FRAME.lat_deg, FRAME.lon_deg)
+    flight = prepare(str(model), LaunchSettings(settings), gazebo, px4_dir, tmp_path, near=home)
+    flight.px4.environment["PX4_PARAM_SIM_BAT_DRAIN"] = "3000"
+    for name, command, more in (flight.server, flight.px4):
+        station.processes.start(name, command, cwd=tmp_path, env=os.environ | more)
+    station.processes.start_all(
+        Simulation(flight.radios_world, settings, {}, "mesh_2g4", is_sitl=True)
+    )
+    track_m = []
+
+    def is_down():
+        if station.watcher.text("state") not in ("", "WAITING"):
+            track_m.append(harmonic.places_m("ridge", environment)[1]["x500_0"])
+            time.sleep(1)
+        return "down and disarmed" in station.log()
+
+    station.until(is_down, 1800)
+    low_m, high_m = heights_m(track_m).min(), heights_m(track_m).max()
+    print(station.log(), f"{low_m:.1f} to {high_m:.1f} m; down at {track_m[-1]}")  # noqa: T201
+    assert "RELAYING" in station.log()
+    assert max(at_m.x for at_m in track_m) > 700
+    assert FLOOR_M < low_m < high_m < CEILING_M
+    assert math.hypot(*track_m[-1]) < 3

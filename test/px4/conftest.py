@@ -54,9 +54,14 @@ class SecondClient:
 
 
 @pytest.fixture
-def fly(station, tmp_path):
-    client = SecondClient()
+def client():
+    second = SecondClient()
+    yield second
+    second.connection.close()
 
+
+@pytest.fixture
+def fly(station, client, tmp_path):
     def start(px4_parameters=None, town_east_m=0, uploads=(), **overrides):
         told = {f"PX4_PARAM_{name}": str(value) for name, value in (px4_parameters or {}).items()}
         start_px4(station, tmp_path, **told)
@@ -69,5 +74,4 @@ def fly(station, tmp_path):
         world, settings = write_town(tmp_path, overrides, client.town_frame)
         return client, start_nodes(station, world, settings, "mmwave")
 
-    yield start
-    client.connection.close()
+    return start

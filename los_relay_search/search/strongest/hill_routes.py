@@ -23,7 +23,7 @@ from los_relay_search.search.strongest.sampling import systematic_resample
 _ROUTES, _LOOKS = 60, 12  # And so many places along each.
 _STEPS = 14  # In a leg.
 _AHEAD_M = 120.0  # It steers for the place this far along the route.
-_UPPER_M = 25.0  # It stays this near the ceiling, where its readings say most.
+_UPPER_M = 12.0  # It stays this near the ceiling, where its readings say most.
 _PATIENCE_S = 40.0  # Added to each route's time, or a small gain close by would always win.
 _DIRECTION_LENGTH = 0.5  # The kernel distance within which a reading tests a candidate.
 _BACK_SHARE = 0.5  # Of visits, after which it flies back to the best place so far.
