@@ -4,11 +4,13 @@ python benchmarks/node.py stream    a sortie in real time, with every core kept 
 python benchmarks/node.py eighth    the same, with the node held to an eighth of one core
 python benchmarks/node.py ticks     the longest tick with each strategy and a slow plug-in, and RViz
 python benchmarks/node.py hour      a simulated hour of RELAYING, in lock-step
+python benchmarks/node.py hills     the first plan, ticks and memory: a 5 km fence, eight terminals
 """
 
 import argparse
 import contextlib
 import fcntl
+import math
 import multiprocessing
 import os
 import struct
@@ -19,17 +21,20 @@ import time
 from pathlib import Path
 
 import numpy as np
+import yaml
 from nav_msgs.msg import Path as PathMessage
 from visualization_msgs.msg import MarkerArray
 
+from los_relay_search.geometry.frames import LocalFrame
 from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.strategy_names import BUILT_IN, ENTRY_POINT_GROUP
 from los_relay_search.sim import placement
 from los_relay_search.sim.processes import Processes, Simulation, free_ports, settings_beside
 from los_relay_search.sim.standin import main
-from los_relay_search.sim.standin.commander import StandIn
 from los_relay_search.sim.standin.server import StandInServer
 from los_relay_search.sim.watcher import Watcher
+from los_relay_search.study.hill_groups import draw_hill_groups
+from los_relay_search.world.hills import write_sample_model
 from los_relay_search.world.load import load_city
 
 WORLD, NAMESPACE = "helsinki", f"/benchmark_{os.getpid()}"
@@ -91,16 +96,27 @@ def memory_mb(pids):
     return (kilobytes(pids[0], "Rss") + sum(own_kb)) * 1.024e-3
 
 
+def peak_memory_mb(pids):
+    """Return `memory_mb`, plus how far each process has fallen from its own peak."""
+    peaks, nows = (
+        [int(Path(f"/proc/{pid}/status").read_text().split(key)[1].split()[0]) for pid in pids]
+        for key in ("VmHWM:", "VmRSS:")
+    )
+    return memory_mb(pids) + (sum(peaks) - sum(nows)) * 1.024e-3
+
+
 @contextlib.contextmanager
-def sortie(speed, strategy="strongest", radio="mmwave"):
+def sortie(speed, strategy="strongest", radio="mmwave", site=None):
     """Start the two nodes and a stand-in on a thread. Yield the processes and the server."""
-    ports, settings = free_ports(), settings_beside(WORLD)
-    start = placement.take_off_point(load_city(WORLD), load_settings(settings))
-    server = StandInServer(StandIn(), start, [f"udpout:127.0.0.1:{port}" for port in ports])
+    world, settings, take_off = site or (WORLD, settings_beside(WORLD), None)
+    ports, city, values = free_ports(), load_city(world), load_settings(settings)
+    start = placement.take_off_point(city, values, take_off)
+    px4 = placement.stand_in_at(city, values, LocalFrame(*start[:2]))
+    server = StandInServer(px4, start, [f"udpout:127.0.0.1:{port}" for port in ports])
     for port in server.ports:
         port.open()
     with tempfile.TemporaryDirectory() as folder:
-        nodes = Simulation(WORLD, settings, {"record_dir": folder}, radio, ports=ports).nodes()
+        nodes = Simulation(world, settings, {"record_dir": folder}, radio, ports=ports).nodes()
         nodes["relay_search"] |= {"use_sim_time": speed > 1, "strategy": strategy}
         nodes["relay_search"]["budget.search_s"] = 900.0 if strategy == "strongest" else 120.0
         processes = Processes(Path(folder), NAMESPACE)
@@ -182,19 +198,24 @@ def ticks():
     """Each sortie has a process to itself, because a stand-in's thread never ends."""
     sorties = [(name, radio) for name in BUILT_IN for radio in ("mmwave", "mesh_2g4")]
     for arguments in (*sorties, ("sluggish", "mmwave")):
-        process = multiprocessing.get_context("fork").Process(target=tick, args=arguments)
-        process.start()
-        process.join()
+        in_a_process(tick, *arguments)
 
 
-def tick(strategy, radio):
-    with sortie(1000, strategy, radio) as (processes, server):
+def in_a_process(function, *arguments):
+    process = multiprocessing.get_context("fork").Process(target=function, args=arguments)
+    process.start()
+    process.join()
+
+
+def tick(strategy, radio, site=None):
+    with sortie(1000, strategy, radio, site) as (processes, server):
         threading.Thread(target=main.serve, args=(server, 20), daemon=True).start()
         watcher = Watcher(NAMESPACE)
         watcher.watch(MarkerArray, "relay_search/markers", 1)
         watcher.watch(PathMessage, "relay_search/path", 1)
         watcher.wait_for(lambda: watcher.text("outcome") or processes.casualty(), 900)
         flown = f"{watcher.text('outcome')} after {server.px4.time_s:.0f} s"
+        flown += f", {peak_memory_mb(node_and_planner(processes)):.0f} MB at most"
         print(f"{strategy}, {radio}: {flown}; {last_words(processes)}", flush=True)
 
 
@@ -210,6 +231,30 @@ def hour():
         print(processes.log("relay_search").splitlines()[-1])
 
 
+def hills():
+    with tempfile.TemporaryDirectory() as folder:
+        write_sample_model(model := Path(folder, "hills.tif"))
+        (group,) = draw_hill_groups(load_city(model), 1, seed=0, terminals=8)
+        values = {"terrain.file": str(model), "min_altitude_m": 40.0, "fence.radius_m": 5000.0}
+        for number, terminal in enumerate(group.terminals, 1):
+            values |= {f"terminal_{number}.{name}": v for name, v in terminal._asdict().items()}
+        (settings := Path(folder, "hills.yaml")).write_text(yaml.safe_dump(values))
+        site = str(model), settings, group.terminals[0][:2]
+        in_a_process(first_plan, site)
+        in_a_process(tick, "strongest", "telemetry_900", site)
+
+
+def first_plan(site):
+    """Time it in real time, from the start of the search until the aircraft is on its way."""
+    with sortie(1, radio="telemetry_900", site=site) as (processes, server):
+        threading.Thread(target=main.serve, args=(server, 1), daemon=True).start()
+        wait_for(processes, "SEARCHING", lambda: time.sleep(0.02))
+        began_s, began_m = time.monotonic(), server.px4.vehicle.position_enu_m
+        while math.dist(server.px4.vehicle.position_enu_m[:2], began_m[:2]) < 0.5:
+            time.sleep(0.02)
+        print(f"it moved off {time.monotonic() - began_s:.1f} s after the search began", flush=True)
+
+
 if __name__ == "__main__":
     os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
     parser = argparse.ArgumentParser(
@@ -220,6 +265,7 @@ if __name__ == "__main__":
         "eighth": lambda: stream(is_limited=True),
         "ticks": ticks,
         "hour": hour,
+        "hills": hills,
     }
     parser.add_argument("part", choices=parts)
     parts[parser.parse_args().part]()

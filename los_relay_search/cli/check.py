@@ -79,7 +79,9 @@ def run(options: argparse.Namespace) -> int:
     notes += warnings.cautions(settings)
     for fix in fixes.values():
         settings = settings.with_fix(fix)
+    return_m = None
     if answered:
+        return_m = _check_site(settings, connection, vehicle, energy, problems, notes)
         problems += _autopilot_problems(settings, connection, time_s, vehicle)
         # Away from the aircraft, no radio is expected to answer.
         problems += [
@@ -92,9 +94,7 @@ def run(options: argparse.Namespace) -> int:
             for system_id, index in connection.others.terminal_of_system.items()
             if index not in fixes
         ]
-    return_m = None
     if answered and connection.frame:
-        return_m = _check_site(settings, connection, vehicle, energy, problems, notes)
         problems += preflight.energy_problems(settings, energy, connection.frame, vehicle)
         notes += warnings.energy_cautions(settings, energy, connection.frame, vehicle)
         notes += warnings.fence_cautions(settings, connection.frame, vehicle, connection.geofence)

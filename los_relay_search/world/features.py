@@ -100,7 +100,9 @@ class Features:
         """Return each shape's elevation, or NaN. A flat outline may be its foot or its eaves."""
         feet_m = np.full(len(self._shapes), np.nan)
         feet_m[list(self._raw.feet_m)] = list(self._raw.feet_m.values())
-        corners, owners = shapely.get_coordinates(self._shapes[is_3d], include_z=True, return_index=True)
+        corners, owners = shapely.get_coordinates(
+            self._shapes[is_3d], include_z=True, return_index=True
+        )
         if len(corners):
             np.fmin.at(feet_m, np.flatnonzero(is_3d)[owners], corners[:, 2] * self._unit_m())
             feet_m[~(np.abs(feet_m) < _HIGHEST_GROUND_M) | (feet_m < _LOWEST_GROUND_M)] = np.nan

@@ -9,6 +9,7 @@ import pytest
 from pymavlink.dialects.v20 import common as mavlink
 from support.devices import MACS, OpenWrt
 from support.fences import circle
+from support.hills import FLOOR_M, RIDGE_M, hill_values, write_model
 from support.town import FRAME, write_town
 
 from los_relay_search.autopilot.port import Port
@@ -194,6 +195,19 @@ def test_a_terminal_that_is_a_mavlink_system_is_checked_where_it_says_it_is(chec
     assert "terminal 3 is 67 km from the take-off point" in str(report["problems"])
     (note,) = report["notes"]
     assert note.startswith("terminal 4 sent no position as MAVLink system 8")
+
+
+def test_over_terrain_it_gives_the_return_altitude_that_opens_the_site(check, tmp_path):
+    values = hill_values(write_model(tmp_path / "ridge.tif", plain_m=0.0))
+    needed_m = RIDGE_M + FLOOR_M + 14 + 3
+    status, report = check(values, SAFE | {"RTL_RETURN_ALT": 80})
+    assert (status, report["return_altitude_m"]) == (0, pytest.approx(needed_m, abs=1))
+    assert any("stays short of higher ground" in note for note in report["notes"])
+    _, said = check(values, SAFE | {"RTL_RETURN_ALT": needed_m + 1}, as_json=False)
+    assert "opens the whole site" in said
+    assert "RTL_RETURN_ALT" not in said
+    status, report = check(values, SAFE | {"RTL_RETURN_ALT": 35})
+    assert (status, "would not clear the ground" in report["problems"][0]) == (1, True)
 
 
 def test_px4s_defaults_and_far_terminals_fail(check):

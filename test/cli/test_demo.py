@@ -63,6 +63,16 @@ def test_the_default_demo_finds_a_far_stronger_place_than_its_start(tmp_path):
 
 
 @needs_ros
+def test_the_demo_over_hills_relays_and_replays(tmp_path):
+    process = start_demo(tmp_path, "--world", "hills", "--json")
+    printed, progress = process.communicate(timeout=600)
+    assert process.returncode == 0, progress
+    result = json.loads(printed)
+    assert (result["outcome"], result["truth"]["sees_both"]) == ("relaying", True)
+    assert result["replay"]["ticks_matched"] == result["replay"]["ticks"] > 1000
+
+
+@needs_ros
 def test_the_demo_relays_and_the_nodes_own_bag_replays(tmp_path):
     process = start_demo(tmp_path, *TWO_LEVELS, "--json")
     printed, progress = process.communicate(timeout=300)

@@ -156,7 +156,7 @@ def test_a_map_that_lacks_a_building_is_overruled(plan):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        (lambda record: record.update(prior_version=2), "upgrade los_relay_search"),
+        (lambda record: record.update(prior_version=3), "upgrade los_relay_search"),
         (lambda record: record.update(terminals=[]), "damaged"),
         (lambda record: record.update(place_enu_m=[math.nan, 0, 30]), "damaged"),
         (lambda record: record["terminals"][0]["excess_db"].pop(), "damaged"),

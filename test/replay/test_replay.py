@@ -162,7 +162,7 @@ def test_another_releases_names_are_skipped_or_defaulted(tmp_path, records):
 
 @pytest.mark.parametrize(
     ("change", "message"),
-    [({"format_version": 2}, "version 2.*upgrade"), ({"frame": {"lat_deg": 99}}, "damaged")],
+    [({"format_version": 3}, "version 3.*upgrade"), ({"frame": {"lat_deg": 99}}, "damaged")],
 )
 def test_a_header_that_cannot_be_used_is_refused(tmp_path, records, change, message):
     with pytest.raises(InputError, match=message):

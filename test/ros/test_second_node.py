@@ -64,7 +64,10 @@ def test_a_second_node_offers_nothing_until_it_gets_the_port(station, second, tm
     first.terminate()
     assert first.wait(60) == 0
     station.until(lambda: station.watcher.text("state") == "WAITING" and offers(station) == ONE)
-    assert station.call("abort").message == "no sortie is running; the state is WAITING"
+    # Until it has heard that the vehicle is armed, an abort only cancels its automatic start.
+    station.until(
+        lambda: station.call("abort").message == "no sortie is running; the state is WAITING"
+    )
 
 
 def test_a_node_whose_port_any_other_program_holds_is_silent(station, second):

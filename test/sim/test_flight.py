@@ -102,7 +102,7 @@ def test_the_seed_decides_the_sortie():
 
 
 def test_a_terminal_indoors_or_under_the_ground_is_refused():
-    with pytest.raises(InputError, match="ground is flat"):
+    with pytest.raises(InputError, match="world is level"):
         simulate(town(), town_settings({"terminal_1.height_m": -3}))
     with pytest.raises(InputError, match="terminal 2 is inside a building"):
         simulate(town(), town_settings({}, (TERMINALS_M[0], Vec3(0, -20, 0))))

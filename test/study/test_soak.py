@@ -1,19 +1,25 @@
 """A short soak, the seeds that once failed, and proof that the judge can tell."""
 
+from dataclasses import replace
+from functools import partialmethod
+
 import pytest
 
 from los_relay_search.autopilot import connection, hold_target
 from los_relay_search.mission.control import way_home
 from los_relay_search.mission.energy import budget as energy
 from los_relay_search.mission.motion import limits, trajectory
+from los_relay_search.mission.motion.return_clearance import ReturnClearance
 from los_relay_search.mission.signals import Request, Setpoint
 from los_relay_search.mission.states import ENDED, State
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.mission.vehicle import guards, pauses
 from los_relay_search.study.soak import faults
+from los_relay_search.study.soak.hills import Hills
 from los_relay_search.study.soak.sortie import fly_seed
 
 SEED = 16  # A quick sortie with `plane`, from the ground.
+HILLY_SEED = 31  # `strongest`, to a terminal behind a ridge.
 
 
 def fly_plain(planned):
@@ -61,6 +67,35 @@ def test_a_short_soak_has_no_violation(seed):
 def test_nor_has_one_of_teams(seed):
     result = fly_seed(seed, is_team=True)
     assert result.violations == {}, story(result)
+
+
+@pytest.mark.parametrize("seed", range(3, 9))
+def test_nor_has_one_over_hills(seed):
+    result = fly_seed(seed, is_hilly=True)
+    assert result.violations == {}, story(result)
+
+
+def test_the_judge_sees_a_return_that_would_hit_a_hill(monkeypatch):
+    def low_return(injector):
+        injector.bed.px4.parameters["RTL_RETURN_ALT"] = 10
+        yield
+
+    assert fly_seed(HILLY_SEED, [(1, low_return)], is_hilly=True).violations == {}
+    monkeypatch.setattr(ReturnClearance, "open_part", lambda _, fence, __: fence)
+    monkeypatch.setattr(ReturnClearance, "update", nothing)
+    result = fly_seed(HILLY_SEED, [(1, low_return)], is_hilly=True)
+    assert "return" in result.violations, story(result)
+
+
+def test_and_a_node_that_takes_the_hills_for_level(monkeypatch):
+    monkeypatch.setattr(Hills, "read_terrain", partialmethod(level_terrain, Hills.read_terrain))
+    result = fly_seed(HILLY_SEED, [], is_hilly=True)
+    assert {"depth", "ceiling"} & set(result.violations), story(result)
+
+
+def level_terrain(hills, read, settings, frame):
+    level = replace(hills.model, heights_m=0 * hills.model.heights_m + hills.model.heights_m.mean())
+    return read(hills._replace(model=level), settings, frame)
 
 
 def nothing(*_, **__):

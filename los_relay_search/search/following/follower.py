@@ -80,6 +80,8 @@ class Follower:
         horizon_s, hop_s = _HORIZON_S * self._scale, _LONGEST_HOP_S * math.sqrt(self._scale)
         places_m = np.vstack([start_m, allowed(self._draw(predictors, start_m, airspace))])
         risks = self._risks(links, places_m, _LOOKAHEAD_S)
+        if self._scale > 1:  # The next opening may be minutes away, so it must set off early.
+            risks = (risks + self._risks(links, places_m, _LOOKAHEAD_S * self._scale)) / 2
         times_s = self._speeds.time_s(places_m - start_m)
         # A path's risk is first estimated from its ends, and then computed for the best few.
         estimated_s = _costs_s(times_s, (risks + risks[0]) / 2, risks, horizon_s)

@@ -46,7 +46,8 @@ def shape_if_geometry(members: dict[str, Any]) -> object:
                 shapely.geometry.shape({"type": kind, "coordinates": coordinates})
             )
         if kind == "polygon":
-            return _polygon(lower_keys(members)["coordinates"], 2)
+            rings = lower_keys(members)["coordinates"]
+            return _polygon(rings, _dimensions([rings]))
         if kind == "multipolygon":
             return _multipolygon(lower_keys(members)["coordinates"])
         if kind == "geometrycollection":
@@ -115,10 +116,14 @@ def _polygon(rings: Rings, dimensions: int) -> shapely.Polygon:
 
 
 def _multipolygon(polygons: list[Rings]) -> shapely.MultiPolygon:
-    """Keep the heights of the corners where the polygons may be the faces of a solid."""
+    dimensions = _dimensions(polygons)
+    return shapely.multipolygons([_polygon(rings, dimensions) for rings in polygons])
+
+
+def _dimensions(polygons: list[Rings]) -> int:
+    """Return 3 if every corner has an elevation: of the ground, or of a solid's faces."""
     corners = (corner for rings in polygons for ring in rings for corner in ring)
-    is_3d = len(polygons) > 1 and all(len(c) > 2 and c[2] is not None for c in corners)
-    return shapely.multipolygons([_polygon(rings, 3 if is_3d else 2) for rings in polygons])
+    return 3 if all(len(c) > 2 and isinstance(c[2], int | float) for c in corners) else 2
 
 
 def _esri_polygon(rings: Rings) -> shapely.Geometry:
