@@ -217,7 +217,7 @@ def test_it_follows_a_terminal_that_walks_into_a_hills_shadow(tmp_path):
 
     path = write_model(tmp_path / "a.tif", knoll_m)
     way = [
-        FRAME.to_geo(Vec3(x, y, 0)) for x, y in ((880, 0), (1050, 300), (1020, 600), (1020, 610))
+        FRAME.to_geo(Vec3(x, y, 0)) for x, y in ((880, 0), (1000, 200), (1020, 400), (1020, 410))
     ]
     points = "".join(
         f'<trkpt lat="{lat}" lon="{lon}"><time>2026-05-01T10:0{minute}:00Z</time></trkpt>'

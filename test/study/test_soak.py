@@ -19,7 +19,7 @@ from los_relay_search.study.soak.hills import Hills
 from los_relay_search.study.soak.sortie import fly_seed
 
 SEED = 16  # A quick sortie with `plane`, from the ground.
-HILLY_SEED = 31  # `strongest`, to a terminal behind a ridge.
+HILLY_SEED = 59  # `strongest`, to a terminal behind a ridge.
 
 
 def fly_plain(planned):

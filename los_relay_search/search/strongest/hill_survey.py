@@ -14,7 +14,7 @@ from los_relay_search.search.strongest.sampling import HillSampler
 # Tune with: docs/tuning.md, "hills".
 # It stops when no place promises this much for each minute that a visit adds. The rate rises by as
 # much again in each `_RISE_S` beyond the flight to the model's best place.
-_STOP_DB_PER_MINUTE, _RISE_S = 0.35, 100.0
+_STOP_DB_PER_MINUTE, _RISE_S = 0.45, 80.0
 _VISIT_S = 30.0  # The least that a visit counts as.
 _SHORTLIST = 60  # The candidates whose visits are timed.
 _UNHEARD_TIMEOUT_S = 400.0  # Beyond that flight, while no place hears every terminal.
