@@ -9,7 +9,10 @@ import pytest
 import shapely
 from support import harmonic
 from support.cities import ELL, city_of
+from support.hills import ridge_m, write_model
+from support.town import FRAME
 
+from los_relay_search.geometry.vector import Vec3
 from los_relay_search.resources import shipped
 from los_relay_search.world.gazebo.sdf import Gazebo, take_off_place, world_name, write_sdf
 from los_relay_search.world.generate import generate_city
@@ -71,7 +74,12 @@ def misses_m(world_file, name):
     assert len(fallen_m) == 2 * COUNT
     assert 0.1 < (fallen_m[:, 2] > 1).mean() < 0.9
     starts_m = np.vstack([fallen_m + RUN_M * np.array(UP), bumped_m - RUN_M * np.array(EAST)])
-    axes = [UP] * len(fallen_m) + [EAST] * len(bumped_m)
+    ends_m, log = rests_m(world_file, name, starts_m, [UP] * len(fallen_m) + [EAST] * len(bumped_m))
+    return np.linalg.norm(ends_m - np.vstack([fallen_m, bumped_m]), axis=1), log
+
+
+def rests_m(world_file, name, starts_m, axes):
+    """Return where balls on rails come to rest, and the server's log."""
     balls = "".join(map(ball, range(len(axes)), starts_m, axes))
     text = world_file.read_text("utf-8").replace("</world>", f"{balls}</world>")
     world_file.write_text(
@@ -82,7 +90,7 @@ def misses_m(world_file, name):
         while time_s < 3:
             time_s, places_m = harmonic.places_m(name, environment)
     ends_m = [np.add(places_m[f"ball_{n}"], places_m[f"link_{n}"]) for n in range(len(axes))]
-    return np.linalg.norm(ends_m - np.vstack([fallen_m, bumped_m]), axis=1), log.read_text()
+    return np.array(ends_m), log.read_text()
 
 
 @pytest.mark.usefixtures("gazebo")
@@ -100,6 +108,21 @@ def test_every_roof_wall_and_courtyard_is_where_we_have_it(form, tmp_path):
 
     print(f"{form}: {len(city.buildings)} buildings, worst miss {off_m.max():.3f} m")  # noqa: T201
     assert off_m.max() < 0.05
+    assert "[Err]" not in log
+
+
+@pytest.mark.usefixtures("gazebo")
+def test_a_ridge_is_solid_where_its_model_has_it(tmp_path):
+    city, path = load_city(write_model(tmp_path / "ridge.tif")), tmp_path / "ridge.sdf"
+    home, far = FRAME.to_geo(Vec3(0, 0, 0)), FRAME.to_geo(Vec3(900, 0, 2))
+    write_sdf(city, path, Gazebo.HARMONIC, take_off_place(city, [far], home), [far])
+    east_m, north_m = np.random.default_rng(0).uniform((20, -150), (900, 150), (COUNT, 2)).T
+    ground_m = ridge_m(east_m, north_m)
+    starts_m = np.column_stack([east_m, north_m, ground_m + RADIUS_M + RUN_M])
+    ends_m, log = rests_m(path, "ridge", starts_m, [UP] * COUNT)
+    off_m = np.abs(ends_m[:, 2] - RADIUS_M - ground_m)
+    print(f"ridge: worst miss {off_m.max():.2f} m")  # noqa: T201
+    assert off_m.max() < 1.0  # Cells of 20 by 30 m cut the corners of a smooth ridge.
     assert "[Err]" not in log
 
 
