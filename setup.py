@@ -6,6 +6,8 @@ from setuptools import find_packages, setup
 
 PACKAGE = "los_relay_search"
 DESK = [
+    "bokeh>=3.4,<4",
+    "contourpy",
     "gpxpy",
     "jinja2",
     "matplotlib",
@@ -59,7 +61,7 @@ setup(
         "transforms3d",
         "zstandard",
     ],
-    extras_require={"desk": DESK, "test": ["pytest", "hypothesis"]},
+    extras_require={"desk": DESK, "test": ["pytest", "hypothesis", "playwright"]},
     entry_points={
         "console_scripts": [
             f"los-relay = {PACKAGE}.cli.main:main",

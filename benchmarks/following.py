@@ -58,7 +58,9 @@ def by_the_node(city: City, settings: Settings, conditions: Conditions) -> Itera
     flight.moving_terminals.set_off(from_s := flight.px4.time_s)
     for _ in range(round(DURATION_S / TICK_S)):
         yield flight.tick()
-    yield outage_s(flight.readings_on_the_move, 2, from_s, from_s + DURATION_S)
+    yield outage_s(
+        (each for each in flight.readings if each.time_s >= from_s), 2, from_s, from_s + DURATION_S
+    )
 
 
 def over_the_midpoint(

@@ -1,4 +1,4 @@
-"""Find the best place to relay between ground terminals in a city, with no map.
+"""Find the best place to relay between ground terminals by measuring in flight.
 
 The names in `__all__` are the public Python interface. Everything else is internal.
 """
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from los_relay_search.mission.states import Outcome
     from los_relay_search.search.registry import register_strategy
     from los_relay_search.search.strategy import Flown, Leg, Problem, Strategy, Until
+    from los_relay_search.search.strongest.snr_strategy import SnrStrategy
     from los_relay_search.settings.schema import Settings
     from los_relay_search.sim.flight import SortieResult, simulate
     from los_relay_search.world.load import load_city
@@ -26,6 +27,7 @@ __all__ = [
     "Samples",
     "Settings",
     "Sight",
+    "SnrStrategy",
     "SortieResult",
     "Strategy",
     "Until",
@@ -41,6 +43,7 @@ _HOMES = (
     "search.strategy",
     "link.samples",
     "search.registry",
+    "search.strongest.snr_strategy",
     "mission.states",
     "settings.schema",
     "sim.flight",

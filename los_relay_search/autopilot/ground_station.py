@@ -25,6 +25,7 @@ _PREFIX, _CHUNK, _LONGEST_TEXT, _MOST_TEXTS = "Relay: ", 50, 249, 12
 _NOT_PLAIN = re.compile(r"[^ -~]|[<>&]")  # QGroundControl has shown texts as HTML.
 _GONE_AFTER_S, _RETRIES_WITHIN_S = 5.0, 15.0
 _MOST_ORDERS = 4
+_ARRAY_NAME, _ARRAY_LENGTH = "snr,best,s", 58  # Its name has ten characters to say its order in.
 
 
 class GroundCommand(NamedTuple):
@@ -52,7 +53,7 @@ class GroundStation:
         self._texts: list[tuple[Severity, str]] = []
         self._chunks: deque[object] = deque()
         self._text_ids = itertools.count(2**15)  # Far from PX4's own, which MAVSDK would mix in.
-        self._values: dict[str, float] = {}
+        self._values: dict[str, float | list[float]] = {}
 
     @property
     def was_heard(self) -> bool:
@@ -100,8 +101,11 @@ class GroundStation:
             self._texts.remove(max(self._texts, key=lambda each: each[0]))
 
     def report(self, values: Mapping[str, float]) -> None:
-        """Queue named values, in place of any older ones of those names."""
-        self._values.update(values)
+        """Queue named values, in place of any older ones of those names; and all as one array.
+
+        QGroundControl's inspector has one row for each kind of message, so it shows only the array.
+        """
+        self._values |= {**values, _ARRAY_NAME: list(values.values())}
 
     def send(self, time_s: float) -> None:
         """Send the next packet, if the connection has room for it. Texts go first."""
@@ -113,9 +117,8 @@ class GroundStation:
         if self._chunks:
             message: Any = self._chunks.popleft()
         elif self._values:
-            value = self._values.pop(name := next(iter(self._values)))
-            boot_ms = int(time_s * 1000) % 2**32
-            message = mavlink.MAVLink_named_value_float_message(boot_ms, name.encode(), value)
+            name = next(iter(self._values))
+            message = _value_message(time_s, name.encode(), self._values.pop(name))
         else:
             return
         self._port.send(message)
@@ -154,3 +157,10 @@ class GroundStation:
             )
             for n, at in enumerate(starts)
         ]
+
+
+def _value_message(time_s: float, name: bytes, value: float | list[float]) -> object:
+    if isinstance(value, list):
+        padded = [*value, *[0.0] * (_ARRAY_LENGTH - len(value))]  # Trailing zeros are not sent.
+        return mavlink.MAVLink_debug_float_array_message(max(int(time_s * 1e6), 0), name, 0, padded)
+    return mavlink.MAVLink_named_value_float_message(int(time_s * 1000) % 2**32, name, value)

@@ -69,6 +69,16 @@ def add_take_off(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_endurance(parser: argparse.ArgumentParser) -> None:
+    """Declare `--endurance`."""
+    parser.add_argument(
+        "--endurance",
+        type=positive,
+        metavar="S",
+        help="seconds that the battery lasts in a hover (default: budget.endurance_s)",
+    )
+
+
 def add_terminals(parser: argparse.ArgumentParser) -> None:
     """Declare `--terminal`."""
     parser.add_argument(

@@ -16,12 +16,13 @@ from los_relay_search.cli.main import DONE, FAILED
 from los_relay_search.errors import InputError
 from los_relay_search.settings.file import read_values
 from los_relay_search.settings.schema import MOST_TERMINALS
-from los_relay_search.settings.strategy_names import BUILT_IN, strategy_name
+from los_relay_search.settings.strategy_names import BUILT_IN, DEFAULT_STRATEGY, strategy_name
 from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.radios.catalog import radio_choices
 from los_relay_search.study.bench import COLUMNS, Bench, FlightBench, Result, summarise
 from los_relay_search.study.escaping import markdown
 from los_relay_search.study.hill_groups import draw_hill_groups
+from los_relay_search.study.map_bench import MapBench, plot_maps, summarise_maps
 from los_relay_search.study.parallel import map_in_order
 from los_relay_search.study.scene import Setup, World, check_groups
 from los_relay_search.world.city import City
@@ -48,12 +49,15 @@ With an elevation model for a world, --flight draws terminals 1 to 2 km apart wi
 takes off at the first, and scores against the best place within 2.5 km of that. A city stands on
 the settings' terrain.file.
 
+"Gbit/s" is Shannon's upper bound. --maps takes the files that docs/simulation.md describes.
+
 examples:
   los-relay bench --world map_c --count 200 --strategy plane --strategy staged --csv out.csv
   los-relay bench --world helsinki --count 10 --strategy skyline --flight --max-altitude 120
   los-relay bench --world helsinki --count 10 --strategy skyline --flight --radio mesh_2g4
   los-relay bench --world helsinki --count 5 --strategy strongest --flight --radio mesh_2g4 \\
       --terminals 3 --move 2=walk
+  los-relay bench --maps site_1.npz site_2.npz --strategy strongest --plot snr.png
   los-relay bench --study out --world map_a --world map_b --world map_c --world map_d \\
       --count 5000 --seed 1"""
 _MOST_JOBS = 1024
@@ -88,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Declare the options."""
     parser.epilog = _EPILOG
     add = parser.add_argument
-    add("--world", action="append", required=True, metavar="CITY", help="a file or a shipped name")
+    add("--world", action="append", default=[], metavar="CITY", help="a file or a shipped name")
     source = parser.add_mutually_exclusive_group(required=True).add_argument
     source("--pairs", action="append", type=Path, metavar="FILE.csv", help="one for each world")
     source(
@@ -97,6 +101,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="draw this many pairs in each world",
     )
+    source(
+        "--maps",
+        nargs="+",
+        type=Path,
+        metavar="MAP.npz",
+        help="fly through your own gridded radio maps, with no world",
+    )
+    add("--plot", type=Path, metavar="OUT.png", help="for --maps: draw the SNR against time")
     add(
         "--terminals",
         type=whole(1),
@@ -148,6 +160,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(options: argparse.Namespace) -> int:
     """Run the benchmark or the study."""
+    if options.maps:
+        return _run_maps(options)
     _check_mode(options)
     _check_terminals(options)
     _check_files(options)
@@ -191,7 +205,40 @@ def run(options: argparse.Namespace) -> int:
     return DONE if any(result.relay for each in results.values() for result in each) else FAILED
 
 
+def _run_maps(options: argparse.Namespace) -> int:
+    for flag in ("--world", "--study", "--radio", "--move", "--max-altitude", "--terminals"):
+        if getattr(options, flag[2:].replace("-", "_")):
+            raise InputError(f"a map has its own radio, terminals and limits; drop {flag}")
+    if options.plot and options.plot.suffix.lower() not in (".png", ".svg", ".pdf"):
+        raise InputError("--plot must end in .png, .svg or .pdf")
+    _check_files(options)
+    strategies = list(dict.fromkeys(map(strategy_name, options.strategy or [DEFAULT_STRATEGY])))
+    values = read_values(options.settings, options.namespace) if options.settings else {}
+    bench = MapBench(strategies, values, options.seed)
+    for path in options.maps:
+        bench.check(path)
+    for path in filter(None, (options.csv, options.plot)):
+        path.parent.mkdir(parents=True, exist_ok=True)
+    batches = list(map_in_order(bench.run, options.maps, "maps", options.jobs))
+    if options.csv:
+        rows = [result.cells() for batch in batches for result in batch]
+        with options.csv.open("w", newline="", encoding="utf-8") as file:
+            writer = csv.DictWriter(file, rows[0], lineterminator="\n")
+            writer.writeheader()
+            writer.writerows(rows)
+    if options.plot:
+        plot_maps(batches, options.plot)
+    summaries = {each[0].strategy: summarise_maps(each) for each in zip(*batches, strict=True)}
+    headings = {"maps": ("maps", 1.0, 0)} | _PHYSICAL_HEADINGS
+    print(json.dumps(summaries, indent=1) if options.json else _table(summaries, headings))
+    return DONE if any(summary["relaying"] for summary in summaries.values()) else FAILED
+
+
 def _check_mode(options: argparse.Namespace) -> None:
+    if not options.world:
+        raise InputError("no world is named; add --world CITY, or fly --maps")
+    if options.plot:
+        raise InputError("--plot draws flights through --maps; drop it")
     options.strategy = list(map(strategy_name, options.strategy))
     if options.study:
         for flag in ("--flight", "--radio", "--move", "--max-altitude", "--csv"):
@@ -221,7 +268,13 @@ def _check_files(options: argparse.Namespace) -> None:
         )
     if options.csv and options.csv.exists():
         tracks = parse_moves(options.move).values()
-        inputs = *options.world, *(options.pairs or []), options.settings, options.radio, *tracks
+        inputs = (
+            *options.world,
+            *(options.pairs or options.maps or []),
+            options.settings,
+            options.radio,
+            *tracks,
+        )
         for path in map(Path, filter(None, inputs)):
             if path.exists() and path.samefile(options.csv):
                 raise InputError(f"--csv would overwrite the input {path}; name another file")

@@ -1,38 +1,35 @@
-"""`los-relay plan`: a prior, the floor and the expected coverage, from a map."""
+"""`los-relay plan`: whether a sortie will work, by a map; and a prior for it."""
 
 import argparse
 import json
+import math
 import sys
-from dataclasses import replace
+from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import shapely
 
 from los_relay_search.cli import arguments
 from los_relay_search.cli.main import DONE, FAILED
-from los_relay_search.elevation.site import read_terrain
 from los_relay_search.errors import InputError
-from los_relay_search.geometry.airspace import Airspace
-from los_relay_search.geometry.frames import GeoPoint, LocalFrame
-from los_relay_search.geometry.vector import Vec3
-from los_relay_search.mission.motion.limits import Limits
-from los_relay_search.mission.motion.return_clearance import return_altitude_m
-from los_relay_search.mission.signals import Geofence, ReturnProfile, Vehicle
 from los_relay_search.settings.file import load_settings
 from los_relay_search.settings.schema import Settings
-from los_relay_search.sim import placement
 from los_relay_search.sim.radios.catalog import find_radio
 from los_relay_search.sim.radios.radio_file import RadioFile
-from los_relay_search.status.warnings import terrain_cautions
-from los_relay_search.study.coverage_figure import draw_coverage
-from los_relay_search.study.floor import MapFloor
-from los_relay_search.study.forecast import MapForecast
-from los_relay_search.world.city import City
+from los_relay_search.study.assessment import NO_GO, Assessment, assess
+from los_relay_search.study.coverage_figure import draw_plan
+from los_relay_search.study.launch_sites import Launch
+from los_relay_search.study.plan_export import plan_geojson, plan_kml
 from los_relay_search.world.hills import world_for
 from los_relay_search.world.load import load_city
 
-_FIGURE_SUFFIXES = (".png", ".svg", ".pdf")
+_SUFFIXES = {
+    "--out": (".json",),
+    "--figure": (".png", ".svg", ".pdf"),
+    "--geojson": (".geojson", ".json"),
+    "--kml": (".kml",),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -54,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a physical radio's name or file (default: %(default)s)",
     )
     arguments.add_take_off(parser)
+    arguments.add_endurance(parser)
     add(
         "--out",
         type=Path,
@@ -64,108 +62,156 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--figure",
         type=Path,
         metavar="OUT.png",
-        help="the coverage (default: likewise, .coverage.png)",
+        help="the map and the paths (default: likewise, .coverage.png)",
     )
+    add("--geojson", type=Path, metavar="OUT.geojson", help="write the plan as GeoJSON")
+    add("--kml", type=Path, metavar="OUT.kml", help="write the plan as KML")
     add("--json", action="store_true", help="print the result as JSON")
 
 
 def run(options: argparse.Namespace) -> int:
-    """Plan, write both files, and fail if the settings' floor is under a roof."""
-    settings = load_settings(options.settings, namespace=options.namespace)
+    """Plan, write the files, and fail if the verdict is no-go."""
+    overrides: dict[str, Any] = (
+        {"budget.endurance_s": options.endurance} if options.endurance else {}
+    )
+    settings = load_settings(options.settings, overrides, namespace=options.namespace)
     radio = find_radio(options.radio)
     if not isinstance(radio, RadioFile):
         raise InputError(f"the {options.radio} radio has no antennas to plan by; try mesh_2g4")
-    out, figure = _output_paths(options)
+    files = _output_paths(options, settings)
     city = world_for(load_city(options.world), settings)
     if city.ground and not settings.terrain.file:
         _warn(f"the plan follows the ground; for the node too, set terrain.file: {options.world}")
-        overrides = {"terrain.file": str(city.ground_file)}
+        overrides["terrain.file"] = str(city.ground_file)
         settings = load_settings(options.settings, overrides, namespace=options.namespace)
-    terminals_m = placement.terminals_in(city, settings)
-    take_off = options.take_off or placement.take_off_point(city, settings)[:2]
-    hard, return_m = _airspace_in(city, settings, LocalFrame(*take_off))
-    take_off_m = city.standing(GeoPoint(*take_off))
-    legs = hard.shrunk(settings.motion.altitude_margin_m, settings.fence.margin_m)
-    forecast = MapForecast(city, terminals_m, radio, legs)
-    floor = MapFloor.under(city, hard.fence.area if hard.fence else shapely.Polygon())
-    if contradiction := floor.contradiction(take_off_m):
-        _warn(contradiction)
-    out.write_text(forecast.prior_json(), encoding="utf-8")
-    draw_coverage(
-        forecast, f"Expected coverage in {city.name}, with {Path(options.radio).stem}", figure
-    )
-    files = {"prior": str(out), "figure": str(figure)}
-    _tell(forecast, floor, take_off_m, return_m, files, as_json=options.json)
-    if settings.min_altitude_m >= floor.height_m:
-        return DONE
-    print(
-        f"los-relay: min_altitude_m is under a roof; raise it to {floor.height_m}, and plan again",
-        file=sys.stderr,
-    )
-    return FAILED
-
-
-def _output_paths(options: argparse.Namespace) -> tuple[Path, Path]:
-    out: Path = options.out or Path(f"{options.settings.stem}.prior.json")
-    figure: Path = options.figure or Path(f"{options.settings.stem}.coverage.png")
-    if figure.suffix.lower() not in _FIGURE_SUFFIXES:
-        raise InputError(f"--figure must end in one of {', '.join(_FIGURE_SUFFIXES)}")
-    inputs = (options.settings, Path(options.world), Path(options.radio), figure)
-    if out.suffix.lower() != ".json" or out.resolve() in [path.resolve() for path in inputs]:
-        raise InputError("--out must end in .json, and be no file that the plan is made from")
-    for path in (out, figure):
-        path.parent.mkdir(parents=True, exist_ok=True)
-    return out, figure
-
-
-def _airspace_in(city: City, settings: Settings, frame: LocalFrame) -> tuple[Airspace, int | None]:
-    """Return the limits in the city's frame, and over terrain the Return that opens them all."""
-    fence, return_m = settings.fence.build(frame), None
-    if terrain := read_terrain(settings, frame):
-        limits = Limits(settings, frame, Geofence(), terrain)
-        return_m = return_altitude_m(settings, terrain)
-        limits.update(0.0, Vehicle(return_profile=ReturnProfile(return_m)))
-        if limits.problem:
-            raise InputError(limits.problem)
-        for caution in terrain_cautions(settings, terrain):
-            _warn(caution)
-        hard = limits.hard
+    plan = assess(city, settings, radio, options.take_off)
+    for caution in plan.cautions:
+        _warn(caution)
+    files["prior"].write_text(plan.forecast.prior_json(), "utf-8")
+    for name, text_of in (("geojson", plan_geojson), ("kml", plan_kml)):
+        if name in files:
+            files[name].write_text(text_of(plan), "utf-8")
+    draw_plan(plan, f"{city.name}, with {Path(options.radio).stem}", files["figure"])
+    if options.json:
+        print(json.dumps(_report(plan) | {k: str(v) for k, v in files.items()}, indent=2))
     else:
-        hard = Airspace(settings.min_altitude_m, settings.max_altitude_m)
-    fence = (hard.fence or fence).transformed(city.shift_from(frame).of_rows)
-    return replace(hard, fence=fence, ground=city.ground), return_m
+        print(*_lines(plan), sep="\n")
+        others = ", ".join(str(path) for name, path in files.items() if name != "prior")
+        print(f"\nWrote {others}, and {files['prior']}; set prior_file to that.")
+    if settings.min_altitude_m < (floor_m := plan.floor.height_m):
+        problem = f"min_altitude_m is under a roof; raise it to {floor_m}, and plan again"
+        print(f"los-relay: {problem}", file=sys.stderr)
+    return FAILED if plan.verdict == NO_GO else DONE
+
+
+def _output_paths(options: argparse.Namespace, settings: Settings) -> dict[str, Path]:
+    stem = options.settings.stem
+    asked = {
+        "prior": ("--out", options.out or Path(f"{stem}.prior.json")),
+        "figure": ("--figure", options.figure or Path(f"{stem}.coverage.png")),
+        "geojson": ("--geojson", options.geojson),
+        "kml": ("--kml", options.kml),
+    }
+    inputs = options.settings, options.world, options.radio, settings.fence.file
+    taken, files = {Path(path).resolve() for path in inputs}, {}
+    for name, (flag, path) in asked.items():
+        if path is None:
+            continue
+        if path.suffix.lower() not in _SUFFIXES[flag] or path.resolve() in taken:
+            raise InputError(
+                f"{flag} must end in {' or '.join(_SUFFIXES[flag])}, and be no file that the plan"
+                " is made from, nor another of its outputs"
+            )
+        taken.add(path.resolve())
+        files[name] = path
+    for path in files.values():
+        path.parent.mkdir(parents=True, exist_ok=True)
+    return files
 
 
 def _warn(text: str) -> None:
     print(f"los-relay: warning: {text}", file=sys.stderr)
 
 
-def _tell(
-    forecast: MapForecast,
-    floor: MapFloor,
-    take_off_m: Vec3,
-    return_m: int | None,
-    files: dict[str, str],
-    *,
-    as_json: bool,
-) -> None:
-    lat_deg, lon_deg, height_m = forecast.city.frame.to_geo(forecast.best_m)
-    above_ground_m = height_m - forecast.city.ground_m(np.array([forecast.best_m])).item()
-    height_m -= take_off_m.z
-    snrs_db = forecast.levels_db(np.array([forecast.best_m]))[:, 0].round(1).tolist()
-    if as_json:
-        best = {"lat_deg": lat_deg, "lon_deg": lon_deg, "height_m": height_m, "snrs_db": snrs_db}
-        counts = {"buildings": len(floor.buildings), "guessed_heights": len(floor.guessed)}
-        report = {"floor_m": floor.height_m, **counts, "best": best, **files}
-        if return_m:
-            best["above_ground_m"], report["return_altitude_m"] = above_ground_m, return_m
-        print(json.dumps(report, indent=2))
-        return
-    print(*floor.lines(), sep="\n")
-    levels = ", ".join(f"{snr_db:.0f}" for snr_db in snrs_db)
-    height = f"{height_m:.0f} m"
-    if return_m:
-        print(f"A return altitude of {return_m} m or more opens the whole site (RTL_RETURN_ALT).")
-        height += f" over the take-off point and {above_ground_m:.0f} m over the ground"
-    print(f"\nBest place: {lat_deg:.6f},{lon_deg:.6f} at {height}, with {levels} dB.")
-    print(f"Wrote {files['figure']}, and {files['prior']}; set prior_file to that.")
+def _best(plan: Assessment) -> dict[str, Any]:
+    city, best_m = plan.forecast.city, plan.forecast.best_m
+    lat_deg, lon_deg, height_m = city.frame.to_geo(best_m)
+    best: dict[str, Any] = {"lat_deg": lat_deg, "lon_deg": lon_deg}
+    best["height_m"] = height_m - city.standing(plan.launch.place).z
+    best["snrs_db"] = [round(link.snr_db, 1) for link in plan.links]
+    if city.ground:
+        best["above_ground_m"] = height_m - city.ground_m(np.array([best_m])).item()
+    return best
+
+
+def _report(plan: Assessment) -> dict[str, Any]:
+    def launch(each: Launch) -> dict[str, Any]:
+        return {
+            "lat_deg": each.place.lat_deg,
+            "lon_deg": each.place.lon_deg,
+            "on_station_min": None if math.isnan(each.stay_s) else round(each.stay_s / 60, 1),
+            **({"return_altitude_m": each.return_m} if each.return_m else {}),
+        }
+
+    take_off, floor = launch(plan.launch), plan.floor
+    links = [
+        {"name": link.name}
+        | {name: round(getattr(link, name), 1) for name in ("snr_db", "needed_snr_db", "margin_db")}
+        | {"in_the_way": link.profile.obstacle() if link.margin_db < 0 else None}
+        for link in plan.links
+    ]
+    return {
+        "verdict": plan.verdict,
+        "reason": plan.reason,
+        "links": links,
+        "left_out": [number for number, link in enumerate(plan.links, 1) if link.margin_db < 0],
+        "take_off": {name: take_off.pop(name) for name in ("lat_deg", "lon_deg")},
+        **take_off,
+        "launches": [{"label": each.label, **launch(each)} for each in plan.launches],
+        "floor_m": floor.height_m,
+        "buildings": len(floor.buildings),
+        "guessed_heights": len(floor.guessed),
+        "best": _best(plan),
+    }
+
+
+def _lines(plan: Assessment) -> Iterator[str]:
+    best, launch = _best(plan), plan.launch
+    yield f"{plan.verdict.upper()}: {plan.reason}.\n"
+    height = f"{best['height_m']:.0f} m"
+    if "above_ground_m" in best:
+        height += f" over the take-off point and {best['above_ground_m']:.0f} m over the ground"
+    yield f"Best place: {best['lat_deg']:.6f},{best['lon_deg']:.6f} at {height}."
+    width = max(len(link.name) for link in plan.links)
+    for link in plan.links:
+        side = "to spare" if link.margin_db >= 0 else f"short: {link.profile.obstacle()}"
+        levels = f"SNR {link.snr_db:3.0f} dB, needs {link.needed_snr_db:3.0f}"
+        yield f"  {link.name:<{width}}  {levels}, {abs(link.margin_db):4.1f} dB {side}"
+    if not plan.settings.has_needs:
+        yield "No link_N.needed_snr_db is set, so each need is only the radio's sensitivity."
+    elif (plan.forecast.needs_db > plan.settings.needs_db).any():
+        yield "A need under the radio's sensitivity has been raised to that."
+    if math.isnan(launch.stay_s):
+        yield "\nThe battery was not checked; set budget.endurance_s, or give --endurance."
+    else:
+        yield f"\nOn station: about {_minutes(launch)}, from {_place(launch)}, in still air."
+    if plan.launches:
+        yield "The best places to launch from, by the map, which shows no roads, water or trees:"
+    for number, each in enumerate(plan.launches, 1):
+        parts = [each.label, f"{each.away_m:.0f} m from the best place"]
+        parts += [] if math.isnan(each.stay_s) else [f"{_minutes(each)} on station"]
+        parts += [f"return altitude {each.return_m} m"] if each.return_m else []
+        yield f"  {number}. {_place(each)}: {', '.join(parts)}"
+    yield ""
+    yield from plan.floor.lines()
+    if launch.return_m:
+        altitude = f"A return altitude of {launch.return_m} m or more"
+        yield f"{altitude} opens the whole site (RTL_RETURN_ALT)."
+
+
+def _minutes(launch: Launch) -> str:
+    return f"{launch.stay_s / 60:.{0 if launch.stay_s > 570 else 1}f} min"
+
+
+def _place(launch: Launch) -> str:
+    return f"{launch.place.lat_deg:.6f},{launch.place.lon_deg:.6f}"

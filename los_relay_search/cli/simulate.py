@@ -12,6 +12,7 @@ from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.settings.fence import FenceOptions
 from los_relay_search.settings.file import read_settings_file
 from los_relay_search.settings.schema import Settings, number_in
+from los_relay_search.sim.flight import Conditions
 from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.world.city import City
@@ -55,6 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--max-altitude", type=arguments.positive, metavar="M", help="default: 120")
     add("--radio", default="ideal", metavar="R", help=f"{radio_choices()} (default: %(default)s)")
     add("--seed", type=arguments.whole(0), default=0, metavar="N", help="seed of noise and routes")
+    add("--rehearse", action="store_true", help="go on to the landing, with the battery")
+    arguments.add_endurance(parser)
     add("--record", type=Path, metavar="BAG", help="a new folder, or a new .mcap file")
     sorties.add_outputs(parser)
 
@@ -72,9 +75,14 @@ def run(options: argparse.Namespace) -> int:
         _note(f"the floor is under a roof of {city.max_height_m:g} m; collisions are not simulated")
     if sys.stderr.isatty():
         print(f"Flying {settings.strategy} over {city.name}...", file=sys.stderr)
-    review = sorties.fly_in_process(
-        city, settings, options.radio, options.seed, bag, moves=moves, take_off=options.take_off
+    conditions = Conditions(
+        options.radio,
+        options.seed,
+        moves=moves,
+        take_off=options.take_off,
+        rehearse=options.rehearse,
     )
+    review = sorties.fly_in_process(city, settings, conditions, bag)
     sorties.add_truth(review, city)
     return sorties.tell(review, files, as_json=options.json)
 
@@ -102,6 +110,7 @@ def _values(options: argparse.Namespace, city: City) -> dict[str, Any]:
         "strategy": options.strategy,
         "min_altitude_m": options.min_altitude,
         "max_altitude_m": options.max_altitude,
+        "budget.endurance_s": options.endurance,
     }
     values |= {name: value for name, value in given.items() if value is not None}
     values |= _over_hills(options, city, values) if city.ground else {}

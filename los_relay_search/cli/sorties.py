@@ -23,7 +23,6 @@ from los_relay_search.report.export import Export
 from los_relay_search.report.summary import Summary, summarize
 from los_relay_search.settings.schema import Settings
 from los_relay_search.sim.flight import Conditions, fly
-from los_relay_search.sim.moving_terminals import Moves
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City
@@ -60,27 +59,21 @@ def output_files(options: argparse.Namespace) -> dict[str, Path]:
     return files
 
 
-def fly_in_process(  # noqa: PLR0913
-    city: City,
-    settings: Settings,
-    radio: str,
-    seed: int,
-    bag: Path | None,
-    *,
-    moves: Moves | None = None,
-    take_off: tuple[float, float] | None = None,
+def fly_in_process(
+    city: City, settings: Settings, conditions: Conditions, bag: Path | None
 ) -> Review:
     """Fly one sortie, and record it if a new bag is named."""
     witness = _Witness(bag)
     try:
-        fly(city, settings, Conditions(radio, seed, moves=moves, take_off=take_off), witness.record)
+        fly(city, settings, conditions, witness.record)
     except BaseException:
         if witness.writer:
             witness.writer.abandon()
         raise
     if witness.writer:
         witness.writer.finish()
-    return Review(f"Simulation with the {radio} radio, seed {seed}", witness.log)
+    name = f"Simulation with the {conditions.radio} radio, seed {conditions.seed}"
+    return Review(name, witness.log, is_simulated=True)
 
 
 def add_truth(review: Review, city: City) -> None:
@@ -170,7 +163,7 @@ class _Witness:
                 True,
             )
             if self._bag:
-                self.writer = BagWriter(self._bag, Header.of(mission))
+                self.writer = BagWriter(self._bag, Header.of(mission)._replace(is_simulated=True))
         tick = Tick.of(mission, inputs, outputs)
         self.log.add(tick)
         if self.writer:

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from transforms3d.euler import euler2quat
+
 from los_relay_search.geometry.vector import Vec3
 
 
@@ -32,6 +34,12 @@ class Attitude(NamedTuple):
         sine, cosine = math.sin(yaw_rad), math.cos(yaw_rad)
         up = math.cos(pitch_rad) * math.cos(roll_rad)
         return Vec3(ahead * sine + right * cosine, ahead * cosine - right * sine, up)
+
+    @property
+    def quaternion_enu(self) -> tuple[float, ...]:
+        """W, x, y and z of the turn from ENU to ROS's body frame: forward, left and up."""
+        angles_rad = map(math.radians, (self.roll_deg, -self.pitch_deg, 90 - self.yaw_deg))
+        return tuple(euler2quat(*angles_rad).tolist())
 
 
 LEVEL = Attitude()

@@ -152,8 +152,10 @@ class Supervisor:
             for_mission = for_mission._replace(resume=resume)
         if command is Command.ABORT:
             self._may_auto_start = False
-        outputs = self._follow(self.mission, for_mission) if self.mission else Outputs()
+        outputs = self.mission.step(for_mission) if self.mission else Outputs()
+        self.event = outputs.events[-1] if outputs.events else self.event
         self.last_tick = for_mission, outputs
+        outputs = replace(outputs, events=[*outputs.events, *self._follow_after_handover()])
         standby_m = self._standby.position_enu_m
         return replace(outputs, setpoint=Setpoint(standby_m)) if standby_m else outputs
 
@@ -227,18 +229,17 @@ class Supervisor:
             if self.health[reading.link] not in missions:
                 self.health[reading.link].take(reading)
 
-    def _follow(self, mission: Mission, inputs: Inputs) -> Outputs:
-        outputs = mission.step(inputs)
-        self.event = outputs.events[-1] if outputs.events else self.event
-        if mission.is_over and (
-            change := after_handover.follow(self.state, inputs.vehicle, was_armed=self._was_armed)
+    def _follow_after_handover(self) -> list[Event]:
+        """Return what has become of an ended sortie. The mission knows nothing of it."""
+        time_s, vehicle, events = self.inputs.time_s, self.inputs.vehicle, []
+        is_over = self.mission is not None and self.mission.is_over
+        if is_over and (
+            change := after_handover.follow(self.state, vehicle, was_armed=self._was_armed)
         ):
-            self.event = event_of(inputs.time_s, self.state, change, self.state)
-            outputs.events.append(self.event)
-        self._was_armed = self.state is not State.WAITING and (
-            self._was_armed or self.inputs.vehicle.is_armed
-        )
-        return outputs
+            self.event = event_of(time_s, self.state, change, self.state)
+            events.append(self.event)
+        self._was_armed = self.state is not State.WAITING and (self._was_armed or vehicle.is_armed)
+        return events
 
     def _start(self, frame: LocalFrame, *, may_resume: bool) -> Carryover | None:
         """Make a new mission, or else return what the last one needs to resume."""

@@ -39,6 +39,7 @@ class Header(NamedTuple):
     carryover: Carryover = Carryover()
     prior: str = ""  # Its JSON, because the file may be gone by the time of a replay.
     ground: Ground | None = None  # Likewise.
+    is_simulated: bool = False
 
     @classmethod
     def of(cls, mission: Mission) -> Header:

@@ -57,6 +57,8 @@ def parse_header(text: str) -> Header:
                 before,
                 str(record.get("prior", "")),
                 parse_ground(record["ground"]) if version > 1 else None,
+                # An older bag does not say, but only a simulation starts by itself.
+                record.get("is_simulated", record["settings"].get("auto_start")) is True,
             )
     except MALFORMED as error:
         raise InputError("the sortie's header is damaged; find another copy of the bag") from error

@@ -7,19 +7,21 @@ from pathlib import Path
 
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs
+from los_relay_search.mission.states import State
 from los_relay_search.recording.format import Header, Tick
 from los_relay_search.recording.writer import FLUSH_PERIOD_S, BagWriter, new_folder
 
 _MOST_WAITING_TICKS = 6000  # Five minutes of flight, in about 10 MB.
 _SYNC_PERIOD_S = 2.0
 _CLOSING_S = 3.0
+_HOMEWARD = (State.RETURNING, State.LANDING)  # The autopilot has it, and the bag goes on.
 
 
 class Recorder:
     """Gives each mission a bag in `record_dir`, if that is set. A resumed one adds to its bag."""
 
-    def __init__(self, record_dir: str) -> None:
-        self._record_dir = record_dir
+    def __init__(self, record_dir: str, *, is_simulated: bool = False) -> None:
+        self._record_dir, self._is_simulated = record_dir, is_simulated
         self._mission: Mission | None = None
         self._recording: _Recording | None = None
 
@@ -38,7 +40,8 @@ class Recorder:
         if mission is not self._mission and self._record_dir:
             if self._recording:
                 self._recording.end()
-            self._mission, self._recording = mission, _Recording(self._record_dir, mission)
+            self._mission = mission
+            self._recording = _Recording(self._record_dir, mission, is_simulated=self._is_simulated)
         if self._recording:
             self._recording.add(inputs, outputs)
 
@@ -52,7 +55,8 @@ class Recorder:
 class _Recording:
     """One bag. After any failure it stops: ticks past a gap could not replay."""
 
-    def __init__(self, record_dir: str, mission: Mission) -> None:
+    def __init__(self, record_dir: str, mission: Mission, *, is_simulated: bool) -> None:
+        self._is_simulated = is_simulated
         self.path: Path | None = None
         self.problem = ""
         self._record_dir, self._mission = record_dir, mission
@@ -76,7 +80,8 @@ class _Recording:
             self._fail(error)
         if self._ticks.qsize() >= _MOST_WAITING_TICKS:
             self._fail(TimeoutError("the disk is too slow"))
-        if self.problem or self._mission.is_over:
+        is_on_its_way_down = self._mission.state in _HOMEWARD and inputs.vehicle.is_armed
+        if self.problem or (self._mission.is_over and not is_on_its_way_down):
             self.end()
 
     def end(self) -> None:
@@ -94,7 +99,8 @@ class _Recording:
                 earlier.join()
             if self._bag is None:
                 folder = new_folder(Path(self._record_dir).expanduser(), "sortie")
-                self._bag, self.path = BagWriter(folder, Header.of(self._mission)), folder
+                header = Header.of(self._mission)._replace(is_simulated=self._is_simulated)
+                self._bag, self.path = BagWriter(folder, header), folder
             elif self.problem:
                 return
             else:

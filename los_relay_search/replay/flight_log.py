@@ -103,6 +103,7 @@ class FlightLog:
         began_s: The time of the first tick. Reports count from it.
         ended_s: The latest time of any.
         ticked_s: The time of the last, which is earlier only if the clock stepped back.
+        landed_s: When the aircraft last came down, if it ended there; else NaN.
         standing: How the sortie stood then.
         sight: What it claimed where it last parked; empty if it never did, or that is not known.
     """
@@ -123,9 +124,9 @@ class FlightLog:
         self.events: list[RecordedEvent] = []
         self.standing, self.sight = Standing(), ""
         self.began_s = self.ended_s = self.ticked_s = 0.0
-        self.tick_count = 0
+        self.tick_count, self.landed_s, self._has_flown = 0, math.nan, False
         self._health = [LinkHealth(link) for link in settings.links]
-        self._track, self._progress = array("d"), array("d")
+        self._track, self._progress, self._battery = array("d"), array("d"), array("d")
         self._snr = [array("d") for _ in self.links]
 
     def add(self, tick: Tick) -> None:
@@ -143,6 +144,12 @@ class FlightLog:
         self.unserved.add(time_s, tick.standing.unserved)
         if vehicle.position_enu_m and is_plausible(vehicle.position_enu_m):
             self._track.extend((time_s, *vehicle.position_enu_m))
+        if 0 <= vehicle.battery_percent <= 100:
+            self._battery.extend((time_s, vehicle.battery_percent))
+        if vehicle.is_airborne:
+            self.landed_s, self._has_flown = math.nan, True
+        elif self._has_flown and math.isnan(self.landed_s):
+            self.landed_s = time_s
         for reading in readings:
             snr_db = self._health[reading.link].take(reading)
             taken_s = reading.time_s - self.settings.links[reading.link].delay_s
@@ -257,6 +264,11 @@ class FlightLog:
     def progress(self) -> Floats:
         """Rows of time, the best distance, the distance that nothing can beat, and the best SNR."""
         return np.frombuffer(self._progress).reshape(-1, 4)
+
+    @property
+    def battery(self) -> Floats:
+        """Rows of time and the charge in percent."""
+        return np.frombuffer(self._battery).reshape(-1, 2)
 
     def snr(self, link: int) -> Floats:
         """Return rows of time and SNR in dB, judged or not. A reading that says nothing is NaN."""

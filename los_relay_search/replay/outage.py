@@ -10,9 +10,11 @@ import numpy as np
 from los_relay_search.geometry.position_messages import LONGEST_GAP_S
 from los_relay_search.link.outage import outage_s
 from los_relay_search.link.readings.health import Reading
+from los_relay_search.mission.states import State
 from los_relay_search.replay.flight_log import ENDED_NAMES, SERVING_NAMES, FlightLog
 
 _SLOWEST_PERIOD_S = 1.01  # A slower radio leaves seconds with no reading, however good the link.
+_OFF_STATION = {*ENDED_NAMES, State.HOMING.name}
 
 
 class Outage(NamedTuple):
@@ -30,7 +32,7 @@ def outage_of(log: FlightLog) -> Outage | None:
     if not (set_offs_s and servings_s):
         return None
     from_s, counted_s, lost_s = max(min(set_offs_s), servings_s[0]), 0, 0.0
-    for begin_s, end_s in _spans_s(log, from_s):
+    for begin_s, end_s in spans_in_charge_s(log, from_s):
         links = log.unserved.links_at(begin_s)
         readings = _readings(log, links, begin_s, end_s)
         counted_s += int(end_s - begin_s + 1e-6)
@@ -41,7 +43,7 @@ def outage_of(log: FlightLog) -> Outage | None:
     return Outage(from_s, counted_s, lost_s) if counted_s else None
 
 
-def _spans_s(log: FlightLog, from_s: float) -> Iterator[tuple[float, float]]:
+def spans_in_charge_s(log: FlightLog, from_s: float) -> Iterator[tuple[float, float]]:
     """Yield the recorded times with the node in charge, cut where the served links change."""
     ticks_s = np.r_[-math.inf, log.progress[:, 0], math.inf]
     is_gap = np.diff(ticks_s) > LONGEST_GAP_S  # A part of the bag that is lost was no outage.
@@ -51,7 +53,7 @@ def _spans_s(log: FlightLog, from_s: float) -> Iterator[tuple[float, float]]:
         for time_s in (interval.from_s, interval.until_s)
     }
     cuts_s.update(ticks_s[:-1][is_gap].tolist(), ticks_s[1:][is_gap].tolist())
-    for has_ended, run in itertools.groupby(log.states, lambda each: each.state in ENDED_NAMES):
+    for has_ended, run in itertools.groupby(log.states, lambda each: each.state in _OFF_STATION):
         intervals = list(run)
         begin_s, end_s = max(intervals[0].from_s, from_s), intervals[-1].until_s
         if begin_s < end_s and not has_ended:

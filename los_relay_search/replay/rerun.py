@@ -51,6 +51,7 @@ def replay(bag: Bag, overrides: Mapping[str, Any], *, until_outcome: bool = Fals
     log = FlightLog(build(Settings, values), header.frame, header.ground)
     log.geofence = header.carryover.geofence
     review = Review(printable(bag.path.resolve().name), log, notes=notes, rerun=(rerun := Rerun()))
+    review.is_simulated = header.is_simulated
     rerun.is_of_older_release = _is_older(header.release, version("los_relay_search"))
     settings = _other_settings(values, overrides)
     if (count := len(log.links)) != len(settings.links):

@@ -39,6 +39,7 @@ class Review:
         losses: What is missing from the bag. With any, the result is partial.
         notes: What else the reader should know.
         is_recording: Whether the mission itself kept the log, so that its settings are known.
+        is_simulated: Whether it is known that no real aircraft flew it.
         rerun: The replay, where there was one.
         rejudged: The verdicts under other settings, where some were given.
         truth: The comparison with a city, where one was given.
@@ -52,6 +53,7 @@ class Review:
     rerun: Rerun | None = None
     rejudged: Rejudged | None = None
     truth: Truth | None = None
+    is_simulated: bool = False
 
     @property
     def has_failed_to_replay(self) -> bool:

@@ -106,14 +106,18 @@ def from_above(axes: Axes, review: Review) -> Flat:
 
 
 def _draw_relief(axes: Axes, ground: Ground, east_m: Floats, north_m: Floats) -> None:
-    """Shade the hills, lit from the north-west."""
+    extent_m = east_m[0], east_m[-1], north_m[0], north_m[-1]
+    light = hillshade(ground, east_m, north_m)
+    axes.imshow(light, cmap="gray", vmin=-1.6, vmax=1.05, extent=extent_m, zorder=0)
+    style.add_contours(axes, ground, east_m, north_m, style.MUTED)
+
+
+def hillshade(ground: Ground, east_m: Floats, north_m: Floats) -> Floats:
+    """Return the light on a grid from 0 to 1, from the north-west. Rows run from the north."""
     heights_m = ground.height_m(*np.meshgrid(east_m, north_m[::-1]))
     step_m = east_m[1] - east_m[0]
     heights_m = ndimage.gaussian_filter(heights_m, ground.cell_m.max() / step_m / 3)  # No facets.
-    light = LightSource(315, 45).hillshade(heights_m, dx=step_m, dy=step_m)
-    extent_m = east_m[0], east_m[-1], north_m[0], north_m[-1]
-    axes.imshow(light, cmap="gray", vmin=-1.6, vmax=1.05, extent=extent_m, zorder=0)
-    style.add_contours(axes, ground, east_m, north_m, style.MUTED)
+    return LightSource(315, 45).hillshade(heights_m, dx=step_m, dy=step_m)
 
 
 def _along_the_track(axes: Axes, review: Review) -> None:
@@ -133,14 +137,18 @@ def _along_the_track(axes: Axes, review: Review) -> None:
     axes.set_ylim(bottom_m, top_m)
 
 
-def _draw_fence(axes: Axes, review: Review, window: shapely.Polygon) -> None:
-    """Hatch what is in view and outside the fence."""
+def fence_of(review: Review) -> shapely.Geometry | None:
+    """Return the area inside the fence. A survey's settings need no fence that fits its place."""
     log = review.log
     try:
-        outside = window.difference(log.settings.fence.build(log.frame, log.geofence.zones).area)
-    except InputError:  # A survey's settings need no fence that fits its place.
-        return
-    if outside.area > 0:
+        return log.settings.fence.build(log.frame, log.geofence.zones).area
+    except InputError:
+        return None
+
+
+def _draw_fence(axes: Axes, review: Review, window: shapely.Polygon) -> None:
+    """Hatch what is in view and outside the fence."""
+    if (outside := window.difference(fence_of(review) or window)).area > 0:
         rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(outside)))
         path = Path.make_compound_path(*(Path(ring.coords, closed=True) for ring in rings))
         axes.add_artist(PathPatch(path, label="outside the fence", **style.FENCE))

@@ -1,6 +1,7 @@
-"""The report as one HTML file that needs no network and no script, and the track as a picture."""
+"""The report as one HTML file that needs no network, and the track as a picture."""
 
 import base64
+import hashlib
 import io
 from collections.abc import Callable
 from importlib.metadata import version
@@ -11,18 +12,20 @@ from matplotlib.figure import Figure
 
 from los_relay_search.replay.flight_log import FlightLog
 from los_relay_search.replay.review import Review
-from los_relay_search.report import charts, levels, maps, sentences, skies, style
+from los_relay_search.report import charts, explorer, levels, maps, sentences, service, skies, style
 from los_relay_search.report.export import Export
 from los_relay_search.report.summary import Summary
 from los_relay_search.settings.declare import declarations
 from los_relay_search.settings.schema import Settings
+
+_MOST_ROWS = 3000  # Of the track that the page carries, which keeps it under 5 MB.
 
 
 def page(review: Review, summary: Summary, export: Export) -> str:
     """Return the page. Each chart is in it twice: for a wide screen, and for a phone."""
     with style.applied():
         figures = {
-            name: [_svg(draw(review, is_wide=is_wide)) for is_wide in (True, False)]
+            name: [_image(draw(review, is_wide=is_wide)) for is_wide in (True, False)]
             for name, draw in _figures(review.log).items()
         }
     environment = jinja2.Environment(
@@ -32,20 +35,29 @@ def page(review: Review, summary: Summary, export: Export) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":")}  # Bokeh needs the order.
     values = review.log.settings.values
+    is_whole = (carried := export.thinned(_MOST_ROWS)) is export
+    scripts = [explorer.library(), Path(__file__).with_name("explorer.js").read_text("utf-8")]
     html = environment.get_template("page.html").render(
         summary,
         summary=summary,
         name=review.name,
         sentences=sentences,
+        plain=service,
+        flight=explorer.explorer(review),
+        link_colours=explorer.LINK_COLOURS,
+        scripts=scripts,
+        digests=[base64.b64encode(hashlib.sha256(s.encode()).digest()).decode() for s in scripts],
         figures=figures,
         is_of_a_pair=maps.is_of_a_pair(review),
         has_ground=review.log.ground is not None,
         has_buildings=bool(review.truth and review.truth.city.buildings),
         is_far=review.log.learned.is_far,
+        is_whole=is_whole,
         downloads={
-            "geojson": _data_url("application/geo+json", export.geojson().encode()),
-            "csv": _data_url("text/csv", export.csv().encode()),
+            "geojson": _data_url("application/geo+json", carried.geojson().encode()),
+            "csv": _data_url("text/csv", carried.csv().encode()),
         },
         settings=[
             (declared, values[declared.name])
@@ -84,10 +96,11 @@ def _figures(log: FlightLog) -> dict[str, Callable[..., Figure]]:
     return figures
 
 
-def _svg(figure: Figure) -> str:
+def _image(figure: Figure) -> str:
+    """Unlike a drawing, a picture has a size that does not grow with the flight."""
     image = io.BytesIO()
-    figure.savefig(image, format="svg", dpi=200, metadata={"Date": None, "Creator": None})
-    return _data_url("image/svg+xml", image.getvalue())
+    figure.savefig(image, format="webp", dpi=180, pil_kwargs={"quality": 80})
+    return _data_url("image/webp", image.getvalue())
 
 
 def _data_url(media_type: str, data: bytes) -> str:

@@ -3,6 +3,7 @@
 import textwrap
 from collections.abc import Iterator
 
+from los_relay_search.report import service
 from los_relay_search.report.summary import Summary
 from los_relay_search.status.naming import all_terminals, farthest_terminal, numbered
 from los_relay_search.terminal_text import printable
@@ -15,7 +16,12 @@ _MOST_SPANS = 3  # Of one terminal, in a line.
 def verdict_text(summary: Summary) -> str:
     """Return the lines that `demo`, `simulate` and `replay` end with."""
     rows = [("PARTIAL", losses(summary))] if summary["partial"] else []
-    rows += [("Outcome", ": ".join(filter(None, (summary["outcome"].upper(), reason(summary)))))]
+    if summary["simulated"]:
+        rows += [("Simulated", "no aircraft flew this sortie")]
+    rows += [
+        *service.rows(summary),
+        ("Outcome", ": ".join(filter(None, (summary["outcome"].upper(), reason(summary))))),
+    ]
     rows += [*_figures(summary), *findings(summary), *(("Note", n) for n in summary["notes"])]
     return "\n".join(row(label, text) for label, text in rows)
 
@@ -218,7 +224,8 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
             remark = "" if is_by_snr else f", {margin(link)}"
             remark = remark if link["served"] else ", not served"
             yield f"Link {index}", f"SNR {number(link['snr_db'], 'dB')}{remark}"
-        yield "Capacity", f"{rate(summary['capacity_bit_s'])} on {weakest(summary)}"
+        bound = f"{rate(summary['capacity_bit_s'])} on {weakest(summary)}"
+        yield "Capacity", f"at most {bound} (Shannon's bound; a real radio carries less)"
         if summary["start"]:
             yield "Gain", "; ".join(gain(summary))
     else:

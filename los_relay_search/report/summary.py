@@ -14,6 +14,7 @@ from los_relay_search.replay.flight_log import FlightLog, Verdicts
 from los_relay_search.replay.outage import outage_of
 from los_relay_search.replay.rejudge import Rejudged
 from los_relay_search.replay.review import Rerun, Review
+from los_relay_search.replay.service import service_of
 from los_relay_search.replay.truth import Truth
 from los_relay_search.status.placed_readings import NEARBY_M, median
 
@@ -32,6 +33,9 @@ def summarize(review: Review) -> Summary:
         "outcome": standing.outcome or "unfinished",
         "reason": _reason(log),
         "partial": bool(review.losses),
+        "simulated": review.is_simulated,
+        "service": _service(log),
+        "landing": _landing(log),
         "relay": _place(log, log.relay_enu_m),
         "in_sight": {IN_SIGHT: True, SIGHT_UNPROVEN: False}.get(log.sight),
         "path_m": standing.path_m,
@@ -71,6 +75,30 @@ def _reason(log: FlightLog) -> str:
     if log.standing.outcome == Outcome.RELAYING.value:
         return log.last_relaying.reason if log.last_relaying else ""
     return log.events[-1].reason if log.events and log.standing.outcome else ""
+
+
+def _service(log: FlightLog) -> Summary | None:
+    if (service := service_of(log)) is None:
+        return None
+    return {
+        "began_s": service.began_s - log.began_s,
+        "duration_s": service.duration_s,
+        "all_served_s": service.all_served_s,
+        "terminals": [
+            {"served_s": served_s, "share": served_s / (service.duration_s or math.nan)}
+            for served_s in service.served_s
+        ],
+    }
+
+
+def _landing(log: FlightLog) -> Summary | None:
+    if math.isnan(log.landed_s) or not len(log.track):
+        return None
+    return {
+        "time_s": log.landed_s - log.began_s,
+        "battery_percent": float(log.battery[-1, 1]) if len(log.battery) else math.nan,
+        "from_take_off_m": math.hypot(*log.track[-1, 1:3]),
+    }
 
 
 def _unserved(log: FlightLog) -> list[Summary]:
@@ -128,6 +156,8 @@ def _link(log: FlightLog, link: int) -> Summary:
         "start_snr_db": start_db,
         "silent_at_start": start_db == -math.inf,
         "served": link in log.served,
+        "name": log.settings.names[link],
+        "needed_snr_db": log.settings.service_needs_db[link],
     }
 
 

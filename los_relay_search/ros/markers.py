@@ -1,20 +1,24 @@
-"""The picture for RViz: terminals, the track coloured by its links, the leg and the best point."""
+"""The picture for RViz: the terminals and their links, the fence, the track and the search."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
+import shapely
 from geometry_msgs.msg import Point, PoseStamped, Vector3
 from nav_msgs.msg import Path
 from rclpy.node import Node
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from los_relay_search.geometry.vector import Vec3
+from los_relay_search.geometry.fence import Fence
+from los_relay_search.geometry.vector import ZERO, Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.ros.status import advertise, header, point, pose
 
-_MOST_POINTS, _MOST_LEG_POINTS = 500, 50
+_MOST_POINTS, _MOST_LEG_POINTS, _MOST_FENCE_POINTS = 500, 50, 200
+_LEAST_TEXT_M, _TEXTS_ACROSS = 6.0, 25.0  # Labels grow with the site.
 _GREEN_WITHIN_DB, _AMBER_WITHIN_DB = 3.0, 10.0  # Of the track's best, in a search by SNR.
 _BLUE = ColorRGBA(r=0.1, g=0.45, b=0.9, a=1.0)
 _WHITE = ColorRGBA(r=1.0, g=1.0, b=1.0, a=1.0)
@@ -32,6 +36,26 @@ class _Mark(NamedTuple):
     colour_or_db: ColorRGBA | float
 
 
+class ShownLink(NamedTuple):
+    """A link as it is now. Its SNR is NaN while it is silent."""
+
+    name: str
+    terminal_enu_m: Vec3
+    snr_db: float
+    need_db: float
+    is_served: bool
+
+    def look(self) -> tuple[str, ColorRGBA]:
+        """Return its state in words, and as a colour."""
+        if not self.is_served:
+            return "not served", _GREY
+        if math.isnan(self.snr_db):
+            return "silent", _RED
+        if self.snr_db < self.need_db:
+            return f"{self.snr_db:.0f} dB, needs {self.need_db:.0f}", _AMBER
+        return f"{self.snr_db:.0f} dB", _GREEN
+
+
 class RvizDisplay:
     """Keeps a track of bounded size, and publishes it only while somebody listens."""
 
@@ -39,7 +63,14 @@ class RvizDisplay:
         self._node = node
         self._path = advertise(node, Path, "~/path", 1)
         self._markers = advertise(node, MarkerArray, "~/markers", 1)
+        self._site = advertise(node, MarkerArray, "~/site", 1)
+        self._fence: tuple[Fence | None, list[Point]] = None, []
         self.clear()
+
+    @property
+    def is_site_watched(self) -> bool:
+        """Whether `publish_site` is worth its time."""
+        return bool(self._site.get_subscription_count())
 
     def clear(self) -> None:
         """Forget the track."""
@@ -79,6 +110,29 @@ class RvizDisplay:
         ]
         self._markers.publish(MarkerArray(markers=markers))
 
+    def publish_site(
+        self, links: Sequence[ShownLink], here_enu_m: Vec3 | None, state: str, fence: Fence | None
+    ) -> None:
+        """Publish the fence, and each link with its label."""
+        stamp, ends_m = header(self._node), [link.terminal_enu_m for link in links]
+        size_m = max([_LEAST_TEXT_M, *(math.hypot(*m[:2]) / _TEXTS_ACROSS for m in ends_m)])
+        if fence is not self._fence[0]:
+            self._fence = fence, _edges(fence) if fence else []
+        rays = [point(m) for end_m in ends_m for m in (end_m, here_enu_m)] if here_enu_m else []
+        markers = [
+            _segments(stamp, "fence", self._fence[1], size_m / 5),
+            _segments(stamp, "links", rays, size_m / 8),
+        ]
+        markers[1].colors = [link.look()[1] for link in links for _ in range(2) if rays]
+        labels = [(f"{link.name}: {link.look()[0]}", link.terminal_enu_m) for link in links]
+        for number, (text, at_m) in enumerate([(state, here_enu_m or ZERO), *labels]):
+            marker = Marker(
+                type=Marker.TEXT_VIEW_FACING, id=number, text=text, scale=Vector3(z=size_m)
+            )
+            marker.pose.position = point(at_m.at_height(at_m.z + 1.5 * size_m))
+            markers.append(_filled(marker, stamp, "labels", [], _WHITE))
+        self._site.publish(MarkerArray(markers=markers))
+
     def _extend(self, position_enu_m: Vec3, colour_or_db: ColorRGBA | float) -> None:
         """Add a point if the vehicle has moved. A full track is thinned by half."""
         if (
@@ -109,6 +163,23 @@ def _line(stamp: Header, name: str, points: list[Point], colour: ColorRGBA) -> M
     action = Marker.ADD if len(points) > 1 else Marker.DELETE
     marker = Marker(type=Marker.LINE_STRIP, action=action, scale=Vector3(x=0.8))
     return _filled(marker, stamp, name, points, colour)
+
+
+def _segments(stamp: Header, name: str, points: list[Point], width_m: float) -> Marker:
+    action = Marker.ADD if points else Marker.DELETE
+    marker = Marker(type=Marker.LINE_LIST, action=action, scale=Vector3(x=width_m))
+    return _filled(marker, stamp, name, points, _RED)
+
+
+def _edges(fence: Fence) -> list[Point]:
+    """Return both ends of each edge, at the take-off point's height. A long outline is thinned."""
+    rings = shapely.get_rings(shapely.get_parts(fence.area))[: _MOST_FENCE_POINTS // 4]
+    step = int(shapely.get_num_coordinates(rings).sum()) // _MOST_FENCE_POINTS + 1
+    points: list[Point] = []
+    for ring in rings:
+        corners = [Point(x=x, y=y) for x, y in shapely.get_coordinates(ring)[:-1:step].tolist()]
+        points += itertools.chain.from_iterable(itertools.pairwise([*corners, corners[0]]))
+    return points
 
 
 def _spheres(stamp: Header, name: str, points_m: Sequence[Vec3], colour: ColorRGBA) -> Marker:

@@ -16,6 +16,7 @@ from los_relay_search.autopilot.announcer import Announcer
 from los_relay_search.autopilot.connection import Px4Connection
 from los_relay_search.autopilot.others import OtherSystems
 from los_relay_search.elevation.site import TerrainReader, check_terrain_file
+from los_relay_search.errors import InputError
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Sight
 from los_relay_search.link.terminals import placed_m
@@ -27,12 +28,14 @@ from los_relay_search.recording.priors import load_prior
 from los_relay_search.recording.recorder import Recorder
 from los_relay_search.ros import diagnostics
 from los_relay_search.ros.log import Log
-from los_relay_search.ros.markers import RvizDisplay
+from los_relay_search.ros.markers import RvizDisplay, ShownLink
 from los_relay_search.ros.offer import DISCOVERY_S, Offer
 from los_relay_search.ros.planner_process import PlannerProcess
 from los_relay_search.ros.process import StopRequest
 from los_relay_search.ros.sources import Sources
+from los_relay_search.ros.whereabouts import Whereabouts
 from los_relay_search.settings.schema import Settings
+from los_relay_search.status.text import named_values
 from los_relay_search.status.warnings import (
     battery_warnings,
     cautions,
@@ -70,8 +73,9 @@ class RelayNode:
         self._announcer = Announcer(self._connection.ground_station, self._supervisor)
         self._sources = Sources(node, settings, self._now_s, self._log)
         self._offer, self._rviz = Offer(node, self._ask), RvizDisplay(node)
+        self._whereabouts = Whereabouts(node)
         self._diagnostics = diagnostics.Diagnostics(node)
-        self._recorder = Recorder(settings.record_dir)
+        self._recorder = Recorder(settings.record_dir, is_simulated=self._uses_sim_time)
         self._weakest_snr = WeakestSnr()
         self._announced_bag: Path | None = None
         self._inputs = Inputs(0.0, Vehicle())
@@ -81,8 +85,8 @@ class RelayNode:
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         node.create_timer(TICK_S, self._tick, clock=None if self._uses_sim_time else steady)
         # They take turns, so that no two of them come between one tick and the next.
-        reports = itertools.cycle((self._report, self._draw_path, self._draw))
-        node.create_timer(_REPORT_PERIOD_S / 3, lambda: next(reports)(), clock=steady)  # noqa: PLW0108
+        reports = itertools.cycle((self._report, self._draw_path, self._draw, self._draw_site))
+        node.create_timer(_REPORT_PERIOD_S / 4, lambda: next(reports)(), clock=steady)  # noqa: PLW0108
         node.create_timer(_COLLECTION_PERIOD_S, lambda: gc.collect(), clock=steady)  # noqa: PLW0108
         self._log.info(f"WAITING: strategy {settings.strategy}, PX4 on {settings.mavlink_url}")
         for caution in cautions(settings):
@@ -183,6 +187,7 @@ class RelayNode:
             if outputs.events:
                 status.publish_unserved(self._supervisor.unserved())
             status.publish(mission, self._inputs, outputs)
+            self._whereabouts.publish(*self._inputs[:2], self._connection.frame)
         self._announcer.tell(outputs.events)
         for event in outputs.events:
             is_warning = event.trigger is None and event.severity is Severity.WARNING
@@ -269,14 +274,37 @@ class RelayNode:
     def _draw(self) -> None:
         if not self._offer.status:
             return
-        mission, frame = self._supervisor.mission, self._connection.frame
-        places = [terminal.place for terminal in self._supervisor.settings.terminals]
-        ground = self._supervisor.terrain.ground if self._supervisor.terrain else None
-        terminals_m = [placed_m(place, frame, ground) for place in places if place and frame]
+        mission, terminals_m = self._supervisor.mission, list(self._terminals_m().values())
         leg_m: list[Vec3] = []
         if mission and mission.trajectory and not mission.has_handed_over:
             leg_m = [mission.trajectory.place_enu_m, *mission.trajectory.points_ahead_m]
         self._rviz.publish_markers(terminals_m, leg_m, mission.best_enu_m if mission else None)
+
+    def _draw_site(self) -> None:
+        if not (self._offer.status and self._rviz.is_site_watched):
+            return
+        supervisor, (time_s, vehicle) = self._supervisor, self._inputs[:2]
+        settings, unserved = supervisor.settings, supervisor.unserved()
+        snrs_db = list(named_values(supervisor, time_s).values())
+        needs_db = settings.service_needs_db
+        links = [
+            ShownLink(settings.names[n], at_m, snrs_db[n], needs_db[n], n + 1 not in unserved)
+            for n, at_m in self._terminals_m().items()
+        ]
+        fence = supervisor.mission.limits.hard.fence if supervisor.mission else None
+        if fence is None and (frame := self._connection.frame):
+            with contextlib.suppress(InputError):  # The start is refused for it, with the cause.
+                fence = settings.fence.build(frame, supervisor.geofence.zones)
+        here_m = None if guards.position_fault(time_s, vehicle) else vehicle.position_enu_m
+        self._rviz.publish_site(links, here_m, supervisor.state.name, fence)
+
+    def _terminals_m(self) -> dict[int, Vec3]:
+        frame, terrain = self._connection.frame, self._supervisor.terrain
+        return {
+            link: placed_m(terminal.place, frame, terrain.ground if terrain else None)
+            for link, terminal in enumerate(self._supervisor.settings.terminals)
+            if terminal.place and frame
+        }
 
     def _sights(self) -> tuple[Sight, ...]:
         mission = self._supervisor.mission

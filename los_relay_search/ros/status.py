@@ -11,6 +11,7 @@ from rclpy.qos import QoSProfile
 from sensor_msgs.msg import NavSatFix, NavSatStatus
 from std_msgs.msg import Float32, Header, String
 
+from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.mission.mission import Mission
 from los_relay_search.mission.signals import Inputs, Outputs
@@ -28,9 +29,18 @@ def advertise(node: Node, kind: type, topic: str, qos: QoSProfile | int) -> Publ
     return node.create_publisher(kind, topic, qos, event_callbacks=no_handlers)
 
 
-def header(node: Node) -> Header:
-    """Stamp something now, in the map frame."""
-    return Header(stamp=node.get_clock().now().to_msg(), frame_id=FRAME)
+def header(node: Node, frame_id: str = FRAME) -> Header:
+    """Stamp something now, by default in the map frame."""
+    return Header(stamp=node.get_clock().now().to_msg(), frame_id=frame_id)
+
+
+def fix(stamp: Header, place: GeoPoint) -> NavSatFix:
+    """Convert a place. Its altitude is above the take-off point."""
+    status = NavSatStatus(status=NavSatStatus.STATUS_FIX, service=NavSatStatus.SERVICE_GPS)
+    lat_deg, lon_deg, height_m = map(float, place)
+    return NavSatFix(
+        header=stamp, status=status, latitude=lat_deg, longitude=lon_deg, altitude=height_m
+    )
 
 
 def point(position_enu_m: Vec3) -> Point:
@@ -95,7 +105,7 @@ class Status:
             has_parked = any(event.state is State.RELAYING for event in outputs.events)
             if has_parked or math.dist(relay_m, self._relay_enu_m) > _RELAY_STEP_M:
                 self._relay_enu_m = relay_m
-                self._publish_relay(header(self._node), *mission.frame.to_geo(relay_m))
+                self._relay.publish(fix(header(self._node), mission.frame.to_geo(relay_m)))
         for event in outputs.events:
             self._say("state", event.state.name)
 
@@ -120,13 +130,3 @@ class Status:
         if self._said.get(name) != text:
             self._said[name] = text
             self._texts[name].publish(String(data=text))
-
-    def _publish_relay(
-        self, stamp: Header, lat_deg: float, lon_deg: float, height_m: float
-    ) -> None:
-        status = NavSatStatus(status=NavSatStatus.STATUS_FIX, service=NavSatStatus.SERVICE_GPS)
-        self._relay.publish(
-            NavSatFix(
-                header=stamp, status=status, latitude=lat_deg, longitude=lon_deg, altitude=height_m
-            )
-        )

@@ -10,8 +10,8 @@ from los_relay_search.geometry.frames import PairFrame
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.link.samples import Samples
 from los_relay_search.search import parking
-from los_relay_search.search.snr_strategy import SnrStrategy
 from los_relay_search.search.strategy import Flown, Leg, Strategy
+from los_relay_search.search.strongest.snr_strategy import SnrStrategy
 
 
 class Search:

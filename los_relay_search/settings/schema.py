@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, replace
@@ -29,6 +30,7 @@ FARTHEST_TERMINAL_M, _FARTHEST_OVER_TERRAIN_M = 5000.0, 20_000.0
 HIGHEST_CEILING_M = 50_000.0
 ENDURANCES_S = (30.0, 1e6)
 _ACTIONS = ("hold", "return", "land")
+_LONGEST_NAME = 40
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class Terminal:
     system_id: int | None = setting(
         None, "MAVLink system on mavlink_url whose position does so instead.", "", (1, 255)
     )
+    name: str = setting("", "What plans, reports and markers call it, in up to 40 characters.")
 
     @property
     def fix_source(self) -> str:
@@ -279,6 +282,17 @@ class Settings:
         return tuple(self.follow.least_snr_db if db is None else db for db in stated_db)
 
     @cached_property
+    def service_needs_db(self) -> tuple[float, ...]:
+        """The SNR at which each link counts as served. With no needs, being heard is enough."""
+        return self.needs_db if self.has_needs else (-math.inf,) * len(self.links)
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        """What to call each terminal."""
+        terminals = enumerate(self.terminals, 1)
+        return tuple(each.name.strip() or f"Terminal {number}" for number, each in terminals)
+
+    @cached_property
     def is_for_any_team(self) -> bool:
         """Whether the strategy serves any number of terminals, and can be told what is known."""
         return is_for_any_team(self.strategy)
@@ -336,6 +350,8 @@ def _check_terminals(settings: Settings) -> None:
         name = f"terminal_{number}"
         if terminal.place is None and not terminal.fix_source:
             raise InputError(f"{name} needs lat_deg and lon_deg, or a fix_topic or system_id")
+        if len(terminal.name) > _LONGEST_NAME:
+            raise InputError(f"{name}.name is over {_LONGEST_NAME} characters; shorten it")
         if terminal.fix_topic and terminal.system_id:
             raise InputError(f"{name} has both a fix_topic and a system_id; keep one")
         if terminal.system_id == settings.system_id:

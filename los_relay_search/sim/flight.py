@@ -2,11 +2,15 @@
 
 import dataclasses
 import logging
+import math
 import random
+from array import array
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from los_relay_search.autopilot.protocol import Autopilot
 from los_relay_search.elevation.site import read_terrain
@@ -23,7 +27,7 @@ from los_relay_search.mission.signals import (
     Inputs,
     Outputs,
 )
-from los_relay_search.mission.states import ENDED, Outcome
+from los_relay_search.mission.states import ENDED, ON_STATION, Outcome, State
 from los_relay_search.mission.supervisor import Supervisor
 from los_relay_search.recording.priors import load_prior
 from los_relay_search.settings.links import LinkOptions
@@ -49,6 +53,10 @@ _REPORTED_ACCURACY_M = 0.3  # What PX4 SITL reports while it wanders so.
 _GUSTS_M_S, _GUST_MEMORY_S = Vec3(3.0, 3.0, 1.0), 4.0
 _START_PATIENCE_S = 60.0
 _OF_ANY_RADIO = ("timeout_s", "frozen_after_s", "saturation_db", "needed_snr_db")
+_STATE = ("time_s", "lat_deg", "lon_deg", "altitude_m", "east_m", "north_m", "battery_percent")
+_TRACK = np.dtype([(name, float) for name in _STATE])
+_READING = np.dtype([("time_s", float), ("link", int), ("snr_db", float)])
+_LONGEST_REHEARSAL_S = 4 * 3600.0
 _LOG = logging.getLogger(__name__)
 
 Recorder = Callable[[Mission, Inputs, Outputs], None]
@@ -71,6 +79,9 @@ class SortieResult:
         unserved: The numbers of the terminals that it had set aside.
         moved_s: For how long terminals moved, with the node in charge.
         outage_s: How much of that was outage: a link under its need, or with no needs 10 dB.
+        track: The aircraft's true state at every tick: a numpy array with the fields `time_s`,
+            `lat_deg`, `lon_deg`, `altitude_m`, `east_m`, `north_m` and `battery_percent`.
+        readings: Every reading: an array with `time_s` of arrival, `link` from 1, and `snr_db`.
     """
 
     outcome: Outcome
@@ -83,6 +94,12 @@ class SortieResult:
     unserved: tuple[int, ...] = ()
     moved_s: float = 0.0
     outage_s: float = 0.0
+    track: np.ndarray = field(
+        default_factory=lambda: np.empty(0, _TRACK), compare=False, repr=False
+    )
+    readings: np.ndarray = field(
+        default_factory=lambda: np.empty(0, _READING), compare=False, repr=False
+    )
 
 
 class Conditions(NamedTuple):
@@ -94,6 +111,7 @@ class Conditions(NamedTuple):
     tick_s: float = TICK_S
     moves: Moves | None = None
     take_off: tuple[float, float] | None = None
+    rehearse: bool = False
 
 
 class _RoughAir:
@@ -114,7 +132,7 @@ class Flight:
     """The supervisor, the stand-in and the radios, on the ground at the take-off point."""
 
     def __init__(self, city: City, settings: Settings, conditions: Conditions) -> None:
-        radio, seed, rough_air, self._tick_s, moves, take_off = conditions
+        radio, seed, rough_air, self._tick_s, moves, take_off, self._is_rehearsal = conditions
         city = world_for(city, settings)
         self.frame = LocalFrame(*placement.take_off_point(city, settings, take_off)[:2])
         self.radios = [] if callable(radio) else placement.radios_for(city, settings, radio, seed)
@@ -128,11 +146,14 @@ class Flight:
             self._receive = _receiver(self.radios, city.shift_from(self.frame))
         self.moving_terminals = MovingTerminals(city, self.radios, moves or {}, seed)
         self.px4 = placement.stand_in_at(city, settings, self.frame)
+        if self._is_rehearsal:
+            _fit_battery(self.px4, settings)
         self.supervisor = Supervisor(
             settings, prior=load_prior(settings), read_terrain=read_terrain
         )
         self._connection: Autopilot = DirectConnection(self.px4, self.frame)
-        self.readings_on_the_move: list[Reading] = []
+        self.readings: list[Reading] = []
+        self._states = array("d")
         self._air = _RoughAir(seed) if rough_air else None
 
     def tick(self, command: Command | None = None) -> None:
@@ -146,21 +167,47 @@ class Flight:
             self.moving_terminals.set_off(time_s)
         fixes = self.moving_terminals.advance(time_s)
         vehicle, readings = connection.receive(time_s), tuple(self._receive(time_s, px4.vehicle))
-        if self.moving_terminals.routes and time_s >= self.moving_terminals.set_off_s:
-            self.readings_on_the_move += readings
+        self.readings += readings
+        self._states.extend((time_s, *px4.vehicle.position_enu_m, px4.battery_percent))
         inputs = Inputs(time_s, vehicle, readings, command, fixes)
         connection.send(time_s, self.supervisor.step(inputs, self.frame))
 
     @property
     def is_done(self) -> bool:
-        """Whether the sortie has ended, or is relaying with every terminal at its route's end."""
+        """Whether the sortie has ended, or is relaying with every terminal at its route's end.
+
+        A rehearsal goes on until the aircraft is down.
+        """
         mission = self.supervisor.mission
         if mission is None or mission.outcome is None:
             return False
+        if self._is_rehearsal:
+            return not self.px4.is_armed
         has_arrived = (
             not self.moving_terminals.routes or self.px4.time_s >= self.moving_terminals.arrival_s
         )
         return mission.state in ENDED or has_arrived
+
+    @property
+    def track(self) -> np.ndarray:
+        """As `SortieResult.track`."""
+        time_s, east_m, north_m, up_m, percent = np.array(self._states).reshape(-1, 5).T
+        place_deg = self.frame.to_lats_lons_deg(np.column_stack([east_m, north_m])).T
+        rows = np.column_stack([time_s, *place_deg, up_m, east_m, north_m, percent])
+        return np.ascontiguousarray(rows).view(_TRACK)[:, 0]
+
+
+def _fit_battery(px4: StandIn, settings: Settings) -> None:
+    """Give it the settings' battery, and a Return as the operator's checklist sets it."""
+    endurance_s = settings.budget.endurance_s
+    if not endurance_s or endurance_s > _LONGEST_REHEARSAL_S:
+        raise InputError(
+            "a rehearsal needs the battery: set budget.endurance_s to the seconds that it lasts in"
+            f" a hover, up to {_LONGEST_REHEARSAL_S:.0f}"
+        )
+    px4.endurance_s = endurance_s
+    if not settings.terrain.file:
+        px4.parameters["RTL_RETURN_ALT"] = settings.min_altitude_m + 1
 
 
 def for_simulated_radios(settings: Settings, radio: str | Path) -> Settings:
@@ -191,6 +238,7 @@ def simulate(  # noqa: PLR0913
     rough_air: bool = False,
     moves: Moves | None = None,
     take_off: tuple[float, float] | None = None,
+    rehearse: bool = False,
 ) -> SortieResult:
     """Fly one sortie from the ground, until it is relaying or has ended.
 
@@ -207,8 +255,10 @@ def simulate(  # noqa: PLR0913
         moves: For a terminal's number, `"walk"`, `"drive"` or the path of a GPX file. It sets off
             when the aircraft first relays, and the sortie goes on to the end of its route.
         take_off: The latitude and longitude to start from; by default, amid the terminals.
+        rehearse: Go on to the landing, on a battery that lasts `budget.endurance_s`.
     """
-    return fly(city, settings, Conditions(radio, seed, rough_air, moves=moves, take_off=take_off))
+    conditions = Conditions(radio, seed, rough_air, TICK_S, moves, take_off, rehearse)
+    return fly(city, settings, conditions)
 
 
 def fly(
@@ -217,15 +267,26 @@ def fly(
     """Do as `simulate`, and call the recorder after every tick of the mission."""
     flight = Flight(city, settings, conditions)
     supervisor, px4, frame = flight.supervisor, flight.px4, flight.frame
+    on_station_s = 0.0
     while (mission := supervisor.mission) is None or not (mission.outcome and flight.is_done):
         if mission is None and px4.time_s > _START_PATIENCE_S:
             raise InputError("; ".join(supervisor.problems()))
         flight.tick()
         if recorder and supervisor.mission:
             recorder(supervisor.mission, *supervisor.last_tick)
-    until_s = min(flight.moving_terminals.arrival_s, px4.time_s)
+        if supervisor.state in ON_STATION | {State.PAUSED}:
+            on_station_s = px4.time_s
+    until_s = min(
+        flight.moving_terminals.arrival_s, on_station_s if conditions.rehearse else px4.time_s
+    )
     from_s = min(flight.moving_terminals.set_off_s, until_s)
     needs_db = settings.needs_db if settings.has_needs else LEAST_SNR_DB
+    on_the_move = (reading for reading in flight.readings if reading.time_s >= from_s)
+    snrs_db = (supervisor.health[each.link].convert(each) for each in flight.readings)
+    heard = [
+        (each.time_s, each.link + 1, math.nan if snr_db is None else snr_db)
+        for each, snr_db in zip(flight.readings, snrs_db, strict=True)
+    ]
     return SortieResult(
         outcome=mission.outcome,
         reason=mission.reason,
@@ -236,9 +297,9 @@ def fly(
         in_sight=mission.in_sight,
         unserved=tuple(mission.roster.unserved),
         moved_s=until_s - from_s,
-        outage_s=outage_s(
-            flight.readings_on_the_move, len(settings.links), from_s, until_s, needs_db
-        ),
+        outage_s=outage_s(on_the_move, len(settings.links), from_s, until_s, needs_db),
+        track=flight.track,
+        readings=np.array(heard, _READING),
     )
 
 

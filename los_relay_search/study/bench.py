@@ -32,7 +32,7 @@ COLUMNS = ("pair", "strategy", "outcome", "lat", "lon", "altitude_m", "path_m", 
 
 _TEAM_COLUMNS = ("terminals", "unserved")
 _PARTIAL = "partial"  # The outcome of a sortie that relays with some terminal set aside.
-_FLIGHT_GROUPS = {
+FLIGHT_GROUPS = {
     "staged",
     "skyline",
     "speeds",
@@ -43,7 +43,7 @@ _FLIGHT_GROUPS = {
     "detector",
     "terrain",
 }
-_TICK_S = 0.1  # Half the node's rate, and so half the work; no simulated radio is faster.
+TICK_S = 0.1  # Half the node's rate, and so half the work; no simulated radio is faster.
 _ROOM_ABOVE_FLOOR_M = 60.0  # With a physical radio, whose best place is seldom high.
 _BEYOND_M = 400.0  # Over terrain, the least from a terminal to the fence.
 _UNBOUNDED = {"fence.radius_m": 100_000, "budget.search_s": 1e6}
@@ -169,7 +169,7 @@ class FlightBench:
     def run(self, group: Group) -> list[Result]:
         """Fly every strategy for one group, in the same weather. Positions are the true ones."""
         take_off = group.terminals[0][:2] if self._is_bare else None
-        conditions = Conditions(self.radio, self._seed(group), True, _TICK_S, self.moves, take_off)  # noqa: FBT003
+        conditions = Conditions(self.radio, self._seed(group), True, TICK_S, self.moves, take_off)  # noqa: FBT003
         lift_m = self._take_off_m(group, take_off).z
         weakest = None if self.moves else self._weakest_link(group)
         route_s = max((route.duration_s for route in self.routes(group).values()), default=0.0)
@@ -226,7 +226,7 @@ class FlightBench:
         return WeakestLink(radios, floor_m, ceiling_m, self.city.ground, fence_m)
 
     def _settings(self, group: Group, strategy: str) -> Settings:
-        values = {k: v for k, v in self.values.items() if k.partition(".")[0] in _FLIGHT_GROUPS}
+        values = {k: v for k, v in self.values.items() if k.partition(".")[0] in FLIGHT_GROUPS}
         for number, terminal in enumerate(group.terminals, 1):
             values |= {f"terminal_{number}.{k}": v for k, v in terminal._asdict().items()}
         ceiling_m = min(self.ceiling_m, HIGHEST_CEILING_M)

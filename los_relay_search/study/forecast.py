@@ -1,9 +1,13 @@
 """What a map says of the links before any flight: each one's gain table, and its SNR anywhere."""
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import zip_longest
 
+import contourpy
 import numpy as np
+import shapely
 
 from los_relay_search.geometry.airspace import Airspace
 from los_relay_search.geometry.vector import Floats, Vec3, middle_of
@@ -29,23 +33,33 @@ class MapForecast:
 
     Attributes:
         gain_tables: One for each terminal; none at the scale of hills, which the node reads itself.
-        east_m: The columns of `weakest_db`.
+        is_far: Whether the site is at the scale of hills.
+        specs: Each link's radio.
+        needs_db: The SNR that each needs: what is asked, and at least its radio's sensitivity.
+        east_m: The columns of `least_margin_db`.
         north_m: Its rows.
         heights_m: Its layers, over the ground.
-        weakest_db: The weakest link's SNR; NaN outside the airspace.
-        best_m: Where that is highest.
+        least_margin_db: The least of the links' SNRs over their needs; NaN outside the airspace.
+        best_m: Of the places that meet most needs, that where it is highest.
+        best_snrs_db: Each link's SNR there.
     """
 
     def __init__(
-        self, city: City, terminals_m: Sequence[Vec3], radio: RadioFile, airspace: Airspace
+        self,
+        city: City,
+        terminals_m: Sequence[Vec3],
+        radio: RadioFile,
+        airspace: Airspace,
+        needs_db: Sequence[float] | float = -math.inf,
     ) -> None:
         self.city, self.terminals_m = city, terminals_m
-        specs = [radio.link(number) for number in range(1, len(terminals_m) + 1)]
+        self.specs = specs = [radio.link(number) for number in range(1, len(terminals_m) + 1)]
+        self.needs_db = np.maximum(needs_db, [spec.sensitivity_snr_db for spec in specs])
         self._radios = [
             PhysicalRadio(city, at_m, spec, "")
             for at_m, spec in zip(terminals_m, specs, strict=True)
         ]
-        is_far = site_scale(terminals_m, airspace) > 1
+        self.is_far = is_far = site_scale(terminals_m, airspace) > 1
         near = [] if is_far else self._radios
         self.gain_tables = [_gain_table(each.propagation, airspace) for each in near]
         middle_m = middle_of(terminals_m)
@@ -66,10 +80,22 @@ class MapForecast:
         points_m = np.column_stack([x_m.ravel(), y_m.ravel(), z_m.ravel()])
         points_m[:, 2] += city.ground_m(points_m)
         allowed_m = airspace.clamp(points_m)
-        weakest_db = self.levels_db(allowed_m).min(axis=0)
-        self.best_m = Vec3.of(allowed_m[weakest_db.argmax()])
+        margins_db = self.levels_db(allowed_m) - self.needs_db[:, None]
+        least_db = margins_db.min(axis=0)
+        best = np.lexsort([least_db, (margins_db >= 0).sum(axis=0)])[-1]
+        self.best_m = Vec3.of(allowed_m[best])
+        self.best_snrs_db = margins_db[:, best] + self.needs_db
         is_inside = np.abs(allowed_m - points_m).max(axis=1) < 1e-6
-        self.weakest_db = np.where(is_inside, weakest_db, np.nan).reshape(z_m.shape)
+        self.least_margin_db = np.where(is_inside, least_db, np.nan).reshape(z_m.shape)
+
+    @cached_property
+    def served_area(self) -> shapely.MultiPolygon:
+        """The ground over which every need is met at some height."""
+        margin_db = np.nan_to_num(np.fmax.reduce(self.least_margin_db), nan=-1e3)
+        lines = contourpy.contour_generator(self.east_m, self.north_m, margin_db)
+        parts = zip(*lines.filled(0.0, math.inf), strict=True)
+        rings = (np.split(corners_m, offsets[1:-1]) for corners_m, offsets in parts)
+        return shapely.MultiPolygon([(outline, holes) for outline, *holes in rings])
 
     def levels_db(self, points_m: Floats) -> Floats:
         """Return each link's SNR (rows) at each place (columns), with the edges a little soft."""

@@ -69,7 +69,7 @@ def test_nor_has_one_of_teams(seed):
     assert result.violations == {}, story(result)
 
 
-@pytest.mark.parametrize("seed", range(3, 9))
+@pytest.mark.parametrize("seed", [*range(3, 9), 100160])  # A cell failed just after lift-off.
 def test_nor_has_one_over_hills(seed):
     result = fly_seed(seed, is_hilly=True)
     assert result.violations == {}, story(result)

@@ -14,6 +14,8 @@ _STEP_PERCENT, _FASTEST_PERCENT_S = 2.0, 0.5
 # No battery empties in two minutes. PX4 SITL's default one falls to half in 30 s, and stays there.
 _UNREAL_PERCENT_S = 0.9
 _COARSEST_PERCENT = 12.0  # Some batteries report in steps of 5 or 10 points.
+# After such a fall there may be no time to learn the drain. Until then it is a short battery's.
+_COLLAPSE_PERCENT, _SHORT_ENDURANCE_S = 20.0, 600.0
 # The memories of two trends, of which the faster drain counts. The short one follows a harder-
 # working aircraft, and the long one is not fooled when the voltage recovers.
 _MEMORIES_S = (45.0, 240.0)
@@ -73,6 +75,12 @@ class Battery:
         self._median_s, self._median_percent = time_s, percent
         if fall_percent != 0:
             self._changed_s = time_s
+        if (
+            fall_percent > _COLLAPSE_PERCENT
+            and time_s > self._lifted_s
+            and not self.drain_percent_s
+        ):
+            self.drain_percent_s = 100 / _SHORT_ENDURANCE_S
         if not (elapsed_s > 0 and time_s - self._lifted_s > _SAG_S):
             return
         most_percent = _STEP_PERCENT + _FASTEST_PERCENT_S * elapsed_s

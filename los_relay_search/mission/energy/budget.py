@@ -122,6 +122,12 @@ class Energy:
         homeward_s = self._homeward_s(station_enu_m, by_return=True)
         return self._outward_s(here_enu_m, station_enu_m) + homeward_s
 
+    def stay_s(self, here_enu_m: Vec3, station_enu_m: Vec3) -> float:
+        """Return how long it could stay at a place after flying there; NaN with no known drain."""
+        spare_percent = self._vehicle.battery_percent - self._turn_percent(station_enu_m)
+        outward_s = self._outward_s(here_enu_m, station_enu_m) - _LEAST_ON_STATION_S
+        return spare_percent / (self.battery.drain_percent_s or math.nan) - outward_s
+
     def trip_problem(self, here_enu_m: Vec3, station_enu_m: Vec3) -> str:
         """Say why that trip cannot be made, or nothing."""
         charge_percent, drain_percent_s = (
