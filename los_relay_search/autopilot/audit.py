@@ -105,7 +105,7 @@ _OPTIONAL = {  # Not every version or build has these.
         lambda value, _: value != 2, "a Return will spend the reserve looking for a beacon; set 1"
     ),
     "NAV_MIN_LTR_ALT": _Rule(
-        lambda value, settings: value <= settings.max_altitude_m,
+        lambda value, settings: value <= (0 if settings.terrain.file else settings.max_altitude_m),
         "Hold will climb over max_altitude_m; set -1",
     ),
 }

@@ -154,9 +154,9 @@ class Telemetry:
         if (take_off := self.take_off) and abs(message.lat_int) <= 90e7:
             height_m = message.alt - take_off.altitude_amsl_m
             place = GeoPoint(message.lat_int / 1e7, message.lon_int / 1e7, height_m)
-            least_m = self._fields["home_enu_m"].z + self.parameters.values.get(
-                "NAV_MIN_LTR_ALT", -1
-            )
+            # Unless this is set, PX4 holds where it is, which in a valley is under home.
+            over_home_m = self.parameters.values.get("NAV_MIN_LTR_ALT", -1)
+            least_m = self._fields["home_enu_m"].z + over_home_m if over_home_m > 0 else -math.inf
             self.hold_target.take_target(_to_enu(take_off.frame, place), least_m)
 
     def _extended_state(self, message: Message, time_s: float) -> None:

@@ -20,6 +20,7 @@ _NAMES = (*_AXES, "terminals_m", "snr_db")
 _LEAST_SPANS_M = (40.0, 40.0, 10.0)  # Less leaves no room inside the margins.
 _FARTHEST_M, _LOWEST_M = 3000.0, 2.0
 _SILENT_DB, _STRONGEST_DB = -60.0, 120.0
+_MALFORMED = (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, TypeError, ValueError)
 
 
 class GriddedMap:
@@ -81,8 +82,10 @@ def _arrays(path: Path) -> dict[str, Floats]:
             is_small = sum(each.file_size for each in archive.infolist()) <= _LARGEST_BYTES
         with np.load(path) as file:
             names = [name for name in _NAMES if is_small and name in file]
-            arrays = {name: file[name].astype(float, casting="same_kind") for name in names}
-    except (zipfile.BadZipFile, zlib.error, EOFError, MemoryError, TypeError, ValueError) as error:
+            arrays = {
+                name: np.asarray(file[name]).astype(float, casting="same_kind") for name in names
+            }
+    except _MALFORMED as error:
         raise InputError(
             f"{path} is not arrays of numbers as numpy.savez writes them ({printable(error)[:100]})"
         ) from error

@@ -7,7 +7,7 @@ import numpy as np
 from los_relay_search.geometry.vector import Vec3
 from los_relay_search.world.city import City
 
-_LOOKS = 500
+_LOOKS, _NEAR = 500, 25  # In the first few, the ground is near every path.
 _LIGHT_M_S = 299_792_458.0
 _CLEAR_SHARE = 0.6  # With this much of the first Fresnel zone clear, a path loses nothing.
 
@@ -34,7 +34,7 @@ class PathProfile:
     def obstacle(self) -> str:
         """Say what is most in the way, or that nothing is."""
         over_m = self.tops_m - self.ray_m
-        worst = 1 + (over_m[1:-1] / np.maximum(self.fresnel_m[1:-1], 1e-3)).argmax()
+        worst = _NEAR + (over_m[_NEAR:-1] / np.maximum(self.fresnel_m[_NEAR:-1], 1e-3)).argmax()
         worst = over_m.argmax() if over_m.max() > 0 else worst
         what = "a building" if self.tops_m[worst] > self.ground_m[worst] else "the ground"
         what += f" {self.along_m[worst]:.0f} m from it"

@@ -160,6 +160,8 @@ def test_a_whole_sortie_is_told_with_the_right_severities(ends):
     rig.run(2)
     assert ends.ground.values["snr1_db"] == pytest.approx(rig.supervisor.health[0].snr_db, abs=0.1)
     assert ends.ground.values["left_s"] == pytest.approx(rig.supervisor.energy.time_left_s, abs=5)
+    in_order = [ends.ground.values[name] for name in ("snr1_db", "snr2_db", "best_db", "left_s")]
+    assert ends.ground.array[:5] == pytest.approx([*in_order, 0], abs=2)
     rig.tamper = lambda link, snr_db: None if link else snr_db
     rig.until("HOLDING")
     rig.run(3)

@@ -91,7 +91,7 @@ def test_what_a_terminal_does_after_the_sortie_is_no_part_of_its_result():
 
 @pytest.mark.parametrize(("seconds", "east_m", "snr_db"), [(50, 0, 30), (100, 60, 20)])
 def test_a_sky_has_only_the_readings_of_one_stay(monkeypatch, seconds, east_m, snr_db):
-    monkeypatch.setattr("los_relay_search.report.page._svg", lambda _: "")
+    monkeypatch.setattr("los_relay_search.report.page._image", lambda _: "")
     review = walked(seconds)
     sky, summary = review.log.learned.skies[1], summarize(review)
     assert sky.terminal_m == pytest.approx((east_m, 40, 0), abs=1e-3)

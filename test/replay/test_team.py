@@ -98,7 +98,7 @@ def test_the_result_is_for_those_that_are_served_and_names_the_others():
 
 
 def test_a_terminal_that_never_had_a_position_is_put_nowhere(monkeypatch):
-    monkeypatch.setattr("los_relay_search.report.page._svg", lambda _: "")
+    monkeypatch.setattr("los_relay_search.report.page._image", lambda _: "")
     review = made_up(3, ((3, "<b>no fix</b>"),), {"terminal_3.fix_topic": "rover/fix"})
     export = Export(review)
     assert "terminal_3" not in export.geojson()
@@ -110,7 +110,7 @@ def test_a_terminal_that_never_had_a_position_is_put_nowhere(monkeypatch):
 
 
 def test_one_terminal_is_not_spoken_of_as_two(monkeypatch):
-    monkeypatch.setattr("los_relay_search.report.page._svg", lambda _: "")
+    monkeypatch.setattr("los_relay_search.report.page._image", lambda _: "")
     review = made_up(1)
     summary, export = summarize(review), Export(review)
     shown = page(review, summary, export).partition("<details>")[0]

@@ -4,6 +4,7 @@ import io
 import json
 import math
 import re
+from collections import Counter
 from html.parser import HTMLParser
 
 import matplotlib as mpl
@@ -36,15 +37,15 @@ ATTACK = '=1+1"><script>alert(1)</script>$\\frac$\x1b[2J\ud800'
 class Page(HTMLParser):
     def __init__(self, review):
         super().__init__()
-        self.tags, self.urls, self.text = set(), [], ""
+        self.tags, self.urls, self.text = Counter(), [], ""
         self.feed(page(review, summarize(review), Export(review)))
 
     def handle_starttag(self, tag, attributes):
-        self.tags.add(tag)
+        self.tags[tag] += 1
         self.urls += [value for name, value in attributes if name in ("src", "srcset", "href")]
 
     def handle_data(self, data):
-        self.text += data
+        self.text += "" if self.cdata_elem == "script" else data
 
 
 @pytest.fixture(scope="module")
@@ -107,7 +108,7 @@ def test_the_page_needs_nothing_else_and_leads_with_the_verdict(bag):
     shown, summary = Page(review), summarize(review)
     assert len(shown.urls) == 14
     assert all(url.startswith("data:") for url in shown.urls)
-    assert not shown.tags & {"script", "link", "iframe"}
+    assert not shown.tags.keys() & {"link", "iframe"}
     texts = [
         *("Relaying", f"{summary['relay']['lat']:.7f}", "Link 2 SNR", "Capacity", "Path", "Time"),
         *(
@@ -146,7 +147,7 @@ def test_text_from_a_bag_or_a_city_stays_text(tmp_path):
     review = review_of(write_records(tmp_path / "<b>bag", header, ticks))
     add_truth(review, City(ATTACK, FRAME, town().buildings, credit=ATTACK))
     shown = Page(review)
-    assert "script" not in shown.tags
+    assert shown.tags["script"] == 3  # The flight's data, Bokeh, and ours.
     assert shown.text.count("<script>alert(1)</script>") >= 7
     assert "<b>bag" in shown.text
     assert "".join(sentences.verdict_text(summarize(review)).split("\n")).isprintable()
@@ -177,10 +178,10 @@ def test_a_page_shows_the_one_sky_that_has_readings(tmp_path):
     ("claim", "in_sight", "badge"),
     [("in sight", True, "In sight"), ("sight unproven", False, "Sight unproven"), ("", None, "")],
 )
-def test_the_claim_outlasts_the_sortie_and_heads_the_page(
+def test_the_claim_outlasts_the_sortie_and_heads_the_engineers_part(
     tmp_path, monkeypatch, claim, in_sight, badge
 ):
-    monkeypatch.setattr("los_relay_search.report.page._svg", lambda _: "")
+    monkeypatch.setattr("los_relay_search.report.page._image", lambda _: "")
     header, ticks = as_records(flown()[0], flown()[1][-2:])
     ticks[0]["standing"] = ticks[1]["standing"] | {"sight": claim}
     ticks[1]["standing"] |= {"sight": "", "outcome": "finished"}
@@ -188,8 +189,8 @@ def test_the_claim_outlasts_the_sortie_and_heads_the_page(
     summary = summarize(review)
     assert summary["in_sight"] is in_sight
     assert (f"\nSight        {claim}" in sentences.verdict_text(summary)) == bool(claim)
-    heading = re.search("<h1.*</h1>", page(review, summary, Export(review)), re.DOTALL)[0]
-    assert re.sub("<.*?>", "", heading).split() == ["Finished", *badge.split()]
+    heading = re.search("engineer(.*?)</h2>", page(review, summary, Export(review)), re.DOTALL)[1]
+    assert re.sub("<.*?>", "", heading).split() == badge.split()
 
 
 def test_a_search_by_snr_is_not_spoken_of_in_distances_and_thresholds(tmp_path):

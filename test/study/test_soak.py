@@ -55,6 +55,10 @@ ONCE_FAILED = [
     60977,  # A jump in height during a Return that had followed a drift.
     70369,  # A long last step home, from an island of room, that grazed a keep-out.
 ]
+ONCE_FAILED_OVER_HILLS = [
+    100160,  # A cell failed just after lift-off.
+    100365,  # A Hold that was lower than home passed for a Go-to.
+]
 
 
 @pytest.mark.parametrize("seed", [*range(16), *ONCE_FAILED_PLAIN, *ONCE_FAILED])
@@ -69,7 +73,7 @@ def test_nor_has_one_of_teams(seed):
     assert result.violations == {}, story(result)
 
 
-@pytest.mark.parametrize("seed", [*range(3, 9), 100160])  # A cell failed just after lift-off.
+@pytest.mark.parametrize("seed", [*range(3, 9), *ONCE_FAILED_OVER_HILLS])
 def test_nor_has_one_over_hills(seed):
     result = fly_seed(seed, is_hilly=True)
     assert result.violations == {}, story(result)

@@ -12,7 +12,7 @@ class Ground:
         self.port = Port(url, 255, mavlink.MAV_COMP_ID_MISSIONPLANNER, **options)
         self.port.open()
         self.texts, self.values, self.results, self.bytes = [], {}, [], 0
-        self._chunks = []
+        self._chunks, self.array = [], []
 
     def beat(self):
         self.port.send(heartbeat(mavlink.MAV_TYPE_GCS))
@@ -34,6 +34,8 @@ class Ground:
                     self._chunks = []
             elif kind == "NAMED_VALUE_FLOAT":
                 self.values[message.name] = message.value
+            elif kind == "DEBUG_FLOAT_ARRAY":
+                self.array = message.data
             elif kind == "COMMAND_ACK" and message.target_system == 255:
                 self.results.append((message.command, message.result))
             else:
