@@ -5,11 +5,13 @@ import runpy
 from pathlib import Path
 
 import pytest
-from support.town import FRAME, sees_both, town, town_settings
+from support.bags import run_json
+from support.town import FRAME, TEAM_M, sees_both, town, town_settings
 
 import los_relay_search
 from los_relay_search.mission.states import TASK_STATES, TRANSITIONS, Outcome, State
 from los_relay_search.search.registry import find_strategy
+from los_relay_search.world.hills import write_sample_model
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -19,9 +21,9 @@ def page(name):
     return (ROOT / "docs" / name).read_text("utf-8")
 
 
-def run_example(name):
+def run_example(name, index=0):
     names = {}
-    exec(re.search(r"```python\n(.*?)```", page(name), re.DOTALL)[1], names)  # noqa: S102
+    exec(re.findall(r"```python\n(.*?)```", page(name), re.DOTALL)[index], names)  # noqa: S102
     return names
 
 
@@ -57,6 +59,29 @@ def test_the_strategy_example_flies():
     result = los_relay_search.simulate(town(), town_settings({"strategy": "straight_up"}))
     assert result.outcome is Outcome.RELAYING
     assert sees_both(FRAME.to_enu(result.true_position))
+
+
+def test_the_snr_example_serves_a_team():
+    assert run_example("architecture.md", 1)["Circles"] is find_strategy("circles")
+    settings = town_settings({"strategy": "circles"}, TEAM_M)
+    result = los_relay_search.simulate(town(), settings, radio="mesh_2g4")
+    assert (result.outcome, result.unserved) == (Outcome.RELAYING, ())
+    assert sees_both(FRAME.to_enu(result.true_position), terminals_m=TEAM_M)
+
+
+def test_the_planning_example_is_a_go_and_its_rehearsal_bears_that_out(
+    tmp_path, monkeypatch, capsys
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sorties").mkdir()
+    write_sample_model(tmp_path / "sorties" / "jacksboro.tif")
+    Path("site.yaml").write_text(re.search(r"```yaml\n(.*?)```", page("planning.md"), re.DOTALL)[1])
+    commands = re.findall(r"(?m)^    los-relay (.*)", page("planning.md"))
+    (_, plan), (_, flown) = (run_json(capsys, *command.split()) for command in commands)
+    assert plan["verdict"] == "go"
+    minutes = [each["served_s"] / 60 for each in flown["service"]["terminals"]]
+    assert minutes == pytest.approx([plan["on_station_min"]] * 3, abs=2)
+    assert flown["landing"]["battery_percent"] > 15
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

@@ -92,7 +92,7 @@ class Assessment:
             names = " and ".join(link.name for link in left_out)
             is_all = len(left_out) == len(self.links)
             yield (
-                "no place inside the fence meets any terminal's need"
+                "no place inside the fence meets the needs"
                 if is_all
                 else f"no one place serves everybody, and the best leaves out {names}"
             )

@@ -14,6 +14,7 @@ from los_relay_search.geometry.vector import Floats, Vec3, middle_of
 from los_relay_search.link.radio_map import gain_table
 from los_relay_search.link.radio_map.gain_table import GainTable
 from los_relay_search.link.radio_map.view import View
+from los_relay_search.link.terminals import QUORUM
 from los_relay_search.mission import prior
 from los_relay_search.search.belief import LinkPrior
 from los_relay_search.search.strategy import site_scale
@@ -82,7 +83,8 @@ class MapForecast:
         allowed_m = airspace.clamp(points_m)
         margins_db = self.levels_db(allowed_m) - self.needs_db[:, None]
         least_db = margins_db.min(axis=0)
-        best = np.lexsort([least_db, (margins_db >= 0).sum(axis=0)])[-1]
+        met = (margins_db >= 0).sum(axis=0)
+        best = np.lexsort([least_db, met * (met >= QUORUM)])[-1]  # Serving one is no relay.
         self.best_m = Vec3.of(allowed_m[best])
         self.best_snrs_db = margins_db[:, best] + self.needs_db
         is_inside = np.abs(allowed_m - points_m).max(axis=1) < 1e-6
