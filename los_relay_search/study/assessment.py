@@ -88,6 +88,9 @@ class Assessment:
     def _obstacles(self) -> Iterator[str]:
         if self.settings.min_altitude_m < self.floor.height_m:
             yield f"min_altitude_m is under a roof, so raise it to {self.floor.height_m}"
+        roofs_m = self.floor.belying_roofs_m(self.forecast.city.standing(self.launch.place))
+        if roofs_m and self.settings.min_altitude_m < max(roofs_m):
+            yield "the ground rises, and puts roofs above min_altitude_m; set terrain.file"
         if left_out := self.left_out:
             names = " and ".join(link.name for link in left_out)
             is_all = len(left_out) == len(self.links)

@@ -52,11 +52,11 @@ class MapFloor(NamedTuple):
         """Those that the data gives no height for."""
         return [each for each in self.buildings if each.height_from in _GUESSES]
 
-    def contradiction(self, take_off_m: Vec3) -> str:
-        """Say how the file's own elevations belie that floor, if they do."""
+    def belying_roofs_m(self, take_off_m: Vec3) -> list[float]:
+        """Return each roof's altitude by the file's own elevations, if those belie the floor."""
         placed = [each for each in self.city.buildings if each.elevation_m is not None]
         if self.city.ground or not placed:
-            return ""
+            return []
         here = shapely.Point(take_off_m[:2])
         nearest = sorted(placed, key=lambda each: each.footprint_enu_m.distance(here))[:_NEAREST]
         ground_m = statistics.median(each.elevation_m or 0.0 for each in nearest)
@@ -65,7 +65,11 @@ class MapFloor(NamedTuple):
             for each in self.buildings
             if each.elevation_m is not None
         ]
-        if max(roofs_m, default=0.0) <= self.height_m + _UNEVEN_M:
+        return roofs_m if max(roofs_m, default=0.0) > self.height_m + _UNEVEN_M else []
+
+    def contradiction(self, take_off_m: Vec3) -> str:
+        """Say how those elevations belie the floor, if they do."""
+        if not (roofs_m := self.belying_roofs_m(take_off_m)):
             return ""
         return (
             "the ground is not level: by the file's own elevations,"

@@ -17,7 +17,6 @@ from los_relay_search import InputError, load_city
 from los_relay_search.cli.main import main
 from los_relay_search.geometry.frames import GeoPoint
 from los_relay_search.geometry.vector import Vec3
-from los_relay_search.recording.format import Header
 from los_relay_search.recording.parsing import parse_header
 from los_relay_search.replay.bag import open_bag
 from los_relay_search.replay.rerun import header_of
@@ -66,7 +65,7 @@ def test_only_a_bag_with_ground_has_the_new_version(flown):
     with open_bag(flown) as bag:
         header = header_of(bag)
     assert json.loads(header.to_json())["format_version"] == 2
-    assert json.loads(Header(*header[:-1]).to_json())["format_version"] == 1
+    assert json.loads(header._replace(ground=None).to_json())["format_version"] == 1
 
 
 @pytest.mark.parametrize(
@@ -176,7 +175,7 @@ def test_plan_warns_if_a_files_own_elevations_belie_a_level_floor(
         )
     write_features(world := tmp_path / "village.geojson", *features)
     _, settings = write_settings(tmp_path, {"terrain.file": ""}, (Vec3(0, 0, 0), Vec3(0, 80, 0)))
-    assert main(["plan", str(settings), "--world", str(world)]) == 0
+    assert main(["plan", str(settings), "--world", str(world)]) == int(is_warned)  # A no-go.
     assert ("the ground is not level" in capsys.readouterr().err) == is_warned
 
 

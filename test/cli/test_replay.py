@@ -62,7 +62,7 @@ def test_a_sortie_killed_halfway_gives_a_report_marked_partial(tmp_path, capsys)
     )
     assert result["replay"]["ticks_matched"] == result["replay"]["ticks"] > 100
     assert "<b>Partial result:</b> bag.mcap is cut short" in page.read_text()
-    assert table.read_text().splitlines()[-1].endswith(",true")
+    assert table.read_text().splitlines()[-1].split(",")[10] == "true"
     main(["replay", str(path)])
     assert capsys.readouterr().out.startswith("PARTIAL")
 

@@ -44,8 +44,8 @@ def test_with_terminals_alone_it_prints_the_verdict_and_writes_nothing(
     before = set(tmp_path.iterdir())
     assert main([*command[:2], *TERMINALS, "--strategy=plane"]) == 0
     labels = [line[:13].strip() for line in capsys.readouterr().out.splitlines()]
-    assert labels[:9] == [
-        *("Outcome", "Sight", "Position", "Link 1", "Link 2"),
+    assert labels[:10] == [
+        *("Simulated", "Outcome", "Sight", "Position", "Link 1", "Link 2"),
         *("Capacity", "Gain", "Path", "Time"),
     ]
     assert set(tmp_path.iterdir()) == before

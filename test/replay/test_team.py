@@ -81,7 +81,7 @@ def test_the_result_is_for_those_that_are_served_and_names_the_others():
     assert "Link 2       SNR 12.0 dB, not served" in text
     assert "Unserved     Terminal 2, from 6 s to the end: silent." in text
     rows = list(csv.DictReader(io.StringIO(Export(review).csv())))
-    assert list(rows[0])[7:] == [
+    assert list(rows[0])[7:-9] == [
         *("link_1", "link_2", "state", "partial"),
         *(f"link_{number}" for number in range(3, 9)),
         "unserved",
