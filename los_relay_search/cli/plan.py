@@ -97,7 +97,8 @@ def run(options: argparse.Namespace) -> int:
     else:
         print(*_lines(plan), sep="\n")
         others = ", ".join(str(path) for name, path in files.items() if name != "prior")
-        print(f"\nWrote {others}, and {files['prior']}; set prior_file to that.")
+        advice = "" if plan.verdict == NO_GO else "; set prior_file to that"
+        print(f"\nWrote {others}, and {files['prior']}{advice}.")
     if settings.min_altitude_m < (floor_m := plan.floor.height_m):
         problem = f"min_altitude_m is under a roof; raise it to {floor_m}, and plan again"
         print(f"los-relay: {problem}", file=sys.stderr)
@@ -186,11 +187,13 @@ def _lines(plan: Assessment) -> Iterator[str]:
     for link in plan.links:
         side = "to spare" if link.margin_db >= 0 else f"short: {link.profile.obstacle()}"
         levels = f"SNR {link.snr_db:3.0f} dB, needs {link.needed_snr_db:3.0f}"
-        yield f"  {link.name:<{width}}  {levels}, {abs(link.margin_db):4.1f} dB {side}"
+        yield f"  {link.name:<{width}}  {levels}, {int(abs(link.margin_db)):2} dB {side}"
     if not plan.settings.has_needs:
         yield "No link_N.needed_snr_db is set, so each need is only the radio's sensitivity."
     elif (plan.forecast.needs_db > plan.settings.needs_db).any():
         yield "A need under the radio's sensitivity has been raised to that."
+    if plan.settings.has_needs and not plan.left_out:
+        yield "The search stops once every need is met. With the prior it begins at this place."
     if math.isnan(launch.stay_s):
         yield "\nThe battery was not checked; set budget.endurance_s, or give --endurance."
     else:

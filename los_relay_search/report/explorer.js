@@ -27,8 +27,8 @@
     const parts = [
       `${Math.floor(seconds / 60)}:${String(seconds % 60).padStart(2, "0")}`,
       state && state[1].toLowerCase().replace("_", " "),
-      `${Math.max(at("height_m"), 0).toFixed(0)} m up`,
-      !isNaN(at("battery_percent")) && `battery ${at("battery_percent").toFixed(0)} %`,
+      `${Math.max(at("height_m"), 0).toFixed(0)} m\u00a0up`,
+      !isNaN(at("battery_percent")) && `battery ${at("battery_percent").toFixed(0)}\u00a0%`,
     ];
     say("now", parts.filter(Boolean).join(" · "));
     each((link) => {

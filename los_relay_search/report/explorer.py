@@ -20,6 +20,7 @@ from los_relay_search.report import maps, style
 LINK_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#56b4e9", "#e69f00", "#8a3ffc", "#000")
 # These bound the page's size.
 _MOST_MOMENTS, _MOST_CORNERS, _RELIEF = 3600, 40_000, 400
+_ROOM = 1.25  # The first view, in half-sides of the flight. The rest is for names.
 _AROUND = 2.0  # How far beyond the flight there is something to pan to, in half-sides.
 
 
@@ -71,6 +72,7 @@ def _map(review: Review, columns: dict[str, Floats]) -> models.Plot:
     view.toolbar.active_scroll = view.select_one(models.WheelZoomTool)
     view.toolbar.active_scroll.update(zoom_on_axis=False, modifiers="ctrl")
     view.xaxis.axis_label, view.yaxis.axis_label = "east of take-off (m)", "north (m)"
+    view.xaxis.ticker.desired_num_ticks = 4
     view.grid.visible = not (log.ground or review.truth)
     if log.ground:
         _add_relief(view, log.ground, centre_m, _AROUND * half_m)
@@ -104,7 +106,7 @@ def _map(review: Review, columns: dict[str, Floats]) -> models.Plot:
     _label(view, x=[0], y=[0], text=["take-off"], y_offset=24, text_color=style.MUTED)
     view.scatter(*ends[2:], size=15, fill_color=style.SKYLINE, **marks)
     # The first view goes by these corners, and not by a wide fence or the moment that is shown.
-    corners = view.scatter(*np.add.outer(centre_m, (-half_m, half_m)), alpha=0)
+    corners = view.scatter(*np.add.outer(centre_m, (-_ROOM * half_m, _ROOM * half_m)), alpha=0)
     view.x_range.update(renderers=[corners], range_padding=0)
     view.y_range.update(renderers=[corners], range_padding=0)
     return view
@@ -126,10 +128,15 @@ def _label(view: plotting.figure, **given: Any) -> None:  # noqa: ANN401
 def _add_relief(view: plotting.figure, ground: Ground, centre_m: Floats, half_m: float) -> None:
     east_m, north_m = np.add.outer(centre_m, np.linspace(-half_m, half_m, _RELIEF))
     light = (255 * maps.hillshade(ground, east_m, north_m)[::-1]).astype(np.uint8)
-    greys = models.LinearColorMapper(palettes.Greys256, low=-400, high=270)
+    is_unknown = (
+        ground.look_up(ground.is_void * 1.0, *np.meshgrid(east_m, north_m), outside=1.0) > 0
+    )
+    light[is_unknown] = 255
+    greys = models.LinearColorMapper(palettes.Greys256, low=-400, high=255)
     view.image([light], east_m[0], north_m[0], 2 * half_m, 2 * half_m, color_mapper=greys)
     heights_m = ground.height_m(*np.meshgrid(east_m[::4], north_m[::4]))
     levels_m = np.linspace(heights_m.min(), heights_m.max() + 1, 12)
+    heights_m = np.ma.masked_array(heights_m, is_unknown[::4, ::4])
     view.contour(
         east_m[::4], north_m[::4], heights_m, levels_m, line_color=style.MUTED, line_alpha=0.4
     )

@@ -223,6 +223,7 @@ def _figures(summary: Summary) -> Iterator[tuple[str, str]]:
         for index, link in enumerate(summary["links"], 1):
             remark = "" if is_by_snr else f", {margin(link)}"
             remark = remark if link["served"] else ", not served"
+            remark += f" ({link['name']})" * (link["name"] != f"Terminal {index}")
             yield f"Link {index}", f"SNR {number(link['snr_db'], 'dB')}{remark}"
         bound = f"{rate(summary['capacity_bit_s'])} on {weakest(summary)}"
         yield "Capacity", f"at most {bound} (Shannon's bound; a real radio carries less)"

@@ -379,7 +379,7 @@ def _check_team(settings: Settings) -> None:
             which = "the terminals" if count == 2 else f"terminals {first} and {second}"
             raise InputError(
                 f"{which} are {apart_m / 1000:.0f} km apart;"
-                " check that neither has its latitude and longitude swapped"
+                " check that neither has lost a sign, or has its latitude and longitude swapped"
             )
 
 

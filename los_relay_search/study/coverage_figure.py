@@ -62,10 +62,10 @@ def _draw_map(axes: Axes, plan: Assessment) -> None:
         margin_db,
         clim=scale.get_clim(),
         cmap=scale.cmap,
-        alpha=0.8,
+        alpha=0.65,
         rasterized=True,
     )
-    bar = axes.figure.colorbar(scale, ax=axes, shrink=0.7, aspect=32, extend="both", alpha=0.8)
+    bar = axes.figure.colorbar(scale, ax=axes, shrink=0.7, aspect=32, extend="both", alpha=0.65)
     bar.set_label("least margin over need at the best height (dB)")
     bar.outline.set_visible(False)
     take_off_m = city.frame.to_enu(plan.launch.place)

@@ -41,7 +41,7 @@ class MapForecast:
         north_m: Its rows.
         heights_m: Its layers, over the ground.
         least_margin_db: The least of the links' SNRs over their needs; NaN outside the airspace.
-        best_m: Of the places that meet most needs, that where it is highest.
+        best_m: The place that meets most needs, and those by most.
         best_snrs_db: Each link's SNR there.
     """
 
@@ -84,7 +84,9 @@ class MapForecast:
         margins_db = self.levels_db(allowed_m) - self.needs_db[:, None]
         least_db = margins_db.min(axis=0)
         met = (margins_db >= 0).sum(axis=0)
-        best = np.lexsort([least_db, met * (met >= QUORUM)])[-1]  # Serving one is no relay.
+        least_met_db = margins_db.min(axis=0, where=margins_db >= 0, initial=math.inf)
+        is_a_relay = met.max() >= QUORUM  # Serving one is none.
+        best = np.lexsort([least_met_db, met])[-1] if is_a_relay else least_db.argmax()
         self.best_m = Vec3.of(allowed_m[best])
         self.best_snrs_db = margins_db[:, best] + self.needs_db
         is_inside = np.abs(allowed_m - points_m).max(axis=1) < 1e-6

@@ -84,7 +84,7 @@ def best_launches(forecast: MapForecast, settings: Settings) -> list[Launch]:
 def _quickest(
     forecast: MapForecast, settings: Settings, sites: list[tuple[Vec3, str]]
 ) -> list[Launch]:
-    """Leave out those where the node would not start, or from which the fence forbids the place."""
+    """Leave out those from which the node would not start, reach the place, or have time there."""
     launches, station = [], forecast.city.frame.to_geo(forecast.best_m)
     for at_m, label in sites:
         place = forecast.city.frame.to_geo(at_m.at_height(0.0))
@@ -93,7 +93,7 @@ def _quickest(
             fence = settings.fence.build(frame).drawn_in(settings.fence.margin_m)
             if fence.holds(ZERO) and fence.holds(frame.to_enu(station)):
                 launches.append(launch_from(forecast, settings, place, label))
-    return sorted(launches, key=lambda launch: launch.trip_s)
+    return sorted((each for each in launches if each.stay_s != 0), key=lambda each: each.trip_s)
 
 
 def _open_ground_m(forecast: MapForecast) -> Iterator[Vec3]:

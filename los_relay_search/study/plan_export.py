@@ -81,7 +81,10 @@ def _features(plan: Assessment) -> Iterator[_Feature]:
             "margin_db": round(link.margin_db, 1),
         }
         yield on_earth(shapely.Point(at_m[:2])), {"kind": "terminal", **told}
-        yield on_earth(shapely.LineString([at_m[:2], best_m[:2]])), {"kind": "link", **told}
+        yield (
+            on_earth(shapely.LineString([at_m[:2], best_m[:2]])),
+            {"kind": "link", **told, "name": f"Link to {link.name}"},
+        )
     for number, launch in enumerate([plan.launch, *plan.launches]):
         told = {"kind": "launch", "name": f"Launch {number}: {launch.label}"}
         told = told if number else {"kind": "take_off", "name": "Take-off"}

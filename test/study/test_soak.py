@@ -58,6 +58,8 @@ ONCE_FAILED = [
 ONCE_FAILED_OVER_HILLS = [
     100160,  # A cell failed just after lift-off.
     100365,  # A Hold that was lower than home passed for a Go-to.
+    101043,  # A last step home that was clear only by the estimate after its jump.
+    101102,  # A way home under the floor, which the doubt had raised past the ceiling.
 ]
 
 

@@ -104,7 +104,7 @@ class WayHome:
             places_m.append(home_m)
         height_m = max(min(here_m.z, limits.legs.ceiling_at(here_m)), limits.climb_to_m(here_m))
         way_m = np.array([here_m, *(place_m.at_height(height_m) for place_m in places_m)])
-        return Way(list(map(Vec3.of, way_by_commands(limits.legs, way_m)[1:])), request)
+        return Way(list(map(Vec3.of, way_by_commands(limits.heights_home, way_m)[1:])), request)
 
     def budget_detour(self, vehicle: Vehicle) -> None:
         """Search on the spot for any detour from where the vehicle is, and have it budgeted."""

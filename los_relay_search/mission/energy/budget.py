@@ -141,7 +141,8 @@ class Energy:
         return (
             f"the trip to the terminals and back needs {needed_percent:.0f} % of a"
             f" {100 / drain_percent_s / 60:.0f}-minute battery, and {charge_percent:.0f} % is left;"
-            " charge it, or take off nearer"
+            f" {'charge it' if needed_percent <= 100 else 'fit a larger one'}, or take off nearer"
+            " to their middle"
         )
 
     def _budget(self, here_m: Vec3) -> None:

@@ -38,6 +38,7 @@ _WAY_IN_MARGINS = 4.0
 # Shares of the margin, tried in turn if a lane home is too narrow.
 _NARROWER_SHARES = (0.6, 0.3, 0.1)
 _WAYS_IN, _EDGE_STEP_M = 100, 2.0  # So many places along the edge, this far apart, are tried.
+_LAYER_M = 8.0  # Room to follow the ground in, with few stops.
 
 
 class Limits:
@@ -99,6 +100,14 @@ class Limits:
         if fence is None or not any(self._jumped_enu_m[:2]):
             return fence
         return fence.also_shifted(self._jumped_enu_m)
+
+    @property
+    def heights_home(self) -> Airspace:
+        """`legs`; or once the doubt has left no room, a layer over the floor as it now is."""
+        floor_m = self.climb_to_m(ZERO) - self.configured.floor_at(ZERO) + self.configured.floor_m
+        if floor_m < self.legs.floor_m + _LEAST_MARGIN_M:
+            return self.legs
+        return replace(self.legs, floor_m=floor_m, ceiling_m=floor_m + _LAYER_M)
 
     def climb_to_m(self, place_m: Vec3) -> float:
         """Return a height that clears the floor there by the margin, whatever the ceiling."""
@@ -252,14 +261,19 @@ class Limits:
             return fence
         home_m = whole.pull_in(home_m)  # A pilot may have flown in from outside the fence.
         narrower = (wider.part_nearest(position_m) for wider in self._with_less_margin(whole))
+        jump_m, doubtful = np.array(self._jumped_enu_m), None
         for candidate in chain([fence], narrower):
             last_step_m = np.vstack([candidate.pull_in(home_m), home_m])
             # That step keeps no margin, so it may only cross one: a longer one could graze an edge.
             longest_m = _WAY_IN_MARGINS * whole.depth_m(last_step_m)[0] + _STEP_M
             reaches_home = math.dist(*last_step_m) <= longest_m and whole.holds_path(last_step_m)
             if reaches_home and self._clear_way_in(whole, candidate, position_m):
-                return candidate
-        return None
+                # It should be clear by the estimate before a jump too, if any such step can be.
+                before_m = last_step_m - jump_m
+                if whole.holds_path(before_m) or not whole.contains(before_m)[1]:
+                    return candidate
+                doubtful = doubtful or candidate
+        return doubtful
 
     def _with_less_margin(self, whole: Fence) -> Iterator[Fence]:
         """Yield ever roomier fences. The allowance for a jump is the last thing to be spent."""
