@@ -128,9 +128,8 @@ def _label(view: plotting.figure, **given: Any) -> None:  # noqa: ANN401
 def _add_relief(view: plotting.figure, ground: Ground, centre_m: Floats, half_m: float) -> None:
     east_m, north_m = np.add.outer(centre_m, np.linspace(-half_m, half_m, _RELIEF))
     light = (255 * maps.hillshade(ground, east_m, north_m)[::-1]).astype(np.uint8)
-    is_unknown = (
-        ground.look_up(ground.is_void * 1.0, *np.meshgrid(east_m, north_m), outside=1.0) > 0
-    )
+    x_m, y_m = np.meshgrid(east_m, north_m)
+    is_unknown = ground.look_up(ground.is_void * 1.0, x_m, y_m, outside=1.0) > 0
     light[is_unknown] = 255
     greys = models.LinearColorMapper(palettes.Greys256, low=-400, high=255)
     view.image([light], east_m[0], north_m[0], 2 * half_m, 2 * half_m, color_mapper=greys)
