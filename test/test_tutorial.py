@@ -40,7 +40,7 @@ def assert_shows(printed, shown):
 
 
 def figure(label, printed):
-    return float(re.search(rf"(?m)^{label} +([+-]?{NUMBER})", printed)[1])
+    return float(re.search(rf"(?m)^{label} +(?:at most )?([+-]?{NUMBER})", printed)[1])
 
 
 def test_the_desk_steps_give_what_the_page_shows(tmp_path, monkeypatch):

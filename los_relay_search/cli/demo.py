@@ -26,7 +26,6 @@ from los_relay_search.replay.rerun import replay
 from los_relay_search.ros.process import STOP_SIGNALS, StopRequest
 from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.settings.schema import Settings
-from los_relay_search.sim.flight import Conditions
 from los_relay_search.sim.placement import physical_radios_for
 from los_relay_search.sim.processes import Processes, Simulation, free_ports
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
@@ -109,8 +108,9 @@ def run(options: argparse.Namespace) -> int:
     (folder / _SETTINGS).write_text(yaml.safe_dump(values), "utf-8")
     if importlib.util.find_spec("rclpy") is None:
         _say("rclpy is not installed here, so the same sortie flies in this process, without ROS.")
-        conditions = Conditions(options.radio, options.seed, take_off=take_off)
-        sorties.fly_in_process(city, settings, conditions, folder / "sortie")
+        sorties.fly_in_process(
+            city, settings, options.radio, options.seed, folder / "sortie", take_off=take_off
+        )
     elif failure := _fly(options, folder, take_off):
         _say(f"los-relay: {failure}; the logs are in {folder / _LOGS}")
         return FAILED

@@ -12,7 +12,6 @@ from los_relay_search.search.registry import BUILT_IN
 from los_relay_search.settings.fence import FenceOptions
 from los_relay_search.settings.file import read_settings_file
 from los_relay_search.settings.schema import Settings, number_in
-from los_relay_search.sim.flight import Conditions
 from los_relay_search.sim.moving_terminals import parse_moves
 from los_relay_search.sim.radios.catalog import find_radio, radio_choices
 from los_relay_search.world.city import City
@@ -75,14 +74,8 @@ def run(options: argparse.Namespace) -> int:
         _note(f"the floor is under a roof of {city.max_height_m:g} m; collisions are not simulated")
     if sys.stderr.isatty():
         print(f"Flying {settings.strategy} over {city.name}...", file=sys.stderr)
-    conditions = Conditions(
-        options.radio,
-        options.seed,
-        moves=moves,
-        take_off=options.take_off,
-        rehearse=options.rehearse,
-    )
-    review = sorties.fly_in_process(city, settings, conditions, bag)
+    more = {"moves": moves, "take_off": options.take_off, "rehearse": options.rehearse}
+    review = sorties.fly_in_process(city, settings, options.radio, options.seed, bag, **more)
     sorties.add_truth(review, city)
     return sorties.tell(review, files, as_json=options.json)
 

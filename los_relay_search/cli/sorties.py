@@ -4,6 +4,7 @@ import argparse
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from los_relay_search.report import sentences
 from los_relay_search.report.export import Export
 from los_relay_search.report.summary import Summary, summarize
 from los_relay_search.settings.schema import Settings
-from los_relay_search.sim.flight import Conditions, fly
+from los_relay_search.sim.flight import Conditions, RadioFunction, fly
 from los_relay_search.study.optimum import true_optimum_m
 from los_relay_search.study.scene import Scene
 from los_relay_search.world.city import City
@@ -60,9 +61,15 @@ def output_files(options: argparse.Namespace) -> dict[str, Path]:
 
 
 def fly_in_process(
-    city: City, settings: Settings, conditions: Conditions, bag: Path | None
+    city: City,
+    settings: Settings,
+    radio: str | RadioFunction,
+    seed: int,
+    bag: Path | None,
+    **more: Any,  # noqa: ANN401
 ) -> Review:
-    """Fly one sortie, and record it if a new bag is named."""
+    """Fly one sortie, and record it if a new bag is named. `more` is of `Conditions`."""
+    conditions = Conditions(radio, seed, **more)
     witness = _Witness(bag)
     try:
         fly(city, settings, conditions, witness.record)
@@ -72,7 +79,7 @@ def fly_in_process(
         raise
     if witness.writer:
         witness.writer.finish()
-    name = f"Simulation with the {conditions.radio} radio, seed {conditions.seed}"
+    name = f"Simulation with the {radio} radio, seed {seed}"
     return Review(name, witness.log, is_simulated=True)
 
 

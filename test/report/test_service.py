@@ -17,7 +17,6 @@ from los_relay_search.report import sentences
 from los_relay_search.report.export import Export
 from los_relay_search.report.page import page
 from los_relay_search.report.summary import summarize
-from los_relay_search.sim.flight import Conditions
 
 ATTACK = "=</script><img src=//x>$$a$$"
 NEEDS = {f"link_{n}.needed_snr_db": need_db for n, need_db in enumerate((20, 15, 10), 1)}
@@ -39,7 +38,7 @@ def bag(tmp_path_factory):
     settings = town_settings(
         VALUES | {"terminal_1.name": "Base", "terminal_3.name": ATTACK}, TEAM_M
     )
-    fly_in_process(town(), settings, Conditions(radio, tick_s=0.05, rehearse=True), path)
+    fly_in_process(town(), settings, radio, 0, path, rehearse=True)
     return path
 
 
