@@ -194,9 +194,8 @@ class Energy:
         height_m = max(place_m.z - home_m.z, 0.0)
         if self._ground:
             height_m = max(place_m.z - self._ground.height_m(*place_m[:2]), 0.0)
-        if (
-            self._ground or not by_return
-        ):  # Setpoints fly at the node's speed, and commands at the autopilot's.
+        if self._ground or not by_return:
+            # Setpoints fly at the node's speed, and commands at the autopilot's.
             slower_m_s = min(profile.cruise_m_s, self._settings.speeds.level_m_s)
             profile = profile._replace(altitude_m=0.0, wait_s=0.0, cruise_m_s=slower_m_s)
         top_m = max(height_m, profile.altitude_m, self._settings.min_altitude_m)

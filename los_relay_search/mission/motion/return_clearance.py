@@ -31,6 +31,7 @@ class ReturnClearance:
 
     def __init__(self, settings: Settings, terrain: Terrain) -> None:
         self._settings, self._terrain, self.danger = settings, terrain, ""
+        self._needed_m = return_altitude_m(settings, terrain)
         self._first: Vehicle | None = None
         self._undiverted_s = -math.inf
 
@@ -40,11 +41,10 @@ class ReturnClearance:
         profile, autopilot = vehicle.return_profile, vehicle.autopilot
         if not profile.diversion:
             self._undiverted_s = time_s
-        needed_m = return_altitude_m(self._settings, self._terrain)
         cause = profile.diversion if time_s - self._undiverted_s > _PATIENCE_S else ""
         if math.hypot(*vehicle.home_enu_m[:2]) > HOME_WANDER_M:
             cause = "home is not where it took off"
-        if profile.altitude_m < min(first.return_profile.altitude_m, needed_m):
+        if profile.altitude_m < min(first.return_profile.altitude_m, self._needed_m):
             cause = f"{autopilot.return_altitude_parameter} has been lowered"
         self.danger = cause and f"{cause}, so {autopilot.name}'s Return may not clear the ground"
 
@@ -54,11 +54,11 @@ class ReturnClearance:
         altitude_m, autopilot = vehicle.return_profile.altitude_m, vehicle.autopilot
         top_m = altitude_m - _clearance_m(settings)
         if not (part := terrain.open_part(fence, top_m)):
-            if altitude_m >= (needed_m := return_altitude_m(settings, terrain)):
+            if altitude_m >= self._needed_m:
                 raise InputError("terrain.file ends, or has a void, beside the take-off point")
             raise InputError(
                 f"{autopilot.return_altitude_parameter} is {altitude_m:g}, at which a Return would"
-                f" not clear the ground; set {needed_m} to open the whole site"
+                f" not clear the ground; set {self._needed_m} to open the whole site"
             )
         # The autopilot's own ceiling counts from home, so it closes the high ground too.
         rise_m = min(settings.max_altitude_m, geofence.height_m) - settings.terrain.error_m
