@@ -4,6 +4,8 @@
 
 A flight has the columns time_s, east_m, north_m, up_m and value_db; the terminal is at the origin.
 Only readings from above 20 degrees of elevation are counted: lower down, trees may be in the way.
+For the AERPAW flights, shift the power to a median SNR of 25 dB at 100 m, and leave out the
+readings in which the sounder had lost lock.
 """
 
 import argparse

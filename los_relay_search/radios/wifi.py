@@ -54,6 +54,7 @@ class Wifi(StationTable):
             for interface in self._kernel.get_interface_by_ifindex(index):
                 frequency_mhz = interface.get_attr("NL80211_ATTR_WIPHY_FREQ")
                 if frequency_mhz not in (None, self._frequency_mhz):
+                    # The old channel's noise says nothing of the new one's.
                     self._frequency_mhz, self._noise_dbm = frequency_mhz, None
 
     def _survey(self, index: int) -> list[Any]:

@@ -41,7 +41,7 @@ class Header(NamedTuple):
     carryover: Carryover = Carryover()
     prior: str = ""  # Its JSON, because the file may be gone by the time of a replay.
     ground: Ground | None = None  # Likewise.
-    is_simulated: bool = False
+    is_simulated: bool = False  # It was flown in process, or by a node with `use_sim_time`.
 
     @classmethod
     def of(cls, mission: Mission) -> Header:

@@ -35,6 +35,9 @@ Track = list[tuple[float, Vec3]]
 class NodeTopics:
     """Collects the topics beside the node's `~/pose`. A hand-flown survey has none.
 
+    `markers` gives the terminals and their moves, `relay` the take-off point, and `state` the
+    floor. A bag that has `best_snr_db` is of a search by SNR.
+
     Attributes:
         names: The topics to pass to `take`.
         events: The changes of state.

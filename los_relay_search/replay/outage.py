@@ -26,7 +26,10 @@ class Outage(NamedTuple):
 
 
 def outage_of(log: FlightLog) -> Outage | None:
-    """Count once a terminal has set off and relaying has begun, while the node is in charge."""
+    """Count once a terminal has set off and relaying has begun, while the node is in charge.
+
+    The setting off is told from the fixes, so it can be some seconds from a simulator's own figure.
+    """
     set_offs_s = [trail.moves[0].from_s for trail in log.trails if trail.moves]
     servings_s = [event.time_s for event in log.events if event.state in SERVING_NAMES]
     if not (set_offs_s and servings_s):

@@ -28,12 +28,15 @@ BASELINES = (*SWEEPS, STATISTICAL, OPTIMUM)
 PAPER_STRATEGIES = ("plane", "staged")
 
 # Figure 10 varies the step with M = 4. It takes eight more searches a pair, so it uses few pairs.
+# The paper fixes that M too. Under a high cap it gives a longer path than the Lambert W formula's.
 TRADE_OFF_PAIRS = 200
 TRADE_OFFS = {
     f"{name}, step {step_m} m": StagedOptions(step_m, stages=4, as_printed=as_printed)
     for name, as_printed in (("staged", False), ("staged as printed", True))
     for step_m in (2, 3, 4, 6)
 }
+# For the plot against time, which has the best candidate after the last finished leg, before the
+# flight to it.
 MOMENTS_S = (10, 20, 40, 80, 160, 320, 640, 1280, 2560, 5120)
 
 _TRANSIT_PHASES = ("start", "first climb", "transit", "to candidate")

@@ -5,6 +5,8 @@
 The clear level is the antennas' broad pattern, their lobes, and ripple that depends on the
 direction. The loss is correlated along rays from the terminal (`View.kernel_coordinates`), and is
 small where a wall reflects well.
+It does not model scatter that belongs to one place and not to a direction, so it cannot foresee a
+lucky spot.
 """
 
 import functools

@@ -118,6 +118,7 @@ class Closing:
             reason = f"{vehicle.autopilot.name} did not change mode, so the node holds it"
             self._machine.fire(Trigger.HOLD, f"{reason}; take over", Severity.CRITICAL)
         elif handover.was_ignored and command in (Command.ABORT, Command.SHUTDOWN):
+            # A refusal is never retried unasked, so this is how the operator asks for Hold again.
             self._hand_over(Outcome.ABORTED, Request.HOLD)
             self._why_going_home = ""
         elif handover.was_ignored and trajectory:

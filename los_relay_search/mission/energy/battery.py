@@ -114,6 +114,7 @@ class Battery:
         learned_percent_s = max(0.0, *(trend.slope_per_s for trend in self._trends))
         if has_learned:
             self.is_unreal = learned_percent_s > _UNREAL_PERCENT_S
+        # The drain keeps its last figure, since a failing pack looks the same as SITL's.
         if has_learned and self.is_unreal:
             self._begin_learning()
         elif self._used_percent > 0 and (prior_percent_s or has_learned):

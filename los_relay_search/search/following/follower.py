@@ -2,6 +2,8 @@
 
 A search may fly through shadows to learn. The follower may not, because the links carry traffic.
 So a place costs the outage risk on the path there plus the risk once there.
+That risk allows for a terminal going straight on and for its turning a corner. The second case
+keeps the aircraft high and close before a corner comes.
 """
 
 import math

@@ -47,7 +47,11 @@ class StagedSearch(PlaneSearch):
         self._inset_m = problem.margin_m + problem.sample_error_m / 2
 
     def search(self) -> Legs:
-        """Fly Algorithm 1, then the M stages."""
+        """Fly Algorithm 1, then the M stages.
+
+        The paper does not say where p0 comes from. Its Table II has Algorithm 2 longer than
+        Algorithm 1 on every map, which fits taking that one's answer.
+        """
         yield from super().search()
         problem, options = self.problem, self.problem.tuning.staged
         if math.isinf(self._cap_m):

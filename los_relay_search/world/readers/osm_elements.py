@@ -67,7 +67,10 @@ class Elements:
         self._buildings = self._member_corners = 0
 
     def is_wanted(self, tags: Attributes) -> bool:
-        """Tell whether something with these tags may stand up."""
+        """Tell whether something with these tags may stand up.
+
+        The rest, such as streets, benches and most trees, is not even counted among the dropped.
+        """
         return "building" in tags or self._has_height(tags) or structures.is_structure(tags)
 
     def is_near(self, line: Sequence[Corner | None]) -> bool:

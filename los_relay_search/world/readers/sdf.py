@@ -19,7 +19,10 @@ from los_relay_search.world.raw_city import MAX_FILE_BYTES, RawCity, ReadOptions
 
 
 def read(path: Path, _: ReadOptions) -> RawCity:
-    """Read the city's collision shapes, in the world's own frame."""
+    """Read the city's collision shapes, in the world's own frame.
+
+    A world does not say which heights were filled in, so all come back as stated.
+    """
     text = read_text(path, MAX_FILE_BYTES)
     root = parse_xml(text, path, "SDF")
     model = root.find(f"world/model[@name='{CITY_MODEL}']")
