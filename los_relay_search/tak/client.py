@@ -98,20 +98,25 @@ class TakClient:
         return parser["tak"]
 
     async def _hear(self, reader: Any) -> None:  # noqa: ANN401
-        is_stream = isinstance(reader, asyncio.StreamReader)
+        if isinstance(reader, asyncio.StreamReader):
+            with contextlib.suppress(asyncio.TimeoutError):
+                while True:
+                    self._take(await asyncio.wait_for(_next_in(reader), _SILENCE_S))
+                    await asyncio.sleep(1 / _MOST_EVENTS_PER_S)
+            return
+        # A mesh cannot be made to wait, and pytak would queue its packets without limit.
+        taken_s: deque[float] = deque(maxlen=_MOST_EVENTS_PER_S)
         while True:
-            if not is_stream:
-                packet, _ = await reader.recv()
-            else:
-                try:
-                    packet = await asyncio.wait_for(_next_in(reader), _SILENCE_S)
-                except TimeoutError:
-                    return
-            try:
-                self._events.append(events.parse(packet))
-            except InputError as error:
-                self._misread = time.monotonic() + _COMPLAIN_FOR_S, str(error)
-            await asyncio.sleep(1 / _MOST_EVENTS_PER_S)
+            packet, _ = await reader.recv()
+            if len(taken_s) < _MOST_EVENTS_PER_S or time.monotonic() - taken_s[0] > 1:
+                taken_s.append(time.monotonic())
+                self._take(packet)
+
+    def _take(self, packet: bytes) -> None:
+        try:
+            self._events.append(events.parse(packet))
+        except InputError as error:
+            self._misread = time.monotonic() + _COMPLAIN_FOR_S, str(error)
 
     async def _show(self, writer: Any) -> None:  # noqa: ANN401
         renewed_s, markers = self._markers
@@ -145,6 +150,6 @@ def _cause(error: BaseException) -> str:
         return f"the server sent an event of over {LONGEST_EVENT // 1024} kB"
     if isinstance(error, asyncio.IncompleteReadError):
         return "the server closed the connection"
-    if isinstance(error, (TimeoutError, asyncio.CancelledError)):
+    if isinstance(error, (TimeoutError, asyncio.TimeoutError, asyncio.CancelledError)):
         return "the server does not answer"
     return str(getattr(error, "strerror", None) or error)

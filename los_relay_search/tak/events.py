@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from datetime import datetime
+from datetime import datetime, timezone
 from typing import NamedTuple
 from xml.etree import ElementTree as ET
 
@@ -83,8 +83,8 @@ def _from_xml(packet: bytes) -> Event:
 
 
 def _seconds(text: str) -> float:
-    moment = datetime.fromisoformat(text)
-    return (moment - datetime.fromtimestamp(0, moment.tzinfo)).total_seconds()
+    moment = datetime.fromisoformat(text.replace("Z", "+00:00"))  # Python 3.10 knows no Z.
+    return moment.replace(tzinfo=moment.tzinfo or timezone.utc).timestamp()
 
 
 class Marker(NamedTuple):

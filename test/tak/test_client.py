@@ -128,15 +128,35 @@ def test_tls_needs_a_server_that_the_authority_vouches_for(server, tmp_path, is_
             until(lambda: "certificate verify failed" in str(team_map.warnings()))
 
 
-def test_without_a_callsign_of_its_own_it_sends_nothing(server):
-    rig = Rig({"tak.url": url_of(server)})
+@pytest.mark.parametrize("callsign", ["", "RELAY"])
+def test_without_a_callsign_of_its_own_it_sends_nothing(server, callsign):
+    rig = Rig({"tak.url": url_of(server), "tak.callsign": callsign})
     rig.run(5)
-    with connected(url_of(server)) as team_map:
+    with contextlib.closing(TeamMap(rig.settings)) as team_map:
         team_map.show(rig.supervisor, 0.0)
+        team_map.start()
         with server.accept()[0] as peer:
-            peer.settimeout(1)
-            with pytest.raises(TimeoutError):
-                peer.recv(1)
+            peer.shutdown(socket.SHUT_WR)  # It shows its markers before it first listens.
+            assert bool(peer.recv(1)) == bool(callsign)
+
+
+def test_a_flood_on_the_mesh_is_dropped_and_not_queued(monkeypatch):
+    monkeypatch.setattr(client_module, "_MOST_EVENTS_PER_S", 1)
+    address = "127.0.0.1", free_ports()[0]
+    with (
+        connected("udp://{}:{}".format(*address)) as team_map,
+        socket.socket(type=socket.SOCK_DGRAM) as peer,
+    ):
+
+        def is_heard(east_m):
+            peer.sendto(event_xml(Vec3(east_m, 0, 0)), address)
+            fixes = team_map.take_fixes()
+            return fixes and round(FRAME.to_enu(GeoPoint(*fixes[0][1:])).x) == east_m
+
+        until(lambda: is_heard(10))
+        for _ in range(100):  # Queued, they would outlast the wait for the next.
+            is_heard(10)
+        until(lambda: is_heard(20))
 
 
 def test_a_simulation_stays_off_the_real_teams_map(tmp_path):

@@ -42,9 +42,19 @@ def test_a_callsign_or_a_uid_places_its_terminal(encode, name, point):
     assert (team.hear(encode(event_xml(HERE_M, **point))), team.warnings()) == ((30, 40), "")
 
 
+@pytest.fixture
+def _east_of_utc():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("TZ", "CET-1")
+        time.tzset()
+        yield
+    time.tzset()
+
+
 @pytest.mark.parametrize(
     "time_text", [b"%s+00:00", b"%sZ", b"%s.1Z", b"%s.123456789Z", b"%s"], ids=repr
 )
+@pytest.mark.usefixtures("_east_of_utc")
 def test_times_and_details_as_other_programs_write_them(time_text):
     xml = re.sub(rb"(\d\d:\d\d:\d\d)[^\"]*", lambda m: time_text % m[1], event_xml(HERE_M))
     assert Team().hear(xml.replace(b"<detail>", b'<detail><status battery="87.5"/>')) == (30, 40)
