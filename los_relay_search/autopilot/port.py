@@ -108,8 +108,8 @@ def command(system_id: int, number: int, *parameters: float) -> object:
     return mavlink.MAVLink_command_long_message(system_id, component, number, 0, *padded)
 
 
-def heartbeat(kind: int) -> object:
+def heartbeat(kind: int, custom_mode: int = 0) -> object:
     """Make the HEARTBEAT of something that is not an autopilot."""
     return mavlink.MAVLink_heartbeat_message(
-        kind, mavlink.MAV_AUTOPILOT_INVALID, 0, 0, mavlink.MAV_STATE_ACTIVE, 3
+        kind, mavlink.MAV_AUTOPILOT_INVALID, 0, custom_mode, mavlink.MAV_STATE_ACTIVE, 3
     )

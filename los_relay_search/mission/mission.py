@@ -182,6 +182,8 @@ class Mission:
             )
         setpoint, heading_deg = self._steer(elapsed_s)
         events, target_m = self._machine.events, closing.target_enu_m
+        if self._request is Request.HOLD and self.trajectory:
+            target_m = self.trajectory.stop_enu_m
         return Outputs(setpoint, self._request, events, self._verdicts, target_m, heading_deg)
 
     def _follow_vehicle(self, inputs: Inputs) -> float:
@@ -208,6 +210,8 @@ class Mission:
     def _guard_and_run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         try:
             ending = self._guard(elapsed_s, inputs.command) or self._run(elapsed_s, inputs)
+            if ending:
+                self._locating.conclude(inputs.time_s)
             for news in self.roster.take_news():
                 self._machine.tell(*news)
         except PlanningError as error:
@@ -238,7 +242,9 @@ class Mission:
     def _run(self, elapsed_s: float, inputs: Inputs) -> Ending | None:
         self._sense(inputs)
         self.plans.tick(inputs.time_s, inputs.plans_ready)
-        self._locating.take(inputs.time_s, self.plans.progress.located, self.state)
+        self._locating.take(inputs.time_s, self.plans.progress.located)
+        if self.state is State.RELAYING:
+            self._locating.conclude(inputs.time_s)
         if self.limits.problem:
             return Ending(Outcome.POSITION_LOST, self.limits.problem)
         if self._piloting and self.trajectory:

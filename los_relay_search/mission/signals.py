@@ -214,7 +214,7 @@ class Request(Enum):
 
     OFFBOARD = "offboard"
     ARM = "arm"
-    HOLD = "hold"
+    HOLD = "hold"  # An autopilot that needs a place stops level flight at `Outputs.go_to_enu_m`.
     CLIMB = "climb"  # In Hold, straight up to `Outputs.go_to_enu_m`.
     GO_TO = "go_to"  # In Hold, straight to `Outputs.go_to_enu_m`.
     RETURN = "return"

@@ -62,7 +62,7 @@ def test_check_requires_the_watchdog(station, operator, tmp_path, is_set_up):
     named = {line.split()[0] for line in json.loads(done.stdout)["problems"]}
     named -= {"link"}
     assert named <= SET_UP.keys()
-    assert len(named) == (0 if is_set_up else 6)
+    assert len(named) == (0 if is_set_up else 7)
     wait(station, 8)
     assert "GCS Failsafe" not in str(operator.texts)  # It has not set the watchdog running.
 
@@ -173,6 +173,17 @@ def test_the_landing_that_follows_a_loss_of_gps_is_not_undone(station, operator,
     station.until(lambda: not operator.is_armed)
     assert operator.modes[-2:] == [GUIDED, LAND]
     assert "PAUSED: GPS has no fix" in station.log()
+
+
+def test_nor_is_a_pilots_landing_when_the_node_dies(station, operator, fly):
+    fly(terminals_m=FAR_M, **{"fence.radius_m": 2000})
+    station.until(lambda: operator.east_m_s > 7)
+    operator.command(176, 1, LAND)
+    station.until("TAKEN_OVER")
+    station.kill_node()
+    station.until(lambda: not operator.is_armed)
+    assert "GCS Failsafe" in str(operator.texts)
+    assert operator.modes[-2:] == [GUIDED, LAND]
 
 
 def test_go_tos_at_random_moments_of_flight_are_flown(station, operator, fly):

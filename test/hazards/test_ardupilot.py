@@ -138,6 +138,48 @@ def test_without_the_node_rtl_brings_it_home(make_wired_rig, fault, is_holding):
 
 
 @coarse
+@pytest.mark.parametrize("fault", ["stalls", "goes deaf"])
+def test_rtl_also_follows_a_request_for_guided_that_the_node_never_follows_up(
+    make_wired_rig, fault
+):
+    rig = make_wired_rig(BY_HAND)
+    rig.hover_by_hand(Vec3(60, 0, 30))
+    assert rig.start() == ""
+    rig.until(lambda: modes_asked(rig), 5)
+    if fault == "goes deaf":
+        rig.server.publish = rig.server.send = lambda *_: False
+    rig.run(2, node_runs=fault != "stalls")
+    rig.run(10)
+    assert (rig.px4.mode, modes_asked(rig)) == ("RTL", [GUIDED])
+
+
+@coarse
+@pytest.mark.parametrize(("options", "mode"), [(24, "LAND"), (16, "RTL")])
+def test_a_landing_goes_on_without_the_node_only_if_set_up_to(make_rig, options, mode):
+    rig = make_rig(BY_HAND)
+    rig.px4.parameters["FS_OPTIONS"] = options
+    rig.hover_by_hand(Vec3(60, 0, 30))
+    rig.px4.set_mode("LAND")
+    rig.run(7, node_runs=False)
+    assert rig.px4.mode == mode
+
+
+@coarse
+@pytest.mark.parametrize("bend_m", [Vec3(300, 0, 24), Vec3(300, 40, 44)], ids=["level", "turn"])
+def test_a_hold_just_before_a_gentle_bend_is_on_the_path(make_rig, bend_m):
+    rig = make_rig(terminals_m=FAR_M)
+    rig.until("TRANSIT")
+    path_m = [Vec3(0, 0, 44), Vec3(150, 0, bend_m.z), bend_m]
+    rig.mission.trajectory.fly(path_m)
+    rig.until(lambda: rig.mission.trajectory.place_enu_m.x > 147)
+    rig.tick(Command.ABORT)
+    rig.run(15)
+    assert (rig.state, rig.position_m.x > 155) == ("ABORTED", True)
+    assert rig.position_m.z == pytest.approx(bend_m.z, abs=0.3)
+    assert rig.position_m.y == pytest.approx((rig.position_m.x - 150) * bend_m.y / 150, abs=0.3)
+
+
+@coarse
 def test_the_watchdog_is_fed_after_a_takeover_and_on_the_ground(make_rig):
     rig = make_rig()
     rig.until_cruising()
@@ -181,7 +223,11 @@ def test_a_pack_that_is_nearly_flat_is_refused(make_rig):
         ("SYSID_MYGCS", 255),
         ("FS_GCS_ENABLE", 5),
         ("FS_GCS_TIMEOUT", 60),
-        ("FS_OPTIONS", 0),
+        ("FS_OPTIONS", 8),
+        ("FS_OPTIONS", 16),
+        ("SYSID_ENFORCE", 1),
+        ("MAV_OPTIONS", 1),
+        ("FENCE_AUTOENABLE", 1),
         ("FS_THR_ENABLE", 3),
         ("GUID_TIMEOUT", 3),
         ("GUID_OPTIONS", 16),
@@ -193,6 +239,8 @@ def test_a_pack_that_is_nearly_flat_is_refused(make_rig):
         ("RTL_CLIMB_MIN", 500),
         ("RTL_CONE_SLOPE", 3),
         ("BATT_FS_LOW_ACT", 0),
+        ("BATT_FS_LOW_ACT", 3),
+        ("BATT_FS_CRT_ACT", 5),
         ("BATT_LOW_VOLT", 10.5),
         ("MOT_BAT_VOLT_MAX", 0),
         ("WPNAV_SPEED", 500),
@@ -204,6 +252,16 @@ def test_each_unsafe_parameter_is_named_as_this_aircraft_calls_it(make_rig, name
     assert named(rig) == [name]
 
 
+@pytest.mark.parametrize(
+    ("name", "value"), [("FENCE_ACTION", 2), ("FENCE_TYPE", 15), ("FENCE_ALT_MAX_TP", 0)]
+)
+@pytest.mark.parametrize("is_on", [False, True])
+def test_the_fences_parameters_are_named_only_while_it_is_on(make_rig, name, value, is_on):
+    rig = make_rig(BY_HAND)
+    rig.px4.parameters |= {name: value, "FENCE_ENABLE": is_on}
+    assert named(rig) == [name] * is_on
+
+
 def test_4_7s_names_are_read_in_metres(make_rig):
     rig = make_rig(BY_HAND)
     rig.server.has_new_names = True
@@ -212,13 +270,23 @@ def test_4_7s_names_are_read_in_metres(make_rig):
     assert rig.connection.dangers(rig.settings)[1].startswith("RTL_ALT_M is 22:")
 
 
-def test_a_gimbal_that_would_feed_the_watchdog_is_named_and_another_id_cures_it(make_wired_rig):
+@pytest.mark.parametrize(
+    ("kind", "component"),
+    [(mavlink.MAV_TYPE_GIMBAL, 154), (mavlink.MAV_TYPE_ONBOARD_CONTROLLER, 191)],
+    ids=["a gimbal", "MAVROS"],
+)
+def test_what_would_feed_the_watchdog_is_named_and_another_id_cures_it(
+    make_wired_rig, kind, component
+):
     rig = make_wired_rig(BY_HAND)
-    rig.run(1)
-    rig.server.ports[0].forward(_packed(heartbeat(mavlink.MAV_TYPE_GIMBAL), 1, 154))
+    rig.run(8)
+    ours = [each for each in rig.packets if each.get_type() == "HEARTBEAT"]
+    rig.server.ports[0].forward(ours[-1])  # As a router may.
+    assert named(rig) == []
+    rig.server.ports[0].forward(_packed(heartbeat(kind), 1, component))
     rig.run(8)
     (danger,) = rig.connection.dangers(rig.settings)
-    assert "system 1, component 154, sends heartbeats too" in danger
+    assert f"system 1, component {component}, sends heartbeats too" in danger
     rig.px4.parameters["SYSID_MYGCS"] = 77
     rig.server.send_parameter(rig.server.ports[0], "SYSID_MYGCS")
     assert named(rig) == []

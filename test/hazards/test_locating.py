@@ -10,6 +10,7 @@ from support.town import FRAME, TEAM_M, TERMINALS_M, town, town_settings
 
 from los_relay_search import InputError, Settings, simulate
 from los_relay_search.geometry.vector import Vec3
+from los_relay_search.mission.signals import Command
 from los_relay_search.mission.states import Outcome, Severity
 from los_relay_search.recording.format import Header, Tick
 from los_relay_search.report.sentences import verdict_text
@@ -38,7 +39,8 @@ def test_it_is_located_served_told_of_reported_and_replayed(tmp_path):
     rig.until("RELAYING")
     rig.run(1)
     place_m, radius_m = rig.mission.sensing.terminals.located[1]
-    assert math.dist(place_m, APART_M[1]) < radius_m < 400
+    assert math.dist(place_m, APART_M[1]) < min(radius_m, 100)
+    assert radius_m < 300  # It is about 400 m before any reading.
     assert len({tick.standing.located for tick in ticks}) > 10
     assert len(set(map(id, grids))) == 1  # No better estimate has wiped the readings.
     assert [event.state.name for event in rig.events if event.trigger].count("TRANSIT") == 1
@@ -65,6 +67,16 @@ def test_the_flight_does_not_depend_on_the_place_that_only_the_radios_are_to_kno
     without = Settings.from_values({k: v for k, v in with_places.values.items() if "_deg" not in k})
     first, second = (simulate(town(), each, radio=radio) for each in (with_places, without))
     assert (first, first.outcome, set(first.located)) == (second, Outcome.RELAYING, {1, 2})
+
+
+@coarse
+def test_the_last_estimate_is_told_before_an_abort(make_rig):
+    rig = make_rig(SOUGHT, terminals_m=APART_M)
+    rig.until(lambda: told(rig))
+    first = rig.mission.sensing.terminals.located[1]
+    rig.until(lambda: rig.mission.sensing.terminals.located[1] != first)
+    rig.tick(Command.ABORT)
+    assert (rig.events[-2:-1], rig.state) == (told(rig)[1:], "ABORTED")
 
 
 @coarse

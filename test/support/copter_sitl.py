@@ -26,6 +26,7 @@ SET_UP = {
     "SYSID_MYGCS": 1,
     "MAV_GCS_SYSID": 1,
     "FS_GCS_ENABLE": 1,
+    "FS_OPTIONS": 24,
     "GUID_TIMEOUT": 0.5,
     "RTL_ALT": 100 * (FLOOR_M + 3),
     "RTL_ALT_M": FLOOR_M + 3,

@@ -7,11 +7,12 @@ from los_relay_search.autopilot.ardupilot.parameters import ArduPilotParameters
 from los_relay_search.settings.schema import Settings
 
 USUAL_GROUND_STATION = 255
-_PILOT_KEEPS_CONTROL = 16  # Of FS_OPTIONS.
+_LEAVES_A_PILOT_AND_A_LANDING = 16 | 8  # Of FS_OPTIONS.
 _NO_POSITION_CONTROL = 16 | 32  # Of GUID_OPTIONS.
 _FENCE_FLOOR = 8  # Of FENCE_TYPE.
 _LEAST_LOW_SHARE = 2.9 / 4.2  # A lithium-ion cell can be flown down to 3 V.
 _DOWN = "the aircraft will come down on whatever is below"
+_DEAF = "ArduPilot will obey the node alone, and not the ground station"
 _NO_WATCHDOG = "if the node stops, the aircraft will hover until its battery is flat"
 
 _Rules = dict[str, tuple[Callable[[float, Settings], bool], str]]
@@ -25,9 +26,11 @@ _RULES: _Rules = {
         "the node's death must bring RTL soon, and a few lost packets must not; set 5",
     ),
     "FS_OPTIONS": (
-        lambda value, _: bool(int(value) & _PILOT_KEEPS_CONTROL),
-        "if the node stops, RTL will take the aircraft from the pilot; add 16",
+        lambda value, _: not ~int(value) & _LEAVES_A_PILOT_AND_A_LANDING,
+        "if the node stops, RTL will override the pilot, or a landing; set 24 (bits 3 and 4)",
     ),
+    "SYSID_ENFORCE": (lambda value, _: value == 0, f"{_DEAF}; set 0"),
+    "MAV_OPTIONS": (lambda value, _: not int(value) & 1, f"{_DEAF}; clear bit 0"),
     "GUID_TIMEOUT": (
         # The last setpoint is flown on for this long, and the next comes after 0.2 s.
         lambda value, _: 0.4 <= value <= 0.6,
@@ -62,8 +65,12 @@ _RULES: _Rules = {
         "a return may climb over max_altitude_m; set 0",
     ),
     "BATT_FS_LOW_ACT": (
-        lambda value, _: value in (2, 3),
-        "on a low battery ArduPilot will only warn, or land on the spot; set 2 (RTL)",
+        lambda value, _: value == 2,
+        "on a low battery ArduPilot will not fly straight home; set 2 (RTL)",
+    ),
+    "BATT_FS_CRT_ACT": (
+        lambda value, _: value != 5,
+        "on a critical battery the motors will stop; set 1 (Land)",
     ),
     "MOT_BAT_VOLT_MAX": (
         lambda value, _: value > 0,
@@ -100,6 +107,9 @@ def dangers(
     if parameters.get("BATT_LOW_VOLT") < _LEAST_LOW_SHARE * parameters.get("MOT_BAT_VOLT_MAX"):
         danger = "the percentage does not show a weak pack, so nothing would; set 3.5 V a cell"
         yield _line(parameters, "BATT_LOW_VOLT", danger)
+    if parameters.get("FENCE_AUTOENABLE") in (1, 2) and not parameters.get("FENCE_ENABLE"):
+        danger = "the fence waits for the end of a take-off, which the node cuts short; set 3"
+        yield _line(parameters, "FENCE_AUTOENABLE", danger)
     # Hills may demand it.
     if parameters.get("RTL_ALT_M") > settings.max_altitude_m and not settings.terrain.file:
         yield _line(parameters, "RTL_ALT_M", "a return will climb over max_altitude_m; lower it")

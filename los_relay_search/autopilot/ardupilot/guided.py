@@ -25,6 +25,7 @@ class Guided:
         go_tos: How often somebody else has given one.
         is_left_to_us: Whether the aircraft may be hovering with nobody but the node to mind it.
             A new node must think so, as it may follow one that died in flight.
+        is_asked_for: Whether the node has asked for GUIDED, and has yet to hear what came of it.
         is_taking_off: Whether the target is that of our own take-off.
     """
 
@@ -32,7 +33,7 @@ class Guided:
         self.steered_by, self.go_tos = "", 0
         self.go_to_enu_m: Vec3 | None = None
         self.was_overwritten = self.is_taking_off = self._is_claimed = self._has_moved = False
-        self.is_left_to_us, self._is_guided = True, False
+        self.is_left_to_us, self.is_asked_for, self._is_guided = True, False, False
         self._asked_m: deque[Vec3] = deque(maxlen=_ASKED)
 
     def take_heartbeat(self, *, is_guided: bool, is_armed: bool) -> None:
@@ -43,7 +44,9 @@ class Guided:
             self.was_overwritten = self.is_taking_off = self._is_claimed = self._has_moved = False
             self._asked_m.clear()
         self.go_tos += self._has_moved
+        self.is_left_to_us |= self.is_asked_for
         self.is_left_to_us &= is_guided and is_armed and not self._has_moved
+        self.is_asked_for &= not is_guided
         self._has_moved = False
 
     def take_echo(self, *, has_velocity: bool) -> None:

@@ -37,7 +37,8 @@ _NEEDED = (
     *("FENCE_TYPE", "BATT_MONITOR", "MOT_BAT_VOLT_MAX"),
 )
 _OPTIONAL = (  # The battery's are hidden while it has no monitor.
-    *("BATT_CAPACITY", "BATT_LOW_MAH", "BATT_CRT_MAH", "BATT_FS_LOW_ACT"),
+    *("BATT_CAPACITY", "BATT_LOW_MAH", "BATT_CRT_MAH", "BATT_FS_LOW_ACT", "BATT_FS_CRT_ACT"),
+    *("SYSID_ENFORCE", "MAV_OPTIONS"),  # Before 4.7, and from it.
     *("BATT_LOW_VOLT", "FENCE_AUTOENABLE", "FENCE_ALT_MAX_TP", "RALLY_TOTAL", "MAV_GCS_SYSID_HI"),
 )
 _JERKS = ("PSC_JERK_XY", "PSC_JERK_NE", "PSC_NE_JERK")  # Each has been its name.

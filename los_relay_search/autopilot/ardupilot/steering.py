@@ -11,7 +11,7 @@ from pymavlink.dialects.v20 import ardupilotmega as mavlink
 
 from los_relay_search.autopilot.ardupilot import guided
 from los_relay_search.autopilot.ardupilot.audit import USUAL_GROUND_STATION
-from los_relay_search.autopilot.ardupilot.telemetry import ArduPilotTelemetry
+from los_relay_search.autopilot.ardupilot.telemetry import OUR_MARK, ArduPilotTelemetry
 from los_relay_search.autopilot.port import Port, heartbeat
 from los_relay_search.autopilot.steering import FRESH_FOR_S, Steering
 from los_relay_search.autopilot.stream import Stream
@@ -27,7 +27,7 @@ _HEARTBEAT_PERIOD_S = 0.5
 _SETPOINT_PERIOD_S = 0.19
 _WATCHFUL_PERIOD_US, _CALM_PERIOD_US = 4_000, 100_000
 _HEARD_WITHIN_S = 0.3  # After a longer silence a Go-to may have gone unheard.
-_EASE = 0.7  # The share of its acceleration that a stop is planned with.
+_EASE = 0.7  # The share of its acceleration that the end of a climb is planned with.
 _ECHO_M = 0.3
 _TAKE_OFF_LEAD_M, _TAKE_OFF_M = 0.5, 3.0
 _TAKE_OFF_RETRY_S = 2.0
@@ -43,7 +43,7 @@ class ArduPilotSteering(Steering):
         super().__init__(port, stream, telemetry)
         self._guided, self._in_sortie, self._period_us = telemetry.guided, False, 0
         self._beat_s = self._sent_s = self._steered_s = self._restored_s = -math.inf
-        self._take_off_s = self._stopping_s = -math.inf
+        self._take_off_s = self._stopping_s = self._asked_s = -math.inf
         self._sent: tuple[Setpoint, float | None] | None = None
 
     def keep_alive(self, time_s: float, *, in_sortie: bool) -> None:
@@ -53,10 +53,12 @@ class ArduPilotSteering(Steering):
         if abs(time_s - self._beat_s) < _HEARTBEAT_PERIOD_S or math.isnan(watched):
             return
         self._beat_s, self._period_us = time_s, 0  # The period is set again, in case it was lost.
-        is_minding = in_sortie and not guards.missed_heartbeats(time_s, telemetry.vehicle())
-        if is_minding or not self._guided.is_left_to_us:
+        vehicle = telemetry.vehicle()
+        self._guided.is_asked_for &= abs(vehicle.heartbeat_s - self._asked_s) <= 2 * IN_FLIGHT_S
+        is_minding = in_sortie and not guards.missed_heartbeats(time_s, vehicle)
+        if is_minding or not (self._guided.is_left_to_us or self._guided.is_asked_for):
             system_id = int(watched) if 0 < watched < USUAL_GROUND_STATION else telemetry.system_id
-            self._port.send(heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER), system_id)
+            self._port.send(heartbeat(mavlink.MAV_TYPE_ONBOARD_CONTROLLER, OUR_MARK), system_id)
 
     def send(self, time_s: float, outputs: Outputs) -> None:  # noqa: D102
         vehicle, request = self._telemetry.vehicle(), outputs.request
@@ -87,6 +89,7 @@ class ArduPilotSteering(Steering):
         self._sent, self._stopping_s = None, -math.inf
         if vehicle.mode not in (guided.OUR_HOLD, guided.GO_TO):
             self._telemetry.await_answer(may_repeat=False)
+            self._asked_s, self._guided.is_asked_for = time_s, True
             self._set_mode(mavlink.COPTER_MODE_GUIDED)
         elif setpoint and (message := self._encode(time_s, setpoint, None)):
             self._guided.claim()
@@ -115,16 +118,16 @@ class ArduPilotSteering(Steering):
                 self._note_steering(time_s)
 
     def _stop_m(self, outputs: Outputs, vehicle: Vehicle) -> Vec3 | None:
-        """Return where it can stop with ease. The path leaves room for braking less hard."""
+        """Return where it can stop with ease."""
         if outputs.setpoint is None:
             return vehicle.position_enu_m
         position_m, velocity_m_s = outputs.setpoint
-        vertical_m_s2, here_m = self._telemetry.parameters.vertical_m_s2, vehicle.position_enu_m
-        level_s = math.hypot(*velocity_m_s[:2]) / self._most_m_s2
-        braking_s = max(level_s, abs(velocity_m_s.z) / vertical_m_s2) / _EASE
-        stop_m = position_m.moved(velocity_m_s, braking_s / 2)
+        if any(velocity_m_s[:2]):
+            return outputs.go_to_enu_m
+        braking_m_s2 = _EASE * self._telemetry.parameters.vertical_m_s2
+        top_m = position_m.z + max(velocity_m_s.z, 0.0) ** 2 / (2 * braking_m_s2)
         # A climb that has overshot does not come down again, as it may have left the roofs.
-        return stop_m.at_height(max(stop_m.z, here_m.z)) if here_m and not level_s else stop_m
+        return position_m.at_height(max(top_m, (vehicle.position_enu_m or position_m).z))
 
     def _steer(self, time_s: float, outputs: Outputs, vehicle: Vehicle) -> None:
         setpoint, here_m = outputs.setpoint, vehicle.position_enu_m
@@ -154,14 +157,10 @@ class ArduPilotSteering(Steering):
     def _note_steering(self, time_s: float) -> None:
         self._steered_s, self._guided.is_left_to_us = time_s, True
 
-    @property
-    def _most_m_s2(self) -> float:
-        return max(self._telemetry.parameters.get("WP_ACC", 2.5), 0.5)
-
     def _acceleration(self, time_s: float, velocity_m_s: Vec3) -> Vec3:
         """Return the mean since the last setpoint. Without it ArduPilot swings wide in a bend."""
         if self._sent is None or not any(velocity_m_s):
             return ZERO
         change_m_s = velocity_m_s.moved(self._sent[0].velocity_enu_m_s, -1.0)
-        least_s = math.hypot(*change_m_s) / self._most_m_s2
+        least_s = math.hypot(*change_m_s) / max(self._telemetry.parameters.get("WP_ACC", 2.5), 0.5)
         return ZERO.moved(change_m_s, 1 / max(abs(time_s - self._sent_s), least_s))

@@ -27,6 +27,8 @@ ARDUPILOT = AutopilotTraits(
     power_module_parameters="BATT_MONITOR, MOT_BAT_VOLT_MAX",
     can_be_paused_unseen=True,
 )
+# The custom mode of our heartbeat. A router may echo it, and MAVROS has the same ids.
+OUR_MARK = int.from_bytes(b"LOS", "big")
 _SPHERE = pymap3d.Ellipsoid(6_378_100.0, 6_378_100.0)
 _CEILING, _CIRCLE, _POLYGONS = 1, 2, 4  # Of FENCE_TYPE.
 _GPS_GLITCH = 0x8000
@@ -104,8 +106,8 @@ class ArduPilotTelemetry(Telemetry):
     def take(self, message: Message, time_s: float) -> None:  # noqa: D102
         super().take(message, time_s)
         sender = message.get_srcSystem(), message.get_srcComponent()
-        is_us = sender[1] == mavlink.MAV_COMP_ID_ONBOARD_COMPUTER  # A router may echo.
-        if message.get_type() == "HEARTBEAT" and sender != (self.system_id, 1) and not is_us:
+        is_other = message.get_type() == "HEARTBEAT" and message.custom_mode != OUR_MARK
+        if is_other and sender != (self.system_id, 1):
             self.others.add(sender)
 
     def vehicle(self, **of_the_connection: Any) -> Vehicle:  # noqa: ANN401, D102

@@ -33,12 +33,7 @@ _LEAST_RADIUS_M = 10.0  # The aircraft's own position is not much better.
 
 
 class Locator:
-    """One terminal's, in any frame with z up.
-
-    Attributes:
-        places_m: Where it may be, as of the last `locate`.
-        weights: The probability of each.
-    """
+    """One terminal's, in any frame with z up."""
 
     def __init__(
         self,
@@ -48,7 +43,7 @@ class Locator:
     ) -> None:
         """It is within a reach of a centre, and nearer rather than farther."""
         self._centre_m, self._reach_m, self._height_at = np.array(centre_m[:2]), reach_m, height_at
-        self.places_m, self.weights = np.array([centre_m]), np.ones(1)
+        self._peak_m = self._centre_m
 
     def locate(self, grid: CellGrid) -> Located | None:
         """Weigh the ground by a link's readings. There is no estimate until it has been heard."""
@@ -59,10 +54,9 @@ class Locator:
         offsets_m = np.stack(np.meshgrid(steps_m, steps_m), axis=-1).reshape(-1, 2)
         xy_m = self._centre_m + offsets_m[np.hypot(*offsets_m.T) < self._reach_m]
         sides_m, log_weights = np.full(len(xy_m), side_m), self._log_density(xy_m, cells)
-        last_m = self.places_m[self.weights.argmax(), :2]
         for _ in range(_SPLITS):
             # A sharp peak can hide between the centres, so the last one's square is always split.
-            has_last = (np.abs(xy_m - last_m) <= sides_m[:, None] / 2).all(axis=1)
+            has_last = (np.abs(xy_m - self._peak_m) <= sides_m[:, None] / 2).all(axis=1)
             worth = np.where(has_last, np.inf, log_weights + 2 * np.log(sides_m))
             split, kept = np.split(np.argsort(-worth, kind="stable"), [_SPLIT_EACH_TIME])
             quarters = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)]) / 4
@@ -71,19 +65,17 @@ class Locator:
             sides_m = np.r_[sides_m[kept], np.repeat(sides_m[split] / 2, 4)]
             log_weights = np.r_[log_weights[kept], self._log_density(new_m, cells)]
         weights = np.exp(log_weights - log_weights.max()) * sides_m**2
-        self.places_m, self.weights = self._standing_m(xy_m), weights / weights.sum()
-        return self._summary(sides_m)
+        self._peak_m = xy_m[weights.argmax()]
+        return self._summary(xy_m, sides_m, weights / weights.sum())
 
-    def _summary(self, sides_m: Floats) -> Located:
+    def _summary(self, xy_m: Floats, sides_m: Floats, weights: Floats) -> Located:
         """Take the likeliest neighbourhood. A mean could lie between two, or amid a ring."""
-        xy_m, weights = self.places_m[:, :2], self.weights
         apart_m = np.linalg.norm(xy_m[:, None] - xy_m, axis=-1)
         middle = (np.sqrt(apart_m + sides_m / 2) @ weights).argmin()
         order = np.argsort(far_m := apart_m[middle] + sides_m / 4, kind="stable")
         radius_m = far_m[order[np.searchsorted(weights[order].cumsum(), CONFIDENCE)]]
-        return Located(
-            Vec3.of(self.places_m[middle]), math.hypot(_CAUTION * radius_m, _LEAST_RADIUS_M)
-        )
+        place_m = Vec3.of(self._standing_m(xy_m)[middle])
+        return Located(place_m, math.hypot(_CAUTION * radius_m, _LEAST_RADIUS_M))
 
     def _standing_m(self, xy_m: Floats) -> Floats:
         return np.column_stack([xy_m, self._height_at(*xy_m.T) + np.zeros(len(xy_m))])

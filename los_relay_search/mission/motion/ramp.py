@@ -57,6 +57,15 @@ class Ramp:
         """The points not yet reached."""
         return self._points_m[self._step + 1 :]
 
+    def stop_m(self, braking_m_s2: float) -> Vec3:
+        """Return where on the path it would come to rest."""
+        ahead_m = self._into_step_m + self.speed_m_s**2 / (2 * braking_m_s2)
+        for step in range(self._step, len(self._lengths_m)):
+            if ahead_m <= self._lengths_m[step]:
+                return self._points_m[step].moved(self._directions[step], ahead_m)
+            ahead_m -= self._lengths_m[step]
+        return self._points_m[-1]
+
     def brakes_within(self, time_s: float) -> bool:
         """Tell whether it is moving, and must begin to brake for the last point within a time."""
         left_m, speed_m_s = sum(self._lengths_m[self._step :]) - self._into_step_m, self.speed_m_s

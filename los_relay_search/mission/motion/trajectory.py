@@ -26,6 +26,7 @@ _LIFT_M_S = 1.0  # The climb with a rising floor while braking.
 # In shares of `motion.max_lead_m`: the setpoint stops at the first, and slows over the second
 # before that.
 _STOP_AT_LEAD, _SLOWING_LEAD = 0.8, 0.5
+_FIRM_BRAKING = 1.4  # Times the path's acceleration, which is at most half of the autopilot's.
 _STALLED_M_S = 0.1  # A slower setpoint counts as held back.
 
 
@@ -63,6 +64,11 @@ class Trajectory:
         """Where the ramp has got to; the gate may be holding the setpoint short of it."""
         place_m = self._ramp.setpoint.position_enu_m
         return place_m.at_height(place_m.z + self._lift_m) if self._lift_m else place_m
+
+    @property
+    def stop_enu_m(self) -> Vec3:
+        """Where to stop from level flight. A straight line could leave the limits at a bend."""
+        return self.airspace.clamp_point(self._ramp.stop_m(_FIRM_BRAKING * self.acceleration_m_s2))
 
     @property
     def speeds(self) -> Speeds:

@@ -16,7 +16,7 @@ from los_relay_search.sim.standin.shaping import Motion
 from los_relay_search.sim.vehicle import Multicopter
 
 _EKF_FAILSAFE_S = 8.0
-_PILOT_KEEPS_CONTROL, _GUIDED_WITHOUT_RC = 16, 4  # Of FS_OPTIONS.
+_PILOT_KEEPS_CONTROL, _LANDING_GOES_ON, _GUIDED_WITHOUT_RC = 16, 8, 4  # Of FS_OPTIONS.
 _TAKEN_OFF_M = 0.3
 _RESET_M = 1.5  # A larger step of the estimate is a reset, which its controller is told of.
 _DEFAULTS = {
@@ -45,6 +45,7 @@ AS_THE_MANUAL_SAYS = {
     "COM_LOW_BAT_ACT": 3,
     "BATT_LOW_VOLT": 14.0,
     "FS_GCS_ENABLE": 1,
+    "FS_OPTIONS": 24,
     "GUID_TIMEOUT": 0.5,
     "MOT_BAT_VOLT_MAX": 16.8,
     "RTL_CONE_SLOPE": 0.0,
@@ -230,7 +231,9 @@ class Copter(StandIn):
         causes = {cause for cause, mode in actions.items() if mode}
         for cause, mode in actions.items():
             is_new = cause in causes - self._causes
-            if is_new and self.is_armed and mode not in ("stay", self.mode) and self.mode != "LAND":
+            must_land = options & _LANDING_GOES_ON or "flat" in causes or cause == "fence"
+            is_kept = mode in ("stay", self.mode) or (self.mode == "LAND" and must_land)
+            if is_new and self.is_armed and not is_kept:
                 self._enter(str(mode) if self.has_position else "LAND")
             self.has_met_fence |= is_new and cause == "fence"
         self._causes, self.is_critical = causes, bool(causes - {"fence"})
