@@ -39,13 +39,16 @@ def states(rig, since=0):
 
 
 def test_it_moves_before_a_link_fails_where_staying_loses_it(make_rig):
-    least_db = {}
+    least_db, outage_s = {}, {}
     for enabled in (True, False):
         rig = relaying(make_rig, {"follow.enabled": enabled, "follow.least_snr_db": 8})
         parked_db = rig.mission.plans.progress.best_snr_db
         behind_the_block_m_s = Vec3(-1.0, -0.5, 0)
-        least_db[enabled] = min(move(rig, 130, behind_the_block_m_s)) - parked_db
+        weakest_db = move(rig, 130, behind_the_block_m_s)
+        least_db[enabled] = min(weakest_db) - parked_db
+        outage_s[enabled] = sum(snr_db < 8 for snr_db in weakest_db)
         assert rig.state == "FOLLOWING" or not enabled
+    assert outage_s[True] < outage_s[False] / 2
     assert least_db[True] > least_db[False] + 2
 
 

@@ -249,7 +249,8 @@ def test_every_setpoint_passes_the_gate_even_while_a_gust_carries_the_vehicle_of
     leads_m = []
     for _ in range(100):
         rig.tick()
-        leads_m.append(math.dist(rig.setpoints(-1)[0].position_enu_m, rig.position_m))
+        told_m = rig.inputs.vehicle.position_enu_m  # MAVLink rounds the true one.
+        leads_m.append(math.dist(rig.setpoints(-1)[0].position_enu_m, told_m))
     assert max(leads_m) == pytest.approx(8)
 
 

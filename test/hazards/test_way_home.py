@@ -106,7 +106,10 @@ def test_a_rally_point_that_is_uploaded_in_flight_is_noticed(make_wired_rig):
 @coarse
 def test_a_return_that_the_charge_cannot_pay_for_is_not_asked_for(make_rig):
     rig = out_over_the_terminals(make_rig, **{"budget.endurance_s": 900})
-    rig.px4.parameters["RTL_RETURN_ALT"], rig.px4.battery_percent = 115.0, 22
+    rig.px4.parameters["RTL_RETURN_ALT"] = 115.0
+    if rig.is_ardupilot:  # It announces a change, and PX4's rig has no cable to wait for.
+        rig.server.send_parameter(rig.server.ports[0], "RTL_ALT")
+    rig.px4.battery_percent = 22
     assert_comes_home(rig)
     assert max(at_m.z for at_m in rig.track_m) < 60
 
