@@ -172,7 +172,10 @@ class Mission:
         self._verdicts, self._request, closing = [], None, self._closing
         elapsed_s = self._follow_vehicle(inputs)
         trusted = inputs.vehicle
-        if self._estimate.position_enu_m is None:
+        # Until a jump has settled the limits do not allow for it, so no way home is planned.
+        if not (
+            self._estimate.settled_enu_m if closing.is_watching else self._estimate.position_enu_m
+        ):
             trusted = trusted._replace(position_enu_m=None)
         if closing.handover is None and (ending := self._guard_and_run(elapsed_s, inputs)):
             self._end(ending, trusted)

@@ -61,6 +61,7 @@ ONCE_FAILED_OVER_HILLS = [
     100365,  # A Hold that was lower than home passed for a Go-to.
     101043,  # A last step home that was clear only by the estimate after its jump.
     101102,  # A way home under the floor, which the doubt had raised past the ceiling.
+    102272,  # A way home from Hold that was planned before a jump had settled.
 ]
 
 
