@@ -2,8 +2,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/ready
-# One more than a small machine's cores, because the tests of ROS processes often wait.
-WORKERS ?= 3
+# One more than the cores, because the tests of ROS processes often wait.
+WORKERS ?= $(shell expr $$(nproc) + 1)
 
 export ROS_AUTOMATIC_DISCOVERY_RANGE ?= LOCALHOST
 export OPENBLAS_NUM_THREADS ?= 1
