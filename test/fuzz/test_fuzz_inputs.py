@@ -10,10 +10,12 @@ from pymavlink.dialects.v20 import common as mavlink
 from support.devices import MACS, OpenWrt
 from support.field_fences import FIELD_FENCES
 from support.mutations import mutants, outcomes
+from support.town import FRAME, TERMINALS_M, town_settings
 
 from los_relay_search.errors import InputError
 from los_relay_search.radios.catalog import new_driver
 from los_relay_search.radios.driver import RadioError
+from los_relay_search.recording.priors import load_prior
 from los_relay_search.resources import shipped
 from los_relay_search.ros.startup import check_startable
 from los_relay_search.settings.fence import FenceOptions
@@ -110,6 +112,25 @@ def test_pair_files(fuzz):
 def test_tracks(fuzz):
     city = load_city("helsinki")
     assert all(fuzz(lambda path: read_gpx(path, city, 0.0), [GPX]))
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_priors(fuzz, version):
+    def use(path):
+        known = load_prior(town_settings({"prior_file": str(path), "strategy": "strongest"}))
+        known.belief_for(FRAME, TERMINALS_M)
+        known.mismatch([FRAME.to_geo(place_m) for place_m in TERMINALS_M])
+        known.link_prior_for(FRAME, TERMINALS_M[0])
+
+    heard = {"sensitivity_db": 3, "cells": [[4, 40, 80, 120, 60, 3, 900, 2, 1]]}
+    record = {
+        "prior_version": version,
+        "frame": {"lat_deg": FRAME.lat_deg, "lon_deg": FRAME.lon_deg},
+        "place_enu_m": [10, 20, 30],
+        "expected_db": 15,
+        "terminals": [{"place_enu_m": place_m, **heard} for place_m in TERMINALS_M],
+    }
+    assert all(fuzz(use, [json.dumps(record)]))
 
 
 def test_an_openwrt_radios_answers(tmp_path):
