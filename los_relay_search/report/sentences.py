@@ -268,9 +268,10 @@ def _optimum(summary: Summary, truth: Summary) -> str:
 
 def _true_sight(summary: Summary, truth: Summary) -> str:
     ours = "the relay" if summary["relay"] else "the best sample"
-    sees = "sees" if truth["sees_both"] else "does not see"
+    hidden = " or ".join(f"terminal {number}" for number in truth["hidden"])
+    sees = f"does not see {hidden}" if hidden else f"sees {_served(summary)}"
     refuted = ", so the claim of sight is false" if is_refuted(summary) else ""
-    return f"In {truth['world']} {ours} {sees} {_served(summary)}{refuted}."
+    return f"In {truth['world']} {ours} {sees}{refuted}."
 
 
 def _mistakes(links: list[Summary]) -> str:

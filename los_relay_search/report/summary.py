@@ -228,15 +228,15 @@ def _truth(log: FlightLog, truth: Truth) -> Summary:
     percent = math.nan
     if math.isfinite(found_m + least_m) and channel.capacity_bit_s(least_m):
         percent = 100 * channel.capacity_bit_s(found_m) / channel.capacity_bit_s(least_m)
+    hidden = [link + 1 for link in log.served if place_m and not truth.sees(link, place_m)]
     return {
         "world": truth.city.name,
         "optimum": _place(log, truth.optimum_enu_m),
         "optimum_distance_m": least_m,
         "gap_m": found_m - least_m,
         "percent_of_optimum": percent,
-        "sees_both": None
-        if place_m is None
-        else all(truth.sees(link, place_m) for link in log.served),
+        "sees_both": None if place_m is None else not hidden,
+        "hidden": hidden,
         "links": _mistakes(truth, log.verdicts),
     }
 

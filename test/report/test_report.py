@@ -100,6 +100,7 @@ def test_false_verdicts_are_counted_against_the_city_given(bag):
     add_truth(review, town(Building(shapely.box(-500, 35, 500, 38), 20.0)))
     truth = summarize(review)["truth"]
     assert (truth["links"][1]["false_clear"], truth["sees_both"]) == (clear[1], False)
+    assert truth["hidden"] == [2]
 
 
 def test_the_page_needs_nothing_else_and_leads_with_the_verdict(bag):
@@ -209,8 +210,9 @@ def test_a_search_by_snr_is_not_spoken_of_in_distances_and_thresholds(tmp_path):
 def test_a_claim_that_the_city_refutes_is_called_false(review):
     summary = summarize(review) | {"objective": "snr", "in_sight": True}
     assert "false" not in sentences.verdict_text(summary)
-    summary["truth"]["sees_both"] = False
-    assert "the claim of sight is false" in sentences.verdict_text(summary)
+    summary["truth"] |= {"sees_both": False, "hidden": [2]}
+    words = " ".join(sentences.verdict_text(summary).split())
+    assert "does not see terminal 2, so the claim of sight is false" in words
 
 
 def test_the_exports_hold_the_track_and_the_position(review):
