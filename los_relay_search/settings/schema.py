@@ -145,7 +145,8 @@ class FollowOptions:
     """How `strongest` serves a terminal that moves."""
 
     enabled: bool = setting(
-        default=True, description="Follow it. Otherwise stay until a link is lost, and start anew."
+        default=True,
+        description="Follow a terminal that moves, or else stay until a link is lost.",
     )
     least_snr_db: float = setting(
         10.0,
@@ -164,7 +165,10 @@ class Budget:
     )
     relay_s: float | None = setting(None, "Finish after relaying for this long.", "s", (1, 1e6))
     park_battery_percent: float = setting(
-        40.0, "At this charge, park at the best. It rises as much as the reserve.", "%", (0, 100)
+        40.0,
+        "At this charge, park at the best place so far; sooner if the way home is long.",
+        "%",
+        (0, 100),
     )
     reserve_battery_percent: float = setting(
         25.0, "At this charge, turn home; sooner if the way home needs more.", "%", (0, 100)
@@ -182,7 +186,10 @@ class Budget:
         30.0, "Before it first parks, wait this long for an unknown link.", "s", (1, 3600)
     )
     unknown_relay_s: float = setting(
-        300.0, "After that, wait this long, or unknown_link_s if that is longer.", "s", (1, 1e6)
+        300.0,
+        "Once it has parked, wait this long for an unknown link, or unknown_link_s if longer.",
+        "s",
+        (1, 1e6),
     )
 
 
