@@ -2,6 +2,7 @@
 
 import csv
 import io
+import logging
 import math
 import re
 import string
@@ -24,6 +25,7 @@ SEPARATION_M = (50.0, 250.0)
 WALL_DISTANCE_M = (2.0, 25.0)
 MOST_GROUPS = 100_000
 
+_LOG = logging.getLogger(__name__)
 _LIMIT_BYTES = 50_000_000
 _RANGES = {"lat": (-90, 90), "lon": (-180, 180), "min_altitude_m": (0, 10_000)}
 _COLUMNS = ("pair", "lat1", "lon1", "lat2", "lon2", "min_altitude_m")
@@ -67,10 +69,13 @@ def read_pairs(path: str | Path) -> list[Pair]:
 
 def read_groups(path: str | Path) -> list[Group]:
     """Read a pair file with any of lat3 to lon8 too. A smaller group leaves its cells empty."""
-    groups = []
+    groups, filled = [], set[str]()
     for place, cells in _named_rows(Path(path), are_groups=True):
+        filled.update(filter(cells.get, cells))
         given = (n for n, columns in enumerate(_PLACE_COLUMNS, 1) if any(map(cells.get, columns)))
         groups.append(_group(cells, max(given, default=1), place))
+    if unread := sorted(filled.difference(_COLUMNS, *_PLACE_COLUMNS)):
+        _LOG.warning("warning: %s has columns that are not read: %.200s", path, unread)
     return groups
 
 
@@ -181,6 +186,8 @@ def _rows(path: Path, *, are_groups: bool) -> Iterator[tuple[str, dict[str, str]
             if reader.line_num <= header_line or not any(cells):
                 continue
             place = f"{path}, line {reader.line_num}"
+            if any(cell.partition("\n")[2].count(delimiter) >= len(header) - 1 for cell in cells):
+                raise InputError(f"{place}: a quote above it is never closed; close or remove it")
             if any(cells[len(header) :]):
                 raise InputError(
                     f"{place}: there are more cells than columns; with decimal commas, put"
@@ -195,15 +202,16 @@ def _rows(path: Path, *, are_groups: bool) -> Iterator[tuple[str, dict[str, str]
 def _find_header(text: str, path: Path) -> tuple[int, str, list[str]]:
     """Return the header's line number, its delimiter and its column names."""
     missing = list(_COLUMNS)
-    for number, line in enumerate(text.split("\n", _TITLE_LINES)[:_TITLE_LINES], 1):
-        for delimiter in ",;\t|":
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            header = _column_names(cells)
+    lines = text.split("\n", _TITLE_LINES)[:_TITLE_LINES]
+    for above in range(len(lines)):
+        for delimiter in ",;\t|":  # A heading in quotes may run over several lines.
+            reader = csv.reader(lines[above:], delimiter=delimiter, skipinitialspace=True)
+            header = _column_names(next(reader, []))
             missing = min(missing, [name for name in _COLUMNS if name not in header], key=len)
             if not missing:
                 if twice := [name for name in _COLUMNS if header.count(name) > 1]:
                     raise InputError(f"{path} has two columns named {twice[0]}; remove one")
-                return number, delimiter, header
+                return above + reader.line_num, delimiter, header
     raise InputError(
         f"{path} has no column {', '.join(missing)}; its header must name {','.join(_COLUMNS)}"
     )
@@ -220,7 +228,7 @@ def _column_names(cells: list[str]) -> list[str]:
 def _check_further_columns(header: list[str], path: Path) -> None:
     """Refuse a header that would leave a terminal out unnoticed."""
     for name in header:
-        found = _LIKE_A_PLACE.fullmatch(name)
+        found = _LIKE_A_PLACE.fullmatch(re.sub(r"wgs.?84", "", name))
         if not found or (number := int(found[1])) <= 2:
             continue
         if number > MOST_TERMINALS:

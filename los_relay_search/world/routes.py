@@ -156,10 +156,10 @@ def _gpx_points(path: Path) -> Floats:
     tracked = root.findall("{*}trk/{*}trkseg/{*}trkpt")
     # Garmin keeps the bends between a route's points in an extension.
     routed = [p for e in root.iterfind("{*}rte/{*}rtept") for p in (e, *e.findall(".//{*}rpt"))]
-    if tracked and routed:
+    if len(tracked) > 1 and routed:
         _LOG.warning("warning: %s has routes too; only its tracks are followed", path)
     rows = []
-    for number, point in enumerate(tracked or routed, 1):
+    for number, point in enumerate(tracked if len(tracked) > 1 else routed, 1):
         try:
             time = gpxpy.gpxfield.parse_time(point.findtext("{*}time", "").strip())
             stamp_s = time and time.replace(tzinfo=time.tzinfo or timezone.utc).timestamp()

@@ -164,6 +164,24 @@ def test_no_column_that_looks_like_a_further_terminals_is_dropped(tmp_path, name
         read_groups(path)
 
 
+@pytest.mark.parametrize("name", ["breite 3", "y3", "takeoff_lat_wgs84", ""])
+def test_any_other_column_that_has_a_value_is_named(tmp_path, caplog, name):
+    text = f"pair,lat1,lon1,lat2,lon2,min_altitude_m,{name},empty\na,60.1,24.9,60.2,24.8,50,60.3,\n"
+    (path := tmp_path / "groups.csv").write_text(text, "utf-8")
+    assert len(read_groups(path)[0].terminals) == 2
+    assert caplog.messages == [f"warning: {path} has columns that are not read: {[name]}"]
+
+
+def test_a_heading_or_a_note_may_have_two_lines_but_a_quote_must_be_closed(tmp_path):
+    text = 'pair,lat1,lon1,lat2,lon2,"Min altitude\n(m)",note\n'
+    text += 'a,1,2,3,4,50,"big\nmast"\nb,1,2,3,4,9,\n'
+    (path := tmp_path / "groups.csv").write_text(text)
+    assert [group.min_altitude_m for group in read_groups(path)] == [50, 9]
+    path.write_text(text.replace('mast"', "mast"))
+    with pytest.raises(InputError, match="never closed"):
+        read_groups(path)
+
+
 def test_headings_in_words_and_cells_with_their_unit_are_read(tmp_path):
     text = "Pair,Lat 1,Lon 1,Lat 2,Lon 2,Min altitude (m)\na,60.1°,24.9°,60.2,24.8,50 m\n"
     (path := tmp_path / "pairs.csv").write_text(text, "utf-8")

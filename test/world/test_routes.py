@@ -164,6 +164,12 @@ def test_the_bends_of_a_garmin_route_are_followed(read):
     assert route.places_enu_m[:, :2] == pytest.approx(np.array(CORNERS_M), abs=1e-3)
 
 
+def test_a_route_is_followed_beside_a_track_of_one_point(read):
+    route = f"<rte>{points('rtept')}</rte>"
+    stub = f"<trk><trkseg>{points('trkpt', (None,), CORNERS_M[:1])}</trkseg></trk>"
+    assert line_of(read(gpx(route + stub))) == line_of(read(gpx(route)))
+
+
 def test_a_prefix_and_an_old_code_page_change_nothing(read):
     text = gpx(track(stamps(0, 1, 2, 3)) + "<name>Kävely</name>").replace("UTF-8", "ISO-8859-1")
     prefixed = re.sub(r"<(/?)(?=\w)", r"<\1n:", text).replace("xmlns=", "xmlns:n=")
