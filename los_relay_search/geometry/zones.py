@@ -100,18 +100,17 @@ class Box(NamedTuple):
         return cls(*corners_deg.tolist())
 
 
-def check_zones(zones: Sequence[Zone], whose: str) -> None:
+def check_zones(zones: Sequence[Zone], whose: str, cure: str = "simplify it") -> None:
     """Refuse the first zone that is unsound, or too many corners."""
-    if (count := sum(len(zone.points_deg) for zone in zones)) <= MOST_CORNERS:
-        for number, zone in enumerate(zones, 1):
-            if problem := zone.problem():
-                kind = "polygon" if zone.radius_m is None else "circle"
-                raise InputError(f"{whose}: {kind} {number} {problem}")
-        count = sum(zone.corner_count for zone in zones)
-    if count > MOST_CORNERS:
-        raise InputError(
-            f"{whose} has {count} corners, and the limit is {MOST_CORNERS}; simplify it"
-        )
+    is_small = (count := sum(len(zone.points_deg) for zone in zones)) <= MOST_CORNERS
+    for number, zone in enumerate(zones, 1):
+        if (is_small or not zone.is_on_earth) and (problem := zone.problem()):
+            kind = "polygon" if zone.radius_m is None else "circle"
+            # After a crop, its number is not the file's.
+            start = "".join(f" (it begins at {a:.7g}, {b:.7g})" for a, b in zone.points_deg[:1])
+            raise InputError(f"{whose}: {kind} {number} {problem}{start}")
+    if not is_small or (count := sum(zone.corner_count for zone in zones)) > MOST_CORNERS:
+        raise InputError(f"{whose} has {count} corners, and the limit is {MOST_CORNERS}; {cure}")
 
 
 def cut_at_holes(outline: Zone, holes: Sequence[Zone], whose: str) -> list[Zone]:

@@ -72,7 +72,8 @@ def read_fence(path: Path, crop: Callable[[list[Zone]], Box | None]) -> FenceFil
         raise InputError(f"{path} holds no fence; draw one, and save it again")
     if box := crop([zone for each in found for zone in (each.zone, *each.holes)]):
         found = [part for each in found for part in _cropped(each, box)]
-    check_zones([zone for each in found for zone in (each.zone, *each.holes)], str(path))
+    cure = "simplify it, or mark its keep-outs and narrow them down with fence.crop_deg"
+    check_zones([zone for each in found for zone in (each.zone, *each.holes)], str(path), cure)
     _check_unmarked(path, found)
     zones = [zone for each in found for zone in cut_at_holes(each.zone, each.holes, str(path))]
     return FenceFile(zones, is_any_enough=not is_plan, crop=box)

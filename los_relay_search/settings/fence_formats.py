@@ -11,17 +11,17 @@ from xml.etree import ElementTree as ET
 
 from los_relay_search.errors import InputError
 from los_relay_search.paging import signs_of_more
-from los_relay_search.settings.fence_marks import kind_of_area, members_of, number
+from los_relay_search.settings.fence_marks import forbids, kind_of_area, members_of, number
 from los_relay_search.textfile import check_size, parse_xml, read_text
 
 Json = dict[str, Any]
 
 _SIZE_LIMIT_BYTES = 50_000_000  # A whole country's zones.
-_MARK_IN_TEXT = re.compile(r"keep_out\s*[=:]\s*(\w+)", re.IGNORECASE)
+_MARK_IN_TEXT = re.compile(r"keep[-_ ]?out\s*[=:]\s*(\w+)", re.IGNORECASE)
 _RESTRICTION = re.compile(r"PROHIBITED|REQ_AUTHORI[SZ]ATION|CONDITIONAL|USPACE|NO_RESTRICTION")
 # MAVLink's commands, and whether each is of a keep-in.
 _VERTEX, _CIRCLE = {5001: True, 5002: False}, {5003: True, 5004: False}
-_HOME, _RETURN_POINT = 16, 5000
+_HOME, _RETURN_POINT, _CIRCLE_ABOUT_HOME = 16, 5000, 5005
 
 
 def as_plan_or_geojson(path: Path) -> Json:
@@ -33,7 +33,7 @@ def as_plan_or_geojson(path: Path) -> Json:
     if not text:
         raise InputError(f"{path} is empty; save the fence again")
     if text.startswith("<"):
-        return _of_kml([parse_xml(text, path, "KML")])
+        return _of_kml({path.name: parse_xml(text, path, "KML")})
     if text.startswith("QGC WPL"):
         return _of_waypoints(_lines(text)[1:])
     if re.match(r"[-+#\d]", text):
@@ -65,7 +65,7 @@ def _feature(properties: Json, kind: str, coordinates: object) -> Json:
 # Google Earth.
 
 
-def _unzipped(path: Path) -> list[ET.Element]:
+def _unzipped(path: Path) -> dict[str, ET.Element]:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [
@@ -75,61 +75,76 @@ def _unzipped(path: Path) -> list[ET.Element]:
             ]
             if not members:
                 raise InputError("it is a zip archive with no KML in it; unpack it first")
+            if len({each.filename for each in members}) < len(members):
+                raise InputError("it has two files of one name; export it again")
             if sum(each.file_size for each in members) > _SIZE_LIMIT_BYTES:
                 raise InputError(
                     f"unpacked, it is over {_SIZE_LIMIT_BYTES / 1e6:g} MB; cut it down"
                 )
-            return [parse_xml(archive.open(m).read(m.file_size), path, "KML") for m in members]
+            return {
+                each.filename: parse_xml(archive.open(each).read(each.file_size), path, "KML")
+                for each in members
+            }
     except (zipfile.BadZipFile, zlib.error, RuntimeError, EOFError, OSError) as error:
         raise InputError(f"it cannot be unpacked ({error}); export it again") from error
 
 
-def _of_kml(roots: list[ET.Element]) -> Json:
-    if any(root.find(".//{*}NetworkLink") is not None for root in roots):
+def _of_kml(files: dict[str, ET.Element]) -> Json:
+    links = (link for root in files.values() for link in root.iterfind(".//{*}NetworkLink"))
+    if any(link.findtext(".//{*}href", "").strip() not in files for link in links):
         raise InputError("it links to other KML, whose areas would be left out; give that file")
-    features = [feature for root in roots for feature in _placemarks(root, {})]
+    features = [feature for root in files.values() for feature in _placemarks(root, {})]
     return {"type": "FeatureCollection", "features": features}
 
 
 def _placemarks(element: ET.Element, inherited: Json) -> Iterator[Json]:
-    """A folder's name and mark count for all that is in it."""
-    name, description = (element.findtext(f"{{*}}{tag}", "") for tag in ("name", "description"))
-    said = inherited | {"layer": [*inherited.get("layer", ()), name]}
-    is_placemark = element.tag.endswith("Placemark")
-    mark = _MARK_IN_TEXT.search(f"{name} {description}")
-    # Only an area's own mark may settle a doubt about it.
-    if mark and (is_placemark or mark[1].lower() not in ("false", "no", "0")):
-        said["keep_out"] = mark[1]
-    if not is_placemark:
-        for child in element:
-            yield from _placemarks(child, said)
+    """A folder's words and mark count for all that is in it."""
+    tags = "name", "description", "Snippet", "snippet"
+    texts = {tag.lower(): text for tag in tags if (text := element.findtext(f"{{*}}{tag}"))}
+    data = {
+        each.get("name", ""): value
+        for tag in ("Data", "SimpleData")
+        for each in element.iterfind(f"{{*}}ExtendedData//{{*}}{tag}")
+        if (value := each.findtext("{*}value", each.text or "").strip())
+    }
+    mark = _MARK_IN_TEXT.search(" ".join(texts.values()))
+    data = {"keep_out": mark[1]} | data if mark else data
+    if element.tag.endswith("Placemark"):
+        style = {"styleUrl": element.findtext("{*}styleUrl")}
+        yield from _shapes(element, inherited | texts | style | data)
         return
-    said |= {"layer": inherited.get("layer"), "name": name, "description": description}
-    said["styleUrl"] = element.findtext("{*}styleUrl")
-    for each in (*element.iterfind(".//{*}Data"), *element.iterfind(".//{*}SimpleData")):
-        said[each.get("name", "")] = each.findtext("{*}value", each.text or "").strip()
-    yield from _shapes(element, said)
+    words = (_MARK_IN_TEXT.sub("", text) for text in texts.values())
+    said = inherited | {"layer": [*inherited.get("layer", ()), *words]}
+    # Only an area's own mark may settle a doubt about it.
+    if kind_of_area(members_of({"properties": data}), [])[0]:
+        said["keep_out"] = True
+    for child in element:
+        yield from _placemarks(child, said)
 
 
 def _shapes(placemark: ET.Element, said: Json) -> list[Json]:
-    features = [
-        _feature(
-            said,
-            "Polygon",
-            _points(each, "{*}outerBoundaryIs") + _points(each, "{*}innerBoundaryIs"),
-        )
+    # Either makes a doubt about an area that is not marked. ArcGIS puts attributes in a table.
+    doubts = {
+        "unticked": placemark.findtext("{*}visibility", "").strip() == "0" or None,
+        "table": "<td" in said.get("description", "").lower() or None,
+    }
+    areas = [
+        _points(each, "{*}outerBoundaryIs") + _points(each, "{*}innerBoundaryIs")
         for each in placemark.iterfind(".//{*}Polygon")
     ]
-    for line in _points(placemark, ".//{*}LineString") + _points(placemark, "{*}LinearRing"):
-        is_closed = line[0][:2] == line[-1][:2]
-        features.append(_feature(said, "Polygon" if is_closed else "LineString", [line]))
-    pins = [_feature(said, "Point", pin[0]) for pin in _points(placemark, ".//{*}Point")]
-    if not features and pins:  # Beside an area a pin is its label. Alone, it mostly marks a spot.
-        is_spot = kind_of_area(members_of({"properties": said}), []) == (None, None)
-        return [] if is_spot and "radius" not in str(said).lower() else pins
-    if not features:
-        raise InputError(f"the placemark {said['name'][:40]!r} is no area; keep only polygons")
-    return features
+    lines = _points(placemark, ".//{*}LineString") + _points(placemark, "{*}LinearRing")
+    if (areas or lines) and all(line[0][:2] == line[-1][:2] for line in lines):
+        areas += ([line] for line in lines)  # A pin beside them is their label.
+        return [_feature(doubts | said, "Polygon", rings) for rings in areas]
+    if not lines and (pins := _points(placemark, ".//{*}Point")):
+        if "radius" in str(said).lower():
+            return [_feature(said, "Point", pin[0]) for pin in pins]
+        if kind_of_area(members_of({"properties": said}), []) == (None, None):
+            return []  # It marks a spot.
+    raise InputError(
+        f"the placemark {said.get('name', '')[:40]!r} is no area; remove it, close its path, or"
+        " give its pin a radius_m"
+    )
 
 
 def _points(element: ET.Element, parent: str) -> list[list[list[str]]]:
@@ -180,6 +195,8 @@ def _of_waypoints(lines: list[str]) -> Json:
         elif command in _CIRCLE:
             circle = {"center": place, "radius": size}
             circles.append({"inclusion": _CIRCLE[command], "circle": circle})
+        elif command == _CIRCLE_ABOUT_HOME:
+            raise InputError("it has a circle about home; remove that, and set fence.radius_m")
         elif command != _RETURN_POINT:
             raise InputError(f"command {command} is no fence item; save the fence, not the mission")
     return {"geoFence": {"polygons": polygons, "circles": circles}}
@@ -222,12 +239,16 @@ def _restriction(zone: Json) -> str:
 
 def _keep_outs(zone: Json) -> Iterator[Json]:
     """Its heights and hours are not read: it is closed at all of them."""
-    if _restriction(zone) == "NO_RESTRICTION":
+    said = zone.get("properties") or zone
+    # Estonia gives most of its bans as NO_RESTRICTION, and tells of them only in the message.
+    messages = (each for each in members_of(said) if "message" in str(each.path).lower())
+    if _restriction(zone) == "NO_RESTRICTION" and not any(map(forbids, messages)):
         return
-    given = zone["geometry"]
+    given = zone.get("geometry") or []
     volumes = given if isinstance(given, list) else given.get("geometries", [given])
     if not volumes:
-        raise InputError("it is incomplete: a zone has no geometry; mend or remove that one")
+        name = str(said.get("identifier"))[:40]
+        raise InputError(f"it is incomplete: zone {name!r} has no geometry; mend or remove it")
     for volume in volumes:
         shape = volume.get("horizontalProjection", volume)
         # ED-269 may mean feet. As metres, the circle is the larger.

@@ -21,7 +21,7 @@ _HARMLESS = re.compile(
     r"|date|time|timestamp|year|author|owner|operator|pilot|contact|phone|email|organi[sz]ation"
     r"|site|project|mission|field|location|address|city|country|source|generator|meta(data)?"
     r"|attribution|copyright|licen[cs]e|features|total|count|matched|returned|stamp|links"
-    r"|exceeded|transfer|limit|bbox|crs|xy|coordinate|resolution|precision"
+    r"|exceeded|transfer|limit|gx|media|folder|bbox|crs|xy|coordinate|resolution|precision"
     r"|shape|st|area|perimeter|leng(th)?|radius|cent(er|re)|lat|lon|lng|units?|uom|k?m|ha|sq|acres"
     r"|max|min|alt|altitude|height|elevation|agl|amsl|ft"
     r"|stroke|fill|colou?r|opacity|width|weight|marker|size|symbol|icon|style|hash|map|line|dash"
@@ -31,13 +31,14 @@ _NO_FLY = re.compile(
     r"\b(no ?(fly|flight|go|drone|entry|uas|uav)|(not|don ?t) (fly|enter)|(keep|stay) ?(out|away)"
     r"|off ?limits|nfz|frz|tfr|ctr|control zone|geo ?zone|exclu[ds]|prohib|restrict|forbid|banned"
     r"|not (allowed|permitted)|disallow|den(y|ied)|closed|blocked|red zone|drone free|ban\b|danger"
-    r"|hazard|avoid|obstacle|authori[sz]ation|interdit|vietat)|nofly|keepout|verbot|sperr"
+    r"|hazard|avoid|obstacle|authori[sz]ation|interdit|vietat|proib|zakaz)|nofly|keepout"
+    r"|verbo[td]|sperr|kielto|f[oö]rbud|keel[ud]"
 )
 _KEEP_IN = re.compile(
     r"(is)?(keepin|inclu(sion|ded?)|allowed|permitted|fly(ing)?|flight|operating)(area|zone)?"
     r"|(geo)?fence|boundary|norestriction"
 )
-_SHAPES = ("polygon", "rectangle", "circle")  # Drawing tools note which of them was used.
+_SHAPES = ("polygon", "rectangle", "circle", "shape")  # Drawing tools note which was used.
 _OF_A_CEILING = re.compile(r"max|limit$")
 _METRES = re.compile(r"m|met(er|re)s?")
 _OTHER_UNITS = re.compile(
@@ -93,6 +94,14 @@ def kind_of_area(own: list[Member], shared: list[Member]) -> tuple[bool | None, 
     doubts = (each for each in (own if marks else own + shared) if not _is_harmless(each))
     # What plainly says "no fly" is the most use to name.
     return False if marks else None, max(doubts, key=_says_no_fly, default=None)
+
+
+def forbids(message: Member) -> bool:
+    """Tell whether a text speaks of a ban, or of needing a permission."""
+    words = re.sub(
+        r"\b(no|without) (restriction|authori[sz]ation|permission)", "", _words(message.value)
+    )
+    return bool(_NO_FLY.search(words)) or "permission" in words
 
 
 def check_metres(radius: Member, members: list[Member]) -> None:

@@ -50,6 +50,32 @@ def test_each_format_gives_its_fence(tmp_path, text, expected, encoding):
     assert inside(from_file(tmp_path, text, encoding)) == expected
 
 
+def data_kml(value):
+    return f'<ExtendedData><Data name="keep_out"><value>{value}</value></Data></ExtendedData>'
+
+
+@pytest.mark.parametrize(
+    "mark",
+    ["<description>keepOut=true</description>", "<name>KEEP-OUT: yes</name>", data_kml("true")],
+)
+def test_a_folders_mark_holds_for_an_area_whose_own_cell_is_empty(tmp_path, mark):
+    folder = f"<Folder>{mark}{placemark('A', data_kml('') + polygon_kml(SCHOOL))}</Folder>"
+    assert inside(from_file(tmp_path, kml(folder)))[:2] == [True, False]
+
+
+@pytest.mark.parametrize(
+    ("message", "is_open"),
+    [
+        ("Unmanned aircraft are prohibited.", False),
+        ([{"lang": "en", "text": "You need a permission from the harbour."}], False),
+        ("A model airfield. No restrictions apply.", True),
+    ],
+)
+def test_a_zone_with_no_restriction_is_closed_if_its_message_forbids(tmp_path, message, is_open):
+    zone = make.ed_269(SCHOOL, "NO_RESTRICTION") | {"message": message}
+    assert inside(from_file(tmp_path, [zone, make.zones(make.ed_269)[1]]))[1] == is_open
+
+
 def kmz(path, members):
     with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
         for name, content in members.items():
@@ -60,6 +86,12 @@ def kmz(path, members):
 def test_a_kmz_reads_as_its_kml_in_the_encoding_that_it_declares(tmp_path):
     text = FIELD_FENCES["KML"].replace("?>", ' encoding="windows-1251"?>').replace("Camp", "Лагерь")
     values = kmz(tmp_path / "a.kmz", {"files/a.png": b"\x89", "doc.kml": text.encode("cp1251")})
+    assert inside(town_settings(values)) == ALL
+
+
+def test_a_kmz_may_link_to_its_own_layers(tmp_path):
+    link = kml("<NetworkLink><Link><href>layers/a.kml</href></Link></NetworkLink>")
+    values = kmz(tmp_path / "a.kmz", {"doc.kml": link, "layers/a.kml": FIELD_FENCES["KML"]})
     assert inside(town_settings(values)) == ALL
 
 
@@ -81,12 +113,31 @@ def test_a_bad_archive_is_refused(tmp_path, name, size, cause):
         ),
         (
             kml(placemark("A", polygon_kml(FIELD)), placemark("Avoid", make.pin_kml((0, 0)))),
-            "no area",
+            "'Avoid' is no area",
         ),
         (kml(placemark("A", polygon_kml(FIELD)), "<NetworkLink/>"), "links to other KML"),
         (
             kml("<description>keep_out=false</description>", placemark("NFZ", polygon_kml(FIELD))),
             "NFZ",
+        ),
+        *(
+            (kml(placemark("A", words + polygon_kml(FIELD))), cause)
+            for words, cause in [
+                ("<Snippet>No fly zone</Snippet>", "snippet"),
+                ("<description>Lentokieltoalue</description>", "kielto"),
+                ("<description>&lt;td>Prison</description>", "table"),
+                ("<visibility>0</visibility>", "unticked"),
+            ]
+        ),
+        (
+            kml("<description>Do not enter</description>", placemark("A", polygon_kml(FIELD))),
+            "Do not enter",
+        ),
+        (make.waypoints((5005, 300, (0, 0))), "circle about home"),
+        (json.dumps([make.ed_318(SCHOOL) | {"geometry": None}]), "zone 'Z' has no geometry"),
+        (
+            json.dumps([make.ed_269(shapely.Polygon([(0, 0), (9, 9), (9, 0), (0, 8)]))]),
+            f"crosses itself.*begins at {FRAME.lat_deg:.7g}",
         ),
         ("\n", "is empty"),
         (FIELD_FENCES["KML"][:-30], "is not KML"),
