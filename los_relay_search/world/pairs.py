@@ -178,8 +178,7 @@ def _rows(path: Path, *, are_groups: bool) -> Iterator[tuple[str, dict[str, str]
     text = read_text(path, _LIMIT_BYTES, fallback="cp1252")  # Excel's; only names depend on it.
     try:
         header_line, delimiter, header = _find_header(text, path)
-        if are_groups:
-            _check_further_columns(header, path)
+        _check_columns(header, path, are_groups=are_groups)
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
         for row in reader:
             cells = [cell.strip() for cell in row]
@@ -209,8 +208,6 @@ def _find_header(text: str, path: Path) -> tuple[int, str, list[str]]:
             header = _column_names(next(reader, []))
             missing = min(missing, [name for name in _COLUMNS if name not in header], key=len)
             if not missing:
-                if twice := [name for name in _COLUMNS if header.count(name) > 1]:
-                    raise InputError(f"{path} has two columns named {twice[0]}; remove one")
                 return above + reader.line_num, delimiter, header
     raise InputError(
         f"{path} has no column {', '.join(missing)}; its header must name {','.join(_COLUMNS)}"
@@ -225,18 +222,16 @@ def _column_names(cells: list[str]) -> list[str]:
     return [name if other in plain else other for name, other in zip(plain, meant, strict=True)]
 
 
-def _check_further_columns(header: list[str], path: Path) -> None:
-    """Refuse a header that would leave a terminal out unnoticed."""
+def _check_columns(header: list[str], path: Path, *, are_groups: bool) -> None:
+    """Refuse a header that would leave a column or a terminal out unnoticed."""
     for name in header:
-        found = _LIKE_A_PLACE.fullmatch(re.sub(r"wgs.?84", "", name))
-        if not found or (number := int(found[1])) <= 2:
-            continue
+        found = are_groups and _LIKE_A_PLACE.fullmatch(re.sub(r"wgs.?84", "", name))
+        number = int(found[1]) if found else 0
         if number > MOST_TERMINALS:
             raise InputError(f"{path} has a column {name}; {MOST_TERMINALS} terminals at most")
-        if header.count(name) > 1:
+        if (number > 2 or name in _COLUMNS) and header.count(name) > 1:
             raise InputError(f"{path} has two columns named {name}; remove one")
-        needed = (column for columns in _PLACE_COLUMNS[:number] for column in columns)
-        if missing := [column for column in needed if column not in header]:
+        if missing := [each for each in sum(_PLACE_COLUMNS[:number], ()) if each not in header]:
             raise InputError(f"{path} has {name}, but no column {missing[0]}; add or rename it")
 
 

@@ -1,7 +1,6 @@
 """Moves whole arrays of shapes between longitude and latitude and a city's frame."""
 
 import numpy as np
-import pymap3d
 import shapely
 
 from los_relay_search.geometry.frames import LocalFrame
@@ -10,13 +9,8 @@ from los_relay_search.geometry.vector import Floats
 
 def shapes_to_enu(shapes_lon_lat: np.ndarray, frame: LocalFrame) -> np.ndarray:
     """Do for every corner what `LocalFrame.to_enu` does for one point."""
-
-    def convert(corners: Floats) -> Floats:
-        lon_deg, lat_deg = corners.T
-        enu_m = pymap3d.geodetic2enu(lat_deg, lon_deg, 0.0, frame.lat_deg, frame.lon_deg, 0.0)
-        return np.column_stack(enu_m[:2])
-
-    return np.asarray(shapely.transform(shapes_lon_lat, convert))
+    shapes = shapely.transform(shapes_lon_lat, lambda deg: frame.to_east_north_m(deg[:, ::-1]))
+    return np.asarray(shapes)
 
 
 def shapes_to_lon_lat(shapes_enu_m: np.ndarray, frame: LocalFrame) -> np.ndarray:
