@@ -108,6 +108,7 @@ def test_it_relays_beyond_a_solid_ridge_and_lands_at_home(gazebo, station, tmp_p
     track_m = []
 
     def is_down():
+        assert "outcome: refused" not in station.log()
         if station.watcher.text("state") not in ("", "WAITING"):
             track_m.append(harmonic.places_m("ridge", environment)[1]["x500_0"])
             time.sleep(1)
