@@ -188,8 +188,11 @@ async def talk_on_the_mesh():
     config["atak"] = {"COT_URL": MESH_URL}
     reader, writer = await pytak.protocol_factory(config["atak"])
     with connected(MESH_URL, **{"tak.callsign": NAME}) as team_map:
-        team_map.show(rig.supervisor, 48.0)
-        event = ET.fromstring((await reader.recv())[0])  # noqa: S314
+        packet = asyncio.ensure_future(reader.recv())
+        while not packet.done():  # Markers lapse unless they are renewed, as the node does.
+            team_map.show(rig.supervisor, 48.0)
+            await asyncio.wait([packet], timeout=0.5)
+        event = ET.fromstring(packet.result()[0])  # noqa: S314
         for east_m, encode in ((10, bytes), (20, takproto.xml2proto)):
             await writer.send(bytes(encode(event_xml(Vec3(east_m, 0, 0)))))
             assert east_of_next_fix(team_map) == east_m
