@@ -194,6 +194,7 @@ async def talk_on_the_mesh():
             await asyncio.wait([packet], timeout=0.5)
         event = ET.fromstring(packet.result()[0])  # noqa: S314
         for east_m, encode in ((10, bytes), (20, takproto.xml2proto)):
+            await asyncio.sleep(0.01)  # Protobuf rounds down to 1 ms, and an older fix is dropped.
             await writer.send(bytes(encode(event_xml(Vec3(east_m, 0, 0)))))
             assert east_of_next_fix(team_map) == east_m
         assert team_map.warnings() == []
